@@ -1,0 +1,32 @@
+"""Are bank reserves abundant, ample or scarce? The names in `__all__` are the public interface."""
+
+from typing import TYPE_CHECKING, Any
+
+from .errors import ConvergenceWarning, InputError, NumericalError
+
+if TYPE_CHECKING:
+    from .api import elasticity, open, run, tvpvar
+
+__version__ = "0.1.0"
+__all__ = [
+    "ConvergenceWarning",
+    "InputError",
+    "NumericalError",
+    "elasticity",
+    "open",
+    "run",
+    "tvpvar",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Import the functions when they are first used, so that the command starts at once."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from . import api
+
+    return getattr(api, name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

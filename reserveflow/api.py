@@ -1,0 +1,129 @@
+"""The Python interface: jobs and stores, and each model as a plain function on a DataFrame."""
+
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+import pandas as pd
+import xarray as xr
+from distributed import Client
+
+from .engine.progress import Reporter
+from .engine.store import open_store
+from .errors import ConvergenceWarning
+from .models.elasticity import estimate as elasticity_model
+from .models.elasticity.settings import ModelSettings as ElasticitySettings
+from .models.sampling import SamplerSettings
+from .models.tvpvar import estimate as tvpvar_model
+from .models.tvpvar.settings import ModelSettings as TvpvarSettings
+from .schema import NonNegative, Settings, Whole, validate
+from .workflows._jobs import run_job
+
+_Call = TypeVar("_Call", bound=Settings)
+
+
+def run(
+    job: str | Path | Mapping[str, Any],
+    client: Client | str | Path | None = None,
+    out: str | Path | None = None,
+    *,
+    workers: int | None = None,
+    overwrite: bool = False,
+    quiet: bool = False,
+) -> xr.DataTree:
+    """Run a job, or resume it, and return its store, opened lazily.
+
+    Args:
+        job: A job file, or a dictionary with the same keys.
+        client: A Dask client, a scheduler's address or a cluster file. By default, local processes.
+        out: The store. By default it is in the folder `outputs`, and named after the job.
+        workers: The number of local processes. By default, one for each core.
+        overwrite: Replace the store if it holds other results, once the new ones are complete.
+        quiet: Show no progress.
+
+    Raises:
+        InputError: The job or its data are wrong. This is found before any long work.
+    """
+    results, _, _ = run_job(
+        job,
+        changes={},
+        out=out,
+        cluster=client,
+        workers=workers,
+        overwrite=overwrite,
+        reporter=Reporter(quiet),
+    )
+    for message in results.attrs["warnings"]:
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    return results
+
+
+def open(store: str | Path) -> xr.DataTree:
+    """Open a finished store. Values load when they are used."""
+    return open_store(store)
+
+
+class _Chains(Settings):
+    sampler: SamplerSettings = SamplerSettings()
+    seed: Whole
+
+
+class _Elasticity(_Chains):
+    rounding: NonNegative
+    model: ElasticitySettings = ElasticitySettings()
+
+
+class _Tvpvar(_Chains):
+    rounding: dict[str, NonNegative] = {}
+    model: TvpvarSettings = TvpvarSettings()
+
+
+def _checked(schema: type[_Call], **arguments: Any) -> _Call:
+    return validate(schema, {name: value for name, value in arguments.items() if value is not None})
+
+
+def elasticity(
+    panel: pd.DataFrame,
+    *,
+    rounding: float = 0.0,
+    model: Mapping[str, Any] | None = None,
+    sampler: Mapping[str, Any] | None = None,
+    seed: int = 1,
+) -> xr.DataTree:
+    """Estimate the slope of the reserve demand curve in this process, with no cluster or files.
+
+    Args:
+        panel: Indexed by date, with columns `reserves` (% of bank assets), `spread` (bp) and
+            optionally `control` (bp). NaN marks a missing value.
+        rounding: The step to which the rates are rounded, in bp.
+        model: The keys of an `elasticity` job's [model] table.
+        sampler: The keys of its [sampler] table.
+        seed: The same seed gives the same numbers as the job does.
+    """
+    call = _checked(_Elasticity, rounding=rounding, model=model, sampler=sampler, seed=seed)
+    chains = elasticity_model.prepare(panel, call.rounding, call.model, call.sampler, call.seed)
+    return chains.run_here()
+
+
+def tvpvar(
+    frame: pd.DataFrame,
+    *,
+    rounding: Mapping[str, float] | None = None,
+    model: Mapping[str, Any] | None = None,
+    sampler: Mapping[str, Any] | None = None,
+    seed: int = 1,
+) -> xr.DataTree:
+    """Estimate a time-varying VAR in this process, with no cluster or files.
+
+    Args:
+        frame: One column for each variable, in the order that identifies the shocks, indexed by
+            date or by row number. NaN marks a missing value.
+        rounding: The step to which each rounded column is rounded.
+        model: The keys of a `tvpvar` job's [model] table.
+        sampler: The keys of its [sampler] table.
+        seed: The same seed gives the same numbers as the job does.
+    """
+    call = _checked(_Tvpvar, rounding=rounding, model=model, sampler=sampler, seed=seed)
+    chains = tvpvar_model.prepare(frame, call.rounding, call.model, call.sampler, call.seed)
+    return chains.run_here()

@@ -1,0 +1,1 @@
+"""File readers, calendars, panels and simulated data."""

@@ -1,0 +1,1 @@
+"""Jobs, sweeps, clusters, checkpoints and stores. Nothing here knows any economics."""

@@ -1,0 +1,99 @@
+"""Job files: reading them, changing keys from the command line, and writing a commented one."""
+
+import copy
+import datetime
+import json
+import re
+import textwrap
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..schema import Settings, group_of
+from ..text import decode, read_bytes
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """Read a TOML file in any encoding and with any line endings."""
+    text = re.sub(r"\r\n?", "\n", decode(read_bytes(path))).lstrip("\ufeff").rstrip("\x1a")
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        line = re.search(r"line (\d+)", str(error))
+        source = text.split("\n")[int(line[1]) - 1] if line else ""
+        if re.search("[\u201c\u201d\u2018\u2019]", source):
+            remedy = "Replace the curly quotation marks with straight ones."
+        elif "\\" in source:
+            remedy = "Write paths with forward slashes, or in single quotes."
+        else:
+            remedy = 'Write each key once, as key = "text", key = 5 or key = 2021-03-29.'
+        raise InputError(f"{path}: this is not valid TOML: {error}. {remedy}") from None
+
+
+def parse_assignment(assignment: str) -> tuple[str, Any]:
+    """Split KEY=VALUE. The value is read as TOML if it can be, and otherwise as text."""
+    key, equals, text = (part.strip() for part in assignment.partition("="))
+    if not key or not equals:
+        raise InputError(f"--set {assignment}: write KEY=VALUE, such as --set model.lags=5.")
+    try:
+        return key, tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key, text
+
+
+def with_keys(job: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of a job with some dotted keys set."""
+    job = copy.deepcopy(dict(job))
+    for key, value in changes.items():
+        *tables, last = key.split(".")
+        table = job
+        for name in tables:
+            table = table.setdefault(name, {})
+            if not isinstance(table, dict):
+                raise InputError(f"{key} cannot be set, because {name} is not a table of keys.")
+        table[last] = value
+    return job
+
+
+def template(schema: type[Settings], kind: str) -> str:
+    """A job file with every key, its meaning and its default."""
+    lines = [*_comment(schema.__doc__), f'kind = "{kind}"', *_table(schema, "")]
+    lines += [
+        "",
+        "# Optional: run the full grid of any keys. Each becomes a dimension of the results.",
+    ]
+    return "\n".join([*lines, "# [sweep]", '# "seed" = [1, 2]', ""])
+
+
+def _table(schema: type[Settings], prefix: str) -> list[str]:
+    """Keys first, then tables. A key with no default is commented out, unless a job needs it."""
+    lines, tables = [], []
+    inherited = [name for base in schema.__bases__ for name in getattr(base, "model_fields", ())]
+    for name in sorted(schema.model_fields, key=lambda name: name in inherited):
+        field = schema.model_fields[name]
+        if group := group_of(field):
+            tables += ["", f"[{prefix}{name}]", *_table(group, f"{prefix}{name}.")]
+        elif name != "kind":
+            example = field.examples[0] if field.examples else field.default
+            wanted = field.is_required() or field.json_schema_extra == {"usual": True}
+            off = "# " if field.examples and not wanted else ""
+            lines += [*_comment(field.description), f"{off}{name} = {_toml(example)}"]
+    return lines + tables
+
+
+def _comment(text: str | None) -> list[str]:
+    return textwrap.wrap(
+        " ".join((text or "").split()), 100, initial_indent="# ", subsequent_indent="# "
+    )
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, datetime.date):
+        return value.isoformat()
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_toml, value)) + "]"
+    return json.dumps(value)

@@ -1,0 +1,75 @@
+"""What a kind of job tells the engine: its keys, its tasks, and how results form a dataset."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any, Generic, TypeAlias, TypeVar
+
+import xarray as xr
+from numpy.typing import NDArray
+from pydantic import AfterValidator, Field, ValidationInfo
+
+from ..schema import Settings, Whole
+
+Arrays: TypeAlias = dict[str, NDArray[Any]]
+
+
+def _resolve(path: Path, info: ValidationInfo) -> Path:
+    base: Path = (info.context or {}).get("base", Path())
+    resolved = (base / path.expanduser()).resolve()
+    if not resolved.exists() and "\\" in str(path):  # a job file written on Windows
+        return (base / str(path).replace("\\", "/")).resolve()
+    return resolved
+
+
+InputPath = Annotated[Path, AfterValidator(_resolve)]
+
+
+class Job(Settings):
+    """The keys of every job."""
+
+    kind: str
+    seed: Annotated[Whole, Field(lt=2**63)] = 1
+    """The same job and seed give the same numbers, on any number of workers."""
+
+
+@dataclass(frozen=True)
+class Task:
+    """Steps that run in order, on any worker, with a checkpoint after each.
+
+    `step(index, state)` gets the previous step's state (None at first), and returns a new state and
+    an output. It must be importable, and must own its random seed. `costs` sizes each step.
+    """
+
+    step: Callable[[int, Arrays | None], tuple[Arrays, Arrays]]
+    costs: Sequence[int]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A checked job, ready to run.
+
+    `assemble` gets each task's outputs, which load one at a time, and returns the groups of the
+    store; the root's attribute "warnings" may list messages. `size` estimates the store in bytes.
+    `warm_up` compiles the kernels. `inputs` maps each file that was read to its digest.
+    """
+
+    tasks: Sequence[Task]
+    assemble: Callable[[Sequence[Iterable[Arrays]]], xr.DataTree]
+    size: int
+    unit: str
+    warm_up: Callable[[], None] | None = None
+    inputs: Mapping[Path, str] = field(default_factory=dict)
+    notes: Sequence[str] = ()
+    simulated: bool = False
+
+
+_Job = TypeVar("_Job", bound=Job)
+
+
+@dataclass(frozen=True)
+class Kind(Generic[_Job]):
+    """A kind of job. `plan` reads and checks all the inputs, and does no long work."""
+
+    schema: type[_Job]
+    plan: Callable[[_Job], Plan]

@@ -1,0 +1,102 @@
+"""Running a study: its steps go to the cluster, and their results to checkpoints and the store."""
+
+import functools
+import uuid
+from collections import deque
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from distributed import Client, Future, as_completed
+from threadpoolctl import threadpool_limits
+
+from .checkpoints import Checkpoints
+from .cluster import ClusterSettings, connect
+from .destination import claim
+from .plan import Task
+from .progress import Reporter
+from .study import Study
+
+
+def execute(
+    study: Study, path: Path, cluster: Client | ClusterSettings, overwrite: bool, reporter: Reporter
+) -> None:
+    """Leave the study's finished results at `path`, doing only the work that is still needed."""
+    with claim(path, study.attributes(), overwrite) as destination:
+        if destination.complete:
+            reporter.say(
+                f"{path} already holds these results. Use --overwrite to compute them again."
+            )
+            return
+        tasks, checkpoints = study.tasks, destination.checkpoints()
+        finished = [checkpoints.finished(index) for index in range(len(tasks))]
+        done = sum(sum(task.costs[:steps]) for task, steps in zip(tasks, finished, strict=True))
+        total, unit = sum(sum(task.costs) for task in tasks), study.plans[0].unit
+        if done:
+            reporter.say(f"Resuming: {done:,} of {total:,} {unit} are done.")
+        if done < total:
+            with connect(cluster, len(tasks)) as client:
+                _warm_up(client, study, reporter)
+                with reporter.counting(unit, done, total) as advance:
+                    _run_steps(client, tasks, finished, checkpoints, advance)
+        reporter.say("Summarising and writing the results.")
+        outputs = [checkpoints.outputs(i, len(task.costs)) for i, task in enumerate(tasks)]
+        with threadpool_limits(1):
+            destination.publish(study.assemble(outputs))
+
+
+def _on_one_thread(function: Callable[..., Any], *arguments: Any) -> Any:
+    with threadpool_limits(1):
+        return function(*arguments)
+
+
+def _submit(client: Client, name: str, function: Callable[..., Any], *arguments: Any) -> Future:
+    # The partial hides the arguments from Dask, which would search and hash them.
+    call = functools.partial(_on_one_thread, function, *arguments)
+    future: Future = client.submit(call, key=f"{name}-{uuid.uuid4().hex}")
+    return future
+
+
+def _warm_up(client: Client, study: Study, reporter: Reporter) -> None:
+    """Compile before the clock starts, so that the time remaining is right."""
+    if not client.nthreads():
+        reporter.say("The scheduler has no workers. Waiting for one to join.")
+        client.wait_for_workers(1)
+    calls = {repr(plan.warm_up): plan.warm_up for plan in study.plans if plan.warm_up}
+    if calls:
+        reporter.say("Loading the kernels. The first run compiles them, in about half a minute.")
+        client.gather([_submit(client, "compile", call) for call in calls.values()])
+
+
+def _run_steps(
+    client: Client,
+    tasks: Sequence[Task],
+    finished: list[int],
+    checkpoints: Checkpoints,
+    advance: Callable[[int], None],
+) -> None:
+    """Tasks take turns, one step at a time, so that workers stay evenly loaded to the end."""
+    waiting = deque(i for i, task in enumerate(tasks) if finished[i] < len(task.costs))
+    running: dict[Future, int] = {}
+    results = as_completed(loop=client.loop)
+    try:
+        while waiting or running:
+            room = 2 * max(sum(client.nthreads().values()), 1)
+            while waiting and len(running) < room:
+                index = waiting.popleft()
+                step = finished[index]
+                state = checkpoints.state(index, step - 1) if step else None
+                future = _submit(client, "step", tasks[index].step, step, state)
+                running[future] = index
+                results.add(future)
+            future = next(results)
+            index = running.pop(future)
+            checkpoints.save(index, finished[index], *future.result())
+            future.release()
+            advance(tasks[index].costs[finished[index]])
+            finished[index] += 1
+            if finished[index] < len(tasks[index].costs):
+                waiting.append(index)
+    finally:
+        if running and client.status == "running":
+            client.cancel(list(running))

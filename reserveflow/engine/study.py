@@ -1,0 +1,154 @@
+"""A job with its sweep expanded and every point checked: all that precedes the long work."""
+
+import contextlib
+import hashlib
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import psutil
+import xarray as xr
+from dask.utils import format_bytes
+
+from ..errors import InputError
+from ..schema import keys, validate
+from . import sweep
+from .jobfile import with_keys
+from .plan import Arrays, Job, Kind, Plan, Task
+
+_PACKAGES = (
+    "reserveflow",
+    "numpy",
+    "numba",
+    "scipy",
+    "pandas",
+    "xarray",
+    "zarr",
+    "dask",
+    "arviz-stats",
+)
+
+
+@dataclass(frozen=True)
+class Study:
+    """One job and one plan for each point of the sweep; a job with no sweep has one point."""
+
+    axes: Mapping[str, Sequence[Any]]
+    jobs: Sequence[Job]
+    plans: Sequence[Plan]
+
+    @property
+    def tasks(self) -> list[Task]:
+        """The tasks of all the points."""
+        return [task for plan in self.plans for task in plan.tasks]
+
+    @property
+    def size(self) -> int:
+        """About how many bytes the results take."""
+        return sum(plan.size for plan in self.plans)
+
+    @property
+    def notes(self) -> list[str]:
+        """What a user should know about the data."""
+        return self._by_point([plan.notes for plan in self.plans])
+
+    @property
+    def digest(self) -> str:
+        """Identifies the results: it covers the keys and the inputs' content, but not their paths."""
+        points = [
+            (job.model_dump(), list(plan.inputs.values()))
+            for job, plan in zip(self.jobs, self.plans, strict=True)
+        ]
+        text = json.dumps(
+            [list(self.axes), points], default=lambda v: "" if isinstance(v, Path) else str(v)
+        )
+        return hashlib.sha256(text.encode()).hexdigest()
+
+    def attributes(self) -> dict[str, Any]:
+        """What the root of the store records. Tables are JSON text, which any format can hold."""
+        first = self.jobs[0]
+        job = first.model_dump(mode="json") | ({"sweep": self.axes} if self.axes else {})
+        inputs = {str(path): digest for plan in self.plans for path, digest in plan.inputs.items()}
+        return {
+            "kind": first.kind,
+            "job": json.dumps(job, default=str),
+            "digest": self.digest,
+            "seed": first.seed,
+            "versions": json.dumps({name: metadata.version(name) for name in _PACKAGES}),
+            "inputs": json.dumps(inputs),
+            "simulated": any(plan.simulated for plan in self.plans),
+            "notes": self.notes,
+        }
+
+    def assemble(self, outputs: Sequence[Iterable[Arrays]]) -> xr.DataTree:
+        """The results of the whole study, from the outputs of its tasks."""
+        remaining = iter(outputs)
+        trees = [plan.assemble([next(remaining) for _ in plan.tasks]) for plan in self.plans]
+        groups, dims = sweep.combine(trees, self.axes)
+        attributes = self.attributes() | {
+            "swept": list(dims.values()),
+            "warnings": self._by_point([tree.attrs.get("warnings", ()) for tree in trees]),
+        }
+        return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), **groups})
+
+    def _by_point(self, messages: Sequence[Sequence[str]]) -> list[str]:
+        """Messages that all points share appear once, and the others name their point."""
+        shared = set(messages[0]).intersection(*messages[1:])
+        labelled = [
+            message if message in shared else f"With {sweep.describe(point)}: {message}"
+            for point, some in zip(sweep.points(self.axes), messages, strict=True)
+            for message in some
+        ]
+        return list(dict.fromkeys(labelled))
+
+
+@contextlib.contextmanager
+def blaming(place: object) -> Iterator[None]:
+    """Put a file or other place in front of any InputError, unless it is None."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(str(error) if place is None else f"{place}: {error}") from None
+
+
+def prepare(
+    kind: Kind[Any], values: Mapping[str, Any], source: Path | None, changes: Mapping[str, Any]
+) -> Study:
+    """Check a job, all its points and all their data.
+
+    Paths in the job are relative to its file `source`. Those in `changes`, which come from the
+    command line, are relative to the working folder. A changed key is no longer swept.
+    """
+    paths = {key for key, field in keys(kind.schema) if "Path" in str(field.annotation)}
+    changes = {
+        k: str(Path(str(v)).expanduser().absolute()) if k in paths else v
+        for k, v in changes.items()
+    }
+    base = Path() if source is None else source.parent
+    with blaming(source):
+        values = with_keys(values, changes)
+        axes = sweep.read_axes(values.pop("sweep", {}), kind.schema)
+        axes = {key: grid for key, grid in axes.items() if key not in changes}
+        points = sweep.points(axes)
+        jobs = [validate(kind.schema, with_keys(values, point), base=base) for point in points]
+    plans, size = [], 0
+    for job, point in zip(jobs, points, strict=True):
+        with blaming(f"with {sweep.describe(point)}" if point else None):
+            plans.append(kind.plan(job))
+        size += plans[-1].size
+        _check_memory(size * len(jobs) // len(plans), source)
+    return Study(axes, jobs, plans)
+
+
+def _check_memory(size: int, source: Path | None) -> None:
+    """Results are put together in the client's memory, which takes up to three copies."""
+    limit = psutil.virtual_memory().total // 3
+    if size > limit:
+        raise InputError(
+            f"{source or 'the job'}: the results would take about {format_bytes(size)}, and the "
+            f"limit is a third of this machine's memory, {format_bytes(limit)}. Keep fewer draws "
+            "(and thin more), or split the sweep."
+        )

@@ -1,0 +1,87 @@
+"""The numba options of every kernel, and the folder that caches their machine code.
+
+Kernels release the GIL, so a Dask worker keeps answering its scheduler. They run without numba's
+reference counting, so they cannot allocate: callers pass the outputs and the workspace.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+import numpy as np
+from filelock import FileLock
+from numpy.typing import NDArray
+from platformdirs import user_cache_path
+
+Floats: TypeAlias = NDArray[np.float64]
+Size: TypeAlias = tuple[int, ...]
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# "contract" allows fused multiply-adds and nothing else: NaN and infinity keep their meaning.
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
+
+
+def size(count: int) -> Size:
+    """Carry `count` in a type: `len(size(n))` is a constant to the compiler, so loops unroll."""
+    return (0,) * count
+
+
+@functools.cache
+def cache_folder() -> Path | None:
+    """The cache for exactly this source code, or None if it cannot be written.
+
+    Numba checks only the file that defines a kernel, and would serve stale code after a change to
+    a kernel that it calls. Naming the folder after all the sources closes that gap.
+    """
+    package = Path(__file__).parents[1]
+    digest = hashlib.sha256(numba.__version__.encode())
+    for source in sorted([*package.glob("kernels/*.py"), *package.glob("models/*/*kernels.py")]):
+        digest.update(source.read_bytes())
+    root = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("reserveflow"))
+    folder = root / f"kernels-{digest.hexdigest()[:16]}"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return None
+    return folder
+
+
+def compiling() -> contextlib.AbstractContextManager[Any]:
+    """Hold this while kernels first run, so that one process compiles and the others load."""
+    folder = cache_folder()
+    return contextlib.nullcontext() if folder is None else FileLock(folder / "compile.lock")
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function that Python calls, and cache it on disk."""
+    folder = cache_folder()
+    settings: Any = numba.config
+    previous, settings.CACHE_DIR = settings.CACHE_DIR, str(folder)
+    try:
+        return cast(_Function, numba.njit(cache=folder is not None, **_OPTIONS)(function))
+    finally:
+        settings.CACHE_DIR = previous
+
+
+def helper(function: _Function) -> _Function:
+    """Compile a function that only kernels call."""
+    return cast(_Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def inline(function: _Function) -> _Function:
+    """As `helper`, for a function so small or hot that it must be merged into its callers."""
+    compiled = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    return cast(_Function, compiled)

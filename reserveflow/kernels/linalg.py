@@ -1,0 +1,74 @@
+"""Small dense algebra for kernels. It calls no BLAS, so results never depend on a thread pool."""
+
+import math
+
+import numpy as np
+
+from .jit import Floats, helper, inline
+from .simd import as_float, item, panel, store
+
+_TAYLOR = tuple(1 / math.factorial(power) for power in range(11, -1, -1))
+
+
+@inline
+def exp(x: float) -> float:
+    """exp(x) for |x| <= 700 to 1e-13 relative, with no call or branch, so that loops vectorise."""
+    x = min(max(x, -700.0), 700.0)
+    twos = np.floor(x * 1.4426950408889634 + 0.5)
+    rest = x - twos * 0.6931471805599453
+    value = 0.0
+    for power in range(12):
+        value = value * rest + _TAYLOR[power]
+    return value * as_float((np.int64(np.int32(twos)) + 1023) << 52)
+
+
+@inline
+def cholesky(matrix: Floats, n: int) -> bool:
+    """Replace the lower triangle of matrix[:n, :n] by its Cholesky factor; False if it has none."""
+    for i in range(n):
+        for j in range(i + 1):
+            value = item(matrix, i, j)
+            for m in range(j):
+                value -= item(matrix, i, m) * item(matrix, j, m)
+            if j < i:
+                matrix[i, j] = value / item(matrix, j, j)
+            elif 0.0 < value < np.inf:
+                matrix[i, i] = math.sqrt(value)
+            else:
+                return False
+    return True
+
+
+@inline
+def invert_lower(lower: Floats, inverse: Floats, n: int) -> None:
+    """Write the inverse of a lower-triangular matrix into the lower triangle of `inverse`."""
+    for i in range(n):
+        inverse[i, i] = 1.0 / lower[i, i]
+        for j in range(i):
+            value = 0.0
+            for m in range(j, i):
+                value -= lower[i, m] * inverse[m, j]
+            inverse[i, j] = value * inverse[i, i]
+
+
+@helper
+def add_product(
+    out: Floats, left: Floats, right: Floats, column: int, first: int, last: int
+) -> None:
+    """out[:, c] += left[:, first:last] @ right[first:last, c] for the panel c at `column`.
+
+    `out` has a multiple of four rows.
+    """
+    for row in range(0, out.shape[0], 4):
+        a, b = panel(out, row, column), panel(out, row + 1, column)
+        c, d = panel(out, row + 2, column), panel(out, row + 3, column)
+        for m in range(first, last):
+            factor = panel(right, m, column)
+            a = a + item(left, row, m) * factor
+            b = b + item(left, row + 1, m) * factor
+            c = c + item(left, row + 2, m) * factor
+            d = d + item(left, row + 3, m) * factor
+        store(out, row, column, a)
+        store(out, row + 1, column, b)
+        store(out, row + 2, column, c)
+        store(out, row + 3, column, d)

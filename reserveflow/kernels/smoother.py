@@ -1,0 +1,261 @@
+"""The simulation smoother for a regression whose many coefficients follow a random walk.
+
+    y_t = Z_t b_t + u_t,   u_t ~ N(0, H_t),   Z_t = I_n (x) x_t'      t = 1 .. T
+    b_t = b_(t-1) + v_t,   v_t ~ N(0, Q),     b_0 ~ N(m, V)
+
+It is Durbin and Koopman's (2002) mean correction: simulate from the model, then add the smoothed
+mean of what the simulation leaves unexplained. That costs O(n k^2) a day for k coefficients, and
+stores the gains alone. Inside the kernels each equation's coefficients are padded with zeros to
+whole vectors, and days go in chunks so that products with Q are matrix products.
+"""
+
+import numpy as np
+
+from .jit import Floats, Size, helper, inline, kernel, size
+from .linalg import add_product, cholesky, invert_lower
+from .random import Stream, fill_normal, normal
+from .simd import (
+    LANES,
+    PANEL,
+    item,
+    local_matrix,
+    local_vector,
+    padded,
+    panel,
+    panels,
+    round_up,
+    store,
+    total,
+    vector,
+    zero_panel,
+    zero_vector,
+)
+
+_CHUNK = 32
+
+
+class Smoother:
+    """Workspace and results for repeated draws. Fill `regressors`, then call `draw`.
+
+    After a draw, `path` (days, equations, regressors) holds b_1 .. b_T, `residuals` holds u, and
+    `squares()` gives the sum of v_t v_t'. `path` is a view of `padded_path`.
+    """
+
+    def __init__(self, days: int, equations: int, regressors: int) -> None:
+        stride = round_up(regressors, LANES)
+        width = round_up(equations * stride, PANEL)
+        self._size = size(equations)
+        self._columns = (np.arange(equations)[:, None] * stride + np.arange(regressors)).ravel()
+        self._cells = self._columns[:, None] * width + self._columns
+        self._lower_cells = np.tril(self._cells) + np.tril(self._cells, -1).T
+        self.padded_regressors = padded(days + 1, stride)
+        self.regressors = self.padded_regressors[:days, :regressors]
+        self.padded_path = padded(round_up(days, _CHUNK), width)
+        by_equation = self.padded_path[:days, : equations * stride]
+        self.path = by_equation.reshape(days, equations, stride)[:, :, :regressors]
+        self.residuals = np.zeros((days, equations))
+        self._gains = padded((days + 1) * equations, width)
+        self._whiten = np.zeros((days, equations, equations))
+        self._drift, self._variance, self._squares = (padded(width, width) for _ in range(3))
+        self._root = padded(len(self._columns), width)
+        self._shocks = np.zeros((_CHUNK, len(self._columns)))
+        self._weights = padded(_CHUNK, width)
+        self._state = padded(2, width)
+        self._products = padded(equations, width)
+
+    def draw(
+        self,
+        stream: Stream,
+        y: Floats,
+        noise_root: Floats,
+        drift_root: Floats,
+        start_mean: Floats,
+        start_root: Floats,
+    ) -> int:
+        """Draw the path given lower Cholesky factors of H (days, n, n), Q and V.
+
+        Returns -1, or the position of the day on which the filter broke down.
+        """
+        columns, x, count = self._columns, self.padded_regressors, self.regressors.shape[1]
+        self._root[: len(columns), columns] = drift_root.T
+        _square(self._root, columns, self._drift)
+        self._root[: len(columns), columns] = start_root.T
+        _square(self._root, columns, self._variance)
+        self._root[: len(columns), columns] = drift_root.T
+        shocks = self._shocks[0]
+        fill_normal(stream, shocks)
+        start = start_mean + np.einsum("ij,j->i", start_root, shocks)
+        self._state[0, columns] = start
+        failed = _filter(
+            self._size, stream, count, x, y, noise_root, self._root, self._drift, self._variance,
+            self._shocks, self._state, self._products,
+            self.padded_path, self._gains, self._whiten, self.residuals,
+        )  # fmt: skip
+        if failed >= 0:
+            return failed
+        _smooth(
+            self._size, count, x, self._drift, self._gains, self._whiten, self.residuals,
+            self._state, self._weights, self.padded_path, self._squares,
+        )  # fmt: skip
+        weight = np.einsum("ji,j->i", start_root, self._state[1, columns])
+        self._state[0, columns] = start + np.einsum("ij,j->i", start_root, weight)
+        _accumulate(self._size, x, y, self._state, self.padded_path, self.residuals)
+        return -1
+
+    def squares(self) -> Floats:
+        """The sum of the outer products of the last draw's increments, (k, k)."""
+        return self._squares.take(self._lower_cells)
+
+
+@kernel
+def _square(root: Floats, columns: np.ndarray, out: Floats) -> None:
+    """out = root' root, for the padded transpose of a Cholesky factor."""
+    out[:, :] = 0.0
+    for column in range(0, out.shape[1], PANEL):
+        add_product(out, root.T, root, column, 0, len(columns))
+
+
+@inline
+def _dot(x: Floats, day: int, matrix: Floats, row: int, equation: int) -> float:
+    """The day's regressors times one equation's part of a row."""
+    value = zero_vector()
+    for j in range(0, x.shape[1], LANES):
+        value = value + vector(x, day, j) * vector(matrix, row, equation * x.shape[1] + j)
+    return total(value)
+
+
+@inline
+def _predict(
+    n: Size, count: int, x: Floats, day: int, drift: Floats, variance: Floats, gains: Floats,
+    products: Floats,
+) -> None:  # fmt: skip
+    """In one pass over P: P += Q - G G' with the previous day's gains G, and products = Z P."""
+    first = day * len(n)
+    for start in range(0, variance.shape[1], PANEL):
+        # Alternate the direction, to begin with the panel that is still in the first-level cache.
+        column = start if day % 2 else variance.shape[1] - PANEL - start
+        gain = panels(gains, first, column, n)
+        for equation in range(len(n)):
+            product = zero_panel()
+            for j in range(count):
+                row = equation * x.shape[1] + j
+                value = panel(variance, row, column) + panel(drift, row, column)
+                for i in range(len(n)):
+                    value = value - item(gains, first + i, row) * gain[i]
+                store(variance, row, column, value)
+                product = product + item(x, day, j) * value
+            store(products, equation, column, product)
+
+
+@helper
+def _simulate(
+    stream: Stream, count: int, stride: int, root: Floats, shocks: Floats, out: Floats
+) -> None:
+    """Fill a chunk with increments from N(0, Q), skipping the zeros of the triangular root."""
+    fill_normal(stream, shocks.reshape(shocks.size))
+    out[:, :] = 0.0
+    for column in range(0, out.shape[1], PANEL):
+        end = column + PANEL
+        used = min(end // stride * count + min(end % stride, count), shocks.shape[1])
+        add_product(out, shocks, root, column, 0, used)
+
+
+@kernel
+def _filter(
+    n: Size, stream: Stream, count: int, x: Floats, y: Floats, noise_root: Floats, root: Floats,
+    drift: Floats, variance: Floats, shocks: Floats, state: Floats, products: Floats,
+    steps: Floats, gains: Floats, whiten: Floats, errors: Floats,
+) -> int:  # fmt: skip
+    """Simulate increments into `steps`, and filter the data less the simulation.
+
+    With Z P Z' + H = C C', it keeps whiten = inv(C), gains = inv(C) Z P (after n rows of zeros)
+    and errors = inv(C) times the forecast error. state[0] is the simulated plus the filtered mean.
+    """
+    spread, inverse = local_matrix(n), local_matrix(n)
+    noise, error = local_vector(n), local_vector(n)
+    for day in range(y.shape[0]):
+        if day % _CHUNK == 0:
+            _simulate(stream, count, x.shape[1], root, shocks, steps[day : day + _CHUNK])
+        for j in range(0, state.shape[1], LANES):
+            store(state, 0, j, vector(state, 0, j) + vector(steps, day, j))
+        for i in range(len(n)):
+            noise[i] = normal(stream)
+            error[i] = y[day, i] - _dot(x, day, state, 0, i)
+            for j in range(i + 1):
+                error[i] -= noise_root[day, i, j] * noise[j]
+        _predict(n, count, x, day, drift, variance, gains, products)
+        for i in range(len(n)):
+            for j in range(i + 1):
+                spread[i, j] = _dot(x, day, products, i, j)
+                for m in range(j + 1):
+                    spread[i, j] += noise_root[day, i, m] * noise_root[day, j, m]
+        if not cholesky(spread, len(n)):
+            return day
+        invert_lower(spread, inverse, len(n))
+        for i in range(len(n)):
+            noise[i] = 0.0
+            for j in range(i + 1):
+                noise[i] += inverse[i, j] * error[j]
+                whiten[day, i, j] = inverse[i, j]
+            errors[day, i] = noise[i]
+        for column in range(0, state.shape[1], LANES):
+            mean = vector(state, 0, column)
+            for i in range(len(n)):
+                gain = zero_vector()
+                for j in range(i + 1):
+                    gain = gain + inverse[i, j] * vector(products, j, column)
+                store(gains, (day + 1) * len(n) + i, column, gain)
+                mean = mean + noise[i] * gain
+            store(state, 0, column, mean)
+    return -1
+
+
+@kernel
+def _smooth(
+    n: Size, count: int, x: Floats, drift: Floats, gains: Floats, whiten: Floats, errors: Floats,
+    state: Floats, weights: Floats, steps: Floats, squares: Floats,
+) -> None:  # fmt: skip
+    """Run r += Z' inv(C') (errors - gains r) backward in state[1], and add Q r to each increment.
+
+    The lower triangle of `squares` receives the sum of the increments' outer products.
+    """
+    days, stride, width = errors.shape[0], x.shape[1], steps.shape[1]
+    surprise = local_vector(n)
+    state[1, :] = 0.0
+    squares[:, :] = 0.0
+    for first in range(steps.shape[0] - _CHUNK, -1, -_CHUNK):
+        length = min(_CHUNK, days - first)
+        for day in range(first + length - 1, first - 1, -1):
+            for i in range(len(n)):
+                value = zero_vector()
+                for j in range(0, width, LANES):
+                    value = value + vector(gains, (day + 1) * len(n) + i, j) * vector(state, 1, j)
+                surprise[i] = errors[day, i] - total(value)
+            for i in range(len(n)):
+                scale = 0.0
+                for m in range(i, len(n)):
+                    scale += whiten[day, m, i] * surprise[m]
+                for j in range(0, stride, LANES):
+                    value = vector(state, 1, i * stride + j) + scale * vector(x, day, j)
+                    store(state, 1, i * stride + j, value)
+                    store(weights, day - first, i * stride + j, value)
+        chunk = steps[first : first + _CHUNK]
+        for column in range(0, width, PANEL):
+            for i in range(len(n)):
+                add_product(chunk, weights, drift, column, i * stride, i * stride + count)
+        for column in range(0, width, PANEL):
+            add_product(squares[column:], chunk.T[column:], chunk, column, 0, length)
+
+
+@kernel
+def _accumulate(
+    n: Size, x: Floats, y: Floats, state: Floats, path: Floats, residuals: Floats
+) -> None:
+    """Turn increments into levels, from b_0 in state[0], and find the residuals."""
+    for day in range(y.shape[0]):
+        for j in range(0, path.shape[1], LANES):
+            level = vector(state, 0, j) + vector(path, day, j)
+            store(state, 0, j, level)
+            store(path, day, j, level)
+        for i in range(len(n)):
+            residuals[day, i] = y[day, i] - _dot(x, day, path, day, i)

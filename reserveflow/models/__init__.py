@@ -1,0 +1,1 @@
+"""The models: arrays and frames in, xarray out. They know nothing of Dask or of files."""

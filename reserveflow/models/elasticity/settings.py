@@ -1,0 +1,23 @@
+"""The settings of the elasticity model. The defaults are the paper's."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from ...schema import Count, Settings
+from ..tvpvar.settings import PriorSettings, Training
+
+
+class ModelSettings(Settings):
+    """The time-varying VAR, and the instrument built from its forecast errors."""
+
+    lags: Count = 10
+    """Business days of lags."""
+    training: Training | None = Field(None, examples=[226])
+    """The sample that sets the priors: a count of observations after the lags, or a last date.
+    By default it ends on 2010-01-19 if the sample starts in January 2009, and else has 226."""
+    horizon: Count = 5
+    """Business days from the forecast error in reserves to the responses that are compared."""
+    confidence: Annotated[float, Field(gt=0, lt=1)] = 0.95
+    """Reserves read as ample when the central band of this probability lies below zero."""
+    prior: PriorSettings = PriorSettings()

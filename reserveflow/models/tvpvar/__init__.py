@@ -1,0 +1,1 @@
+"""The time-varying VAR with stochastic volatility of Primiceri (2005)."""

@@ -1,0 +1,120 @@
+"""One chain of the time-varying VAR, and what is kept from every such chain."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from ...kernels.jit import compiling
+from ..labels import variable
+from ..sampling import Arrays, Estimation, SamplerSettings, diagnose, run_block
+from . import dynamics
+from .observations import Observations
+from .prior import shortest_training
+from .problem import Problem, build_problem
+from .sampler import Sampler, initial_state
+from .settings import PriorSettings
+
+_WATCHED_DAYS = 5
+
+
+@dataclass(frozen=True)
+class VarChain:
+    """A chain whose random numbers depend on `seed` alone. `record` picks the draws to keep."""
+
+    problem: Problem
+    settings: SamplerSettings
+    seed: np.random.SeedSequence
+    record: Callable[[Sampler], Arrays]
+
+    @property
+    def blocks(self) -> list[range]:
+        """Blocks of a couple of seconds."""
+        days, n = self.problem.lower.shape
+        work = days * (n + 2) * (n * len(self.problem.regressors)) ** 2
+        return self.settings.blocks(int(np.clip(9e9 // work, 10, 1000)))
+
+    def __call__(self, block: int, state: Arrays | None) -> tuple[Arrays, Arrays]:
+        """Run a block from the previous block's state, which is left as it was."""
+        warm_up(len(self.problem.names))
+        state = state or initial_state(self.problem, self.seed)
+        sampler = Sampler(self.problem, {name: np.array(value) for name, value in state.items()})
+
+        def record() -> Arrays:
+            return self.record(sampler) | monitors(sampler)
+
+        draws = run_block(self.blocks[block], self.settings, sampler.state, sampler.sweep, record)
+        return sampler.state, draws
+
+
+def estimation(
+    problem: Problem,
+    settings: SamplerSettings,
+    seed: int,
+    record: Callable[[Sampler], Arrays],
+    summarise: Callable[[Arrays], xr.DataTree],
+    numbers: int,
+) -> Estimation:
+    """Chains that each record about `numbers` single-precision numbers a draw."""
+    seeds = np.random.SeedSequence(seed).spawn(settings.chains)
+    return Estimation(
+        chains=[VarChain(problem, settings, child, record) for child in seeds],
+        summarise=summarise,
+        size=4 * numbers * settings.chains * settings.draws,
+        warm_up=functools.partial(warm_up, len(problem.names)),
+    )
+
+
+def evenly(count: int, wanted: int) -> NDArray[np.int64]:
+    """Up to `wanted` positions among `count`, evenly spaced from the first to the last."""
+    return np.unique(np.linspace(0, count - 1, wanted).round().astype(np.int64))
+
+
+def monitors(sampler: Sampler) -> Arrays:
+    """Each block at a few dates, and stability at two dates picked at random."""
+    state, n = sampler.state, len(sampler.size)
+    days = evenly(len(sampler.path), _WATCHED_DAYS)
+    lower = np.tril_indices(n)
+    watched = {
+        "coefficients": sampler.path[days, :, : n + 1].ravel(),
+        "coefficient drift": (state["q_root"] ** 2).sum(axis=1),
+        "volatility": state["log_sd"][days].ravel(),
+        "volatility drift": (state["w_root"] @ state["w_root"].T)[lower],
+    }
+    if n > 1:
+        watched["covariance"] = state["alpha"][days].ravel()
+        drifts = [(state[f"s_root{j}"] ** 2).sum(axis=1) for j in range(1, n)]
+        watched["covariance drift"] = np.concatenate(drifts)
+    if len(sampler.cells):
+        day, column = sampler.cells[evenly(len(sampler.cells), 2 * _WATCHED_DAYS)].T
+        watched["unobserved cells"] = state["y"][sampler.problem.lags + day, column]
+    picked = state["stream"][:2] % np.uint64(len(sampler.path))
+    draws = {f"monitor.{name}": value for name, value in watched.items()}
+    return draws | {"explosive": dynamics.explosive(sampler.path[picked])}
+
+
+def diagnostics(draws: Arrays) -> tuple[dict[str, xr.Variable], list[str], list[str]]:
+    """As `diagnose`, with the share of explosive draws."""
+    variables, blocks, warnings = diagnose(draws)
+    meaning = "share of draws and dates with a root outside the unit circle"
+    variables["explosive_share"] = variable("", draws["explosive"].mean(), meaning, "1")
+    return variables, blocks, warnings
+
+
+@functools.cache
+def warm_up(variables: int) -> None:
+    """Compile or load the kernels for this many variables, one process at a time."""
+    training = shortest_training(variables, 1) + 5
+    noise: Any = np.random.default_rng(0).normal(size=(training + 12, variables))
+    data = Observations.from_frame(pd.DataFrame(noise), {"0": 0.1})
+    problem = build_problem(data, 1, training, PriorSettings())
+    with compiling():
+        sampler = Sampler(problem, initial_state(problem, np.random.SeedSequence(0)))
+        sampler.sweep()
+        dynamics.responses(sampler, np.arange(2), 0, 1)
+        dynamics.forecast(sampler, np.arange(2), 1)

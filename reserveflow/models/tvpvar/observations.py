@@ -1,0 +1,82 @@
+"""A sample in which each cell is known only to lie between two bounds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError
+from ...kernels.jit import Floats
+from ...schema import suggestion
+
+
+@dataclass(frozen=True)
+class Observations:
+    """`values` (rows, variables) with NaN where missing, and each variable's rounding step."""
+
+    index: pd.Index
+    names: tuple[str, ...]
+    values: Floats
+    rounding: Floats
+
+    @classmethod
+    def from_frame(cls, frame: pd.DataFrame, rounding: Mapping[str, float]) -> "Observations":
+        """Check a frame of numbers whose index gives the time."""
+        names = tuple(str(name) for name in frame.columns)
+        if not names or len(set(names)) < len(names):
+            raise InputError("the data need at least one column, and each column its own name.")
+        for name in rounding:
+            if name not in names:
+                raise InputError(
+                    f"rounding is given for {name}, which is not a column of the model. "
+                    + suggestion(name, list(names))
+                )
+        index = frame.index
+        if isinstance(index, pd.PeriodIndex):
+            index = index.to_timestamp()
+        if isinstance(index, pd.DatetimeIndex):
+            index = index.tz_localize(None).as_unit("ns")
+        elif not pd.api.types.is_integer_dtype(index):
+            raise InputError("the index should hold dates or row numbers. Use pandas.to_datetime.")
+        if index.hasnans:
+            raise InputError("a row has no date. Give it one, or drop it.")
+        if index.has_duplicates:
+            twice = label(index[index.duplicated()][0])
+            raise InputError(f"{twice} appears twice. Keep one row for each date.")
+        order = index.argsort()
+        values = np.empty((len(frame), len(names)))
+        for i, name in enumerate(names):
+            try:
+                values[:, i] = frame.iloc[order, i].to_numpy(dtype=float, na_value=np.nan)
+            except (TypeError, ValueError):
+                raise InputError(f"column {name} is not numeric. Convert or drop it.") from None
+            _check_column(name, values[:, i], index[order])
+        return cls(index[order], names, values, np.array([rounding.get(n, 0.0) for n in names]))
+
+    def bounds(self) -> tuple[Floats, Floats]:
+        """Lower and upper bounds: equal for exact cells, infinite for missing ones."""
+        missing = np.isnan(self.values)
+        return (
+            np.where(missing, -np.inf, self.values - self.rounding / 2),
+            np.where(missing, np.inf, self.values + self.rounding / 2),
+        )
+
+
+def label(time: object) -> str:
+    """A date or a row number, for a message."""
+    return f"{time:%Y-%m-%d}" if isinstance(time, pd.Timestamp) else f"row {time}"
+
+
+def _check_column(name: str, values: Floats, index: pd.Index) -> None:
+    seen = values[~np.isnan(values)]
+    if np.isinf(seen).any():
+        place = label(index[int(np.isinf(values).argmax())])
+        raise InputError(f"column {name} is infinite at {place}. Correct it, or leave it blank.")
+    if not len(seen):
+        raise InputError(f"column {name} has no values in the sample. Fill it in, or drop it.")
+    if len(seen) > 1 and seen.min() == seen.max():
+        raise InputError(
+            f"column {name} is constant ({seen[0]:g} throughout), so nothing can be estimated "
+            "from it. Check the column, or choose a sample in which it moves."
+        )

@@ -1,0 +1,125 @@
+"""Priors from least squares on a training sample (Primiceri, 2005).
+
+With OLS estimates B, alpha and sigma, and covariances Psi_B and Psi_alpha, on T0 observations:
+
+    B_0 ~ N(B, 4 Psi_B)            Q ~ IW(lambda1^2 T0 Psi_B, T0)
+    alpha_0 ~ N(alpha, 4 Psi_alpha)    S_j ~ IW(lambda2^2 (j + 1) Psi_alpha_j, j + 1)
+    log sigma_0 ~ N(log sigma, v I)    W ~ IW(lambda3^2 (n + 1) I, n + 1)
+
+Where cells are missing or rounded, OLS uses the exact expectation of its moments: a Brownian bridge
+across each gap, and a uniform rounding error. So the prior involves no random draw.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...errors import InputError
+from ...kernels.jit import Floats
+from ...kernels.walk import WalkPrior
+from .settings import PriorSettings
+
+_OFFSET = 0.001  # inside log(shock^2 + offset), as a share of the shock's training variance
+
+
+@dataclass(frozen=True)
+class Prior:
+    """The prior of each block: the coefficients, each row of A, and the log volatilities."""
+
+    coefficients: WalkPrior
+    relations: tuple[WalkPrior, ...]
+    volatility: WalkPrior
+    offset: Floats
+
+
+def shortest_training(variables: int, lags: int) -> int:
+    """The fewest observations that give a regular OLS fit and a proper prior for Q."""
+    regressors = 1 + variables * lags
+    return max(variables * regressors + 1, regressors + variables + 1)
+
+
+def bridge(values: Floats, distance: int = 0) -> tuple[Floats, Floats]:
+    """Means of a series given its observed values, and cov(t, t + distance), for a random walk."""
+    time = np.arange(len(values), dtype=float)
+    seen = ~np.isnan(values)
+    anchors = time[seen]
+    rate = np.mean(np.diff(values[seen]) ** 2 / np.diff(anchors))
+    edges = np.concatenate([[-np.inf], anchors, [np.inf]])
+    gap = np.searchsorted(edges, time, side="right")
+    since, until = time - edges[gap - 1], np.maximum(edges[gap] - time - distance, 0.0)
+    with np.errstate(invalid="ignore"):
+        inside = since * until / (edges[gap] - edges[gap - 1])
+    covariance = np.where(np.isinf(since), until, np.where(np.isinf(until), since, inside))
+    return np.interp(time, anchors, values[seen]), rate * covariance
+
+
+def expected_moments(values: Floats, rounding: Floats, lags: int) -> Floats:
+    """E[D'D], where each row of D is (1, y_(t-1), ..., y_(t-p), y_t)."""
+    rows, n = len(values) - lags, values.shape[1]
+    shifts = [*range(1, lags + 1), 0]
+    filled = np.column_stack([bridge(column)[0] for column in values.T])
+    design = np.hstack([np.ones((rows, 1)), *(filled[lags - s :][:rows] for s in shifts)])
+    moments = np.einsum("ti,tj->ij", design, design)
+    for i, column in enumerate(values.T):
+        covariances = [bridge(column, distance)[1] for distance in range(lags + 1)]
+        covariances[0] = covariances[0] + ~np.isnan(column) * rounding[i] ** 2 / 12
+        for a, first in enumerate(shifts):
+            for b, second in enumerate(shifts):
+                span = covariances[abs(first - second)][lags - max(first, second) :][:rows]
+                moments[1 + a * n + i, 1 + b * n + i] += span.sum()
+    return moments
+
+
+def training_prior(
+    values: Floats, rounding: Floats, names: tuple[str, ...], lags: int, settings: PriorSettings
+) -> Prior:
+    """The prior from standardised training rows, the first `lags` of which are only lags."""
+    count, n = len(values) - lags, len(names)
+    r = 1 + n * lags
+    moments = expected_moments(values, rounding, lags)
+    _check_rank(moments, names)
+    inverse = np.linalg.inv(moments[:r, :r])
+    estimate = inverse @ moments[:r, r:]
+    omega = (moments[r:, r:] - moments[r:, :r] @ estimate) / count
+    psi = np.kron(omega, inverse)
+    root = np.linalg.cholesky(omega)
+    sd = np.diag(root)
+    relation = np.linalg.inv(root / sd)
+
+    def block(mean: Floats, variance: Floats, tightness: float, freedom: float) -> WalkPrior:
+        variance = (variance + variance.T) / 2
+        scale = tightness**2 * freedom * variance
+        return WalkPrior(mean.copy(), np.linalg.cholesky(4 * variance), scale, float(freedom))
+
+    return Prior(
+        coefficients=block(estimate.T.ravel(), psi, settings.coefficients, count),
+        relations=tuple(
+            block(
+                relation[j, :j],
+                sd[j] ** 2 * np.linalg.inv(count * omega[:j, :j]),
+                settings.covariance,
+                j + 1,
+            )
+            for j in range(1, n)
+        ),
+        volatility=WalkPrior(
+            np.log(sd),
+            np.sqrt(settings.initial_volatility) * np.eye(n),
+            settings.volatility**2 * (n + 1) * np.eye(n),
+            n + 1.0,
+        ),
+        offset=_OFFSET * sd**2,
+    )
+
+
+def _check_rank(moments: Floats, names: tuple[str, ...]) -> None:
+    """Name the first variable that the columns before it determine."""
+    rest = moments.copy()
+    for j in range(len(moments)):
+        if not rest[j, j] > 1e-11 * moments[j, j]:
+            raise InputError(
+                f"in the training sample, column {names[(j - 1) % len(names)]} is an exact "
+                "function of the other columns or of its own past (a copy, a sum or a trend). "
+                "Drop it, or lengthen model.training."
+            )
+        rest -= np.outer(rest[j], rest[j]) / rest[j, j]

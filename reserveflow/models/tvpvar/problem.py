@@ -1,0 +1,120 @@
+"""Everything a chain needs: the checked, standardised sample and its prior.
+
+Each variable is centred and scaled by its training mean and standard deviation. The prior moves
+with such a change of units, so this alters nothing but the conditioning of the arithmetic.
+"""
+
+import datetime
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError
+from ...kernels.jit import Floats
+from .observations import Observations, label
+from .prior import Prior, bridge, shortest_training, training_prior
+from .settings import PriorSettings
+
+_FEWEST_ESTIMATED = 5
+
+
+@dataclass(frozen=True)
+class Problem:
+    """`lower`, `upper` and `doubt` are (days, n). `guess` has `lags` more rows, in front.
+
+    `guess` interpolates the missing cells, and `doubt` is its standard deviation there.
+    """
+
+    time: pd.Index
+    names: tuple[str, ...]
+    lags: int
+    centre: Floats
+    scale: Floats
+    lower: Floats
+    upper: Floats
+    guess: Floats
+    doubt: Floats
+    prior: Prior
+
+    @property
+    def regressors(self) -> list[str]:
+        """The constant, lag 1 of each variable, lag 2, and so on."""
+        lagged = [f"{name}_l{lag}" for lag in range(1, self.lags + 1) for name in self.names]
+        return ["const", *lagged]
+
+    def in_units(self, coefficients: Floats) -> Floats:
+        """Coefficients (..., equation, regressor) for the data as the user gave them."""
+        slopes = coefficients[..., 1:] * self.scale[:, None] / np.tile(self.scale, self.lags)
+        shift = (slopes * np.tile(self.centre, self.lags)).sum(axis=-1)
+        constant = self.centre + self.scale * coefficients[..., 0] - shift
+        return np.concatenate([constant[..., None], slopes], axis=-1)
+
+
+def build_problem(
+    data: Observations, lags: int, training: int | datetime.date, settings: PriorSettings
+) -> Problem:
+    """Split off the training sample, and set the prior from it."""
+    first = _first_estimated(data, lags, training)
+    for name, column in zip(data.names, data.values.T, strict=True):
+        _check_training(name, column[:first], data.index[:first])
+        if np.isnan(column[first:]).all():
+            raise InputError(
+                f"column {name} has no values after the training sample, which ends at "
+                f"{label(data.index[first - 1])}. Supply a longer series."
+            )
+    centre, scale = np.nanmean(data.values[:first], axis=0), np.nanstd(data.values[:first], axis=0)
+    values = (data.values - centre) / scale
+    lower, upper = ((bound[first:] - centre) / scale for bound in data.bounds())
+    guess, variance = np.stack([bridge(column) for column in values.T], axis=-1)
+    return Problem(
+        time=data.index[first:],
+        names=data.names,
+        lags=lags,
+        centre=centre,
+        scale=scale,
+        lower=lower,
+        upper=upper,
+        guess=guess[first - lags :].copy(),
+        doubt=np.sqrt(variance[first:]),
+        prior=training_prior(values[:first], data.rounding / scale, data.names, lags, settings),
+    )
+
+
+def _first_estimated(data: Observations, lags: int, training: int | datetime.date) -> int:
+    rows, needed = len(data.index), shortest_training(len(data.names), lags)
+    if isinstance(training, int):
+        count = training
+    elif isinstance(data.index, pd.DatetimeIndex):
+        count = int((data.index.date <= training).sum()) - lags
+    else:
+        raise InputError("model.training is a date, but the data have no dates. Give a count.")
+    if count < needed:
+        raise InputError(
+            f"the training sample has {max(count, 0)} observations after the lags, but "
+            f"{len(data.names)} variables with {lags} lags need at least {needed}. "
+            "Raise model.training, or lower model.lags."
+        )
+    if rows < lags + count + _FEWEST_ESTIMATED:
+        raise InputError(
+            f"the sample is too short: it has {rows} observations, from {label(data.index[0])} to "
+            f"{label(data.index[-1])}, but {lags} lags, {count} for training and at least "
+            f"{_FEWEST_ESTIMATED} to estimate make {lags + count + _FEWEST_ESTIMATED}. "
+            "Supply a longer series, or shorten model.training."
+        )
+    return lags + count
+
+
+def _check_training(name: str, values: Floats, index: pd.Index) -> None:
+    seen = values[~np.isnan(values)]
+    span = f"the training sample ({label(index[0])} to {label(index[-1])})"
+    if len(seen) < max(3, len(values) // 20):
+        raise InputError(
+            f"column {name} has only {len(seen)} values in {span}. "
+            "Start the sample where the series starts, with data.start."
+        )
+    if seen.min() == seen.max():
+        raise InputError(
+            f"column {name} is constant in {span}. "
+            "Lengthen model.training, or move data.start to a time when it moves."
+        )

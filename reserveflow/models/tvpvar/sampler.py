@@ -1,0 +1,153 @@
+"""The Gibbs sampler of the time-varying VAR with stochastic volatility.
+
+    y_t = (I (x) x_t') B_t + inv(A_t) Sigma_t e_t,     e_t ~ N(0, I)
+
+B, the free elements alpha of A, and log sigma are random walks whose steps have covariances Q,
+S (one block for each row of A) and W. A sweep draws, in the order of Del Negro and Primiceri
+(2015): B and Q; the rounded and missing cells; alpha and S; the mixture indicators; log sigma
+and W. The paths of alpha and log sigma are interwoven before S and W are drawn.
+"""
+
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...errors import NumericalError
+from ...kernels.jit import size
+from ...kernels.random import inverse_wishart_root, new_stream
+from ...kernels.smoother import Smoother
+from ...kernels.walk import Walk, WalkPrior
+from ..sampling import Arrays
+from . import kernels
+from .observations import label
+from .problem import Problem
+
+# Days between the knots of the interweaving moves. They change the mixing, not the posterior.
+_RELATION_KNOTS = (128, 1024)
+_VOLATILITY_KNOTS = (96, 24)
+
+
+def initial_state(problem: Problem, seed: np.random.SeedSequence) -> Arrays:
+    """A dispersed start. B needs none, because it is drawn first."""
+    rng, prior = np.random.default_rng(seed), problem.prior
+    days = len(problem.time)
+
+    def level(block: WalkPrior) -> NDArray[Any]:
+        return np.tile(block.mean + block.root @ rng.normal(size=len(block.mean)) / 2, (days, 1))
+
+    def step_root(block: WalkPrior) -> NDArray[Any]:
+        return np.linalg.cholesky(block.scale / block.freedom * np.exp(rng.uniform(-1, 1)))
+
+    y = problem.guess.copy()
+    width = np.nan_to_num(problem.upper - problem.lower, posinf=0.0)
+    y[problem.lags :] += problem.doubt * rng.normal(size=width.shape)
+    y[problem.lags :] += width * rng.uniform(-0.5, 0.5, size=width.shape)
+    return {
+        "stream": new_stream(seed),
+        "forecast_stream": new_stream(seed, purpose=1),
+        "y": y,
+        "alpha": np.hstack([np.empty((days, 0)), *map(level, prior.relations)]),
+        "log_sd": level(prior.volatility),
+        "q_root": step_root(prior.coefficients),
+        "w_root": step_root(prior.volatility),
+        **{f"s_root{j}": step_root(block) for j, block in enumerate(prior.relations, 1)},
+    }
+
+
+class Sampler:
+    """Advances `state` in place. After a sweep, `path`, `sd` and `impact` belong to that draw."""
+
+    def __init__(self, problem: Problem, state: Arrays) -> None:
+        days, n = problem.lower.shape
+        self.problem, self.state = problem, state
+        self.size = size(n)
+        self.smoother = Smoother(days, n, 1 + n * problem.lags)
+        self.path = self.smoother.path
+        self.stride = self.smoother.padded_regressors.shape[1]
+        self.sd = np.empty((days, n))
+        self.impact = np.zeros((days, n, n))
+        self._whiten = np.zeros((days, n, n))
+        self.cells = np.ascontiguousarray(np.argwhere(problem.lower < problem.upper))
+        self._effects = np.zeros((problem.lags + 1, n))
+        self._relations = [Walk(days, 1, block) for block in problem.prior.relations]
+        self._volatility = Walk(days, n, problem.prior.volatility)
+        self._volatility.design[:] = np.eye(n)
+        self._squares = np.zeros((days, n))
+        self._mixture = np.zeros((11, 128))
+        self._fill_regressors()
+        self._compose()
+
+    def sweep(self) -> None:
+        """Draw every block once."""
+        self._draw_coefficients()
+        if len(self.cells):
+            self._draw_cells()
+        self._draw_relations()
+        self._draw_volatility()
+        self._compose()
+
+    def _fill_regressors(self) -> None:
+        x = self.smoother.padded_regressors
+        kernels.fill_regressors(self.size, self.state["y"], self.problem.lags, x)
+
+    def _compose(self) -> None:
+        np.exp(self.state["log_sd"], out=self.sd)
+        kernels.compose(self.size, self.state["alpha"], self.sd, self._whiten, self.impact)
+
+    def _draw_coefficients(self) -> None:
+        prior, state = self.problem.prior.coefficients, self.state
+        y, stream, root = state["y"][self.problem.lags :], state["stream"], state["q_root"]
+        failed = self.smoother.draw(stream, y, self.impact, root, prior.mean, prior.root)
+        if failed >= 0:
+            self._fail("coefficients", failed)
+        scale = prior.scale + self.smoother.squares()
+        if not inverse_wishart_root(stream, scale, prior.freedom + len(y), root):
+            self._fail("drift of the coefficients", self._largest(self.path))
+
+    def _draw_cells(self) -> None:
+        kernels.draw_cells(
+            self.size, self.state["stream"], self.cells, self.problem.lower, self.problem.upper,
+            self.smoother.padded_path, self.stride, self._whiten,
+            self.state["y"], self.smoother.residuals, self._effects,
+        )  # fmt: skip
+        self._fill_regressors()
+
+    def _draw_relations(self) -> None:
+        """Row j of A u = Sigma e is a regression of u_j on minus the earlier residuals."""
+        residuals, state, stream = self.smoother.residuals, self.state, self.state["stream"]
+        for j, walk in enumerate(self._relations, 1):
+            np.negative(residuals[:, :j], out=walk.design[:, 0])
+            walk.y[:, 0] = residuals[:, j]
+            np.square(self.sd[:, j], out=walk.noise[:, 0])
+            walk.draw_path(stream, state[f"s_root{j}"])
+            slopes = np.divide(walk.design[:, 0].T, self.sd[:, j], order="C")
+            fit = residuals[:, j] / self.sd[:, j] - np.einsum("it,ti->t", slopes, walk.path[1:])
+            if not walk.draw_steps(stream, state[f"s_root{j}"], fit[None], slopes, _RELATION_KNOTS):
+                self._fail("simultaneous relations", self._largest(residuals))
+            state["alpha"][:, j * (j - 1) // 2 : j * (j + 1) // 2] = walk.path[1:]
+
+    def _draw_volatility(self) -> None:
+        walk, state, residuals = self._volatility, self.state, self.smoother.residuals
+        stream, log_sd, squares = state["stream"], state["log_sd"], self._squares
+        offset = self.problem.prior.offset
+        kernels.square_shocks(self.size, state["alpha"], residuals, offset, squares)
+        y, noise = np.log(squares, out=walk.y).ravel(), walk.noise.ravel()
+        kernels.draw_mixture(stream, log_sd.ravel(), y, noise, self._mixture)
+        walk.draw_path(stream, state["w_root"])
+        fit = (squares * np.exp(-2 * walk.path[1:])).T.copy()
+        if not walk.draw_steps(stream, state["w_root"], fit, None, _VOLATILITY_KNOTS):
+            self._fail("volatilities", self._largest(residuals))
+        log_sd[:] = walk.path[1:]
+
+    @staticmethod
+    def _largest(values: NDArray[Any]) -> int:
+        """The day of the first NaN, or else of the largest value."""
+        return int(np.abs(values).reshape(len(values), -1).max(axis=1).argmax())
+
+    def _fail(self, block: str, day: int) -> NoReturn:
+        raise NumericalError(
+            f"the draw of the {block} broke down at {label(self.problem.time[day])}. Look for an "
+            "outlier or a change of units near there; otherwise take logs of series that grow, "
+            "or lower model.lags."
+        )

@@ -1,0 +1,1 @@
+"""Findings, tables and figures, drawn from a store alone."""

@@ -1,0 +1,76 @@
+"""The yearly table, the latest reading and the three-panel figure of an `elasticity` store."""
+
+from typing import TYPE_CHECKING
+
+import xarray as xr
+
+from . import style
+from .findings import Block, Report, Table, Text, band, formatted, text_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def latest_reading(summary: xr.Dataset, dim: str) -> Text:
+    """One sentence on the last date that has an estimate."""
+    known = summary["probability_negative"].dropna(dim)
+    day = known[dim][-1]
+    low, median, high = (
+        summary["elasticity"].sel({dim: day, "quantile": [0.025, 0.5, 0.975]}).values
+    )
+    return Text(
+        f"Latest reading, {text_of(day)}: reserves are {text_of(summary['reading'].sel({dim: day}))}. "
+        f"The slope is {median:.2f} bp per percentage point (95% band {low:.2f} to {high:.2f}), "
+        f"and is negative with probability {float(known[-1]):.2f}.",
+        "finding",
+    )
+
+
+def _truth(results: xr.DataTree) -> xr.DataArray | None:
+    """The true slope on the estimated days, if the data were simulated from a known curve."""
+    if "true_elasticity" not in results["observed_data"]:
+        return None
+    days = results["summary"].dataset["probability_negative"].dropna("time")["time"]
+    return results["observed_data"].dataset["true_elasticity"].sel(time=days)
+
+
+def _findings(results: xr.DataTree) -> list[Block]:
+    summary = results["summary"].to_dataset()
+    yearly = summary["elasticity_by_year"].dropna("year")
+    years = summary.sel(year=yearly["year"])
+    columns = {
+        "Year": [str(year) for year in yearly["year"].to_numpy()],
+        "Median": formatted(yearly.sel(quantile=0.5), ".2f"),
+    }
+    if (truth := _truth(results)) is not None:
+        columns["Truth"] = formatted(truth.groupby("time.year").median(), ".2f")
+    columns |= {
+        "68% band": band(yearly, 0.16, 0.84),
+        "95% band": band(yearly, 0.025, 0.975),
+        "P(<0)": formatted(years["probability_negative_by_year"], ".2f"),
+        "Reading": list(years["reading_by_year"].to_numpy()),
+    }
+    share = results["observed_data/reserves"].attrs["units"]
+    title = f"Slope by year, in bp per percentage point of reserves ({share})"
+    return [latest_reading(summary, "time"), Table(title, columns)]
+
+
+def _figure(results: xr.DataTree) -> "Figure":
+    summary = results["summary"].dataset
+    figure, axes = style.panels(results, "Elasticity of the federal funds rate to reserves", 3)
+    titles = {
+        "numerator": ("(a) Response of the spread to a forecast error in reserves", "bp per point"),
+        "denominator": ("(b) Response of reserves to the same error", "points per point"),
+        "elasticity": ("(c) Elasticity: the ratio of (a) to (b)", "bp per percentage point"),
+    }
+    for panel, (name, words) in zip(axes, titles.items(), strict=True):
+        style.fan(panel, summary[name])
+        style.label(panel, *words)
+        panel.axhline(0, color=style.GREY, lw=0.8)
+    if (truth := _truth(results)) is not None:
+        axes[2].plot(truth["time"], truth, color=style.ORANGE, lw=1, label="True slope")
+    style.legend(figure, axes[2])
+    return figure
+
+
+REPORT = Report("The slope of the reserve demand curve", _findings, {"elasticity": _figure})

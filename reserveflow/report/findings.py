@@ -1,0 +1,108 @@
+"""The findings of a store as plain blocks of text and tables, which any medium can show."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal, TypeAlias
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+SIMULATED = "SIMULATED DATA: these results describe no real market."
+_MOST_POINTS = 12
+
+
+@dataclass(frozen=True)
+class Text:
+    """A paragraph. It is never markup."""
+
+    text: str
+    role: Literal["heading", "finding", "note", "warning"] = "note"
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table of text cells, by column."""
+
+    title: str
+    columns: Mapping[str, list[str]]
+
+
+Block: TypeAlias = Text | Table
+
+
+@dataclass(frozen=True)
+class Report:
+    """How to present one kind of result. Its functions see one point of a sweep at a time."""
+
+    title: str
+    findings: Callable[[xr.DataTree], list[Block]]
+    figures: Mapping[str, Callable[[xr.DataTree], "Figure"]]
+
+
+def text_of(label: object) -> str:
+    """A coordinate's label as text; dates have no time of day."""
+    if isinstance(label, xr.DataArray):
+        label = label.to_numpy()[()]
+    if isinstance(label, np.datetime64 | pd.Timestamp):
+        return f"{pd.Timestamp(label):%Y-%m-%d}"
+    return str(label)
+
+
+def formatted(values: xr.DataArray, style: str) -> list[str]:
+    """A column of numbers as text, with a blank for NaN."""
+    return ["" if np.isnan(value) else format(value, style) for value in values.to_numpy()]
+
+
+def band(values: xr.DataArray, lower: float, upper: float, style: str = ".2f") -> list[str]:
+    """A column of intervals between two quantiles."""
+    ends = (formatted(values.sel(quantile=end), style) for end in (lower, upper))
+    return [f"{low} to {high}" if low else "" for low, high in zip(*ends, strict=True)]
+
+
+def sweep_points(results: xr.DataTree, most: int) -> Iterator[tuple[dict[str, str], xr.DataTree]]:
+    """The first points of a sweep, each with its labels; or the results, if there is no sweep."""
+    dims = results.attrs.get("swept", [])
+    summary = results["summary"]
+    grid = itertools.product(*(range(summary.sizes[dim]) for dim in dims))
+    for place in itertools.islice(grid, most):
+        where = dict(zip(dims, place, strict=True))
+        yield {dim: text_of(summary[dim][i]) for dim, i in where.items()}, results.isel(where)
+
+
+def findings(results: xr.DataTree, report: Report) -> list[Block]:
+    """The title, each point's findings and convergence, then the notes and warnings."""
+    blocks: list[Block] = [Text(report.title, "heading")]
+    if results.attrs["simulated"]:
+        blocks.append(Text(SIMULATED, "warning"))
+    for point, tree in sweep_points(results, _MOST_POINTS):
+        if point:
+            blocks.append(Text(", ".join(f"{k} = {v}" for k, v in point.items()), "heading"))
+        blocks += report.findings(tree)
+        if "diagnostics" in tree and "r_hat" in tree["diagnostics"]:
+            blocks += _convergence(tree["diagnostics"].to_dataset())
+    count = math.prod(results["summary"].sizes[dim] for dim in results.attrs["swept"])
+    if count > _MOST_POINTS:
+        blocks.append(Text(f"The store holds {count - _MOST_POINTS:,} more points of the sweep."))
+    blocks += [Text(note) for note in results.attrs["notes"]]
+    return blocks + [Text(f"WARNING: {text}", "warning") for text in results.attrs["warnings"]]
+
+
+def _convergence(checks: xr.Dataset) -> list[Block]:
+    known = checks[["r_hat", "ess_bulk"]].dropna("block")
+    columns = {
+        "Block": list(known["block"].to_numpy()),
+        "R-hat": formatted(known["r_hat"], ".3f"),
+        "Effective draws": formatted(known["ess_bulk"], ",.0f"),
+    }
+    blocks: list[Block] = [Table("Convergence: the worst of each block", columns)]
+    blocks = blocks if known.sizes["block"] else []
+    if "explosive_share" in checks:
+        share = float(checks["explosive_share"])
+        blocks.append(Text(f"{share:.0%} of draws have an explosive root; none is rejected."))
+    return blocks

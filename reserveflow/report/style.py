@@ -1,0 +1,52 @@
+"""One look for every figure, in Okabe and Ito's colour-blind-safe palette."""
+
+from typing import TYPE_CHECKING
+
+import xarray as xr
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+BLUE, ORANGE, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#555555"
+
+
+def panels(
+    results: xr.DataTree, title: str, rows: int, columns: int = 1, share_x: bool = True
+) -> tuple["Figure", list["Axes"]]:
+    """A figure that belongs to no window, and says so if its data are simulated."""
+    from matplotlib.figure import Figure  # slow to import, and `show` and `check` draw nothing
+
+    figure = Figure(figsize=(max(9, 3.6 * columns), 1 + 2.5 * rows), layout="constrained")
+    marked = f"{title} (SIMULATED DATA)" if results.attrs.get("simulated") else title
+    figure.suptitle(marked, fontweight="bold")
+    axes = list(figure.subplots(rows, columns, sharex=share_x, squeeze=False).ravel())
+    for panel in axes:
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.grid(axis="y", color="0.92")
+        panel.set_axisbelow(True)
+        panel.margins(x=0.01)
+    return figure, axes
+
+
+def label(panel: "Axes", title: str, units: str) -> None:
+    """Title a panel and its vertical axis. Dollar signs stay text."""
+    panel.set_title(title, loc="left", fontsize=11, parse_math=False)
+    panel.set_ylabel(units, parse_math=False)
+
+
+def fan(panel: "Axes", values: xr.DataArray) -> None:
+    """The median with 68% and 95% bands, along the dimension that is not `quantile`."""
+    (dim,) = set(values.dims) - {"quantile"}
+    values = values.dropna(dim, how="all")
+    x = values[dim].to_numpy()
+    for lower, upper, alpha, name in ((0.025, 0.975, 0.15, "95%"), (0.16, 0.84, 0.3, "68%")):
+        low, high = (values.sel(quantile=end).to_numpy() for end in (lower, upper))
+        panel.fill_between(x, low, high, color=BLUE, alpha=alpha, lw=0, label=f"{name} band")
+    panel.plot(x, values.sel(quantile=0.5), color=BLUE, lw=1.3, label="Posterior median")
+
+
+def legend(figure: "Figure", panel: "Axes") -> None:
+    """One panel's legend, in a row below the figure."""
+    handles, names = panel.get_legend_handles_labels()
+    figure.legend(handles, names, loc="outside lower center", ncols=len(names), frameon=False)

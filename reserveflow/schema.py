@@ -1,0 +1,115 @@
+"""The base of every group of settings, and plain messages for settings that are wrong."""
+
+import datetime
+import difflib
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, TypeVar
+
+import pydantic
+from pydantic import BeforeValidator, Field
+
+from .errors import InputError
+
+
+class Settings(pydantic.BaseModel):
+    """Frozen settings that refuse unknown keys. Each field's docstring is its user manual."""
+
+    model_config = pydantic.ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+
+def _as_date(value: Any) -> datetime.date:
+    """Accept dates and ISO text, but not a bare number, which pydantic would take for seconds."""
+    if isinstance(value, datetime.datetime):
+        return value.date()
+    try:
+        return value if isinstance(value, datetime.date) else datetime.date.fromisoformat(value)
+    except (TypeError, ValueError):
+        raise ValueError("should be a date, such as 2021-03-29") from None
+
+
+def _as_number(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("should be a number")
+    return value
+
+
+Date = Annotated[datetime.date, BeforeValidator(_as_date)]
+Whole = Annotated[int, Field(ge=0), BeforeValidator(_as_number)]
+Count = Annotated[int, Field(ge=1), BeforeValidator(_as_number)]
+Positive = Annotated[float, Field(gt=0), BeforeValidator(_as_number)]
+NonNegative = Annotated[float, Field(ge=0), BeforeValidator(_as_number)]
+_Schema = TypeVar("_Schema", bound=Settings)
+
+
+def one_of(remedy: str) -> pydantic.WrapValidator:
+    """Give a union of types one message, in place of one for each alternative."""
+
+    def check(value: Any, handler: pydantic.ValidatorFunctionWrapHandler) -> Any:
+        try:
+            return handler(value)
+        except pydantic.ValidationError:
+            raise ValueError(f"should be {remedy}") from None
+
+    return pydantic.WrapValidator(check)
+
+
+def group_of(field: pydantic.fields.FieldInfo) -> type[Settings] | None:
+    """The settings class of a field that is a table of further keys."""
+    kind = field.annotation
+    return kind if isinstance(kind, type) and issubclass(kind, Settings) else None
+
+
+def keys(schema: type[Settings], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Every dotted key of a schema with its field, tables included."""
+    for name, field in schema.model_fields.items():
+        yield prefix + name, field
+        if group := group_of(field):
+            yield from keys(group, f"{prefix}{name}.")
+
+
+def suggestion(word: str, choices: list[str]) -> str:
+    """A sentence that offers the nearest choice, or lists them."""
+    folded = {choice.casefold(): choice for choice in choices}
+    if near := difflib.get_close_matches(word.casefold(), folded, n=1):
+        return f"Did you mean {folded[near[0]]}?"
+    return f"Choose from: {', '.join(choices[:30])}{', ...' if len(choices) > 30 else ''}."
+
+
+def unknown_key(schema: type[Settings], key: str) -> str:
+    """The message for a key that the schema lacks, whether misspelt or in the wrong table."""
+    known = [name for name, _ in keys(schema)]
+    table, _, last = key.rpartition(".")
+    siblings = [name.rpartition(".")[2] for name in known if name.rpartition(".")[0] == table]
+    elsewhere = [name for name in known if name.rpartition(".")[2] == last]
+    near = difflib.get_close_matches(last.casefold(), siblings, n=1)
+    if guess := elsewhere or [f"{table}.{name}".lstrip(".") for name in near]:
+        return f"unknown key {key}. Did you mean {guess[0]}?"
+    return (
+        f"unknown key {key}. {suggestion(last, siblings) if siblings else suggestion(key, known)}"
+    )
+
+
+def validate(schema: type[_Schema], values: Mapping[str, Any], **context: Any) -> _Schema:
+    """Build settings, or raise an InputError that names every key at fault."""
+    try:
+        return schema.model_validate(values, context=context)
+    except pydantic.ValidationError as error:
+        problems = [_explain(schema, problem) for problem in error.errors()]
+        raise InputError("\n".join(dict.fromkeys(problems))) from None
+
+
+def _explain(schema: type[Settings], problem: Mapping[str, Any]) -> str:
+    key = ".".join(part for part in problem["loc"] if isinstance(part, str))
+    reason = problem["msg"].removeprefix("Value error, ").removeprefix("Input ")
+    if problem["type"] == "extra_forbidden":
+        return unknown_key(schema, key)
+    if problem["type"] == "missing":
+        return f"the key {key} is missing. Add it."
+    if problem["type"] == "model_type":
+        return f"{key} should be a table of keys, written [{key}]."
+    if isinstance(problem["input"], Mapping) and problem["type"] == "value_error":
+        return f"{key}: {reason}." if key else f"{reason}."
+    shown = repr(problem["input"]) if isinstance(problem["input"], str) else problem["input"]
+    return f"{key} {reason.replace('a valid tuple', 'a list')}, not {shown}."

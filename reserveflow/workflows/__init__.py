@@ -1,0 +1,22 @@
+"""One module for each kind of job. Each defines `KIND` for the engine and `REPORT` for readers."""
+
+import importlib
+from types import ModuleType
+
+from ..errors import InputError
+
+KINDS = {
+    "elasticity": "the daily slope of the reserve demand curve",
+    "tvpvar": "a time-varying VAR with stochastic volatility, on any table",
+}
+
+
+def workflow(kind: object) -> ModuleType:
+    """The module of a kind, imported only now because models are slow to import."""
+    if not isinstance(kind, str) or kind not in KINDS:
+        from ..schema import suggestion
+
+        if kind is None:
+            raise InputError(f"the key kind is missing. Set it to one of: {', '.join(KINDS)}.")
+        raise InputError(f"there is no kind {kind!r}. {suggestion(str(kind), list(KINDS))}")
+    return importlib.import_module(f"{__name__}.{kind}")

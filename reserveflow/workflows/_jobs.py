@@ -1,0 +1,82 @@
+"""Checking, running and reading a job of any kind: what the command line and the API share."""
+
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+from distributed import Client
+
+from ..engine import store
+from ..engine.cluster import choose_cluster
+from ..engine.jobfile import read_toml
+from ..engine.progress import Reporter
+from ..engine.runner import execute
+from ..engine.study import Study, blaming, prepare
+from ..report.findings import Block, Report, findings, sweep_points
+from . import workflow
+
+DEMO = {
+    "kind": "elasticity",
+    "data": {"simulated": True},
+    "model": {"lags": 5},
+}
+_MOST_FIGURES = 24
+
+
+def check_job(job: str | Path | Mapping[str, Any], changes: Mapping[str, Any]) -> Study:
+    """Validate a job and all its data."""
+    if isinstance(job, Mapping):
+        source, values = None, job
+    else:
+        source = Path(job).expanduser()
+        values = read_toml(source)
+    with blaming(source):
+        kind = workflow(changes.get("kind", values.get("kind"))).KIND
+    return prepare(kind, values, source, changes)
+
+
+def run_job(
+    job: str | Path | Mapping[str, Any],
+    *,
+    changes: Mapping[str, Any],
+    out: str | Path | None,
+    cluster: Client | str | Path | None,
+    workers: int | None,
+    overwrite: bool,
+    reporter: Reporter,
+) -> tuple[xr.DataTree, Path, list[Path]]:
+    """Run or resume a job. Returns its results, its store, and the figures left beside that."""
+    chosen = choose_cluster(cluster, workers)
+    study = check_job(job, changes)
+    name = (
+        f"{study.jobs[0].kind}-{study.digest[:8]}" if isinstance(job, Mapping) else Path(job).stem
+    )
+    path = Path("outputs", f"{name}.zarr") if out is None else store.local_path(out)
+    reporter.say(" ".join(study.notes[:1]))
+    execute(study, path, chosen, overwrite, reporter)
+    results = store.open_store(path)
+    return results, path, list(_save_figures(results, path))
+
+
+def report_of(results: xr.DataTree) -> Report:
+    """How to present a store."""
+    report: Report = workflow(results.attrs["kind"]).REPORT
+    return report
+
+
+def read_findings(results: xr.DataTree) -> list[Block]:
+    """What a store found, as text and tables."""
+    return findings(results, report_of(results))
+
+
+def _save_figures(results: xr.DataTree, path: Path) -> Iterator[Path]:
+    stem = path.absolute().name.removesuffix(".zarr")
+    for point, tree in sweep_points(results, _MOST_FIGURES):
+        suffix = "".join(f"-{name}-{value}" for name, value in point.items())
+        suffix = re.sub(r"[^\w.-]+", "_", suffix)[-100:]
+        for name, draw in report_of(results).figures.items():
+            target = path.parent / f"{stem}-{name}{suffix}.png"
+            draw(tree).savefig(target, dpi=150)
+            yield target

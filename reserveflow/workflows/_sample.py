@@ -1,0 +1,45 @@
+"""The keys that cut a dated sample, which several kinds share."""
+
+import datetime
+from typing import Self
+
+import pandas as pd
+from pydantic import Field, model_validator
+
+from ..data.table import Spelling
+from ..errors import InputError
+from ..models.tvpvar.observations import label
+from ..schema import Date
+
+
+class Sample(Spelling):
+    """The span of the data to use."""
+
+    start: Date | None = Field(None, examples=[datetime.date(2009, 1, 5)])
+    """The first date, training sample included."""
+    end: Date | None = Field(None, examples=[datetime.date(2021, 3, 29)])
+    """The last date. By default, the last that the data allow."""
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.start and self.end and self.start >= self.end:
+            raise ValueError(f"start ({self.start}) should be before end ({self.end})")
+        return self
+
+    def cut(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """The rows from start to end, less the blank rows at either end."""
+        if (self.start or self.end) and not isinstance(frame.index, pd.DatetimeIndex):
+            raise InputError("the file has no dates, so remove data.start and data.end.")
+        first, last = (pd.Timestamp(day) if day else None for day in (self.start, self.end))
+        kept = frame.loc[first:last]
+        if kept.dropna(how="all").empty:
+            raise InputError(
+                f"the sample is empty: the file runs from {label(frame.index[0])} to "
+                f"{label(frame.index[-1])}. Check its values, data.start and data.end."
+            )
+        return kept.loc[kept.first_valid_index() : kept.last_valid_index()]
+
+
+def describe(frame: pd.DataFrame) -> str:
+    """The extent of a sample, for a note."""
+    return f"{len(frame):,} observations, {label(frame.index[0])} to {label(frame.index[-1])}."

@@ -1,0 +1,77 @@
+"""Kind `tvpvar`: the time-varying VAR on the columns of any table."""
+
+import dataclasses
+from typing import Annotated
+
+from pydantic import Field
+
+from ..data.table import Table, read_table
+from ..engine.plan import InputPath, Job, Kind, Plan
+from ..engine.study import blaming
+from ..errors import InputError
+from ..models.sampling import SamplerSettings
+from ..models.tvpvar.estimate import prepare
+from ..models.tvpvar.settings import ModelSettings
+from ..report.tvpvar import REPORT
+from ..schema import NonNegative
+from ._chains import plan_chains
+from ._sample import Sample, describe
+
+__all__ = ["KIND", "REPORT"]
+
+
+class Data(Sample):
+    """The table."""
+
+    file: InputPath = Field(examples=["data.csv"])
+    """A table with one row for each date. Blank cells are missing, and are drawn by the sampler.
+    A table with no dates is taken in row order."""
+    columns: Annotated[tuple[str, ...], Field(min_length=1)] | None = Field(
+        None, examples=[["inflation", "unemployment", "rate"]]
+    )
+    """The variables, in the order that identifies the shocks. By default all but the dates."""
+    rounding: dict[str, NonNegative] = Field({}, examples=[{"rate": 0.25}])
+    """The step to which a column is rounded, if that is coarse beside its changes."""
+    simulated: bool = False
+    """Label the results as coming from simulated data."""
+
+
+class TvpvarJob(Job):
+    """A time-varying VAR with stochastic volatility. Paths are relative to this file."""
+
+    data: Data
+    model: ModelSettings = ModelSettings()
+    sampler: SamplerSettings = SamplerSettings()
+
+
+def _columns(table: Table, names: tuple[str, ...] | None) -> dict[str, int]:
+    date = table.date_column()
+    names = names or tuple(name for i, name in enumerate(table.header) if name and i != date)
+    columns = {name: table.column(name) for name in names}
+    if len(set(columns.values())) < len(names) or date in columns.values():
+        raise InputError(
+            f"{table.path}: data.columns should name each variable once, and no dates."
+        )
+    return columns
+
+
+def plan(job: TvpvarJob) -> Plan:
+    """Read the table and set up the chains."""
+    data = job.data
+    table = read_table(data.file, data, data.columns or ())
+    frame = table.frame(_columns(table, data.columns), dated=False)
+    with blaming(data.file):
+        frame = data.cut(frame)
+        estimation = prepare(frame, data.rounding, job.model, job.sampler, job.seed)
+    notes = [describe(frame)]
+    if missing := int(frame.isna().to_numpy().sum()):
+        notes.append(f"{missing:,} missing cells are drawn by the sampler.")
+    return dataclasses.replace(
+        plan_chains(estimation),
+        inputs={data.file: table.digest},
+        notes=notes,
+        simulated=data.simulated,
+    )
+
+
+KIND = Kind(TvpvarJob, plan)

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import pandas as pd
 import xarray as xr
 from distributed import Client
+from pydantic import Field
 
 from .engine.progress import Reporter
 from .engine.store import open_store
@@ -75,7 +76,7 @@ class _Elasticity(_Chains):
 
 
 class _Tvpvar(_Chains):
-    rounding: dict[str, NonNegative] = {}
+    rounding: dict[str, NonNegative] = Field(default={})
     model: TvpvarSettings = TvpvarSettings()
 
 

@@ -33,7 +33,7 @@ def _year(year: int) -> pd.DatetimeIndex:
     first, last = pd.Timestamp(year, 1, 1), pd.Timestamp(year, 12, 31)
     closed = [day for rule in _RULES for day in rule.dates(first, last)]
     days = pd.date_range(first, last, unit="ns")
-    return days[(days.dayofweek < 5) & ~days.isin(closed)]
+    return days[(days.day_of_week < 5) & ~days.isin(closed)]
 
 
 def business_days(start: pd.Timestamp, end: pd.Timestamp) -> pd.DatetimeIndex:

@@ -12,8 +12,8 @@ from dateutil import parser
 from ..kernels.jit import Floats
 
 MISSING = frozenset(
-    ["", ".", "..", "...", "-", "--", "\u2013", "\u2014", "na", "n/a", "n.a.", "#n/a", "#n/a n/a", "#na", "nan",
-     "<na>", "null", "none", "nd", "nc", "missing", "\\n", "nat"]
+    ["", ".", "..", "...", "-", "--", "\u2013", "\u2014", "na", "n/a", "n.a.", "#n/a",
+     "#n/a n/a", "#na", "nan", "<na>", "null", "none", "nd", "nc", "missing", "\\n", "nat"]
 )  # fmt: skip
 _NUMBER = {
     decimal: re.compile(

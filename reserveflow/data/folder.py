@@ -59,9 +59,9 @@ class Folder:
         if largest > 25 or (largest < 0.075 and len(series) > 20):
             unit, remedy = ("basis points", "Divide") if largest > 25 else ("fractions", "Multiply")
             raise InputError(
-                f"{series.name}: the rate should be in percent, such as 2.40, but its largest value "
-                f"is {largest:g}, on {series.abs().idxmax():%Y-%m-%d}, as if it were in {unit}. "
-                f"{remedy} it by 100."
+                f"{series.name}: the rate should be in percent, such as 2.40, but it "
+                f"reaches {largest:g} on {series.abs().idxmax():%Y-%m-%d}, as if it were in "
+                f"{unit}. {remedy} it by 100."
             )
         return series
 
@@ -77,9 +77,9 @@ class Folder:
             )
         if name in ("WRBWFRBL", "TLAACBW027SBOG", "GDP") and amounts.min() < amounts.max() / 200:
             raise InputError(
-                f"{series.name}: the values run from {series.min():g} on {series.idxmin():%Y-%m-%d} "
-                f"to {series.max():g} on {series.idxmax():%Y-%m-%d}. Use one unit throughout, and "
-                "leave missing values blank."
+                f"{series.name}: the values run from {series.min():g} on "
+                f"{series.idxmin():%Y-%m-%d} to {series.max():g} on {series.idxmax():%Y-%m-%d}. "
+                "Use one unit throughout, and leave missing values blank."
             )
         return amounts.round(9)
 

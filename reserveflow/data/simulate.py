@@ -1,17 +1,23 @@
 """A simulated market for reserves, with a known demand curve.
 
-    reserves_t = programme_t + supply_t + 0.05 demand_t        (% of bank assets)
-    spread_t = -16 + 6 (arctan((7 - reserves_t) / 3) + pi / 2) + demand_t       (bp)
+    reserves_t = programme_t + supply_t + 0.05 demand_t                           (% of assets)
+    spread_t = -20 + 10 (arctan((5 - reserves_t) / 3) + pi / 2) + drift_t + demand_t    (bp)
 
-The programme slowly adds reserves and drains them. Supply shocks persist. Demand shocks die within
-days, and the central bank partly meets them, which would bias a plain regression.
+The programme slowly adds reserves and drains them. Supply shocks persist, and so does a drift in
+the curve's level. Demand shocks last a day, and the central bank partly meets them.
 """
+
+import itertools
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
 
+from ..kernels.jit import Floats
 from .calendar import business_days, without_month_ends
+
+
+def _autoregression(persistence: float, shocks: Floats) -> Floats:
+    return np.array(list(itertools.accumulate(shocks, lambda last, new: persistence * last + new)))
 
 
 def simulate_market(seed: int, days: int = 1600) -> pd.DataFrame:
@@ -21,13 +27,14 @@ def simulate_market(seed: int, days: int = 1600) -> pd.DataFrame:
     dates = without_month_ends(business_days(start, start + pd.Timedelta(days=2 * days + 10)))
     phase = np.linspace(0, 1, days)
     programme = np.interp(phase, [0, 0.2, 0.45, 0.65, 0.9, 1], [9, 9, 18, 18, 9.5, 9.5])
-    supply = lfilter([0.25], [1, -0.96], rng.normal(size=days))
-    demand = lfilter([0.6], [1, -0.3], rng.normal(size=days))
+    supply = _autoregression(0.92, rng.normal(0, 0.2, days))
+    drift = _autoregression(0.85, rng.normal(0, 0.9, days))
+    demand = rng.normal(0, 0.4, days)
     reserves = programme + supply + 0.05 * demand
-    distance = (7 - reserves) / 3
+    distance = (5 - reserves) / 3
     columns = {
         "reserves": reserves,
-        "spread": np.round(-16 + 6 * (np.arctan(distance) + np.pi / 2) + demand),
-        "true_elasticity": -2 / (1 + distance**2),
+        "spread": np.round(-20 + 10 * (np.arctan(distance) + np.pi / 2) + drift + demand),
+        "true_elasticity": -10 / 3 / (1 + distance**2),
     }
     return pd.DataFrame(columns, dates[:days])

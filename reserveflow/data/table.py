@@ -28,9 +28,9 @@ _DATE_NAMES = (
 class Spelling(Settings):
     """Keys that settle what a file leaves ambiguous."""
 
-    decimal: Literal[".", ","] | None = Field(None, examples=["."])
+    decimal: Literal[".", ","] | None = Field(default=None, examples=["."])
     """The decimal mark. Needed only if a file's numbers, such as 1,234, could have either."""
-    day_first: bool | None = Field(None, examples=[False])
+    day_first: bool | None = Field(default=None, examples=[False])
     """Whether 01/02/2020 is 1 February. Needed only if no date in the file settles it."""
 
 
@@ -129,7 +129,7 @@ class Table:
 
 
 def read_table(path: Path, spelling: Spelling, expected: Sequence[str] = ()) -> Table:
-    """Read a table, passing over titles, comments and footnotes. `expected` helps find the header."""
+    """Read a table, less its titles, comments and footnotes. `expected` helps find the header."""
     content = read_bytes(path)
     rows, typed = read_rows(path, content)
     start = _header_position(rows, expected)
@@ -147,7 +147,7 @@ def read_table(path: Path, spelling: Spelling, expected: Sequence[str] = ()) -> 
         if any(row[len(header) :]):
             raise InputError(
                 f"{path}, line {line}: the row has {len(row)} cells, but the header has "
-                f"{len(header)}. Remove the extra cells, or put quotes round cells that hold commas."
+                f"{len(header)}. Remove the extra cells, or quote those that hold commas."
             )
         row.extend([""] * (len(header) - len(row)))
     if typed and spelling.decimal is None:

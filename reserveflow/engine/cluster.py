@@ -9,6 +9,7 @@ from importlib.machinery import ModuleSpec
 from pathlib import Path
 from typing import Any, Literal, Self
 
+import dask
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 from pydantic import model_validator
@@ -17,6 +18,12 @@ from ..errors import InputError
 from ..schema import Count, Positive, Settings, validate
 from .jobfile import read_toml
 from .study import blaming
+
+# There is no dashboard to show a profile on, and taking one slows the workers.
+_NO_PROFILING = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+}
 
 
 class ClusterSettings(Settings):
@@ -73,9 +80,13 @@ def connect(cluster: Client | ClusterSettings, tasks: int) -> Iterator[Client]:
         with client:
             yield client
     else:
-        with _main_not_imported(), _local(cluster.workers or min(CPU_COUNT, tasks)) as local:
-            with Client(local, set_as_default=False) as client:
-                yield client
+        with (
+            _main_not_imported(),
+            dask.config.set(_NO_PROFILING),
+            _local(cluster.workers or min(CPU_COUNT, tasks)) as local,
+            Client(local, set_as_default=False) as client,
+        ):
+            yield client
 
 
 def _local(workers: int) -> LocalCluster:
@@ -89,7 +100,6 @@ def _local(workers: int) -> LocalCluster:
         dashboard_address=f"{loopback}:0",
         worker_dashboard_address=f"{loopback}:0",
         scheduler_kwargs={"dashboard": False},
-        dashboard=False,
         silence_logs=logging.CRITICAL,
     )
 

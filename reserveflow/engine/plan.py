@@ -51,14 +51,14 @@ class Plan:
 
     `assemble` gets each task's outputs, which load one at a time, and returns the groups of the
     store; the root's attribute "warnings" may list messages. `size` estimates the store in bytes.
-    `warm_up` compiles the kernels. `inputs` maps each file that was read to its digest.
+    `warm_ups` compile the kernels. `inputs` maps each file that was read to its digest.
     """
 
     tasks: Sequence[Task]
     assemble: Callable[[Sequence[Iterable[Arrays]]], xr.DataTree]
     size: int
     unit: str
-    warm_up: Callable[[], None] | None = None
+    warm_ups: Sequence[Callable[[], None]] = ()
     inputs: Mapping[Path, str] = field(default_factory=dict)
     notes: Sequence[str] = ()
     simulated: bool = False

@@ -50,10 +50,12 @@ def _on_one_thread(function: Callable[..., Any], *arguments: Any) -> Any:
         return function(*arguments)
 
 
-def _submit(client: Client, name: str, function: Callable[..., Any], *arguments: Any) -> Future:
+def _submit(
+    client: Client, name: str, function: Callable[..., Any], *arguments: Any
+) -> Future[Any]:
     # The partial hides the arguments from Dask, which would search and hash them.
     call = functools.partial(_on_one_thread, function, *arguments)
-    future: Future = client.submit(call, key=f"{name}-{uuid.uuid4().hex}")
+    future: Future[Any] = client.submit(call, key=f"{name}-{uuid.uuid4().hex}")
     return future
 
 
@@ -62,9 +64,9 @@ def _warm_up(client: Client, study: Study, reporter: Reporter) -> None:
     if not client.nthreads():
         reporter.say("The scheduler has no workers. Waiting for one to join.")
         client.wait_for_workers(1)
-    calls = {repr(plan.warm_up): plan.warm_up for plan in study.plans if plan.warm_up}
+    calls = {repr(call): call for plan in study.plans for call in plan.warm_ups}
     if calls:
-        reporter.say("Loading the kernels. The first run compiles them, in about half a minute.")
+        reporter.say("Loading the kernels. The first run compiles them, which takes about 20 s.")
         client.gather([_submit(client, "compile", call) for call in calls.values()])
 
 
@@ -77,7 +79,7 @@ def _run_steps(
 ) -> None:
     """Tasks take turns, one step at a time, so that workers stay evenly loaded to the end."""
     waiting = deque(i for i, task in enumerate(tasks) if finished[i] < len(task.costs))
-    running: dict[Future, int] = {}
+    running: dict[Future[Any], int] = {}
     results = as_completed(loop=client.loop)
     try:
         while waiting or running:

@@ -53,7 +53,7 @@ def write(tree: xr.DataTree, path: Path, complete: bool) -> None:
         for node in tree.subtree
     }
     with warnings.catch_warnings():
-        # Zarr warns that consolidated metadata is an extension. Without it, xarray warns on opening.
+        # Zarr warns that consolidated metadata is an extension, but xarray warns without it.
         warnings.filterwarnings("ignore", message="Consolidated metadata")
         tree.to_zarr(path, mode="w", zarr_format=3, consolidated=True, encoding=encoding)
 

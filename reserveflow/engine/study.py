@@ -57,7 +57,7 @@ class Study:
 
     @property
     def digest(self) -> str:
-        """Identifies the results: it covers the keys and the inputs' content, but not their paths."""
+        """Identifies the results, from the keys and the inputs' content but not their paths."""
         points = [
             (job.model_dump(), list(plan.inputs.values()))
             for job, plan in zip(self.jobs, self.plans, strict=True)

@@ -4,7 +4,6 @@ Kernels release the GIL, so a Dask worker keeps answering its scheduler. They ru
 reference counting, so they cannot allocate: callers pass the outputs and the workspace.
 """
 
-import contextlib
 import functools
 import hashlib
 import os
@@ -16,6 +15,7 @@ from typing import Any, TypeAlias, TypeVar, cast
 import numba
 import numpy as np
 from filelock import FileLock
+from numba.core.compiler_lock import global_compiler_lock
 from numpy.typing import NDArray
 from platformdirs import user_cache_path
 
@@ -59,21 +59,29 @@ def cache_folder() -> Path | None:
     return folder
 
 
-def compiling() -> contextlib.AbstractContextManager[Any]:
-    """Hold this while kernels first run, so that one process compiles and the others load."""
-    folder = cache_folder()
-    return contextlib.nullcontext() if folder is None else FileLock(folder / "compile.lock")
-
-
 def kernel(function: _Function) -> _Function:
-    """Compile a function that Python calls, and cache it on disk."""
+    """Compile a function that Python calls, and cache it on disk.
+
+    Numba's cache is not safe for two writers, so each kernel has a lock: one process compiles it
+    while any others wait, and then load it.
+    """
     folder = cache_folder()
-    settings: Any = numba.config
-    previous, settings.CACHE_DIR = settings.CACHE_DIR, str(folder)
+    if folder is None:
+        return cast(_Function, numba.njit(**_OPTIONS)(function))
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
-        return cast(_Function, numba.njit(cache=folder is not None, **_OPTIONS)(function))
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
     finally:
-        settings.CACHE_DIR = previous
+        numba.config.CACHE_DIR = previous
+    lock = FileLock(folder / f"{function.__module__}.{function.__name__}.lock")
+    unlocked = compiled.compile
+
+    def compile_alone(signature: Any) -> Any:
+        with global_compiler_lock, lock:
+            return unlocked(signature)
+
+    compiled.compile = compile_alone
+    return cast(_Function, compiled)
 
 
 def helper(function: _Function) -> _Function:

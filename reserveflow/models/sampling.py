@@ -8,11 +8,12 @@ keep, so a chain only adds them up.
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeAlias
+from typing import Annotated, Any, Protocol, Self, TypeAlias
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
+from pydantic import Field, model_validator
 from threadpoolctl import threadpool_limits
 
 from ..errors import ConvergenceWarning
@@ -23,12 +24,13 @@ Arrays: TypeAlias = dict[str, NDArray[Any]]
 
 HIGHEST_R_HAT = 1.05
 LOWEST_ESS = 100
+_MOST_SWEEPS = 10_000_000
 
 
 class SamplerSettings(Settings):
     """The Markov chains. Each makes burn + draws x thin sweeps."""
 
-    chains: Count = 4
+    chains: Annotated[Count, Field(le=1000)] = 4
     """Independent chains, from dispersed starts."""
     burn: Whole = 1500
     """Sweeps discarded at the start of each chain."""
@@ -36,6 +38,12 @@ class SamplerSettings(Settings):
     """Draws kept from each chain."""
     thin: Count = 3
     """Sweeps for each kept draw."""
+
+    @model_validator(mode="after")
+    def _not_endless(self) -> Self:
+        if self.sweeps > _MOST_SWEEPS:
+            raise ValueError(f"burn + draws x thin should be at most {_MOST_SWEEPS:,}. Lower them")
+        return self
 
     @property
     def sweeps(self) -> int:
@@ -105,7 +113,7 @@ class Estimation:
     chains: Sequence[Chain]
     summarise: Callable[[Arrays], xr.DataTree]
     size: int
-    warm_up: Callable[[], None]
+    warm_ups: Sequence[Callable[[], None]]
 
     def run_here(self) -> xr.DataTree:
         """Run the chains one after another in this process, and warn if they mixed badly."""

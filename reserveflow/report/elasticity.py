@@ -18,8 +18,9 @@ def latest_reading(summary: xr.Dataset, dim: str) -> Text:
     low, median, high = (
         summary["elasticity"].sel({dim: day, "quantile": [0.025, 0.5, 0.975]}).values
     )
+    reading = text_of(summary["reading"].sel({dim: day}))
     return Text(
-        f"Latest reading, {text_of(day)}: reserves are {text_of(summary['reading'].sel({dim: day}))}. "
+        f"Latest reading, {text_of(day)}: reserves are {reading}. "
         f"The slope is {median:.2f} bp per percentage point (95% band {low:.2f} to {high:.2f}), "
         f"and is negative with probability {float(known[-1]):.2f}.",
         "finding",
@@ -52,7 +53,12 @@ def _findings(results: xr.DataTree) -> list[Block]:
     }
     share = results["observed_data/reserves"].attrs["units"]
     title = f"Slope by year, in bp per percentage point of reserves ({share})"
-    return [latest_reading(summary, "time"), Table(title, columns)]
+    blocks: list[Block] = [latest_reading(summary, "time"), Table(title, columns)]
+    if truth is not None:
+        low, high = (summary["elasticity"].sel(quantile=end) for end in (0.025, 0.975))
+        share = float(((low <= truth) & (truth <= high)).mean())
+        blocks.append(Text(f"The 95% band holds the true slope on {share:.0%} of days.", "finding"))
+    return blocks
 
 
 def _figure(results: xr.DataTree) -> "Figure":

@@ -68,7 +68,7 @@ def band(values: xr.DataArray, lower: float, upper: float, style: str = ".2f") -
 def sweep_points(results: xr.DataTree, most: int) -> Iterator[tuple[dict[str, str], xr.DataTree]]:
     """The first points of a sweep, each with its labels; or the results, if there is no sweep."""
     dims = results.attrs.get("swept", [])
-    summary = results["summary"]
+    summary = results["summary"].dataset
     grid = itertools.product(*(range(summary.sizes[dim]) for dim in dims))
     for place in itertools.islice(grid, most):
         where = dict(zip(dims, place, strict=True))

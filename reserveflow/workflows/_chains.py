@@ -11,5 +11,5 @@ def plan_chains(estimation: Estimation) -> Plan:
         assemble=lambda outputs: estimation.summarise(gather(outputs)),
         size=estimation.size,
         unit="sweeps",
-        warm_up=estimation.warm_up,
+        warm_ups=estimation.warm_ups,
     )

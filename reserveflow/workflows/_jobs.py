@@ -21,6 +21,7 @@ DEMO = {
     "kind": "elasticity",
     "data": {"simulated": True},
     "model": {"lags": 5},
+    "sampler": {"burn": 500, "draws": 500, "thin": 2},
 }
 _MOST_FIGURES = 24
 

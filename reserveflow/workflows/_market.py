@@ -22,23 +22,25 @@ from ._sample import Sample, describe
 class Data(Sample):
     """Public series, the user's own daily file, or a simulated market."""
 
-    folder: InputPath | None = Field(None, examples=["data"], json_schema_extra={"usual": True})
+    folder: InputPath | None = Field(
+        default=None, examples=["data"], json_schema_extra={"usual": True}
+    )
     """Public series in files named by FRED id: WRBWFRBL, TLAACBW027SBOG, EFFR, IOER, IORB, and for
     daily reserves RRPONTSYD and the Treasury's TGA_daily. The sample starts on 2009-01-05."""
-    file: InputPath | None = Field(None, examples=["daily.csv"])
-    """In place of a folder, a table with the columns date, reserves (% of assets) and spread (bp)."""
+    file: InputPath | None = Field(default=None, examples=["daily.csv"])
+    """In place of a folder, a table of date, reserves (% of assets) and spread (bp)."""
     simulated: bool = False
-    """Label the results as simulated. With no folder or file, simulate a market with a known curve."""
+    """Label the results as simulated. With no folder or file, simulate a market."""
     scale: Literal["assets", "gdp"] = "assets"
     """What reserves are a percentage of: "assets" of commercial banks, or "gdp" (series GDP)."""
     control: Literal["none", "repo", "treasury"] = "none"
     """A third variable: "none", a "repo" rate, or the one-year "treasury" yield (series DGS1).
     In a file it is the column of that name, in bp over the rate on reserves."""
     repo_series: str = "SOFR"
-    """The file in the folder that holds the repo rate, in percent. The sample starts when it does."""
-    rounding: NonNegative | None = Field(None, examples=[1.0])
+    """The file in the folder with the repo rate, in percent. The sample starts when it does."""
+    rounding: NonNegative | None = Field(default=None, examples=[1.0])
     """The step to which rates are rounded, in bp. By default 1, but 0 (exact) for a file."""
-    drop_month_ends: bool | None = Field(None, examples=[True])
+    drop_month_ends: bool | None = Field(default=None, examples=[True])
     """Drop each month's last business day and one either side. By default only for a folder."""
 
     @model_validator(mode="after")

@@ -15,9 +15,9 @@ from ..schema import Date
 class Sample(Spelling):
     """The span of the data to use."""
 
-    start: Date | None = Field(None, examples=[datetime.date(2009, 1, 5)])
+    start: Date | None = Field(default=None, examples=[datetime.date(2009, 1, 5)])
     """The first date, training sample included."""
-    end: Date | None = Field(None, examples=[datetime.date(2021, 3, 29)])
+    end: Date | None = Field(default=None, examples=[datetime.date(2021, 3, 29)])
     """The last date. By default, the last that the data allow."""
 
     @model_validator(mode="after")

@@ -27,10 +27,10 @@ class Data(Sample):
     """A table with one row for each date. Blank cells are missing, and are drawn by the sampler.
     A table with no dates is taken in row order."""
     columns: Annotated[tuple[str, ...], Field(min_length=1)] | None = Field(
-        None, examples=[["inflation", "unemployment", "rate"]]
+        default=None, examples=[["inflation", "unemployment", "rate"]]
     )
     """The variables, in the order that identifies the shocks. By default all but the dates."""
-    rounding: dict[str, NonNegative] = Field({}, examples=[{"rate": 0.25}])
+    rounding: dict[str, NonNegative] = Field(default={}, examples=[{"rate": 0.25}])
     """The step to which a column is rounded, if that is coarse beside its changes."""
     simulated: bool = False
     """Label the results as coming from simulated data."""

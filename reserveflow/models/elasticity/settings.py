@@ -13,7 +13,7 @@ class ModelSettings(Settings):
 
     lags: Count = 10
     """Business days of lags."""
-    training: Training | None = Field(None, examples=[226])
+    training: Training | None = Field(default=None, examples=[226])
     """The sample that sets the priors: a count of observations after the lags, or a last date.
     By default it ends on 2010-01-19 if the sample starts in January 2009, and else has 226."""
     horizon: Count = 5

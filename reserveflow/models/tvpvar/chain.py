@@ -10,7 +10,6 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from ...kernels.jit import compiling
 from ..labels import variable
 from ..sampling import Arrays, Estimation, SamplerSettings, diagnose, run_block
 from . import dynamics
@@ -41,7 +40,6 @@ class VarChain:
 
     def __call__(self, block: int, state: Arrays | None) -> tuple[Arrays, Arrays]:
         """Run a block from the previous block's state, which is left as it was."""
-        warm_up(len(self.problem.names))
         state = state or initial_state(self.problem, self.seed)
         sampler = Sampler(self.problem, {name: np.array(value) for name, value in state.items()})
 
@@ -66,7 +64,7 @@ def estimation(
         chains=[VarChain(problem, settings, child, record) for child in seeds],
         summarise=summarise,
         size=4 * numbers * settings.chains * settings.draws,
-        warm_up=functools.partial(warm_up, len(problem.names)),
+        warm_ups=warm_ups(len(problem.names)),
     )
 
 
@@ -106,15 +104,17 @@ def diagnostics(draws: Arrays) -> tuple[dict[str, xr.Variable], list[str], list[
     return variables, blocks, warnings
 
 
-@functools.cache
-def warm_up(variables: int) -> None:
-    """Compile or load the kernels for this many variables, one process at a time."""
+def warm_ups(variables: int) -> list[Callable[[], None]]:
+    """Two calls that compile or load every kernel. Run side by side, they share the work."""
+    return [functools.partial(_warm_up, variables, direction) for direction in (1, -1)]
+
+
+def _warm_up(variables: int, direction: int) -> None:
     training = shortest_training(variables, 1) + 5
     noise: Any = np.random.default_rng(0).normal(size=(training + 12, variables))
     data = Observations.from_frame(pd.DataFrame(noise), {"0": 0.1})
     problem = build_problem(data, 1, training, PriorSettings())
-    with compiling():
-        sampler = Sampler(problem, initial_state(problem, np.random.SeedSequence(0)))
-        sampler.sweep()
-        dynamics.responses(sampler, np.arange(2), 0, 1)
-        dynamics.forecast(sampler, np.arange(2), 1)
+    sampler = Sampler(problem, initial_state(problem, np.random.SeedSequence(0)))
+    for step in sampler.steps[::direction]:
+        step()
+    dynamics.responses(sampler, np.arange(2), 0, 1)

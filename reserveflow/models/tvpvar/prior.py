@@ -88,8 +88,9 @@ def training_prior(
 
     def block(mean: Floats, variance: Floats, tightness: float, freedom: float) -> WalkPrior:
         variance = (variance + variance.T) / 2
+        start_root = np.linalg.cholesky(4 * variance).astype(float)
         scale = tightness**2 * freedom * variance
-        return WalkPrior(mean.copy(), np.linalg.cholesky(4 * variance), scale, float(freedom))
+        return WalkPrior(mean.copy(), start_root, scale, float(freedom))
 
     return Prior(
         coefficients=block(estimate.T.ravel(), psi, settings.coefficients, count),

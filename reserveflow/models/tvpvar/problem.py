@@ -65,6 +65,12 @@ def build_problem(
             )
     centre, scale = np.nanmean(data.values[:first], axis=0), np.nanstd(data.values[:first], axis=0)
     values = (data.values - centre) / scale
+    for row, column in np.argwhere(np.abs(values) > 1e7):
+        raise InputError(
+            f"column {data.names[column]} is {data.values[row, column]:g} at "
+            f"{label(data.index[row])}, ten million standard deviations from the training sample. "
+            "Correct it, or take logs of a series that grows."
+        )
     lower, upper = ((bound[first:] - centre) / scale for bound in data.bounds())
     guess, variance = np.stack([bridge(column) for column in values.T], axis=-1)
     return Problem(

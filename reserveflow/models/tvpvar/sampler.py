@@ -8,6 +8,7 @@ S (one block for each row of A) and W. A sweep draws, in the order of Del Negro 
 and W. The paths of alpha and log sigma are interwoven before S and W are drawn.
 """
 
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 import numpy as np
@@ -78,13 +79,20 @@ class Sampler:
         self._fill_regressors()
         self._compose()
 
+    @property
+    def steps(self) -> tuple[Callable[[], None], ...]:
+        """The parts of a sweep, in order."""
+        return (
+            self._draw_coefficients,
+            self._draw_cells,
+            self._draw_relations,
+            self._draw_volatility,
+        )
+
     def sweep(self) -> None:
         """Draw every block once."""
-        self._draw_coefficients()
-        if len(self.cells):
-            self._draw_cells()
-        self._draw_relations()
-        self._draw_volatility()
+        for step in self.steps:
+            step()
         self._compose()
 
     def _fill_regressors(self) -> None:
@@ -106,6 +114,8 @@ class Sampler:
             self._fail("drift of the coefficients", self._largest(self.path))
 
     def _draw_cells(self) -> None:
+        if not len(self.cells):
+            return
         kernels.draw_cells(
             self.size, self.state["stream"], self.cells, self.problem.lower, self.problem.upper,
             self.smoother.padded_path, self.stride, self._whiten,

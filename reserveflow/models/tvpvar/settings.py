@@ -34,7 +34,7 @@ class ModelSettings(Settings):
     response_dates: Annotated[
         Annotated[tuple[Date, ...], Field(min_length=1)] | Literal["all"] | None,
         one_of('a list of dates or "all"'),
-    ] = Field(None, examples=[["1975-01-01", "1996-01-01"]])
+    ] = Field(default=None, examples=[["1975-01-01", "1996-01-01"]])
     """Dates of the impulse responses, or "all". By default five dates, evenly spaced."""
     keep_coefficients: bool = False
     """Keep every draw of every coefficient path, which is large, besides their means."""

@@ -1,0 +1,51 @@
+"""Set up reserveflow in its own environment, .venv, and run a command there.
+
+python3 bootstrap.py demo     or any other reserveflow command
+python3 bootstrap.py test     further arguments go to pytest
+python3 bootstrap.py lint     ruff and mypy
+"""
+
+import hashlib
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+HOME = ROOT / ".venv"
+PYTHON = HOME / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+
+
+def install(extra: str) -> None:
+    """Install the project with an extra, unless this pyproject.toml already was."""
+    digest = hashlib.sha256(bytes(ROOT) + (ROOT / "pyproject.toml").read_bytes()).hexdigest()
+    stamp = HOME / f"installed-{extra}-{digest[:12]}"
+    if stamp.exists() and PYTHON.exists():
+        return
+    print(f"Installing reserveflow in {HOME}. This takes a minute or two, once.", file=sys.stderr)
+    if not (PYTHON.exists() and list(HOME.glob("installed-*"))):
+        venv.create(HOME, with_pip=True, symlinks=os.name != "nt")
+    pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    target = f".[{extra}]" if extra else "."
+    if subprocess.call([*pip, "--editable", target], cwd=ROOT, stdout=sys.stderr):
+        sys.exit("The installation failed. See pip's message above.")
+    stamp.touch()
+
+
+def main(command: str = "--help", *arguments: str) -> int:
+    """Run a command, and return its exit status."""
+    if sys.version_info < (3, 11):  # noqa: UP036 (this is the first thing an old Python runs)
+        sys.exit("reserveflow needs Python 3.11 or later.")
+    tools = {
+        "test": [["pytest", *arguments]],
+        "lint": [["ruff", "check", "."], ["ruff", "format", "--check", "."], ["mypy"]],
+    }
+    install(command if command in tools else "")
+    if command not in tools:
+        return subprocess.call([str(PYTHON), "-m", "reserveflow", command, *arguments])
+    return max(subprocess.call([str(PYTHON), "-m", *tool], cwd=ROOT) for tool in tools[command])
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))

@@ -1,0 +1,58 @@
+import os
+from pathlib import Path
+
+import made_up
+import pytest
+from distributed import Client, LocalCluster
+
+from reserveflow.workflows import _jobs
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of real data and reference results, which is not part of the project."""
+    folder = Path(os.environ.get("RESERVEFLOW_TEST_DATA", Path(__file__).parents[2] / "shared"))
+    if not (folder / "data").is_dir():
+        pytest.skip(f"no real data in {folder}; set RESERVEFLOW_TEST_DATA")
+    return folder.resolve()
+
+
+@pytest.fixture(scope="session")
+def client():
+    """Two worker processes on loopback."""
+    with (
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+        ) as cluster,
+        Client(cluster, set_as_default=False) as connection,
+    ):
+        yield connection
+
+
+@pytest.fixture(autouse=True)
+def _work_in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def _draw_only_where_figures_are_tested(request, monkeypatch):
+    if not request.node.get_closest_marker("figures"):
+        monkeypatch.setattr(_jobs, "_save_figures", lambda *_: [])
+
+
+@pytest.fixture
+def folder(tmp_path):
+    """Made-up series in the layouts of the public files."""
+    return made_up.public_folder(tmp_path / "data")
+
+
+@pytest.fixture
+def job(tmp_path):
+    """A small tvpvar job on a made-up table, in two blocks a chain."""
+    made_up.macro().to_csv(tmp_path / "macro.csv")
+    return {
+        "kind": "tvpvar",
+        "data": {"file": str(tmp_path / "macro.csv")},
+        "model": {"lags": 1, "training": 30, "horizon": 3},
+        "sampler": {"chains": 2, "burn": 900, "draws": 100, "thin": 2},
+    }

@@ -1,0 +1,86 @@
+"""Simulated tables and files for the tests. No value here is real data."""
+
+import numpy as np
+import pandas as pd
+
+from reserveflow.data.calendar import business_days
+from reserveflow.engine.jobfile import _toml
+
+
+def macro(rows=90, columns=("a", "b"), seed=0):
+    """A stationary VAR(1), by quarter."""
+    rng, n = np.random.default_rng(seed), len(columns)
+    values = rng.normal(size=(rows, n))
+    for row in range(1, rows):
+        values[row] += (0.5 * np.eye(n) + 0.2 * np.eye(n, k=-1)) @ values[row - 1]
+    index = pd.date_range("1990-01-01", periods=rows, freq="QS", name="date")
+    return pd.DataFrame(values.round(6), index, list(columns))
+
+
+def truth():
+    """Daily series in $bn and percent, in which reserves + TGA + reverse repos is a line."""
+    rng = np.random.default_rng(5)
+    days = business_days(pd.Timestamp("2020-01-02"), pd.Timestamp("2022-12-30"))
+    elapsed = np.asarray((days - days[0]).days)
+    frame = pd.DataFrame(index=days)
+    frame["treasury"] = (700 + np.cumsum(rng.normal(0, 12, len(days)))).round(3)
+    frame["repos"] = np.maximum(rng.normal(100, 80, len(days)), 0).round(3)
+    frame["reserves"] = 3500 + 0.5 * elapsed - frame["treasury"] - frame["repos"]
+    frame["assets"] = 18000 + 3.0 * elapsed
+    frame["paid"] = np.where(days >= "2021-07-29", 1.15, 1.10)
+    for name, gap in (("EFFR", -7), ("SOFR", -4), ("DGS1", 30)):
+        frame[name] = (frame["paid"] + np.round(gap + rng.normal(0, 2, len(days))) / 100).round(2)
+    return frame
+
+
+def write_series(folder, name, series):
+    series.rename(name).rename_axis("observation_date").to_csv(folder / f"{name}.csv")
+
+
+def read_series(folder, name):
+    return pd.read_csv(folder / f"{name}.csv", index_col=0, parse_dates=True)[name]
+
+
+def public_folder(folder):
+    folder.mkdir()
+    daily = truth()
+    calendar = daily.resample("D").ffill()
+    wednesdays = calendar[calendar.index.day_of_week == 2]
+    series = {
+        "WRBWFRBL": (1000 * wednesdays["reserves"]).round(),
+        "TLAACBW027SBOG": daily["assets"].resample("D").interpolate()[wednesdays.index],
+        "IOER": calendar["paid"][:"2021-07-28"],
+        "IORB": calendar["paid"]["2021-07-29":"2022-12-16"],
+        "RRPONTSYD": daily["repos"].replace(0, np.nan),
+        "GDP": pd.Series(
+            21000 + 300.0 * np.arange(12), pd.date_range("2020", periods=12, freq="QS")
+        ),
+    } | {name: daily[name] for name in ("EFFR", "SOFR", "DGS1")}
+    for name, values in series.items():
+        write_series(folder, name, values)
+    lines = ["record_date,account_type,close_today_bal,open_today_bal"]
+    balances = (1000 * daily["treasury"]["2020-07-01":]).round()
+    for (day, closing), opening in zip(balances.items(), balances.shift(), strict=True):
+        if day < pd.Timestamp("2022-04-18"):
+            lines += [
+                f"{day:%F},Federal Reserve Account,{closing},{opening}",
+                f"{day:%F},Other,0,0",
+            ]
+        else:
+            account = f"{day:%F},Treasury General Account (TGA)"
+            lines += [
+                f"{account} Opening Balance,,{opening}",
+                f"{account} Closing Balance,,{closing}",
+            ]
+    (folder / "TGA_daily.csv").write_text("\n".join(lines))
+    return folder
+
+
+def write_job(path, job):
+    """Write a job of nested dictionaries as TOML."""
+    lines = [f"{key} = {_toml(value)}" for key, value in job.items() if not isinstance(value, dict)]
+    for name, table in job.items():
+        if isinstance(table, dict):
+            lines += [f"[{name}]", *(f'"{key}" = {_toml(value)}' for key, value in table.items())]
+    path.write_text("\n".join(lines))
+    return str(path)

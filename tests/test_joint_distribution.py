@@ -1,0 +1,149 @@
+"""A joint-distribution test of the whole sweep (Geweke, 2004).
+
+Parameters and data drawn from the model keep that distribution when sweeps alternate with fresh
+data. Each replication starts from its own draw, so the changes in any statistic are independent,
+with mean zero.
+"""
+
+import dataclasses
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from reserveflow.kernels import walk
+from reserveflow.kernels.random import new_stream
+from reserveflow.kernels.walk import WalkPrior
+from reserveflow.models.tvpvar import kernels
+from reserveflow.models.tvpvar import sampler as gibbs
+from reserveflow.models.tvpvar.prior import Prior
+from reserveflow.models.tvpvar.problem import Problem
+
+DAYS = 14
+
+
+def block(k, mean, start, step):
+    correlated = 0.6 * np.eye(k) + 0.4
+    root = start * np.linalg.cholesky(correlated)
+    return WalkPrior(np.full(k, mean), root, step**2 * 6 * correlated, k + 6.0)
+
+
+def make_problem(n, lags):
+    prior = Prior(
+        coefficients=block(n * (1 + n * lags), 0.05, 0.12 / lags, 0.03 / lags),
+        relations=tuple(block(j, 0.4, 0.5, 0.25) for j in range(1, n)),
+        volatility=block(n, -0.3, 0.3, 0.15),
+        offset=np.full(n, 1e-14),
+    )
+    cells = np.zeros((DAYS, n))
+    names, units = tuple("abc"[:n]), (np.zeros(n), np.ones(n))
+    return Problem(pd.RangeIndex(DAYS), names, lags, *units, cells, cells, cells, cells, prior)
+
+
+def draw_walk(rng, prior):
+    covariance = np.atleast_2d(stats.invwishart.rvs(prior.freedom, prior.scale, random_state=rng))
+    root, k = np.linalg.cholesky(covariance), len(prior.mean)
+    start = prior.mean + prior.root @ rng.normal(size=k)
+    return start + np.cumsum(rng.normal(size=(DAYS, k)) @ root.T, axis=0), root
+
+
+def relation_matrices(state, n):
+    matrices = np.tile(np.eye(n), (DAYS, 1, 1))
+    matrices[:, *np.tril_indices(n, -1)] = state["alpha"]
+    return matrices
+
+
+def draw_data(rng, problem, state, path, hidden):
+    """New data in `state`, and the problem that shows them: exactly, or rounded and with gaps."""
+    n, lags, y = len(problem.names), problem.lags, state["y"]
+    shocks = np.exp(state["log_sd"]) * rng.normal(size=(DAYS, n))
+    errors = np.linalg.solve(relation_matrices(state, n), shocks[..., None])[..., 0]
+    for day in range(DAYS):
+        y[lags + day] = path[day, :, 0] + path[day, :, 1:] @ y[day : day + lags][::-1].ravel()
+        y[lags + day] += errors[day]
+    lower, upper = y[lags:].copy(), y[lags:].copy()
+    if hidden:
+        lower[:, -1] = 1.5 * np.floor(lower[:, -1] / 1.5)
+        upper[:, -1] = lower[:, -1] + 1.5
+        gaps = np.arange(DAYS) % 3 > 0
+        lower[gaps, 0], upper[gaps, 0] = -np.inf, np.inf
+    return dataclasses.replace(problem, lower=lower, upper=upper)
+
+
+def statistics(problem, state, path):
+    n, lags, y = len(problem.names), problem.lags, state["y"]
+    x = np.hstack([np.ones((DAYS, 1)), *(y[lags - lag : -lag] for lag in range(1, lags + 1))])
+    residuals = y[lags:] - np.einsum("tij,tj->ti", path, x)
+    shocks = np.einsum("tij,tj->ti", relation_matrices(state, n), residuals)
+    shocks /= np.exp(state["log_sd"])
+    values = [(shocks**2).mean(axis=0), (shocks[1:] * shocks[:-1]).mean(axis=0)]
+    values.append((shocks[:, 0] * shocks[:, -1]).mean())
+    for series in (path[:, :, :2].reshape(DAYS, -1), state["alpha"], state["log_sd"], y[lags:]):
+        roughness = np.log((np.diff(series, axis=0) ** 2).mean(axis=0))
+        values += [np.tanh(series[-1]), np.tanh(series[0]) ** 2, roughness]
+    for name in sorted(name for name in state if "root" in name):
+        root = state[name][:3, :3]
+        values += [np.log(np.diag(root)), np.arctan(root[1:, 0] / root[0, 0])]
+    return np.hstack(values)
+
+
+def largest_z(n, lags, hidden, replications, rounds=3):
+    rng, problem = np.random.default_rng(1), make_problem(n, lags)
+    stream, prior, changes = new_stream(np.random.SeedSequence(1)), problem.prior, []
+    for _ in range(replications):
+        state = {"stream": stream, "y": np.full((lags + DAYS, n), 0.5)}
+        path, state["q_root"] = draw_walk(rng, prior.coefficients)
+        path = path.reshape(DAYS, n, -1)
+        state["log_sd"], state["w_root"] = draw_walk(rng, prior.volatility)
+        rows = [draw_walk(rng, row) for row in prior.relations]
+        state["alpha"] = np.hstack([alpha for alpha, _ in rows])
+        state |= {f"s_root{j}": root for j, (_, root) in enumerate(rows, 1)}
+        for turn in range(rounds):
+            shown = draw_data(rng, problem, state, path, hidden)
+            if turn == 0:
+                before = statistics(problem, state, path)
+            sampler = gibbs.Sampler(shown, state)
+            for _ in range(3):
+                sampler.sweep()
+            path = sampler.path
+        changes.append(statistics(problem, state, path) - before)
+    return np.abs(stats.ttest_1samp(changes, 0).statistic).max()
+
+
+@pytest.fixture(autouse=True)
+def _knots_that_fit_a_short_sample(monkeypatch):
+    monkeypatch.setattr(gibbs, "_RELATION_KNOTS", (5, 40))
+    monkeypatch.setattr(gibbs, "_VOLATILITY_KNOTS", (40, 4))
+
+
+@pytest.mark.parametrize(("n", "lags", "hidden"), [(2, 1, False), (2, 2, True), (3, 1, True)])
+def test_sweeps_keep_the_joint_distribution(n, lags, hidden):
+    assert largest_z(n, lags, hidden, replications=1500) < 4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("n", "lags", "hidden"), [(2, 2, False), (3, 2, True)])
+def test_sweeps_keep_the_joint_distribution_at_length(n, lags, hidden):
+    assert largest_z(n, lags, hidden, replications=15_000, rounds=6) < 4
+
+
+@pytest.mark.parametrize(
+    ("module", "name", "position", "spoil"),
+    [
+        (walk, "inverse_wishart_root", 2, lambda freedom: freedom + 2),
+        (walk, "interweave", 7, lambda freedom: freedom + 1),
+        (kernels, "draw_cells", -1, lambda effects: effects[:1] * 0),
+    ],
+    ids=["two degrees of freedom too many", "a wrong Metropolis ratio", "cells ignore later days"],
+)
+def test_the_test_catches_a_wrong_sampler(monkeypatch, module, name, position, spoil):
+    right = getattr(module, name)
+
+    def wrong(*arguments):
+        arguments = list(arguments)
+        arguments[position] = spoil(arguments[position])
+        return right(*arguments)
+
+    monkeypatch.setattr(module, name, wrong)
+    assert largest_z(2, 2, True, replications=1500) > 4

@@ -1,0 +1,68 @@
+"""The package as others get it: from a wheel, with no compiled kernels, and in its layers."""
+
+import ast
+import os
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import made_up
+import pytest
+from hatchling.builders.wheel import WheelBuilder
+
+import reserveflow
+
+ROOT = Path(__file__).parents[1]
+
+
+def command(*arguments, **environment):
+    done = subprocess.run(
+        [sys.executable, "-m", "reserveflow", *arguments],
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+        timeout=600,
+    )
+    assert done.returncode == 0, done.stderr
+    assert "Warning" not in done.stderr
+    return done.stdout
+
+
+def test_the_demo_runs_from_a_wheel_with_a_cold_cache(tmp_path):
+    (wheel,) = WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"])
+    with zipfile.ZipFile(wheel) as archive:
+        archive.extractall("site")
+        assert any(name.endswith("LICENSE") for name in archive.namelist())
+    version = Path("site/reserveflow/__init__.py")
+    version.write_text(version.read_text() + '__version__ += "+wheel"\n')
+    place = {"PYTHONPATH": str(tmp_path / "site"), "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    assert "+wheel" in command("--version", **place)
+    assert 'kind = "elasticity"' in command("new", "elasticity", **place)
+    shown = command("demo", "--workers", "2", **place)
+    assert all(words in shown for words in ("SIMULATED DATA", "Truth", "Latest reading"))
+    assert "WARNING" not in shown
+    assert Path("outputs/demo-elasticity.png").exists() and list(Path("cache").rglob("*.nbi"))
+    assert reserveflow.open("outputs/demo.zarr").attrs["simulated"]
+
+
+def test_kernels_run_when_their_cache_cannot_be_written(job, client, tmp_path):
+    Path("file").touch()  # no one can make a folder inside a file, not even the superuser
+    path = made_up.write_job(Path("job.toml"), job)
+    command("run", path, "--workers", "1", NUMBA_CACHE_DIR=str(tmp_path / "file" / "cache"))
+    assert reserveflow.open("outputs/job.zarr").equals(reserveflow.run(job, client))
+
+
+@pytest.mark.parametrize(
+    ("layer", "allowed"),
+    [("kernels", ""), ("models", "kernels"), ("data", "kernels"), ("engine", "kernels"),
+     ("report", ""), ("workflows", "kernels models data engine report")],
+)  # fmt: skip
+def test_imports_run_one_way(layer, allowed):
+    imported = set()
+    for path in (ROOT / "reserveflow" / layer).rglob("*.py"):
+        package = path.relative_to(ROOT).parts[:-1]
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == len(package):
+                imported.add(node.module.split(".")[0])
+    assert imported <= {"errors", "schema", "text", *allowed.split()}

@@ -99,7 +99,8 @@ def main() -> int:
     _, long, growth = race(ours(DAYS).sweep, ours(10 * DAYS).sweep, 10)
     small, large = megabytes(DAYS), megabytes(10 * DAYS)
     print(
-        f"Ten times the days: {long:.1f} ms ({growth:.1f} times), {large:.0f} MB ({large / small:.1f} times)"
+        f"Ten times the days: {long:.1f} ms ({growth:.1f} times), "
+        f"{large:.0f} MB ({large / small:.1f} times)"
     )
     met = ratios[0] >= LEAST_RATIO and max(growth, large / small) <= MOST_GROWTH
     print(

@@ -8,6 +8,7 @@ import reserveflow
 from reserveflow.data.simulate import simulate_market
 from reserveflow.models.elasticity.estimate import rolling_slope
 from reserveflow.models.elasticity.slope import reading
+from reserveflow.workflows._jobs import DEMO
 
 TABLE_1A = pd.DataFrame(
     [(-1.34, -2.29, -0.36), (-0.82, -1.59, -0.09), (-0.27, -1.01, 0.55), (-0.14, -0.83, 0.6),
@@ -21,7 +22,7 @@ QUICK = {"chains": 2, "burn": 200, "draws": 200, "thin": 1}
 @pytest.fixture(scope="module")
 def market():
     panel = simulate_market(seed=3)
-    return panel, reserveflow.elasticity(panel, rounding=1, model={"lags": 3}, sampler=QUICK)
+    return panel, reserveflow.elasticity(panel, rounding=1, model=DEMO["model"], sampler=QUICK)
 
 
 def test_a_known_curve_is_recovered(market):

@@ -20,6 +20,7 @@ from .folder import Folder
 PAPER_START = pd.Timestamp("2009-01-05")
 _IORB_START = pd.Timestamp("2021-07-29")
 _DAY = pd.Timedelta(days=1)
+_CONTEXT = {"ceiling": "DPCREDIT", "floor": "RRPONTSYAWARD", "required": "REQRESNS"}
 
 
 @dataclass(frozen=True)
@@ -116,13 +117,18 @@ def choose_sample(
 def build_panel(
     sources: Sources, first: pd.Timestamp, last: pd.Timestamp, drop_month_ends: bool
 ) -> pd.DataFrame:
-    """Columns reserves (% of `size`), size ($bn), spread and perhaps control (bp), by date."""
+    """Columns reserves (% of `size`), size ($bn), spread and perhaps control (bp), by date.
+
+    The column `published` repeats reserves on the days when they were published, not derived.
+    """
     days = business_days(first - 14 * _DAY, last + 14 * _DAY)
     size = sources.size
     if sources.quarterly:  # a quarter's GDP stands for its middle
         size = size.set_axis(size.index + 45 * _DAY)
     panel = pd.DataFrame({"size": _interpolate(size, days)}, days)
-    panel["reserves"] = 100 * _daily_reserves(sources, days) / panel["size"]
+    weekly = _weekly_reserves(sources, days)
+    panel["reserves"] = 100 * _daily_reserves(sources, weekly) / panel["size"]
+    panel["published"] = 100 * weekly / panel["size"]
     for name, rate in (("control", sources.control), ("spread", sources.funds_rate)):
         if rate is not None:
             panel[name] = 100 * (rate.reindex(days) - sources.reserve_rate.reindex(days))
@@ -131,11 +137,39 @@ def build_panel(
     return panel.loc[without_month_ends(kept) if drop_month_ends else kept].round(8)
 
 
-def _daily_reserves(sources: Sources, days: pd.DatetimeIndex) -> pd.Series:
+def policy_context(
+    folder: Folder, sources: Sources, panel: pd.DataFrame
+) -> tuple[dict[str, pd.Series], list[str]]:
+    """The ceiling and floor of the spread (bp), and required reserves (%), where files give them.
+
+    Only the bounds of a fitted curve use these, so a bad file earns a note and not an error.
+    """
+    columns, notes = {}, []
+    paid = sources.reserve_rate.reindex(panel.index)
+    for column, name in _CONTEXT.items():
+        try:
+            if folder.file(name) is None:
+                continue
+            if name == "REQRESNS":
+                required = folder.dollars(name).reindex(panel.index, method="ffill")
+                columns[column] = 100 * required / panel["size"]
+            else:  # before the reverse repo facility opened, the floor was a rate of zero
+                rate = folder.rate(name).reindex(panel.index, method="ffill")
+                columns[column] = 100 * (rate.fillna(0.0 if column == "floor" else np.nan) - paid)
+        except InputError as error:
+            notes.append(f"Left out, as it is not needed here: {error}")
+    return {column: values.round(8) for column, values in columns.items()}, notes
+
+
+def _weekly_reserves(sources: Sources, days: pd.DatetimeIndex) -> pd.Series:
     weekly = sources.reserves.loc[days[0] : days[-1]]
     # On a holiday the balance sheet is that of the last business day before it.
     weekly = weekly.set_axis(days[days.searchsorted(weekly.index, side="right") - 1])
-    reserves = weekly[~weekly.index.duplicated()].reindex(days)
+    return weekly[~weekly.index.duplicated()].reindex(days)
+
+
+def _daily_reserves(sources: Sources, reserves: pd.Series) -> pd.Series:
+    days = reserves.index
     if sources.treasury is None or sources.reverse_repos is None:
         return reserves
     repos = sources.reverse_repos.reindex(days).fillna(0.0)

@@ -127,6 +127,19 @@ def store(_: Any, matrix: Any, row: Any, column: Any, pack: Any) -> Any:
     return types.void(matrix, row, column, pack), emit
 
 
+@_native
+def prefetch(_: Any, matrix: Any, row: Any, column: Any) -> Any:
+    """Ask for the cache line of `matrix[row, column]`. A place outside the matrix is harmless."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address = builder.bitcast(_address(context, builder, signature, values), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INDEX, _INDEX, _INDEX])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, _INDEX(0), _INDEX(2), _INDEX(1)])
+
+    return types.void(matrix, row, column), emit
+
+
 def _zeros(count: int) -> Callable[..., Any]:
     def zeros(_: Any) -> Any:
         return _Pack(count)(), lambda *_: ir.Constant(ir.ArrayType(_VECTOR, count), None)

@@ -10,6 +10,7 @@ whole vectors, and days go in chunks so that products with Q are matrix products
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .jit import Floats, Size, helper, inline, kernel, size
 from .linalg import add_product, cholesky, invert_lower
@@ -23,6 +24,7 @@ from .simd import (
     padded,
     panel,
     panels,
+    prefetch,
     round_up,
     store,
     total,
@@ -46,8 +48,8 @@ class Smoother:
         width = round_up(equations * stride, PANEL)
         self._size = size(equations)
         self._columns = (np.arange(equations)[:, None] * stride + np.arange(regressors)).ravel()
-        self._cells = self._columns[:, None] * width + self._columns
-        self._lower_cells = np.tril(self._cells) + np.tril(self._cells, -1).T
+        cells = self._columns[:, None] * width + self._columns
+        self._lower_cells = np.tril(cells) + np.tril(cells, -1).T
         self.padded_regressors = padded(days + 1, stride)
         self.regressors = self.padded_regressors[:days, :regressors]
         self.padded_path = padded(round_up(days, _CHUNK), width)
@@ -59,8 +61,8 @@ class Smoother:
         self._drift, self._variance, self._squares = (padded(width, width) for _ in range(3))
         self._root = padded(len(self._columns), width)
         self._shocks = np.zeros((_CHUNK, len(self._columns)))
-        self._weights = padded(_CHUNK, width)
-        self._state = padded(2, width)
+        self._weights = padded(4, width)
+        self._state = padded(4, width)
         self._products = padded(equations, width)
 
     def draw(
@@ -77,15 +79,9 @@ class Smoother:
         Returns -1, or the position of the day on which the filter broke down.
         """
         columns, x, count = self._columns, self.padded_regressors, self.regressors.shape[1]
-        self._root[: len(columns), columns] = drift_root.T
-        _square(self._root, columns, self._drift)
-        self._root[: len(columns), columns] = start_root.T
-        _square(self._root, columns, self._variance)
-        self._root[: len(columns), columns] = drift_root.T
-        shocks = self._shocks[0]
-        fill_normal(stream, shocks)
-        start = start_mean + np.einsum("ij,j->i", start_root, shocks)
-        self._state[0, columns] = start
+        _embed(start_root, columns, self._root, self._variance)
+        _embed(drift_root, columns, self._root, self._drift)
+        _draw_start(stream, start_mean, start_root, columns, self._state)
         failed = _filter(
             self._size, stream, count, x, y, noise_root, self._root, self._drift, self._variance,
             self._shocks, self._state, self._products,
@@ -97,8 +93,7 @@ class Smoother:
             self._size, count, x, self._drift, self._gains, self._whiten, self.residuals,
             self._state, self._weights, self.padded_path, self._squares,
         )  # fmt: skip
-        weight = np.einsum("ji,j->i", start_root, self._state[1, columns])
-        self._state[0, columns] = start + np.einsum("ij,j->i", start_root, weight)
+        _smooth_start(start_root, columns, self._state)
         _accumulate(self._size, x, y, self._state, self.padded_path, self.residuals)
         return -1
 
@@ -108,11 +103,39 @@ class Smoother:
 
 
 @kernel
-def _square(root: Floats, columns: np.ndarray, out: Floats) -> None:
-    """out = root' root, for the padded transpose of a Cholesky factor."""
-    out[:, :] = 0.0
-    for column in range(0, out.shape[1], PANEL):
-        add_product(out, root.T, root, column, 0, len(columns))
+def _embed(root: Floats, columns: NDArray[np.int64], transpose: Floats, square: Floats) -> None:
+    """Write root' and root root' in the padded layout."""
+    for i in range(len(columns)):
+        for j in range(i + 1):
+            transpose[j, columns[i]] = root[i, j]
+    square[:, :] = 0.0
+    for column in range(0, square.shape[1], PANEL):
+        add_product(square, transpose.T, transpose, column, 0, len(columns))
+
+
+@kernel
+def _draw_start(
+    stream: Stream, mean: Floats, root: Floats, columns: NDArray[np.int64], state: Floats
+) -> None:
+    """Simulate b_0 into state[0], and keep a copy in state[2]. state[3] is scratch."""
+    for i in range(len(columns)):
+        state[3, i], value = normal(stream), mean[i]
+        for j in range(i + 1):
+            value += root[i, j] * state[3, j]
+        state[0, columns[i]] = state[2, columns[i]] = value
+
+
+@kernel
+def _smooth_start(root: Floats, columns: NDArray[np.int64], state: Floats) -> None:
+    """state[0] = the simulated b_0 + V r, with r in state[1]."""
+    for j in range(len(columns)):
+        weight = 0.0
+        for i in range(j, len(columns)):
+            weight += root[i, j] * state[1, columns[i]]
+        state[3, j], value = weight, state[2, columns[j]]
+        for i in range(j + 1):
+            value += root[j, i] * state[3, i]
+        state[0, columns[j]] = value
 
 
 @inline
@@ -122,6 +145,13 @@ def _dot(x: Floats, day: int, matrix: Floats, row: int, equation: int) -> float:
     for j in range(0, x.shape[1], LANES):
         value = value + vector(x, day, j) * vector(matrix, row, equation * x.shape[1] + j)
     return total(value)
+
+
+@inline
+def _fetch(matrix: Floats, first: int, rows: int) -> None:
+    """Start loading rows that will soon be needed: the whole workspace outgrows a core's cache."""
+    for column in range(0, rows * matrix.shape[1], 8):
+        prefetch(matrix, first, column)
 
 
 @inline
@@ -183,6 +213,9 @@ def _filter(
             error[i] = y[day, i] - _dot(x, day, state, 0, i)
             for j in range(i + 1):
                 error[i] -= noise_root[day, i, j] * noise[j]
+        _fetch(gains, (day + 4) * len(n), len(n))
+        _fetch(steps, day + _CHUNK, 1)
+        _fetch(x, day + 4, 1)
         _predict(n, count, x, day, drift, variance, gains, products)
         for i in range(len(n)):
             for j in range(i + 1):
@@ -223,28 +256,30 @@ def _smooth(
     surprise = local_vector(n)
     state[1, :] = 0.0
     squares[:, :] = 0.0
-    for first in range(steps.shape[0] - _CHUNK, -1, -_CHUNK):
-        length = min(_CHUNK, days - first)
-        for day in range(first + length - 1, first - 1, -1):
+    for day in range(days - 1, -1, -1):
+        _fetch(gains, (day - 12) * len(n), len(n))
+        _fetch(steps, day - 12, 1)
+        _fetch(x, day - 12, 1)
+        for i in range(len(n)):
+            value = zero_vector()
+            for j in range(0, width, LANES):
+                value = value + vector(gains, (day + 1) * len(n) + i, j) * vector(state, 1, j)
+            surprise[i] = errors[day, i] - total(value)
+        for i in range(len(n)):
+            scale = 0.0
+            for m in range(i, len(n)):
+                scale += whiten[day, m, i] * surprise[m]
+            for j in range(0, stride, LANES):
+                value = vector(state, 1, i * stride + j) + scale * vector(x, day, j)
+                store(state, 1, i * stride + j, value)
+                store(weights, day % 4, i * stride + j, value)
+        for column in range(0, width if day % 4 == 0 else 0, PANEL):
             for i in range(len(n)):
-                value = zero_vector()
-                for j in range(0, width, LANES):
-                    value = value + vector(gains, (day + 1) * len(n) + i, j) * vector(state, 1, j)
-                surprise[i] = errors[day, i] - total(value)
-            for i in range(len(n)):
-                scale = 0.0
-                for m in range(i, len(n)):
-                    scale += whiten[day, m, i] * surprise[m]
-                for j in range(0, stride, LANES):
-                    value = vector(state, 1, i * stride + j) + scale * vector(x, day, j)
-                    store(state, 1, i * stride + j, value)
-                    store(weights, day - first, i * stride + j, value)
-        chunk = steps[first : first + _CHUNK]
-        for column in range(0, width, PANEL):
-            for i in range(len(n)):
-                add_product(chunk, weights, drift, column, i * stride, i * stride + count)
-        for column in range(0, width, PANEL):
-            add_product(squares[column:], chunk.T[column:], chunk, column, 0, length)
+                first = i * stride
+                add_product(steps[day : day + 4], weights, drift, column, first, first + count)
+        for column in range(0, width if day % _CHUNK == 0 else 0, PANEL):
+            chunk = steps[day : min(day + _CHUNK, days)]
+            add_product(squares[column:], chunk.T[column:], chunk, column, 0, len(chunk))
 
 
 @kernel

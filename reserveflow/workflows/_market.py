@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Literal, Self
 
 import pandas as pd
+import xarray as xr
 from pydantic import Field, model_validator
 
 from ..data import reserves
@@ -15,6 +16,8 @@ from ..data.simulate import simulate_market
 from ..data.table import read_table
 from ..engine.plan import InputPath
 from ..engine.study import blaming
+from ..models.elasticity.estimate import SLOPE
+from ..models.labels import variable
 from ..schema import NonNegative
 from ._sample import Sample, describe
 
@@ -72,12 +75,13 @@ class Market:
     inputs: Mapping[Path, str]
     notes: list[str]
     origin: str  # where the panel came from, to put in front of an error
+    sources: reserves.Sources | None = None
 
 
-def load_market(data: Data, seed: int) -> Market:
-    """Read or simulate the panel."""
+def load_market(data: Data, seed: int, context: bool = False) -> Market:
+    """Read or simulate the panel. With `context`, add what `policy_context` finds in a folder."""
     if data.folder:
-        return _public(data, Folder(data.folder, data))
+        return _public(data, Folder(data.folder, data), context)
     if data.file:
         return _own(data, data.file)
     panel = data.cut(simulate_market(seed))
@@ -106,7 +110,7 @@ def _own(data: Data, path: Path) -> Market:
     return Market(panel, {path: table.digest}, notes, str(path))
 
 
-def _public(data: Data, folder: Folder) -> Market:
+def _public(data: Data, folder: Folder, context: bool) -> Market:
     control = {"none": None, "repo": data.repo_series, "treasury": "DGS1"}[data.control]
     sources = reserves.load_sources(folder, data.scale == "gdp", control, data.end)
     first, last, limits = reserves.choose_sample(sources, data.start, data.end)
@@ -119,4 +123,25 @@ def _public(data: Data, folder: Folder) -> Market:
         notes.append("There is no TGA_daily file, so reserves are known only on Wednesdays.")
     if unknown := int(panel["reserves"].isna().sum()):
         notes.append(f"Reserves are unknown on {unknown:,} days, and are drawn by the sampler.")
-    return Market(panel, folder.digests, notes, origin)
+    if context:
+        columns, problems = reserves.policy_context(folder, sources, panel)
+        panel, notes = panel.assign(**columns), notes + problems
+    return Market(panel, folder.digests, notes, origin, sources)
+
+
+def add_context(results: xr.DataTree, market: Market, share: str) -> xr.DataTree:
+    """Store the columns of the panel that the model does not use, but readers of its store do."""
+    meanings = {
+        "size": ("bank assets or GDP, of which reserves are a percentage", "$bn"),
+        "ceiling": ("discount window rate less the rate on reserves", "bp"),
+        "floor": (
+            "overnight reverse repo rate, or zero before it, less the rate on reserves",
+            "bp",
+        ),
+        "required": ("required reserves", share),
+        "true_elasticity": ("slope of the simulated demand curve", SLOPE),
+    }
+    for name in market.panel.columns.intersection(list(meanings)):
+        values = market.panel[name].to_numpy()
+        results["observed_data"][name] = variable("time", values, *meanings[name])
+    return results

@@ -73,11 +73,11 @@ def kernel(function: _Function) -> _Function:
         compiled = numba.njit(cache=True, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = previous
-    lock = FileLock(folder / f"{function.__module__}.{function.__name__}.lock")
+    lock = folder / f"{function.__module__}.{function.__name__}.lock"
     unlocked = compiled.compile
 
     def compile_alone(signature: Any) -> Any:
-        with global_compiler_lock, lock:
+        with global_compiler_lock, FileLock(lock):  # made here, as a lock cannot cross a fork
             return unlocked(signature)
 
     compiled.compile = compile_alone

@@ -5,7 +5,8 @@
 B, the free elements alpha of A, and log sigma are random walks whose steps have covariances Q,
 S (one block for each row of A) and W. A sweep draws, in the order of Del Negro and Primiceri
 (2015): B and Q; the rounded and missing cells; alpha and S; the mixture indicators; log sigma
-and W. The paths of alpha and log sigma are interwoven before S and W are drawn.
+and W. The paths of alpha and log sigma are interwoven before S and W are drawn. If cells are
+missing, they are then drawn again, and so is W.
 """
 
 from collections.abc import Callable
@@ -70,6 +71,7 @@ class Sampler:
         self.impact = np.zeros((days, n, n))
         self._whiten = np.zeros((days, n, n))
         self.cells = np.ascontiguousarray(np.argwhere(problem.lower < problem.upper))
+        self._missing = np.ascontiguousarray(np.argwhere(np.isinf(problem.lower)))
         self._effects = np.zeros((problem.lags + 1, n))
         self._relations = [Walk(days, 1, block) for block in problem.prior.relations]
         self._volatility = Walk(days, n, problem.prior.volatility)
@@ -93,6 +95,8 @@ class Sampler:
         """Draw every block once."""
         for step in self.steps:
             step()
+        if len(self.cells):
+            self._fill_regressors()
         self._compose()
 
     def _fill_regressors(self) -> None:
@@ -114,14 +118,14 @@ class Sampler:
             self._fail("drift of the coefficients", self._largest(self.path))
 
     def _draw_cells(self) -> None:
-        if not len(self.cells):
-            return
+        self._draw_some_cells(self.cells)
+
+    def _draw_some_cells(self, cells: NDArray[np.int64]) -> None:
         kernels.draw_cells(
-            self.size, self.state["stream"], self.cells, self.problem.lower, self.problem.upper,
+            self.size, self.state["stream"], cells, self.problem.lower, self.problem.upper,
             self.smoother.padded_path, self.stride, self._whiten,
             self.state["y"], self.smoother.residuals, self._effects,
         )  # fmt: skip
-        self._fill_regressors()
 
     def _draw_relations(self) -> None:
         """Row j of A u = Sigma e is a regression of u_j on minus the earlier residuals."""
@@ -138,17 +142,29 @@ class Sampler:
             state["alpha"][:, j * (j - 1) // 2 : j * (j + 1) // 2] = walk.path[1:]
 
     def _draw_volatility(self) -> None:
-        walk, state, residuals = self._volatility, self.state, self.smoother.residuals
-        stream, log_sd, squares = state["stream"], state["log_sd"], self._squares
-        offset = self.problem.prior.offset
-        kernels.square_shocks(self.size, state["alpha"], residuals, offset, squares)
-        y, noise = np.log(squares, out=walk.y).ravel(), walk.noise.ravel()
-        kernels.draw_mixture(stream, log_sd.ravel(), y, noise, self._mixture)
-        walk.draw_path(stream, state["w_root"])
-        fit = (squares * np.exp(-2 * walk.path[1:])).T.copy()
-        if not walk.draw_steps(stream, state["w_root"], fit, None, _VOLATILITY_KNOTS):
-            self._fail("volatilities", self._largest(residuals))
-        log_sd[:] = walk.path[1:]
+        walk, stream = self._volatility, self.state["stream"]
+        y, noise = np.log(self._square_shocks(), out=walk.y).ravel(), walk.noise.ravel()
+        kernels.draw_mixture(stream, self.state["log_sd"].ravel(), y, noise, self._mixture)
+        walk.draw_path(stream, self.state["w_root"])
+        self._draw_volatility_drift()
+        # Missing cells echo the volatilities they were drawn under, and so hold W where it is.
+        if len(self._missing):
+            self._compose()
+            self._draw_some_cells(self._missing)
+            self._square_shocks()
+            self._draw_volatility_drift()
+
+    def _square_shocks(self) -> NDArray[Any]:
+        residuals, offset = self.smoother.residuals, self.problem.prior.offset
+        kernels.square_shocks(self.size, self.state["alpha"], residuals, offset, self._squares)
+        return self._squares
+
+    def _draw_volatility_drift(self) -> None:
+        walk, state = self._volatility, self.state
+        fit = (self._squares * np.exp(-2 * walk.path[1:])).T.copy()
+        if not walk.draw_steps(state["stream"], state["w_root"], fit, None, _VOLATILITY_KNOTS):
+            self._fail("volatilities", self._largest(self.smoother.residuals))
+        state["log_sd"][:] = walk.path[1:]
 
     @staticmethod
     def _largest(values: NDArray[Any]) -> int:

@@ -5,16 +5,19 @@ from typing import TYPE_CHECKING, Any
 from .errors import ConvergenceWarning, InputError, NumericalError
 
 if TYPE_CHECKING:
-    from .api import elasticity, open, run, tvpvar
+    from .api import curve, elasticity, open, realtime, run, spread_at, tvpvar
 
 __version__ = "0.1.0"
 __all__ = [
     "ConvergenceWarning",
     "InputError",
     "NumericalError",
+    "curve",
     "elasticity",
     "open",
+    "realtime",
     "run",
+    "spread_at",
     "tvpvar",
 ]
 

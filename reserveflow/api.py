@@ -1,25 +1,34 @@
 """The Python interface: jobs and stores, and each model as a plain function on a DataFrame."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 from distributed import Client
 from pydantic import Field
 
+from .data.vintages import PublicationLags, TableVintages
 from .engine.progress import Reporter
 from .engine.store import open_store
 from .errors import ConvergenceWarning
+from .models.curve import estimate as curve_model
+from .models.curve.settings import BootstrapSettings
+from .models.curve.settings import ModelSettings as CurveSettings
 from .models.elasticity import estimate as elasticity_model
 from .models.elasticity.settings import ModelSettings as ElasticitySettings
+from .models.elasticity.slope import observe
+from .models.realtime import estimate as realtime_model
+from .models.realtime.chain import Exercise
+from .models.realtime.settings import ForecastSettings, OriginSampler, OriginSettings
 from .models.sampling import SamplerSettings
 from .models.tvpvar import estimate as tvpvar_model
 from .models.tvpvar.settings import ModelSettings as TvpvarSettings
 from .schema import NonNegative, Settings, Whole, validate
-from .workflows._jobs import run_job
+from .workflows._jobs import ask_spread, run_job
 
 _Call = TypeVar("_Call", bound=Settings)
 
@@ -55,8 +64,12 @@ def run(
         overwrite=overwrite,
         reporter=Reporter(quiet),
     )
+    return _warned(results)
+
+
+def _warned(results: xr.DataTree) -> xr.DataTree:
     for message in results.attrs["warnings"]:
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
     return results
 
 
@@ -78,6 +91,18 @@ class _Elasticity(_Chains):
 class _Tvpvar(_Chains):
     rounding: dict[str, NonNegative] = Field(default={})
     model: TvpvarSettings = TvpvarSettings()
+
+
+class _Realtime(_Elasticity):
+    origins: OriginSettings = OriginSettings()
+    forecast: ForecastSettings = ForecastSettings()
+    sampler: OriginSampler = OriginSampler()
+
+
+class _Curve(Settings):
+    model: CurveSettings = CurveSettings()
+    bootstrap: BootstrapSettings = BootstrapSettings()
+    seed: Whole
 
 
 def _checked(schema: type[_Call], **arguments: Any) -> _Call:
@@ -104,7 +129,77 @@ def elasticity(
     """
     call = _checked(_Elasticity, rounding=rounding, model=model, sampler=sampler, seed=seed)
     chains = elasticity_model.prepare(panel, call.rounding, call.model, call.sampler, call.seed)
-    return chains.run_here()
+    return _warned(chains.run_here())
+
+
+def realtime(
+    panel: pd.DataFrame,
+    *,
+    rounding: float = 0.0,
+    origins: Mapping[str, Any] | None = None,
+    model: Mapping[str, Any] | None = None,
+    forecast: Mapping[str, Any] | None = None,
+    sampler: Mapping[str, Any] | None = None,
+    seed: int = 1,
+) -> xr.DataTree:
+    """Re-estimate the slope at each origin from the rows up to it, in this process.
+
+    `panel` and `rounding` are as for `elasticity`. The other arguments take the keys of a
+    `realtime` job's tables of the same names.
+    """
+    tables = {"origins": origins, "model": model, "forecast": forecast, "sampler": sampler}
+    call = _checked(_Realtime, rounding=rounding, seed=seed, **tables)
+    data = observe(panel, call.rounding)
+    panel = pd.DataFrame(data.values, data.index, data.names)
+    vintages = TableVintages(panel, PublicationLags())
+    exercise = Exercise(vintages, call.rounding, call.model, call.forecast, call.sampler, call.seed)
+    chains = realtime_model.prepare(exercise, realtime_model.Latest(panel), call.origins)
+    return _warned(chains.run_here())
+
+
+def curve(
+    data: pd.DataFrame | xr.DataTree,
+    *,
+    model: Mapping[str, Any] | None = None,
+    bootstrap: Mapping[str, Any] | None = None,
+    seed: int = 1,
+) -> xr.DataTree:
+    """Fit the whole reserve demand curve in this process, with no cluster or files.
+
+    Args:
+        data: An elasticity result, whose forecast draws are fitted. Or a frame indexed by date,
+            with columns `reserves`, `spread` and optionally `size` ($bn); dates may repeat.
+        model: The keys of a `curve` job's [model] table.
+        bootstrap: The keys of its [bootstrap] table.
+        seed: The same seed gives the same numbers as the job does.
+    """
+    call = _checked(_Curve, model=model, bootstrap=bootstrap, seed=seed)
+    if isinstance(data, pd.DataFrame):
+        points = curve_model.Points.from_frame(data)
+    else:
+        points = curve_model.Points.from_elasticity(data, call.model.draws)
+    results = curve_model.prepare(points, call.model, call.bootstrap, call.seed).run_here()
+    results.attrs["simulated"] = isinstance(data, xr.DataTree) and data.attrs.get(
+        "simulated", False
+    )
+    return _warned(results)
+
+
+def spread_at(
+    curve: xr.DataTree | str | Path, reserves: float | Sequence[float], *, dollars: bool = False
+) -> xr.Dataset:
+    """What the spread would be, in bp, at some levels of reserves on each period's curve.
+
+    Args:
+        curve: A `curve` result, or its store.
+        reserves: Percent of bank assets (or of GDP, if the curve is).
+        dollars: The levels are in $bn, and are divided by the size at the end of each period.
+
+    Returns:
+        `spread`, its bootstrap `spread_band`, and whether each level is `extrapolated`.
+    """
+    results = curve if isinstance(curve, xr.DataTree) else open_store(curve)
+    return ask_spread(results, np.atleast_1d(reserves).tolist(), dollars)
 
 
 def tvpvar(
@@ -127,4 +222,4 @@ def tvpvar(
     """
     call = _checked(_Tvpvar, rounding=rounding, model=model, sampler=sampler, seed=seed)
     chains = tvpvar_model.prepare(frame, call.rounding, call.model, call.sampler, call.seed)
-    return chains.run_here()
+    return _warned(chains.run_here())

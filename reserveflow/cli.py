@@ -25,10 +25,14 @@ def _parser() -> argparse.ArgumentParser:
         added.set_defaults(command=function)
         return added
 
-    demo, new, check, run, show = map(command, (_demo, _new, _check, _run, _show))
+    demo, new, check, run, show, spread = map(command, (_demo, _new, _check, _run, _show, _spread))
     kinds = "; ".join(f"{kind}: {meaning}" for kind, meaning in KINDS.items())
     new.add_argument("kind", metavar="KIND", help=kinds)
     show.add_argument("store", metavar="STORE", help="the .zarr folder of a finished run")
+    spread.add_argument("store", metavar="STORE", help="the .zarr folder of a curve job")
+    words = "levels of reserves, in percent of bank assets (or of GDP, if the curve is)"
+    spread.add_argument("reserves", metavar="RESERVES", type=float, nargs="+", help=words)
+    spread.add_argument("--dollars", action="store_true", help="the levels are in $bn")
     for added in (check, run):
         added.add_argument("job", metavar="JOB", help="a TOML job file")
         added.add_argument(
@@ -121,6 +125,23 @@ def _show(arguments: argparse.Namespace) -> None:
     from .workflows._jobs import read_findings
 
     print_blocks(read_findings(open_store(arguments.store)))
+
+
+def _spread(arguments: argparse.Namespace) -> None:
+    """Say what the spread would be at given levels of reserves, on the latest fitted curve."""
+    from .engine.store import open_store
+    from .engine.study import blaming
+    from .report.curve import spreads
+    from .report.findings import sweep_blocks
+    from .report.terminal import print_blocks
+    from .workflows._jobs import ask_spread
+
+    results = open_store(arguments.store)
+    with blaming(arguments.store):
+        blocks = sweep_blocks(
+            results, lambda tree: spreads(ask_spread(tree, arguments.reserves, arguments.dollars))
+        )
+    print_blocks(blocks)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

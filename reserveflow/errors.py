@@ -10,4 +10,4 @@ class NumericalError(ArithmeticError):
 
 
 class ConvergenceWarning(UserWarning):
-    """The chains have not mixed well enough for the results to be trusted."""
+    """The chains have not mixed, or a fit is on a bound or barely identified."""

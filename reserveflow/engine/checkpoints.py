@@ -47,9 +47,13 @@ class Checkpoints:
         """The state after a step."""
         return self._load(task, step, "state:")
 
+    def output(self, task: int, step: int) -> Arrays:
+        """The output of a step."""
+        return self._load(task, step, "output:")
+
     def outputs(self, task: int, steps: int) -> Iterator[Arrays]:
         """The outputs of a task's steps, each loaded when it is reached."""
-        return (self._load(task, step, "output:") for step in range(steps))
+        return (self.output(task, step) for step in range(steps))
 
     def _load(self, task: int, step: int, prefix: str) -> Arrays:
         with np.load(self._path(task, step), allow_pickle=False) as archive:

@@ -1,14 +1,14 @@
 """Where a run writes, and the rules that keep it from destroying anything.
 
 An unfinished run is a store with `complete = False` that holds its checkpoints. A run that will
-replace another store keeps them in a sibling, NAME.partial. Finished results are written beside the
-store and renamed into place.
+replace or update a store keeps them in a sibling, NAME.partial. Finished results are written
+beside the store and renamed into place.
 """
 
 import contextlib
 import json
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -23,21 +23,33 @@ from .checkpoints import Checkpoints
 class Destination:
     """A store that this process has locked. Get one from `claim`."""
 
-    def __init__(self, path: Path, attributes: dict[str, Any], overwrite: bool) -> None:
+    def __init__(
+        self,
+        path: Path,
+        attributes: dict[str, Any],
+        overwrite: bool,
+        may_change: Sequence[str] | None,
+    ) -> None:
         self.path, self._attributes = path, attributes
         self._old, self._new = (path.with_name(f".{path.name}.{end}") for end in ("old", "new"))
         self._partial = path.with_name(f"{path.name}.partial")
         if self._old.exists() and not path.exists():  # an earlier run died between two renames
             self._old.rename(path)
         held = _held(path)
+        self.updating = False
         if held is not None and not overwrite:
             store.check_format(path, held)
-            if difference := _difference(held, attributes):
+            difference = _difference(held, attributes)
+            if difference and held["complete"] and may_change is not None:
+                self.updating = set(_changed_keys(held, attributes)) <= set(may_change)
+            if self.updating:  # its checkpoints fit only an update of these very results
+                self._attributes = attributes | {"digest": attributes["digest"] + held["digest"]}
+            elif difference:
                 raise InputError(
                     f"{path} holds other results: {difference}. Choose another store with --out, "
                     "or replace this one with --overwrite."
                 )
-        self.complete = held is not None and held["complete"] and not overwrite
+        self.complete = held is not None and held["complete"] and not (overwrite or self.updating)
         resumable = held is None or not (held["complete"] or _difference(held, attributes))
         self._work = path if resumable else self._partial
 
@@ -67,8 +79,13 @@ class Destination:
 
 
 @contextlib.contextmanager
-def claim(path: Path, attributes: dict[str, Any], overwrite: bool) -> Iterator[Destination]:
-    """Lock a store for one run, after checking that the run may write there."""
+def claim(
+    path: Path, attributes: dict[str, Any], overwrite: bool, may_change: Sequence[str] | None = None
+) -> Iterator[Destination]:
+    """Lock a store for one run, after checking that the run may write there.
+
+    With `may_change`, a finished store whose job differs only in those keys is one to update.
+    """
     path = path.resolve()
     _held(path)
     lock = filelock.FileLock(path.with_name(f".{path.name}.lock"), timeout=0)
@@ -80,7 +97,7 @@ def claim(path: Path, attributes: dict[str, Any], overwrite: bool) -> Iterator[D
     except OSError as error:
         raise InputError(f"{path}: cannot write here ({error.strerror}). Use --out.") from None
     try:
-        yield Destination(path, attributes, overwrite)
+        yield Destination(path, attributes, overwrite, may_change)
     finally:
         with contextlib.suppress(OSError):
             Path(lock.lock_file).unlink()
@@ -103,16 +120,18 @@ def _difference(held: dict[str, Any], wanted: dict[str, Any]) -> str:
     if held["digest"] == wanted["digest"]:
         old, new = (json.loads(side["versions"])["reserveflow"] for side in (held, wanted))
         return "" if held["complete"] or old == new else f"reserveflow {old} began them"
-    old, new = (_flat(json.loads(side["job"])) for side in (held, wanted))
-    changes = [
-        f"{key} was {old.get(key, 'not set')} and is now {new.get(key, 'not set')}"
-        for key in {**old, **new}
-        if old.get(key) != new.get(key)
-    ]
+    keys = _changed_keys(held, wanted)
+    changes = [f"{key} was {old} and is now {new}" for key, (old, new) in keys.items()]
     known = set(json.loads(held["inputs"]).values())
     inputs = json.loads(wanted["inputs"]).items()
     changes += [f"{Path(name).name} has changed" for name, digest in inputs if digest not in known]
-    return "; ".join(changes[: 1 if old["kind"] != new["kind"] else 3]) or "its inputs differed"
+    return "; ".join(changes[: 1 if "kind" in keys else 3]) or "its inputs differed"
+
+
+def _changed_keys(held: dict[str, Any], wanted: dict[str, Any]) -> dict[str, tuple[Any, Any]]:
+    old, new = (_flat(json.loads(side["job"])) for side in (held, wanted))
+    pairs = {key: (old.get(key, "not set"), new.get(key, "not set")) for key in {**old, **new}}
+    return {key: pair for key, pair in pairs.items() if pair[0] != pair[1]}
 
 
 def _flat(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:

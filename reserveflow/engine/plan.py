@@ -33,16 +33,18 @@ class Job(Settings):
     """The same job and seed give the same numbers, on any number of workers."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Task:
     """Steps that run in order, on any worker, with a checkpoint after each.
 
     `step(index, state)` gets the previous step's state (None at first), and returns a new state and
     an output. It must be importable, and must own its random seed. `costs` sizes each step.
+    A task that comes `after` others starts from their last outputs, stacked, as its state.
     """
 
     step: Callable[[int, Arrays | None], tuple[Arrays, Arrays]]
     costs: Sequence[int]
+    after: Sequence["Task"] = ()
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,13 @@ _Job = TypeVar("_Job", bound=Job)
 
 @dataclass(frozen=True)
 class Kind(Generic[_Job]):
-    """A kind of job. `plan` reads and checks all the inputs, and does no long work."""
+    """A kind of job. `plan` reads and checks all the inputs, and does no long work.
+
+    A kind whose results grow with its data has `update`, which plans only what a finished result
+    lacks. It is used when a store's job differs only in its inputs and the keys `may_change`.
+    """
 
     schema: type[_Job]
     plan: Callable[[_Job], Plan]
+    update: Callable[[_Job, xr.DataTree], Plan] | None = None
+    may_change: Sequence[str] = ()

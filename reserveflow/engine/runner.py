@@ -1,20 +1,23 @@
 """Running a study: its steps go to the cluster, and their results to checkpoints and the store."""
 
 import functools
+import itertools
 import uuid
 from collections import deque
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from distributed import Client, Future, as_completed
 from threadpoolctl import threadpool_limits
 
 from .checkpoints import Checkpoints
 from .cluster import ClusterSettings, connect
 from .destination import claim
-from .plan import Task
+from .plan import Arrays, Task
 from .progress import Reporter
+from .store import open_store
 from .study import Study
 
 
@@ -22,12 +25,16 @@ def execute(
     study: Study, path: Path, cluster: Client | ClusterSettings, overwrite: bool, reporter: Reporter
 ) -> None:
     """Leave the study's finished results at `path`, doing only the work that is still needed."""
-    with claim(path, study.attributes(), overwrite) as destination:
+    may_change = study.kind.may_change if study.kind.update else None
+    with claim(path, study.attributes(), overwrite, may_change) as destination:
         if destination.complete:
             reporter.say(
                 f"{path} already holds these results. Use --overwrite to compute them again."
             )
             return
+        if destination.updating:
+            study = study.updating(open_store(path))
+            reporter.say(f"Updating {path}: its earlier results stay as they are.")
         tasks, checkpoints = study.tasks, destination.checkpoints()
         finished = [checkpoints.finished(index) for index in range(len(tasks))]
         done = sum(sum(task.costs[:steps]) for task, steps in zip(tasks, finished, strict=True))
@@ -81,14 +88,25 @@ def _run_steps(
     waiting = deque(i for i, task in enumerate(tasks) if finished[i] < len(task.costs))
     running: dict[Future[Any], int] = {}
     results = as_completed(loop=client.loop)
+    position = {task: index for index, task in enumerate(tasks)}
+
+    def ready(index: int) -> bool:
+        return all(finished[position[task]] == len(task.costs) for task in tasks[index].after)
+
+    def state(index: int) -> Arrays | None:
+        if finished[index]:
+            return checkpoints.state(index, finished[index] - 1)
+        last = [checkpoints.output(position[t], len(t.costs) - 1) for t in tasks[index].after]
+        return {name: np.stack([one[name] for one in last]) for name in last[0]} if last else None
+
     try:
         while waiting or running:
             room = 2 * max(sum(client.nthreads().values()), 1)
-            while waiting and len(running) < room:
-                index = waiting.popleft()
-                step = finished[index]
-                state = checkpoints.state(index, step - 1) if step else None
-                future = _submit(client, "step", tasks[index].step, step, state)
+            for index in list(
+                itertools.islice(filter(ready, waiting), max(room - len(running), 0))
+            ):
+                waiting.remove(index)
+                future = _submit(client, "step", tasks[index].step, finished[index], state(index))
                 running[future] = index
                 results.add(future)
             future = next(results)

@@ -1,7 +1,9 @@
 """A job with its sweep expanded and every point checked: all that precedes the long work."""
 
 import contextlib
+import dataclasses
 import hashlib
+import itertools
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -36,6 +38,7 @@ _PACKAGES = (
 class Study:
     """One job and one plan for each point of the sweep; a job with no sweep has one point."""
 
+    kind: Kind[Any]
     axes: Mapping[str, Sequence[Any]]
     jobs: Sequence[Job]
     plans: Sequence[Plan]
@@ -82,6 +85,15 @@ class Study:
             "simulated": any(plan.simulated for plan in self.plans),
             "notes": self.notes,
         }
+
+    def updating(self, previous: xr.DataTree) -> "Study":
+        """The same study, with only the work that earlier results lack."""
+        assert self.kind.update is not None
+        places = itertools.product(*(range(len(values)) for values in self.axes.values()))
+        points = (dict(zip(previous.attrs["swept"], place, strict=True)) for place in places)
+        pairs = zip(self.jobs, points, strict=True)
+        plans = [self.kind.update(job, previous.isel(point)) for job, point in pairs]
+        return dataclasses.replace(self, plans=plans)
 
     def assemble(self, outputs: Sequence[Iterable[Arrays]]) -> xr.DataTree:
         """The results of the whole study, from the outputs of its tasks."""
@@ -140,7 +152,7 @@ def prepare(
             plans.append(kind.plan(job))
         size += plans[-1].size
         _check_memory(size * len(jobs) // len(plans), source)
-    return Study(axes, jobs, plans)
+    return Study(kind, axes, jobs, plans)
 
 
 def _check_memory(size: int, source: Path | None) -> None:

@@ -5,7 +5,6 @@ Draws named "monitor.BLOCK" are watched for convergence. Those named "sum.NAME" 
 keep, so a chain only adds them up.
 """
 
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, Protocol, Self, TypeAlias
@@ -16,7 +15,6 @@ from numpy.typing import NDArray
 from pydantic import Field, model_validator
 from threadpoolctl import threadpool_limits
 
-from ..errors import ConvergenceWarning
 from ..schema import Count, Settings, Whole
 from .labels import variable
 
@@ -108,15 +106,15 @@ def gather(chains: Sequence[Iterable[Arrays]]) -> Arrays:
 
 @dataclass(frozen=True)
 class Estimation:
-    """Chains that are ready to run, and how their draws become results of about `size` bytes."""
+    """Chains that are ready to run, and how their outputs become results of about `size` bytes."""
 
     chains: Sequence[Chain]
-    summarise: Callable[[Arrays], xr.DataTree]
+    assemble: Callable[[Sequence[Iterable[Arrays]]], xr.DataTree]
     size: int
     warm_ups: Sequence[Callable[[], None]]
 
     def run_here(self) -> xr.DataTree:
-        """Run the chains one after another in this process, and warn if they mixed badly."""
+        """Run the chains one after another in this process."""
 
         def outputs(chain: Chain) -> Iterable[Arrays]:
             state = None
@@ -125,10 +123,7 @@ class Estimation:
                 yield draws
 
         with threadpool_limits(1):
-            results = self.summarise(gather([outputs(chain) for chain in self.chains]))
-        for message in results.attrs["warnings"]:
-            warnings.warn(message, ConvergenceWarning, stacklevel=3)
-        return results
+            return self.assemble([outputs(chain) for chain in self.chains])
 
 
 def mixing(draws: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:

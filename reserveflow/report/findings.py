@@ -54,6 +54,13 @@ def text_of(label: object) -> str:
     return str(label)
 
 
+def present(values: xr.DataArray) -> xr.DataArray:
+    """Drop the labels that only other points of a sweep have."""
+    for dim in values.dims:
+        values = values.dropna(dim, how="all")
+    return values
+
+
 def formatted(values: xr.DataArray, style: str) -> list[str]:
     """A column of numbers as text, with a blank for NaN."""
     return ["" if np.isnan(value) else format(value, style) for value in values.to_numpy()]
@@ -75,22 +82,31 @@ def sweep_points(results: xr.DataTree, most: int) -> Iterator[tuple[dict[str, st
         yield {dim: text_of(summary[dim][i]) for dim, i in where.items()}, results.isel(where)
 
 
-def findings(results: xr.DataTree, report: Report) -> list[Block]:
-    """The title, each point's findings and convergence, then the notes and warnings."""
-    blocks: list[Block] = [Text(report.title, "heading")]
-    if results.attrs["simulated"]:
-        blocks.append(Text(SIMULATED, "warning"))
+def sweep_blocks(
+    results: xr.DataTree, describe: Callable[[xr.DataTree], list[Block]]
+) -> list[Block]:
+    """What `describe` says of each point of a sweep, between the store's labels and warnings."""
+    blocks: list[Block] = [Text(SIMULATED, "warning")] if results.attrs["simulated"] else []
     for point, tree in sweep_points(results, _MOST_POINTS):
         if point:
             blocks.append(Text(", ".join(f"{k} = {v}" for k, v in point.items()), "heading"))
-        blocks += report.findings(tree)
-        if "diagnostics" in tree and "r_hat" in tree["diagnostics"]:
-            blocks += _convergence(tree["diagnostics"].to_dataset())
+        blocks += describe(tree)
     count = math.prod(results["summary"].sizes[dim] for dim in results.attrs["swept"])
     if count > _MOST_POINTS:
         blocks.append(Text(f"The store holds {count - _MOST_POINTS:,} more points of the sweep."))
     blocks += [Text(note) for note in results.attrs["notes"]]
     return blocks + [Text(f"WARNING: {text}", "warning") for text in results.attrs["warnings"]]
+
+
+def findings(results: xr.DataTree, report: Report) -> list[Block]:
+    """The title, each point's findings and convergence, then the notes and warnings."""
+
+    def describe(tree: xr.DataTree) -> list[Block]:
+        sampled = "diagnostics" in tree and "r_hat" in tree["diagnostics"]
+        checks = _convergence(tree["diagnostics"].to_dataset()) if sampled else []
+        return report.findings(tree) + checks
+
+    return [Text(report.title, "heading"), *sweep_blocks(results, describe)]
 
 
 def _convergence(checks: xr.Dataset) -> list[Block]:

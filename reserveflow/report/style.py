@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 BLUE, ORANGE, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#555555"
+LINES = ((BLUE, "-"), (ORANGE, "--"), (GREEN, "-."), (GREY, ":"), ("#CC79A7", "-"))
 
 
 def panels(
@@ -43,6 +44,9 @@ def fan(panel: "Axes", values: xr.DataArray) -> None:
     for lower, upper, alpha, name in ((0.025, 0.975, 0.15, "95%"), (0.16, 0.84, 0.3, "68%")):
         low, high = (values.sel(quantile=end).to_numpy() for end in (lower, upper))
         panel.fill_between(x, low, high, color=BLUE, alpha=alpha, lw=0, label=f"{name} band")
+    if len(x) < 10:  # too few dates for the bands to show as areas
+        panel.vlines(x, *values.sel(quantile=[0.025, 0.975]).T, color=BLUE, alpha=0.5)
+        panel.plot(x, values.sel(quantile=0.5), "o", color=BLUE)
     panel.plot(x, values.sel(quantile=0.5), color=BLUE, lw=1.3, label="Posterior median")
 
 

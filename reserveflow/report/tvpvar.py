@@ -6,25 +6,10 @@ from typing import TYPE_CHECKING
 import xarray as xr
 
 from . import style
-from .findings import Block, Report, Table, Text, formatted, text_of
+from .findings import Block, Report, Table, Text, formatted, present, text_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_LINES = (
-    (style.BLUE, "-"),
-    (style.ORANGE, "--"),
-    (style.GREEN, "-."),
-    (style.GREY, ":"),
-    ("#CC79A7", "-"),
-)
-
-
-def _present(values: xr.DataArray) -> xr.DataArray:
-    """Drop the labels that only other points of a sweep have."""
-    for dim in values.dims:
-        values = values.dropna(dim, how="all")
-    return values
 
 
 def _few(values: xr.DataArray, dim: str) -> xr.DataArray:
@@ -34,7 +19,7 @@ def _few(values: xr.DataArray, dim: str) -> xr.DataArray:
 
 
 def _findings(results: xr.DataTree) -> list[Block]:
-    sd = _present(results["summary"].dataset["residual_sd"])
+    sd = present(results["summary"].dataset["residual_sd"])
     columns = {"Variable": [text_of(name) for name in sd["variable"]]}
     columns |= {text_of(day["time"]): formatted(day, ".3g") for day in _few(sd, "time")}
     span = (
@@ -47,7 +32,7 @@ def _findings(results: xr.DataTree) -> list[Block]:
 
 
 def _volatility(results: xr.DataTree) -> "Figure":
-    sd = _present(results["summary"].dataset["residual_sd_band"])
+    sd = present(results["summary"].dataset["residual_sd_band"])
     figure, axes = style.panels(
         results, "Standard deviation of the forecast errors", sd.sizes["variable"]
     )
@@ -59,13 +44,13 @@ def _volatility(results: xr.DataTree) -> "Figure":
 
 
 def _responses(results: xr.DataTree) -> "Figure":
-    medians = _present(results["summary"].dataset["impulse_response"].sel(quantile=0.5))
+    medians = present(results["summary"].dataset["impulse_response"].sel(quantile=0.5))
     names = medians["variable"].to_numpy()[:6]
     title = "Median responses to a shock of one standard deviation"
     figure, axes = style.panels(results, title, len(names), len(names))
     for panel, (name, shock) in zip(axes, itertools.product(names, names), strict=True):
         dated = _few(medians.sel(variable=name, shock=shock), "response_date")
-        for path, (colour, dashes) in zip(dated, _LINES, strict=False):
+        for path, (colour, dashes) in zip(dated, style.LINES, strict=False):
             panel.plot(
                 path["step"], path, dashes, color=colour, label=text_of(path["response_date"])
             )

@@ -7,6 +7,8 @@ from ..errors import InputError
 
 KINDS = {
     "elasticity": "the daily slope of the reserve demand curve",
+    "realtime": "that slope as it would have been read at the time, with forecast scores",
+    "curve": "the whole curve, and the threshold from ample to scarce",
     "tvpvar": "a time-varying VAR with stochastic volatility, on any table",
 }
 

@@ -1,7 +1,7 @@
 """Checking, running and reading a job of any kind: what the command line and the API share."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from ..engine.jobfile import read_toml
 from ..engine.progress import Reporter
 from ..engine.runner import execute
 from ..engine.study import Study, blaming, prepare
+from ..errors import InputError
 from ..report.findings import Block, Report, findings, sweep_points
 from . import workflow
 
@@ -70,6 +71,16 @@ def report_of(results: xr.DataTree) -> Report:
 def read_findings(results: xr.DataTree) -> list[Block]:
     """What a store found, as text and tables."""
     return findings(results, report_of(results))
+
+
+def ask_spread(results: xr.DataTree, reserves: Sequence[float], dollars: bool) -> xr.Dataset:
+    """The spread at some levels of reserves, from a `curve` result."""
+    from ..models.curve.results import spread_at
+
+    if "bootstrap" not in results or "theta" not in results["summary"]:
+        kind = results.attrs.get("kind", "different")
+        raise InputError(f"this is a {kind} result. Give the result of a curve job.")
+    return spread_at(results, reserves, dollars)
 
 
 def _save_figures(results: xr.DataTree, path: Path) -> Iterator[Path]:

@@ -1,5 +1,6 @@
 """The [data] table of the reserve-demand kinds, and the daily panel that it describes."""
 
+import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,7 +15,7 @@ from ..data.calendar import without_month_ends
 from ..data.folder import Folder
 from ..data.simulate import simulate_market
 from ..data.table import read_table
-from ..engine.plan import InputPath
+from ..engine.plan import InputPath, Plan
 from ..engine.study import blaming
 from ..models.elasticity.estimate import SLOPE
 from ..models.labels import variable
@@ -129,7 +130,18 @@ def _public(data: Data, folder: Folder, context: bool) -> Market:
     return Market(panel, folder.digests, notes, origin, sources)
 
 
-def add_context(results: xr.DataTree, market: Market, share: str) -> xr.DataTree:
+def for_market(plan: Plan, market: Market, data: Data) -> Plan:
+    """A plan that also records the market's files, notes and further columns."""
+    return dataclasses.replace(
+        plan,
+        assemble=lambda outputs: _add_context(plan.assemble(outputs), market, data.share),
+        inputs=market.inputs,
+        notes=[*market.notes, *plan.notes],
+        simulated=data.simulated,
+    )
+
+
+def _add_context(results: xr.DataTree, market: Market, share: str) -> xr.DataTree:
     """Store the columns of the panel that the model does not use, but readers of its store do."""
     meanings = {
         "size": ("bank assets or GDP, of which reserves are a percentage", "$bn"),

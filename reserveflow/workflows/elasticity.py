@@ -1,7 +1,5 @@
 """Kind `elasticity`: the daily slope of the reserve demand curve."""
 
-import dataclasses
-
 from ..engine.plan import Job, Kind, Plan
 from ..engine.study import blaming
 from ..models.elasticity.estimate import prepare
@@ -9,7 +7,7 @@ from ..models.elasticity.settings import ModelSettings
 from ..models.sampling import SamplerSettings
 from ..report.elasticity import REPORT
 from ._chains import plan_chains
-from ._market import Data, add_context, load_market
+from ._market import Data, for_market, load_market
 
 __all__ = ["KIND", "REPORT"]
 
@@ -29,13 +27,7 @@ def plan(job: ElasticityJob) -> Plan:
         chains = plan_chains(
             prepare(market.panel, data.step, job.model, job.sampler, job.seed, data.share)
         )
-    return dataclasses.replace(
-        chains,
-        assemble=lambda outputs: add_context(chains.assemble(outputs), market, data.share),
-        inputs=market.inputs,
-        notes=market.notes,
-        simulated=data.simulated,
-    )
+    return for_market(chains, market, data)
 
 
 KIND = Kind(ElasticityJob, plan)

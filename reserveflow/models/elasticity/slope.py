@@ -19,7 +19,7 @@ from ...errors import InputError
 from ...kernels.jit import Floats
 from ..tvpvar import dynamics
 from ..tvpvar.observations import Observations, label
-from ..tvpvar.problem import Problem, build_problem
+from ..tvpvar.problem import FEWEST_ESTIMATED, Problem, build_problem
 from ..tvpvar.sampler import Sampler
 from .settings import ModelSettings
 
@@ -44,13 +44,13 @@ def observe(panel: pd.DataFrame, rounding: float) -> Observations:
     return data
 
 
-def set_up(data: Observations, model: ModelSettings) -> Problem:
-    """The VAR for a checked panel."""
+def set_up(data: Observations, model: ModelSettings, fewest: int = FEWEST_ESTIMATED) -> Problem:
+    """The VAR for a checked panel, which must have `fewest` days after the training sample."""
     training = model.training
     if training is None:
         as_in_paper = (data.index[0].year, data.index[0].month) == (2009, 1)
         training = _PAPER_TRAINING_END if as_in_paper else _PAPER_TRAINING_DAYS
-    return build_problem(data, model.lags, training, model.prior)
+    return build_problem(data, model.lags, training, model.prior, fewest)
 
 
 def responses(sampler: Sampler, days: NDArray[np.int64], horizon: int) -> tuple[Floats, Floats]:

@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ..labels import variable
-from ..sampling import Arrays, Estimation, SamplerSettings, diagnose, run_block
+from ..sampling import Arrays, Estimation, SamplerSettings, diagnose, gather, run_block
 from . import dynamics
 from .observations import Observations
 from .prior import shortest_training
@@ -62,7 +62,7 @@ def estimation(
     seeds = np.random.SeedSequence(seed).spawn(settings.chains)
     return Estimation(
         chains=[VarChain(problem, settings, child, record) for child in seeds],
-        summarise=summarise,
+        assemble=lambda outputs: summarise(gather(outputs)),
         size=4 * numbers * settings.chains * settings.draws,
         warm_ups=warm_ups(len(problem.names)),
     )

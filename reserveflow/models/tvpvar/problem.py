@@ -16,7 +16,7 @@ from .observations import Observations, label
 from .prior import Prior, bridge, shortest_training, training_prior
 from .settings import PriorSettings
 
-_FEWEST_ESTIMATED = 5
+FEWEST_ESTIMATED = 5
 
 
 @dataclass(frozen=True)
@@ -52,13 +52,17 @@ class Problem:
 
 
 def build_problem(
-    data: Observations, lags: int, training: int | datetime.date, settings: PriorSettings
+    data: Observations,
+    lags: int,
+    training: int | datetime.date,
+    settings: PriorSettings,
+    fewest: int = FEWEST_ESTIMATED,
 ) -> Problem:
     """Split off the training sample, and set the prior from it."""
-    first = _first_estimated(data, lags, training)
+    first = _first_estimated(data, lags, training, fewest)
     for name, column in zip(data.names, data.values.T, strict=True):
         _check_training(name, column[:first], data.index[:first])
-        if np.isnan(column[first:]).all():
+        if len(column) - first > 25 and np.isnan(column[first:]).all():
             raise InputError(
                 f"column {name} has no values after the training sample, which ends at "
                 f"{label(data.index[first - 1])}. Supply a longer series."
@@ -87,7 +91,9 @@ def build_problem(
     )
 
 
-def _first_estimated(data: Observations, lags: int, training: int | datetime.date) -> int:
+def _first_estimated(
+    data: Observations, lags: int, training: int | datetime.date, fewest: int
+) -> int:
     rows, needed = len(data.index), shortest_training(len(data.names), lags)
     if isinstance(training, int):
         count = training
@@ -101,11 +107,11 @@ def _first_estimated(data: Observations, lags: int, training: int | datetime.dat
             f"{len(data.names)} variables with {lags} lags need at least {needed}. "
             "Raise model.training, or lower model.lags."
         )
-    if rows < lags + count + _FEWEST_ESTIMATED:
+    if rows < lags + count + fewest:
         raise InputError(
             f"the sample is too short: it has {rows} observations, from {label(data.index[0])} to "
             f"{label(data.index[-1])}, but {lags} lags, {count} for training and at least "
-            f"{_FEWEST_ESTIMATED} to estimate make {lags + count + _FEWEST_ESTIMATED}. "
+            f"{fewest} to estimate make {lags + count + fewest}. "
             "Supply a longer series, or shorten model.training."
         )
     return lags + count

@@ -1,0 +1,82 @@
+"""The curve's fit as pieces to run, from an elasticity result or from any dated points."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+from ...errors import InputError
+from ..sampling import Arrays
+from . import fit, results
+from .problem import Problem, build_problem
+from .settings import BootstrapSettings, ModelSettings
+
+
+@dataclass(frozen=True)
+class Points:
+    """What is fitted, the realised panel behind it, and the unit of reserves."""
+
+    points: pd.DataFrame
+    panel: pd.DataFrame
+    share: str = "% of bank assets"
+
+    @classmethod
+    def from_elasticity(cls, elasticity: xr.DataTree, draws: int) -> "Points":
+        """Forecast draws, spread evenly over the chains."""
+        if "posterior" not in elasticity or "ols_slope" not in elasticity["summary"]:
+            kind = elasticity.attrs.get("kind", "different")
+            raise InputError(f"this is a {kind} result. Give the result of an elasticity job.")
+        if elasticity.attrs.get("swept"):
+            raise InputError("this is a sweep. Give the result of a single elasticity job.")
+        future = elasticity["posterior/forecast"].sel(variable=["reserves", "spread"]).to_numpy()
+        future = future.reshape(-1, *future.shape[2:])
+        if draws > len(future):
+            raise InputError(f"there are only {len(future)} forecast draws. Lower model.draws.")
+        picked = future[np.arange(draws) * len(future) // draws].transpose(1, 0, 2)
+        dates = elasticity["posterior"].dataset.indexes["origin"].repeat(draws)
+        points = pd.DataFrame(picked.reshape(-1, 2).astype(float), dates, ["reserves", "spread"])
+        observed = elasticity["observed_data"].to_dataset()
+        return cls(points, observed.to_dataframe(), observed["reserves"].attrs["units"])
+
+    @classmethod
+    def from_frame(cls, frame: pd.DataFrame) -> "Points":
+        """A frame of reserves and spread, and perhaps size, with any number of rows a date."""
+        frame = frame.set_index("date") if "date" in frame.columns else frame
+        numeric = frame.select_dtypes("number")
+        if not isinstance(frame.index, pd.DatetimeIndex) or not {"reserves", "spread"} <= {
+            *numeric
+        }:
+            raise InputError("give a frame indexed by date, with numeric reserves and spread.")
+        return cls(numeric, numeric.groupby(level=0).mean())
+
+
+@dataclass(frozen=True)
+class Fitting:
+    """The starts run first. Their stacked fits are the state of every batch of resamples."""
+
+    data: Points
+    problem: Problem
+    starts: list[fit.Start]
+    resamples: list[fit.Resamples]
+
+    def summarise(self, outputs: list[Arrays]) -> xr.DataTree:
+        """The results, from the outputs of the starts and then of the batches."""
+        fits, batches = fit.stack(outputs[: len(self.starts)]), outputs[len(self.starts) :]
+        resampled = {name: np.concatenate([batch[name] for batch in batches]) for name in fits}
+        return results.summarise(self.problem, self.data.panel, fits, resampled, self.data.share)
+
+    def run_here(self) -> xr.DataTree:
+        """Run everything in this process."""
+        with threadpool_limits(1):
+            fits = [start(0, None)[1] for start in self.starts]
+            return self.summarise(fits + [batch(0, fit.stack(fits))[1] for batch in self.resamples])
+
+
+def prepare(data: Points, model: ModelSettings, bootstrap: BootstrapSettings, seed: int) -> Fitting:
+    """Check the periods and the bounds, and set up the fits."""
+    problem = build_problem(data.points, data.panel, model)
+    problem.pose(np.ones(len(problem.dates)))[1].interior(problem.start)
+    starts = [fit.Start(problem, seed, index) for index in range(model.starts)]
+    return Fitting(data, problem, starts, fit.resamples(problem, bootstrap, seed))

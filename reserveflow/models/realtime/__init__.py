@@ -1,0 +1,1 @@
+"""The elasticity in real time, and the out-of-sample exercise of the paper's appendix A.4."""

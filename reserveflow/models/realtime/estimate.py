@@ -1,0 +1,89 @@
+"""Real-time estimation as chains to run: all the origins, or only those that a store lacks."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ...errors import InputError
+from ..elasticity import slope
+from ..sampling import Arrays, Estimation
+from ..tvpvar.chain import warm_ups
+from ..tvpvar.observations import label
+from . import origins as schedule
+from . import results
+from .chain import FUTURES, Exercise, OriginChain
+from .settings import OriginSettings
+
+
+@dataclass(frozen=True)
+class Latest:
+    """Today's panel, which sets the origins and scores the forecasts, but informs no estimate.
+
+    A column `published`, if there is one, has the reserves that were really observed.
+    """
+
+    panel: pd.DataFrame
+    share: str = "% of bank assets"
+    digest: str = ""
+
+
+def prepare(
+    exercise: Exercise,
+    latest: Latest,
+    settings: OriginSettings,
+    previous: xr.DataTree | None = None,
+) -> Estimation:
+    """Check the first and the last origin, and set up a chain for each block and index."""
+    data, sampler = slope.observe(latest.panel, exercise.rounding), exercise.sampler
+    days = pd.DatetimeIndex(data.index)
+    wanted = schedule.choose(settings, slope.set_up(data, exercise.model, fewest=1).time)
+    if exercise.forecast.window <= (needed := 2 * (1 + 2 * exercise.model.lags)):
+        raise InputError(f"forecast.window is too short for the lags. Raise it above {needed}.")
+    for origin in wanted[[0, -1]]:
+        slope.set_up(slope.observe(exercise.panel_at(origin), exercise.rounding), exercise.model, 1)
+
+    kept, states = ({}, []) if previous is None else results.recall(previous)
+    if previous is not None:
+        _check_continues(previous, max(kept), days)
+        wanted = wanted if settings.dates else wanted[wanted > max(kept)]
+    origins = pd.DatetimeIndex(sorted({*kept, *wanted}))
+    chains = []
+    for block in schedule.blocks(origins, days, settings.block):
+        if new := [origin for origin in block if origin not in kept]:
+            # A block that the last run left open goes on from the stored state.
+            resumed = bool(kept) and block[: len(block) - len(new)][-1:] == [max(kept)]
+            gapless = len(schedule.blocks(pd.DatetimeIndex(new), days, settings.block)) == 1
+            for run in [new] if gapless else [[origin] for origin in new]:
+                chains += [
+                    OriginChain(exercise, run, index, states[index] if resumed else None)
+                    for index in range(sampler.chains)
+                ]
+
+    def assemble(outputs: Sequence[Iterable[Arrays]]) -> xr.DataTree:
+        records, final = dict(kept), states[: sampler.chains]
+        for first in range(0, len(chains), sampler.chains):
+            steps = zip(*outputs[first : first + sampler.chains], strict=True)
+            for origin, parts in zip(chains[first].origins, steps, strict=True):
+                drawn = {n: np.stack([p[n] for p in parts]) for n in ("elasticity", "forecast")}
+                records[origin] = parts[0] | drawn | {"inputs": np.array(latest.digest)}
+                if origin == origins[-1]:
+                    final = [part["packed"] for part in parts]
+        published = latest.panel.get("published")
+        reserves = data.values[:, 0] if published is None else published.to_numpy()
+        return results.summarise(exercise, data, reserves, records, final, latest.share)
+
+    each = sampler.chains * sampler.draws * (8 + 8 * FUTURES * len(exercise.horizons))
+    return Estimation(chains, assemble, len(origins) * each, warm_ups(len(data.names)))
+
+
+def _check_continues(previous: xr.DataTree, last: pd.Timestamp, days: pd.DatetimeIndex) -> None:
+    stored = previous["observed_data/spread"].dropna("time").indexes["time"]
+    if days[-1] < max(last, stored[-1]) or abs(days[0] - stored[0]) > pd.Timedelta(days=7):
+        raise InputError(
+            f"the store was made from data for {label(stored[0])} to {label(stored[-1])}, but "
+            f"these run from {label(days[0])} to {label(days[-1])}. An update needs the same "
+            "start and an end no earlier. Supply the whole history, or use --out or --overwrite."
+        )

@@ -1,0 +1,58 @@
+"""The settings of real-time estimation."""
+
+import datetime
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from ...schema import Count, Date, Settings, Whole
+from ..sampling import SamplerSettings
+
+
+class OriginSettings(Settings):
+    """The dates on which the model is estimated afresh."""
+
+    every: Count | None = Field(default=None, examples=[5])
+    """Days of the panel between origins. By default 5."""
+    first: Date | None = Field(default=None, examples=[datetime.date(2010, 1, 20)])
+    """Where those origins start. By default, on the first day after the training sample."""
+    dates: Annotated[tuple[Date, ...], Field(min_length=1)] | None = Field(
+        default=None, examples=[[datetime.date(2019, 9, 13), datetime.date(2021, 3, 29)]]
+    )
+    """The origins themselves, in place of `every` and `first`."""
+    block: Count = 25
+    """Neighbouring origins that continue one chain. With 1, every origin starts cold."""
+
+    @model_validator(mode="after")
+    def _one_rule(self) -> Self:
+        if self.dates and (self.every or self.first):
+            raise ValueError("give either dates, or every and first. Remove the one or the others")
+        return self
+
+
+class ForecastSettings(Settings):
+    """The forecasts, and the benchmarks that they are scored against."""
+
+    horizons: Annotated[tuple[Annotated[Count, Field(le=260)], ...], Field(min_length=1)] = (
+        5,
+        10,
+        20,
+    )
+    """Days of the panel from the origin to each forecast."""
+    window: Count = 260
+    """Days on which the benchmark VAR and AR models are estimated."""
+
+
+class OriginSampler(SamplerSettings):
+    """The Markov chains at each origin."""
+
+    chains: Annotated[Count, Field(le=1000)] = 2
+    """Independent chains, from dispersed starts."""
+    burn: Whole = 1000
+    """Sweeps discarded after a cold start."""
+    warm_burn: Annotated[Whole, Field(le=1_000_000)] = 50
+    """Sweeps discarded after starting from the previous origin's chain."""
+    draws: Count = 250
+    """Draws kept from each chain. Each gives four forecasts."""
+    thin: Count = 3
+    """Sweeps for each kept draw."""

@@ -5,6 +5,8 @@ import made_up
 import pytest
 from distributed import Client, LocalCluster
 
+import reserveflow
+from reserveflow.engine.checkpoints import Checkpoints
 from reserveflow.workflows import _jobs
 
 
@@ -56,3 +58,27 @@ def job(tmp_path):
         "model": {"lags": 1, "training": 30, "horizon": 3},
         "sampler": {"chains": 2, "burn": 900, "draws": 100, "thin": 2},
     }
+
+
+@pytest.fixture
+def run(client):
+    return lambda job, out="out.zarr", **options: reserveflow.run(job, client, out, **options)
+
+
+@pytest.fixture
+def interrupt_after(monkeypatch):
+    """Press Ctrl-C once, after some steps are saved. Gives a list of the attempts to save."""
+
+    def arm(steps):
+        save, attempts = Checkpoints.save, []
+
+        def counting(self, task, step, *arrays):
+            attempts.append((task, step))
+            if len(attempts) == steps + 1:
+                raise KeyboardInterrupt
+            save(self, task, step, *arrays)
+
+        monkeypatch.setattr(Checkpoints, "save", counting)
+        return attempts
+
+    return arm

@@ -13,32 +13,11 @@ import xarray as xr
 
 import reserveflow
 from reserveflow.engine import sweep
-from reserveflow.engine.checkpoints import Checkpoints
 from reserveflow.engine.destination import claim
 from reserveflow.engine.jobfile import with_keys
 from reserveflow.models.tvpvar.chain import VarChain
 from reserveflow.workflows._jobs import check_job
 from reserveflow.workflows.tvpvar import TvpvarJob
-
-
-@pytest.fixture
-def run(client):
-    return lambda job, out="out.zarr", **options: reserveflow.run(job, client, out, **options)
-
-
-def interrupt_after(monkeypatch, steps):
-    """Count the steps that are saved, and press Ctrl-C in place of saving one more than `steps`."""
-    save, saved = Checkpoints.save, []
-
-    def counting(self, task, step, *arrays):
-        if len(saved) == steps:
-            saved.append(None)
-            raise KeyboardInterrupt
-        saved.append((task, step))
-        save(self, task, step, *arrays)
-
-    monkeypatch.setattr(Checkpoints, "save", counting)
-    return saved
 
 
 @pytest.mark.parametrize("kind", ["tvpvar", "elasticity"])
@@ -76,9 +55,9 @@ def test_numbers_depend_on_the_seed_and_not_on_workers_or_blocks(run, job, monke
     assert not any(np.allclose(first, draws) for draws in (two["residual_sd"][1], *other_seed))
 
 
-def test_an_interrupted_run_resumes_to_the_same_numbers(run, job, monkeypatch):
+def test_an_interrupted_run_resumes_to_the_same_numbers(run, job, interrupt_after):
     whole = run(job, "whole.zarr")
-    saved = interrupt_after(monkeypatch, 3)
+    saved = interrupt_after(3)
     with pytest.raises(KeyboardInterrupt):
         run(job)
     with pytest.raises(reserveflow.InputError, match="not finished"):
@@ -92,13 +71,13 @@ def test_an_interrupted_run_resumes_to_the_same_numbers(run, job, monkeypatch):
     assert len(saved) == 6
 
 
-def test_other_results_are_kept_until_their_replacement_is_complete(run, job, monkeypatch):
+def test_other_results_are_kept_until_their_replacement_is_complete(run, job, interrupt_after):
     old, changed = run(job).load(), with_keys(job, {"model.lags": 2})
     with pytest.raises(
         reserveflow.InputError, match=r"model\.lags was 1 and is now 2.*--overwrite"
     ):
         run(changed)
-    saved = interrupt_after(monkeypatch, 2)
+    saved = interrupt_after(2)
     with pytest.raises(KeyboardInterrupt):
         run(changed, overwrite=True)
     assert reserveflow.open("out.zarr").identical(old)
@@ -106,9 +85,9 @@ def test_other_results_are_kept_until_their_replacement_is_complete(run, job, mo
     assert len(saved) == 3 + 2 and not Path("out.zarr.partial").exists()
 
 
-def test_a_job_is_its_data_and_not_their_path(run, job, monkeypatch):
+def test_a_job_is_its_data_and_not_their_path(run, job, interrupt_after):
     run(job)
-    saved = interrupt_after(monkeypatch, 0)
+    saved = interrupt_after(0)
     run(with_keys(job, {"data.file": shutil.copy("macro.csv", "moved.csv")}))
     assert not saved
     made_up.macro(seed=1).to_csv("macro.csv")

@@ -2,6 +2,7 @@
 
 import ast
 import os
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -12,6 +13,7 @@ import pytest
 from hatchling.builders.wheel import WheelBuilder
 
 import reserveflow
+from reserveflow.cli import main
 
 ROOT = Path(__file__).parents[1]
 
@@ -66,3 +68,13 @@ def test_imports_run_one_way(layer, allowed):
             if isinstance(node, ast.ImportFrom) and node.level == len(package):
                 imported.add(node.module.split(".")[0])
     assert imported <= {"errors", "schema", "text", *allowed.split()}
+
+
+@pytest.mark.parametrize("kind", ["tvpvar", "elasticity", "realtime", "curve"])
+def test_stores_of_format_1_keep_opening(kind, capsys):
+    shutil.unpack_archive(ROOT / "tests/stores" / f"format-1-{kind}.zip", "old.zarr")
+    results = reserveflow.open("old.zarr").load()
+    assert (results.attrs["kind"], results.attrs["format_version"]) == (kind, 1)
+    assert all(values.notnull().any() for values in results["observed_data"].data_vars.values())
+    assert main(["show", "old.zarr"]) == 0
+    assert "SIMULATED DATA" in capsys.readouterr().out

@@ -104,6 +104,8 @@ def _calibration(results: xr.DataTree) -> "Figure":
             panel.plot(grid, cell["pit_cdf"], dashes, color=colour, label=words)
             for sign in (-1, 1):
                 panel.plot(grid, grid + sign * float(cell["pit_band"]), ":", color=colour, lw=0.8)
+        if cell["pit_cdf"].isnull().all():
+            panel.text(0.05, 0.9, "Too few outcomes observed", color=style.GREY)
         panel.set(xlim=(0, 1), ylim=(0, 1), xlabel="PIT" if name == "spread" else "")
         style.label(panel, f"{name.capitalize()}, {days} days ahead", "empirical CDF")
     style.legend(figure, axes[0])

@@ -78,8 +78,8 @@ def ask_spread(results: xr.DataTree, reserves: Sequence[float], dollars: bool) -
     from ..models.curve.results import spread_at
 
     if "bootstrap" not in results or "theta" not in results["summary"]:
-        kind = results.attrs.get("kind", "different")
-        raise InputError(f"this is a {kind} result. Give the result of a curve job.")
+        kind = results.attrs.get("kind", "other than curve")
+        raise InputError(f"this is a result of kind {kind}. Give the result of a curve job.")
     return spread_at(results, reserves, dollars)
 
 

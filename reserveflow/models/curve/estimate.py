@@ -26,8 +26,10 @@ class Points:
     def from_elasticity(cls, elasticity: xr.DataTree, draws: int) -> "Points":
         """Forecast draws, spread evenly over the chains."""
         if "posterior" not in elasticity or "ols_slope" not in elasticity["summary"]:
-            kind = elasticity.attrs.get("kind", "different")
-            raise InputError(f"this is a {kind} result. Give the result of an elasticity job.")
+            kind = elasticity.attrs.get("kind", "other than elasticity")
+            raise InputError(
+                f"this is a result of kind {kind}. Give the result of an elasticity job."
+            )
         if elasticity.attrs.get("swept"):
             raise InputError("this is a sweep. Give the result of a single elasticity job.")
         future = elasticity["posterior/forecast"].sel(variable=["reserves", "spread"]).to_numpy()

@@ -69,11 +69,12 @@ def summarise(
         .groupby(problem.date)
         .mean()
     )
-    by_period = by_date["reserves"].groupby(problem.period)
+    by_period = pd.Series(problem.reserves).groupby(problem.period[problem.date])
+    lowest, highest = by_period.quantile(0.01), by_period.quantile(0.99)
     last = np.flatnonzero(np.diff(problem.period, append=-1))
     summary |= {
-        "lowest_reserves": variable("period", by_period.min(), "lowest mean forecast", share),
-        "highest_reserves": variable("period", by_period.max(), "highest mean forecast", share),
+        "lowest_reserves": variable("period", lowest, "1st percentile of the points", share),
+        "highest_reserves": variable("period", highest, "99th percentile of the points", share),
         "last_size": variable(
             "period", size[last], "bank assets or GDP at the period's end", "$bn"
         ),
@@ -106,7 +107,7 @@ def summarise(
         "replication": np.arange(len(resampled["x"])),
     }
     warnings = _on_bounds(problem, x) + _weakly_identified(
-        problem, estimate, draws, by_date["reserves"]
+        problem, estimate, draws, problem.reserves
     )
     if not fits["converged"][best(fits)] or resampled["converged"].mean() < 0.95:
         warnings.append("The solver did not converge. Narrow model.bounds, or use fewer periods.")
@@ -145,7 +146,7 @@ def _on_bounds(problem: Problem, x: Floats) -> list[str]:
 
 
 def _weakly_identified(
-    problem: Problem, estimate: dict[str, Floats], draws: dict[str, Floats], reserves: pd.Series
+    problem: Problem, estimate: dict[str, Floats], draws: dict[str, Floats], reserves: Floats
 ) -> list[str]:
     """A 90% band wider than the scale or height itself, or than half the range of reserves."""
     half = np.ptp(reserves) / 2

@@ -1,0 +1,169 @@
+"""Real-time estimation: no look-ahead, warm starts, calibration and updates."""
+
+from pathlib import Path
+
+import made_up
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import reserveflow
+from reserveflow.data.simulate import simulate_market
+from reserveflow.data.vintages import PublicationLags, TableVintages
+from reserveflow.engine.jobfile import with_keys
+from reserveflow.workflows._jobs import check_job
+
+TINY = {"chains": 2, "burn": 10, "warm_burn": 2, "draws": 8, "thin": 1}
+READINGS = ("posterior/elasticity", "posterior/forecast", "forecasts/benchmark_mean")
+
+
+@pytest.fixture
+def monitor(folder):
+    return {
+        "kind": "realtime",
+        "data": {"folder": folder, "end": "2022-03-18"},
+        "origins": {"first": "2022-02-03", "block": 4},
+        "model": {"lags": 2},
+        "sampler": TINY,
+    }
+
+
+def same_readings(one, other):
+    origins = one["summary/origin"]
+    return all(one[name].equals(other[name].sel(origin=origins)) for name in READINGS)
+
+
+def revise(folder, where):
+    """Change every series on the dates that `where` picks."""
+    for path in folder.iterdir():
+        table = pd.read_csv(path, index_col=0, parse_dates=True)
+        numbers = table.select_dtypes("number").columns
+        table[numbers] = table[numbers].mul(np.where(where(table.index), 1.05, 1), axis=0)
+        table.to_csv(path)
+
+
+@pytest.mark.parametrize("keys", [{}, {"scale": "gdp", "control": "repo"}])
+def test_later_values_leave_an_origin_identical(run, monitor, folder, keys):
+    origins = {"dates": ["2022-02-03", "2022-02-08", "2022-02-14", "2022-02-15"]}
+    job = monitor | {"origins": origins, "data": monitor["data"] | keys}
+    before = run(job, "before.zarr")
+    revise(folder, lambda dates: dates > "2022-02-14")
+    after = run(job, "after.zarr")
+    assert same_readings(before.isel(origin=slice(3)), after)
+    assert not same_readings(before, after)
+
+
+def test_publication_lags_hide_what_was_not_yet_out(monitor):
+    def panel(origin, **lags):
+        job = with_keys(monitor, {"data.publication_lags": lags, "data.scale": "gdp"})
+        return check_job(job, {}).tasks[0].step.exercise.panel_at(pd.Timestamp(origin))
+
+    prompt, late = panel("2022-02-16"), panel("2022-02-16", reserves=1, rates=1, size=40)
+    assert prompt["reserves"].last_valid_index() == pd.Timestamp("2022-02-16")
+    assert late["reserves"].last_valid_index() == pd.Timestamp("2022-02-09")
+    assert late["spread"].last_valid_index() == pd.Timestamp("2022-02-15")
+    assert (prompt["size"].iloc[-1], late["size"].iloc[-1]) == (21000 + 7 * 300, 21000 + 6 * 300)
+    table = TableVintages(simulate_market(1, 30), PublicationLags(rates=2))(
+        pd.Timestamp("2001-01-22")
+    )
+    assert table["spread"].last_valid_index() == pd.Timestamp("2001-01-18")
+
+
+def test_reserves_are_scored_only_on_published_wednesdays(run, monitor):
+    results = run(with_keys(monitor, {"origins.every": 1, "origins.block": 50}))
+    days = results["observed_data"].dataset.indexes["time"]
+    error = results["scores/error"].sel(model="tvpvar", horizon=5).to_pandas()
+    targets = days.to_series().shift(-5)[error.index]
+    assert (error["reserves"].notna() == (targets.dt.day_of_week == 2)).all()
+    assert (error["spread"].notna() == targets.notna()).all()
+    spread = results["observed_data/spread"].to_pandas().shift(-5)[error.index]
+    median = results["forecasts/forecast"].sel(variable="spread", horizon=5, quantile=0.5)
+    rmse = results["summary/rmse"].sel(period="all", model="tvpvar", variable="spread", horizon=5)
+    assert float(rmse) == pytest.approx(np.sqrt(((spread - median.to_pandas()) ** 2).mean()))
+    assert results["summary/rmse"].dims == ("period", "model", "variable", "horizon")
+
+
+def test_warm_and_cold_starts_agree():
+    panel = simulate_market(2, days=420)
+    panel.loc[panel.index.day_of_week != 2, "reserves"] = np.nan
+    results = []
+    for block, seed in ((25, 1), (1, 2)):
+        origins = {"first": panel.index[-56].date(), "block": block}
+        settings = {"model": {"lags": 2}, "sampler": {"burn": 400, "draws": 150}, "seed": seed}
+        results.append(reserveflow.realtime(panel, rounding=1, origins=origins, **settings))
+    draws = [result["posterior/elasticity"] for result in results]
+    means, sds = ([getattr(d, how)(("chain", "draw")) for d in draws] for how in ("mean", "std"))
+    errors = [sd**2 / r["diagnostics/ess_by_origin"] for sd, r in zip(sds, results, strict=True)]
+    z = (means[0] - means[1]) / np.sqrt(errors[0] + errors[1])
+    assert len(z) == 12 and np.abs(z).max() < 4 and abs(z.mean()) < 1
+    assert float((sds[0] / sds[1]).mean()) == pytest.approx(1, abs=0.1)
+
+
+def test_the_pits_of_a_correct_model_are_uniform():
+    panel = made_up.macro(700, ["reserves", "spread"], seed=4) + np.array([12, -5])
+    panel.index = pd.bdate_range("2001", periods=len(panel))
+    results = reserveflow.realtime(
+        panel,
+        origins={"every": 3, "block": 1000},
+        model={"lags": 1},
+        forecast={"horizons": [1, 3]},
+        sampler={"chains": 1, "burn": 100, "warm_burn": 5, "draws": 40, "thin": 1},
+    )
+    pits = results["scores/pit"].sel(model=["tvpvar", "var"], variable=["reserves", "spread"])
+    pits = pits.dropna("origin").to_numpy()
+    assert len(pits) > 150
+    assert stats.kstest(pits, "uniform", axis=0).pvalue.min() > 0.001
+    assert np.abs(stats.norm.ppf(np.clip(pits, 0.003, 0.997)).std(axis=0) - 1).max() < 0.2
+    assert list(results["summary/period"]) == ["all", "2001-2002", "2003-2004"]
+
+
+def test_an_update_computes_only_new_origins_and_equals_a_whole_run(run, monitor, interrupt_after):
+    later = with_keys(monitor, {"data.end": "2022-04-14"})
+    whole, first = run(later, "whole.zarr"), run(monitor).load()
+    saved = interrupt_after(3)
+    with pytest.raises(KeyboardInterrupt):
+        run(later)
+    assert reserveflow.open("out.zarr").identical(first)
+    assert run(later).equals(whole)
+    new = whole["summary"].sizes["origin"] - first["summary"].sizes["origin"]
+    assert new == 3 and len(saved) == 2 * new + 1
+    assert not Path("out.zarr.partial").exists()
+
+
+def test_an_update_keeps_earlier_readings_when_old_data_are_revised(run, monitor, folder):
+    monitor |= {"sweep": {"model.lags": [1, 2], "origins.every": [5, 9]}}
+    first = run(monitor).load()
+    revise(folder, lambda dates: dates.year == 2021)
+    updated = run(with_keys(monitor, {"data.end": "2022-04-14"}))
+    assert same_readings(first, updated)
+    point = updated.sel(lags=2, every=5)
+    digests = point["diagnostics/inputs"].to_numpy()
+    assert len(set(digests) - {""}) == 2
+    assert point["summary/elasticity"].dropna("origin").sizes["origin"] == 9
+
+
+def test_given_dates_can_be_added_but_other_changes_are_refused(run, monitor):
+    monitor["origins"] = {"dates": ["2022-02-05", "2022-03-16"]}
+    first = run(monitor).load()
+    updated = run(monitor | {"origins": {"dates": ["2022-02-16", "2022-03-17"]}})
+    assert same_readings(first, updated) and updated["summary"].sizes["origin"] == 4
+    with pytest.raises(reserveflow.InputError, match=r"model\.lags was 2"):
+        run(with_keys(monitor, {"model.lags": 1}))
+    with pytest.raises(reserveflow.InputError, match="an end no earlier"):
+        run(with_keys(monitor, {"data.end": "2022-02-18", "origins.dates": ["2022-02-16"]}))
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"origins": {"dates": ["2020-06-10"]}}, "2020-06-10, which is inside the training sample"),
+        ({"origins.first": "2020-06-10"}, "origins.first is 2020-06-10, which is inside"),
+        ({"origins": {"dates": ["2023-06-10"]}}, "the sample ends on 2022-03-18"),
+        ({"origins.dates": ["2022-02-16"]}, "give either dates, or every and first"),
+        ({"forecast.window": 5}, "forecast.window is too short"),
+    ],
+)
+def test_bad_origins(monitor, changes, message):
+    with pytest.raises(reserveflow.InputError, match=message):
+        check_job(with_keys(monitor, changes), {})

@@ -104,6 +104,7 @@ def test_bad_tables(refused, job, spoil, message):
         ("EFFR", lambda s: s[:"2020-06"], "sets the last date"),
         ("EFFR", lambda s: s.drop(s["2021-03":"2021-05"].index), "no values between 2021-02-26"),
         ("EFFR", lambda s: pd.concat([s, s[9:10]]), "duplicate"),
+        ("RRPONTSYD", lambda s: s.where(s.index < "2022-12", s * 1000), "Use one unit throughout"),
         ("WRBWFRBL", lambda s: s * 1e6, "not plausible"),
         ("WRBWFRBL", lambda s: s.where(s.index < "2022", s / 1000), "Use one unit throughout"),
     ],

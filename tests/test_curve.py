@@ -155,6 +155,11 @@ def test_bad_settings(model, message):
         reserveflow.curve(points(), model=model)
 
 
+def test_a_frame_is_checked():
+    with pytest.raises(reserveflow.InputError, match="Divide reserves by bank assets"):
+        reserveflow.curve(points().tz_localize("UTC") * 200)
+
+
 @pytest.mark.figures
 def test_a_job_fits_the_forecasts_of_a_store(run, capsys):
     sampler = {"chains": 2, "burn": 50, "draws": 20, "thin": 1}

@@ -61,6 +61,12 @@ def test_reserves_are_unknown_after_the_daily_series_end(folder):
     assert (late.notna() == (late.index.day_of_week == 2)).all()
 
 
+def test_reverse_repos_are_not_taken_for_zero_before_their_file_starts(folder):
+    made_up.write_series(folder, "RRPONTSYD", made_up.read_series(folder, "RRPONTSYD")["2022":])
+    early = panel(folder)[:"2021"]
+    assert early["reserves"].equals(early["published"])
+
+
 def test_other_units_names_and_layouts_give_the_same_panel(folder):
     clean = panel(folder)
     for name, factor in (("WRBWFRBL", 1e-3), ("TLAACBW027SBOG", 1e3), ("RRPONTSYD", 1e3)):

@@ -31,7 +31,7 @@ def monitor(folder):
 
 def same_readings(one, other):
     origins = one["summary/origin"]
-    return all(one[name].equals(other[name].sel(origin=origins)) for name in READINGS)
+    return all(one[name].broadcast_equals(other[name].sel(origin=origins)) for name in READINGS)
 
 
 def revise(folder, where):
@@ -135,6 +135,7 @@ def test_an_update_keeps_earlier_readings_when_old_data_are_revised(run, monitor
     monitor |= {"sweep": {"model.lags": [1, 2], "origins.every": [5, 9]}}
     first = run(monitor).load()
     revise(folder, lambda dates: dates.year == 2021)
+    monitor["sweep"] = dict(reversed(monitor["sweep"].items()))
     updated = run(with_keys(monitor, {"data.end": "2022-04-14"}))
     assert same_readings(first, updated)
     point = updated.sel(lags=2, every=5)
@@ -150,8 +151,39 @@ def test_given_dates_can_be_added_but_other_changes_are_refused(run, monitor):
     assert same_readings(first, updated) and updated["summary"].sizes["origin"] == 4
     with pytest.raises(reserveflow.InputError, match=r"model\.lags was 2"):
         run(with_keys(monitor, {"model.lags": 1}))
+    with pytest.raises(reserveflow.InputError, match=r"had origins\.dates"):
+        run(monitor | {"origins": {}})
     with pytest.raises(reserveflow.InputError, match="an end no earlier"):
         run(with_keys(monitor, {"data.end": "2022-02-18", "origins.dates": ["2022-02-16"]}))
+
+
+def test_a_dictionary_job_finds_its_store_and_other_data_are_no_update(client):
+    panel = simulate_market(1, 260).rename_axis("date")
+    panel.iloc[:12, 1] = np.nan
+    job = {"kind": "realtime", "data": {"file": "daily.csv"}, "model": {"lags": 1}, "sampler": TINY}
+    sizes = []
+    for rows in (panel[:250], panel.drop(panel.index[100])):
+        rows.to_csv("daily.csv")
+        origins = reserveflow.run(job, client)["summary"].dataset.indexes["origin"]
+        sizes.append(len(origins))
+    assert sizes == [5, 7] and set(np.diff(panel.index.get_indexer(origins))) == {5}
+    assert len(list(Path("outputs").glob("*.zarr"))) == 1
+    panel.assign(spread=panel["spread"].sample(frac=1, random_state=0).to_numpy()).to_csv(
+        "daily.csv"
+    )
+    with pytest.raises(reserveflow.InputError, match="other data, not an update"):
+        reserveflow.run(job, client)
+
+
+def test_a_balance_from_the_next_days_statement_is_not_known_a_day_early(monitor, folder):
+    def panel():
+        return check_job(monitor, {}).tasks[0].step.exercise.panel_at(pd.Timestamp("2022-02-16"))
+
+    path = folder / "TGA_daily.csv"
+    pd.read_csv(path).drop(columns="close_today_bal").to_csv(path, index=False)
+    before = panel()
+    revise(folder, lambda dates: dates > "2022-02-16")
+    pd.testing.assert_frame_equal(panel(), before, check_exact=True)
 
 
 @pytest.mark.parametrize(

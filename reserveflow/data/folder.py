@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from .calendar import business_days
 from .table import Spelling, Table, plain, read_table
 
 _SUFFIXES = {"csv", "tsv", "txt", "xlsx", "xls", "parquet", "dta", "gz", "bz2", "xz", "zip"}
@@ -39,6 +40,8 @@ class Folder:
             )
         self.path, self.spelling = path, spelling
         self.digests: dict[Path, str] = {}
+        # The days whose Treasury balance was read as the next day's opening balance.
+        self.from_next_day = pd.DatetimeIndex([])
 
     def file(self, name: str) -> Path | None:
         """The file of a series, in any letter case and any format."""
@@ -75,7 +78,7 @@ class Folder:
                 f"{series.name}: the largest value, {series.max():g}, is not plausible for {name} "
                 "in millions or in billions of dollars. Convert the series to one of the two."
             )
-        if name in ("WRBWFRBL", "TLAACBW027SBOG", "GDP") and amounts.min() < amounts.max() / 200:
+        if _mixes_units(name, series, in_millions=series.max() > high):
             raise InputError(
                 f"{series.name}: the values run from {series.min():g} on "
                 f"{series.idxmin():%Y-%m-%d} to {series.max():g} on {series.idxmax():%Y-%m-%d}. "
@@ -127,8 +130,23 @@ class Folder:
         # From April 2022 the closing balance has a row of its own, in the opening-balance column.
         closing = closing.combine_first(balances({f"{account} Closing Balance"}, *opening))
         opened = balances(whole | {f"{account} Opening Balance"}, *opening)
-        next_is_near = opened.index.to_series().diff().shift(-1) <= pd.Timedelta(days=4)
-        return _recent(closing.combine_first(opened.shift(-1)[next_is_near]), table.path)
+        if len(opened):
+            days = business_days(opened.index[0], opened.index[-1])
+            inferred = opened.reindex(days).shift(-1).dropna()
+            self.from_next_day = inferred.index.difference(closing.dropna().index)
+            closing = closing.combine_first(inferred)
+        return _recent(closing, table.path)
+
+
+def _mixes_units(name: str, series: pd.Series, in_millions: bool) -> bool:
+    if name in ("WRBWFRBL", "TLAACBW027SBOG", "GDP"):
+        return series.min() < series.max() / 200
+    # The others can be near zero. But they are published in whole millions, and an account that is
+    # in use does not grow or shrink 300 times in a day.
+    fractional = (((series - series.round()).abs() > 1e-6) & (series < 3000)).mean() > 0.25
+    ratios = (series / series.shift()).dropna()
+    jumps = name == "TGA_daily" and not ratios.between(1 / 300, 300).all()
+    return jumps or (in_millions and fractional)
 
 
 def _recent(series: pd.Series, path: Path) -> pd.Series:

@@ -19,6 +19,7 @@ from .folder import Folder
 
 PAPER_START = pd.Timestamp("2009-01-05")
 _IORB_START = pd.Timestamp("2021-07-29")
+_FACILITY_START = pd.Timestamp("2013-09-23")  # of overnight reverse repos
 _DAY = pd.Timedelta(days=1)
 _CONTEXT = {"ceiling": "DPCREDIT", "floor": "RRPONTSYAWARD", "required": "REQRESNS"}
 
@@ -34,6 +35,7 @@ class Sources:
     reserve_rate_files: tuple[str, str]  # the files that hold its first and its last value
     control: pd.Series | None
     treasury: pd.Series | None
+    treasury_late: pd.DatetimeIndex  # the days whose balance comes from the next day's statement
     reverse_repos: pd.Series | None
     quarterly: bool
 
@@ -63,6 +65,7 @@ def load_sources(
         reserve_rate_files=(str(parts[0].name), str(parts[-1].name)),
         control=rate,
         treasury=folder.dollars("TGA_daily") if daily else None,
+        treasury_late=folder.from_next_day,
         reverse_repos=folder.dollars("RRPONTSYD") if daily else None,
         quarterly=by_gdp,
     )
@@ -172,15 +175,23 @@ def _daily_reserves(sources: Sources, reserves: pd.Series) -> pd.Series:
     days = reserves.index
     if sources.treasury is None or sources.reverse_repos is None:
         return reserves
-    repos = sources.reverse_repos.reindex(days).fillna(0.0)
-    repos = repos.where(days <= max(sources.reverse_repos.index, default=days[0] - _DAY))
+    # A blank is zero, but only where the file is seen to cover the day: since the facility opened,
+    # there has been an operation nearly every day.
+    covered = (days < _FACILITY_START) | _between(sources.reverse_repos.index, days, 31)
+    repos = sources.reverse_repos.reindex(days).fillna(0.0).where(covered)
     drains = sources.treasury.reindex(days) + repos
     total = (reserves + drains).dropna()
     if total.empty:
         return reserves
-    anchors = total.index.to_series()
-    bridged = anchors.reindex(days).bfill() - anchors.reindex(days).ffill() <= 15 * _DAY
-    return reserves.fillna((_interpolate(total, days) - drains).where(bridged))
+    derived = _interpolate(total, days) - drains
+    return reserves.fillna(derived.where(_between(total.index, days, 15)))
+
+
+def _between(known: pd.DatetimeIndex, days: pd.DatetimeIndex, longest: int) -> pd.Series:
+    """Whether each day lies between known dates that are at most `longest` days apart."""
+    dates = known.to_series()
+    gaps = dates.reindex(days, method="bfill") - dates.reindex(days, method="ffill")
+    return gaps <= longest * _DAY
 
 
 def _interpolate(series: pd.Series, days: pd.DatetimeIndex) -> np.ndarray:

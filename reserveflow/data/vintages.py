@@ -56,6 +56,10 @@ class PublicVintages:
             if sources.quarterly
             else sources.size.index
         )
+        treasury = cut(sources.treasury, lags.balances)
+        if treasury is not None:
+            early = treasury.index <= _known_through(origin, lags.balances + 1)
+            treasury = treasury[early | ~treasury.index.isin(sources.treasury_late)]
         known = dataclasses.replace(
             sources,
             reserves=cut(sources.reserves, lags.reserves),
@@ -63,7 +67,7 @@ class PublicVintages:
             funds_rate=cut(sources.funds_rate, lags.rates),
             control=cut(sources.control, lags.rates),
             reserve_rate=cut(sources.reserve_rate, 0),
-            treasury=cut(sources.treasury, lags.balances),
+            treasury=treasury,
             reverse_repos=cut(sources.reverse_repos, lags.balances),
         )
         return build_panel(known, self.first, origin, self.drop_month_ends)

@@ -18,6 +18,7 @@ import xarray as xr
 from ..errors import InputError
 from . import store
 from .checkpoints import Checkpoints
+from .jobfile import flatten
 
 
 class Destination:
@@ -53,10 +54,15 @@ class Destination:
         resumable = held is None or not (held["complete"] or _difference(held, attributes))
         self._work = path if resumable else self._partial
 
+    @property
+    def discarding(self) -> str:
+        """Why an earlier attempt's checkpoints cannot be used, or else nothing."""
+        held = _held(self._work)
+        return "" if held is None else _difference(held, self._attributes)
+
     def checkpoints(self) -> Checkpoints:
         """Start the unfinished store, or pick up the one that this job left."""
-        held = _held(self._work)
-        if held is None or _difference(held, self._attributes):
+        if _held(self._work) is None or self.discarding:
             self._install(xr.DataTree(xr.Dataset(attrs=self._attributes)), self._work, False)
         return Checkpoints(self._work / ".checkpoints")
 
@@ -129,16 +135,6 @@ def _difference(held: dict[str, Any], wanted: dict[str, Any]) -> str:
 
 
 def _changed_keys(held: dict[str, Any], wanted: dict[str, Any]) -> dict[str, tuple[Any, Any]]:
-    old, new = (_flat(json.loads(side["job"])) for side in (held, wanted))
+    old, new = (flatten(json.loads(side["job"])) for side in (held, wanted))
     pairs = {key: (old.get(key, "not set"), new.get(key, "not set")) for key in {**old, **new}}
     return {key: pair for key, pair in pairs.items() if pair[0] != pair[1]}
-
-
-def _flat(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for name, value in table.items():
-        if isinstance(value, dict):
-            flat |= _flat(value, f"{prefix}{name}.")
-        elif value is not None:
-            flat[prefix + name] = value
-    return flat

@@ -57,6 +57,17 @@ def with_keys(job: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
     return job
 
 
+def flatten(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """The keys that are set, by their dotted names."""
+    flat: dict[str, Any] = {}
+    for name, value in table.items():
+        if isinstance(value, Mapping):
+            flat |= flatten(value, f"{prefix}{name}.")
+        elif value is not None:
+            flat[prefix + name] = value
+    return flat
+
+
 def template(schema: type[Settings], kind: str) -> str:
     """A job file with every key, its meaning and its default."""
     lines = [*_comment(schema.__doc__), f'kind = "{kind}"', *_table(schema, "")]

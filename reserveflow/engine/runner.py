@@ -35,6 +35,10 @@ def execute(
         if destination.updating:
             study = study.updating(open_store(path))
             reporter.say(f"Updating {path}: its earlier results stay as they are.")
+        if destination.discarding:
+            reporter.say(
+                f"Dropping the checkpoints of an unfinished run: {destination.discarding}."
+            )
         tasks, checkpoints = study.tasks, destination.checkpoints()
         finished = [checkpoints.finished(index) for index in range(len(tasks))]
         done = sum(sum(task.costs[:steps]) for task, steps in zip(tasks, finished, strict=True))

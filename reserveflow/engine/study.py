@@ -18,7 +18,7 @@ from dask.utils import format_bytes
 from ..errors import InputError
 from ..schema import keys, validate
 from . import sweep
-from .jobfile import with_keys
+from .jobfile import flatten, with_keys
 from .plan import Arrays, Job, Kind, Plan, Task
 
 _PACKAGES = (
@@ -70,6 +70,18 @@ class Study:
         )
         return hashlib.sha256(text.encode()).hexdigest()
 
+    @property
+    def name(self) -> str:
+        """A name for the store of a job that has no file. An update keeps the name."""
+        digest = self.digest
+        if self.kind.update is not None:
+            keys = flatten(self.jobs[0].model_dump()).items()
+            lasting = [
+                (k, v) for k, v in keys if k not in self.kind.may_change or isinstance(v, Path)
+            ]
+            digest = hashlib.sha256(repr([lasting, self.axes]).encode()).hexdigest()
+        return f"{self.jobs[0].kind}-{digest[:8]}"
+
     def attributes(self) -> dict[str, Any]:
         """What the root of the store records. Tables are JSON text, which any format can hold."""
         first = self.jobs[0]
@@ -90,7 +102,8 @@ class Study:
         """The same study, with only the work that earlier results lack."""
         assert self.kind.update is not None
         places = itertools.product(*(range(len(values)) for values in self.axes.values()))
-        points = (dict(zip(previous.attrs["swept"], place, strict=True)) for place in places)
+        dims = {previous["summary"][dim].attrs["long_name"]: dim for dim in previous.attrs["swept"]}
+        points = (dict(zip(map(dims.get, self.axes), place, strict=True)) for place in places)
         pairs = zip(self.jobs, points, strict=True)
         plans = [self.kind.update(job, previous.isel(point)) for job, point in pairs]
         return dataclasses.replace(self, plans=plans)

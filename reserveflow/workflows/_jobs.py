@@ -52,9 +52,7 @@ def run_job(
     """Run or resume a job. Returns its results, its store, and the figures left beside that."""
     chosen = choose_cluster(cluster, workers)
     study = check_job(job, changes)
-    name = (
-        f"{study.jobs[0].kind}-{study.digest[:8]}" if isinstance(job, Mapping) else Path(job).stem
-    )
+    name = study.name if isinstance(job, Mapping) else Path(job).stem
     path = Path("outputs", f"{name}.zarr") if out is None else store.local_path(out)
     reporter.say(" ".join(study.notes[:1]))
     execute(study, path, chosen, overwrite, reporter)

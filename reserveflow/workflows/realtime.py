@@ -2,12 +2,15 @@
 
 import dataclasses
 import hashlib
+import json
 
 import xarray as xr
 
 from ..data.vintages import PublicationLags, PublicVintages, TableVintages
+from ..engine.jobfile import flatten
 from ..engine.plan import Job, Kind, Plan
 from ..engine.study import blaming
+from ..errors import InputError
 from ..models.elasticity.settings import ModelSettings
 from ..models.realtime.chain import Exercise
 from ..models.realtime.estimate import Latest, prepare
@@ -55,9 +58,21 @@ def plan(job: RealtimeJob, previous: xr.DataTree | None = None) -> Plan:
     return _market.for_market(dataclasses.replace(chains, notes=notes), market, data)
 
 
+def update(job: RealtimeJob, previous: xr.DataTree) -> Plan:
+    """As `plan`, if the job has kept its kind of source and its rule for origins."""
+    old, new = flatten(json.loads(previous.attrs["job"])), flatten(job.model_dump())
+    for key in ("data.folder", "data.file", "origins.dates"):
+        if (key in old) != (key in new):
+            raise InputError(
+                f"the store's job {'had' if key in old else 'did not have'} {key}, so this job "
+                "cannot update it. Choose another store with --out, or replace it with --overwrite."
+            )
+    return plan(job, previous)
+
+
 KIND = Kind(
     RealtimeJob,
     plan,
-    update=plan,
+    update=update,
     may_change=("data.end", "data.folder", "data.file", "origins.dates"),
 )

@@ -8,6 +8,7 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from ...errors import InputError
+from ..elasticity.slope import check_units
 from ..sampling import Arrays
 from . import fit, results
 from .problem import Problem, build_problem
@@ -51,6 +52,11 @@ class Points:
             *numeric
         }:
             raise InputError("give a frame indexed by date, with numeric reserves and spread.")
+        numeric = numeric.tz_localize(None)
+        if numeric[["reserves", "spread"]].notna().any().all():
+            check_units(
+                {name: numeric[name].to_numpy() for name in ("reserves", "spread")}, numeric.index
+            )
         return cls(numeric, numeric.groupby(level=0).mean())
 
 

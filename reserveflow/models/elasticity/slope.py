@@ -40,7 +40,7 @@ def observe(panel: pd.DataFrame, rounding: float) -> Observations:
         raise InputError("the panel has no dates. Index it by date, with pandas.to_datetime.")
     names = [name for name in ("reserves", "control", "spread") if name in panel.columns]
     data = Observations.from_frame(panel[names], dict.fromkeys(names[1:], rounding))
-    _check_units(dict(zip(names, data.values.T, strict=True)), data.index)
+    check_units(dict(zip(names, data.values.T, strict=True)), data.index)
     return data
 
 
@@ -66,7 +66,8 @@ def reading(probability_negative: Floats, confidence: float) -> NDArray[np.objec
     return np.where(significant, "ample", "abundant").astype(object)
 
 
-def _check_units(columns: Mapping[str, Floats], index: pd.Index) -> None:
+def check_units(columns: Mapping[str, Floats], index: pd.Index) -> None:
+    """Refuse reserves that are not a percentage, and spreads that are not in basis points."""
     for name, values in columns.items():
         size = np.abs(values)
         largest = f"{values[np.nanargmax(size)]:g} on {label(index[int(np.nanargmax(size))])}"

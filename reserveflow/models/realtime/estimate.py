@@ -47,8 +47,10 @@ def prepare(
 
     kept, states = ({}, []) if previous is None else results.recall(previous)
     if previous is not None:
-        _check_continues(previous, max(kept), days)
-        wanted = wanted if settings.dates else wanted[wanted > max(kept)]
+        _check_continues(previous, latest.panel)
+        if not settings.dates:  # count on from the last origin, even if old rows were added or lost
+            every = settings.every or schedule.EVERY
+            wanted = days[days > max(kept)][every - 1 :: every]
     origins = pd.DatetimeIndex(sorted({*kept, *wanted}))
     chains = []
     for block in schedule.blocks(origins, days, settings.block):
@@ -79,11 +81,20 @@ def prepare(
     return Estimation(chains, assemble, len(origins) * each, warm_ups(len(data.names)))
 
 
-def _check_continues(previous: xr.DataTree, last: pd.Timestamp, days: pd.DatetimeIndex) -> None:
-    stored = previous["observed_data/spread"].dropna("time").indexes["time"]
-    if days[-1] < max(last, stored[-1]) or abs(days[0] - stored[0]) > pd.Timedelta(days=7):
+def _check_continues(previous: xr.DataTree, panel: pd.DataFrame) -> None:
+    """Allow revisions and later days, but not a shorter history or another market's."""
+    names, remedy = ["reserves", "spread"], "Check the data, or use --out or --overwrite."
+    stored = previous["observed_data"].to_dataset()[names].to_dataframe()[names]
+    old, new = (frame[names].dropna(how="all").index for frame in (stored, panel))
+    if new[-1] < old[-1] or abs(new[0] - old[0]) > pd.Timedelta(days=7):
         raise InputError(
-            f"the store was made from data for {label(stored[0])} to {label(stored[-1])}, but "
-            f"these run from {label(days[0])} to {label(days[-1])}. An update needs the same "
-            "start and an end no earlier. Supply the whole history, or use --out or --overwrite."
+            f"the store was made from data for {label(old[0])} to {label(old[-1])}, but these run "
+            f"from {label(new[0])} to {label(new[-1])}. An update needs the same start and an end "
+            f"no earlier. {remedy}"
         )
+    for name, correlation in stored.corrwith(panel[names]).items():
+        if not correlation > 0.5:
+            raise InputError(
+                f"the past values of {name} have a correlation of only {correlation:.2f} with "
+                f"those in the store, so these look like other data, not an update. {remedy}"
+            )

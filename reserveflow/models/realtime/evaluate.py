@@ -81,6 +81,8 @@ def summarise(
     cdf = np.full((*shape, len(scores.PROBABILITIES)), np.nan)
     tests = np.full((2, *shape, len(LOSSES)), np.nan)
     losses = np.stack([by_origin["error"] ** 2, -by_origin["log_score"], by_origin["crps"]], -1)
+    # A benchmark has no density after a window with no movement. All models then skip that origin.
+    losses = np.where(np.isnan(losses).any(axis=1, keepdims=True), np.nan, losses)
     for cell in itertools.product(*map(range, shape)):
         period, model, which, horizon = cell
         span, overlap = spans[period], overlaps[horizon]

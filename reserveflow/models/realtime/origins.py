@@ -6,6 +6,7 @@ from ...errors import InputError
 from ..tvpvar.observations import label
 from .settings import OriginSettings
 
+EVERY = 5
 _LONGEST_WARM_GAP = 25  # days of the panel; a chain cannot absorb more in a short burn-in
 
 
@@ -25,7 +26,7 @@ def choose(settings: OriginSettings, estimated: pd.DatetimeIndex) -> pd.Datetime
         )
     if settings.dates:
         return given.as_unit("ns")
-    return estimated[estimated >= given[0]][:: settings.every or 5]
+    return estimated[estimated >= given[0]][:: settings.every or EVERY]
 
 
 def blocks(

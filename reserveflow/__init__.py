@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 from .errors import ConvergenceWarning, InputError, NumericalError
 
 if TYPE_CHECKING:
-    from .api import curve, elasticity, open, realtime, run, spread_at, tvpvar
+    from .api import curve, desk, elasticity, open, realtime, run, spread_at, tvpvar
 
 __version__ = "0.1.0"
 __all__ = [
@@ -13,6 +13,7 @@ __all__ = [
     "InputError",
     "NumericalError",
     "curve",
+    "desk",
     "elasticity",
     "open",
     "realtime",

@@ -14,10 +14,12 @@ from pydantic import Field
 from .data.vintages import PublicationLags, TableVintages
 from .engine.progress import Reporter
 from .engine.store import open_store
-from .errors import ConvergenceWarning
+from .errors import ConvergenceWarning, InputError
 from .models.curve import estimate as curve_model
 from .models.curve.settings import BootstrapSettings
 from .models.curve.settings import ModelSettings as CurveSettings
+from .models.desk import estimate as desk_model
+from .models.desk.settings import ModelSettings as DeskSettings
 from .models.elasticity import estimate as elasticity_model
 from .models.elasticity.settings import ModelSettings as ElasticitySettings
 from .models.elasticity.slope import observe
@@ -27,7 +29,7 @@ from .models.realtime.settings import ForecastSettings, OriginSampler, OriginSet
 from .models.sampling import SamplerSettings
 from .models.tvpvar import estimate as tvpvar_model
 from .models.tvpvar.settings import ModelSettings as TvpvarSettings
-from .schema import NonNegative, Settings, Whole, validate
+from .schema import NonNegative, Settings, Whole, suggestion, validate
 from .workflows._jobs import ask_spread, run_job
 
 _Call = TypeVar("_Call", bound=Settings)
@@ -103,6 +105,10 @@ class _Curve(Settings):
     model: CurveSettings = CurveSettings()
     bootstrap: BootstrapSettings = BootstrapSettings()
     seed: Whole
+
+
+class _Desk(_Chains):
+    model: DeskSettings = DeskSettings()
 
 
 def _checked(schema: type[_Call], **arguments: Any) -> _Call:
@@ -200,6 +206,34 @@ def spread_at(
     """
     results = curve if isinstance(curve, xr.DataTree) else open_store(curve)
     return ask_spread(results, np.atleast_1d(reserves).tolist(), dollars)
+
+
+def desk(
+    frame: pd.DataFrame,
+    response: str,
+    regressors: Sequence[str] | None = None,
+    *,
+    model: Mapping[str, Any] | None = None,
+    sampler: Mapping[str, Any] | None = None,
+    seed: int = 1,
+) -> xr.DataTree:
+    """Estimate a Tobit in this process, with no cluster or files.
+
+    Args:
+        frame: Indexed by date or by row number.
+        response: The censored column.
+        regressors: Columns, besides the constant. By default all the others.
+        model: The keys of a `desk` job's [model] table.
+        sampler: The keys of its [sampler] table.
+        seed: The same seed gives the same numbers as the job does.
+    """
+    call = _checked(_Desk, model=model, sampler=sampler, seed=seed)
+    others = [name for name in frame.columns if name != response]
+    names = [response, *(others if regressors is None else regressors)]
+    for name in (name for name in names if name not in frame.columns):
+        raise InputError(f"there is no column {name}. {suggestion(str(name), [*map(str, frame)])}")
+    chains = desk_model.prepare(frame[names], call.model, call.sampler, call.seed)
+    return _warned(chains.run_here())
 
 
 def tvpvar(

@@ -119,6 +119,7 @@ def test_a_job_on_a_file_equals_the_plain_function(tmp_path, client):
     assert (tmp_path / "out-elasticity.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_public_data_reproduce_table_1(shared, client):
     job = {"kind": "elasticity", "data": {"folder": shared / "data/us", "end": "2021-03-29"}}
     results = reserveflow.run(job, client, quiet=True)

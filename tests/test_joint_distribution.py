@@ -128,6 +128,7 @@ def test_sweeps_keep_the_joint_distribution_at_length(n, lags, hidden):
     assert largest_z(n, lags, hidden, replications=15_000, rounds=6) < 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("module", "name", "position", "spoil"),
     [

@@ -1,6 +1,5 @@
 """A folder of public series, each in a file named by its FRED id, read in known units."""
 
-import dataclasses
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +16,7 @@ _OTHER_TITLES = {
     "DFF": ("RIFSPFF_N.D",),
     "WRBWFRBL": ("RESH4R_N.WW",),
 }
-# Wide bounds, in $bn, on the largest value since October 2008. They tell millions from billions.
+# Wide bounds, in $bn, on the largest value that is read. They tell millions from billions.
 _LARGEST = {
     "WRBWFRBL": (50, 45_000),
     "TLAACBW027SBOG": (1_000, 500_000),
@@ -25,20 +24,24 @@ _LARGEST = {
     "TGA_daily": (10, 9_000),
     "RRPONTSYD": (0, 9_000),
     "REQRESNS": (0, 2_000),
+    "RPONTTLD": (0, 900),
+    "WDTGAL": (1, 4_000),
 }
-_FIRST_INTEREST = "2008-10-09"  # when the Federal Reserve began to pay interest on reserves
+_FIRST_INTEREST = pd.Timestamp("2008-10-01")  # the month when reserves began to earn interest
 
 
 class Folder:
-    """Reads series by name, and remembers the digest of each file it has read."""
+    """Reads series by name from the date `since`, and remembers the digest of each file."""
 
-    def __init__(self, path: Path, spelling: Spelling) -> None:
+    def __init__(
+        self, path: Path, spelling: Spelling, since: pd.Timestamp = _FIRST_INTEREST
+    ) -> None:
         if not path.is_dir():
             raise InputError(
                 f"{path}: there is no such folder. Point data.folder at the folder of public "
                 "series, or use data.file for a single table."
             )
-        self.path, self.spelling = path, spelling
+        self.path, self.spelling, self.since = path, spelling, since
         self.digests: dict[Path, str] = {}
         # The days whose Treasury balance was read as the next day's opening balance.
         self.from_next_day = pd.DatetimeIndex([])
@@ -56,7 +59,7 @@ class Folder:
         return found[0] if found else None
 
     def rate(self, name: str) -> pd.Series:
-        """An interest rate in percent, from October 2008, named by its file."""
+        """An interest rate in percent, named by its file."""
         series = self._series(name)
         largest = series.abs().max()
         if largest > 25 or (largest < 0.075 and len(series) > 20):
@@ -86,6 +89,14 @@ class Folder:
             )
         return amounts.round(9)
 
+    def _recent(self, series: pd.Series, path: Path) -> pd.Series:
+        recent = series.dropna().loc[self.since :]
+        if recent.empty:
+            raise InputError(
+                f"{path}: the series has no values since {self.since:%B %Y}. Download it again."
+            )
+        return recent.rename(str(path))
+
     def _table(self, name: str, expected: tuple[str, ...]) -> Table:
         if (path := self.file(name)) is None:
             raise InputError(
@@ -107,7 +118,7 @@ class Folder:
             # A lone column will do, unless its title is the id of some other series.
             foreign = title.isupper() and title.isalnum()
             column = table.column(name if foreign else title)
-        return _recent(table.frame({name: column})[name], table.path)
+        return self._recent(table.frame({name: column})[name], table.path)
 
     def _treasury_account(self) -> pd.Series:
         """Closing balances from the Daily Treasury Statement, or from a plain dated series."""
@@ -118,10 +129,10 @@ class Folder:
 
         def balances(accounts: set[str], *titles: str) -> pd.Series:
             wanted = set(map(plain, accounts))
-            rows = [(line, row) for line, row in table.rows if plain(row[kind]) in wanted]
+            rows = [i for i, cell in enumerate(table.text(kind)) if plain(cell) in wanted]
             if not rows or (column := table.find(*titles)) is None:
                 return pd.Series(np.nan, pd.DatetimeIndex([], dtype="datetime64[ns]"))
-            return dataclasses.replace(table, rows=rows).frame({"balance": column})["balance"]
+            return table.only(rows).frame({"balance": column})["balance"]
 
         account = "Treasury General Account (TGA)"
         whole = {"Federal Reserve Account", account}
@@ -135,7 +146,7 @@ class Folder:
             inferred = opened.reindex(days).shift(-1).dropna()
             self.from_next_day = inferred.index.difference(closing.dropna().index)
             closing = closing.combine_first(inferred)
-        return _recent(closing, table.path)
+        return self._recent(closing, table.path)
 
 
 def _mixes_units(name: str, series: pd.Series, in_millions: bool) -> bool:
@@ -147,12 +158,3 @@ def _mixes_units(name: str, series: pd.Series, in_millions: bool) -> bool:
     ratios = (series / series.shift()).dropna()
     jumps = name == "TGA_daily" and not ratios.between(1 / 300, 300).all()
     return jumps or (in_millions and fractional)
-
-
-def _recent(series: pd.Series, path: Path) -> pd.Series:
-    recent = series.dropna().loc[pd.Timestamp(_FIRST_INTEREST) - pd.Timedelta(days=8) :]
-    if recent.empty:
-        raise InputError(
-            f"{path}: the series has no values since October 2008. Download its whole history."
-        )
-    return recent.rename(str(path))

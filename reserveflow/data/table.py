@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
@@ -48,6 +48,7 @@ class Table:
     header: list[str]
     rows: Rows
     spelling: Spelling
+    may_have_dates: bool = True
 
     def find(self, *names: str) -> int | None:
         """The position of the first of these columns that the table has."""
@@ -71,12 +72,22 @@ class Table:
 
     def date_column(self) -> int | None:
         """The column that is named as dates are, or else the first that holds dates."""
+        if not self.may_have_dates:
+            return None
         first = self.rows[0][1]
         dated = [i for i, cell in enumerate(first) if cells.looks_like_date(cell)]
         named = [i for name in _DATE_NAMES if (i := self.find(name)) is not None]
         numeric = [i for i in named if re.fullmatch(r"\d{4,8}(\.\d+)?", first[i])]
         ranked = [i for i in named if i in dated] + dated + numeric
         return ranked[0] if ranked else self.find(*_DATE_NAMES[:5])
+
+    def undated(self) -> "Table":
+        """The same table, to be taken in row order."""
+        return replace(self, may_have_dates=False)
+
+    def only(self, positions: Sequence[int]) -> "Table":
+        """The table with only some of its rows."""
+        return replace(self, rows=[self.rows[position] for position in positions])
 
     def text(self, column: int) -> list[str]:
         """The cells of a column."""

@@ -125,6 +125,11 @@ def _stack(parts: list[xr.Dataset], coords: Mapping[str, Any]) -> xr.Dataset:
         )
     for name in dict.fromkeys(name for part in parts for name in part.data_vars):
         arrays = {i: part[name] for i, part in enumerate(parts) if name in part}
+        first = max(arrays.values(), key=lambda array: array.ndim)
+        dims = list(dict.fromkeys(dim for array in (first, *arrays.values()) for dim in array.dims))
+        for i, array in arrays.items():  # constant coefficients beside drifting ones, for instance
+            absent = {dim: result[dim].to_numpy() for dim in dims if dim not in array.dims}
+            arrays[i] = array.expand_dims(absent).transpose(*dims)
         first = next(iter(arrays.values()))
         sizes = tuple(result.sizes.get(dim, length) for dim, length in first.sizes.items())
         ragged = len(arrays) < len(parts) or any(a.shape != sizes for a in arrays.values())

@@ -22,8 +22,8 @@ _ROUNDS = 4
 
 @inline
 def _split(
-    d: Size, stream: Stream, path: Floats, spacing: int, deviations: Floats, coarse: Floats,
-    fine: Floats,
+    d: Size, stream: Stream, path: Floats, spacing: int, clock: Floats, deviations: Floats,
+    coarse: Floats, fine: Floats,
 ) -> int:  # fmt: skip
     """Add the squared steps of the lines to `coarse` and of D to `fine`. Count the free days."""
     days = path.shape[0] - 1
@@ -32,19 +32,22 @@ def _split(
     while start < days:
         stop = min(knot, days)
         free -= knot <= days
+        elapsed = clock[stop] - clock[start]
         for a in range(len(d)):  # after the last knot the line is flat
-            slope[a] = (path[stop, a] - path[start, a]) / (stop - start) if knot <= days else 0.0
+            slope[a] = (path[stop, a] - path[start, a]) / elapsed if knot <= days else 0.0
         for day in range(np.uint64(start), np.uint64(stop)):
             after = day + np.uint64(1)
+            tick = clock[after] - clock[day]
+            weight = 1.0 / tick
             for a in range(len(d)):
-                step[a] = path[after, a] - path[day, a] - slope[a]
-                line = path[start, a] + slope[a] * (np.int64(after) - start)
+                step[a] = path[after, a] - path[day, a] - slope[a] * tick
+                line = path[start, a] + slope[a] * (clock[after] - clock[start])
                 deviations[a, day] = path[after, a] - line
                 for b in range(a + 1):
-                    fine[a, b] += step[a] * step[b]
+                    fine[a, b] += step[a] * (step[b] * weight)
         for a in range(len(d)):
             for b in range(a + 1):
-                coarse[a, b] += slope[a] * slope[b] * (stop - start)
+                coarse[a, b] += slope[a] * slope[b] * elapsed
                 fine[b, a] = fine[a, b]
         start, knot = stop, knot + spacing
     return free
@@ -99,12 +102,15 @@ def _propose(volatility: bool, change: Floats, fit: Floats, slope: Floats, out: 
 @kernel
 def interweave(
     d: Size, stream: Stream, volatility: bool, fit: Floats, slopes: Floats, spacing: int,
-    scale: Floats, freedom: float, path: Floats, work: Floats, posterior_scale: Floats,
+    scale: Floats, freedom: float, clock: Floats, moves: int, path: Floats, work: Floats,
+    posterior_scale: Floats,
 ) -> None:  # fmt: skip
     """Move `path` (T + 1, d), and write scale + its squared steps to `posterior_scale`.
 
     For log volatilities, `fit` (d, T) holds shock^2 / sigma^2. For regression coefficients, `fit`
     (1, T) holds residual / sigma and `slopes` (d, T) regressor / sigma. `fit` is kept up to date.
+    Lines are straight in the time of `clock`. A negative `moves` goes through every direction in
+    turn; otherwise that many are picked at random, which makes the whole update reversible.
     `work` is `padded(d + 3, T)`.
     """
     days = path.shape[0] - 1
@@ -113,12 +119,14 @@ def interweave(
         for b in range(len(d)):
             coarse[a, b] = scale[a, b]
     change, deviations = work[2], work[3:]
-    free = _split(d, stream, path, spacing, deviations, coarse, fine)
+    free = _split(d, stream, path, spacing, clock, deviations, coarse, fine)
     for day in range(days):
         for a in range(len(d)):
             path[day + 1, a] -= deviations[a, day]
     current = _log_determinant(d, coarse, fine)
-    for move in range(_ROUNDS * len(d) ** 2 if free > len(d) else 0):
+    every = _ROUNDS * len(d) ** 2
+    for turn in range(0 if free <= len(d) else every if moves < 0 else moves):
+        move = turn if moves < 0 else int(uniform(stream) * every)
         i, j = move // len(d) % len(d), move % len(d)
         step = normal(stream) * 0.06 * 6.0 ** uniform(stream)  # many sizes, so nothing to tune
         own, other, jacobian = _direction(fine, i, j, move // len(d) ** 2 % 2 == 0, step, free)

@@ -1,8 +1,9 @@
 """Gibbs draws for a random walk of a few states, and the covariance W of its steps.
 
     y_ti = z_ti' s_t + e_ti,   e_ti ~ N(0, v_ti)      t = 1 .. T, several i a day
-    s_t = s_(t-1) + w_t,       w_t ~ N(0, W),   s_0 ~ N(m, V),   W ~ inverse Wishart
+    s_t = s_(t-1) + w_t,       w_t ~ N(0, c_t W),   s_0 ~ N(m, V),   W ~ inverse Wishart
 
+A *clock* holds the cumulative sums of c, from 0. By default every c is 1.
 The path comes from Durbin and Koopman's (2002) smoother, with the whole state in registers.
 """
 
@@ -29,8 +30,11 @@ class WalkPrior(NamedTuple):
 class Walk:
     """Workspace for repeated draws. Fill `design`, `y` and `noise`, then call `draw_path`."""
 
-    def __init__(self, days: int, observations: int, prior: WalkPrior) -> None:
+    def __init__(
+        self, days: int, observations: int, prior: WalkPrior, clock: Floats | None = None
+    ) -> None:
         states = len(prior.mean)
+        self._clock = np.arange(days + 1.0) if clock is None else clock
         self.prior = prior
         self.design = np.zeros((days, observations, states))
         self.y = np.zeros((days, observations))
@@ -42,11 +46,12 @@ class Walk:
         self._work = padded(states + 3, days)
         self._scale = np.zeros((states, states))
 
-    def draw_path(self, stream: Stream, step_root: Floats) -> None:
-        """Draw s_0 .. s_T into `path`, given the lower Cholesky factor of W."""
+    def draw_path(self, stream: Stream, step_root: Floats, amplitude: float = 1.0) -> None:
+        """Draw s_0 .. s_T into `path`, given W's lower factor. Amplitude 0 gives their mean."""
         _draw(
             self._size, stream, self.design, self.y, self.noise, step_root,
-            self.prior.mean, self.prior.root, self._gains, self._rest, self.path,
+            self.prior.mean, self.prior.root, self._clock, amplitude,
+            self._gains, self._rest, self.path,
         )  # fmt: skip
 
     def draw_steps(
@@ -59,10 +64,21 @@ class Walk:
         after a numerical failure.
         """
         for spacing in spacings:
-            interweave(
-                self._size, stream, slopes is None, fit, fit if slopes is None else slopes, spacing,
-                self.prior.scale, self.prior.freedom, self.path, self._work, self._scale,
-            )  # fmt: skip
+            self.interweave(stream, fit, slopes, spacing)
+        return self.draw_covariance(stream, step_root)
+
+    def interweave(
+        self, stream: Stream, fit: Floats, slopes: Floats | None, spacing: int, moves: int = -1
+    ) -> None:
+        """Move `path`: by default in every direction, or else by `moves` reversible moves."""
+        interweave(
+            self._size, stream, slopes is None, fit, fit if slopes is None else slopes, spacing,
+            self.prior.scale, self.prior.freedom, self._clock, moves,
+            self.path, self._work, self._scale,
+        )  # fmt: skip
+
+    def draw_covariance(self, stream: Stream, step_root: Floats) -> bool:
+        """Draw the factor of W in place, for the path that `interweave` left."""
         freedom = self.prior.freedom + len(self.y)
         return inverse_wishart_root(stream, self._scale, freedom, step_root)
 
@@ -79,7 +95,7 @@ def _square(d: Size, root: Floats, out: Floats) -> None:
 @inline
 def _filter(
     d: Size, design: Floats, y: Floats, noise: Floats, step_root: Floats, start: Floats,
-    start_root: Floats, gains: Floats,
+    start_root: Floats, clock: Floats, gains: Floats,
 ) -> None:  # fmt: skip
     """gains[t, i] receives the Kalman gain, then the forecast error over its variance."""
     step, variance = local_matrix(d), local_matrix(d)
@@ -91,7 +107,7 @@ def _filter(
     for day in range(y.shape[0]):
         for a in range(len(d)):
             for b in range(a + 1):
-                variance[a, b] += step[a, b]
+                variance[a, b] += step[a, b] * (clock[day + 1] - clock[day])
         for i in range(y.shape[1]):
             spread, error = noise[day, i], y[day, i]
             for a in range(len(d)):
@@ -112,7 +128,8 @@ def _filter(
 @kernel
 def _draw(
     d: Size, stream: Stream, design: Floats, y: Floats, noise: Floats, step_root: Floats,
-    start: Floats, start_root: Floats, gains: Floats, rest: Floats, path: Floats,
+    start: Floats, start_root: Floats, clock: Floats, amplitude: float, gains: Floats, rest: Floats,
+    path: Floats,
 ) -> None:  # fmt: skip
     """Simulate steps with mean zero, smooth what they leave of y, and add the two up."""
     level, weight, step = local_vector(d), local_vector(d), local_matrix(d)
@@ -120,17 +137,19 @@ def _draw(
     fill_normal(stream, rest.reshape(rest.size))
     for day in range(path.shape[0]):
         root = step_root if day else start_root
+        length = amplitude * (math.sqrt(clock[day] - clock[day - 1]) if day else 1.0)
         for a in range(len(d) - 1, -1, -1):
             path[day, a] *= root[a, a]
             for b in range(a):
                 path[day, a] += root[a, b] * path[day, b]
+            path[day, a] *= length
             level[a] += path[day, a]
         for i in range(y.shape[1] if day else 0):
-            value = y[day - 1, i] - math.sqrt(noise[day - 1, i]) * rest[day - 1, i]
+            value = y[day - 1, i] - amplitude * math.sqrt(noise[day - 1, i]) * rest[day - 1, i]
             for a in range(len(d)):
                 value -= design[day - 1, i, a] * level[a]
             rest[day - 1, i] = value
-    _filter(d, design, rest, noise, step_root, start, start_root, gains)
+    _filter(d, design, rest, noise, step_root, start, start_root, clock, gains)
     _square(d, step_root, step)
     for day in range(y.shape[0] - 1, -1, -1):
         for i in range(y.shape[1] - 1, -1, -1):
@@ -141,7 +160,7 @@ def _draw(
                 weight[a] += design[day, i, a] * surprise
         for a in range(len(d)):
             for b in range(len(d)):
-                path[day + 1, a] += step[a, b] * weight[b]
+                path[day + 1, a] += step[a, b] * (clock[day + 1] - clock[day]) * weight[b]
     _square(d, start_root, step)
     for a in range(len(d)):
         level[a] = start[a]

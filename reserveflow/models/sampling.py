@@ -96,7 +96,7 @@ def gather(chains: Sequence[Iterable[Arrays]]) -> Arrays:
     joined: Arrays = {}
     for index, outputs in enumerate(chains):
         blocks = list(outputs)
-        for name in blocks[-1]:
+        for name in dict.fromkeys(name for block in blocks for name in block):
             draws = np.concatenate([block[name] for block in blocks if name in block])
             if name not in joined:
                 joined[name] = np.empty((len(chains), *draws.shape), draws.dtype)

@@ -42,7 +42,7 @@ class Report:
 
     title: str
     findings: Callable[[xr.DataTree], list[Block]]
-    figures: Mapping[str, Callable[[xr.DataTree], "Figure"]]
+    figures: Mapping[str, Callable[[xr.DataTree], "Figure | None"]]  # None if it does not apply
 
 
 def text_of(label: object) -> str:

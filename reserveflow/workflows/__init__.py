@@ -9,6 +9,7 @@ KINDS = {
     "elasticity": "the daily slope of the reserve demand curve",
     "realtime": "that slope as it would have been read at the time, with forecast scores",
     "curve": "the whole curve, and the threshold from ample to scarce",
+    "desk": "how the trading desk reacts: a Tobit that may be dynamic and may drift",
     "tvpvar": "a time-varying VAR with stochastic volatility, on any table",
 }
 

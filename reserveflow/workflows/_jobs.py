@@ -88,5 +88,6 @@ def _save_figures(results: xr.DataTree, path: Path) -> Iterator[Path]:
         suffix = re.sub(r"[^\w.-]+", "_", suffix)[-100:]
         for name, draw in report_of(results).figures.items():
             target = path.parent / f"{stem}-{name}{suffix}.png"
-            draw(tree).savefig(target, dpi=150)
-            yield target
+            if (figure := draw(tree)) is not None:
+                figure.savefig(target, dpi=150)
+                yield target

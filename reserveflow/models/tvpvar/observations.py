@@ -23,36 +23,17 @@ class Observations:
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, rounding: Mapping[str, float]) -> "Observations":
         """Check a frame of numbers whose index gives the time."""
-        names = tuple(str(name) for name in frame.columns)
-        if not names or len(set(names)) < len(names):
-            raise InputError("the data need at least one column, and each column its own name.")
+        frame = numeric_frame(frame)
+        names, values = tuple(frame.columns), frame.to_numpy().copy()
         for name in rounding:
             if name not in names:
                 raise InputError(
                     f"rounding is given for {name}, which is not a column of the model. "
                     + suggestion(name, list(names))
                 )
-        index = frame.index
-        if isinstance(index, pd.PeriodIndex):
-            index = index.to_timestamp()
-        if isinstance(index, pd.DatetimeIndex):
-            index = index.tz_localize(None).as_unit("ns")
-        elif not pd.api.types.is_integer_dtype(index):
-            raise InputError("the index should hold dates or row numbers. Use pandas.to_datetime.")
-        if index.hasnans:
-            raise InputError("a row has no date. Give it one, or drop it.")
-        if index.has_duplicates:
-            twice = label(index[index.duplicated()][0])
-            raise InputError(f"{twice} appears twice. Keep one row for each date.")
-        order = index.argsort()
-        values = np.empty((len(frame), len(names)))
-        for i, name in enumerate(names):
-            try:
-                values[:, i] = frame.iloc[order, i].to_numpy(dtype=float, na_value=np.nan)
-            except (TypeError, ValueError):
-                raise InputError(f"column {name} is not numeric. Convert or drop it.") from None
-            _check_column(name, values[:, i], index[order])
-        return cls(index[order], names, values, np.array([rounding.get(n, 0.0) for n in names]))
+        for name, column in zip(names, values.T, strict=True):
+            _check_column(name, column, frame.index)
+        return cls(frame.index, names, values, np.array([rounding.get(n, 0.0) for n in names]))
 
     def bounds(self) -> tuple[Floats, Floats]:
         """Lower and upper bounds: equal for exact cells, infinite for missing ones."""
@@ -61,6 +42,30 @@ class Observations:
             np.where(missing, -np.inf, self.values - self.rounding / 2),
             np.where(missing, np.inf, self.values + self.rounding / 2),
         )
+
+
+def numeric_frame(frame: pd.DataFrame) -> pd.DataFrame:
+    """A user's frame as floats, with text names, in the order of its dates or row numbers."""
+    names = [str(name) for name in frame.columns]
+    if not names or len(set(names)) < len(names):
+        raise InputError("the data need at least one column, and each column its own name.")
+    index = frame.index.to_timestamp() if isinstance(frame.index, pd.PeriodIndex) else frame.index
+    if isinstance(index, pd.DatetimeIndex):
+        index = index.tz_localize(None).as_unit("ns")
+    elif not pd.api.types.is_integer_dtype(index):
+        raise InputError("the index should hold dates or row numbers. Use pandas.to_datetime.")
+    if index.hasnans:
+        raise InputError("a row has no date. Give it one, or drop it.")
+    if index.has_duplicates:
+        twice = label(index[index.duplicated()][0])
+        raise InputError(f"{twice} appears twice. Keep one row for each date.")
+    columns = {}
+    for i, name in enumerate(names):
+        try:
+            columns[name] = frame.iloc[:, i].to_numpy(dtype=float, na_value=np.nan)
+        except (TypeError, ValueError):
+            raise InputError(f"column {name} is not numeric. Convert or drop it.") from None
+    return pd.DataFrame(columns, index).sort_index()
 
 
 def label(time: object) -> str:

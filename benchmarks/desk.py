@@ -1,0 +1,123 @@
+"""The Tobit's samplers, against R's MCMCpack and statsmodels' draw of the states.
+
+    python benchmarks/desk.py
+
+The data are simulated: 1,750 days, 4 coefficients, about half censored. Everything uses one thread.
+It needs Rscript with MCMCpack (Debian: r-cran-mcmcpack). The exit status is 1 if a target is missed.
+"""
+
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from statsmodels.tsa.statespace.mlemodel import MLEModel
+from sweep import race
+from threadpoolctl import threadpool_limits
+
+from reserveflow.models.desk.estimate import prepare
+from reserveflow.models.desk.problem import build_problem
+from reserveflow.models.desk.sampler import Sampler, initial_state
+from reserveflow.models.desk.settings import ModelSettings
+from reserveflow.models.sampling import SamplerSettings, mixing
+
+DAYS, BURN, DRAWS = 1750, 500, 15_000
+LEAST_STATIC, LEAST_DRIFTING, MOST_GROWTH = 3, 5, 15
+R_PROGRAM = f"""
+suppressMessages(library(MCMCpack)); data <- read.csv("data.csv")
+time <- system.time(draws <- MCMCtobit(y ~ a + b + c, data, burnin = {BURN}, mcmc = {DRAWS}))
+write.csv(as.matrix(draws), "draws.csv", row.names = FALSE); cat(time[["elapsed"]])
+"""
+
+
+def simulated(days: int) -> pd.DataFrame:
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(days, 3))
+    y = np.maximum(-0.15 + x @ [0.6, 0.2, 0.5] + rng.normal(size=days), 0)
+    return pd.DataFrame(np.column_stack([y, x]), columns=list("yabc"))
+
+
+def rate(draws: np.ndarray, seconds: float) -> float:
+    """Effective draws a second of the worst parameter."""
+    return float(mixing(draws[None])[1].min() / seconds)
+
+
+def our_rate(frame: pd.DataFrame, seed: int) -> float:
+    """A whole chain, with everything that it records."""
+    settings = SamplerSettings(chains=1, burn=BURN, draws=DRAWS, thin=1)
+    estimation = prepare(frame, ModelSettings(), settings, seed)
+    estimation.warm_ups[0]()
+    (chain,) = estimation.chains
+    assert len(chain.blocks) == 1
+    start = time.perf_counter()
+    draws = chain(0, None)[1]
+    seconds = time.perf_counter() - start
+    return rate(np.column_stack([draws["coefficient"][:, 0], draws["sigma"]]), seconds)
+
+
+def peer_rate(frame: pd.DataFrame) -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        frame.to_csv(Path(folder, "data.csv"), index=False)
+        seconds = subprocess.check_output(
+            ["Rscript", "-e", R_PROGRAM.strip().replace("\n", "; ")], cwd=folder
+        )
+        return rate(pd.read_csv(Path(folder, "draws.csv")).to_numpy(), float(seconds))
+
+
+def sampler(days: int, drifting: bool) -> Sampler:
+    problem = build_problem(simulated(days), ModelSettings(time_varying=drifting))
+    started = Sampler(problem, initial_state(problem, np.random.SeedSequence(1)))
+    for _ in range(100):
+        started.sweep()
+    return started
+
+
+def state_draw(ours: Sampler) -> Callable[[], None]:
+    root = ours.state["drift_root"]
+    model = MLEModel(ours.state["latent"], k_states=4)
+    model.initialize_known(np.zeros(4), 100 * np.eye(4))
+    model["design"], model["obs_cov"] = (
+        ours.problem.x.T[None].copy(),
+        ours.state["sigma"][None] ** 2,
+    )
+    model["transition"] = model["selection"] = np.eye(4)
+    model["state_cov"] = root @ root.T
+    smoother = model.simulation_smoother(simulation_output=1, method="kfs")
+    smoother.simulate()
+    return smoother.simulate
+
+
+def main() -> int:
+    if not shutil.which("Rscript"):
+        sys.exit("This needs Rscript, with the package MCMCpack.")
+    frame = simulated(DAYS)
+    print(f"Simulated data, {DAYS:,} days, 4 coefficients, {(frame['y'] == 0).mean():.0%} censored")
+    turns = [(our_rate(frame, seed), peer_rate(frame)) for seed in range(5)]
+    mine, theirs = map(statistics.median, zip(*turns, strict=True))
+    static = statistics.median(a / b for a, b in turns)
+    print(
+        f"Static, effective draws a second: {mine:,.0f}; MCMCpack {theirs:,.0f}; ratio {static:.1f}"
+    )
+    ours = sampler(DAYS, True)
+    mine, theirs, drifting = race(ours.sweep, state_draw(ours), 10)
+    print(f"Drifting sweep: {mine:.2f} ms; statsmodels {theirs:.2f} ms; ratio {drifting:.1f}")
+    growth = [
+        race(sampler(DAYS, d).sweep, sampler(10 * DAYS, d).sweep, 10)[2] for d in (False, True)
+    ]
+    print(f"Ten times the days: {growth[0]:.1f} times (static), {growth[1]:.1f} times (drifting)")
+    met = static >= LEAST_STATIC and drifting >= LEAST_DRIFTING and max(growth) <= MOST_GROWTH
+    print(
+        f"Targets ({LEAST_STATIC}, {LEAST_DRIFTING}, growth <= {MOST_GROWTH}): {'met' if met else 'MISSED'}"
+    )
+    return 0 if met else 1
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        sys.exit(main())

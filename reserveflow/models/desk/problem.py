@@ -1,0 +1,165 @@
+"""A checked and standardised Tobit sample, and its prior.
+
+The response is measured from the threshold, in units of a typical operation, with its sign turned
+so that censoring is from below at zero. Regressors are centred and scaled.
+
+The latent response lives in *slots*: one for each day, and `lags` more before each unbroken stretch
+of days, which hold its unobserved past.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ...errors import InputError
+from ...kernels.jit import Floats
+from ...kernels.walk import WalkPrior
+from ..tvpvar.observations import label
+from .settings import ModelSettings
+
+_GAP = 6  # times the usual distance between dates
+
+
+@dataclass(frozen=True)
+class Prior:
+    """Constant coefficients are N(0, 1 / precision); sigma^2 is IG(freedom / 2, scale / 2).
+
+    Drifting coefficients have the prior `walk` instead.
+    """
+
+    precision: float
+    freedom: float
+    scale: float
+    walk: WalkPrior | None
+
+
+@dataclass(frozen=True)
+class Problem:
+    """`y` (days) is 0 where censored and NaN where missing. `x` (days, k) starts with a constant.
+
+    `clock` (days + 1) is the cumulative variance of the drift, in ordinary days.
+    """
+
+    time: pd.Index
+    names: tuple[str, ...]
+    lags: int
+    y: Floats
+    x: Floats
+    slot: NDArray[np.int64]
+    clock: Floats
+    prior: Prior
+    threshold: float
+    recorded: float  # what stands for the response on a censored day
+    unit: float  # negative under censoring from above
+    centre: Floats
+    spread: Floats
+
+    def in_units(self, coefficients: Floats) -> Floats:
+        """Coefficients (..., regressor) for the data as the user gave them."""
+        k = self.x.shape[1]
+        slopes, lags = self.unit * coefficients[..., 1:k] / self.spread, coefficients[..., k:]
+        constant = self.unit * coefficients[..., 0] - (slopes * self.centre).sum(axis=-1)
+        constant = constant + self.threshold * (1 - lags.sum(axis=-1))
+        return np.concatenate([constant[..., None], slopes, lags], axis=-1)
+
+
+def build_problem(frame: pd.DataFrame, settings: ModelSettings) -> Problem:
+    """From a sorted numeric frame: the response, then the regressors. Blank rows are gaps."""
+    row = np.flatnonzero(frame.notna().any(axis=1))
+    frame = frame.iloc[row]
+    response, regressors = frame.iloc[:, 0], frame.iloc[:, 1:]
+    for day, column in np.argwhere(~np.isfinite(regressors.to_numpy())):
+        raise InputError(
+            f"the regressor {regressors.columns[column]} is missing at {label(frame.index[day])}. "
+            "Fill it in, or blank or delete the whole row."
+        )
+    sign = 1.0 if settings.censoring == "below" else -1.0
+    excess, recorded = _excess(response, settings.threshold, sign)
+    operations, k = excess > 0, 1 + regressors.shape[1] + settings.lags
+    if operations.sum() < k + 2:
+        problem = (
+            f"only {operations.sum()} days are uncensored"
+            if operations.any()
+            else "every day is censored"
+        )
+        raise InputError(
+            f"{problem}, and {k} coefficients need {k + 2} uncensored days. Check {response.name}, "
+            "model.threshold and model.censoring, or lengthen the sample."
+        )
+    unit = float(np.sqrt(np.mean(excess[operations] ** 2)))
+    centre, spread = regressors.mean().to_numpy(), regressors.std(ddof=0).to_numpy()
+    with np.errstate(invalid="ignore", divide="ignore"):
+        x = np.column_stack([np.ones(len(frame)), (regressors.to_numpy() - centre) / spread])
+    _check_rank(frame, operations)
+
+    steps = _steps(frame.index, row)
+    starts = np.concatenate([[True], steps[1:] > 1])
+    for first, last in settings.breaks or ():
+        inside = (frame.index >= pd.Timestamp(first)) & (frame.index <= pd.Timestamp(last))
+        steps[inside] *= settings.break_factor
+    lagged = (f"{response.name}_l{lag}" for lag in range(1, settings.lags + 1))
+    return Problem(
+        time=frame.index,
+        names=("const", *regressors.columns, *lagged),
+        lags=settings.lags,
+        y=excess / unit,
+        x=x,
+        slot=np.arange(len(frame)) + settings.lags * np.cumsum(starts),
+        clock=np.concatenate([[0.0], np.cumsum(steps)]),
+        prior=_prior(k, settings),
+        threshold=settings.threshold,
+        recorded=recorded,
+        unit=sign * unit,
+        centre=centre,
+        spread=spread,
+    )
+
+
+def _prior(k: int, settings: ModelSettings) -> Prior:
+    """Flat for constant coefficients, as in the paper; weak but proper for drifting ones."""
+    if not settings.time_varying:
+        return Prior(0.0, 0.0, 0.0, None)
+    start = np.diag([10.0] * (k - settings.lags) + [1.0] * settings.lags)
+    return Prior(
+        0.0, 1.0, 0.01, WalkPrior(np.zeros(k), start, settings.drift**2 * np.eye(k), k + 2.0)
+    )
+
+
+def _excess(response: pd.Series, threshold: float, sign: float) -> tuple[Floats, float]:
+    """How far each response passes the threshold, and the value that marks a censored day."""
+    values = response.to_numpy()
+    excess = sign * (values - threshold)
+    zeros = (values == 0) & (excess < 0)
+    for day in np.flatnonzero((excess < 0) & ~zeros | np.isinf(values)):
+        side = "below" if sign > 0 else "above"
+        raise InputError(
+            f"{response.name} is {values[day]:g} at {label(response.index[day])}, on the wrong "
+            f"side of the threshold ({threshold:g}), as values {side} it are censored. Record a "
+            "censored day as the threshold, or change model.threshold or model.censoring."
+        )
+    return np.where(zeros, 0.0, excess), 0.0 if zeros.any() else threshold
+
+
+def _check_rank(frame: pd.DataFrame, operations: NDArray[np.bool_]) -> None:
+    """A flat prior needs regressors of full rank on the uncensored days, and some noise."""
+    values = np.column_stack([np.ones(len(frame)), frame.iloc[:, 1:], frame.iloc[:, 0]])
+    names = ["", *frame.columns[1:], frame.columns[0]]
+    for rows, where in ((values[:, :-1], ""), (values[operations], " on the uncensored days")):
+        left = np.abs(np.diag(np.linalg.qr(rows, mode="r")))
+        for j in np.flatnonzero(left <= 1e-7 * np.linalg.norm(rows, axis=0)):
+            raise InputError(
+                f"{names[j]} is constant or collinear with the other regressors{where}, so the "
+                "model is not identified. Drop a regressor; a constant is always included."
+            )
+
+
+def _steps(index: pd.Index, row: NDArray[np.int64]) -> Floats:
+    """1 for an ordinary day; after a gap, about how many days it lasted."""
+    steps = np.diff(row, prepend=row[0] - 1).astype(float)
+    if isinstance(index, pd.DatetimeIndex):
+        elapsed = np.asarray((index[1:] - index[:-1]).days)
+        gaps = elapsed > _GAP * np.median(elapsed)
+        steps[1:][gaps] = elapsed[gaps] / elapsed[~gaps].mean()
+    return steps

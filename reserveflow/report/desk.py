@@ -1,0 +1,160 @@
+"""The tables and figures of a `desk` store."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from . import style
+from .findings import Block, Report, Table, Text, formatted, present
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_PANELS = 10
+
+
+def _periods(values: xr.DataArray) -> Iterator[tuple[str, xr.DataArray]]:
+    """Each sub-period's name and values; with no sub-periods, an empty name."""
+    if "period" not in values.dims:
+        yield "", values
+    for name in present(values)["period"].to_numpy() if "period" in values.dims else ():
+        yield name, values.sel(period=name)
+
+
+def _drifting(summary: xr.Dataset) -> bool:
+    return "coefficient_mean" in summary and bool(summary["coefficient_mean"].notnull().any())
+
+
+def _findings(results: xr.DataTree) -> list[Block]:
+    summary, censored = (
+        results["summary"].to_dataset(),
+        results["observed_data"].dataset["censored"],
+    )
+    count, share = int(censored.count()), float(censored.mean())
+    blocks: list[Block] = [Text(f"{share:.0%} of {count:,} observations are censored.", "finding")]
+    what = "Coefficients, averaged over the days" if _drifting(summary) else "Coefficients"
+    for name, table in _periods(summary["table"]):
+        names = present(table)["regressor"]
+        part = (summary.sel(period=name) if name else summary).sel(regressor=names)
+        columns = {"Variable": list(names.to_numpy())}
+        columns |= {
+            "Mean": formatted(part["table_mean"], ".4g"),
+            "Sd": formatted(part["table_sd"], ".3g"),
+        }
+        for level in (0.5, 0.025, 0.05, 0.95, 0.975):
+            title = "Median" if level == 0.5 else f"{100 * level:g}%"
+            columns[title] = formatted(part["table"].sel(quantile=level), ".3g")
+        blocks.append(Table(f"{what}, {name}" if name else what, columns))
+        effects = part["marginal_effect"].sel(quantile=0.5).dropna("regressor")
+        columns = {"Variable": list(effects["regressor"].to_numpy())}
+        columns |= {
+            str(row["effect"].item()).capitalize(): formatted(row, ".3g") for row in effects
+        }
+        blocks += [Table("Marginal effects (medians)", columns)] if effects.size else []
+        low, median, high = part["sigma"].sel(quantile=[0.05, 0.5, 0.95]).to_numpy()
+        blocks.append(Text(f"Sigma is {median:.4g} (90% band {low:.4g} to {high:.4g}).", "finding"))
+    if (rate := float(results["diagnostics"].dataset["acceptance_rate"].min())) < 1:
+        blocks.append(
+            Text(f"{rate:.1%} of unrestricted draws of the coefficients were stationary.")
+        )
+    return blocks
+
+
+def _by_regressor(
+    results: xr.DataTree, title: str, values: xr.DataArray
+) -> tuple["Figure", list[tuple["Axes", xr.DataArray]]]:
+    names = present(values)["regressor"].to_numpy()[:_MOST_PANELS]
+    figure, axes = style.panels(results, title, len(names))
+    figure.set_figheight(1.2 + 1.8 * len(names))
+    for panel, name in zip(axes, names, strict=True):
+        style.label(panel, name, "per unit")
+        panel.axhline(0, color=style.GREY, lw=0.8)
+    return figure, [(panel, values.sel(regressor=n)) for panel, n in zip(axes, names, strict=True)]
+
+
+def _intervals(results: xr.DataTree, title: str, values: xr.DataArray, along: str) -> "Figure":
+    """Medians with 90% bands at each label of `along`, in a colour for each period."""
+    figure, panels = _by_regressor(results, f"{title}, with 90% bands", values)
+    for panel, bands in panels:
+        parts = list(_periods(bands))
+        for i, (name, part) in enumerate(parts):
+            low, middle, high = (
+                part.sel(quantile=[0.05, 0.5, 0.95]).transpose("quantile", along).values
+            )
+            x = np.arange(len(middle)) + 0.12 * (i - (len(parts) - 1) / 2)
+            colour = style.LINES[i % len(style.LINES)][0]
+            panel.errorbar(
+                x, middle, [middle - low, high - middle], fmt="o", color=colour, label=name
+            )
+        panel.set_xticks(range(bands.sizes[along]), [str(x) for x in bands[along].to_numpy()])
+        panel.set_xlim(-0.5, bands.sizes[along] - 0.5)
+    panels[-1][0].set_xlabel(along.replace("_", " "))
+    if "period" in values.dims:
+        style.legend(figure, panels[0][0])
+    return figure
+
+
+def _with_gaps(values: xr.DataArray) -> xr.DataArray:
+    """A NaN after each long pause in time, so that no line is drawn across it."""
+    values = values.dropna("time", how="all")
+    time = values["time"].to_numpy()
+    steps = np.diff(time)
+    usual = np.sort(steps)[len(steps) // 2]
+    return values.reindex(time=np.union1d(time, time[:-1][steps > 10 * usual] + usual))
+
+
+def _paths(results: xr.DataTree) -> "Figure | None":
+    summary = results["summary"].to_dataset()
+    if not _drifting(summary):
+        return None
+    title = "Coefficients: posterior means with 90% bands"
+    figure, panels = _by_regressor(results, title, summary["coefficient"])
+    for panel, bands in panels:
+        mean = _with_gaps(summary["coefficient_mean"].sel(regressor=bands["regressor"]))
+        low, high = (_with_gaps(bands.sel(quantile=level)) for level in (0.05, 0.95))
+        panel.fill_between(mean["time"], low, high, color=style.BLUE, alpha=0.2, lw=0)
+        panel.plot(mean["time"], mean, color=style.BLUE)
+    return figure
+
+
+def _by_day(results: xr.DataTree) -> "Figure | None":
+    values = results["summary"].to_dataset().get("coefficient_by_day")
+    if values is None or values.isnull().all():
+        return None
+    return _intervals(results, "Coefficients by day of the period", values, "maintenance_day")
+
+
+def _effects(results: xr.DataTree) -> "Figure | None":
+    values = results["summary"].dataset["marginal_effect"]
+    return (
+        None if values.isnull().all() else _intervals(results, "Marginal effects", values, "effect")
+    )
+
+
+def _probability(results: xr.DataTree) -> "Figure":
+    chance = results["summary"].dataset["probability"].dropna("time")
+    censored = results["observed_data"].dataset["censored"].sel(time=chance["time"])
+    figure, (panel,) = style.panels(results, "Probability of an operation", 1)
+    figure.set_figheight(4.5)
+    for value, name, colour, marker in (
+        (0, "Operation", style.BLUE, "o"),
+        (1, "Censored", style.ORANGE, "x"),
+    ):
+        days = chance[censored == value]
+        panel.scatter(
+            days["time"], days, s=7, color=colour, marker=marker, lw=0.6, alpha=0.6, label=name
+        )
+    style.label(panel, "Each observation's posterior mean, marked by what happened", "probability")
+    panel.set_ylim(-0.02, 1.02)
+    style.legend(figure, panel)
+    return figure
+
+
+REPORT = Report(
+    "The desk's reaction function",
+    _findings,
+    {"coefficients": _paths, "by-day": _by_day, "effects": _effects, "probability": _probability},
+)

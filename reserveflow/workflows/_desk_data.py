@@ -1,0 +1,200 @@
+"""The [data] table of the kind `desk`, and the frame of response and regressors it describes."""
+
+import contextlib
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Self
+
+import pandas as pd
+from pydantic import Field, model_validator
+
+from ..data import operations
+from ..data.folder import Folder
+from ..data.table import Table, read_table
+from ..engine.plan import InputPath
+from ..errors import InputError
+from ..models.desk import variables
+from ..models.desk.settings import ModelSettings
+from ..models.tvpvar.observations import label
+from ..schema import Settings, one_of, suggestion
+from ._sample import Sample
+
+_Columns = Annotated[
+    str | Annotated[tuple[str, ...], Field(min_length=1)], one_of("a column or a list of columns")
+]
+
+
+class Ingredients(Settings):
+    """The columns behind the derived regressors. A list of columns (estimates) is averaged."""
+
+    required: _Columns = "required"
+    """Required reserves, as an average over the maintenance period. Here and below, a list of
+    columns is averaged, such as the Board's and the New York Fed's estimates."""
+    excess: _Columns = "excess"
+    """Desired excess reserves."""
+    borrowed: _Columns = "borrowed"
+    """Reserves borrowed at the discount window."""
+    average_supply: _Columns = "average_supply"
+    """Projected nonborrowed reserves, as an average over the maintenance period."""
+    supply: _Columns = "supply"
+    """Projected nonborrowed reserves on the day."""
+    rate: _Columns = "rate"
+    """The morning federal funds rate."""
+    target: _Columns = "target"
+    """Its target."""
+
+
+class Data(Sample):
+    """A table, public series, or data simulated from the paper's Table 1."""
+
+    file: InputPath | None = Field(
+        default=None, examples=["desk.csv"], json_schema_extra={"usual": True}
+    )
+    """A table with one row for each day. A table with no dates is taken in row order."""
+    response: str | None = Field(
+        default=None, examples=["operations"], json_schema_extra={"usual": True}
+    )
+    """The column of the response. A blank cell is unknown, not censored."""
+    regressors: tuple[str, ...] | None = Field(
+        default=None, examples=[["need", "deficiency", "rate_gap"]]
+    )
+    """Columns; by default all the others. If they are not columns, need, deficiency,
+    cumulative_deficiency and rate_gap are derived from those in [data.ingredients]."""
+    operations: InputPath | None = Field(default=None, examples=["operations.csv"])
+    """In place of a response, a list of operations: date, amount, and maybe type and maturity."""
+    folder: InputPath | None = Field(default=None, examples=["data"])
+    """In place of a file, the public series RPONTTLD, DFF and DFEDTAR. The regressors are then
+    rate_gap, settlement_day and month_end, or also before_weekend and treasury_change (WDTGAL)."""
+    simulated: bool = False
+    """Label the results as simulated. With no file or folder, simulate from the paper's Table 1."""
+    ingredients: Ingredients = Ingredients()
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if bool(self.file) == bool(self.folder) and (self.file or not self.simulated):
+            raise ValueError("give either data.file (a table) or data.folder (public series)")
+        if bool(self.response) + bool(self.operations) != bool(self.file):
+            raise ValueError(
+                "give data.file together with one of data.response and data.operations"
+            )
+        return self
+
+
+@dataclass(frozen=True)
+class Desk:
+    """The response and then the regressors, the files behind them, and notes for the user."""
+
+    frame: pd.DataFrame
+    origin: str
+    inputs: dict[Path, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+def load_desk(data: Data, model: ModelSettings, seed: int) -> Desk:
+    """Read, derive or simulate the variables."""
+    if data.file:
+        return _from_file(data, data.file, model)
+    if data.folder:
+        return _public(data, Folder(data.folder, data, since=pd.Timestamp("1999-12-01")), model)
+    frame = operations.simulate_desk(seed)
+    names = _among(data.regressors or tuple(frame.columns[1:]), list(frame.columns[1:]))
+    note = (
+        "The coefficients are those of the paper's Table 1; sigma and the regressors are made up."
+    )
+    return Desk(frame[["operations", *names]], "the simulated desk", notes=[note])
+
+
+def _among(names: tuple[str, ...], known: list[str]) -> tuple[str, ...]:
+    for name in (name for name in names if name not in known):
+        raise InputError(f"data.regressors has {name}, which is missing. {suggestion(name, known)}")
+    return names
+
+
+def _public(data: Data, folder: Folder, model: ModelSettings) -> Desk:
+    known = operations.PUBLIC_REGRESSORS
+    names = _among(
+        operations.USUAL_REGRESSORS if data.regressors is None else data.regressors, list(known)
+    )
+    listed, frame = operations.public_operations(folder, names, data.start, data.end)
+    start = model.maintenance_start
+    day = variables.maintenance_day(frame.index, start)
+    frame["settlement_day"] = 1.0 * (
+        day + (listed["maturity"] - listed.index).dt.days > variables.DAYS
+    )
+    frame["overnight_repos"] = variables.impact(listed, start)
+    note = (
+        "The response is overnight repos' effect on period-average reserves, in $bn. The desk's "
+        "reserve projections are not public, so need and deficiency are left out, and rate_gap is "
+        "the previous day's: these are not the paper's coefficients."
+    )
+    return Desk(frame[["overnight_repos", *names]], str(folder.path), folder.digests, [note])
+
+
+def _from_file(data: Data, path: Path, model: ModelSettings) -> Desk:
+    table = read_table(path, data, (data.response or "date", *(data.regressors or ())))
+    inputs, response = {path: table.digest}, data.response or "operations"
+    notes: list[str] = []
+    columns = {response: table.column(response)} if data.response else {}
+    taken = {table.date_column(), *columns.values()}
+    names = data.regressors
+    if names is None:
+        names = tuple(name for i, name in enumerate(table.header) if name and i not in taken)
+    if len({response, *names}) <= len(names):
+        raise InputError(
+            f"{path}: data.regressors should name each column once, and not the response."
+        )
+    derived = [name for name in names if name in variables.INGREDIENTS and table.find(name) is None]
+    columns |= {name: table.column(name) for name in names if name not in derived}
+    dated = bool(data.operations or "cumulative_deficiency" in derived)
+    if not (dated or model.lags or model.time_varying or model.periods or data.start or data.end):
+        table = _undated_unless_a_series(table)
+    frame = table.frame(columns, dated)
+    for name in derived:
+        frame[name] = variables.derive(
+            name, _ingredients(table, name, data.ingredients), model.maintenance_start
+        )
+    if data.operations:
+        listing = read_table(data.operations, data, ("amount", "type", "maturity"))
+        inputs[data.operations] = listing.digest
+        frame[response], notes = _daily_impact(listing, frame.index, model)
+    return Desk(frame[[response, *names]], str(path), inputs, notes)
+
+
+def _undated_unless_a_series(table: Table) -> Table:
+    """A static Tobit also runs on a cross-section, where any dates may repeat."""
+    with contextlib.suppress(InputError):
+        table.frame({})
+        return table
+    return table.undated()
+
+
+def _ingredients(table: Table, name: str, keys: Ingredients) -> pd.DataFrame:
+    quantities = {}
+    for quantity in variables.INGREDIENTS[name]:
+        given = getattr(keys, quantity)
+        titles = (given,) if isinstance(given, str) else given
+        for title in (title for title in titles if table.find(title) is None):
+            raise InputError(
+                f"{table.path}: the regressor {name} is missing, and so is the column {title} to "
+                f"derive it from. Add either, or name the column in data.ingredients.{quantity}."
+            )
+        estimates = table.frame({title: table.column(title) for title in titles}, dated=False)
+        quantities[quantity] = estimates.mean(axis=1)
+    return pd.DataFrame(quantities)
+
+
+def _daily_impact(
+    listing: Table, days: pd.Index, model: ModelSettings
+) -> tuple[pd.Series, list[str]]:
+    """The day's adding operations, or its draining ones, summed; zero on a day with none."""
+    impacts = variables.impact(operations.read_operations(listing), model.maintenance_start)
+    wanted = impacts[impacts > 0 if model.censoring == "below" else impacts < 0]
+    daily = wanted.groupby(level=0).sum().loc[days[0] : days[-1]]
+    notes = []
+    if other := len(impacts) - len(wanted):
+        notes.append(f"{other:,} operations in the other direction are left out.")
+    if len(lost := daily.index.difference(days)):
+        notes.append(
+            f"{len(lost):,} days with operations have no regressors, first {label(lost[0])}."
+        )
+    return daily.reindex(days, fill_value=0.0), notes

@@ -1,0 +1,45 @@
+"""Kind `desk`: the Open Market Desk's reaction function, or a Tobit on any table."""
+
+import dataclasses
+
+from ..engine.plan import Job, Kind, Plan
+from ..engine.study import blaming
+from ..models.desk.estimate import prepare
+from ..models.desk.settings import ModelSettings
+from ..models.sampling import SamplerSettings
+from ..report.desk import REPORT
+from ._chains import plan_chains
+from ._desk_data import Data, load_desk
+from ._sample import describe
+
+__all__ = ["KIND", "REPORT"]
+
+
+class DeskJob(Job):
+    """A Tobit for the desk's daily operations: static, dynamic, or with drifting coefficients.
+    Paths are relative to this file."""
+
+    data: Data
+    model: ModelSettings = ModelSettings()
+    sampler: SamplerSettings = SamplerSettings()
+
+
+def plan(job: DeskJob) -> Plan:
+    """Build the variables, and set up chains for each sub-period."""
+    desk = load_desk(job.data, job.model, job.seed)
+    with blaming(desk.origin):
+        frame = job.data.cut(desk.frame)
+        chains = plan_chains(prepare(frame, job.model, job.sampler, job.seed))
+    notes = [describe(frame), *desk.notes]
+    if unknown := int(frame.dropna(how="all").iloc[:, 0].isna().sum()):
+        notes.append(
+            f"The response is blank in {unknown:,} rows, which count as unknown, not zero."
+        )
+    if job.model.time_varying:
+        notes.append("The drift has a weak proper prior (model.drift), as the paper's is improper.")
+    return dataclasses.replace(
+        chains, inputs=desk.inputs, notes=notes, simulated=job.data.simulated
+    )
+
+
+KIND = Kind(DeskJob, plan)

@@ -3,7 +3,7 @@
     python benchmarks/desk.py
 
 The data are simulated: 1,750 days, 4 coefficients, about half censored. Everything uses one thread.
-It needs Rscript with MCMCpack (Debian: r-cran-mcmcpack). The exit status is 1 if a target is missed.
+It needs Rscript with MCMCpack (Debian: r-cran-mcmcpack). The status is 1 if a target is missed.
 """
 
 import shutil
@@ -113,7 +113,8 @@ def main() -> int:
     print(f"Ten times the days: {growth[0]:.1f} times (static), {growth[1]:.1f} times (drifting)")
     met = static >= LEAST_STATIC and drifting >= LEAST_DRIFTING and max(growth) <= MOST_GROWTH
     print(
-        f"Targets ({LEAST_STATIC}, {LEAST_DRIFTING}, growth <= {MOST_GROWTH}): {'met' if met else 'MISSED'}"
+        f"Targets ({LEAST_STATIC}, {LEAST_DRIFTING}, growth <= {MOST_GROWTH}):",
+        "met" if met else "MISSED",
     )
     return 0 if met else 1
 

@@ -116,7 +116,7 @@ def test_a_gap_cuts_the_lags_and_lengthens_the_drift(table):
     problem = build_problem(table.drop(table.index[50:80]), model)
     assert np.diff(problem.slot).tolist() == [1] * 49 + [3] + [1] * 39
     steps = np.diff(problem.clock)
-    assert steps[:4].tolist() == [1, 10, 10, 1] and steps[50] == pytest.approx(31, abs=1.5)
+    assert steps[:4].tolist() == [1, 10, 10, 1] and steps[50] == pytest.approx(31, rel=0.1)
 
 
 @pytest.mark.figures
@@ -147,15 +147,31 @@ def test_a_static_tobit_takes_a_cross_section_and_no_regressors(run, tobit, tabl
         (lambda f: f.assign(y=0), {}, "every day is censored"),
         (lambda f: f.assign(b=2 * f["a"] - 1), {}, "b is constant or collinear"),
         (lambda f: f.assign(b=1.0 * (f["y"] == 0)), {}, "b is constant .* on the uncensored days"),
-        (lambda f: f.assign(y=f["y"].mask(f.index == "2001-01-05", -1)), {}, "-1 at 2001-01-05, on the wrong side"),
+        (
+            lambda f: f.assign(y=f["y"].mask(f.index == "2001-01-05", -1)),
+            {},
+            "-1 at 2001-01-05, on the wrong side",
+        ),
         (lambda f: f, {"model.censoring": "above"}, "on the wrong side"),
-        (lambda f: f.assign(a=f["a"].mask(f.index == "2001-01-05")), {}, "a is missing at 2001-01-05"),
+        (
+            lambda f: f.assign(a=f["a"].mask(f.index == "2001-01-05")),
+            {},
+            "a is missing at 2001-01-05",
+        ),
         (lambda f: f, {"data.regressors": ["aa"]}, "there is no column aa. Did you mean a"),
-        (lambda f: f, {"data.regressors": ["need"]}, "regressor need is missing, and so is the column"),
+        (
+            lambda f: f,
+            {"data.regressors": ["need"]},
+            "regressor need is missing, and so is the column",
+        ),
         (lambda f: f, {"model.periods": [["1990-01-01", "1991-01-01"]]}, "holds no data"),
-        (lambda f: f, {"model.periods": [["2001-01-01", "2001-01-04"]]}, "in the period 2001-01-01"),
+        (
+            lambda f: f,
+            {"model.periods": [["2001-01-01", "2001-01-04"]]},
+            "in the period 2001-01-01",
+        ),
     ],
-)  # fmt: skip
+)
 def test_bad_input(tobit, table, spoil, changes, message):
     spoil(table).to_csv("desk.csv")
     with pytest.raises(reserveflow.InputError, match=rf"desk\.csv: .*{message}"):

@@ -70,9 +70,9 @@ def test_imports_run_one_way(layer, allowed):
     assert imported <= {"errors", "schema", "text", *allowed.split()}
 
 
-@pytest.mark.parametrize("kind", ["tvpvar", "elasticity", "realtime", "curve"])
+@pytest.mark.parametrize("kind", ["tvpvar", "elasticity", "realtime", "curve", "desk"])
 def test_stores_of_format_1_keep_opening(kind, capsys):
-    shutil.unpack_archive(ROOT / "tests/stores" / f"format-1-{kind}.zip", "old.zarr")
+    shutil.unpack_archive(ROOT / "tests/stores" / f"format-1-{kind}.tar.gz", "old.zarr")
     results = reserveflow.open("old.zarr").load()
     assert (results.attrs["kind"], results.attrs["format_version"]) == (kind, 1)
     assert all(values.notnull().any() for values in results["observed_data"].data_vars.values())

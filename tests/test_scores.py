@@ -25,7 +25,7 @@ def test_an_origins_scores_match_other_libraries():
         fitted = stats.multivariate_normal(sample.mean(axis=0), np.cov(sample.T))
         normal = stats.multivariate_normal(mean[0, horizon], covariance[0, horizon])
         tvp, var = ({n: v[model, :, horizon] for n, v in ours.items()} for model in (0, 1))
-        crps = scoringrules.crps_ensemble(y, sample.T, estimator="nrg", backend="numpy")
+        crps = scoringrules.crps_ensemble(y, sample.T, estimator="fair", backend="numpy")
         np.testing.assert_allclose(tvp["crps"][:2], crps)
         np.testing.assert_allclose(tvp["error"][:2], y - np.median(sample, axis=0))
         np.testing.assert_allclose(tvp["pit"][:2], (sample < y).mean(axis=0))

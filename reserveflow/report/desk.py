@@ -111,7 +111,9 @@ def _paths(results: xr.DataTree) -> "Figure | None":
     if not _drifting(summary):
         return None
     title = "Coefficients: posterior means with 90% bands"
-    figure, panels = _by_regressor(results, title, summary["coefficient"])
+    # In a sweep beside constant coefficients, the paths are repeated for each period.
+    paths = summary["coefficient"].isel(period=0, missing_dims="ignore")
+    figure, panels = _by_regressor(results, title, paths)
     for panel, bands in panels:
         mean = _with_gaps(summary["coefficient_mean"].sel(regressor=bands["regressor"]))
         low, high = (_with_gaps(bands.sel(quantile=level)) for level in (0.05, 0.95))

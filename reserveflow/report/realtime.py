@@ -81,6 +81,14 @@ def _elasticity(results: xr.DataTree) -> "Figure":
     style.fan(top, summary["elasticity"])
     top.axhline(0, color=style.GREY, lw=0.8)
     style.label(top, "Slope of the curve, from data up to each date", "bp per percentage point")
+    # A weak instrument makes a few bands enormous. They run off the axes.
+    low = float(summary["elasticity"].sel(quantile=0.025).quantile(0.08))
+    high = float(summary["elasticity"].sel(quantile=0.975).quantile(0.92))
+    top.set_ylim(min(low, 0) - 0.15 * (high - low), max(high, 0) + 0.15 * (high - low))
+    unsure = results["diagnostics"].dataset["r_hat_by_origin"] > 1.05
+    if unsure.any():
+        median = summary["elasticity"].sel(quantile=0.5)[unsure]
+        top.plot(median["origin"], median, "x", color=style.ORANGE, ms=4, label="R-hat above 1.05")
     negative = present(summary["probability_negative"])
     bottom.plot(negative["origin"], negative, ".-", color=style.BLUE, lw=1, ms=2)
     bottom.set_ylim(0, 1.02)

@@ -20,10 +20,14 @@ def log_score(error: Floats, covariance: Floats) -> Floats:
 
 
 def crps_of_draws(errors: Floats) -> Floats:
-    """E|X - y| - E|X - X'| / 2, from draws of X - y along the first axis."""
-    count = len(errors)
-    weights = (2 * np.arange(count) + 1 - count) / count**2
-    return np.abs(errors).mean(axis=0) - np.einsum("i,i...->...", weights, np.sort(errors, axis=0))
+    """E|X - y| - E|X - X'| / 2, from draws of X - y along the first axis.
+
+    This is the unbiased ("fair") estimate, which gives the most extreme draws almost no weight.
+    That matters, because a drifting volatility makes a few draws enormous.
+    """
+    ordered = np.sort(errors, axis=0)
+    levels = np.linspace(0, 1, len(errors)).reshape(-1, *[1] * (errors.ndim - 1))
+    return 2 * (ordered * ((ordered > 0) - levels)).mean(axis=0)
 
 
 def crps_of_normal(error: Floats, sd: Floats) -> Floats:

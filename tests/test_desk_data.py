@@ -119,6 +119,13 @@ def test_a_gap_cuts_the_lags_and_lengthens_the_drift(table):
     assert steps[:4].tolist() == [1, 10, 10, 1] and steps[50] == pytest.approx(31, rel=0.1)
 
 
+def test_excluded_days_become_a_gap(tobit):
+    job = with_keys(tobit, {"data.exclude": [["2001-01-09", "2001-01-10"]], "model.lags": 1})
+    problem = check_job(job, {}).tasks[0].step.problem
+    assert list(problem.time.day[4:8]) == [5, 8, 11, 12]
+    assert list(np.diff(problem.slot[4:8])) == [1, 2, 1]
+
+
 @pytest.mark.figures
 def test_a_sweep_over_the_models_shows_and_equals_the_plain_function(run, tobit, table, capsys):
     periods = {"periods": [["2001-01-01", "2001-03-15"], ["2001-04-01", "2001-12-31"]], "lags": 1}

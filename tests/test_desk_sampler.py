@@ -124,7 +124,7 @@ def test_sweeps_keep_the_joint_distribution_at_length(close_knots, lags, driftin
 
 def test_the_test_catches_a_wrong_variance_of_the_latent_values(monkeypatch):
     right = kernels.draw_latent
-    monkeypatch.setattr(kernels, "draw_latent", lambda *a: right(*a[:7], 1.15 * a[7], a[8]))
+    monkeypatch.setattr(kernels, "draw_latent", lambda *a: right(*a[:7], 1.15 * a[7], *a[8:]))
     assert largest_z(3, False, 1000) > 4
 
 

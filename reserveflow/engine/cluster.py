@@ -20,9 +20,11 @@ from .jobfile import read_toml
 from .study import blaming
 
 # There is no dashboard to show a profile on, and taking one slows the workers.
-_NO_PROFILING = {
+_LEAN = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
+    # This log keeps whole messages, and so the data of the last thousand tasks.
+    "distributed.admin.low-level-log-length": 10,
 }
 
 
@@ -82,7 +84,7 @@ def connect(cluster: Client | ClusterSettings, tasks: int) -> Iterator[Client]:
     else:
         with (
             _main_not_imported(),
-            dask.config.set(_NO_PROFILING),
+            dask.config.set(_LEAN),
             _local(cluster.workers or min(CPU_COUNT, tasks)) as local,
             Client(local, set_as_default=False) as client,
         ):

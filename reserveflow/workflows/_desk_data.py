@@ -1,6 +1,7 @@
 """The [data] table of the kind `desk`, and the frame of response and regressors it describes."""
 
 import contextlib
+import datetime
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Self
@@ -16,7 +17,7 @@ from ..errors import InputError
 from ..models.desk import variables
 from ..models.desk.settings import ModelSettings
 from ..models.tvpvar.observations import label
-from ..schema import Settings, one_of, suggestion
+from ..schema import Date, Settings, one_of, suggestion
 from ._sample import Sample
 
 _Columns = Annotated[
@@ -67,6 +68,10 @@ class Data(Sample):
     rate_gap, settlement_day and month_end, or also before_weekend and treasury_change (WDTGAL)."""
     simulated: bool = False
     """Label the results as simulated. With no file or folder, simulate from the paper's Table 1."""
+    exclude: tuple[tuple[Date, Date], ...] = Field(
+        default=(), examples=[[[datetime.date(2001, 9, 11), datetime.date(2001, 9, 21)]]]
+    )
+    """The [first, last] date of each span to leave out. It becomes a gap in the sample."""
     ingredients: Ingredients = Ingredients()
 
     @model_validator(mode="after")
@@ -78,6 +83,15 @@ class Data(Sample):
                 "give data.file together with one of data.response and data.operations"
             )
         return self
+
+    def cut(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """The rows from start to end, with those in `exclude` left blank."""
+        frame = super().cut(frame).copy()
+        for first, last in self.exclude:
+            if not isinstance(frame.index, pd.DatetimeIndex) or first > last:
+                raise InputError("data.exclude needs dated rows, and spans written [first, last].")
+            frame.loc[str(first) : str(last)] = float("nan")
+        return frame
 
 
 @dataclass(frozen=True)

@@ -30,7 +30,7 @@ def plan(job: DeskJob) -> Plan:
     with blaming(desk.origin):
         frame = job.data.cut(desk.frame)
         chains = plan_chains(prepare(frame, job.model, job.sampler, job.seed))
-    notes = [describe(frame), *desk.notes]
+    notes = [describe(frame.dropna(how="all")), *desk.notes]
     if unknown := int(frame.dropna(how="all").iloc[:, 0].isna().sum()):
         notes.append(
             f"The response is blank in {unknown:,} rows, which count as unknown, not zero."

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ...kernels.jit import Floats, helper, inline, kernel
 from ...kernels.linalg import cholesky
-from ...kernels.random import Stream, chi_square, normal, truncated_normal, uniform
+from ...kernels.random import Stream, chi_square, fill_normal, normal, truncated_normal, uniform
 from ...kernels.simd import LANES, item, total, vector, zero_vector
 
 PAST_SD = 2.0  # the latent response before a stretch of days is N(0, PAST_SD^2)
@@ -35,13 +35,15 @@ def _residual(
 @kernel
 def draw_latent(
     stream: Stream, hidden: NDArray[np.int64], upper: Floats, day_of: NDArray[np.int64],
-    design: Floats, coefficients: Floats, lags: int, sigma: float, latent: Floats,
+    design: Floats, coefficients: Floats, lags: int, sigma: float, latent: Floats, trials: Floats,
 ) -> None:  # fmt: skip
     """Draw each slot in `hidden` below its `upper` bound, then refresh the design's last rows.
 
     A slot enters its own day's equation and the next `lags` days', so its precision is
     (1 + sum of those days' rho^2) / sigma^2. `day_of` is -1 for a slot before a stretch.
+    `trials` receives a batch of plain normal draws, most of which are already below their bounds.
     """
+    fill_normal(stream, trials)
     fixed = coefficients.shape[1] - lags
     for i in range(len(hidden)):
         slot = hidden[i]
@@ -59,7 +61,9 @@ def draw_latent(
         mean, sd = latent[slot] - pull, sigma
         if lags:
             mean, sd = latent[slot] - pull / weight, sigma / math.sqrt(weight)
-        value = mean + sd * truncated_normal(stream, -np.inf, (upper[i] - mean) / sd)
+        value = mean + sd * trials[i]
+        if value > upper[i]:
+            value = mean + sd * truncated_normal(stream, -np.inf, (upper[i] - mean) / sd)
         latent[slot] = min(value, upper[i])
     for slot in range(len(latent)):
         if day_of[slot] >= 0:

@@ -59,6 +59,7 @@ class Sampler:
         known = np.full(len(self._day_of), np.nan)
         known[problem.slot] = problem.y
         self._hidden = np.flatnonzero(~(known > 0))
+        self._trials = np.empty(len(self._hidden))
         self._upper = np.where(known[self._hidden] == 0, 0.0, np.inf)
         self._moments = np.einsum("it,jt->ij", self._rows, self._rows)
         self._root, self._proposal = np.zeros((k + 1, k + 1)), np.zeros((1, k))
@@ -70,7 +71,7 @@ class Sampler:
         state, prior, lags = self.state, self.problem.prior, self.problem.lags
         kernels.draw_latent(
             state["stream"], self._hidden, self._upper, self._day_of, self._design,
-            self.coefficients, lags, state["sigma"][0], state["latent"],
+            self.coefficients, lags, state["sigma"][0], state["latent"], self._trials,
         )  # fmt: skip
         if self._walk is None:
             accepted = kernels.draw_constant(

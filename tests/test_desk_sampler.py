@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import reserveflow
 from reserveflow.data.operations import TABLE_1
@@ -158,8 +158,30 @@ def test_the_static_posterior_matches_mcmcpack(shared, run):
     z = (batches.mean(axis=0) - peer["post_mean"]) / np.hypot(stats.sem(batches), peer["mcse"])
     ratios = draws.std(axis=(0, 1)) / peer["post_sd"]
     print(f"largest z {z.abs().max():.2f}; sd ratios {ratios.min():.3f} to {ratios.max():.3f}")
-    assert z.abs().max() < 4
     np.testing.assert_allclose(ratios, 1, atol=0.04)
+    # The reference is itself up to 3 of its stated errors from the exact means, which come next.
+    assert z.abs().max() < 6
+    exact = exact_means(results["observed_data"], draws.reshape(-1, 7))
+    ours = (batches.mean(axis=0) - exact.mean(axis=0)) / np.hypot(
+        stats.sem(batches), stats.sem(exact)
+    )
+    theirs = (peer["post_mean"] - exact.mean(axis=0)) / np.hypot(peer["mcse"], stats.sem(exact))
+    print(f"largest z from exact: ours {np.abs(ours).max():.2f}, theirs {theirs.abs().max():.2f}")
+    assert np.abs(ours).max() < 4
+
+
+def exact_means(data, draws):
+    """Batches of posterior means, by importance sampling of the Tobit likelihood itself."""
+    y, x = data["response"].to_numpy(), np.insert(data["regressors"].to_numpy(), 0, 1, axis=1)
+    logged = np.column_stack([draws[:, :-1], np.log(draws[:, -1])])
+    proposal, means = stats.multivariate_t(logged.mean(axis=0), np.cov(logged.T), 12, seed=0), []
+    for _ in range(30):
+        points = proposal.rvs(5000)
+        mean, sigma = points[:, :-1] @ x.T, np.exp(points[:, -1:])
+        weight = special.log_ndtr(-mean[:, y == 0] / sigma).sum(axis=1) - proposal.logpdf(points)
+        weight += stats.norm.logpdf(y[y > 0], mean[:, y > 0], sigma).sum(axis=1)
+        means.append(special.softmax(weight) @ np.hstack([points[:, :-1], sigma]))
+    return np.array(means)
 
 
 def simulate(slope, rho=0.0, days=1500, seed=0):

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from . import __version__
-from .errors import InputError, NumericalError
+from .errors import InputError, NumericalError, blaming
 from .workflows import KINDS, workflow
 
 
@@ -130,7 +130,6 @@ def _show(arguments: argparse.Namespace) -> None:
 def _spread(arguments: argparse.Namespace) -> None:
     """Say what the spread would be at given levels of reserves, on the latest fitted curve."""
     from .engine.store import open_store
-    from .engine.study import blaming
     from .report.curve import spreads
     from .report.findings import sweep_blocks
     from .report.terminal import print_blocks

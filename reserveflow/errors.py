@@ -1,5 +1,8 @@
 """The errors and warnings that users are meant to read."""
 
+import contextlib
+from collections.abc import Iterator
+
 
 class InputError(ValueError):
     """A bad job, file or argument. The message names the place and the remedy."""
@@ -11,3 +14,12 @@ class NumericalError(ArithmeticError):
 
 class ConvergenceWarning(UserWarning):
     """The chains have not mixed, or a fit is on a bound or barely identified."""
+
+
+@contextlib.contextmanager
+def blaming(place: object) -> Iterator[None]:
+    """Put a file or other place in front of any InputError, unless it is None."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(str(error) if place is None else f"{place}: {error}") from None

@@ -14,10 +14,9 @@ from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 from pydantic import model_validator
 
-from ..errors import InputError
+from ..errors import InputError, blaming
 from ..schema import Count, Positive, Settings, validate
 from .jobfile import read_toml
-from .study import blaming
 
 # There is no dashboard to show a profile on, and taking one slows the workers.
 _LEAN = {

@@ -1,11 +1,10 @@
 """A job with its sweep expanded and every point checked: all that precedes the long work."""
 
-import contextlib
 import dataclasses
 import hashlib
 import itertools
 import json
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
@@ -15,7 +14,7 @@ import psutil
 import xarray as xr
 from dask.utils import format_bytes
 
-from ..errors import InputError
+from ..errors import InputError, blaming
 from ..schema import keys, validate
 from . import sweep
 from .jobfile import flatten, with_keys
@@ -128,15 +127,6 @@ class Study:
             for message in some
         ]
         return list(dict.fromkeys(labelled))
-
-
-@contextlib.contextmanager
-def blaming(place: object) -> Iterator[None]:
-    """Put a file or other place in front of any InputError, unless it is None."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(str(error) if place is None else f"{place}: {error}") from None
 
 
 def prepare(

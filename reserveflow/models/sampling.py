@@ -91,6 +91,11 @@ def run_block(
     return draws
 
 
+def stack(parts: Sequence[Arrays]) -> Arrays:
+    """Dictionaries with the same names as one, along a new first axis."""
+    return {name: np.stack([part[name] for part in parts]) for name in parts[0]}
+
+
 def gather(chains: Sequence[Iterable[Arrays]]) -> Arrays:
     """Join the blocks of several chains into arrays of shape (chain, draw, ...)."""
     joined: Arrays = {}

@@ -20,7 +20,8 @@ def _periods(values: xr.DataArray) -> Iterator[tuple[str, xr.DataArray]]:
     """Each sub-period's name and values; with no sub-periods, an empty name."""
     if "period" not in values.dims:
         yield "", values
-    for name in present(values)["period"].to_numpy() if "period" in values.dims else ():
+        return
+    for name in present(values)["period"].to_numpy():
         yield name, values.sel(period=name)
 
 

@@ -13,8 +13,8 @@ from ..engine.cluster import choose_cluster
 from ..engine.jobfile import read_toml
 from ..engine.progress import Reporter
 from ..engine.runner import execute
-from ..engine.study import Study, blaming, prepare
-from ..errors import InputError
+from ..engine.study import Study, prepare
+from ..errors import InputError, blaming
 from ..report.findings import Block, Report, findings, sweep_points
 from . import workflow
 

@@ -16,7 +16,7 @@ from ..data.folder import Folder
 from ..data.simulate import simulate_market
 from ..data.table import read_table
 from ..engine.plan import InputPath, Plan
-from ..engine.study import blaming
+from ..errors import blaming
 from ..models.elasticity.estimate import SLOPE
 from ..models.labels import variable
 from ..schema import NonNegative

@@ -4,7 +4,7 @@ from pydantic import Field
 
 from ..engine.plan import InputPath, Job, Kind, Plan, Task
 from ..engine.store import open_store
-from ..engine.study import blaming
+from ..errors import blaming
 from ..models.curve.estimate import Points, prepare
 from ..models.curve.settings import BootstrapSettings, ModelSettings
 from ..report.curve import REPORT

@@ -3,7 +3,7 @@
 import dataclasses
 
 from ..engine.plan import Job, Kind, Plan
-from ..engine.study import blaming
+from ..errors import blaming
 from ..models.desk.estimate import prepare
 from ..models.desk.settings import ModelSettings
 from ..models.sampling import SamplerSettings

@@ -1,7 +1,7 @@
 """Kind `elasticity`: the daily slope of the reserve demand curve."""
 
 from ..engine.plan import Job, Kind, Plan
-from ..engine.study import blaming
+from ..errors import blaming
 from ..models.elasticity.estimate import prepare
 from ..models.elasticity.settings import ModelSettings
 from ..models.sampling import SamplerSettings

@@ -9,8 +9,7 @@ import xarray as xr
 from ..data.vintages import PublicationLags, PublicVintages, TableVintages
 from ..engine.jobfile import flatten
 from ..engine.plan import Job, Kind, Plan
-from ..engine.study import blaming
-from ..errors import InputError
+from ..errors import InputError, blaming
 from ..models.elasticity.settings import ModelSettings
 from ..models.realtime.chain import Exercise
 from ..models.realtime.estimate import Latest, prepare

@@ -7,8 +7,7 @@ from pydantic import Field
 
 from ..data.table import Table, read_table
 from ..engine.plan import InputPath, Job, Kind, Plan
-from ..engine.study import blaming
-from ..errors import InputError
+from ..errors import InputError, blaming
 from ..models.sampling import SamplerSettings
 from ..models.tvpvar.estimate import prepare
 from ..models.tvpvar.settings import ModelSettings

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from ...errors import InputError
 from ..elasticity.slope import check_units
-from ..sampling import Arrays
+from ..sampling import Arrays, stack
 from . import fit, results
 from .problem import Problem, build_problem
 from .settings import BootstrapSettings, ModelSettings
@@ -71,7 +71,7 @@ class Fitting:
 
     def summarise(self, outputs: list[Arrays]) -> xr.DataTree:
         """The results, from the outputs of the starts and then of the batches."""
-        fits, batches = fit.stack(outputs[: len(self.starts)]), outputs[len(self.starts) :]
+        fits, batches = stack(outputs[: len(self.starts)]), outputs[len(self.starts) :]
         resampled = {name: np.concatenate([batch[name] for batch in batches]) for name in fits}
         return results.summarise(self.problem, self.data.panel, fits, resampled, self.data.share)
 
@@ -79,7 +79,7 @@ class Fitting:
         """Run everything in this process."""
         with threadpool_limits(1):
             fits = [start(0, None)[1] for start in self.starts]
-            return self.summarise(fits + [batch(0, fit.stack(fits))[1] for batch in self.resamples])
+            return self.summarise(fits + [batch(0, stack(fits))[1] for batch in self.resamples])
 
 
 def prepare(data: Points, model: ModelSettings, bootstrap: BootstrapSettings, seed: int) -> Fitting:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...kernels.jit import Floats
-from ..sampling import Arrays
+from ..sampling import Arrays, stack
 from .problem import Problem
 from .settings import BootstrapSettings
 from .solver import minimise
@@ -16,11 +16,6 @@ _BATCH = 10
 def _fit(problem: Problem, weights: Floats, start: Floats) -> Arrays:
     x, value, converged = minimise(*problem.pose(weights), start)
     return {"x": x, "value": np.array(value), "converged": np.array(converged)}
-
-
-def stack(fits: list[Arrays]) -> Arrays:
-    """Several fits, along a new first axis."""
-    return {name: np.stack([fit[name] for fit in fits]) for name in fits[0]}
 
 
 def best(fits: Arrays) -> int:
@@ -42,7 +37,7 @@ class Start:
             rng = np.random.default_rng([self.seed, 0, self.index])
             start[:3] *= np.exp(rng.normal(0, 0.6, 3))
             shifts = rng.normal(0, problem.reserves.std(), len(problem.periods))
-            of_group = problem.period[np.flatnonzero(np.diff(problem.group, prepend=-1))]
+            of_group = problem.period_of_group
             start[3 + len(of_group) :] += (shifts - shifts[0])[of_group[1:]]
         return {}, _fit(problem, np.ones(len(problem.dates)), start)
 

@@ -39,6 +39,11 @@ class Problem:
         """The group of shifts of each date."""
         return np.arange(len(self.dates)) if self.settings.shifts == "smooth" else self.period
 
+    @property
+    def period_of_group(self) -> NDArray[np.int64]:
+        """The period in which each group of shifts lies."""
+        return self.period[np.flatnonzero(np.diff(self.group, prepend=-1))]
+
     def pose(self, weights: Floats) -> tuple[Objective, Region]:
         """The objective and the feasible region, when each date counts `weights` times."""
         smooth, group, weight = (

@@ -106,9 +106,7 @@ def summarise(
         "start": np.arange(len(fits["x"])),
         "replication": np.arange(len(resampled["x"])),
     }
-    warnings = _on_bounds(problem, x) + _weakly_identified(
-        problem, estimate, draws, problem.reserves
-    )
+    warnings = _on_bounds(problem, x) + _weakly_identified(problem, estimate, draws)
     if not fits["converged"][best(fits)] or resampled["converged"].mean() < 0.95:
         warnings.append("The solver did not converge. Narrow model.bounds, or use fewer periods.")
     groups = {
@@ -123,7 +121,7 @@ def summarise(
 
 def _on_bounds(problem: Problem, x: Floats) -> list[str]:
     warnings, width = [], problem.upper - problem.lower
-    of_group = problem.period[np.flatnonzero(np.diff(problem.group, prepend=-1))]
+    of_group = problem.period_of_group
     names = [
         *PARAMETERS,
         *["vertical_shift"] * len(of_group),
@@ -146,10 +144,10 @@ def _on_bounds(problem: Problem, x: Floats) -> list[str]:
 
 
 def _weakly_identified(
-    problem: Problem, estimate: dict[str, Floats], draws: dict[str, Floats], reserves: Floats
+    problem: Problem, estimate: dict[str, Floats], draws: dict[str, Floats]
 ) -> list[str]:
     """A 90% band wider than the scale or height itself, or than half the range of reserves."""
-    half = np.ptp(reserves) / 2
+    half = np.ptp(problem.reserves) / 2
     yardsticks = [half, *estimate["theta"][0, 1:], *[half] * len(problem.periods)]
     names = [*PARAMETERS, *(f"threshold in {period}" for period in problem.periods)]
     low, high = np.quantile(np.hstack([draws["theta"], draws["threshold"]]), [0.05, 0.95], axis=0)

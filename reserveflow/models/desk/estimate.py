@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...errors import InputError
+from ...errors import InputError, blaming
 from ..sampling import Arrays, Estimation, SamplerSettings, gather
 from ..tvpvar.observations import label, numeric_frame
 from .chain import DAILY_DRAWS, TobitChain, warm_ups
-from .problem import Problem, build_problem
+from .problem import build_problem
 from .results import summarise
 from .settings import ModelSettings
 
@@ -32,7 +32,10 @@ def prepare(
     spans = sorted(model.periods or ())
     names = [f"{first} to {last}" for first, last in spans]
     parts = [frame.loc[str(first) : str(last)] for first, last in spans] or [frame]
-    problems = [_build(part, model, name) for part, name in zip(parts, names or [""], strict=True)]
+    problems = []
+    for part, name in zip(parts, names or [""], strict=True):
+        with blaming(f"in the period {name}" if name else None):
+            problems.append(build_problem(part, model))
     if len(set(problems[0].names)) < len(problems[0].names):
         raise InputError("a regressor has the name of the constant or of a lag. Rename it.")
     chains = [
@@ -51,10 +54,3 @@ def prepare(
         4 * sampler.chains * (sampler.draws * each + min(sampler.draws, DAILY_DRAWS) * len(frame))
     )
     return Estimation(chains, assemble, size, warm_ups(problems[0]))
-
-
-def _build(frame: pd.DataFrame, model: ModelSettings, period: str) -> Problem:
-    try:
-        return build_problem(frame, model)
-    except InputError as error:
-        raise InputError(f"in the period {period}: {error}" if period else str(error)) from None

@@ -17,7 +17,7 @@ from .benchmarks import benchmark_forecasts
 from .settings import ForecastSettings, OriginSampler
 
 FUTURES = 4  # forecasts from each posterior draw
-_SCORED = [0, -1]  # reserves and the spread
+SCORED = [0, -1]  # reserves and the spread
 
 
 @dataclass(frozen=True)
@@ -71,15 +71,15 @@ class OriginChain:
         def record() -> Arrays:
             numerator, denominator = slope.responses(sampler, last[:1], exercise.model.horizon)
             future = dynamics.forecast(sampler, last, horizons[-1])[:, horizons - 1]
-            future = (problem.centre + problem.scale * future)[..., _SCORED]
+            future = (problem.centre + problem.scale * future)[..., SCORED]
             return {"elasticity": numerator[0] / denominator[0], "forecast": future.astype("f4")}
 
         settings = self._settings(block)
         output = run_block(range(settings.sweeps), settings, sampler.state, sampler.sweep, record)
         if self.index == 0:
-            window = data.values[-exercise.forecast.window - problem.lags :, _SCORED]
+            window = data.values[-exercise.forecast.window - problem.lags :, SCORED]
             output["benchmark_mean"], output["benchmark_covariance"] = benchmark_forecasts(
-                window, data.rounding[_SCORED], problem.lags, exercise.horizons
+                window, data.rounding[SCORED], problem.lags, exercise.horizons
             )
         packed = {"packed": _pack(sampler.state, problem.lags)}
         return packed, output | (packed if block == len(self.origins) - 1 else {})

@@ -10,10 +10,10 @@ import xarray as xr
 from ...kernels.jit import Floats
 from ..elasticity.estimate import SLOPE, observed, readings
 from ..labels import dataset, quantiles, variable
-from ..sampling import HIGHEST_R_HAT, LOWEST_ESS, Arrays, mixing
+from ..sampling import HIGHEST_R_HAT, LOWEST_ESS, Arrays, mixing, stack
 from ..tvpvar.observations import Observations, label
 from . import evaluate, scores
-from .chain import Exercise
+from .chain import SCORED, Exercise
 
 # For each origin: elasticity (chain, draw), forecast (chain, draw, future, horizon, variable),
 # benchmark_mean, benchmark_covariance, and the digest of the inputs it was computed from.
@@ -29,15 +29,14 @@ _STORED = {
 
 def recall(results: xr.DataTree) -> tuple[Records, list[Floats]]:
     """The records in a store, and each chain's packed state at the last origin."""
+    # In a sweep, some labels belong to other points only.
+    forecast = results["posterior/forecast"].load()
+    own = {d: forecast.dropna(d, how="all")[d] for d in ("origin", "chain", "draw", "horizon")}
     arrays = {}
     for name, path in _STORED.items():
         array = results[path].load().transpose("origin", ...)
-        for dim in {"origin", "chain", "draw", "horizon"}.intersection(array.dims):
-            # In a sweep, some labels belong to other points only.
-            present = results["posterior/forecast"].dropna(dim, how="all")[dim]
-            array = array.sel({dim: present})
-        arrays[name] = array.to_numpy()
-    origins = pd.DatetimeIndex(array["origin"].to_numpy())
+        arrays[name] = array.sel({d: own[d] for d in own if d in array.dims}).to_numpy()
+    origins = pd.DatetimeIndex(own["origin"].to_numpy())
     records = {day: {name: a[i] for name, a in arrays.items()} for i, day in enumerate(origins)}
     return records, [row[~np.isnan(row)] for row in results["restart/state"].to_numpy()]
 
@@ -74,9 +73,9 @@ def summarise(
         chance = np.random.default_rng([exercise.seed, origin.toordinal()]).random(values.shape)
         with np.errstate(divide="ignore", invalid="ignore"):  # a benchmark with no variance
             scored.append(
-                evaluate.score_origin(records[origin], values, data.rounding[[0, -1]], chance)
+                evaluate.score_origin(records[origin], values, data.rounding[SCORED], chance)
             )
-    by_origin = {name: np.stack([one[name] for one in scored]) for name in scored[0]}
+    by_origin = stack(scored)
     spans = evaluate.periods(origins)
     spacing = max(np.median(np.diff(rows)), 1) if len(rows) > 1 else 1
     overlaps = [int(np.ceil(horizon / spacing)) for horizon in horizons]

@@ -5,7 +5,18 @@ from typing import TYPE_CHECKING, Any
 from .errors import ConvergenceWarning, InputError, NumericalError
 
 if TYPE_CHECKING:
-    from .api import curve, desk, elasticity, open, realtime, run, spread_at, tvpvar
+    from .api import (
+        curve,
+        desk,
+        elasticity,
+        inventory,
+        multiplier,
+        open,
+        realtime,
+        run,
+        spread_at,
+        tvpvar,
+    )
 
 __version__ = "0.1.0"
 __all__ = [
@@ -15,6 +26,8 @@ __all__ = [
     "curve",
     "desk",
     "elasticity",
+    "inventory",
+    "multiplier",
     "open",
     "realtime",
     "run",

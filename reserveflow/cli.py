@@ -88,9 +88,10 @@ def _check(arguments: argparse.Namespace) -> None:
     print(f"{arguments.job} is a valid {study.jobs[0].kind} job.", *study.notes, sep="\n")
     if any(plan.simulated for plan in study.plans):
         print(SIMULATED)
+    work = f" ({len(steps):,} checkpointed steps, {sum(steps):,} {study.plans[0].unit})"
     print(
-        f"It needs {len(study.tasks):,} tasks ({len(steps):,} checkpointed steps, {sum(steps):,} "
-        f"{study.plans[0].unit}), and about {study.size / 1e6:,.1f} MB for its results."
+        f"It needs {len(study.tasks):,} tasks{work if steps else ''}, and about "
+        f"{study.size / 1e6:,.1f} MB for its results."
     )
 
 

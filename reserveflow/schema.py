@@ -35,6 +35,11 @@ def _as_number(value: Any) -> Any:
     return value
 
 
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str | int | float) else value
+
+
+listed = BeforeValidator(_as_list)  # one value may stand for a list of one
 Date = Annotated[datetime.date, BeforeValidator(_as_date)]
 Whole = Annotated[int, Field(ge=0), BeforeValidator(_as_number)]
 Count = Annotated[int, Field(ge=1), BeforeValidator(_as_number)]

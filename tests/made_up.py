@@ -76,6 +76,42 @@ def public_folder(folder):
     return folder
 
 
+SAVINGS = 9000
+
+
+def money():
+    """Monthly amounts in $bn. Requirements end, and M1 takes in SAVINGS, as they did in 2020."""
+    months = pd.date_range("2018", "2021-12", freq="MS", name="date")
+    steps = np.cumsum(np.random.default_rng(3).integers(0, 20, (len(months), 4)), axis=0)
+    names = ["deposits", "currency", "required", "excess"]
+    frame = pd.DataFrame(steps + np.array([2000.0, 1500, 100, 1800]), months, names)
+    frame.loc["2020-04":, "required"] = 0
+    frame.loc["2020-05":, "deposits"] += SAVINGS
+    return frame.eval("m1 = deposits + currency").eval("base = currency + required + excess")
+
+
+def money_folder(folder):
+    folder.mkdir(exist_ok=True)
+    frame = money()
+    checkable = frame["deposits"] - SAVINGS * (frame.index >= "2020-05")
+    paid = pd.Series(1.0, pd.date_range("2018", "2022"))
+    series = {
+        "CURRSL": frame["currency"],
+        "TCDSL": checkable[:"2021-01"],
+        "REQRESNS": frame["required"][:"2020-08"],
+        "EXCSRESNS": 1000 * frame["excess"][:"2020-03"],
+        "TOTRESNS": frame["required"] + frame["excess"],
+        "M1SL": frame["m1"],
+        "BOGMBASE": frame["base"],
+        "MPRIME": pd.Series(4.0, frame.index),
+        "IOER": paid[:"2021-07-28"],
+        "IORB": paid["2021-07-29":],
+    }
+    for name, values in series.items():
+        write_series(folder, name, values)
+    return folder
+
+
 def write_job(path, job):
     """Write a job of nested dictionaries as TOML."""
     lines = [f"{key} = {_toml(value)}" for key, value in job.items() if not isinstance(value, dict)]

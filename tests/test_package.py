@@ -14,6 +14,7 @@ from hatchling.builders.wheel import WheelBuilder
 
 import reserveflow
 from reserveflow.cli import main
+from reserveflow.workflows import KINDS
 
 ROOT = Path(__file__).parents[1]
 
@@ -70,11 +71,12 @@ def test_imports_run_one_way(layer, allowed):
     assert imported <= {"errors", "schema", "text", *allowed.split()}
 
 
-@pytest.mark.parametrize("kind", ["tvpvar", "elasticity", "realtime", "curve", "desk"])
+@pytest.mark.parametrize("kind", KINDS)
 def test_stores_of_format_1_keep_opening(kind, capsys):
     shutil.unpack_archive(ROOT / "tests/stores" / f"format-1-{kind}.tar.gz", "old.zarr")
     results = reserveflow.open("old.zarr").load()
     assert (results.attrs["kind"], results.attrs["format_version"]) == (kind, 1)
-    assert all(values.notnull().any() for values in results["observed_data"].data_vars.values())
+    group = results["profiles" if kind == "inventory" else "observed_data"]
+    assert all(values.notnull().any() for values in group.data_vars.values())
     assert main(["show", "old.zarr"]) == 0
-    assert "SIMULATED DATA" in capsys.readouterr().out
+    assert ("SIMULATED DATA" in capsys.readouterr().out) == (kind != "inventory")

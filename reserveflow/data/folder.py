@@ -26,6 +26,12 @@ _LARGEST = {
     "REQRESNS": (0, 2_000),
     "RPONTTLD": (0, 900),
     "WDTGAL": (1, 4_000),
+    "CURRSL": (20, 19_000),
+    "TCDSL": (100, 90_000),
+    "M1SL": (100, 90_000),
+    "BOGMBASE": (40, 39_000),
+    "TOTRESNS": (10, 9_900),
+    "EXCSRESNS": (0.1, 4_000),
 }
 _FIRST_INTEREST = pd.Timestamp("2008-10-01")  # the month when reserves began to earn interest
 

@@ -75,9 +75,15 @@ class Kind(Generic[_Job]):
 
     A kind whose results grow with its data has `update`, which plans only what a finished result
     lacks. It is used when a store's job differs only in its inputs and the keys `may_change`.
+
+    A kind whose points are too quick to be tasks of their own has `plan_grid`, which plans the
+    whole sweep of those of `grid_keys` that are swept, and names each dimension by its key's last
+    part. Such a key takes any number between two that it takes.
     """
 
     schema: type[_Job]
     plan: Callable[[_Job], Plan]
     update: Callable[[_Job, xr.DataTree], Plan] | None = None
     may_change: Sequence[str] = ()
+    plan_grid: Callable[[_Job, Mapping[str, Sequence[float]]], Plan] | None = None
+    grid_keys: Sequence[str] = ()

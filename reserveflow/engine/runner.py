@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from distributed import Client, Future, as_completed
 from threadpoolctl import threadpool_limits
 
@@ -56,6 +57,22 @@ def execute(
             destination.publish(study.assemble(outputs))
 
 
+def execute_here(study: Study) -> xr.DataTree:
+    """The study's results, computed in this process with no cluster, checkpoints or store."""
+    outputs: dict[Task, list[Arrays]] = {}
+    with threadpool_limits(1):
+        for task in study.tasks:
+            state, outputs[task] = _stacked([outputs[other][-1] for other in task.after]), []
+            for index in range(len(task.costs)):
+                state, output = task.step(index, state)
+                outputs[task].append(output)
+        return study.assemble(list(outputs.values()))
+
+
+def _stacked(last: Sequence[Arrays]) -> Arrays | None:
+    return {name: np.stack([one[name] for one in last]) for name in last[0]} if last else None
+
+
 def _on_one_thread(function: Callable[..., Any], *arguments: Any) -> Any:
     with threadpool_limits(1):
         return function(*arguments)
@@ -100,8 +117,8 @@ def _run_steps(
     def state(index: int) -> Arrays | None:
         if finished[index]:
             return checkpoints.state(index, finished[index] - 1)
-        last = [checkpoints.output(position[t], len(t.costs) - 1) for t in tasks[index].after]
-        return {name: np.stack([one[name] for one in last]) for name in last[0]} if last else None
+        earlier = tasks[index].after
+        return _stacked([checkpoints.output(position[t], len(t.costs) - 1) for t in earlier])
 
     try:
         while waiting or running:

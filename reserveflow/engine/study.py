@@ -35,12 +35,21 @@ _PACKAGES = (
 
 @dataclass(frozen=True)
 class Study:
-    """One job and one plan for each point of the sweep; a job with no sweep has one point."""
+    """One job and one plan for each point of `axes`; a job with no sweep has one point.
+
+    `swept` has those axes, and any that each plan takes whole, in the job's order.
+    """
 
     kind: Kind[Any]
     axes: Mapping[str, Sequence[Any]]
     jobs: Sequence[Job]
     plans: Sequence[Plan]
+    swept: Mapping[str, Sequence[Any]]
+
+    @property
+    def grid(self) -> dict[str, Sequence[Any]]:
+        """The axes that each plan takes whole."""
+        return {key: values for key, values in self.swept.items() if key not in self.axes}
 
     @property
     def tasks(self) -> list[Task]:
@@ -64,9 +73,8 @@ class Study:
             (job.model_dump(), list(plan.inputs.values()))
             for job, plan in zip(self.jobs, self.plans, strict=True)
         ]
-        text = json.dumps(
-            [list(self.axes), points], default=lambda v: "" if isinstance(v, Path) else str(v)
-        )
+        content = [list(self.swept), points, *self.grid.values()]
+        text = json.dumps(content, default=lambda v: "" if isinstance(v, Path) else str(v))
         return hashlib.sha256(text.encode()).hexdigest()
 
     @property
@@ -84,7 +92,7 @@ class Study:
     def attributes(self) -> dict[str, Any]:
         """What the root of the store records. Tables are JSON text, which any format can hold."""
         first = self.jobs[0]
-        job = first.model_dump(mode="json") | ({"sweep": self.axes} if self.axes else {})
+        job = first.model_dump(mode="json") | ({"sweep": self.swept} if self.swept else {})
         inputs = {str(path): digest for plan in self.plans for path, digest in plan.inputs.items()}
         return {
             "kind": first.kind,
@@ -112,8 +120,13 @@ class Study:
         remaining = iter(outputs)
         trees = [plan.assemble([next(remaining) for _ in plan.tasks]) for plan in self.plans]
         groups, dims = sweep.combine(trees, self.axes)
+        order = [dims.get(key, key.rpartition(".")[2]) for key in self.swept]
+        if self.grid and self.axes:
+            for name, group in groups.items():
+                groups[name] = group.transpose(*order, ..., missing_dims="ignore")
         attributes = self.attributes() | {
-            "swept": list(dims.values()),
+            "swept": order,
+            "gridded": [dim for dim in order if dim not in dims.values()],
             "warnings": self._by_point([tree.attrs.get("warnings", ()) for tree in trees]),
         }
         return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), **groups})
@@ -145,17 +158,22 @@ def prepare(
     base = Path() if source is None else source.parent
     with blaming(source):
         values = with_keys(values, changes)
-        axes = sweep.read_axes(values.pop("sweep", {}), kind.schema)
-        axes = {key: grid for key, grid in axes.items() if key not in changes}
+        swept = sweep.read_axes(values.pop("sweep", {}), kind.schema)
+        swept = {key: listed for key, listed in swept.items() if key not in changes}
+        grid = {key: listed for key, listed in swept.items() if key in kind.grid_keys}
+        axes = {key: listed for key, listed in swept.items() if key not in grid}
         points = sweep.points(axes)
         jobs = [validate(kind.schema, with_keys(values, point), base=base) for point in points]
+        with blaming("in [sweep]"):
+            for key, value in sweep.extremes(grid):
+                validate(kind.schema, with_keys(values, points[0] | {key: value}), base=base)
     plans, size = [], 0
     for job, point in zip(jobs, points, strict=True):
         with blaming(f"with {sweep.describe(point)}" if point else None):
-            plans.append(kind.plan(job))
+            plans.append(kind.plan_grid(job, grid) if kind.plan_grid else kind.plan(job))
         size += plans[-1].size
         _check_memory(size * len(jobs) // len(plans), source)
-    return Study(kind, axes, jobs, plans)
+    return Study(kind, axes, jobs, plans, swept)
 
 
 def _check_memory(size: int, source: Path | None) -> None:

@@ -4,6 +4,7 @@ import datetime
 import itertools
 import json
 import math
+import numbers
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Any, Literal
 
@@ -73,6 +74,17 @@ def _expand(key: str, values: Mapping[str, Any]) -> list[Any]:
 def points(axes: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
     """Every combination of values, with the last key changing fastest."""
     return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+
+
+def extremes(axes: Mapping[str, Sequence[Any]]) -> Iterator[tuple[str, Any]]:
+    """The values that decide whether axes of numbers are valid: the ends, and any non-number."""
+    for key, values in axes.items():
+        odd = [
+            v for v in values if isinstance(v, bool) or not isinstance(v, numbers.Real) or v != v
+        ]
+        if odd:
+            raise InputError(f"{key} should list only finite numbers, not {odd[0]!r}.")
+        yield from ((key, min(values)), (key, max(values)))
 
 
 def describe(point: Mapping[str, Any]) -> str:

@@ -1,10 +1,11 @@
 """The findings of a store as plain blocks of text and tables, which any medium can show."""
 
 import itertools
+import json
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -45,6 +46,11 @@ class Report:
     figures: Mapping[str, Callable[[xr.DataTree], "Figure | None"]]  # None if it does not apply
 
 
+def job_of(results: xr.DataTree) -> dict[str, Any]:
+    """The job that made a store, with all its defaults."""
+    return json.loads(results.attrs["job"])
+
+
 def text_of(label: object) -> str:
     """A coordinate's label as text; dates have no time of day."""
     if isinstance(label, xr.DataArray):
@@ -72,9 +78,15 @@ def band(values: xr.DataArray, lower: float, upper: float, style: str = ".2f") -
     return [f"{low} to {high}" if low else "" for low, high in zip(*ends, strict=True)]
 
 
+def _point_dims(results: xr.DataTree) -> list[str]:
+    """The dimensions of a sweep, but for those that a kind solves and presents as one grid."""
+    whole = results.attrs.get("gridded", [])
+    return [dim for dim in results.attrs.get("swept", []) if dim not in whole]
+
+
 def sweep_points(results: xr.DataTree, most: int) -> Iterator[tuple[dict[str, str], xr.DataTree]]:
     """The first points of a sweep, each with its labels; or the results, if there is no sweep."""
-    dims = results.attrs.get("swept", [])
+    dims = _point_dims(results)
     summary = results["summary"].dataset
     grid = itertools.product(*(range(summary.sizes[dim]) for dim in dims))
     for place in itertools.islice(grid, most):
@@ -91,7 +103,7 @@ def sweep_blocks(
         if point:
             blocks.append(Text(", ".join(f"{k} = {v}" for k, v in point.items()), "heading"))
         blocks += describe(tree)
-    count = math.prod(results["summary"].sizes[dim] for dim in results.attrs["swept"])
+    count = math.prod(results["summary"].sizes[dim] for dim in _point_dims(results))
     if count > _MOST_POINTS:
         blocks.append(Text(f"The store holds {count - _MOST_POINTS:,} more points of the sweep."))
     blocks += [Text(note) for note in results.attrs["notes"]]

@@ -10,6 +10,8 @@ KINDS = {
     "realtime": "that slope as it would have been read at the time, with forecast scores",
     "curve": "the whole curve, and the threshold from ample to scarce",
     "desk": "how the trading desk reacts: a Tobit that may be dynamic and may drift",
+    "inventory": "the excess reserves that a bank chooses to hold when runs are possible",
+    "multiplier": "the money multiplier, and which ratio moved it",
     "tvpvar": "a time-varying VAR with stochastic volatility, on any table",
 }
 

@@ -1,83 +1,34 @@
-"""The Python interface: jobs and stores, and each model as a plain function on a DataFrame."""
+"""The time-series models, as plain functions on a DataFrame."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from distributed import Client
 from pydantic import Field
 
-from .data.vintages import PublicationLags, TableVintages
-from .engine.progress import Reporter
-from .engine.store import open_store
-from .errors import ConvergenceWarning, InputError
-from .models.curve import estimate as curve_model
-from .models.curve.settings import BootstrapSettings
-from .models.curve.settings import ModelSettings as CurveSettings
-from .models.desk import estimate as desk_model
-from .models.desk.settings import ModelSettings as DeskSettings
-from .models.elasticity import estimate as elasticity_model
-from .models.elasticity.settings import ModelSettings as ElasticitySettings
-from .models.elasticity.slope import observe
-from .models.realtime import estimate as realtime_model
-from .models.realtime.chain import Exercise
-from .models.realtime.settings import ForecastSettings, OriginSampler, OriginSettings
-from .models.sampling import SamplerSettings
-from .models.tvpvar import estimate as tvpvar_model
-from .models.tvpvar.settings import ModelSettings as TvpvarSettings
-from .schema import NonNegative, Settings, Whole, suggestion, validate
-from .workflows._jobs import ask_spread, run_job
-
-_Call = TypeVar("_Call", bound=Settings)
-
-
-def run(
-    job: str | Path | Mapping[str, Any],
-    client: Client | str | Path | None = None,
-    out: str | Path | None = None,
-    *,
-    workers: int | None = None,
-    overwrite: bool = False,
-    quiet: bool = False,
-) -> xr.DataTree:
-    """Run a job, or resume it, and return its store, opened lazily.
-
-    Args:
-        job: A job file, or a dictionary with the same keys.
-        client: A Dask client, a scheduler's address or a cluster file. By default, local processes.
-        out: The store. By default it is in the folder `outputs`, and named after the job.
-        workers: The number of local processes. By default, one for each core.
-        overwrite: Replace the store if it holds other results, once the new ones are complete.
-        quiet: Show no progress.
-
-    Raises:
-        InputError: The job or its data are wrong. This is found before any long work.
-    """
-    results, _, _ = run_job(
-        job,
-        changes={},
-        out=out,
-        cluster=client,
-        workers=workers,
-        overwrite=overwrite,
-        reporter=Reporter(quiet),
-    )
-    return _warned(results)
-
-
-def _warned(results: xr.DataTree) -> xr.DataTree:
-    for message in results.attrs["warnings"]:
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
-    return results
-
-
-def open(store: str | Path) -> xr.DataTree:
-    """Open a finished store. Values load when they are used."""
-    return open_store(store)
+from ..data.vintages import PublicationLags, TableVintages
+from ..engine.store import open_store
+from ..errors import InputError
+from ..models.curve import estimate as curve_model
+from ..models.curve.settings import BootstrapSettings
+from ..models.curve.settings import ModelSettings as CurveSettings
+from ..models.desk import estimate as desk_model
+from ..models.desk.settings import ModelSettings as DeskSettings
+from ..models.elasticity import estimate as elasticity_model
+from ..models.elasticity.settings import ModelSettings as ElasticitySettings
+from ..models.elasticity.slope import observe
+from ..models.realtime import estimate as realtime_model
+from ..models.realtime.chain import Exercise
+from ..models.realtime.settings import ForecastSettings, OriginSampler, OriginSettings
+from ..models.sampling import SamplerSettings
+from ..models.tvpvar import estimate as tvpvar_model
+from ..models.tvpvar.settings import ModelSettings as TvpvarSettings
+from ..schema import NonNegative, Settings, Whole, suggestion
+from ..workflows._jobs import ask_spread
+from ._calls import checked, warned
 
 
 class _Chains(Settings):
@@ -111,10 +62,6 @@ class _Desk(_Chains):
     model: DeskSettings = DeskSettings()
 
 
-def _checked(schema: type[_Call], **arguments: Any) -> _Call:
-    return validate(schema, {name: value for name, value in arguments.items() if value is not None})
-
-
 def elasticity(
     panel: pd.DataFrame,
     *,
@@ -133,9 +80,9 @@ def elasticity(
         sampler: The keys of its [sampler] table.
         seed: The same seed gives the same numbers as the job does.
     """
-    call = _checked(_Elasticity, rounding=rounding, model=model, sampler=sampler, seed=seed)
+    call = checked(_Elasticity, rounding=rounding, model=model, sampler=sampler, seed=seed)
     chains = elasticity_model.prepare(panel, call.rounding, call.model, call.sampler, call.seed)
-    return _warned(chains.run_here())
+    return warned(chains.run_here())
 
 
 def realtime(
@@ -154,13 +101,13 @@ def realtime(
     `realtime` job's tables of the same names.
     """
     tables = {"origins": origins, "model": model, "forecast": forecast, "sampler": sampler}
-    call = _checked(_Realtime, rounding=rounding, seed=seed, **tables)
+    call = checked(_Realtime, rounding=rounding, seed=seed, **tables)
     data = observe(panel, call.rounding)
     panel = pd.DataFrame(data.values, data.index, data.names)
     vintages = TableVintages(panel, PublicationLags())
     exercise = Exercise(vintages, call.rounding, call.model, call.forecast, call.sampler, call.seed)
     chains = realtime_model.prepare(exercise, realtime_model.Latest(panel), call.origins)
-    return _warned(chains.run_here())
+    return warned(chains.run_here())
 
 
 def curve(
@@ -179,7 +126,7 @@ def curve(
         bootstrap: The keys of its [bootstrap] table.
         seed: The same seed gives the same numbers as the job does.
     """
-    call = _checked(_Curve, model=model, bootstrap=bootstrap, seed=seed)
+    call = checked(_Curve, model=model, bootstrap=bootstrap, seed=seed)
     if isinstance(data, pd.DataFrame):
         points = curve_model.Points.from_frame(data)
     else:
@@ -188,7 +135,7 @@ def curve(
     results.attrs["simulated"] = isinstance(data, xr.DataTree) and data.attrs.get(
         "simulated", False
     )
-    return _warned(results)
+    return warned(results)
 
 
 def spread_at(
@@ -227,13 +174,13 @@ def desk(
         sampler: The keys of its [sampler] table.
         seed: The same seed gives the same numbers as the job does.
     """
-    call = _checked(_Desk, model=model, sampler=sampler, seed=seed)
+    call = checked(_Desk, model=model, sampler=sampler, seed=seed)
     others = [name for name in frame.columns if name != response]
     names = [response, *(others if regressors is None else regressors)]
     for name in (name for name in names if name not in frame.columns):
         raise InputError(f"there is no column {name}. {suggestion(str(name), [*map(str, frame)])}")
     chains = desk_model.prepare(frame[names], call.model, call.sampler, call.seed)
-    return _warned(chains.run_here())
+    return warned(chains.run_here())
 
 
 def tvpvar(
@@ -254,6 +201,6 @@ def tvpvar(
         sampler: The keys of its [sampler] table.
         seed: The same seed gives the same numbers as the job does.
     """
-    call = _checked(_Tvpvar, rounding=rounding, model=model, sampler=sampler, seed=seed)
+    call = checked(_Tvpvar, rounding=rounding, model=model, sampler=sampler, seed=seed)
     chains = tvpvar_model.prepare(frame, call.rounding, call.model, call.sampler, call.seed)
-    return _warned(chains.run_here())
+    return warned(chains.run_here())

@@ -1,0 +1,1 @@
+"""A bank's inventory of excess reserves under run risk (Moracci 2019)."""

@@ -1,0 +1,1 @@
+"""The money multiplier, and the ratios that move it (Moracci 2019)."""

@@ -1,0 +1,92 @@
+"""Kind `multiplier`: the money multiplier and its three ratios, from monthly series."""
+
+from pathlib import Path
+from typing import Literal, Self
+
+import pandas as pd
+from pydantic import Field, model_validator
+
+from ..data import money
+from ..data.folder import Folder
+from ..data.table import read_table
+from ..engine.plan import InputPath, Job, Kind, Plan
+from ..errors import InputError, blaming
+from ..models.multiplier.estimate import NEEDED, OPTIONAL, CompareSettings, estimate, monthly
+from ..report.multiplier import REPORT
+from ._sample import Sample
+
+__all__ = ["KIND", "REPORT"]
+
+
+class Data(Sample):
+    """The monthly series."""
+
+    folder: InputPath | None = Field(
+        default=None, examples=["data"], json_schema_extra={"usual": True}
+    )
+    """Files named by FRED id: CURRSL, TCDSL, REQRESNS, EXCSRESNS, M1SL and BOGMBASE; TOTRESNS for
+    the months after March 2020; MPRIME, IOER and IORB for the opportunity cost."""
+    file: InputPath | None = Field(default=None, examples=["money.csv"])
+    """In place of the folder, one table: date, deposits, currency, required and excess, in $bn;
+    and optionally m1, base, loan_rate, reserve_rate and stress."""
+    deposits: Literal["m1", "checkable"] = "m1"
+    """From May 2020: follow M1, which takes in savings deposits, or keep to checkable deposits."""
+    stress: InputPath | None = Field(default=None, examples=["libor_ois.csv"])
+    """A dated series of financial stress, to draw beside the excess ratio."""
+    stress_column: str | None = Field(default=None, examples=["spread"])
+    """Its column. Needed only if the file has several."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.folder is None) == (self.file is None):
+            raise ValueError("set either folder or file")
+        return self
+
+
+class MultiplierJob(Job):
+    """The money multiplier, and how much of its change each ratio explains. Paths are relative to
+    this file."""
+
+    data: Data
+    compare: CompareSettings = CompareSettings()
+
+
+def _read(data: Data) -> tuple[pd.DataFrame, dict[Path, str]]:
+    if data.file is not None:
+        table = read_table(data.file, data, NEEDED)
+        names = [*NEEDED, *(name for name in OPTIONAL if table.find(name) is not None)]
+        return table.frame({name: table.column(name) for name in names}), {table.path: table.digest}
+    assert data.folder is not None
+    folder = Folder(data.folder, data, since=pd.Timestamp("1900-01-01"))
+    return money.money_panel(folder, data.deposits == "checkable"), folder.digests
+
+
+def _stress(path: Path, data: Data) -> tuple[pd.Series, str]:
+    table = read_table(path, data, [data.stress_column or "stress"])
+    others = [title for i, title in enumerate(table.header) if title and i != table.date_column()]
+    if data.stress_column is None and len(others) != 1:
+        raise InputError(f"{path}: set data.stress_column to one of: {', '.join(others)}.")
+    series = table.frame({"stress": table.column(data.stress_column or others[0])})["stress"]
+    return series.resample("MS").mean(), table.digest
+
+
+def plan(job: MultiplierJob) -> Plan:
+    """No tasks: the arithmetic takes less time than starting a worker would."""
+    data = job.data
+    frame, inputs = _read(data)
+    with blaming(data.folder or data.file):
+        first_day = data.start and data.start.replace(day=1)
+        frame = monthly(data.model_copy(update={"start": first_day}).cut(frame))
+    if data.stress is not None:
+        frame["stress"], inputs[data.stress] = _stress(data.stress, data)
+        if frame["stress"].isna().all():
+            raise InputError(f"{data.stress}: no value falls in the sample. Check its dates.")
+    with blaming(data.folder or data.file):
+        results = estimate(frame, job.compare)
+    notes = [f"{len(frame):,} months, {frame.index[0]:%B %Y} to {frame.index[-1]:%B %Y}."]
+    if data.folder is not None:
+        notes += money.breaks(frame.index, data.deposits == "checkable")
+    return Plan([], lambda _: results, results.nbytes, "tasks", inputs=inputs, notes=notes)
+
+
+KIND = Kind(MultiplierJob, plan)

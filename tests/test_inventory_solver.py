@@ -1,0 +1,168 @@
+"""The inventory model against references, closed forms, finite differences and simulation."""
+
+import finite_differences
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+from reserveflow.models.inventory import profiles
+from reserveflow.models.inventory.jumps import Line, jumps
+from reserveflow.models.inventory.settings import Parameters, ProfileSettings
+from reserveflow.models.inventory.solver import STATISTICS, Solver
+
+USUAL = Parameters(0.03, 0.01, 0.05, 1.0, 0.3, 0.02)
+SOLVER = Solver.new()
+
+
+def solved(p=USUAL, **changes):
+    return SOLVER.describe(p._replace(**changes))[1]
+
+
+def random_parameters(seed):
+    """Volatility 0.005 to 0.5 and run rates 0 to 50, with a band of 0.1 to 100 runs, or so."""
+    rng = np.random.default_rng(seed)
+
+    def between(low, high):
+        return float(low * (high / low) ** rng.random())
+
+    rate = rng.choice([0, between(0.01, 50), rng.uniform(0, 50)], p=[0.05, 0.65, 0.3])
+    discount = between(1e-3, 0.1) * (rng.random() < 0.8)
+    p = Parameters(between(0.005, 0.1), between(1e-4, 0.02), between(0.005, 0.5), rate, 1, discount)
+    runs, p = between(0.1, 100), Parameters(*map(float, p))
+    for _ in range(8):
+        p = p._replace(run_size=min(SOLVER.optimise(p).trigger / runs, 1.0))
+    return p
+
+
+def test_the_reference_solutions(shared):
+    table = pd.read_csv(shared / "reference/inventory.csv")
+    for row in table.astype(float).to_dict("records"):
+        found = solved(Parameters(*(row.pop(name) for name in Parameters._fields)))
+        assert {name: found[name] for name in row} == approx(row, rel=1e-8)
+
+
+def test_the_jump_in_policy():
+    line = Line(SOLVER, USUAL, 3)
+    low, high = line.point(0.8), line.point(1.0)
+    ((below, above),) = jumps([low, *line.between(low, high), high])
+    assert above.at == approx(0.886164, abs=5e-7)
+    assert line.statistics(below)[::2] == approx((0.091265, 0.100049), abs=5e-7)
+    assert line.statistics(above)[::2] == approx((0.375003, 0.256467), abs=5e-7)
+    assert solved(run_rate=above.at)["rival_cost"][0] == approx(0, abs=1e-11)
+
+
+@pytest.mark.parametrize("moving", range(5))
+def test_every_jump_that_a_fine_scan_sees_is_found_from_the_two_ends(moving):
+    line = Line(SOLVER, USUAL._replace(run_rate=4.0), moving)
+    scan = [line.point(at) for at in line.base[moving] * np.geomspace(0.2, 5, 8000)]
+    steps = np.abs(np.diff(np.log([point.policy[1:3] for point in scan]), axis=0)).max(axis=1)
+    found = [high.at for _, high in jumps([scan[0], *line.between(scan[0], scan[-1]), scan[-1]])]
+    cells = np.searchsorted([point.at for point in scan], found) - 1
+    assert set(np.flatnonzero(steps > 0.02)) <= set(cells) != set()
+    assert (steps[cells] > np.median(steps)).all()
+
+
+def test_the_limit_of_no_runs_is_miller_and_orr():
+    target = (3 * 0.01 * 0.05**2 / (4 * 0.03)) ** (1 / 3)
+    closed = np.array([target, 3 * target, 4 * target / 3, 0.05**2 / (2 * target**2)])
+    for rate in (1e-2, 1e-4, 1e-7, 1e-12, 0.0):
+        found = solved(run_rate=rate, discount_rate=0.0)
+        assert [found[name] for name in STATISTICS] == approx(closed, rel=7 * rate + 1e-12)
+        assert [found[f"miller_orr_{name}"] for name in STATISTICS] == approx(closed)
+    assert found["value"] == approx(0.03 * closed[2] + 0.01 * closed[3])
+    assert found["adjustments_up"] == approx(2 * found["adjustments_down"])
+    assert found["elasticity"][2:, :3] * 3 == approx(np.array([[-1, 1, 2], [2, -2, 2]]))
+    p = USUAL._replace(run_rate=0.0, discount_rate=0.0)
+    levels = np.linspace(0, 3 * target, 50)
+    triangle = np.interp(levels, [0, target, 3 * target], [0, 2 / (3 * target), 0])
+    assert profiles.density(SOLVER, p, SOLVER.optimise(p), levels) == approx(triangle, abs=1e-9)
+
+
+@pytest.mark.parametrize("rate", [0.2, 0.45, 3.0, 40.0])
+def test_proposition_7_minimises_its_cost(rate):
+    n = np.linspace(rate / 1000, rate, 200_000)
+    mean = 0.3 / 2 * (rate / n - 1)
+    best, found = np.argmin(0.03 * mean + 0.01 * n), solved(run_rate=rate)
+    assert found["deterministic_adjustments"] == approx(n[best], rel=1e-4)
+    assert found["deterministic_mean_reserves"] == approx(mean[best], abs=1e-3)
+    assert found["deterministic_top_up"] * n[best] == approx(rate * 0.3, rel=1e-4)
+
+
+def compare_with_finite_differences(p):
+    found = solved(p)
+    top = 1.4 * found["trigger"] + min(
+        p.run_size, p.run_rate * p.adjustment_cost / p.opportunity_cost
+    )
+    steepness = np.sqrt(2 * (p.run_rate + p.discount_rate)) / p.volatility
+    spacing = min(0.2 / (steepness + 1e-9), found["target"] / 200)
+    plain = finite_differences.solve(p, top, spacing)
+    assert plain.flow_cost == approx(found["flow_cost"], rel=1e-3), p
+    tied = found["rival_target"][found["rival_cost"] < 1e-4 * p.adjustment_cost]
+    if any(plain.target == approx(rival, rel=3e-3) for rival in tied):
+        return  # a difference in cost that finite differences cannot see
+    for name in STATISTICS:
+        assert getattr(plain, name) == approx(found[name], rel=3e-3), (name, p)
+    if abs(found["slack"]) > 1e-3 * found["flow_cost"]:
+        assert (len(plain.waits_above) > 0) == (found["slack"] < 0), p
+
+
+@pytest.mark.parametrize("first", range(0, 360, 60))
+def test_random_parameters_against_finite_differences(first):
+    for seed in range(first, first + 60):
+        compare_with_finite_differences(random_parameters(seed))
+
+
+@pytest.mark.parametrize(
+    "changes", [{}, {"volatility": 0.02}, {"run_rate": 30.0, "run_size": 0.02}]
+)
+def test_the_value_and_the_density_against_finite_differences(changes):
+    p = USUAL._replace(**changes)
+    policy = SOLVER.optimise(p)
+    plain = finite_differences.solve(p, 1.5 * policy.trigger, 1e-4)
+    inside = plain.levels < policy.trigger
+    value = profiles.relative_value(SOLVER, p, policy, plain.levels[inside])
+    density = profiles.density(SOLVER, p, policy, plain.levels[inside])
+    assert value == approx(plain.relative_value[inside], abs=2e-7)
+    assert density == approx(plain.density[inside], abs=5e-3 * density.max())
+
+
+@pytest.mark.parametrize(("rate", "interval"), [(0.4, (0.32, 0.35)), (1.0, (0.60, 0.69))])
+def test_a_second_interval_of_inaction_is_reported(rate, interval):
+    p = USUAL._replace(volatility=0.02, run_rate=rate)
+    above, found = finite_differences.solve(p, 1.0, 2e-4).waits_above, solved(p)
+    assert (above[0], above[-1]) == approx(interval, abs=0.006)
+    assert above[0] < found["waiting_from"] < found["waiting_to"] < above[-1]
+    assert np.isnan(solved(run_rate=rate)["waiting_from"])
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_simulation_agrees_with_the_density_and_the_adjustments(seed):
+    p = random_parameters(seed)
+    policy, found = SOLVER.describe(p)
+    run = profiles.profile(SOLVER, p, policy, ProfileSettings(), seed)
+    assert np.trapezoid(run["density"], run["reserves"]) == approx(1, abs=2e-3)
+    mean = np.trapezoid(run["density"] * run["reserves"], run["reserves"])
+    assert mean == approx(found["mean_reserves"], rel=2e-3)
+    cycles = run["simulated_years"] * found["adjustments"]
+    gap = np.abs(run["simulated_density"] - run["expected_density"]).mean() * policy.trigger
+    assert cycles > 1000 and gap < 4 / np.sqrt(cycles)
+    rates = [found[f"adjustments_{way}"] for way in ("up", "down", "forced")]
+    error = found["adjustments"] * (4 / np.sqrt(cycles) + 0.003)
+    assert run["simulated_adjustments"] == approx(rates, abs=error)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_elasticities_respect_the_units_of_time_and_money(seed):
+    cost, b, sigma, kappa, z, r = solved(random_parameters(seed))["elasticity"].T
+    assert cost + b == approx(0, abs=1e-4)
+    assert sigma + z + b == approx([1, 1, 1, 0], abs=1e-4)
+    assert cost + sigma / 2 + kappa + r == approx([0, 0, 0, 1], abs=1e-4)
+
+
+def test_an_elasticity_never_reaches_across_a_jump():
+    at, further = 0.8861645, 0.8862
+    here, there = solved(run_rate=at), solved(run_rate=further)
+    assert solved(run_rate=at * (1 - 1e-5))["target"] < 0.1 < here["target"]
+    one_sided = [np.log(there[name] / here[name]) / np.log(further / at) for name in STATISTICS]
+    assert here["elasticity"][:, 3] == approx(one_sided, rel=1e-2)

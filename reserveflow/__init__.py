@@ -6,6 +6,8 @@ from .errors import ConvergenceWarning, InputError, NumericalError
 
 if TYPE_CHECKING:
     from .api import (
+        banking,
+        counterfactual,
         curve,
         desk,
         elasticity,
@@ -14,6 +16,7 @@ if TYPE_CHECKING:
         open,
         realtime,
         run,
+        simulate_banks,
         spread_at,
         tvpvar,
     )
@@ -23,6 +26,8 @@ __all__ = [
     "ConvergenceWarning",
     "InputError",
     "NumericalError",
+    "banking",
+    "counterfactual",
     "curve",
     "desk",
     "elasticity",
@@ -31,6 +36,7 @@ __all__ = [
     "open",
     "realtime",
     "run",
+    "simulate_banks",
     "spread_at",
     "tvpvar",
 ]

@@ -26,6 +26,14 @@ def _parser() -> argparse.ArgumentParser:
         return added
 
     demo, new, check, run, show, spread = map(command, (_demo, _new, _check, _run, _show, _spread))
+    tables = command(_tables)
+    words = "Summary of Deposits, Call Report, HMDA and Storm Events files, as published"
+    tables.add_argument("folder", metavar="FOLDER", help=words)
+    words = "the folder to write to (default: tables)"
+    tables.add_argument("--out", metavar="FOLDER", default="tables", help=words)
+    words = "the years to keep (default: all)"
+    tables.add_argument("--years", metavar="YEAR", type=int, nargs="+", default=[], help=words)
+    tables.add_argument("--overwrite", action="store_true", help="replace tables that are there")
     kinds = "; ".join(f"{kind}: {meaning}" for kind, meaning in KINDS.items())
     new.add_argument("kind", metavar="KIND", help=kinds)
     show.add_argument("store", metavar="STORE", help="the .zarr folder of a finished run")
@@ -142,6 +150,14 @@ def _spread(arguments: argparse.Namespace) -> None:
             results, lambda tree: spreads(ask_spread(tree, arguments.reserves, arguments.dollars))
         )
     print_blocks(blocks)
+
+
+def _tables(arguments: argparse.Namespace) -> None:
+    """Build the tables of banking and counterfactual jobs from public files."""
+    from .workflows._bank_data import write_tables
+
+    lines = write_tables(arguments.folder, arguments.out, arguments.years, arguments.overwrite)
+    print(*lines, sep="\n")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -43,6 +43,7 @@ listed = BeforeValidator(_as_list)  # one value may stand for a list of one
 Date = Annotated[datetime.date, BeforeValidator(_as_date)]
 Whole = Annotated[int, Field(ge=0), BeforeValidator(_as_number)]
 Count = Annotated[int, Field(ge=1), BeforeValidator(_as_number)]
+Number = Annotated[float, BeforeValidator(_as_number)]
 Positive = Annotated[float, Field(gt=0), BeforeValidator(_as_number)]
 NonNegative = Annotated[float, Field(ge=0), BeforeValidator(_as_number)]
 _Schema = TypeVar("_Schema", bound=Settings)

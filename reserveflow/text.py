@@ -17,22 +17,34 @@ def read_bytes(path: Path) -> bytes:
     """The content of a file, or an InputError that says why there is none."""
     try:
         return path.read_bytes()
-    except FileNotFoundError:
-        raise InputError(f"{path}: there is no such file. Check the path.") from None
     except OSError as error:
-        reason = "it is a folder" if path.is_dir() else error.strerror
-        raise InputError(f"{path}: cannot read it ({reason}). Name a readable file.") from None
+        raise unreadable(path, error) from None
 
 
-def decode(content: bytes) -> str:
-    """Follow a byte-order mark or the zeros of UTF-16; else try UTF-8, then Windows-1252."""
+def unreadable(path: Path, error: OSError) -> InputError:
+    """The error for a file that could not be opened."""
+    if isinstance(error, FileNotFoundError):
+        return InputError(f"{path}: there is no such file. Check the path.")
+    reason = "it is a folder" if path.is_dir() else error.strerror
+    return InputError(f"{path}: cannot read it ({reason}). Name a readable file.")
+
+
+def encoding_of(content: bytes) -> str | None:
+    """The encoding that a byte-order mark or the zeros of UTF-16 show, if any."""
     for mark, encoding in _MARKS:
         if content.startswith(mark):
-            return content.decode(encoding, errors="replace")
+            return encoding
     for first, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
         high, low = content[first:400:2], content[1 - first : 400 : 2]
         if high.count(0) > len(high) / 2 and not low.count(0):
-            return content.decode(encoding, errors="replace")
+            return encoding
+    return None
+
+
+def decode(content: bytes) -> str:
+    """Text in the encoding that it shows; else in UTF-8, or failing that Windows-1252."""
+    if encoding := encoding_of(content):
+        return content.decode(encoding, errors="replace")
     try:
         return content.decode("utf-8-sig")
     except UnicodeDecodeError:

@@ -80,7 +80,7 @@ def test_forms_of_one_table(tmp_path, form):
         ("", "no rows of data"),
         ("date,a,b\n", "no rows of data"),
         ("<!DOCTYPE html><p>Not found", "web page"),
-        (gzip.compress(TEXT.encode())[:-9], "damaged"),
+        (gzip.compress(TEXT.encode(), mtime=0)[:-9], "damaged"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a table"),
         (TEXT.replace("-0.25", "abc"), "line 3, column a: 'abc' is not a number"),
         (TEXT.replace("-0.25", "inf"), "line 3, column a"),

@@ -1,10 +1,12 @@
 """The Python interface: jobs and stores, and each model as a plain function."""
 
-from .banks import inventory, multiplier
+from .banks import banking, counterfactual, inventory, multiplier, simulate_banks
 from .jobs import open, run
 from .series import curve, desk, elasticity, realtime, spread_at, tvpvar
 
 __all__ = [
+    "banking",
+    "counterfactual",
     "curve",
     "desk",
     "elasticity",
@@ -13,6 +15,7 @@ __all__ = [
     "open",
     "realtime",
     "run",
+    "simulate_banks",
     "spread_at",
     "tvpvar",
 ]

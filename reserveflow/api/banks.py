@@ -7,10 +7,22 @@ import pandas as pd
 import xarray as xr
 
 from ..engine.runner import execute_here
+from ..errors import blaming
+from ..models.banking import panel
+from ..models.banking.parameters import ParameterSettings
+from ..models.banking.settings import BootstrapSettings
+from ..models.banking.settings import ModelSettings as BankingSettings
+from ..models.banking.simulate import SimulationSettings, simulate
+from ..models.counterfactual import experiment
+from ..models.counterfactual.draws import choose_parameters
+from ..models.counterfactual.equilibrium import SolverSettings
+from ..models.counterfactual.settings import ScenarioSettings, UncertaintySettings
 from ..models.multiplier import estimate as multiplier_model
 from ..models.multiplier.estimate import CompareSettings
-from ..schema import Settings
+from ..schema import Settings, Whole
 from ..workflows._jobs import check_job
+from ..workflows.banking import plan_estimates
+from ..workflows.counterfactual import plan_experiment
 from ._calls import checked, warned
 
 
@@ -29,7 +41,8 @@ def inventory(
     """
     tables = {"model": model, "sweep": sweep, "explain": explain, "profiles": profiles}
     job = {"kind": "inventory", "seed": seed} | {k: v for k, v in tables.items() if v is not None}
-    return warned(execute_here(check_job(job, {})))
+    study = check_job(job, {})
+    return warned(study.assemble(execute_here(study.tasks)))
 
 
 class _Multiplier(Settings):
@@ -46,3 +59,81 @@ def multiplier(frame: pd.DataFrame, *, compare: Mapping[str, Any] | None = None)
     """
     call = checked(_Multiplier, compare=compare)
     return multiplier_model.estimate(multiplier_model.monthly(frame), call.compare)
+
+
+class _Banking(Settings):
+    model: BankingSettings = BankingSettings()
+    bootstrap: BootstrapSettings = BootstrapSettings()
+    seed: Whole
+
+
+def banking(
+    markets: pd.DataFrame,
+    banks: pd.DataFrame,
+    counties: pd.DataFrame,
+    *,
+    firms: pd.DataFrame | None = None,
+    model: Mapping[str, Any] | None = None,
+    bootstrap: Mapping[str, Any] | None = None,
+    seed: int = 1,
+) -> xr.DataTree:
+    """Estimate banks' demand and costs in this process, with no cluster or files.
+
+    The frames have the columns of a `banking` job's tables, with rates in bp. `model` and
+    `bootstrap` take the keys of its tables of the same names. H_SS is `model["reserve_cost"]`.
+    """
+    call = checked(_Banking, model=model, bootstrap=bootstrap, seed=seed)
+    tables = {"markets": markets, "banks": banks, "counties": counties, "firms": firms}
+    prepared = panel.prepare({k: v for k, v in tables.items() if v is not None}, call.model)
+    plan = plan_estimates(prepared, call.bootstrap.replications, call.seed)
+    return warned(_labelled(plan.assemble(execute_here(plan.tasks)), markets))
+
+
+class _Counterfactual(Settings):
+    scenario: ScenarioSettings = ScenarioSettings()
+    model: ParameterSettings = ParameterSettings()
+    uncertainty: UncertaintySettings = UncertaintySettings()
+    solver: SolverSettings = SolverSettings()
+    seed: Whole
+
+
+def counterfactual(
+    markets: pd.DataFrame,
+    banks: pd.DataFrame,
+    *,
+    scenario: Mapping[str, Any] | None = None,
+    model: Mapping[str, Any] | None = None,
+    estimates: xr.DataTree | None = None,
+    uncertainty: Mapping[str, Any] | None = None,
+    solver: Mapping[str, Any] | None = None,
+    seed: int = 1,
+) -> xr.DataTree:
+    """Solve for the effect of a change in reserves in this process, with no cluster or files.
+
+    The frames have the columns of a `counterfactual` job's tables, and the mappings take the keys
+    of its tables of the same names. `estimates` is a `banking` result, in place of `model`.
+    """
+    tables = {"scenario": scenario, "model": model, "uncertainty": uncertainty, "solver": solver}
+    call = checked(_Counterfactual, seed=seed, **tables)
+    with blaming(None if estimates is None else "estimates"):
+        point, draws = choose_parameters(call.model, estimates, call.uncertainty.draws, call.seed)
+    plan = plan_experiment(
+        experiment.prepare(markets, banks, point, draws, call.scenario, call.solver, call.seed)
+    )
+    return warned(_labelled(plan.assemble(execute_here(plan.tasks)), markets, estimates))
+
+
+def _labelled(results: xr.DataTree, *sources: pd.DataFrame | xr.DataTree | None) -> xr.DataTree:
+    results.attrs["simulated"] = any(s is not None and s.attrs.get("simulated") for s in sources)
+    return results
+
+
+def simulate_banks(**settings: Any) -> dict[str, pd.DataFrame]:
+    """Simulated tables `markets`, `banks` and `counties`, in equilibrium at known parameters.
+
+    The arguments are the keys of a `banking` job's [simulation] table, such as `banks=3600`.
+    """
+    tables = simulate(checked(SimulationSettings, **settings))
+    for table in tables.values():
+        table.attrs = {"simulated": True}
+    return tables

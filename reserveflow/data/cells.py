@@ -1,5 +1,6 @@
 """From a column of text cells to numbers or dates. What is really ambiguous is never guessed."""
 
+import contextlib
 import datetime
 import re
 import unicodedata
@@ -22,6 +23,7 @@ _NUMBER = {
     )
     for decimal, group in (".,", ",.")
 }
+_PLAIN = re.compile(r"[-+.0-9eE]*")
 _CLOCK = r"(?:[T ]+\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[AP]M)? ?(?:Z|UTC|[+-]\d\d:?\d\d)?)?"
 _YEAR_FIRST = re.compile(
     rf"(\d{{4}})[-/. ](\d\d?)[-/. ](\d\d?){_CLOCK}|(\d{{4}})(\d\d)(\d\d)", re.I
@@ -50,17 +52,23 @@ def _bare(cell: str) -> str:
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that some cell can only be read with."""
-    marks = set()
-    for cell in map(_bare, set(cells)):
+    marks, marked = set(), {cell for cell in cells if not (cell.isascii() and cell.isalnum())}
+    no_commas = _PLAIN.fullmatch("".join(marked)) and not any(c.count(".") > 1 for c in marked)
+    for cell in map(_bare, marked):
         fits = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
         if len(fits) == 1:
             marks.add(fits[0])
+            if no_commas:  # no other cell can disagree
+                break
     return marks
 
 
 def numbers(cells: Sequence[str], decimal: str | None) -> Floats:
     """Read numbers with this decimal mark. With None, a cell such as 1,234 is refused."""
     mark = decimal or "."
+    if mark == "." and _PLAIN.fullmatch("".join(cells)):
+        with contextlib.suppress(ValueError):  # the usual case, at a tenth of the cost
+            return np.array([cell or "nan" for cell in cells], float)
     values = np.full(len(cells), np.nan)
     for position, cell in enumerate(cells):
         if cell.casefold() in MISSING:

@@ -19,6 +19,7 @@ from ..text import decode
 
 Rows: TypeAlias = list[tuple[int, list[str]]]  # each row's line number, and its cells
 
+DAMAGED = (OSError, EOFError, ValueError, KeyError, lzma.LZMAError, zlib.error, zipfile.BadZipFile)
 _DELIMITERS = "\t;|,"
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
 
@@ -30,15 +31,7 @@ def read_rows(path: Path, content: bytes) -> tuple[Rows, bool]:
         frame = _binary_table(path, content)
     except InputError:
         raise
-    except (
-        OSError,
-        EOFError,
-        ValueError,
-        KeyError,
-        lzma.LZMAError,
-        zlib.error,
-        zipfile.BadZipFile,
-    ):
+    except DAMAGED:
         raise InputError(f"{path}: the file is damaged or cut short. Save it again.") from None
     if frame is None:
         rows = _text_rows(path, decode(content))
@@ -55,15 +48,20 @@ def _unpack(path: Path, content: bytes) -> bytes:
             return bytes(unpack.decompress(content))
     if content.startswith(b"PK\x03\x04"):
         archive = zipfile.ZipFile(io.BytesIO(content))
-        names = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]
-        if "xl/workbook.xml" not in names:
-            tables = [name for name in names if not Path(name).name.lower().startswith("readme")]
-            if len(tables) != 1:
-                raise InputError(
-                    f"{path}: the archive holds {len(tables)} files. Unpack the table."
-                )
-            return archive.read(tables[0])
+        if name := only_member(path, archive):
+            return archive.read(name)
     return content
+
+
+def only_member(path: Path, archive: zipfile.ZipFile) -> str | None:
+    """The name of the table in an archive, or None if the archive is a workbook."""
+    names = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]
+    if "xl/workbook.xml" in names:
+        return None
+    tables = [name for name in names if not Path(name).name.lower().startswith("readme")]
+    if len(tables) != 1:
+        raise InputError(f"{path}: the archive holds {len(tables)} files. Unpack the table.")
+    return tables[0]
 
 
 def _binary_table(path: Path, content: bytes) -> pd.DataFrame | None:
@@ -99,7 +97,7 @@ def _text_rows(path: Path, text: str) -> Rows:
     if declared := re.match(r'"?sep=(.)"?\s*$', lines[0] if lines else "", re.IGNORECASE):
         lines[0], delimiter = "\n", declared[1]
     else:
-        delimiter = max(_DELIMITERS, key=lambda mark: _regularity(lines[:200], mark))
+        delimiter = delimiter_of(lines[:200])
         if not _regularity(lines[:200], delimiter) and _regularity(lines[:200], " "):
             lines, delimiter = [line.strip() + "\n" for line in lines], " "
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != "\t")
@@ -115,6 +113,11 @@ def _text_rows(path: Path, text: str) -> Rows:
             f"{path}, line {line}: a quotation mark is never closed. Remove it."
         ) from None
     return rows
+
+
+def delimiter_of(lines: list[str]) -> str:
+    """The mark that splits the first lines of a file most regularly."""
+    return max(_DELIMITERS, key=lambda mark: _regularity(lines, mark))
 
 
 def _regularity(lines: list[str], delimiter: str) -> int:

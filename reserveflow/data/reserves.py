@@ -40,10 +40,8 @@ class Sources:
     quarterly: bool
 
 
-def load_sources(
-    folder: Folder, by_gdp: bool, control: str | None, end: datetime.date | None
-) -> Sources:
-    """Read what the panel needs. DFF stands in for EFFR, and the daily balances are optional."""
+def read_rates(folder: Folder, end: datetime.date | None) -> tuple[pd.Series, list[pd.Series]]:
+    """The funds rate, for which DFF may stand in, and the parts of the rate paid on reserves."""
     funds = folder.rate("DFF" if folder.file("DFF") and not folder.file("EFFR") else "EFFR")
     parts = []
     if folder.file("IOER") or not folder.file("IORB"):
@@ -51,10 +49,19 @@ def load_sources(
     if folder.file("IORB") or (end is not None and pd.Timestamp(end) >= _IORB_START):
         recent = folder.rate("IORB")
         parts.append(recent.loc[_IORB_START:] if parts else recent)
-    rate = None if control is None else folder.rate(control)
     for part in parts:
         _check_same_unit(funds, part, 5)
-        if rate is not None:
+    return funds, parts
+
+
+def load_sources(
+    folder: Folder, by_gdp: bool, control: str | None, end: datetime.date | None
+) -> Sources:
+    """Read what the panel needs. The daily balances are optional."""
+    funds, parts = read_rates(folder, end)
+    rate = None if control is None else folder.rate(control)
+    if rate is not None:
+        for part in parts:
             _check_same_unit(rate, part, 10)
     daily = folder.file("TGA_daily") is not None
     return Sources(

@@ -109,6 +109,12 @@ class Table:
         except cells.CellError as error:
             raise self.error(error.position, column, str(error)) from None
 
+    def truths(self, column: int) -> Floats:
+        """A column of ones and zeros, which may be written as words."""
+        words = {"true": "1", "yes": "1", "false": "0", "no": "0"}
+        rows = [(n, [words.get(cell.casefold(), cell) for cell in row]) for n, row in self.rows]
+        return replace(self, rows=rows).numbers(column)
+
     def dates(self, column: int) -> pd.DatetimeIndex:
         """The dates of a column."""
         try:

@@ -24,6 +24,10 @@ _LEAN = {
     "distributed.admin.system-monitor.gil.enabled": False,
     # This log keeps whole messages, and so the data of the last thousand tasks.
     "distributed.admin.low-level-log-length": 10,
+    # By default a worker hands freed arrays back to the system, and pays to fault them in again.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**27,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
+    "distributed.nanny.pre-spawn-environ.RAYON_NUM_THREADS": 1,  # pyfixest's threads
 }
 
 

@@ -8,8 +8,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+import dask
 import numpy as np
-import xarray as xr
 from distributed import Client, Future, as_completed
 from threadpoolctl import threadpool_limits
 
@@ -20,6 +20,9 @@ from .plan import Arrays, Task
 from .progress import Reporter
 from .store import open_store
 from .study import Study
+
+# A step carries its data, so that workers need no shared files. Dask would warn of each large one.
+_LARGE_TASKS = {"distributed.admin.large-graph-warning-threshold": "4GB"}
 
 
 def execute(
@@ -57,16 +60,16 @@ def execute(
             destination.publish(study.assemble(outputs))
 
 
-def execute_here(study: Study) -> xr.DataTree:
-    """The study's results, computed in this process with no cluster, checkpoints or store."""
+def execute_here(tasks: Sequence[Task]) -> list[list[Arrays]]:
+    """The outputs of some tasks, computed in this process with no cluster, checkpoints or store."""
     outputs: dict[Task, list[Arrays]] = {}
     with threadpool_limits(1):
-        for task in study.tasks:
+        for task in tasks:
             state, outputs[task] = _stacked([outputs[other][-1] for other in task.after]), []
             for index in range(len(task.costs)):
                 state, output = task.step(index, state)
                 outputs[task].append(output)
-        return study.assemble(list(outputs.values()))
+    return list(outputs.values())
 
 
 def _stacked(last: Sequence[Arrays]) -> Arrays | None:
@@ -83,7 +86,8 @@ def _submit(
 ) -> Future[Any]:
     # The partial hides the arguments from Dask, which would search and hash them.
     call = functools.partial(_on_one_thread, function, *arguments)
-    future: Future[Any] = client.submit(call, key=f"{name}-{uuid.uuid4().hex}")
+    with dask.config.set(_LARGE_TASKS):
+        future: Future[Any] = client.submit(call, key=f"{name}-{uuid.uuid4().hex}")
     return future
 
 

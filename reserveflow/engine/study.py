@@ -4,11 +4,12 @@ import dataclasses
 import hashlib
 import itertools
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from contextvars import ContextVar, copy_context
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import psutil
 import xarray as xr
@@ -31,6 +32,22 @@ _PACKAGES = (
     "dask",
     "arviz-stats",
 )
+
+
+_Result = TypeVar("_Result")
+_memory: ContextVar[dict[Any, Any]] = ContextVar("memory")
+
+
+def remembered(function: Callable[..., _Result]) -> Callable[..., _Result]:
+    """Call a slow reader once for all the points of a sweep. Callers must not change its result."""
+
+    def call(*arguments: Hashable) -> _Result:
+        memory = _memory.get({})
+        if (function, arguments) not in memory:
+            memory[function, arguments] = function(*arguments)
+        return memory[function, arguments]
+
+    return call
 
 
 @dataclass(frozen=True)
@@ -167,10 +184,12 @@ def prepare(
         with blaming("in [sweep]"):
             for key, value in sweep.extremes(grid):
                 validate(kind.schema, with_keys(values, points[0] | {key: value}), base=base)
-    plans, size = [], 0
+    plans, size, context = [], 0, copy_context()
+    context.run(_memory.set, {})
+    plan_grid = kind.plan_grid or (lambda job, _: kind.plan(job))
     for job, point in zip(jobs, points, strict=True):
         with blaming(f"with {sweep.describe(point)}" if point else None):
-            plans.append(kind.plan_grid(job, grid) if kind.plan_grid else kind.plan(job))
+            plans.append(context.run(plan_grid, job, grid))
         size += plans[-1].size
         _check_memory(size * len(jobs) // len(plans), source)
     return Study(kind, axes, jobs, plans, swept)

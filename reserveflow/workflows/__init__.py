@@ -12,6 +12,8 @@ KINDS = {
     "desk": "how the trading desk reacts: a Tobit that may be dynamic and may drift",
     "inventory": "the excess reserves that a bank chooses to hold when runs are possible",
     "multiplier": "the money multiplier, and which ratio moved it",
+    "banking": "banks' demand curves and balance-sheet costs",
+    "counterfactual": "what a change in reserves does to rates, lending and deposits",
     "tvpvar": "a time-varying VAR with stochastic volatility, on any table",
 }
 

@@ -1,0 +1,88 @@
+"""One banking equilibrium against SciPy's newton_krylov, its growth with size, and farmed blocks.
+
+    python benchmarks/counterfactual.py
+
+The economies are simulated. The peer solves for all rates, on the plain NumPy residual of
+tests/plain_banks.py, to the same 1e-6 bp. The exit status is 1 if a target is missed.
+"""
+
+import functools
+import sys
+import timeit
+import warnings
+from pathlib import Path
+
+import numpy as np
+from scipy.optimize import newton_krylov
+from threadpoolctl import threadpool_limits
+
+import reserveflow
+from reserveflow.engine.cluster import ClusterSettings, connect
+from reserveflow.engine.farm import farm
+from reserveflow.models.banking.parameters import ParameterSettings
+from reserveflow.models.counterfactual.equilibrium import SolverSettings
+from reserveflow.models.counterfactual.experiment import Year, prepare
+from reserveflow.models.counterfactual.settings import ScenarioSettings
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from plain_banks import HESSIAN, Plain
+
+BANKS, SPREAD, LEAST_RATIO, MOST_GROWTH = 3700, 11.55, 5, 15
+PARAMETERS = ParameterSettings().parameters
+
+
+@functools.cache
+def tables(banks: int) -> tuple:
+    simulated = reserveflow.simulate_banks(banks=banks, years=1)
+    return simulated["markets"], simulated["banks"]
+
+
+def year(banks: int, blocks: int = 1) -> Year:
+    scenario, solver = ScenarioSettings(spread=SPREAD), SolverSettings(blocks=blocks)
+    return prepare(*tables(banks), PARAMETERS, [], scenario, solver, 0, farm).years[2008]
+
+
+def peer(plain: Plain) -> np.ndarray:
+    def residual(rates: np.ndarray) -> np.ndarray:
+        quantity, slope = plain.demand(rates)
+        moved = plain.sheets(quantity) / plain.branches
+        costs = HESSIAN[:2] @ np.vstack([moved, (SPREAD - HESSIAN[2, :2] @ moved) / HESSIAN[2, 2]])
+        return rates + 1 / slope - 1 / plain.slope - plain.sign * costs[plain.lends, plain.bank]
+
+    return newton_krylov(residual, np.zeros(len(plain.before)), f_tol=1e-6)
+
+
+def seconds(one: Year) -> float:
+    with threadpool_limits(1):
+        return min(timeit.repeat(lambda: one.totals(PARAMETERS), number=1, repeat=4))
+
+
+def main() -> bool:
+    warnings.filterwarnings("ignore", "Sending large graph")
+    small, large, plain = year(BANKS), year(10 * BANKS), Plain(*tables(BANKS))
+    with threadpool_limits(1):
+        gap = peer(plain)[small.economy.rows] - small.totals(PARAMETERS)[0].rate_change
+        turns = [
+            (seconds(small), seconds(large), timeit.timeit(lambda: peer(plain), number=1))
+            for _ in range(5)
+        ]
+    ours, tenfold, theirs = np.min(turns, axis=0)
+    rows = len(small.economy.rows), len(large.economy.rows)
+    print(
+        f"{rows[0]:,} rates: {1e3 * ours:.1f} ms against {1e3 * theirs:.0f} ms, "
+        f"{theirs / ours:.1f} times"
+    )
+    print(f"The rates differ by at most {np.abs(gap).max():.1e} bp")
+    print(f"{rows[1]:,} rates: {1e3 * tenfold:.0f} ms, {tenfold / ours:.1f} times as long")
+    with connect(ClusterSettings(workers=2), 2) as client:
+        for banks in (BANKS, 10 * BANKS):
+            jobs = (functools.partial(seconds, year(banks, blocks)) for blocks in (1, 2, 8))
+            times = ", ".join(
+                f"{1e3 * client.submit(job, pure=False).result():.0f}" for job in jobs
+            )
+            print(f"{banks:,} banks on 2 workers, in 1, 2 and 8 blocks: {times} ms")
+    return theirs / ours >= LEAST_RATIO and tenfold / ours <= MOST_GROWTH
+
+
+if __name__ == "__main__":
+    sys.exit(not main())

@@ -1,0 +1,36 @@
+"""The daily series behind the banking model's reserve spread."""
+
+import pandas as pd
+
+from ..errors import InputError
+from .calendar import business_days
+from .folder import Folder
+from .reserves import read_rates
+
+
+def reserve_spread(folder: Folder) -> pd.Series:
+    """Interest on reserves less the funds rate, in bp."""
+    funds, paid = read_rates(folder, None)
+    return (100 * (pd.concat(paid) - funds)).dropna().round(8)
+
+
+def treasury_changes(folder: Folder, first: int, last: int) -> pd.DataFrame:
+    """Daily changes in the spread (bp), the Treasury's account and reverse repos, and the week's
+    change in reserves ($tn), in the years from `first` to `last`."""
+    treasury, repos = folder.dollars("TGA_daily"), folder.dollars("RRPONTSYD")
+    days = business_days(treasury.index[0], treasury.index[-1])
+    levels = {
+        "spread": reserve_spread(folder).reindex(days),
+        "treasury": treasury.reindex(days) / 1e3,
+        "reverse_repos": repos.reindex(days).fillna(0.0).where(days <= repos.index[-1]) / 1e3,
+    }
+    weekly = folder.dollars("WRBWFRBL").diff() / 1e3
+    week = weekly.reindex(days, method="bfill", tolerance=pd.Timedelta(days=6))
+    changes = pd.DataFrame(levels).diff().assign(reserves=week).loc[str(first) : str(last)]
+    if len(changes.dropna()) < 60:
+        raise InputError(
+            f"{treasury.name}: with the other series it has {len(changes.dropna())} days in "
+            f"{first} "
+            f"to {last}, the years of the banks' data. Supply more, or remove data.series."
+        )
+    return changes

@@ -1,0 +1,37 @@
+"""Appendix A: a standard logit whose outside good is not observed.
+
+By (OA5), log Q + log(1 + exp(-u - delta)) is the log of the market's size, which the instrument
+does not move. That is one moment, which is monotone in the banks' common quality delta.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import expit
+
+from .regressions import Regression
+
+
+def common_quality(regression: Regression) -> tuple[float, float]:
+    """Delta, and the mean outside share that it implies. NaN if no delta meets the moment."""
+    data = regression.data
+    if len(data) < len(regression.controls) + 3:
+        return np.nan, np.nan
+    weights, appeal = regression.residuals("instrument").to_numpy(), data["desirability"].to_numpy()
+
+    def moment(delta: float) -> float:
+        return float(weights @ (data["log_total"].to_numpy() + np.logaddexp(0, -appeal - delta)))
+
+    low, high = -appeal.max() - 20, -appeal.min() + 20
+    if not moment(low) * moment(high) < 0:
+        return np.nan, np.nan
+    delta = brentq(moment, low, high)
+    return delta, float(expit(-appeal - delta).mean())
+
+
+def by_year(regression: Regression, years: np.ndarray) -> np.ndarray:
+    """The same from each year's cross-section, as the appendix has it."""
+    data = regression.data
+    parts = (replace(regression, data=data[data["year"] == year], effects=[]) for year in years)
+    return np.array([common_quality(part) for part in parts])

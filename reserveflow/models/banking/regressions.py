@@ -1,0 +1,90 @@
+"""Least squares and 2SLS with fixed effects and clustered errors, by pyfixest."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Coefficients and errors by term. Those that the data cannot identify are NaN."""
+
+    coefficients: pd.Series
+    errors: pd.Series
+    observations: int = 0
+    r_squared: float = np.nan
+
+
+@dataclass(frozen=True)
+class Regression:
+    """What regressions on one sample share. A column named `weight` weights the rows."""
+
+    data: pd.DataFrame
+    controls: Sequence[str]
+    effects: Sequence[str]
+    cluster: str
+
+    def fit(self, outcome: str, term: str, instrument: str | None = None) -> Fit:
+        """Regress `outcome` on `term` and the controls, over the rows that have them all."""
+        terms = [term, *self.controls]
+        model, names = self._estimate(outcome, term, instrument)
+        if model is None:
+            return Fit(pd.Series(np.nan, terms), pd.Series(np.nan, terms))
+        terms += [] if self.effects else ["Intercept"]
+        found = (part.rename(names).reindex(terms) for part in (model.coef(), model.se()))
+        coefficients, errors = found
+        return Fit(coefficients, errors, int(model._N), np.nan if instrument else model._r2)
+
+    def residuals(self, outcome: str) -> pd.Series:
+        """What the controls and effects leave of a column that is complete, as the others are."""
+        model, _ = self._estimate(outcome, None, None)
+        return pd.Series(np.nan if model is None else model.resid(), self.data.index)
+
+    def _estimate(
+        self, outcome: str, term: str | None, instrument: str | None
+    ) -> tuple[Any, dict[str, str]]:
+        import pyfixest  # takes seconds, and only workers need it
+
+        # A formula is code, so it never sees a user's names.
+        names = {f"x{i}": name for i, name in enumerate(self.controls)}
+        right = " + ".join([*(["term"] if term and not instrument else []), *names]) or "1"
+        effects = {f"effect{i}": name for i, name in enumerate(self.effects)}
+        roles = {"y": outcome, "term": term, "z": instrument, "cluster": self.cluster}
+        roles |= names | effects | {"weight": "weight" if "weight" in self.data else None}
+        data = pd.DataFrame({role: self.data[name] for role, name in roles.items() if name})
+        weighted = "weight" in data
+        data = (data[data["weight"] > 0] if weighted else data).dropna().reset_index(drop=True)
+        if term is not None:
+            data = _without_singletons(data, list(effects))
+        if data["cluster"].nunique() < 2 or any(
+            data[c].nunique() < 2 for c in {"term", "z"} & set(data)
+        ):
+            return None, {}
+        parts = [f"y ~ {right}", " + ".join(effects), "term ~ z" if instrument else ""]
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # collinear controls are dropped
+            try:
+                model = pyfixest.feols(
+                    " | ".join(filter(None, parts)),
+                    data,
+                    vcov="iid" if weighted else {"CRV1": "cluster"},  # resamples need no errors
+                    weights="weight" if weighted else None,
+                    fixef_rm="none",
+                )
+            except (ValueError, ZeroDivisionError, np.linalg.LinAlgError):  # nothing varies within
+                return None, {}
+        return model, names | {"term": term or ""}
+
+
+def _without_singletons(data: pd.DataFrame, effects: list[str]) -> pd.DataFrame:
+    """Drop rows that have an effect to themselves. Pyfixest would, but crashes if none is left."""
+    while effects:
+        shared = np.all([data[effect].duplicated(keep=False) for effect in effects], axis=0)
+        if shared.all():
+            break
+        data = data[shared].reset_index(drop=True)
+    return data

@@ -1,0 +1,58 @@
+"""Draws of the parameters from the standard errors in Tables 2 to 5, OA3 and OA4.
+
+The paper gives no covariances, so the estimates are drawn independently. H is solved again from
+each draw of Tables 4 and 5. Demand parameters are kept to their signs, and beta_o to (0, 1).
+"""
+
+import numpy as np
+import xarray as xr
+from scipy.stats import truncnorm
+
+from ...errors import InputError
+from ..banking.parameters import Parameters, ParameterSettings, hessian
+from ..banking.results import stored_parameters
+
+TABLE_4 = np.array([[-3.17, 2.46, 28.31, 26.37, 18.97], [30.98, -24.57, 1048.26, 474.34, 1084.52]])
+_TABLE_4_ERRORS = np.array([[0.32, 0.92, 8.11, 6.25, 8.12], [7.96, 14.85, 417.94, 136.09, 508.92]])
+_RESERVE_COST, _RESERVE_COST_ERROR = 0.51, 0.51 * 1.82 / 7.88
+_ERRORS = {  # of alpha, and of beta_o
+    "deposits": (49.07, 0.06),
+    "mortgages": (167.24, 0.03),
+    "loans": (89.25, 0.01),
+    "loans: high": (221.64, 0.01),
+    "loans: low": (88.09, 0.01),
+}
+
+
+def published_draws(centre: Parameters, count: int, seed: int) -> list[Parameters]:
+    """The published errors around `centre`. A longer list begins with the shorter."""
+    streams = np.random.default_rng([seed, 1]).spawn(3)
+    errors = np.array([_ERRORS.get(name, _ERRORS["loans"]) for name in centre.systems]).T
+    size, beta = np.abs(centre.sensitivity), centre.outside_elasticity
+    chances = streams[0].random((count, 2, len(size)))
+    sizes = truncnorm.ppf(chances[:, 0], -size / errors[0], np.inf, size, errors[0])
+    betas = truncnorm.ppf(chances[:, 1], -beta / errors[1], (1 - beta) / errors[1], beta, errors[1])
+    tables = streams[1].normal(TABLE_4, _TABLE_4_ERRORS, (count, *TABLE_4.shape))
+    costs = streams[2].normal(_RESERVE_COST, _RESERVE_COST_ERROR, count)
+    shift, signs = centre.hessian - hessian(TABLE_4, _RESERVE_COST), np.sign(centre.sensitivity)
+    return [
+        Parameters(centre.systems, signs * sizes[i], betas[i], shift + hessian(tables[i], costs[i]))
+        for i in range(count)
+    ]
+
+
+def choose_parameters(
+    settings: ParameterSettings, estimates: xr.DataTree | None, count: int, seed: int
+) -> tuple[Parameters, list[Parameters]]:
+    """The parameters and up to `count` draws: those of a `banking` result, or else the
+    settings'."""
+    if estimates is None:
+        return settings.parameters, published_draws(settings.parameters, count, seed)
+    if settings != ParameterSettings():
+        raise InputError(
+            "its estimates would replace the keys of [model]. Remove one or the other."
+        )
+    parameters, draws = stored_parameters(estimates)
+    if count and not draws:
+        raise InputError("it has no resamples to draw. Estimate it with bootstrap.replications.")
+    return parameters, draws[:count]

@@ -1,0 +1,101 @@
+"""One year's banks and markets as arrays, and the blocks of markets that are solved together."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ...kernels.jit import Floats
+from ..banking.parameters import PRODUCTS, Parameters
+from . import kernels
+
+
+@dataclass(frozen=True)
+class Block:
+    """Some whole markets. `markets` has the outside option, a and theta of each."""
+
+    starts: NDArray[np.int64]
+    quantity: Floats
+    markets: Floats
+
+    @property
+    def rows(self) -> slice:
+        """Its place among the rows of the economy."""
+        return slice(self.starts[0], self.starts[-1])
+
+    def __call__(self, cost: Floats, utility: Floats, out: Floats | None = None) -> Floats:
+        """The solution of each row for changes in marginal costs, from a guess of the utility."""
+        solution = np.empty((len(cost), kernels.COLUMNS)) if out is None else out
+        solution[:, kernels.UTILITY] = utility
+        kernels.solve_markets(self.starts, self.quantity, self.markets, cost, solution)
+        return solution
+
+
+@dataclass(frozen=True)
+class Economy:
+    """Rows are sorted by market, and market k begins at `starts[k]`.
+
+    `rows` and `bank_rows` are positions in the two tables. A row's slot is its bank's number for
+    deposits, and that plus the number of banks for lending.
+    """
+
+    rows: NDArray[np.int64]
+    bank_rows: NDArray[np.int64]
+    starts: NDArray[np.int64]
+    slots: NDArray[np.uint32]
+    product: NDArray[np.int8]
+    quantity: Floats
+    system: NDArray[np.int64]
+    outside: Floats
+    branches: Floats
+
+    @classmethod
+    def build(
+        cls, markets: pd.DataFrame, banks: pd.DataFrame, year: int, systems: Sequence[str]
+    ) -> "Economy":
+        """From checked tables. The order of their rows does not affect the result."""
+        bank_rows = np.flatnonzero(banks["year"] == year)
+        bank_rows = bank_rows[np.argsort(banks["bank_key"].to_numpy()[bank_rows])]
+        rows = np.flatnonzero(markets["year"] == year)
+        bank = pd.Index(bank_rows).get_indexer(markets["bank_row"].iloc[rows])
+        market = markets.iloc[rows].groupby(["system", "market_key"]).ngroup().to_numpy()
+        order = np.lexsort((bank, market))
+        table = markets.iloc[rows[order]]
+        starts = np.flatnonzero(np.diff(market[order], prepend=-1, append=-1))
+        product = pd.Index(PRODUCTS).get_indexer(table["product"])
+        return cls(
+            rows[order],
+            bank_rows,
+            starts,
+            (bank[order] + len(bank_rows) * (product > 0)).astype(np.uint32),
+            product.astype(np.int8),
+            np.array(table["quantity"], float),
+            pd.Index(systems).get_indexer(table["system"].iloc[starts[:-1]]),
+            np.array(table["outside"].iloc[starts[:-1]], float),
+            np.array(banks["branches"].iloc[bank_rows], float),
+        )
+
+    @property
+    def bank(self) -> NDArray[np.int64]:
+        """The number of each row's bank."""
+        return self.slots.astype(np.int64) % len(self.branches)
+
+    def by_row(self, values: Floats) -> Floats:
+        """Each market's value, on all its rows."""
+        return np.repeat(values, np.diff(self.starts))
+
+    def blocks(self, parameters: Parameters, count: int) -> list[Block]:
+        """The markets, in at most `count` blocks of about equal size."""
+        beta = parameters.outside_elasticity[self.system]
+        logit, a = np.isnan(beta), np.abs(parameters.sensitivity[self.system]) / 1e4
+        markets = np.column_stack([self.outside * logit, a, np.where(logit, 1.0, 1 - beta)])
+        cuts = np.unique(np.searchsorted(self.starts, np.linspace(0, len(self.rows), count + 1)))
+        return [
+            Block(
+                self.starts[i : j + 1], self.quantity[self.starts[i] : self.starts[j]], markets[i:j]
+            )
+            for i, j in itertools.pairwise(cuts)
+        ]

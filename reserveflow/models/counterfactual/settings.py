@@ -1,0 +1,59 @@
+"""The keys of a counterfactual."""
+
+from collections.abc import Sequence
+from typing import Annotated, Self, TypeAlias
+
+from pydantic import Field, model_validator
+
+from ...errors import InputError
+from ...schema import Number, Positive, Settings, Whole, one_of
+
+_Yearly: TypeAlias = Annotated[
+    Number | tuple[Number, ...] | dict[int, Number] | None,
+    one_of("a number, a list with one for each year, or a table such as { 2008 = 800 }"),
+]
+
+
+class ScenarioSettings(Settings):
+    """What changes. With none of these set, $1,000bn of reserves are injected."""
+
+    injection: _Yearly = Field(default=None, examples=[1000], json_schema_extra={"usual": True})
+    """$bn of reserves added, or withdrawn if negative: one figure, or one for each year in
+    order."""
+    spread: _Yearly = Field(default=None, examples=[10])
+    """In place of an injection, the change in the spread on reserves, in bp."""
+    funding_cost: Number | None = Field(default=None, examples=[7.44])
+    """Appendix I: bp added to treated banks' marginal cost of every asset. Alone, it leaves the
+    spread as it is."""
+    treated_share: Annotated[Positive, Field(le=1)] = 0.291
+    """The share of banks that are treated at random, unless the banks have a column treated."""
+
+    @model_validator(mode="after")
+    def _one_instrument(self) -> Self:
+        if self.injection is not None and self.spread is not None:
+            raise ValueError("set injection or spread, not both, as each determines the other")
+        return self
+
+    def by_year(self, years: Sequence[int]) -> tuple[str, list[float]]:
+        """Which of injection and spread is set, and its value in each year."""
+        key, given = (
+            ("injection", self.injection) if self.spread is None else ("spread", self.spread)
+        )
+        if given is None:
+            key, given = ("injection", 1000.0) if self.funding_cost is None else ("spread", 0.0)
+        if isinstance(given, dict):
+            given = tuple(given[year] for year in years if year in given)
+        values = list(given) if isinstance(given, tuple) else [given] * len(years)
+        if len(values) != len(years):
+            raise InputError(
+                f"scenario.{key} has {len(values)} figures for the {len(years)} years of the data "
+                f"({', '.join(map(str, years))}). Give one figure, or one for each year."
+            )
+        return key, values
+
+
+class UncertaintySettings(Settings):
+    """Intervals from draws of the parameters."""
+
+    draws: Annotated[Whole, Field(le=1_000_000)] = 0
+    """How many. They come from a banking store's bootstrap, or else from the published errors."""

@@ -1,0 +1,207 @@
+"""Tables 7 and OA9 and Figures 3 to 5 of the banking paper, from a `counterfactual` store."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from . import style
+from .findings import Block, Report, Table, Text, band, formatted, present
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+def _summary(results: xr.DataTree) -> xr.Dataset:
+    summary = results["summary"].to_dataset()
+    return summary.sel(year=present(summary["observed_quantity"])["year"])
+
+
+def _has(summary: xr.Dataset, name: str) -> bool:
+    return name in summary and bool(summary[name].notnull().any())
+
+
+def _sentence(summary: xr.Dataset) -> str:
+    reserves, spread = (float(summary[name].mean()) for name in ("injection", "spread_change"))
+    change = summary["quantity_change"].mean("year").to_numpy()
+    words = (
+        f"With reserves {'down' if reserves < 0 else 'up'} by ${abs(reserves):,.0f}bn, "
+        "their spread "
+        f"changes by {spread:+z.2f} bp, lending by {change[1:].sum():+z,.1f}bn and deposits by "
+        f"{change[0]:+z,.1f}bn dollars{', in the average year' * (summary.sizes['year'] > 1)}."
+    )
+    if _has(summary, "crowding_out") and not _has(summary, "group_change"):
+        words += (
+            f" Each dollar of reserves crowds out {float(summary['crowding_out']):.2f} cents "
+            "of lending"
+        )
+        if _has(summary, "crowding_out_band"):
+            low, high = formatted(summary["crowding_out_band"].sel(quantile=[0.05, 0.95]), ".1f")
+            words += f" (90% interval {low} to {high})"
+        words += "."
+    return words
+
+
+def _findings(results: xr.DataTree) -> list[Block]:
+    summary = _summary(results)
+    mean, checks = summary.mean("year"), results["diagnostics"].dataset.sel(year=summary["year"])
+    table = {
+        "": [*(name.title() for name in summary["product"].to_numpy()), "Reserves"],
+        "Rate, bp": [
+            *formatted(mean["rate_change"], "+z.2f"),
+            f"{float(mean['spread_change']):+z.2f}",
+        ],
+        "Quantity, $bn": [
+            *formatted(mean["quantity_change"], "+z,.1f"),
+            f"{float(mean['injection']):+z,.1f}",
+        ],
+    }
+    change = summary["quantity_change"]
+    years = {
+        "Year": formatted(summary["year"], "d"),
+        "Reserves": formatted(summary["injection"], "z,.0f"),
+        "Spread, bp": formatted(summary["spread_change"], "z.2f"),
+        **{str(one["product"].item()).title(): formatted(one, "z,.1f") for one in change.T},
+        "Cents": formatted(summary["crowding_out_by_year"], "z.2f"),
+    }
+    if _has(summary, "spread_change_band"):
+        years["90% of spread"] = band(summary["spread_change_band"], 0.05, 0.95, "z.1f")
+    solved = bool(checks["converged"].all())
+    blocks: list[Block] = [
+        Text(
+            _sentence(summary)
+            if solved
+            else "No equilibrium was found. These are the last trial values.",
+            "finding",
+        ),
+        Table("Average changes (the paper's Table 7)", table),
+        Table("Changes by year, in $bn", years),
+    ]
+    if _has(summary, "group_change"):
+        treated, control = mean["group_change"]
+        rows = xr.concat(
+            [treated, control, treated - control], "line", coords="minimal", compat="override"
+        )
+        sides = {"": ["Treated", "Control", "Difference"]}
+        sides |= {str(one["holding"].item()).title(): formatted(one, "z,.2f") for one in rows.T}
+        blocks.append(Table("A rise in funding costs, in $bn (Table OA9)", sides))
+    blocks.append(
+        Text(
+            "The largest error in a first-order condition is "
+            f"{float(checks['residual'].max()):.1e} bp."
+        )
+    )
+    if "draws" in results and (flaws := results["draws/flaw"].to_numpy()).size:
+        used = results["draws/used"].fillna(0).to_numpy().astype(bool)
+        words = (
+            f"The intervals use {used.sum():,} of {int(results['draws/used'].count()):,} draws of "
+            "the parameters."
+        )
+        for flaw, count in zip(*np.unique(flaws[flaws != ""], return_counts=True), strict=True):
+            words += f" In {count:,}, {flaw}."
+        short = (results["draws/negative_holdings"].to_numpy()[used] > 0).any(axis=1).sum()
+        blocks.append(
+            Text(
+                words
+                + f" In {short:,} that are used, some bank's securities would be negative."
+                * bool(short)
+            )
+        )
+    return blocks
+
+
+def _line(
+    panel: "Axes", values: xr.DataArray, number: int, words: str, bands: xr.DataArray | None = None
+) -> None:
+    colour, dashes = style.LINES[number]
+    years = values["year"].to_numpy()
+    panel.plot(years, values, color=colour, ls=dashes, marker="o", ms=4, label=words)
+    if bands is not None:
+        low, high = bands.sel(quantile=[0.05, 0.95]).transpose("quantile", ...)
+        panel.vlines(years, low, high, color=colour, alpha=0.3, lw=7, label="90% interval")
+    panel.set_xticks(years[:: max(len(years) // 10, 1)], years[:: max(len(years) // 10, 1)])
+    panel.set_xlim(years[0] - 0.5, years[-1] + 0.5)
+
+
+def _years(results: xr.DataTree) -> "Figure":
+    """Figures 3, 4 and 5."""
+    summary = _summary(results)
+    figure, (loans, reserves, change, spread) = style.panels(
+        results, "The reserve supply channel", 2, 2
+    )
+    figure.set_figheight(7)
+    before, moved = (
+        summary[name].sel(product="loans") for name in ("observed_quantity", "quantity_change")
+    )
+    bands = _has(summary, "spread_change_band")
+    _line(loans, before, 0, "Observed")
+    _line(loans, before + moved, 1, "With the change")
+    _line(loans, before - moved, 2, "Less the change")
+    _line(reserves, summary["injection"], 0, "Reserves")
+    _line(
+        change,
+        moved,
+        0,
+        "Loans",
+        summary["quantity_change_band"].sel(product="loans") if bands else None,
+    )
+    _line(
+        spread,
+        summary["spread_change"],
+        0,
+        "Model's change",
+        summary["spread_change_band"] if bands else None,
+    )
+    if _has(summary, "observed_spread"):
+        _line(spread, summary["observed_spread"], 1, "Interest on reserves less funds rate")
+    style.label(loans, "Loans to firms", "$bn")
+    style.label(reserves, "Change in reserves", "$bn")
+    style.label(change, "Change in loans to firms", "$bn")
+    style.label(spread, "The spread on reserves", "bp")
+    for panel in (loans, spread):
+        panel.legend(frameon=False, fontsize=9)
+    return figure
+
+
+def _markets(results: xr.DataTree) -> "Figure":
+    markets = results["by_market"].to_dataset().dropna("market_row", subset=["observed_quantity"])
+    products = np.array([name.partition(":")[0] for name in markets["product"].to_numpy()])
+    names = [name for name in results["summary/product"].to_numpy() if name in products]
+    figure, axes = style.panels(
+        results, "Changes in rates, across markets", 1, len(names), share_x=False
+    )
+    for panel, name in zip(axes, names, strict=True):
+        values = markets["rate_change"].to_numpy()[products == name]
+        values = values[np.isfinite(values)].round(6)
+        panel.hist(
+            values,
+            40,
+            range=tuple(np.quantile(values, [0.002, 0.998])) if len(values) else None,
+            color=style.BLUE,
+        )
+        style.label(panel, name.title(), "markets and years")
+        panel.set_xlabel("bp")
+    return figure
+
+
+def _draws(results: xr.DataTree) -> "Figure | None":
+    summary = _summary(results)
+    if not _has(summary, "crowding_out_band"):
+        return None
+    values = results["draws/crowding_out"].to_numpy()[results["draws/used"].to_numpy() == 1]
+    figure, (panel,) = style.panels(results, "Lending crowded out, over draws of the parameters", 1)
+    panel.hist(values, 40, color=style.BLUE)
+    panel.axvline(
+        float(summary["crowding_out"]), color=style.ORANGE, ls="--", label="At the estimates"
+    )
+    panel.set(xlabel="cents for each dollar of reserves", ylabel="draws")
+    panel.legend(frameon=False)
+    return figure
+
+
+REPORT = Report(
+    "What a change in reserves does to lending",
+    _findings,
+    {"years": _years, "markets": _markets, "draws": _draws},
+)

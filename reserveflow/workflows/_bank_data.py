@@ -1,0 +1,103 @@
+"""The tables of banks and markets, as `banking` and `counterfactual` jobs read them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+from pydantic import Field
+
+from ..data.bank_tables import Assumptions, build_tables
+from ..data.table import Spelling, read_table
+from ..engine.plan import InputPath
+from ..engine.study import remembered
+from ..errors import InputError
+from ..models.banking.simulate import SimulationSettings, simulate
+
+_LABELS = {
+    "markets": ("product", "market", "bank"),
+    "banks": ("bank",),
+    "counties": ("market",),
+    "firms": ("firm", "market", "bank"),
+}
+_OPTIONAL_LABELS = ("segment", "state")
+
+
+class BankFiles(Spelling):
+    """The keys that both kinds have."""
+
+    series: InputPath | None = Field(default=None, examples=["data"])
+    """The folder of public US series, for the Treasury's account and the spread on reserves."""
+    simulated: bool = False
+    """Use the economy that [simulation] describes, in place of any tables."""
+
+
+@dataclass
+class Tables:
+    """Frames by name, the digest of each file, and notes."""
+
+    frames: dict[str, pd.DataFrame]
+    inputs: dict[Path, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def read(self, name: str, path: Path, spelling: Spelling, numbers: Sequence[str]) -> None:
+        """Add a table, with those of `numbers` that its file has."""
+        only = Spelling(decimal=spelling.decimal, day_first=spelling.day_first)
+        frame, self.inputs[path] = _read(path, only, _LABELS[name], tuple(numbers))
+        self.frames[name] = frame.copy()
+
+    def describe(self) -> list[str]:
+        """The size of the data, then the notes."""
+        markets, banks = self.frames["markets"], self.frames["banks"]
+        first, last = markets["year"].min(), markets["year"].max()
+        span = f"{first:.0f}" if first == last else f"{first:.0f} to {last:.0f}"
+        notes = [
+            f"{len(markets):,} rates of {banks['bank'].nunique():,} banks, {span}.",
+            *self.notes,
+        ]
+        guessed = int((markets.get("approximate", pd.Series()) == 1).sum())
+        if guessed and not any("APPROXIMATION" in note for note in notes):
+            notes.append(
+                f"APPROXIMATION: {guessed:,} rows spread a bank's lending over its branch markets."
+            )
+        return notes
+
+
+@remembered
+def _read(
+    path: Path, spelling: Spelling, labels: tuple[str, ...], numbers: tuple[str, ...]
+) -> tuple[pd.DataFrame, str]:
+    table = read_table(path, spelling, ("year", *labels, *numbers))
+    texts = [*labels, *(name for name in _OPTIONAL_LABELS if table.find(name) is not None)]
+    columns: dict[str, object] = {name: table.text(table.column(name)) for name in texts}
+    for name in ("year", *numbers):
+        if name in ("year", numbers[0]) or (name not in columns and table.find(name) is not None):
+            column = table.column(name)
+            columns[name] = (table.truths if name in ("treated", "approximate") else table.numbers)(
+                column
+            )
+    frame = pd.DataFrame(columns, pd.Index([line for line, _ in table.rows], name="line"))
+    frame.attrs["source"] = str(path)
+    return frame, table.digest
+
+
+@remembered
+def _simulated(settings: str) -> dict[str, pd.DataFrame]:
+    return simulate(SimulationSettings.model_validate_json(settings))
+
+
+def simulated_tables(settings: SimulationSettings) -> Tables:
+    """The tables of a simulated economy."""
+    return Tables(dict(_simulated(settings.model_dump_json())))
+
+
+def write_tables(folder: str, out: str, years: Sequence[int], overwrite: bool) -> list[str]:
+    """Build the tables from public files, and save them as CSV. Returns notes, then the files."""
+    paths = {name: Path(out, f"{name}.csv") for name in ("markets", "banks", "counties", "dropped")}
+    for path in (path for path in paths.values() if path.exists() and not overwrite):
+        raise InputError(f"{path} exists. Choose another folder with --out, or add --overwrite.")
+    built = build_tables(Path(folder).expanduser(), years, Assumptions(), Spelling(), True)
+    Path(out).mkdir(parents=True, exist_ok=True)
+    for name, path in paths.items():
+        getattr(built, name).to_csv(path, index=False, float_format="%.12g")
+    return [*built.notes, *(f"Table: {path}" for path in paths.values())]

@@ -1,0 +1,121 @@
+"""Kind `banking`: demand and costs of banks, estimated from tables of banks and markets."""
+
+from dataclasses import replace
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from ..data.folder import Folder
+from ..data.treasury import treasury_changes
+from ..engine.plan import InputPath, Job, Kind, Plan, Task
+from ..models.banking.estimate import PointEstimates, resamples
+from ..models.banking.panel import Prepared, prepare
+from ..models.banking.parameters import ITEMS, Parameters
+from ..models.banking.results import assemble
+from ..models.banking.settings import BootstrapSettings, ModelSettings
+from ..models.banking.simulate import SimulationSettings, simulate_treasury
+from ..report.banking import REPORT
+from ._bank_data import BankFiles, Tables, simulated_tables
+
+__all__ = ["KIND", "REPORT"]
+
+_IN_BP = {"bp": 1, "percent": 100, "fraction": 10_000}
+
+
+class Data(BankFiles):
+    """The tables. `reserveflow tables` builds the first three from public files, less the rates."""
+
+    markets: InputPath | None = Field(
+        default=None, examples=["markets.csv"], json_schema_extra={"usual": True}
+    )
+    """Columns year, product (deposits, mortgages or loans), market, bank, quantity ($mn) and rate;
+    branches for deposits; outside ($mn), and optionally segment, for loans."""
+    banks: InputPath | None = Field(
+        default=None, examples=["banks.csv"], json_schema_extra={"usual": True}
+    )
+    """Columns year, bank, branches, deposits, lending and securities ($mn); optionally provision
+    and insured, as ratios."""
+    counties: InputPath | None = Field(
+        default=None, examples=["counties.csv"], json_schema_extra={"usual": True}
+    )
+    """Columns year, market and damage ($); and state, its loan market, unless it is a FIPS code."""
+    firms: InputPath | None = Field(default=None, examples=["firms.csv"])
+    """Each loan's year, firm, market, bank and quantity, for the outside option and appendix C."""
+    rate_unit: Literal["bp", "percent", "fraction"] = "bp"
+    """The unit of the column rate."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if [path is None for path in (self.markets, self.banks, self.counties)] != [
+            self.simulated
+        ] * 3:
+            raise ValueError("set markets, banks and counties, or else simulated = true")
+        return self
+
+
+class BankingJob(Job):
+    """Demand for deposits, mortgages and loans, and the cost of a bank's balance sheet. Paths are
+    relative to this file."""
+
+    data: Data
+    model: ModelSettings = ModelSettings()
+    bootstrap: BootstrapSettings = BootstrapSettings()
+    simulation: SimulationSettings = SimulationSettings()
+
+
+def _tables(job: BankingJob) -> Tables:
+    data, controls = job.data, job.model.controls.columns
+    tables = simulated_tables(job.simulation) if data.simulated else Tables({})
+    for name, numbers in (
+        (
+            "markets",
+            ["quantity", "rate", "branches", "outside", "instrument", "approximate", *controls],
+        ),
+        ("banks", ["branches", *ITEMS, "insured", "disasters", "bartik", *controls]),
+        ("counties", ["damage", *controls]),
+        ("firms", ["quantity"]),
+    ):
+        if (path := getattr(data, name)) is not None:
+            tables.read(name, path, data, numbers)
+    markets, banks = tables.frames["markets"], tables.frames["banks"]
+    if "rate" in markets and not data.simulated:
+        markets["rate"] *= _IN_BP[data.rate_unit]
+    if data.series is not None:
+        folder, years = Folder(data.series, data), markets["year"].dropna()
+        tables.frames["treasury"] = treasury_changes(folder, int(years.min()), int(years.max()))
+        tables.inputs |= folder.digests
+    elif data.simulated:
+        branches = banks["branches"].sum() / job.simulation.years
+        tables.frames["treasury"] = simulate_treasury(job.simulation, branches)
+    return tables
+
+
+def plan_estimates(
+    prepared: Prepared, replications: int, seed: int, truth: Parameters | None = None
+) -> Plan:
+    """One task for the point estimates, and one for each batch of resamples."""
+    batches = resamples(prepared.panel, replications, seed)
+    return Plan(
+        tasks=[Task(PointEstimates(prepared), [1]), *(Task(b, [len(b.indices)]) for b in batches)],
+        assemble=lambda outputs: assemble(
+            prepared, [step for task in outputs for step in task], truth
+        ),
+        size=8 * (9 * len(prepared.markets) + 5 * len(prepared.banks) + 40 * replications),
+        unit="estimations",
+    )
+
+
+def plan(job: BankingJob) -> Plan:
+    """Read or simulate the tables, and check them."""
+    tables = _tables(job)
+    prepared = prepare(tables.frames, job.model)
+    truth = job.simulation.parameters if job.data.simulated else None
+    return replace(
+        plan_estimates(prepared, job.bootstrap.replications, job.seed, truth),
+        inputs=tables.inputs,
+        notes=tables.describe() + prepared.notes,
+        simulated=job.data.simulated,
+    )
+
+
+KIND = Kind(BankingJob, plan)

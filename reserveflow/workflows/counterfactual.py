@@ -1,0 +1,144 @@
+"""Kind `counterfactual`: what a change in reserves does to banks' rates, lending and deposits."""
+
+import itertools
+from dataclasses import replace
+from typing import Annotated, Self
+
+import pandas as pd
+from pydantic import Field, model_validator
+
+from ..data.bank_tables import Assumptions, build_tables
+from ..data.folder import Folder
+from ..data.table import Spelling
+from ..data.treasury import reserve_spread
+from ..engine.farm import farm
+from ..engine.plan import InputPath, Job, Kind, Plan, Task
+from ..engine.store import open_store
+from ..engine.study import remembered
+from ..errors import InputError, blaming
+from ..models.banking.parameters import ParameterSettings
+from ..models.banking.simulate import SimulationSettings
+from ..models.counterfactual.draws import choose_parameters
+from ..models.counterfactual.equilibrium import SolverSettings
+from ..models.counterfactual.experiment import Experiment, SolveDraws, prepare
+from ..models.counterfactual.results import assemble
+from ..models.counterfactual.settings import ScenarioSettings, UncertaintySettings
+from ..report.counterfactual import REPORT
+from ..schema import Whole, listed
+from ._bank_data import BankFiles, Tables, simulated_tables
+
+__all__ = ["KIND", "REPORT"]
+
+
+class Data(BankFiles):
+    """The quantities: two tables, a folder of public files, or a simulation."""
+
+    markets: InputPath | None = Field(
+        default=None, examples=["markets.csv"], json_schema_extra={"usual": True}
+    )
+    """Columns year, product (deposits, mortgages or loans), market, bank and quantity ($mn); and
+    for loans outside, the market's outside option ($mn)."""
+    banks: InputPath | None = Field(
+        default=None, examples=["banks.csv"], json_schema_extra={"usual": True}
+    )
+    """Columns year, bank and branches; optionally securities ($mn), and treated (1 or 0)."""
+    folder: InputPath | None = Field(default=None, examples=["data/banks"])
+    """In place of the tables: Summary of Deposits, Call Report and HMDA files, as published."""
+    years: Annotated[tuple[Whole, ...], listed] = Field(default=(), examples=[[2018]])
+    """The years to solve. By default, all."""
+    store: InputPath | None = Field(default=None, examples=["outputs/banking.zarr"])
+    """The store of a banking job, whose estimates replace [model]."""
+    assume: Assumptions = Assumptions()
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        sources = [self.markets or self.banks, self.folder, self.simulated]
+        if sum(map(bool, sources)) != 1 or (self.markets is None) != (self.banks is None):
+            raise ValueError("set markets and banks, or else folder, or else simulated = true")
+        return self
+
+
+class CounterfactualJob(Job):
+    """The banking system's equilibrium after a change in reserves, year by year. Paths are relative
+    to this file."""
+
+    data: Data
+    scenario: ScenarioSettings = ScenarioSettings()
+    uncertainty: UncertaintySettings = UncertaintySettings()
+    model: ParameterSettings = ParameterSettings()
+    solver: SolverSettings = SolverSettings()
+    simulation: SimulationSettings = SimulationSettings()
+
+
+def _tables(job: CounterfactualJob) -> Tables:
+    data = job.data
+    if data.folder is not None:
+        spelling = Spelling(decimal=data.decimal, day_first=data.day_first)
+        built = remembered(build_tables)(data.folder, data.years, data.assume, spelling, False)
+        return Tables(
+            {"markets": built.markets, "banks": built.banks}, dict(built.digests), list(built.notes)
+        )
+    tables = simulated_tables(job.simulation) if data.simulated else Tables({})
+    if data.markets is not None and data.banks is not None:
+        tables.read("markets", data.markets, data, ["quantity", "outside", "approximate"])
+        tables.read("banks", data.banks, data, ["branches", "securities", "treated"])
+    for year in set(data.years) - set(tables.frames["markets"]["year"]):
+        raise InputError(
+            f"{data.markets or 'the simulation'}: no row is of {year}. Change data.years."
+        )
+    if data.years:
+        tables.frames = {
+            name: frame[frame["year"].isin(data.years)] for name, frame in tables.frames.items()
+        }
+    return tables
+
+
+def plan_experiment(experiment: Experiment, observed: pd.Series | None = None) -> Plan:
+    """One task for each year, and one for each batch of its draws."""
+    return Plan(
+        tasks=[
+            Task(one, [len(one.draws) if isinstance(one, SolveDraws) else 1])
+            for one in experiment.work
+        ],
+        assemble=lambda outputs: assemble(
+            experiment, itertools.chain.from_iterable(outputs), observed
+        ),
+        size=experiment.size,
+        unit="equilibria",
+    )
+
+
+def plan(job: CounterfactualJob) -> Plan:
+    """Read the parameters and the tables, and check them against each other."""
+    source = None if job.data.store is None else open_store(job.data.store)
+    with blaming(job.data.store):
+        parameters, draws = choose_parameters(job.model, source, job.uncertainty.draws, job.seed)
+    tables, observed = _tables(job), None
+    markets, banks = tables.frames["markets"], tables.frames["banks"]
+    experiment = prepare(
+        markets, banks, parameters, draws, job.scenario, job.solver, job.seed, farm
+    )
+    if "securities" not in banks:
+        tables.notes.append("The banks have no column securities, so holdings cannot be checked.")
+    if job.data.series is not None:
+        folder = Folder(job.data.series, job.data)
+        december = reserve_spread(folder).loc[lambda spread: spread.index.month == 12]
+        observed = december.groupby(december.index.year).median()
+        tables.inputs |= folder.digests
+    if source is not None and job.data.store is not None:
+        tables.inputs[job.data.store] = source.attrs["digest"]
+        if len(draws) < job.uncertainty.draws:
+            tables.notes.append(f"The banking store has only {len(draws):,} resamples to draw.")
+        if source.attrs["warnings"]:
+            tables.notes.append(
+                "The banking store has warnings of its own. See `reserveflow show`."
+            )
+    return replace(
+        plan_experiment(experiment, observed),
+        inputs=tables.inputs,
+        notes=tables.describe(),
+        simulated=job.data.simulated or (source is not None and source.attrs["simulated"]),
+    )
+
+
+KIND = Kind(CounterfactualJob, plan)

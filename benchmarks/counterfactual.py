@@ -17,7 +17,8 @@ from scipy.optimize import newton_krylov
 from threadpoolctl import threadpool_limits
 
 import reserveflow
-from reserveflow.engine.cluster import ClusterSettings, connect
+from reserveflow.engine.backends import ClusterSettings
+from reserveflow.engine.cluster import connect
 from reserveflow.engine.farm import farm
 from reserveflow.models.banking.parameters import ParameterSettings
 from reserveflow.models.counterfactual.equilibrium import SolverSettings

@@ -26,7 +26,14 @@ def _parser() -> argparse.ArgumentParser:
         return added
 
     demo, new, check, run, show, spread = map(command, (_demo, _new, _check, _run, _show, _spread))
-    tables = command(_tables)
+    fetch, tables = command(_fetch), command(_tables)
+    fetch.add_argument("folder", metavar="FOLDER", nargs="?", default="data", help="default: data")
+    words = "get only these series, such as EFFR; deposits is the FDIC's latest survey"
+    fetch.add_argument("--only", metavar="NAME", nargs="+", default=[], help=words)
+    words = "the years of the FDIC's Summary of Deposits (default: the latest)"
+    fetch.add_argument("--deposits", metavar="YEAR", type=int, nargs="+", default=[], help=words)
+    words = "how long a service may stay silent (default: 30)"
+    fetch.add_argument("--timeout", metavar="SECONDS", type=float, default=30, help=words)
     words = "Summary of Deposits, Call Report, HMDA and Storm Events files, as published"
     tables.add_argument("folder", metavar="FOLDER", help=words)
     words = "the folder to write to (default: tables)"
@@ -58,7 +65,7 @@ def _parser() -> argparse.ArgumentParser:
             metavar="FILE_OR_ADDRESS",
             help="a cluster file or a Dask scheduler's address (default: this machine)",
         )
-        words = "local processes (default: one for each core)"
+        words = "workers to start (default: one for each core)"
         added.add_argument("--workers", type=int, metavar="N", help=words)
         words = "replace a store that holds other results"
         added.add_argument("--overwrite", action="store_true", help=words)
@@ -150,6 +157,13 @@ def _spread(arguments: argparse.Namespace) -> None:
             results, lambda tree: spreads(ask_spread(tree, arguments.reserves, arguments.dollars))
         )
     print_blocks(blocks)
+
+
+def _fetch(arguments: argparse.Namespace) -> None:
+    """Download public data from FRED, the Treasury, the New York Fed and the FDIC."""
+    from .workflows._fetch import fetch_folder
+
+    fetch_folder(arguments.folder, arguments.only, arguments.deposits, arguments.timeout)
 
 
 def _tables(arguments: argparse.Namespace) -> None:

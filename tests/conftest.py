@@ -32,6 +32,27 @@ def client():
 
 
 @pytest.fixture(autouse=True)
+def _stay_on_loopback(monkeypatch, tmp_path):
+    """No test can reach a real service, or find real credentials."""
+    for service in ("FRED_API", "FRED_CSV", "TREASURY", "NYFED", "FDIC"):
+        monkeypatch.setenv(f"RESERVEFLOW_{service}", "http://127.0.0.1:1")
+    for name in [
+        name for name in os.environ if name.startswith("AWS_") or name.endswith("API_KEY")
+    ]:
+        monkeypatch.delenv(name)
+    for name, value in {
+        "AWS_ENDPOINT_URL": "http://127.0.0.1:1",
+        "AWS_ACCESS_KEY_ID": "dummy",
+        "AWS_SECRET_ACCESS_KEY": "dummy",
+        "AWS_DEFAULT_REGION": "us-east-1",
+        "AWS_EC2_METADATA_DISABLED": "true",
+        "AWS_CONFIG_FILE": str(tmp_path / "none"),
+        "no_proxy": "127.0.0.1",
+    }.items():
+        monkeypatch.setenv(name, value)
+
+
+@pytest.fixture(autouse=True)
 def _work_in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
@@ -66,16 +87,31 @@ def run(client):
 
 
 @pytest.fixture
+def small_job(job, run):
+    """A job of any kind, of a few short steps."""
+
+    def make(kind):
+        if kind == "curve":
+            run(make("elasticity"), "elasticity.zarr")
+        if kind == "multiplier":
+            made_up.money_folder(Path("money"))
+        return job if kind == "tvpvar" else {"kind": kind} | made_up.SMALL_JOBS[kind]
+
+    return make
+
+
+@pytest.fixture
 def interrupt_after(monkeypatch):
     """Press Ctrl-C once, after some steps are saved. Gives a list of the attempts to save."""
 
-    def arm(steps):
+    def arm(steps, error=KeyboardInterrupt):
         save, attempts = Checkpoints.save, []
 
         def counting(self, task, step, *arrays):
-            attempts.append((task, step))
-            if len(attempts) == steps + 1:
-                raise KeyboardInterrupt
+            if self.folder.name == ".checkpoints":
+                attempts.append((task, step))
+                if len(attempts) == steps + 1:
+                    raise error
             save(self, task, step, *arrays)
 
         monkeypatch.setattr(Checkpoints, "save", counting)

@@ -6,6 +6,27 @@ import pandas as pd
 from reserveflow.data.calendar import business_days
 from reserveflow.engine.jobfile import _toml
 
+_MARKET = {"data": {"simulated": True, "end": "2011-06-30"}, "model": {"lags": 1}}
+_BANKS = {"data": {"simulated": True}, "simulation": {"banks": 60, "years": 3}}
+SMALL_JOBS = {
+    "elasticity": _MARKET | {"sampler": {"chains": 3, "burn": 20, "draws": 20}},
+    "realtime": _MARKET
+    | {"origins": {"every": 150}, "sampler": {"chains": 3, "burn": 10, "draws": 10}},
+    "curve": {
+        "data": {"store": "elasticity.zarr"},
+        "model": {"starts": 2},
+        "bootstrap": {"replications": 20},
+    },
+    "desk": {"data": {"simulated": True}, "sampler": {"chains": 3, "burn": 10, "draws": 20}},
+    "inventory": {
+        "sweep": {"model.run_rate": [0.5, 1, 2]},
+        "profiles": {"steps": 1000, "levels": 50},
+    },
+    "multiplier": {"data": {"folder": "money"}},
+    "banking": _BANKS | {"bootstrap": {"replications": 5}},
+    "counterfactual": _BANKS | {"scenario": {"injection": 10}, "uncertainty": {"draws": 25}},
+}
+
 
 def macro(rows=90, columns=("a", "b"), seed=0):
     """A stationary VAR(1), by quarter."""

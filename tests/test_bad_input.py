@@ -65,7 +65,7 @@ def test_bad_jobs(refused, job, changes, message):
         (["--set", "seed.x=1", "--set", "kind=tvpvar"], "seed should be a valid integer"),
         (["--workers", "0"], "workers should be greater than or equal to 1"),
         (["--cluster", "missing.toml"], "missing.toml: there is no such file"),
-        (["--out", "s3://bucket/x.zarr"], "must be a folder on this machine"),
+        (["--out", "nosuch://bucket/x.zarr"], "no protocol that fsspec knows"),
     ],
 )
 def test_bad_arguments(refused, job, arguments, message):

@@ -99,9 +99,13 @@ def test_mortgages_come_from_hmda_through_a_crosswalk(public, layout):
     (public / "hmda.csv").write_text(HMDA[layout])
     (public / "links.csv").write_text("respondent_id,rssd\n077,22\n")
     assert main(["tables", "public"]) == 0
-    mortgages = read("markets").query("product == 'mortgages'")
+    mortgages = read("markets").query("product == 'mortgages' and bank == 22")
     assert mortgages[["market", "bank", "quantity", "approximate"]].to_numpy().tolist() == [
         ["01001", 22, 0.25, 0]
+    ]
+    assert list(read("markets").query("product == 'mortgages' and bank == 11")["approximate"]) == [
+        1,
+        1,
     ]
     assert "crosswalk" in str(read("dropped")["reason"].tolist())
 

@@ -282,9 +282,27 @@ def test_the_treasury_regression_reads_the_public_series(folder):
     from reserveflow.data.table import Spelling
     from reserveflow.data.treasury import treasury_changes
 
+    balances = made_up.truth()["treasury"].resample("D").ffill()
+    made_up.write_series(folder, "WDTGAL", balances[balances.index.day_of_week == 2])
     changes, truth = treasury_changes(Folder(folder, Spelling()), 2021, 2021), made_up.truth()
     expected = truth.assign(spread=100 * (truth["paid"] - truth["EFFR"])).diff().loc["2021"]
     assert changes["treasury"].to_numpy() == approx(expected["treasury"] / 1e3, abs=1e-9)
     assert changes["spread"].to_numpy() == approx(expected["spread"], abs=1e-6)
-    week = (truth.loc["2021-03-10", "reserves"] - truth.loc["2021-03-03", "reserves"]) / 1e3
+    week = (truth["reserves"] + truth["treasury"]).diff(5)["2021-03-10"] / 1e3
     assert changes.loc["2021-03-04":"2021-03-10", "reserves"].to_numpy() == approx(week, abs=1e-6)
+
+
+def test_counties_that_do_not_match_the_markets_are_refused():
+    tables = reserveflow.simulate_banks(banks=60, years=6)
+    counties = tables["counties"]
+    renamed = counties["market"].where(counties["year"] < 2010, counties["market"] + 500)
+    for wrong, words in (
+        (counties.assign(market=renamed), "no damage in 201. is in a county that has deposits"),
+        (
+            counties.assign(state=3 - counties["state"]).query("market != 1000"),
+            "county 1000 is in no loan market",
+        ),
+        (counties.assign(state=counties["state"].replace(2, 9)), "loan market 2 holds no county"),
+    ):
+        with pytest.raises(reserveflow.InputError, match=words):
+            reserveflow.banking(tables["markets"], tables["banks"], wrong)

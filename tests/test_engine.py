@@ -41,7 +41,7 @@ def test_xarray_opens_a_store_with_no_warning(run, job, kind):
     if kind == "tvpvar":
         digest = hashlib.sha256(Path("macro.csv").read_bytes()).hexdigest()
         assert list(json.loads(root["inputs"]).values()) == [digest]
-    assert not list(Path().glob(".*")) and not list(Path("out.zarr").glob(".*"))
+    assert not list(Path().glob(".*")) and not Path("out.zarr/.checkpoints").exists()
 
 
 def test_numbers_depend_on_the_seed_and_not_on_workers_or_blocks(run, job, monkeypatch):
@@ -106,7 +106,7 @@ def test_what_is_not_a_store_is_never_written_over(run, job):
 
 def test_two_runs_cannot_share_a_store(run, job):
     with (
-        claim(Path("out.zarr"), check_job(job, {}).attributes(), False),
+        claim(Path("out.zarr"), check_job(job, {}), False),
         pytest.raises(reserveflow.InputError, match="another run is writing"),
     ):
         run(job)

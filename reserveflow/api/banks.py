@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from ..engine.runner import execute_here
+from ..engine.steps import execute_here
 from ..errors import blaming
 from ..models.banking import panel
 from ..models.banking.parameters import ParameterSettings

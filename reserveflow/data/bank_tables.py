@@ -97,6 +97,7 @@ def _network(
         )
     branches = branches[~branches["year"].isin(set(held) - set(years or held))]
     for reason, wrong in (
+        ("a branch that is listed again", branches.duplicated() & (branches["number"] != "")),
         ("a foreign bank's branch", branches["foreign"]),
         ("no deposits, or they are booked at another branch", ~(branches["quantity"] > 0)),
         ("no year, county or RSSD", ~(branches[["year", "county", "bank"]] > 0).all(axis=1)),
@@ -200,7 +201,10 @@ def _markets(
     )
     homes = rows["mortgages"].fillna(assume.mortgage_share * rows["lending"])
     spread = rows[["year", "bank", "county"]].assign(approximate=1)
-    mortgages = spread.assign(quantity=flow * homes)[~rows["year"].isin(originated["year"])]
+    reported = pd.MultiIndex.from_frame(rows[["year", "bank"]]).isin(
+        pd.MultiIndex.from_frame(originated[["year", "bank"]])
+    )
+    mortgages = spread.assign(quantity=flow * homes)[~reported]
     loans = spread.assign(county=rows["county"] // 1000, quantity=flow * (rows["lending"] - homes))
     loans = loans.groupby(list(spread), as_index=False)["quantity"].sum().query("quantity > 0")
     lent = loans.groupby(["year", "county"])["quantity"].transform("sum")
@@ -272,6 +276,10 @@ def build_tables(
     """Files are known by their columns, whatever their names. With no `years`, all are kept."""
     files, notes = _sort_files(folder, spelling)
     losses = filings.Losses()
+    copies: dict[str, Path] = {}
+    for path in files["mortgages"]:
+        if (first := copies.setdefault(file_digest(path), path)) != path:
+            raise InputError(f"{first} and {path} hold the same loans. Remove one of the files.")
     if not damage:
         files["storms"] = []
     network = _network(files["branches"], years, spelling, losses)
@@ -288,7 +296,7 @@ def build_tables(
             "split them."
         )
         notes.append(
-            "APPROXIMATION: lending by market is not public. Each bank's lending is spread "
+            "APPROXIMATION: where no file gives lending by market, a bank's lending is spread "
             "over its "
             "branch markets in proportion to its deposits. A year's new lending is "
             f"1/{assume.maturity:g} of the stock, and the outside option is "

@@ -25,7 +25,7 @@ _CALL_COLUMNS = ["RCON2200", "RCFN2200", "RIAD4230"] + [
     prefix + code for codes in _CALL_ITEMS.values() for code in codes for prefix in ("RCFD", "RCON")
 ]
 _CALL_DATE = "Reporting Period End Date"
-_INSURED = 0.25  # $mn an account
+_NEW_LIMIT = pd.Timestamp("2009-09-30")  # from when reports count $250,000 an account, not $100,000
 _SCALES = {"": 1.0, "H": 1e2, "K": 1e3, "M": 1e6, "B": 1e9}
 _TERRITORIES = {96: 78, 97: 60, 98: 66, 99: 72}  # NOAA's state codes, and the FIPS ones
 
@@ -124,7 +124,8 @@ def balance_sheets(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
     sheets = sheets.reset_index()
     yearly = items["RIAD4230"].to_numpy() * 4 / sheets["date"].dt.quarter  # it is the year to date
     sheets["provision"] = yearly / sheets["lending"].where(sheets["lending"] > 0)
-    insured = sheets.pop("small_accounts") + 1e3 * _INSURED * sheets.pop("large_accounts")
+    limit = np.where(sheets["date"] >= _NEW_LIMIT, 250, 100)  # counts were divided by 1,000 too
+    insured = sheets.pop("small_accounts") + limit * sheets.pop("large_accounts")
     return sheets.assign(insured=insured / sheets.pop("liabilities").replace(0, np.nan))
 
 

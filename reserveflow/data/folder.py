@@ -15,6 +15,12 @@ _OTHER_TITLES = {
     "SOFR": ("Rate (%)",),
     "DFF": ("RIFSPFF_N.D",),
     "WRBWFRBL": ("RESH4R_N.WW",),
+    "TGCR": ("Rate (%)",),
+    "WRESBAL": ("RESH4R_XAW_N.WW",),
+    "M1SL": ("M1.M",),
+    "CURRSL": ("MCU.M",),
+    "BOGMBASE": ("RESMO14A_N.M",),
+    "TOTRESNS": ("RESTR14A_N.M",),
 }
 # Wide bounds, in $bn, on the largest value that is read. They tell millions from billions.
 _LARGEST = {
@@ -25,6 +31,8 @@ _LARGEST = {
     "RRPONTSYD": (0, 9_000),
     "REQRESNS": (0, 2_000),
     "RPONTTLD": (0, 900),
+    "WRESBAL": (50, 45_000),
+    "WALCL": (500, 90_000),
     "WDTGAL": (1, 4_000),
     "CURRSL": (20, 19_000),
     "TCDSL": (100, 90_000),
@@ -49,6 +57,7 @@ class Folder:
             )
         self.path, self.spelling, self.since = path, spelling, since
         self.digests: dict[Path, str] = {}
+        self.units: dict[str, str] = {}  # of each file of amounts that was read
         # The days whose Treasury balance was read as the next day's opening balance.
         self.from_next_day = pd.DatetimeIndex([])
 
@@ -93,6 +102,7 @@ class Folder:
                 f"{series.idxmin():%Y-%m-%d} to {series.max():g} on {series.idxmax():%Y-%m-%d}. "
                 "Use one unit throughout, and leave missing values blank."
             )
+        self.units[name] = f"{'millions' if series.max() > high else 'billions'} of dollars"
         return amounts.round(9)
 
     def _recent(self, series: pd.Series, path: Path) -> pd.Series:

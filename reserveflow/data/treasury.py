@@ -16,7 +16,8 @@ def reserve_spread(folder: Folder) -> pd.Series:
 
 def treasury_changes(folder: Folder, first: int, last: int) -> pd.DataFrame:
     """Daily changes in the spread (bp), the Treasury's account and reverse repos, and the week's
-    change in reserves ($tn), in the years from `first` to `last`."""
+    change in the reserves of banks and the Treasury together ($tn), in the years from `first` to
+    `last`."""
     treasury, repos = folder.dollars("TGA_daily"), folder.dollars("RRPONTSYD")
     days = business_days(treasury.index[0], treasury.index[-1])
     levels = {
@@ -24,9 +25,13 @@ def treasury_changes(folder: Folder, first: int, last: int) -> pd.DataFrame:
         "treasury": treasury.reindex(days) / 1e3,
         "reverse_repos": repos.reindex(days).fillna(0.0).where(days <= repos.index[-1]) / 1e3,
     }
-    weekly = folder.dollars("WRBWFRBL").diff() / 1e3
+    weekly = (folder.dollars("WRBWFRBL") + folder.dollars("WDTGAL")).dropna().diff() / 1e3
     week = weekly.reindex(days, method="bfill", tolerance=pd.Timedelta(days=6))
-    changes = pd.DataFrame(levels).diff().assign(reserves=week).loc[str(first) : str(last)]
+    changes = (
+        pd.DataFrame(levels)
+        .diff()
+        .assign(reserves=week)[(days.year >= first) & (days.year <= last)]
+    )
     if len(changes.dropna()) < 60:
         raise InputError(
             f"{treasury.name}: with the other series it has {len(changes.dropna())} days in "

@@ -1,47 +1,47 @@
 """The state and output of each finished step, in plain NumPy archives (never pickles)."""
 
-import os
+import io
 import zipfile
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from ..errors import InputError
+from .folders import Folder
 from .plan import Arrays
 
 
 class Checkpoints:
     """One file for each step. It appears whole or not at all, and only the client writes it."""
 
-    def __init__(self, folder: Path) -> None:
-        folder.mkdir(exist_ok=True)
-        self.folder = folder
+    def __init__(self, folder: Folder, check_lock: Callable[[], None] = lambda: None) -> None:
+        self.folder, self._check_lock = folder, check_lock
+        self._found = folder.sizes()
 
-    def _path(self, task: int, step: int) -> Path:
-        return self.folder / f"task{task}-step{step}.npz"
+    @property
+    def size(self) -> int:
+        """The bytes that earlier runs saved."""
+        return sum(self._found.values())
 
     def save(self, task: int, step: int, state: Arrays, output: Arrays) -> None:
         """Record a finished step."""
         arrays = {f"state:{name}": value for name, value in state.items()}
         arrays |= {f"output:{name}": value for name, value in output.items()}
-        temporary = self.folder / "writing"
-        with temporary.open("wb") as file:
-            np.savez(file, allow_pickle=False, **arrays)
-            file.flush()
-            os.fsync(file.fileno())
-        temporary.replace(self._path(task, step))
+        np.savez(content := io.BytesIO(), allow_pickle=False, **arrays)
+        self._check_lock()
+        self.folder.write(_name(task, step), content.getvalue())
 
     def finished(self, task: int) -> int:
-        """How many of a task's first steps are on disk and intact."""
+        """How many of a task's first steps an earlier run left intact."""
         step = 0
-        while True:
+        while _name(task, step) in self._found:
             try:
-                with zipfile.ZipFile(self._path(task, step)) as archive:
-                    if archive.testzip() is not None:
-                        return step
-            except (OSError, zipfile.BadZipFile):
-                return step
+                if zipfile.ZipFile(self._content(task, step)).testzip() is not None:
+                    break
+            except zipfile.BadZipFile:
+                break
             step += 1
+        return step
 
     def state(self, task: int, step: int) -> Arrays:
         """The state after a step."""
@@ -55,6 +55,19 @@ class Checkpoints:
         """The outputs of a task's steps, each loaded when it is reached."""
         return (self.output(task, step) for step in range(steps))
 
+    def _content(self, task: int, step: int) -> io.BytesIO:
+        return io.BytesIO(self.folder.read(_name(task, step)) or b"")
+
     def _load(self, task: int, step: int, prefix: str) -> Arrays:
-        with np.load(self._path(task, step), allow_pickle=False) as archive:
-            return {n.removeprefix(prefix): archive[n] for n in archive if n.startswith(prefix)}
+        try:
+            with np.load(self._content(task, step), allow_pickle=False) as archive:
+                return {n.removeprefix(prefix): archive[n] for n in archive if n.startswith(prefix)}
+        except (ValueError, EOFError, zipfile.BadZipFile):
+            raise InputError(
+                f"{self.folder}: {_name(task, step)} is damaged, or holds more than plain arrays. "
+                "Delete it, and run the job again."
+            ) from None
+
+
+def _name(task: int, step: int) -> str:
+    return f"task{task}-step{step}.npz"

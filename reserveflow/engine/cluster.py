@@ -1,21 +1,22 @@
-"""The Dask cluster of a run: local processes, a running scheduler, or the caller's client."""
+"""The Dask client of a run: to a cluster that it starts, to a running scheduler, or the
+caller's."""
 
 import contextlib
-import logging
 import re
+import signal
 import sys
+import threading
 from collections.abc import Iterator
 from importlib.machinery import ModuleSpec
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any
 
 import dask
-from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster
-from pydantic import model_validator
+from distributed import Client
 
 from ..errors import InputError, blaming
-from ..schema import Count, Positive, Settings, validate
+from ..schema import validate
+from .backends import ClusterSettings
 from .jobfile import read_toml
 
 # There is no dashboard to show a profile on, and taking one slows the workers.
@@ -29,27 +30,6 @@ _LEAN = {
     "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
     "distributed.nanny.pre-spawn-environ.RAYON_NUM_THREADS": 1,  # pyfixest's threads
 }
-
-
-class ClusterSettings(Settings):
-    """A cluster file."""
-
-    kind: Literal["local", "scheduler"] = "local"
-    """Start processes on this machine, or join a scheduler that is running."""
-    workers: Count | None = None
-    """Local processes. By default one for each core, and no more than there are tasks."""
-    address: str | None = None
-    """The scheduler, such as tcp://127.0.0.1:8786."""
-    timeout: Positive = 15
-    """Seconds to wait for the scheduler to answer."""
-
-    @model_validator(mode="after")
-    def _keys_suit_kind(self) -> Self:
-        if (self.kind == "scheduler") != (self.address is not None):
-            raise ValueError('kind = "scheduler" and address go together. Give both or neither')
-        if self.kind == "scheduler" and self.workers is not None:
-            raise ValueError("a running scheduler has its own workers. Leave the count out")
-        return self
 
 
 def choose_cluster(
@@ -66,7 +46,10 @@ def choose_cluster(
     elif cluster is not None:
         values = read_toml(Path(cluster))
     with blaming(cluster):
-        return validate(ClusterSettings, values | ({} if workers is None else {"workers": workers}))
+        values |= {} if workers is None else {"workers": workers}
+        settings = validate(ClusterSettings, values, base=Path(str(cluster)).parent)
+        settings.library()
+    return settings
 
 
 @contextlib.contextmanager
@@ -75,38 +58,57 @@ def connect(cluster: Client | ClusterSettings, tasks: int) -> Iterator[Client]:
     if isinstance(cluster, Client):
         yield cluster
     elif cluster.address is not None:
-        try:
-            client = Client(cluster.address, timeout=cluster.timeout, set_as_default=False)
-        except (OSError, ValueError, TypeError):
-            raise InputError(
-                f"{cluster.address}: no Dask scheduler answers there. Check the address, start one "
-                "with `dask scheduler`, or leave out --cluster to run on this machine."
-            ) from None
-        with client:
+        with _joined(cluster) as client:
             yield client
     else:
         with (
+            _signals_unwind(),
             _main_not_imported(),
             dask.config.set(_LEAN),
-            _local(cluster.workers or min(CPU_COUNT, tasks)) as local,
-            Client(local, set_as_default=False) as client,
+            _started(cluster, tasks) as started,
+            Client(started, set_as_default=False) as client,
         ):
             yield client
 
 
-def _local(workers: int) -> LocalCluster:
-    loopback = "127.0.0.1"
-    return LocalCluster(
-        n_workers=workers,
-        threads_per_worker=1,
-        processes=True,
-        host=loopback,
-        # With no dashboard address, the scheduler would still serve HTTP on every interface.
-        dashboard_address=f"{loopback}:0",
-        worker_dashboard_address=f"{loopback}:0",
-        scheduler_kwargs={"dashboard": False},
-        silence_logs=logging.CRITICAL,
-    )
+def _joined(cluster: ClusterSettings) -> Client:
+    try:
+        security = cluster.tls.security()
+        return Client(
+            cluster.address, timeout=cluster.timeout, security=security, set_as_default=False
+        )
+    except (OSError, ValueError, TypeError, RuntimeError):
+        secure = " and the files in [tls]" * str(cluster.address).startswith("tls://")
+        raise InputError(
+            f"{cluster.address}: no Dask scheduler answers there. Check the address{secure}, start "
+            "one with `dask scheduler`, or leave out --cluster to run on this machine."
+        ) from None
+
+
+def _started(cluster: ClusterSettings, tasks: int) -> Any:
+    start, arguments = cluster.recipe(tasks)
+    try:
+        return start(**arguments)
+    except Exception as error:  # each back end has errors of its own
+        raise InputError(
+            f"the {cluster.kind} cluster did not start: {error or type(error).__name__}. Check the "
+            "cluster file, and that this machine may submit work there."
+        ) from None
+
+
+@contextlib.contextmanager
+def _signals_unwind() -> Iterator[None]:
+    """Treat a request to terminate, or a closed terminal, as Ctrl-C, so that cleaning up runs."""
+    names = ("SIGTERM", "SIGHUP") if threading.current_thread() is threading.main_thread() else ()
+    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
+    taken = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
+    for number in taken:
+        signal.signal(number, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        for number in taken:
+            signal.signal(number, signal.SIG_DFL)
 
 
 @contextlib.contextmanager

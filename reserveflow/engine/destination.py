@@ -1,58 +1,63 @@
 """Where a run writes, and the rules that keep it from destroying anything.
 
 An unfinished run is a store with `complete = False` that holds its checkpoints. A run that will
-replace or update a store keeps them in a sibling, NAME.partial. Finished results are written
-beside the store and renamed into place.
+replace, update or lengthen a store keeps them in a sibling, NAME.partial. Finished results are
+written beside the store, and then take its place.
 """
 
 import contextlib
 import json
-import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-import filelock
 import xarray as xr
 
 from ..errors import InputError
-from . import store
+from . import lengthening, store
 from .checkpoints import Checkpoints
+from .folders import Folder, LocalFolder, locate
 from .jobfile import flatten
+from .study import Study
 
 
 class Destination:
-    """A store that this process has locked. Get one from `claim`."""
+    """A store that this process has locked. Get one from `claim`.
+
+    `updating` or `lengthening` says that the run builds on the finished results that are there.
+    """
 
     def __init__(
-        self,
-        path: Path,
-        attributes: dict[str, Any],
-        overwrite: bool,
-        may_change: Sequence[str] | None,
+        self, folder: Folder, study: Study, overwrite: bool, check_lock: Callable[[], None]
     ) -> None:
-        self.path, self._attributes = path, attributes
-        self._old, self._new = (path.with_name(f".{path.name}.{end}") for end in ("old", "new"))
-        self._partial = path.with_name(f"{path.name}.partial")
-        if self._old.exists() and not path.exists():  # an earlier run died between two renames
-            self._old.rename(path)
-        held = _held(path)
-        self.updating = False
-        if held is not None and not overwrite:
-            store.check_format(path, held)
-            difference = _difference(held, attributes)
-            if difference and held["complete"] and may_change is not None:
-                self.updating = set(_changed_keys(held, attributes)) <= set(may_change)
-            if self.updating:  # its checkpoints fit only an update of these very results
-                self._attributes = attributes | {"digest": attributes["digest"] + held["digest"]}
-            elif difference:
+        self.folder, self._check_lock = folder, check_lock
+        self._attributes = attributes = study.attributes()
+        partial = folder.sibling(f"{folder.name}.partial")
+        folder.recover()
+        partial.recover()
+        held = _held(folder)
+        self.updating = self.lengthening = False
+        if held is not None and not overwrite and (difference := _difference(held, attributes)):
+            if held["complete"]:
+                changed, kind = _changed_keys(held, attributes), study.kind
+                self.updating = kind.update is not None and set(changed) <= set(kind.may_change)
+                self.lengthening = _only_longer(held, attributes, kind.length_key) and bool(
+                    self.kept().size
+                )
+            if not (self.updating or self.lengthening):
                 raise InputError(
-                    f"{path} holds other results: {difference}. Choose another store with --out, "
+                    f"{folder} holds other results: {difference}. Choose another store with --out, "
                     "or replace this one with --overwrite."
                 )
-        self.complete = held is not None and held["complete"] and not (overwrite or self.updating)
+            # Its checkpoints fit only a run that builds on these very results.
+            self._attributes = attributes | {"digest": attributes["digest"] + held["digest"]}
+        self.complete = (
+            held is not None
+            and held["complete"]
+            and not (overwrite or self.updating or self.lengthening)
+        )
         resumable = held is None or not (held["complete"] or _difference(held, attributes))
-        self._work = path if resumable else self._partial
+        self._work = folder if resumable else partial
 
     @property
     def discarding(self) -> str:
@@ -60,65 +65,68 @@ class Destination:
         held = _held(self._work)
         return "" if held is None else _difference(held, self._attributes)
 
+    @property
+    def saved(self) -> int:
+        """The bytes of checkpoints that are there already."""
+        return Checkpoints(self._work.child(".checkpoints")).size
+
+    def kept(self) -> Checkpoints:
+        """What the finished store keeps of its chains."""
+        return Checkpoints(self.folder.child(lengthening.FOLDER))
+
     def checkpoints(self) -> Checkpoints:
         """Start the unfinished store, or pick up the one that this job left."""
         if _held(self._work) is None or self.discarding:
-            self._install(xr.DataTree(xr.Dataset(attrs=self._attributes)), self._work, False)
-        return Checkpoints(self._work / ".checkpoints")
+            empty = xr.DataTree(xr.Dataset(attrs=self._attributes))
+            self._work.replace(lambda path: store.write(empty, path, False))
+        return Checkpoints(self._work.child(".checkpoints"), self._check_lock)
 
-    def publish(self, results: xr.DataTree) -> None:
-        """Put the finished results in place, and drop the checkpoints."""
-        self._install(results, self.path, True)
-        if self._work != self.path:
-            shutil.rmtree(self._work)
+    def publish(self, results: xr.DataTree, keep: Callable[[Checkpoints], None]) -> None:
+        """Put the finished results in place, with what `keep` saves, and drop the checkpoints."""
 
-    def _install(self, tree: xr.DataTree, target: Path, complete: bool) -> None:
-        try:
-            store.write(tree, self._new, complete)
-            shutil.rmtree(self._old, ignore_errors=True)
-            if target.exists():
-                target.rename(self._old)
-            self._new.rename(target)
-        finally:
-            shutil.rmtree(self._new, ignore_errors=True)
-        shutil.rmtree(self._old, ignore_errors=True)
+        def fill(path: Path) -> None:
+            store.write(results, path, True)
+            keep(Checkpoints(LocalFolder(path / lengthening.FOLDER)))
+            self._check_lock()
+
+        self.folder.replace(fill)
+        if self._work != self.folder:
+            self._work.remove()
 
 
 @contextlib.contextmanager
-def claim(
-    path: Path, attributes: dict[str, Any], overwrite: bool, may_change: Sequence[str] | None = None
-) -> Iterator[Destination]:
-    """Lock a store for one run, after checking that the run may write there.
-
-    With `may_change`, a finished store whose job differs only in those keys is one to update.
-    """
-    path = path.resolve()
-    _held(path)
-    lock = filelock.FileLock(path.with_name(f".{path.name}.lock"), timeout=0)
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except filelock.Timeout:
-        raise InputError(f"{path}: another run is writing here. Wait, or use --out.") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot write here ({error.strerror}). Use --out.") from None
-    try:
-        yield Destination(path, attributes, overwrite, may_change)
-    finally:
-        with contextlib.suppress(OSError):
-            Path(lock.lock_file).unlink()
-        lock.release()
+def claim(place: str | Path | Folder, study: Study, overwrite: bool) -> Iterator[Destination]:
+    """Lock a store for one run, after checking that the run may write there."""
+    folder = locate(place)
+    with folder.locked() as check_lock:
+        yield Destination(folder, study, overwrite, check_lock)
 
 
-def _held(path: Path) -> dict[str, Any] | None:
-    """The attributes of the store at a path, or None if the path is free."""
-    attributes = store.read_attributes(path)
-    if attributes is None and path.exists() and (path.is_file() or any(path.iterdir())):
+def _held(folder: Folder) -> dict[str, Any] | None:
+    """The attributes of the store in a folder, or None if the place is free."""
+    attributes = store.read_attributes(folder)
+    if attributes is None and folder.exists():
         raise InputError(
-            f"{path} exists and is not a reserveflow store, so it is never written over. "
+            f"{folder} exists and is not a reserveflow store, so it is never written over. "
             "Choose another store with --out."
         )
     return attributes
+
+
+def _only_longer(held: dict[str, Any], wanted: dict[str, Any], key: str | None) -> bool:
+    """Whether a job differs only in a larger value of the key, on the same data and release."""
+    changed = _changed_keys(held, wanted)
+    old, new = (
+        (side["inputs"], json.loads(side["versions"])["reserveflow"]) for side in (held, wanted)
+    )
+    if (
+        key is None
+        or set(changed) != {key}
+        or old != new
+        or key in json.loads(held["job"]).get("sweep", ())
+    ):
+        return False
+    return bool(changed[key][1] > changed[key][0])
 
 
 def _difference(held: dict[str, Any], wanted: dict[str, Any]) -> str:

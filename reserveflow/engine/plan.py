@@ -7,9 +7,18 @@ from typing import Annotated, Any, Generic, TypeAlias, TypeVar
 
 import xarray as xr
 from numpy.typing import NDArray
-from pydantic import AfterValidator, Field, ValidationInfo
+from pydantic import (
+    AfterValidator,
+    Field,
+    PlainSerializer,
+    SerializationInfo,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+)
 
 from ..schema import Settings, Whole
+from .folders import is_url, locate
 
 Arrays: TypeAlias = dict[str, NDArray[Any]]
 
@@ -22,7 +31,17 @@ def _resolve(path: Path, info: ValidationInfo) -> Path:
     return resolved
 
 
+def _shown(place: Path | str, info: SerializationInfo) -> Any:
+    """A URL is recorded without any password in it."""
+    return str(locate(place)) if isinstance(place, str) or info.mode_is_json() else place
+
+
+def _resolve_store(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+    return value if is_url(value) else handler(value)
+
+
 InputPath = Annotated[Path, AfterValidator(_resolve)]
+StorePath = Annotated[InputPath, WrapValidator(_resolve_store), PlainSerializer(_shown)]
 
 
 class Job(Settings):
@@ -40,11 +59,14 @@ class Task:
     `step(index, state)` gets the previous step's state (None at first), and returns a new state and
     an output. It must be importable, and must own its random seed. `costs` sizes each step.
     A task that comes `after` others starts from their last outputs, stacked, as its state.
+    `longer(n)` is the same task with, as its first step, all of a run whose `Kind.length_key` was
+    n.
     """
 
     step: Callable[[int, Arrays | None], tuple[Arrays, Arrays]]
     costs: Sequence[int]
     after: Sequence["Task"] = ()
+    longer: Callable[[int], "Task"] | None = None
 
 
 @dataclass(frozen=True)
@@ -79,6 +101,8 @@ class Kind(Generic[_Job]):
     A kind whose points are too quick to be tasks of their own has `plan_grid`, which plans the
     whole sweep of those of `grid_keys` that are swept, and names each dimension by its key's last
     part. Such a key takes any number between two that it takes.
+
+    A finished store of a kind with a `length_key` is continued when only that key has grown.
     """
 
     schema: type[_Job]
@@ -87,3 +111,4 @@ class Kind(Generic[_Job]):
     may_change: Sequence[str] = ()
     plan_grid: Callable[[_Job, Mapping[str, Sequence[float]]], Plan] | None = None
     grid_keys: Sequence[str] = ()
+    length_key: str | None = None

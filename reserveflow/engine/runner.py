@@ -1,147 +1,123 @@
-"""Running a study: its steps go to the cluster, and their results to checkpoints and the store."""
+"""Running a study: from claiming its store, through the steps that are left, to publishing it."""
 
+import contextlib
+import errno
 import functools
-import itertools
-import uuid
-from collections import deque
-from collections.abc import Callable, Sequence
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
 
-import dask
-import numpy as np
-from distributed import Client, Future, as_completed
+from dask.utils import format_bytes
+from distributed import Client, KilledWorker
+from distributed.client import ClosedClientError
+from distributed.comm.core import CommClosedError
 from threadpoolctl import threadpool_limits
 
+from ..errors import InputError
+from . import lengthening
+from .backends import ClusterSettings
 from .checkpoints import Checkpoints
-from .cluster import ClusterSettings, connect
+from .cluster import connect
 from .destination import claim
-from .plan import Arrays, Task
+from .folders import Folder
 from .progress import Reporter
+from .steps import run_steps, warm_up
 from .store import open_store
 from .study import Study
-
-# A step carries its data, so that workers need no shared files. Dask would warn of each large one.
-_LARGE_TASKS = {"distributed.admin.large-graph-warning-threshold": "4GB"}
+from .versions import check_workers
 
 
 def execute(
-    study: Study, path: Path, cluster: Client | ClusterSettings, overwrite: bool, reporter: Reporter
+    study: Study,
+    folder: Folder,
+    cluster: Client | ClusterSettings,
+    overwrite: bool,
+    reporter: Reporter,
 ) -> None:
-    """Leave the study's finished results at `path`, doing only the work that is still needed."""
-    may_change = study.kind.may_change if study.kind.update else None
-    with claim(path, study.attributes(), overwrite, may_change) as destination:
+    """Leave the study's finished results in a folder, doing only the work that is still needed."""
+    with _explained(folder), claim(folder, study, overwrite) as destination:
         if destination.complete:
             reporter.say(
-                f"{path} already holds these results. Use --overwrite to compute them again."
+                f"{folder} already holds these results. Use --overwrite to compute them again."
             )
             return
         if destination.updating:
-            study = study.updating(open_store(path))
-            reporter.say(f"Updating {path}: its earlier results stay as they are.")
+            study = study.updating(open_store(folder))
+            reporter.say(f"Updating {folder}: its earlier results stay as they are.")
         if destination.discarding:
             reporter.say(
                 f"Dropping the checkpoints of an unfinished run: {destination.discarding}."
             )
-        tasks, checkpoints = study.tasks, destination.checkpoints()
-        finished = [checkpoints.finished(index) for index in range(len(tasks))]
-        done = sum(sum(task.costs[:steps]) for task, steps in zip(tasks, finished, strict=True))
-        total, unit = sum(sum(task.costs) for task in tasks), study.plans[0].unit
-        if done:
-            reporter.say(f"Resuming: {done:,} of {total:,} {unit} are done.")
-        if done < total:
-            with connect(cluster, len(tasks)) as client:
-                _warm_up(client, study, reporter)
-                with reporter.counting(unit, done, total) as advance:
-                    _run_steps(client, tasks, finished, checkpoints, advance)
+        _check_disk(folder, 2 * study.size - destination.saved)
+        checkpoints = destination.checkpoints()
+        if destination.lengthening:
+            study = study.continuing(open_store(folder))
+            reporter.say(f"Extending the chains of {folder}.")
+            lengthening.restore(study, open_store(folder), destination.kept(), checkpoints)
+            checkpoints = destination.checkpoints()
+        _finish(study, checkpoints, cluster, reporter)
         reporter.say("Summarising and writing the results.")
-        outputs = [checkpoints.outputs(i, len(task.costs)) for i, task in enumerate(tasks)]
+        outputs = [checkpoints.outputs(i, len(task.costs)) for i, task in enumerate(study.tasks)]
         with threadpool_limits(1):
-            destination.publish(study.assemble(outputs))
+            results = study.assemble(outputs)
+        destination.publish(
+            results, functools.partial(lengthening.keep, study, results, checkpoints)
+        )
 
 
-def execute_here(tasks: Sequence[Task]) -> list[list[Arrays]]:
-    """The outputs of some tasks, computed in this process with no cluster, checkpoints or store."""
-    outputs: dict[Task, list[Arrays]] = {}
-    with threadpool_limits(1):
-        for task in tasks:
-            state, outputs[task] = _stacked([outputs[other][-1] for other in task.after]), []
-            for index in range(len(task.costs)):
-                state, output = task.step(index, state)
-                outputs[task].append(output)
-    return list(outputs.values())
-
-
-def _stacked(last: Sequence[Arrays]) -> Arrays | None:
-    return {name: np.stack([one[name] for one in last]) for name in last[0]} if last else None
-
-
-def _on_one_thread(function: Callable[..., Any], *arguments: Any) -> Any:
-    with threadpool_limits(1):
-        return function(*arguments)
-
-
-def _submit(
-    client: Client, name: str, function: Callable[..., Any], *arguments: Any
-) -> Future[Any]:
-    # The partial hides the arguments from Dask, which would search and hash them.
-    call = functools.partial(_on_one_thread, function, *arguments)
-    with dask.config.set(_LARGE_TASKS):
-        future: Future[Any] = client.submit(call, key=f"{name}-{uuid.uuid4().hex}")
-    return future
-
-
-def _warm_up(client: Client, study: Study, reporter: Reporter) -> None:
-    """Compile before the clock starts, so that the time remaining is right."""
-    if not client.nthreads():
-        reporter.say("The scheduler has no workers. Waiting for one to join.")
-        client.wait_for_workers(1)
-    calls = {repr(call): call for plan in study.plans for call in plan.warm_ups}
-    if calls:
-        reporter.say("Loading the kernels. The first run compiles them, which takes about 20 s.")
-        client.gather([_submit(client, "compile", call) for call in calls.values()])
-
-
-def _run_steps(
-    client: Client,
-    tasks: Sequence[Task],
-    finished: list[int],
-    checkpoints: Checkpoints,
-    advance: Callable[[int], None],
+def _finish(
+    study: Study, checkpoints: Checkpoints, cluster: Client | ClusterSettings, reporter: Reporter
 ) -> None:
-    """Tasks take turns, one step at a time, so that workers stay evenly loaded to the end."""
-    waiting = deque(i for i, task in enumerate(tasks) if finished[i] < len(task.costs))
-    running: dict[Future[Any], int] = {}
-    results = as_completed(loop=client.loop)
-    position = {task: index for index, task in enumerate(tasks)}
+    tasks = study.tasks
+    finished = [checkpoints.finished(index) for index in range(len(tasks))]
+    done = sum(sum(task.costs[:steps]) for task, steps in zip(tasks, finished, strict=True))
+    total, unit = sum(sum(task.costs) for task in tasks), study.plans[0].unit
+    if done:
+        reporter.say(f"Resuming: {done:,} of {total:,} {unit} are done.")
+    if done == total:
+        return
+    # Workers that we start on this machine have its software.
+    checked: set[str] | None = None if getattr(cluster, "kind", None) == "local" else set()
+    with connect(cluster, len(tasks)) as client:
 
-    def ready(index: int) -> bool:
-        return all(finished[position[task]] == len(task.costs) for task in tasks[index].after)
+        def threads() -> int:
+            workers = client.nthreads()
+            if checked is not None and (new := workers.keys() - checked):
+                check_workers(client, sorted(new), reporter.say)
+                checked.update(new)
+            return sum(workers.values())
 
-    def state(index: int) -> Arrays | None:
-        if finished[index]:
-            return checkpoints.state(index, finished[index] - 1)
-        earlier = tasks[index].after
-        return _stacked([checkpoints.output(position[t], len(t.costs) - 1) for t in earlier])
+        if not client.nthreads():
+            reporter.say("The scheduler has no workers. Waiting for one to join.")
+            client.wait_for_workers(1)
+        threads()
+        warm_up(client, study, reporter)
+        with reporter.counting(unit, done, total) as advance:
+            run_steps(client, tasks, finished, checkpoints, advance, threads)
 
+
+def _check_disk(folder: Folder, needed: int) -> None:
+    if needed > (free := folder.free_bytes()):
+        raise InputError(
+            f"{folder}: the results and their checkpoints need about {format_bytes(needed)} "
+            "more, and "
+            f"the disk has {format_bytes(int(free))} free. Make room, or choose another with --out."
+        )
+
+
+@contextlib.contextmanager
+def _explained(folder: Folder) -> Iterator[None]:
+    """Turn the failure of a machine into one message."""
+    resume = "Finished steps are saved: run the job again to resume."
     try:
-        while waiting or running:
-            room = 2 * max(sum(client.nthreads().values()), 1)
-            for index in list(
-                itertools.islice(filter(ready, waiting), max(room - len(running), 0))
-            ):
-                waiting.remove(index)
-                future = _submit(client, "step", tasks[index].step, finished[index], state(index))
-                running[future] = index
-                results.add(future)
-            future = next(results)
-            index = running.pop(future)
-            checkpoints.save(index, finished[index], *future.result())
-            future.release()
-            advance(tasks[index].costs[finished[index]])
-            finished[index] += 1
-            if finished[index] < len(tasks[index].costs):
-                waiting.append(index)
-    finally:
-        if running and client.status == "running":
-            client.cancel(list(running))
+        yield
+    except KilledWorker:
+        raise OSError(
+            f"a step killed each worker that ran it. Give them more memory. {resume}"
+        ) from None
+    except (CancelledError, CommClosedError, ClosedClientError):
+        raise OSError(f"the scheduler was lost. {resume}") from None
+    except OSError as error:
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        raise OSError(
+            f"{f'{folder}: the disk is full. Make room' if full else error}. {resume}"
+        ) from None

@@ -9,34 +9,48 @@ import numpy as np
 import xarray as xr
 
 from ..errors import InputError
+from .folders import ROOT_FILE, Folder, locate
 
 FORMAT_VERSION = 1
+_CODECS = {"bytes", "vlen-utf8", "zstd", "gzip", "blosc", "crc32c", "transpose"}
 _CHUNK_BYTES = 8 * 2**20
 _DATES = {"units": "days since 1970-01-01", "calendar": "proleptic_gregorian", "dtype": "int64"}
 
 
-def local_path(store: str | Path) -> Path:
-    """The folder of a store."""
-    if "://" in str(store):
-        raise InputError(f"{store}: a store must be a folder on this machine. Give a path.")
-    return Path(store).expanduser()
-
-
-def read_attributes(path: Path) -> dict[str, Any] | None:
-    """The root's attributes, or None if this is not one of our stores."""
+def read_attributes(folder: Folder) -> dict[str, Any] | None:
+    """The root's attributes, or None if this is not one of our stores. A later format is
+    refused."""
     try:
-        attributes: dict[str, Any] = json.loads((path / "zarr.json").read_bytes())["attributes"]
-    except (OSError, ValueError, KeyError, TypeError):
+        attributes: dict[str, Any] = json.loads(folder.read(ROOT_FILE) or b"")["attributes"]
+        if attributes["created_by"] != "reserveflow":
+            return None
+        newer = attributes["format_version"] > FORMAT_VERSION
+    except (ValueError, KeyError, TypeError):
         return None
-    return attributes if attributes.get("created_by") == "reserveflow" else None
-
-
-def check_format(path: Path, attributes: dict[str, Any]) -> None:
-    """Refuse a store that a later release wrote."""
-    if attributes["format_version"] > FORMAT_VERSION:
+    if newer:
         raise InputError(
-            f"{path}: the store has format {attributes['format_version']}, and this release reads "
+            f"{folder}: the store has format {attributes['format_version']}, and this "
+            "release reads "
             f"up to format {FORMAT_VERSION}. Upgrade reserveflow."
+        )
+    return attributes
+
+
+def _check_codecs(folder: Folder) -> None:
+    """A codec is code that reading runs, so only those that we write are allowed."""
+    try:
+        nodes = json.loads(folder.read(ROOT_FILE) or b"")["consolidated_metadata"]["metadata"]
+        names = {codec["name"] for node in nodes.values() for codec in node.get("codecs", ())}
+        plain = all(
+            node["zarr_format"] == 3 and not node.get("consolidated_metadata", {}).get("metadata")
+            for node in nodes.values()
+        )
+    except (ValueError, KeyError, TypeError, AttributeError):
+        names, plain = set(), False
+    if not plain or names - _CODECS:
+        raise InputError(
+            f"{folder}: the store's metadata were changed after it was written, so it is not safe "
+            "to open. Run its job again with --overwrite."
         )
 
 
@@ -68,14 +82,24 @@ def _encoding(variable: xr.Variable) -> dict[str, Any]:
     return {"chunks": tuple(chunks)} if chunks else {}
 
 
-def open_store(store: str | Path) -> xr.DataTree:
+def open_store(store: str | Path | Folder) -> xr.DataTree:
     """Open a finished store. Values load when they are used."""
-    path = local_path(store)
-    attributes = read_attributes(path)
-    if attributes is None:
-        problem = "this is not a reserveflow store" if path.exists() else "there is no such store"
-        raise InputError(f"{path}: {problem}. Give the .zarr folder that a run wrote.")
-    check_format(path, attributes)
-    if not attributes["complete"]:
-        raise InputError(f"{path}: the run is not finished. Run its job again to resume it.")
-    return xr.open_datatree(path.absolute(), engine="zarr", chunks=None)
+    folder = locate(store)
+    try:
+        if (attributes := read_attributes(folder)) is None:  # a replacement may be under way
+            if (attributes := read_attributes(folder.standby)) is None:
+                problem = (
+                    "this is not a reserveflow store"
+                    if folder.exists()
+                    else "there is no such store"
+                )
+                raise InputError(f"{folder}: {problem}. Give the .zarr folder that a run wrote.")
+            folder = folder.standby
+    except OSError as error:
+        raise InputError(
+            f"cannot read {folder}. Check the place and your access ({error})."
+        ) from None
+    if not attributes.get("complete"):
+        raise InputError(f"{folder}: the run is not finished. Run its job again to resume it.")
+    _check_codecs(folder)
+    return xr.open_datatree(folder.address, engine="zarr", chunks=None, zarr_format=3)

@@ -4,7 +4,7 @@ import dataclasses
 import hashlib
 import itertools
 import json
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextvars import ContextVar, copy_context
 from dataclasses import dataclass
 from importlib import metadata
@@ -18,21 +18,10 @@ from dask.utils import format_bytes
 from ..errors import InputError, blaming
 from ..schema import keys, validate
 from . import sweep
+from .folders import is_url, locate
 from .jobfile import flatten, with_keys
 from .plan import Arrays, Job, Kind, Plan, Task
-
-_PACKAGES = (
-    "reserveflow",
-    "numpy",
-    "numba",
-    "scipy",
-    "pandas",
-    "xarray",
-    "zarr",
-    "dask",
-    "arviz-stats",
-)
-
+from .versions import PACKAGES
 
 _Result = TypeVar("_Result")
 _memory: ContextVar[dict[Any, Any]] = ContextVar("memory")
@@ -110,26 +99,42 @@ class Study:
         """What the root of the store records. Tables are JSON text, which any format can hold."""
         first = self.jobs[0]
         job = first.model_dump(mode="json") | ({"sweep": self.swept} if self.swept else {})
-        inputs = {str(path): digest for plan in self.plans for path, digest in plan.inputs.items()}
+        inputs = {
+            str(locate(path)): digest for plan in self.plans for path, digest in plan.inputs.items()
+        }
         return {
             "kind": first.kind,
             "job": json.dumps(job, default=str),
             "digest": self.digest,
             "seed": first.seed,
-            "versions": json.dumps({name: metadata.version(name) for name in _PACKAGES}),
+            "versions": json.dumps({name: metadata.version(name) for name in PACKAGES}),
             "inputs": json.dumps(inputs),
             "simulated": any(plan.simulated for plan in self.plans),
             "notes": self.notes,
         }
 
+    def points_of(self, results: xr.DataTree) -> Iterator[xr.DataTree]:
+        """The part of some results that belongs to each job."""
+        dims = {results["summary"][dim].attrs["long_name"]: dim for dim in results.attrs["swept"]}
+        for place in itertools.product(*(range(len(values)) for values in self.axes.values())):
+            yield results.isel(dict(zip(map(dims.get, self.axes), place, strict=True)))
+
     def updating(self, previous: xr.DataTree) -> "Study":
         """The same study, with only the work that earlier results lack."""
         assert self.kind.update is not None
-        places = itertools.product(*(range(len(values)) for values in self.axes.values()))
-        dims = {previous["summary"][dim].attrs["long_name"]: dim for dim in previous.attrs["swept"]}
-        points = (dict(zip(map(dims.get, self.axes), place, strict=True)) for place in places)
-        pairs = zip(self.jobs, points, strict=True)
-        plans = [self.kind.update(job, previous.isel(point)) for job, point in pairs]
+        return dataclasses.replace(
+            self, plans=list(map(self.kind.update, self.jobs, self.points_of(previous)))
+        )
+
+    def continuing(self, previous: xr.DataTree) -> "Study":
+        """The same study, in which the first step of each task is what a shorter one did."""
+        length = flatten(json.loads(previous.attrs["job"]))[str(self.kind.length_key)]
+        plans = [
+            dataclasses.replace(
+                plan, tasks=[task.longer(length) for task in plan.tasks if task.longer]
+            )
+            for plan in self.plans
+        ]
         return dataclasses.replace(self, plans=plans)
 
     def assemble(self, outputs: Sequence[Iterable[Arrays]]) -> xr.DataTree:
@@ -169,7 +174,7 @@ def prepare(
     """
     paths = {key for key, field in keys(kind.schema) if "Path" in str(field.annotation)}
     changes = {
-        k: str(Path(str(v)).expanduser().absolute()) if k in paths else v
+        k: str(Path(str(v)).expanduser().absolute()) if k in paths and not is_url(v) else v
         for k, v in changes.items()
     }
     base = Path() if source is None else source.parent

@@ -48,10 +48,17 @@ class SamplerSettings(Settings):
         """The length of one chain."""
         return self.burn + self.draws * self.thin
 
-    def blocks(self, length: int) -> list[range]:
-        """The sweeps of one chain, cut into blocks. The cut never changes the draws."""
-        sweeps = range(self.sweeps)
-        return [sweeps[first : first + length] for first in sweeps[::length]]
+    def blocks(self, length: int, drawn: int = 0) -> list[range]:
+        """The sweeps of one chain, cut into blocks. The cut never changes the draws.
+
+        If an earlier run made `drawn` draws, its sweeps are the first block.
+        """
+        done = self.burn + drawn * self.thin if drawn else 0
+        rest = [
+            range(first, min(first + length, self.sweeps))
+            for first in range(done, self.sweeps, length)
+        ]
+        return [range(done), *rest] if done else rest
 
     def keeps(self, sweep: int) -> bool:
         """Whether the sweep with this index, from 0, is a kept draw."""
@@ -103,6 +110,7 @@ def gather(chains: Sequence[Iterable[Arrays]]) -> Arrays:
         blocks = list(outputs)
         for name in dict.fromkeys(name for block in blocks for name in block):
             draws = np.concatenate([block[name] for block in blocks if name in block])
+            draws = draws[-1:] if name.startswith("sum.") else draws  # a chain may be extended
             if name not in joined:
                 joined[name] = np.empty((len(chains), *draws.shape), draws.dtype)
             joined[name][index] = draws

@@ -79,7 +79,12 @@ def _findings(results: xr.DataTree) -> list[Block]:
     matrix = {"": list(hessian["item"].to_numpy())} | {
         name: formatted(hessian.sel(by_item=name), ".3f") for name in hessian["item"].to_numpy()
     }
+    outside = {"": systems, "2SLS": formatted(summary["outside_elasticity"], ".3f")}
+    if "sensitivity_band" in summary:
+        demand["90% bootstrap"] = band(summary["sensitivity_band"], 0.05, 0.95, ".0f")
+        outside["90% bootstrap"] = band(summary["outside_elasticity_band"], 0.05, 0.95, ".3f")
     if "true_sensitivity" in summary:
+        outside["Truth"] = formatted(summary["true_outside_elasticity"], ".3f")
         demand["Truth"] = formatted(summary["true_sensitivity"], ".1f")
         matrix["Truth"] = [" ".join(formatted(row, "5.2f")) for row in summary["true_hessian"]]
     cost = float(hessian.sel(item="lending", by_item="securities"))
@@ -103,6 +108,7 @@ def _findings(results: xr.DataTree) -> list[Block]:
             "finding",
         ),
         Table("The sensitivity of demand to rates, alpha", demand),
+        Table("The elasticity of a market to its banks' appeal, beta_o", outside),
         Table("The Hessian, in bp for each $mn a branch (Table 6)", matrix),
         *blocks,
         _description(

@@ -25,8 +25,8 @@ def nearest(results: xr.DataTree) -> dict[str, int]:
 
 def parameter_values(point: xr.DataTree) -> dict[str, float]:
     """The parameters of one point."""
-    coords = point["summary"].coords
-    return {k: float(coords.get(k, v)) for k, v in job_of(point)["model"].items()}
+    swept = {values.attrs["long_name"]: values for values in point["summary"].coords.values()}
+    return {k: float(swept.get(f"model.{k}", v)) for k, v in job_of(point)["model"].items()}
 
 
 def parameters(point: xr.DataTree) -> str:

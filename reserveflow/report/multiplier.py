@@ -90,14 +90,16 @@ def _findings(results: xr.DataTree) -> list[Block]:
 
 
 def _figure(name: str, results: xr.DataTree) -> "Figure | None":
-    data = xr.merge([results[group].to_dataset() for group in ("summary", "observed_data")])
+    data = xr.merge(
+        [results[group].to_dataset() for group in ("summary", "observed_data")], compat="override"
+    )
     data = data.dropna("time", subset=["multiplier"]).assign(
         total=data["required"] + data["excess"]
     )
     title, *wanted = _FIGURES[name]
     known = {key for key, values in data.items() if values.notnull().any()}
     plots = [plot for plot in wanted if known & set(plot[2])]
-    public = job_of(results)["data"]["folder"] is not None
+    public = job_of(results).get("data", {}).get("folder") is not None
     if len(plots) < len(wanted) and (name == "spread" or (name == "stress" and not public)):
         return None
     figure, axes = style.panels(results, title, len(plots))

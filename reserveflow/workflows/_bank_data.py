@@ -13,6 +13,7 @@ from ..engine.plan import InputPath
 from ..engine.study import remembered
 from ..errors import InputError
 from ..models.banking.simulate import SimulationSettings, simulate
+from ..models.banking.tables import approximation_note
 
 _LABELS = {
     "markets": ("product", "market", "bank"),
@@ -55,12 +56,7 @@ class Tables:
             f"{len(markets):,} rates of {banks['bank'].nunique():,} banks, {span}.",
             *self.notes,
         ]
-        guessed = int((markets.get("approximate", pd.Series()) == 1).sum())
-        if guessed and not any("APPROXIMATION" in note for note in notes):
-            notes.append(
-                f"APPROXIMATION: {guessed:,} rows spread a bank's lending over its branch markets."
-            )
-        return notes
+        return notes + ([] if "APPROXIMATION" in str(notes) else approximation_note(markets))
 
 
 @remembered

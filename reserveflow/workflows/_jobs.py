@@ -10,6 +10,7 @@ from distributed import Client
 
 from ..engine import store
 from ..engine.cluster import choose_cluster
+from ..engine.folders import Folder, LocalFolder, locate
 from ..engine.jobfile import read_toml
 from ..engine.progress import Reporter
 from ..engine.runner import execute
@@ -48,16 +49,18 @@ def run_job(
     workers: int | None,
     overwrite: bool,
     reporter: Reporter,
-) -> tuple[xr.DataTree, Path, list[Path]]:
+) -> tuple[xr.DataTree, Folder, list[Path]]:
     """Run or resume a job. Returns its results, its store, and the figures left beside that."""
     chosen = choose_cluster(cluster, workers)
     study = check_job(job, changes)
     name = study.name if isinstance(job, Mapping) else Path(job).stem
-    path = Path("outputs", f"{name}.zarr") if out is None else store.local_path(out)
-    reporter.say(" ".join(study.notes[:1]))
-    execute(study, path, chosen, overwrite, reporter)
-    results = store.open_store(path)
-    return results, path, list(_save_figures(results, path))
+    folder = locate(Path("outputs", f"{name}.zarr") if out is None else out)
+    for note in study.notes[:1]:
+        reporter.say(note)
+    execute(study, folder, chosen, overwrite, reporter)
+    results = store.open_store(folder)
+    beside = isinstance(folder, LocalFolder) and folder.path
+    return results, folder, list(_save_figures(results, beside)) if beside else []
 
 
 def report_of(results: xr.DataTree) -> Report:

@@ -8,12 +8,14 @@ from pydantic import Field, model_validator
 from ..data.folder import Folder
 from ..data.treasury import treasury_changes
 from ..engine.plan import InputPath, Job, Kind, Plan, Task
+from ..errors import InputError
 from ..models.banking.estimate import PointEstimates, resamples
 from ..models.banking.panel import Prepared, prepare
 from ..models.banking.parameters import ITEMS, Parameters
 from ..models.banking.results import assemble
 from ..models.banking.settings import BootstrapSettings, ModelSettings
 from ..models.banking.simulate import SimulationSettings, simulate_treasury
+from ..models.banking.tables import tidy
 from ..report.banking import REPORT
 from ._bank_data import BankFiles, Tables, simulated_tables
 
@@ -65,6 +67,10 @@ class BankingJob(Job):
 
 def _tables(job: BankingJob) -> Tables:
     data, controls = job.data, job.model.controls.columns
+    if data.simulated and job.simulation.loans.outside_elasticity is not None:
+        raise InputError(
+            "loans are estimated as a logit. Remove simulation.loans.outside_elasticity."
+        )
     tables = simulated_tables(job.simulation) if data.simulated else Tables({})
     for name, numbers in (
         (
@@ -81,7 +87,7 @@ def _tables(job: BankingJob) -> Tables:
     if "rate" in markets and not data.simulated:
         markets["rate"] *= _IN_BP[data.rate_unit]
     if data.series is not None:
-        folder, years = Folder(data.series, data), markets["year"].dropna()
+        folder, years = Folder(data.series, data), tidy(markets, "markets", [], [])["year"]
         tables.frames["treasury"] = treasury_changes(folder, int(years.min()), int(years.max()))
         tables.inputs |= folder.digests
     elif data.simulated:

@@ -12,12 +12,13 @@ from ..data.folder import Folder
 from ..data.table import Spelling
 from ..data.treasury import reserve_spread
 from ..engine.farm import farm
-from ..engine.plan import InputPath, Job, Kind, Plan, Task
+from ..engine.plan import InputPath, Job, Kind, Plan, StorePath, Task
 from ..engine.store import open_store
 from ..engine.study import remembered
 from ..errors import InputError, blaming
 from ..models.banking.parameters import ParameterSettings
 from ..models.banking.simulate import SimulationSettings
+from ..models.banking.tables import tidy
 from ..models.counterfactual.draws import choose_parameters
 from ..models.counterfactual.equilibrium import SolverSettings
 from ..models.counterfactual.experiment import Experiment, SolveDraws, prepare
@@ -46,12 +47,14 @@ class Data(BankFiles):
     """In place of the tables: Summary of Deposits, Call Report and HMDA files, as published."""
     years: Annotated[tuple[Whole, ...], listed] = Field(default=(), examples=[[2018]])
     """The years to solve. By default, all."""
-    store: InputPath | None = Field(default=None, examples=["outputs/banking.zarr"])
+    store: StorePath | None = Field(default=None, examples=["outputs/banking.zarr"])
     """The store of a banking job, whose estimates replace [model]."""
     assume: Assumptions = Assumptions()
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
+        if list(self.years) != sorted(set(self.years)):
+            raise ValueError("years should be in ascending order, each once")
         sources = [self.markets or self.banks, self.folder, self.simulated]
         if sum(map(bool, sources)) != 1 or (self.markets is None) != (self.banks is None):
             raise ValueError("set markets and banks, or else folder, or else simulated = true")
@@ -87,9 +90,10 @@ def _tables(job: CounterfactualJob) -> Tables:
             f"{data.markets or 'the simulation'}: no row is of {year}. Change data.years."
         )
     if data.years:
-        tables.frames = {
-            name: frame[frame["year"].isin(data.years)] for name, frame in tables.frames.items()
-        }
+        for name, frame in tables.frames.items():
+            tables.frames[name] = tidy(frame, name, [], [])[
+                lambda rows: rows["year"].isin(data.years)
+            ]
     return tables
 
 
@@ -118,8 +122,11 @@ def plan(job: CounterfactualJob) -> Plan:
     experiment = prepare(
         markets, banks, parameters, draws, job.scenario, job.solver, job.seed, farm
     )
-    if "securities" not in banks:
-        tables.notes.append("The banks have no column securities, so holdings cannot be checked.")
+    if unknown := sum(int(pd.isna(year.securities).sum()) for year in experiment.years.values()):
+        tables.notes.append(
+            f"{unknown:,} rows of the banks have no securities, so their holdings cannot be "
+            "checked."
+        )
     if job.data.series is not None:
         folder = Folder(job.data.series, job.data)
         december = reserve_spread(folder).loc[lambda spread: spread.index.month == 12]

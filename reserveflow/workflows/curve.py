@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from ..engine.plan import InputPath, Job, Kind, Plan, Task
+from ..engine.plan import Job, Kind, Plan, StorePath, Task
 from ..engine.store import open_store
 from ..errors import blaming
 from ..models.curve.estimate import Points, prepare
@@ -16,7 +16,7 @@ __all__ = ["KIND", "REPORT"]
 class Data(Settings):
     """The forecasts."""
 
-    store: InputPath = Field(examples=["outputs/elasticity.zarr"])
+    store: StorePath = Field(examples=["outputs/elasticity.zarr"])
     """The store of an elasticity job."""
 
 

@@ -8,7 +8,7 @@ from ..models.desk.estimate import prepare
 from ..models.desk.settings import ModelSettings
 from ..models.sampling import SamplerSettings
 from ..report.desk import REPORT
-from ._chains import plan_chains
+from ._chains import LENGTH_KEY, plan_chains
 from ._desk_data import Data, load_desk
 from ._sample import describe
 
@@ -42,4 +42,4 @@ def plan(job: DeskJob) -> Plan:
     )
 
 
-KIND = Kind(DeskJob, plan)
+KIND = Kind(DeskJob, plan, length_key=LENGTH_KEY)

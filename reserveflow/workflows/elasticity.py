@@ -6,7 +6,7 @@ from ..models.elasticity.estimate import prepare
 from ..models.elasticity.settings import ModelSettings
 from ..models.sampling import SamplerSettings
 from ..report.elasticity import REPORT
-from ._chains import plan_chains
+from ._chains import LENGTH_KEY, plan_chains
 from ._market import Data, for_market, load_market
 
 __all__ = ["KIND", "REPORT"]
@@ -30,4 +30,4 @@ def plan(job: ElasticityJob) -> Plan:
     return for_market(chains, market, data)
 
 
-KIND = Kind(ElasticityJob, plan)
+KIND = Kind(ElasticityJob, plan, length_key=LENGTH_KEY)

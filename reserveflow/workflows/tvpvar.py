@@ -13,7 +13,7 @@ from ..models.tvpvar.estimate import prepare
 from ..models.tvpvar.settings import ModelSettings
 from ..report.tvpvar import REPORT
 from ..schema import NonNegative
-from ._chains import plan_chains
+from ._chains import LENGTH_KEY, plan_chains
 from ._sample import Sample, describe
 
 __all__ = ["KIND", "REPORT"]
@@ -73,4 +73,4 @@ def plan(job: TvpvarJob) -> Plan:
     )
 
 
-KIND = Kind(TvpvarJob, plan)
+KIND = Kind(TvpvarJob, plan, length_key=LENGTH_KEY)

@@ -45,7 +45,13 @@ def _states(table: pd.DataFrame, counties: pd.DataFrame) -> pd.Series:
     states = table["market_key"].str.extract(r"^(\d\d?)\d{3}$")[0]
     if "state" in counties:
         named = key(counties["state"]).set_axis(counties["market_key"]).replace("", None).dropna()
-        states = table["market_key"].map(named[~named.index.duplicated()]).fillna(states)
+        # A code may fill a gap only if the states that are named are such codes too.
+        coded = (named.index.str.extract(r"^(\d\d?)\d{3}$")[0].to_numpy() == named.to_numpy()).all()
+        states = (
+            table["market_key"]
+            .map(named[~named.index.duplicated()])
+            .fillna(states.where(states.notna() & coded))
+        )
     return states
 
 
@@ -59,31 +65,40 @@ def _elsewhere(rows: pd.DataFrame, network: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({"instrument": instrument, "log_damage": np.log1p(here)})
 
 
-def add_instruments(markets: pd.DataFrame, banks: pd.DataFrame, counties: pd.DataFrame) -> None:
+def add_instruments(markets: pd.DataFrame, banks: pd.DataFrame, counties: pd.DataFrame) -> float:
     """Give markets `instrument` and `log_damage`, and banks `disasters` and `bartik`.
 
-    The network is the rows of deposits. A column that a table already has is kept.
+    The network is the rows of deposits. A column that a table already has is kept. Returns the
+    share of those years' damage that falls in counties with deposits.
     """
     deposits, loans = (markets["product"] == name for name in ("deposits", "loans"))
     branches = numeric(markets, "branches") if "branches" in markets else 1.0
     network = markets.assign(branches=branches)[deposits]
     problem = "bank {bank} has deposits but no branches here. Give a positive number"
     refuse(network, ~(network["branches"] > 0), problem)
+    states = _states(network, counties)
+    if loans.any():
+        source = counties.attrs["source"].replace("{", "{{").replace("}", "}}")
+        remedy = f"In {source}, list every county, with its loan market in a column named state"
+        refuse(network, states.isna(), f"county {{market}} is in no loan market. {remedy}")
+        lost = loans & ~markets["market_key"].isin([*states, *_states(counties, counties)])
+        refuse(markets, lost, f"loan market {{market}} holds no county. {remedy}")
+    matched = look_up(counties, network.drop_duplicates(PLACE), PLACE, "quantity").notna()
+    found_in_year = (matched & (counties["damage"] > 0)).groupby(counties["year"]).transform("any")
+    stray = (counties["damage"] > 0) & ~found_in_year & counties["year"].isin(network["year"])
+    problem = (
+        "no damage in {year} is in a county that has deposits. Name {market} as the markets do"
+    )
+    refuse(counties, stray, problem)
     network = _exposure(network[[*PLACE, "bank_key", "quantity", "branches"]].copy(), counties)
     if not network["absorbed"].any():
         raise InputError(
-            f"{counties.attrs['source']}: no damage falls in a year and county that has deposits. "
-            "Name the counties as the markets do."
+            f"{counties.attrs['source']}: there is no damage in the markets' years. Add some."
         )
-    by_state = network.assign(market_key=_states(network, counties))
-    if loans.any() and not markets.loc[loans, "market_key"].isin(by_state["market_key"]).any():
-        raise InputError(
-            f"{counties.attrs['source']}: no county lies in a loan market. Add a column named "
-            "state, with each county's loan market."
-        )
+    by_state = network.assign(market_key=states)
     by_state = by_state.groupby([*PLACE, "bank_key"], as_index=False)["branches"].sum()
-    states = counties.assign(market_key=_states(counties, counties))
-    by_state = _exposure(by_state, states.groupby(PLACE, as_index=False)["damage"].sum())
+    places = counties.assign(market_key=_states(counties, counties))
+    by_state = _exposure(by_state, places.groupby(PLACE, as_index=False)["damage"].sum())
     found = pd.concat([_elsewhere(markets[~loans], network), _elsewhere(markets[loans], by_state)])
 
     totals = network.groupby(PLACE, as_index=False)["quantity"].sum()
@@ -102,3 +117,5 @@ def add_instruments(markets: pd.DataFrame, banks: pd.DataFrame, counties: pd.Dat
         markets[name] = numeric(markets, name) if name in markets else found[name]
     for name in ("disasters", "bartik"):
         banks[name] = numeric(banks, name) if name in banks else look_up(banks, by_bank, BANK, name)
+    damage = counties["damage"][counties["year"].isin(network["year"])]
+    return float(damage[matched].sum() / damage.sum())

@@ -59,7 +59,10 @@ def prepare(tables: Mapping[str, pd.DataFrame], settings: ModelSettings) -> Prep
     markets["outside"] = loan_outside(markets)
     if "branches" not in markets:
         notes.append("The markets have no column branches, so each bank has one in each county.")
-    add_instruments(markets, banks, counties)
+    if (share := add_instruments(markets, banks, counties)) < 0.99:
+        notes.append(
+            f"{1 - share:.0%} of the damage is in counties with no deposits. Check their names."
+        )
     if unknown := sorted(set(markets["year"]) - set(counties["year"])):
         notes.append(f"There are no damage data for {', '.join(map(str, unknown))}.")
     if "insured" in banks and "lagged_insured" not in banks:

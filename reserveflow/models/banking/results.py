@@ -237,7 +237,7 @@ def stored_parameters(results: xr.DataTree) -> tuple[Parameters, list[Parameters
     """The estimates of a `banking` result, and those of each resample."""
     if (
         "summary" not in results
-        or "hessian" not in results["summary"]
+        or "outside_elasticity_used" not in results["summary"]
         or results.attrs.get("swept")
     ):
         raise InputError("this is not the result of one banking job. Give one that has no sweep.")

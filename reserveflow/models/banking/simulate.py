@@ -5,11 +5,11 @@ through H. Counties' deposits drift. A bank's unobserved quality raises both its
 costs, so rates are endogenous, and least squares is biased.
 """
 
-from typing import Annotated
+from typing import Annotated, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from ...errors import NumericalError
 from ...schema import Count, Whole
@@ -21,6 +21,7 @@ from .tables import MARKET, check_banks, check_markets
 
 _RATES = {"deposits": 250.0, "mortgages": 450.0, "loans": 450.0}  # bp, at a marginal cost of zero
 _SIZES = {"deposits": 50.0, "mortgages": 8.0, "loans": 14.0}  # $mn a branch
+_MOST_ROWS = 5_000_000
 _DISASTER = 0.06  # the elasticity of the demand for lending to 1 + damage in dollars
 PROVISION, LOG_DAMAGE = -10.0, 0.03  # the true coefficients of the two controls of demand
 
@@ -34,6 +35,15 @@ class SimulationSettings(ParameterSettings):
     """Years, from 2008."""
     seed: Whole = 0
     """The seed of the data, which is apart from the job's."""
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        if (rows := 11 * self.banks * self.years) > _MOST_ROWS:
+            raise ValueError(
+                f"that is about {rows:,} rates, or {rows // 10**6} GB of memory, and the limit is "
+                f"{_MOST_ROWS:,}. Simulate fewer banks or years"
+            )
+        return self
 
 
 def _network(rng: np.random.Generator, banks: int) -> pd.DataFrame:

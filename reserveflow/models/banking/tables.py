@@ -143,6 +143,22 @@ def loan_outside(markets: pd.DataFrame) -> pd.Series:
     return most.where(loans, 0.0)
 
 
+def approximate(markets: pd.DataFrame) -> np.ndarray:
+    """Which rows `reserveflow tables` marked as spread from a bank's total."""
+    return (markets.reindex(columns=["approximate"])["approximate"] == 1).to_numpy()
+
+
+def approximation_note(markets: pd.DataFrame) -> list[str]:
+    """What a reader must know of such rows, if there are any."""
+    note = (
+        f"APPROXIMATION: {approximate(markets).sum():,} rows spread a bank's lending over "
+        "its branch "
+        "markets in proportion to its deposits. `reserveflow tables` takes new lending as 1/4 of "
+        "the stock, mortgages as 25% of loans unless reported, and 39% of each loan market as idle."
+    )
+    return [note] if approximate(markets).any() else []
+
+
 def row_labels(markets: pd.DataFrame, banks: pd.DataFrame) -> dict[str, xr.Variable]:
     """What a store keeps of the two tables, in their order."""
     return {
@@ -153,6 +169,12 @@ def row_labels(markets: pd.DataFrame, banks: pd.DataFrame) -> dict[str, xr.Varia
         "market": variable("row", markets["market"].to_numpy(object), "market", "text"),
         "bank": variable("row", markets["bank"].to_numpy(object), "bank", "text"),
         "quantity": variable("row", markets["quantity"], "observed quantity", "$mn"),
+        "approximate": variable(
+            "row",
+            approximate(markets),
+            "whether the quantity is a bank's total, spread over its markets",
+            "1",
+        ),
         "bank_year": variable("bank_row", banks["year"], "year", "year"),
         "bank_name": variable("bank_row", banks["bank"].to_numpy(object), "bank", "text"),
         "branches": variable("bank_row", banks["branches"], "branches", "count"),

@@ -122,6 +122,9 @@ def prepare(
     banks = check_banks(banks)
     markets = check_markets(markets, banks)
     systems = markets["system"].unique()
+    if any(":" in name for name in parameters.systems):
+        problem = "these loans have no segment, but the parameters are by segment. Add that column"
+        refuse(markets, markets["system"] == "loans", problem)
     parameters, *draws = (one.with_segments(systems) for one in (parameters, *draws))
     problem = (
         "there are no demand parameters for {system}. Estimate or set them, or remove the rows"

@@ -22,6 +22,7 @@ class TobitChain:
     problem: Problem
     settings: SamplerSettings
     seed: np.random.SeedSequence
+    drawn: int = 0  # by an earlier run, which this one extends
 
     @property
     def blocks(self) -> list[range]:
@@ -29,7 +30,7 @@ class TobitChain:
         work = (
             len(self.problem.y) * len(self.problem.names) * (1 + 9 * bool(self.problem.prior.walk))
         )
-        return self.settings.blocks(int(np.clip(2e8 // work, 10, 20_000)))
+        return self.settings.blocks(int(np.clip(2e8 // work, 10, 20_000)), self.drawn)
 
     def __call__(self, block: int, state: Arrays | None) -> tuple[Arrays, Arrays]:
         """Run a block from the previous block's state, which is left as it was."""
@@ -49,7 +50,9 @@ class TobitChain:
 
         sweeps = self.blocks[block]
         draws = run_block(sweeps, self.settings, state, sampler.sweep, record)
-        return state, draws | ({"moves": state["moves"][None]} if sweeps == self.blocks[-1] else {})
+        return state, draws | (
+            {"sum.moves": state["moves"][None]} if sweeps == self.blocks[-1] else {}
+        )
 
 
 def warm_ups(problem: Problem) -> list[Callable[[], None]]:

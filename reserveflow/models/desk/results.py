@@ -86,7 +86,7 @@ def _period(problem: Problem, draws: Arrays, start: datetime.date) -> dict[str, 
         "coefficient": variable(f"chain draw {dims}", values, "coefficient", _RATIO),
         "sigma": variable("chain draw", sigma, "standard deviation of the error", _OWN),
     }
-    accepted, attempts = draws["moves"].sum(axis=(0, 1))
+    accepted, attempts = draws["sum.moves"].sum(axis=(0, 1))
     rate = accepted / attempts if attempts else 1.0
     meaning = "share of unrestricted draws of the coefficients that were stationary"
     return {

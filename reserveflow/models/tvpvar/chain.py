@@ -30,13 +30,14 @@ class VarChain:
     settings: SamplerSettings
     seed: np.random.SeedSequence
     record: Callable[[Sampler], Arrays]
+    drawn: int = 0  # by an earlier run, which this one extends
 
     @property
     def blocks(self) -> list[range]:
         """Blocks of a couple of seconds."""
         days, n = self.problem.lower.shape
         work = days * (n + 2) * (n * len(self.problem.regressors)) ** 2
-        return self.settings.blocks(int(np.clip(9e9 // work, 10, 1000)))
+        return self.settings.blocks(int(np.clip(9e9 // work, 10, 1000)), self.drawn)
 
     def __call__(self, block: int, state: Arrays | None) -> tuple[Arrays, Arrays]:
         """Run a block from the previous block's state, which is left as it was."""

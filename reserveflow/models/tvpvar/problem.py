@@ -62,7 +62,7 @@ def build_problem(
     first = _first_estimated(data, lags, training, fewest)
     for name, column in zip(data.names, data.values.T, strict=True):
         _check_training(name, column[:first], data.index[:first])
-        if len(column) - first > 25 and np.isnan(column[first:]).all():
+        if fewest == FEWEST_ESTIMATED and np.isnan(column[first:]).all():
             raise InputError(
                 f"column {name} has no values after the training sample, which ends at "
                 f"{label(data.index[first - 1])}. Supply a longer series."

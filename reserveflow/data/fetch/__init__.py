@@ -1,0 +1,1 @@
+"""Downloads of public data. Nothing else in the package uses the network for data."""

@@ -1,0 +1,29 @@
+"""The command `fetch`: downloads, with progress and one error for all that failed."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..data.fetch.update import MANIFEST, choose, fetch
+from ..engine.progress import Reporter
+from ..errors import InputError
+
+
+def fetch_folder(folder: str, only: Sequence[str], years: Sequence[int], timeout: float) -> None:
+    """Fill a data folder. Raises OSError at the end if any file could not be had."""
+    if not 0 < timeout <= 3600:
+        raise InputError(f"--timeout {timeout:g}: give a number of seconds, up to 3600.")
+    path, wanted, reporter = Path(folder).expanduser(), choose(only, years), Reporter()
+    failures: dict[str, list[str]] = {}
+    for number, outcome in enumerate(fetch(path, wanted, timeout), 1):
+        reporter.say(
+            f"[{number}/{len(wanted)}] {outcome.name}: "
+            f"{'failed.' if outcome.failed else outcome.message}"
+        )
+        if outcome.failed:
+            failures.setdefault(outcome.message, []).append(outcome.name)
+    if failures:
+        lines = "".join(f"\n{', '.join(names)}: {why}" for why, names in failures.items())
+        raise OSError(
+            f"some downloads failed, and any files of theirs in {path} are unchanged.{lines}"
+        )
+    reporter.say(f"The source, date and unit of each file are in {path / MANIFEST}.")

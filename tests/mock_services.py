@@ -1,0 +1,112 @@
+"""FRED, the Treasury, the New York Fed and the FDIC on loopback, serving made-up data."""
+
+import csv
+import json
+import re
+import threading
+import time
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import parse_qsl, urlsplit
+
+PAGE = 400
+BRANCHES = [
+    {"YEAR": 2024, "RSSDID": 10 + i % 3, "CERT": 1, "BRNUM": i,
+     "STALPBR": "AL" if i < 450 else "WY",
+     "STCNTYBR": 1001 if i < 450 else 56001, "DEPSUMBR": 1000 + i, "BKCLASS": "N"}
+    for i in range(460)
+]  # fmt: skip
+
+
+class Services(ThreadingHTTPServer):
+    """Serves the files of a folder. `faults` lists what goes wrong with the next requests."""
+
+    def __init__(self, folder):
+        super().__init__(("127.0.0.1", 0), Handler)
+        self.folder, self.faults, self.requests = folder, [], []
+        self.address = f"http://127.0.0.1:{self.server_address[1]}"
+        threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
+
+    def rows(self, name):
+        return list(csv.reader((self.folder / f"{name}.csv").read_text().splitlines()))[1:]
+
+    def reply(self, path, query):
+        offset = int(query.get("offset", 0))
+        if path == "/fredgraph.csv":
+            rows = [f"{date},{value or '.'}" for date, value in self.rows(query["id"])]
+            return "\n".join([f"DATE,{query['id']}", *rows])
+        if path == "/series/observations":
+            rows = [
+                {"date": date, "value": value or "."}
+                for date, value in self.rows(query["series_id"])
+            ]
+            return {"count": len(rows), "observations": rows[offset : offset + PAGE]}
+        if path.endswith("operating_cash_balance"):
+            rows = [[cell or "null" for cell in row] for row in self.rows("TGA_daily")]
+            first = PAGE * (int(query["page[number]"]) - 1)
+            data = [
+                dict(zip(query["fields"].split(","), row, strict=True))
+                for row in rows[first : first + PAGE]
+            ]
+            return {"data": data, "meta": {"total-pages": -(-len(rows) // PAGE)}}
+        if path == "/sod":
+            wanted = dict(re.findall(r'(\w+):"?(\w+)', query["filters"]))
+            rows = [
+                row
+                for row in BRANCHES
+                if all(str(row[key]) == value for key, value in wanted.items())
+            ]
+            some = rows[offset : offset + min(PAGE, int(query["limit"]))]
+            return {"meta": {"total": len(rows)}, "data": [{"data": row} for row in some]}
+        name = "RRPONTSYD" if path.startswith("/rp") else path.split("/")[3].upper()
+        rows = [
+            row for row in self.rows(name)[::-1] if query["startDate"] <= row[0] <= query["endDate"]
+        ]
+        if name != "RRPONTSYD":
+            return {
+                "refRates": [
+                    {"effectiveDate": date, "percentRate": float(x) if x else "NA"}
+                    for date, x in rows
+                ]
+            }
+        operations = [
+            {
+                "operationDate": date,
+                "operationType": kind,
+                "term": term,
+                "totalAmtAccepted": 5e8 * float(x),
+            }
+            for date, x in rows
+            for kind, term in [("Reverse Repo", "Overnight")] * 2
+            + [("Repo", "Overnight"), ("Reverse Repo", "Term")]
+            if x
+        ]
+        return {"repo": {"operations": operations}}
+
+
+class Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        url = urlsplit(self.path)
+        self.server.requests.append((time.monotonic(), self.path))
+        fault = self.server.faults.pop(0) if self.server.faults else None
+        try:
+            reply = self.server.reply(url.path, dict(parse_qsl(url.query)))
+        except FileNotFoundError:
+            reply, fault = "", 404
+        body = (reply if isinstance(reply, str) else json.dumps(reply)).encode()
+        if isinstance(fault, int) or fault == "page":
+            body = f"<html><body>Sorry, {self.path} failed</body></html>".encode()
+        body = {
+            "empty": b"",
+            "short": body[: body.find(b"\n", len(body) // 2)],
+            "other": b"{}",
+        }.get(fault, body)
+        if fault == "hang":
+            time.sleep(0.3)
+            return
+        self.send_response(fault if isinstance(fault, int) else 200)
+        self.send_header("Content-Length", str(len(body)))
+        self.end_headers()
+        self.wfile.write(body[: len(body) // 2] if fault == "broken" else body)
+
+    def log_message(self, *_):
+        pass

@@ -1,0 +1,106 @@
+"""Stores in an S3 server (moto) on loopback, and in other fsspec file systems."""
+
+import json
+import time
+import uuid
+import warnings
+from pathlib import Path
+
+import fsspec
+import pytest
+import s3fs
+import xarray as xr
+from moto.server import ThreadedMotoServer
+
+import reserveflow
+from reserveflow.cli import main
+from reserveflow.engine.destination import claim
+from reserveflow.engine.folders import RemoteFolder, locate
+from reserveflow.engine.jobfile import with_keys
+from reserveflow.workflows._jobs import check_job
+
+
+@pytest.fixture(scope="module")
+def endpoint():
+    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server.start()
+    yield f"http://127.0.0.1:{server.get_host_and_port()[1]}"
+    server.stop()
+
+
+@pytest.fixture
+def bucket(endpoint, monkeypatch):
+    monkeypatch.setenv("AWS_ENDPOINT_URL", endpoint)
+    s3fs.S3FileSystem.clear_instance_cache()
+    s3fs.S3FileSystem().mkdir(name := uuid.uuid4().hex)
+    return f"s3://{name}"
+
+
+def test_a_run_resumes_in_s3_and_is_read_from_there(bucket, run, job, interrupt_after, capsys):
+    url, whole = f"{bucket}/results/out.zarr", run(job)
+    saved = interrupt_after(2)
+    with pytest.raises(KeyboardInterrupt):
+        run(job, url)
+    with pytest.raises(reserveflow.InputError, match="not finished"):
+        reserveflow.open(url)
+    assert run(job, url).identical(whole) and len(saved) == 5
+    with warnings.catch_warnings(action="error"):
+        assert xr.open_datatree(url, engine="zarr").identical(whole)
+    assert main(["show", url]) == 0 and "R-hat" in capsys.readouterr().out
+    assert not any("checkpoints" in name for name in locate(url).sizes())
+    assert [path.name for path in Path().glob("*.zarr*")] == ["out.zarr"]
+
+
+def test_a_replacement_that_dies_at_any_point_leaves_a_whole_store(run, job, monkeypatch):
+    url, changed = f"memory://{uuid.uuid4().hex}/out.zarr", with_keys(job, {"model.lags": 2})
+    old, new = run(job, url).load(), run(changed).load()
+    room_for, calls, seen = RemoteFolder._room_for, [], set()
+
+    def dying(self, name):
+        calls.append(name)
+        if len(calls) == fatal:
+            raise KeyboardInterrupt
+        return room_for(self, name)
+
+    monkeypatch.setattr(RemoteFolder, "_room_for", dying)
+    files = len(locate(url).sizes())
+    for fatal in (20, files + 20, 5):  # noqa: B007
+        calls.clear()
+        with pytest.raises(KeyboardInterrupt):
+            run(changed, url, overwrite=True)
+        seen.add([reserveflow.open(url).identical(whole) for whole in (old, new)].index(True))
+    fatal = 0
+    assert seen == {0, 1} and run(changed, url).identical(new)
+
+
+def test_two_runs_cannot_share_a_store_in_s3(bucket, job, run):
+    url, study = f"{bucket}/out.zarr", check_job(job, {})
+    lock = locate(url).sibling(".out.zarr.lock")
+    with claim(url, study, False) as stalled:
+        checkpoints = stalled.checkpoints()
+        with pytest.raises(reserveflow.InputError, match="another run is writing"):
+            run(job, url)
+        with pytest.raises(FileExistsError):
+            lock.write("1", b"", "create")
+        lock.write("1", json.dumps([time.time() - 1000, "elsewhere", 1]).encode())
+        assert run(job, url).attrs["complete"]
+        with pytest.raises(reserveflow.InputError, match="another run took over"):
+            checkpoints.save(0, 0, {}, {})
+
+
+def test_a_job_reads_a_store_at_a_url(run, small_job):
+    job, url = small_job("curve"), f"memory://{uuid.uuid4().hex}/in.zarr"
+    fsspec.filesystem("memory").put("elasticity.zarr", url, recursive=True)
+    remote = run(with_keys(job, {"data.store": url}), "remote.zarr")
+    assert remote["summary"].dataset.equals(run(job)["summary"].dataset)
+    assert json.loads(remote.attrs["job"])["data"]["store"] == url
+
+
+def test_bad_places(bucket, run, job):
+    with pytest.raises(reserveflow.InputError, match="Check the bucket and credentials"):
+        run(job, "s3://no-such-bucket/out.zarr")
+    locate(f"{bucket}/thesis").write("draft.tex", b"precious")
+    with pytest.raises(reserveflow.InputError, match="not a reserveflow store"):
+        run(job, f"{bucket}/thesis", overwrite=True)
+    with pytest.raises(reserveflow.InputError, match="no such store"):
+        reserveflow.open(f"{bucket}/absent.zarr")

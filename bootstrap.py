@@ -3,6 +3,7 @@
 python3 bootstrap.py demo     or any other reserveflow command
 python3 bootstrap.py test     further arguments go to pytest
 python3 bootstrap.py lint     ruff and mypy
+python3 bootstrap.py docs     write the generated pages of the manual
 """
 
 import hashlib
@@ -41,6 +42,9 @@ def main(command: str = "--help", *arguments: str) -> int:
         "test": [["pytest", *arguments]],
         "lint": [["ruff", "check", "."], ["ruff", "format", "--check", "."], ["mypy"]],
     }
+    if command == "docs":
+        os.environ["RESERVEFLOW_WRITE_DOCS"] = "1"
+        return main("test", "-n0", "-k", "documented")
     install(command if command in tools else "")
     if command not in tools:
         return subprocess.call([str(PYTHON), "-m", "reserveflow", command, *arguments])

@@ -1,75 +1,15 @@
-"""The command line: argument parsing and printing. Each command imports only what it needs."""
+"""The command line: what each command calls and prints. Each command imports only what it needs."""
 
 import argparse
 import os
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
-from . import __version__
+from .arguments import build_parser
 from .errors import InputError, NumericalError, blaming
-from .workflows import KINDS, workflow
-
-
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="reserveflow",
-        description="Are bank reserves abundant, ample or scarce? Start with: reserveflow demo",
-    )
-    parser.add_argument("--version", action="version", version=f"reserveflow {__version__}")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
-
-    def command(function: Any) -> argparse.ArgumentParser:
-        words = function.__doc__
-        added = commands.add_parser(function.__name__[1:], help=words, description=words)
-        added.set_defaults(command=function)
-        return added
-
-    demo, new, check, run, show, spread = map(command, (_demo, _new, _check, _run, _show, _spread))
-    fetch, tables = command(_fetch), command(_tables)
-    fetch.add_argument("folder", metavar="FOLDER", nargs="?", default="data", help="default: data")
-    words = "get only these series, such as EFFR; deposits is the FDIC's latest survey"
-    fetch.add_argument("--only", metavar="NAME", nargs="+", default=[], help=words)
-    words = "the years of the FDIC's Summary of Deposits (default: the latest)"
-    fetch.add_argument("--deposits", metavar="YEAR", type=int, nargs="+", default=[], help=words)
-    words = "how long a service may stay silent (default: 30)"
-    fetch.add_argument("--timeout", metavar="SECONDS", type=float, default=30, help=words)
-    words = "Summary of Deposits, Call Report, HMDA and Storm Events files, as published"
-    tables.add_argument("folder", metavar="FOLDER", help=words)
-    words = "the folder to write to (default: tables)"
-    tables.add_argument("--out", metavar="FOLDER", default="tables", help=words)
-    words = "the years to keep (default: all)"
-    tables.add_argument("--years", metavar="YEAR", type=int, nargs="+", default=[], help=words)
-    tables.add_argument("--overwrite", action="store_true", help="replace tables that are there")
-    kinds = "; ".join(f"{kind}: {meaning}" for kind, meaning in KINDS.items())
-    new.add_argument("kind", metavar="KIND", help=kinds)
-    show.add_argument("store", metavar="STORE", help="the .zarr folder of a finished run")
-    spread.add_argument("store", metavar="STORE", help="the .zarr folder of a curve job")
-    words = "levels of reserves, in percent of bank assets (or of GDP, if the curve is)"
-    spread.add_argument("reserves", metavar="RESERVES", type=float, nargs="+", help=words)
-    spread.add_argument("--dollars", action="store_true", help="the levels are in $bn")
-    for added in (check, run):
-        added.add_argument("job", metavar="JOB", help="a TOML job file")
-        added.add_argument(
-            "--set",
-            action="append",
-            default=[],
-            metavar="KEY=VALUE",
-            help="change a key of the job, such as model.lags=5; may be repeated",
-        )
-    for added, name, default in ((demo, "demo", "outputs/demo.zarr"), (run, "JOB", None)):
-        words = f"where to write (default: outputs/{name}.zarr)"
-        added.add_argument("--out", metavar="STORE", default=default, help=words)
-        added.add_argument(
-            "--cluster",
-            metavar="FILE_OR_ADDRESS",
-            help="a cluster file or a Dask scheduler's address (default: this machine)",
-        )
-        words = "workers to start (default: one for each core)"
-        added.add_argument("--workers", type=int, metavar="N", help=words)
-        words = "replace a store that holds other results"
-        added.add_argument("--overwrite", action="store_true", help=words)
-    return parser
+from .workflows import workflow
 
 
 def _changes(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -174,9 +114,51 @@ def _tables(arguments: argparse.Namespace) -> None:
     print(*lines, sep="\n")
 
 
+def _report(arguments: argparse.Namespace) -> None:
+    """Write a store's findings, figures and limits as one self-contained HTML page."""
+    from .engine.folders import LocalFolder, locate
+    from .engine.store import open_store
+    from .workflows._jobs import page_of
+
+    page, folder = page_of(open_store(arguments.store)), locate(arguments.store)
+    beside = folder.path.parent if isinstance(folder, LocalFolder) else Path()
+    path = Path(arguments.out or beside / f"{folder.name.removesuffix('.zarr')}.html").expanduser()
+    if path.suffix.lower() not in (".html", ".htm") or path.is_dir():
+        raise InputError(f"{path}: a report is an HTML file. Give --out a name that ends in .html.")
+    saved = [page.save(path)]
+    saved += page.save_figures(path.with_suffix(""), arguments.figures) if arguments.figures else []
+    saved += page.save_tables(path.with_suffix(""), arguments.tables) if arguments.tables else []
+    print(*saved, sep="\n")
+
+
+def _outlook(arguments: argparse.Namespace) -> None:
+    """From a folder of public series to one page on what a change in reserves would do."""
+    from .report.terminal import print_blocks
+    from .workflows._jobs import page_of, read_findings
+    from .workflows._outlook_chain import run_chain
+
+    out, where = (
+        Path(arguments.out).expanduser(),
+        {"cluster": arguments.cluster, "workers": arguments.workers},
+    )
+    results = run_chain(
+        arguments.folder,
+        arguments.change,
+        arguments.counterfactual,
+        out,
+        _changes(arguments),
+        **where,
+    )
+    print_blocks(read_findings(results))
+    print(f"Page: {page_of(results).save(out / 'outlook.html')}")
+
+
+COMMANDS = (_demo, _fetch, _outlook, _new, _check, _run, _show, _report, _spread, _tables)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. The status is 0 when done, 2 for a bad job or bad data, and else 1."""
-    parser = _parser()
+    parser = build_parser(COMMANDS)
     arguments = parser.parse_args(argv)
     if "command" not in arguments:
         parser.print_help()

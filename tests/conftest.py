@@ -91,8 +91,8 @@ def small_job(job, run):
     """A job of any kind, of a few short steps."""
 
     def make(kind):
-        if kind == "curve":
-            run(make("elasticity"), "elasticity.zarr")
+        if source := {"curve": "elasticity", "outlook": "curve"}.get(kind):
+            run(make(source), f"{source}.zarr")
         if kind == "multiplier":
             made_up.money_folder(Path("money"))
         return job if kind == "tvpvar" else {"kind": kind} | made_up.SMALL_JOBS[kind]

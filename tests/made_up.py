@@ -14,7 +14,7 @@ SMALL_JOBS = {
     | {"origins": {"every": 150}, "sampler": {"chains": 3, "burn": 10, "draws": 10}},
     "curve": {
         "data": {"store": "elasticity.zarr"},
-        "model": {"starts": 2},
+        "model": {"starts": 2, "draws": 20},
         "bootstrap": {"replications": 20},
     },
     "desk": {"data": {"simulated": True}, "sampler": {"chains": 3, "burn": 10, "draws": 20}},
@@ -22,6 +22,7 @@ SMALL_JOBS = {
         "sweep": {"model.run_rate": [0.5, 1, 2]},
         "profiles": {"steps": 1000, "levels": 50},
     },
+    "outlook": {"data": {"realtime": "elasticity.zarr", "curve": "curve.zarr", "size": 12000}},
     "multiplier": {"data": {"folder": "money"}},
     "banking": _BANKS | {"bootstrap": {"replications": 5}},
     "counterfactual": _BANKS | {"scenario": {"injection": 10}, "uncertainty": {"draws": 25}},

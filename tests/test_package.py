@@ -76,6 +76,7 @@ def test_stores_of_format_1_keep_opening(kind, capsys):
     shutil.unpack_archive(ROOT / "tests/stores" / f"format-1-{kind}.tar.gz", "old.zarr")
     results = reserveflow.open("old.zarr").load()
     assert (results.attrs["kind"], results.attrs["format_version"]) == (kind, 1)
+    assert reserveflow.plot(results).axes
     group = results["profiles" if kind == "inventory" else "observed_data"]
     assert all(values.notnull().any() for values in group.data_vars.values())
     assert main(["show", "old.zarr"]) == 0

@@ -2,7 +2,8 @@
 
 from .banks import banking, counterfactual, inventory, multiplier, simulate_banks
 from .jobs import open, run
-from .series import curve, desk, elasticity, realtime, spread_at, tvpvar
+from .reports import page, plot
+from .series import curve, desk, elasticity, outlook, realtime, spread_at, tvpvar
 
 __all__ = [
     "banking",
@@ -13,6 +14,9 @@ __all__ = [
     "inventory",
     "multiplier",
     "open",
+    "outlook",
+    "page",
+    "plot",
     "realtime",
     "run",
     "simulate_banks",

@@ -13,6 +13,7 @@ from ..models.banking.parameters import ParameterSettings
 from ..models.banking.settings import BootstrapSettings
 from ..models.banking.settings import ModelSettings as BankingSettings
 from ..models.banking.simulate import SimulationSettings, simulate
+from ..models.banking.tables import approximation_note
 from ..models.counterfactual import experiment
 from ..models.counterfactual.draws import choose_parameters
 from ..models.counterfactual.equilibrium import SolverSettings
@@ -23,7 +24,7 @@ from ..schema import Settings, Whole
 from ..workflows._jobs import check_job
 from ..workflows.banking import plan_estimates
 from ..workflows.counterfactual import plan_experiment
-from ._calls import checked, warned
+from ._calls import checked, labelled, warned
 
 
 def inventory(
@@ -58,7 +59,8 @@ def multiplier(frame: pd.DataFrame, *, compare: Mapping[str, Any] | None = None)
         compare: The keys of a `multiplier` job's [compare] table.
     """
     call = checked(_Multiplier, compare=compare)
-    return multiplier_model.estimate(multiplier_model.monthly(frame), call.compare)
+    results = multiplier_model.estimate(multiplier_model.monthly(frame), call.compare)
+    return labelled(results, "multiplier", call, frame)
 
 
 class _Banking(Settings):
@@ -86,7 +88,9 @@ def banking(
     tables = {"markets": markets, "banks": banks, "counties": counties, "firms": firms}
     prepared = panel.prepare({k: v for k, v in tables.items() if v is not None}, call.model)
     plan = plan_estimates(prepared, call.bootstrap.replications, call.seed)
-    return warned(_labelled(plan.assemble(execute_here(plan.tasks)), markets))
+    results = plan.assemble(execute_here(plan.tasks))
+    results.attrs["notes"] = prepared.notes + approximation_note(markets)
+    return warned(labelled(results, "banking", call, markets))
 
 
 class _Counterfactual(Settings):
@@ -120,12 +124,9 @@ def counterfactual(
     plan = plan_experiment(
         experiment.prepare(markets, banks, point, draws, call.scenario, call.solver, call.seed)
     )
-    return warned(_labelled(plan.assemble(execute_here(plan.tasks)), markets, estimates))
-
-
-def _labelled(results: xr.DataTree, *sources: pd.DataFrame | xr.DataTree | None) -> xr.DataTree:
-    results.attrs["simulated"] = any(s is not None and s.attrs.get("simulated") for s in sources)
-    return results
+    results = plan.assemble(execute_here(plan.tasks))
+    results.attrs["notes"] = approximation_note(markets)
+    return warned(labelled(results, "counterfactual", call, markets, estimates))
 
 
 def simulate_banks(**settings: Any) -> dict[str, pd.DataFrame]:

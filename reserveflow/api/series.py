@@ -20,15 +20,17 @@ from ..models.desk.settings import ModelSettings as DeskSettings
 from ..models.elasticity import estimate as elasticity_model
 from ..models.elasticity.settings import ModelSettings as ElasticitySettings
 from ..models.elasticity.slope import observe
+from ..models.outlook import combine
 from ..models.realtime import estimate as realtime_model
 from ..models.realtime.chain import Exercise
 from ..models.realtime.settings import ForecastSettings, OriginSampler, OriginSettings
 from ..models.sampling import SamplerSettings
 from ..models.tvpvar import estimate as tvpvar_model
 from ..models.tvpvar.settings import ModelSettings as TvpvarSettings
-from ..schema import NonNegative, Settings, Whole, suggestion
+from ..schema import NonNegative, Positive, Settings, Whole, suggestion
 from ..workflows._jobs import ask_spread
-from ._calls import checked, warned
+from ..workflows.outlook import Scenario
+from ._calls import checked, labelled, warned
 
 
 class _Chains(Settings):
@@ -58,6 +60,10 @@ class _Curve(Settings):
     seed: Whole
 
 
+class _Outlook(Scenario):
+    size: Positive | None = None
+
+
 class _Desk(_Chains):
     model: DeskSettings = DeskSettings()
 
@@ -82,7 +88,7 @@ def elasticity(
     """
     call = checked(_Elasticity, rounding=rounding, model=model, sampler=sampler, seed=seed)
     chains = elasticity_model.prepare(panel, call.rounding, call.model, call.sampler, call.seed)
-    return warned(chains.run_here())
+    return warned(labelled(chains.run_here(), "elasticity", call, panel))
 
 
 def realtime(
@@ -107,7 +113,7 @@ def realtime(
     vintages = TableVintages(panel, PublicationLags())
     exercise = Exercise(vintages, call.rounding, call.model, call.forecast, call.sampler, call.seed)
     chains = realtime_model.prepare(exercise, realtime_model.Latest(panel), call.origins)
-    return warned(chains.run_here())
+    return warned(labelled(chains.run_here(), "realtime", call, panel))
 
 
 def curve(
@@ -132,10 +138,7 @@ def curve(
     else:
         points = curve_model.Points.from_elasticity(data, call.model.draws)
     results = curve_model.prepare(points, call.model, call.bootstrap, call.seed).run_here()
-    results.attrs["simulated"] = isinstance(data, xr.DataTree) and data.attrs.get(
-        "simulated", False
-    )
-    return warned(results)
+    return warned(labelled(results, "curve", call, data))
 
 
 def spread_at(
@@ -180,7 +183,7 @@ def desk(
     for name in (name for name in names if name not in frame.columns):
         raise InputError(f"there is no column {name}. {suggestion(str(name), [*map(str, frame)])}")
     chains = desk_model.prepare(frame[names], call.model, call.sampler, call.seed)
-    return warned(chains.run_here())
+    return warned(labelled(chains.run_here(), "desk", call, frame))
 
 
 def tvpvar(
@@ -203,4 +206,24 @@ def tvpvar(
     """
     call = checked(_Tvpvar, rounding=rounding, model=model, sampler=sampler, seed=seed)
     chains = tvpvar_model.prepare(frame, call.rounding, call.model, call.sampler, call.seed)
-    return warned(chains.run_here())
+    return warned(labelled(chains.run_here(), "tvpvar", call, frame))
+
+
+def outlook(
+    reading: xr.DataTree,
+    curve: xr.DataTree,
+    changes: float | Sequence[float] = -300,
+    *,
+    size: float | None = None,
+) -> xr.DataTree:
+    """What changes in reserves ($bn) would do, in this process, with no cluster or files.
+
+    Args:
+        reading: A `realtime` or `elasticity` result, for the latest reading and reserves.
+        curve: A `curve` result.
+        changes: From the latest level.
+        size: Today's bank assets (or GDP) in $bn. Needed only if the reading's data lack them.
+    """
+    call = checked(_Outlook, changes=np.atleast_1d(changes).tolist(), size=size)
+    results, results.attrs["notes"] = combine.outlook(reading, curve, call.changes, call.size)
+    return warned(labelled(results, "outlook", call, reading, curve))

@@ -78,6 +78,21 @@ def template(schema: type[Settings], kind: str) -> str:
     return "\n".join([*lines, "# [sweep]", '# "seed" = [1, 2]', ""])
 
 
+def as_toml(job: Mapping[str, Any], prefix: str = "") -> str:
+    """A job file for the keys that are set."""
+    lines, tables = [], []
+    for name, value in job.items():
+        if isinstance(value, Mapping) and (text := as_toml(value, f"{prefix}{_key(name)}.")):
+            tables.append(f"\n[{prefix}{_key(name)}]\n{text}")
+        elif value is not None and not isinstance(value, Mapping):
+            lines.append(f"{_key(name)} = {_toml(value)}")
+    return "\n".join(lines + tables)
+
+
+def _key(name: object) -> str:
+    return str(name) if re.fullmatch(r"[A-Za-z0-9_-]+", str(name)) else _toml(str(name))
+
+
 def _table(schema: type[Settings], prefix: str) -> list[str]:
     """Keys first, then tables. A key with no default is commented out, unless a job needs it."""
     lines, tables = [], []
@@ -104,7 +119,9 @@ def _toml(value: Any) -> str:
     if isinstance(value, datetime.date):
         return value.isoformat()
     if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"
+        return (
+            "{ " + ", ".join(f"{_key(key)} = {_toml(item)}" for key, item in value.items()) + " }"
+        )
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(_toml, value)) + "]"
-    return json.dumps(value)
+    return json.dumps(value, ensure_ascii=False)

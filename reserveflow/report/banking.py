@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from . import style
+from . import about, style
 from .findings import Block, Report, Table, Text, band, formatted, present
 
 if TYPE_CHECKING:
@@ -216,4 +216,13 @@ def _markups(results: xr.DataTree) -> "Figure | None":
     return figure
 
 
-REPORT = Report("Banks' demand and costs", _findings, {"demand": _demand, "markups": _markups})
+REPORT = Report(
+    "Banks' demand and costs",
+    _findings,
+    {"demand": _demand, "markups": _markups},
+    limits=(
+        "Disasters must leave demand elsewhere, and banks' cost shocks, alone.",
+        "Errors in brackets treat earlier steps as known. The bootstrap does not.",
+    ),
+    credit=about.BANKING,
+)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from . import style
+from . import about, style
 from .findings import Block, Report, Table, Text, band, formatted, present
 
 if TYPE_CHECKING:
@@ -204,4 +204,9 @@ REPORT = Report(
     "What a change in reserves does to lending",
     _findings,
     {"years": _years, "markets": _markets, "draws": _draws},
+    limits=(
+        "Costs are quadratic, so a large change is an extrapolation.",
+        "The effects of the asset purchases that create reserves are left out.",
+    ),
+    credit=about.BANKING,
 )

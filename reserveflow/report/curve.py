@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from . import style
+from . import about, style
 from .findings import Block, Report, Table, Text, band, formatted, present
 
 if TYPE_CHECKING:
@@ -114,4 +114,13 @@ def _figure(results: xr.DataTree) -> "Figure":
     return figure
 
 
-REPORT = Report("The reserve demand curve", _findings, {"curve": _figure})
+REPORT = Report(
+    "The reserve demand curve",
+    _findings,
+    {"curve": _figure},
+    limits=(
+        "The curve's shape is assumed, and is the same in every period.",
+        "A period that never reaches the bend says little about its threshold.",
+    ),
+    credit=about.DEMAND,
+)

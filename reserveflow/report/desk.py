@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from . import style
+from . import about, style
 from .findings import Block, Report, Table, Text, formatted, present
 
 if TYPE_CHECKING:
@@ -160,4 +160,9 @@ REPORT = Report(
     "The desk's reaction function",
     _findings,
     {"coefficients": _paths, "by-day": _by_day, "effects": _effects, "probability": _probability},
+    limits=(
+        "Regressors are taken as exogenous, and errors as normal.",
+        "The desk's own projections of reserves are not public.",
+    ),
+    credit=about.DESK,
 )

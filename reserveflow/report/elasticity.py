@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from . import style
+from . import about, style
 from .findings import Block, Report, Table, Text, band, formatted, text_of
 
 if TYPE_CHECKING:
@@ -79,4 +79,15 @@ def _figure(results: xr.DataTree) -> "Figure":
     return figure
 
 
-REPORT = Report("The slope of the reserve demand curve", _findings, {"elasticity": _figure})
+REPORT = Report(
+    "The slope of the reserve demand curve",
+    _findings,
+    {"elasticity": _figure},
+    limits=(
+        "Public reserves are weekly and the funds rate is rounded, so bands are wider than the "
+        "paper's.",
+        "A wide band reads as abundant: look at the probability too.",
+        "The slope moves smoothly by assumption, so it understates fast changes.",
+    ),
+    credit=about.DEMAND,
+)

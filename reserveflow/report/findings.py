@@ -3,7 +3,7 @@
 import itertools
 import json
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
@@ -33,6 +33,11 @@ class Table:
     title: str
     columns: Mapping[str, list[str]]
 
+    @property
+    def rows(self) -> list[tuple[str, ...]]:
+        """The same cells, by row."""
+        return list(zip(*self.columns.values(), strict=True))
+
 
 Block: TypeAlias = Text | Table
 
@@ -44,6 +49,8 @@ class Report:
     title: str
     findings: Callable[[xr.DataTree], list[Block]]
     figures: Mapping[str, Callable[[xr.DataTree], "Figure | None"]]  # None if it does not apply
+    limits: Sequence[str]
+    credit: str
 
 
 def job_of(results: xr.DataTree) -> dict[str, Any]:
@@ -81,7 +88,13 @@ def band(values: xr.DataArray, lower: float, upper: float, style: str = ".2f") -
 def _point_dims(results: xr.DataTree) -> list[str]:
     """The dimensions of a sweep, but for those that a kind solves and presents as one grid."""
     whole = results.attrs.get("gridded", [])
-    return [dim for dim in results.attrs.get("swept", []) if dim not in whole]
+    left = results["summary"].dims  # a caller may have picked a point
+    return [dim for dim in results.attrs.get("swept", []) if dim in left and dim not in whole]
+
+
+def point_count(results: xr.DataTree) -> int:
+    """How many points `sweep_points` could give."""
+    return math.prod(results["summary"].sizes[dim] for dim in _point_dims(results))
 
 
 def sweep_points(results: xr.DataTree, most: int) -> Iterator[tuple[dict[str, str], xr.DataTree]]:
@@ -103,7 +116,7 @@ def sweep_blocks(
         if point:
             blocks.append(Text(", ".join(f"{k} = {v}" for k, v in point.items()), "heading"))
         blocks += describe(tree)
-    count = math.prod(results["summary"].sizes[dim] for dim in _point_dims(results))
+    count = point_count(results)
     if count > _MOST_POINTS:
         blocks.append(Text(f"The store holds {count - _MOST_POINTS:,} more points of the sweep."))
     blocks += [Text(note) for note in results.attrs["notes"]]
@@ -112,16 +125,21 @@ def sweep_blocks(
 
 def findings(results: xr.DataTree, report: Report) -> list[Block]:
     """The title, each point's findings and convergence, then the notes and warnings."""
-
-    def describe(tree: xr.DataTree) -> list[Block]:
-        sampled = "diagnostics" in tree and "r_hat" in tree["diagnostics"]
-        checks = _convergence(tree["diagnostics"].to_dataset()) if sampled else []
-        return report.findings(tree) + checks
-
-    return [Text(report.title, "heading"), *sweep_blocks(results, describe)]
+    blocks = sweep_blocks(results, lambda tree: report.findings(tree) + convergence(tree))
+    return [Text(report.title, "heading"), *blocks]
 
 
-def _convergence(checks: xr.Dataset) -> list[Block]:
+def figures(point: xr.DataTree, report: Report) -> dict[str, "Figure"]:
+    """The figures that apply to one point, by name."""
+    drawn = {name: draw(point) for name, draw in report.figures.items()}
+    return {name: figure for name, figure in drawn.items() if figure is not None}
+
+
+def convergence(point: xr.DataTree) -> list[Block]:
+    """The diagnostics of a point's chains, if it has any."""
+    if "diagnostics" not in point or "r_hat" not in point["diagnostics"]:
+        return []
+    checks = point["diagnostics"].to_dataset()
     known = checks[["r_hat", "ess_bulk"]].dropna("block")
     columns = {
         "Block": list(known["block"].to_numpy()),

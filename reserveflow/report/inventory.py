@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from . import about
 from . import inventory_figures as figures
 from .findings import Block, Report, Table, Text, formatted, job_of
 
@@ -183,4 +184,9 @@ REPORT = Report(
         "jump": figures.jump,
         "map": figures.map_of_means,
     },
+    limits=(
+        "The parameters are assumptions: nothing here is estimated.",
+        "All runs have one size, and every adjustment has one cost.",
+    ),
+    credit=about.INVENTORY,
 )

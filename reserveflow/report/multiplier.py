@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import pandas as pd
 import xarray as xr
 
-from . import style
+from . import about, style
 from .findings import Block, Report, Table, Text, formatted, job_of
 
 if TYPE_CHECKING:
@@ -128,5 +128,9 @@ def _figure(name: str, results: xr.DataTree) -> "Figure | None":
 
 
 REPORT = Report(
-    "The money multiplier", _findings, {name: functools.partial(_figure, name) for name in _FIGURES}
+    "The money multiplier",
+    _findings,
+    {name: functools.partial(_figure, name) for name in _FIGURES},
+    limits=("The attribution is accounting. It does not say why a ratio moved.",),
+    credit=about.INVENTORY,
 )

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from . import style
+from . import about, style
 from .elasticity import latest_reading
 from .findings import Block, Report, Table, Text, band, formatted, present, text_of
 
@@ -124,4 +124,9 @@ REPORT = Report(
     "The slope of the reserve demand curve in real time",
     _findings,
     {"elasticity": _elasticity, "calibration": _calibration},
+    limits=(
+        "A reading at the end of a sample is less sure than the same day's with hindsight.",
+        "A wide band reads as abundant: look at the probability too.",
+    ),
+    credit=about.DEMAND,
 )

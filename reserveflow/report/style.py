@@ -16,9 +16,9 @@ def panels(
     results: xr.DataTree, title: str, rows: int, columns: int = 1, share_x: bool = True
 ) -> tuple["Figure", list["Axes"]]:
     """A figure that belongs to no window, and says so if its data are simulated."""
-    from matplotlib.figure import Figure  # slow to import, and `show` and `check` draw nothing
+    from .canvas import Canvas
 
-    figure = Figure(figsize=(max(9, 3.6 * columns), 1 + 2.5 * rows), layout="constrained")
+    figure = Canvas(figsize=(max(9, 3.6 * columns), 1 + 2.5 * rows), layout="constrained")
     marked = f"{title} (SIMULATED DATA)" if results.attrs.get("simulated") else title
     figure.suptitle(marked, fontweight="bold")
     axes = list(figure.subplots(rows, columns, sharex=share_x, squeeze=False).ravel())

@@ -27,7 +27,7 @@ def print_blocks(blocks: Iterable[Block]) -> None:
                 table.add_column(
                     _literal(name), justify="right" if position else "left", overflow="fold"
                 )
-            for row in zip(*block.columns.values(), strict=True):
+            for row in block.rows:
                 table.add_row(*map(_literal, row))
             console.print(_literal(block.title, "italic"), table)
         else:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from . import style
+from . import about, style
 from .findings import Block, Report, Table, Text, formatted, present, text_of
 
 if TYPE_CHECKING:
@@ -67,4 +67,9 @@ REPORT = Report(
     "Time-varying VAR with stochastic volatility",
     _findings,
     {"volatility": _volatility, "responses": _responses},
+    limits=(
+        "Shocks are identified by the order of the columns.",
+        "The priors set how fast the parameters can drift.",
+    ),
+    credit=about.DEMAND,
 )

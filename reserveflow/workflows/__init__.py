@@ -9,6 +9,7 @@ KINDS = {
     "elasticity": "the daily slope of the reserve demand curve",
     "realtime": "that slope as it would have been read at the time, with forecast scores",
     "curve": "the whole curve, and the threshold from ample to scarce",
+    "outlook": "what a change in reserves would do, from the stores of other jobs",
     "desk": "how the trading desk reacts: a Tobit that may be dynamic and may drift",
     "inventory": "the excess reserves that a bank chooses to hold when runs are possible",
     "multiplier": "the money multiplier, and which ratio moved it",

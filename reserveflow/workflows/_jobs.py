@@ -1,7 +1,6 @@
 """Checking, running and reading a job of any kind: what the command line and the API share."""
 
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +10,14 @@ from distributed import Client
 from ..engine import store
 from ..engine.cluster import choose_cluster
 from ..engine.folders import Folder, LocalFolder, locate
-from ..engine.jobfile import read_toml
+from ..engine.jobfile import as_toml, read_toml
 from ..engine.progress import Reporter
 from ..engine.runner import execute
 from ..engine.study import Study, prepare
 from ..errors import InputError, blaming
-from ..report.findings import Block, Report, findings, sweep_points
+from ..report import export
+from ..report.findings import Block, Report, figures, findings, job_of, sweep_points
+from ..report.page import MOST_DRAWN, Page
 from . import workflow
 
 DEMO = {
@@ -25,7 +26,6 @@ DEMO = {
     "model": {"lags": 5},
     "sampler": {"burn": 500, "draws": 500, "thin": 2},
 }
-_MOST_FIGURES = 24
 
 
 def check_job(job: str | Path | Mapping[str, Any], changes: Mapping[str, Any]) -> Study:
@@ -60,7 +60,7 @@ def run_job(
     execute(study, folder, chosen, overwrite, reporter)
     results = store.open_store(folder)
     beside = isinstance(folder, LocalFolder) and folder.path
-    return results, folder, list(_save_figures(results, beside)) if beside else []
+    return results, folder, _save_figures(results, beside) if beside else []
 
 
 def report_of(results: xr.DataTree) -> Report:
@@ -84,13 +84,16 @@ def ask_spread(results: xr.DataTree, reserves: Sequence[float], dollars: bool) -
     return spread_at(results, reserves, dollars)
 
 
-def _save_figures(results: xr.DataTree, path: Path) -> Iterator[Path]:
-    stem = path.absolute().name.removesuffix(".zarr")
-    for point, tree in sweep_points(results, _MOST_FIGURES):
-        suffix = "".join(f"-{name}-{value}" for name, value in point.items())
-        suffix = re.sub(r"[^\w.-]+", "_", suffix)[-100:]
-        for name, draw in report_of(results).figures.items():
-            target = path.parent / f"{stem}-{name}{suffix}.png"
-            if (figure := draw(tree)) is not None:
-                figure.savefig(target, dpi=150)
-                yield target
+def page_of(results: xr.DataTree) -> Page:
+    """The HTML report of a result."""
+    job_file = as_toml(job_of(results)) if "digest" in results.attrs else ""
+    return Page(results, report_of(results), job_file)
+
+
+def _save_figures(results: xr.DataTree, path: Path) -> list[Path]:
+    prefix = path.parent / path.absolute().name.removesuffix(".zarr")
+    return [
+        export.save_figure(figure, export.file_name(prefix, name, point, "png"))
+        for point, tree in sweep_points(results, MOST_DRAWN)
+        for name, figure in figures(tree, report_of(results)).items()
+    ]

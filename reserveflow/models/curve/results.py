@@ -162,6 +162,13 @@ def _weakly_identified(
     return [message] if weak else []
 
 
+def spread_on(fit: xr.Dataset, reserves: xr.DataArray) -> xr.DataArray:
+    """The spread on the curves of the group `summary` or `bootstrap`, at shares of reserves."""
+    location, scale, height = (fit["theta"].sel(parameter=p, drop=True) for p in PARAMETERS)
+    shifted = reserves - fit["horizontal_shift"]
+    return fit["vertical_shift"] + spread_above_floor(shifted, location, scale, height)
+
+
 def spread_at(results: xr.DataTree, levels: Sequence[float], dollars: bool) -> xr.Dataset:
     """The spread at each level of reserves on each period's curve, with bootstrap bands."""
     summary, bootstrap = results["summary"].to_dataset(), results["bootstrap"].to_dataset()
@@ -175,15 +182,18 @@ def spread_at(results: xr.DataTree, levels: Sequence[float], dollars: bool) -> x
         other = "billions of dollars" if dollars else f"{share} (or say that they are dollars)"
         raise InputError(f"reserves should be positive, and in {other}.")
 
-    def on(fit: xr.Dataset) -> xr.DataArray:
-        location, scale, height = (fit["theta"].sel(parameter=p, drop=True) for p in PARAMETERS)
-        shifted = reserves - fit["horizontal_shift"]
-        return fit["vertical_shift"] + spread_above_floor(shifted, location, scale, height)
-
     outside = (reserves < summary["lowest_reserves"]) | (reserves > summary["highest_reserves"])
     answers = {
-        "spread": (on(summary), "federal funds rate less the rate on reserves", "bp"),
-        "spread_band": (on(bootstrap).quantile(QUANTILES, "replication"), "its bootstrap", "bp"),
+        "spread": (
+            spread_on(summary, reserves),
+            "federal funds rate less the rate on reserves",
+            "bp",
+        ),
+        "spread_band": (
+            spread_on(bootstrap, reserves).quantile(QUANTILES, "replication"),
+            "its bootstrap",
+            "bp",
+        ),
         "extrapolated": (outside, "whether reserves lie outside the period's data", "1"),
     }
     labelled = {

@@ -1,0 +1,141 @@
+"""The arguments of each command. This imports nothing heavy, so that help comes at once."""
+
+import argparse
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from . import __version__
+from .workflows import KINDS
+
+
+def _argument(*names: str, **options: Any) -> tuple[tuple[str, ...], dict[str, Any]]:
+    return names, options
+
+
+def _out(
+    metavar: str, words: str, default: str | None = None
+) -> tuple[tuple[str, ...], dict[str, Any]]:
+    return _argument(
+        "--out", metavar=metavar, default=default, help=f"where to write (default: {words})"
+    )
+
+
+_JOB = _argument("job", metavar="JOB", help="a TOML job file")
+_STORE = _argument("store", metavar="STORE", help="the .zarr folder or URL of a finished run")
+_FOLDER = _argument(
+    "folder", metavar="FOLDER", nargs="?", default="data", help="the public series (default: data)"
+)
+_OVERWRITE = _argument(
+    "--overwrite", action="store_true", help="replace other results that are there"
+)
+_SET: dict[str, Any] = {"action": "append", "default": [], "metavar": "KEY=VALUE"}
+_KEYS = _argument(
+    "--set", **_SET, help="change a key of the job, such as model.lags=5; may be repeated"
+)
+_WHERE = [
+    _argument(
+        "--cluster",
+        metavar="FILE_OR_ADDRESS",
+        help="a cluster file or a Dask scheduler's address (default: this machine)",
+    ),
+    _argument(
+        "--workers", type=int, metavar="N", help="workers to start (default: one for each core)"
+    ),
+]
+_YEARS: dict[str, Any] = {"metavar": "YEAR", "type": int, "nargs": "+", "default": []}
+_ARGUMENTS = {
+    "demo": [_out("STORE", "outputs/demo.zarr", "outputs/demo.zarr"), *_WHERE, _OVERWRITE],
+    "fetch": [
+        _FOLDER,
+        _argument(
+            "--only",
+            metavar="NAME",
+            nargs="+",
+            default=[],
+            help="get only these, such as EFFR; deposits is the FDIC's survey",
+        ),
+        _argument(
+            "--deposits",
+            **_YEARS,
+            help="the years of the FDIC's Summary of Deposits (default: the latest)",
+        ),
+        _argument(
+            "--timeout",
+            metavar="SECONDS",
+            type=float,
+            default=30,
+            help="how long a service may stay silent (default: 30)",
+        ),
+    ],
+    "outlook": [
+        _FOLDER,
+        _argument(
+            "--change",
+            metavar="BN",
+            type=float,
+            nargs="+",
+            default=[-300.0],
+            help="changes in reserves, in $bn (default: -300)",
+        ),
+        _argument(
+            "--counterfactual", metavar="JOB", help="a counterfactual job, for lending and deposits"
+        ),
+        _argument(
+            "--set", **_SET, help="change a key of one step, such as elasticity.sampler.draws=2000"
+        ),
+        _out("FOLDER", "outputs/outlook", "outputs/outlook"),
+        *_WHERE,
+    ],
+    "new": [_argument("kind", metavar="KIND", help="; ".join(map(": ".join, KINDS.items())))],
+    "check": [_JOB, _KEYS],
+    "run": [_JOB, _KEYS, _out("STORE", "outputs/JOB.zarr"), *_WHERE, _OVERWRITE],
+    "show": [_STORE],
+    "report": [
+        _STORE,
+        _out("FILE", "beside the store, as NAME.html"),
+        _argument(
+            "--figures", choices=("png", "svg", "pdf"), help="also save each figure beside the page"
+        ),
+        _argument("--tables", choices=("csv", "tex"), help="also save each table beside the page"),
+    ],
+    "spread": [
+        _argument("store", metavar="STORE", help="the .zarr folder of a curve job"),
+        _argument(
+            "reserves",
+            metavar="RESERVES",
+            type=float,
+            nargs="+",
+            help="levels of reserves, in percent of bank assets (or of GDP, if the curve is)",
+        ),
+        _argument("--dollars", action="store_true", help="the levels are in $bn"),
+    ],
+    "tables": [
+        _argument(
+            "folder",
+            metavar="FOLDER",
+            help="Summary of Deposits, Call Report, HMDA and Storm Events files, as published",
+        ),
+        _out("FOLDER", "tables", "tables"),
+        _argument("--years", **_YEARS, help="the years to keep (default: all)"),
+        _OVERWRITE,
+    ],
+}
+
+
+def build_parser(
+    functions: Sequence[Callable[[argparse.Namespace], None]],
+) -> argparse.ArgumentParser:
+    """Each function is a command, named as it is but for a first underscore."""
+    parser = argparse.ArgumentParser(
+        prog="reserveflow",
+        description="Are bank reserves abundant, ample or scarce? Start with: reserveflow demo",
+    )
+    parser.add_argument("--version", action="version", version=f"reserveflow {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
+    for function in functions:
+        name, words = function.__name__[1:], function.__doc__
+        command = commands.add_parser(name, help=words, description=words)
+        command.set_defaults(command=function)
+        for names, options in _ARGUMENTS[name]:
+            command.add_argument(*names, **options)
+    return parser

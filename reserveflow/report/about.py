@@ -1,0 +1,6 @@
+"""Whose method each report shows."""
+
+DEMAND = "Gara Afonso, Domenico Giannone, Gabriele La Spada and John C. Williams (2022)"
+DESK = "George Monokroussos"
+INVENTORY = "Elia Moracci (2019)"
+BANKING = "William Diamond, Zhengyang Jiang and Yiming Ma (2024)"

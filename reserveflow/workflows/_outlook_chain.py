@@ -1,0 +1,60 @@
+"""The command `outlook`: every job from a folder of public series to the outlook's store."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from ..engine.folders import locate
+from ..engine.jobfile import with_keys
+from ..engine.progress import Reporter
+from ..engine.store import read_attributes
+from ..errors import InputError
+from ..schema import validate
+from ._jobs import check_job, run_job
+from ._market import load_market
+from .elasticity import ElasticityJob
+from .outlook import OutlookJob, bank_plans
+
+
+def run_chain(
+    folder: str,
+    changes: Sequence[float],
+    banks: str | None,
+    out: Path,
+    keys: Mapping[str, Any],
+    **where: Any,
+) -> xr.DataTree:
+    """Run what is out of date, and return the outlook. `keys` are as KIND.KEY."""
+    stores = {
+        kind: str(out / f"{kind}.zarr") for kind in ("elasticity", "curve", "realtime", "outlook")
+    }
+    for key in (key for key in keys if key.partition(".")[0] not in stores):
+        raise InputError(
+            f"--set {key}: start the key with its kind, as in elasticity.sampler.draws."
+        )
+    sources = {"realtime": stores["realtime"], "curve": stores["curve"], "counterfactual": banks}
+    jobs: dict[str, Any] = {
+        "elasticity": {"data": {"folder": folder}},
+        "curve": {"data": {"store": stores["elasticity"]}},
+        "realtime": {"data": {"folder": folder}},
+        "outlook": {"data": sources, "scenario": {"changes": list(changes)}},
+    }
+    jobs = with_keys({kind: {"kind": kind} | job for kind, job in jobs.items()}, keys)
+    # Whatever can be checked is checked before the first long run.
+    last = load_market(validate(ElasticityJob, jobs["elasticity"]).data, 0).panel.index[-1]
+    jobs["realtime"].setdefault("origins", {"dates": [last.date()]})
+    check_job(jobs["realtime"], {})
+    if (path := validate(OutlookJob, jobs["outlook"]).data.counterfactual) is not None:
+        bank_plans(path, changes[:1])
+    reporter = Reporter()
+    for number, (kind, job) in enumerate(jobs.items(), 1):
+        held = read_attributes(locate(stores[kind])) or {}
+        stale = held.get("kind") == kind and held["digest"] != check_job(job, {}).digest
+        again = " Its data or keys have changed, so it is replaced." * stale
+        reporter.say(f"Step {number} of {len(jobs)}: {stores[kind]}.{again}")
+        results = run_job(
+            job, changes={}, out=stores[kind], overwrite=stale, reporter=reporter, **where
+        )[0]
+    return results

@@ -1,0 +1,74 @@
+"""The outlook, against its sources."""
+
+from pathlib import Path
+
+import made_up
+import numpy as np
+import pytest
+from pytest import approx
+
+import reserveflow
+from reserveflow.cli import main
+from reserveflow.engine.jobfile import with_keys
+
+
+def test_it_agrees_with_the_stores_that_it_draws_on(small_job, run, capsys):
+    banks = {"kind": "counterfactual"} | made_up.SMALL_JOBS["counterfactual"]
+    keys = {
+        "scenario.changes": [5000, -20],
+        "data.counterfactual": made_up.write_job(Path("banks.toml"), banks),
+    }
+    job = with_keys(small_job("outlook"), keys)
+    results, reading, curve = run(job), *map(reserveflow.open, ("elasticity.zarr", "curve.zarr"))
+    summary, changes = results["summary"].to_dataset(), np.array([-20, 0, 5000])
+    shares = reading["observed_data/reserves"][-1].item() + changes / 120
+    assert summary["reserves"].to_numpy() == approx(120 * shares)
+    assert summary["distance"].to_numpy() == approx(
+        120 * (shares - curve["summary/threshold"][-1].item())
+    )
+    assert summary["distance_band"].sel(change=0, quantile=0.05) == approx(
+        120 * (shares[1] - curve["summary/threshold_band"][-1].sel(quantile=0.95).item())
+    )
+    spreads = reserveflow.spread_at(curve, shares)["spread"][-1].to_numpy()
+    assert summary["spread_change"].to_numpy() == approx(spreads - spreads[1])
+    assert (
+        summary["extrapolated"][-1]
+        and (summary["elasticity"][0] == reading["summary/elasticity"][-1]).all()
+    )
+    alone = run(with_keys(banks, {"scenario.injection": -20}), "banks.zarr")[
+        "summary/quantity_change"
+    ][-1]
+    assert (
+        summary["lending_change"][0] == approx(alone[1:].sum().item())
+        and summary["lending_change"][1] == 0
+    )
+    assert main(["show", "out.zarr"]) == 0
+    shown = capsys.readouterr().out
+    assert all(
+        words in shown for words in ("fall by $20bn", "EXTRAPOLATION", "separately", "SIMULATED")
+    )
+    here = reserveflow.outlook(reading, curve, [-20, 5000], size=12000)
+    assert here["summary/distance_band"].equals(results["summary/distance_band"])
+    for change, words in (
+        ({"scenario.changes": -1e6}, "leave them between zero"),
+        ({"data.size": None}, "Set data.size"),
+        ({"data.curve": "banks.zarr"}, r"banks\.zarr: this result is of kind counterfactual"),
+    ):
+        with pytest.raises(reserveflow.InputError, match=words):
+            run(with_keys(job, change), "other.zarr")
+
+
+def test_one_command_goes_from_a_folder_to_the_page_and_keeps_it_current(folder, client, capsys):
+    keys = ["curve.model.starts=2", "curve.model.draws=10", "curve.bootstrap.replications=20"]
+    for kind in ("elasticity", "realtime"):
+        keys += [f"{kind}.{key}" for key in ("model.lags=1", "sampler.burn=10", "sampler.draws=10")]
+    command = ["outlook", "data", "--change", "-300", "--cluster", client.scheduler.address]
+    command += [word for key in keys for word in ("--set", key)]
+    rates = made_up.read_series(folder, "EFFR")
+    for last in ("2022-11-15", "2022-12-15"):
+        made_up.write_series(folder, "EFFR", rates[:last])
+        assert main(command) == 0
+        page = Path("outputs/outlook/outlook.html").read_text(encoding="utf-8")
+        assert f"Latest reading, {last}" in page and "fall by $300bn" in page
+        assert capsys.readouterr().err.count("so it is replaced") == (4 if "12" in last else 0)
+    assert main([*command, "--set", "sampler.draws=5"]) == 2

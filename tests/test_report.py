@@ -1,0 +1,117 @@
+"""Pages, and figures and tables as files."""
+
+import csv
+import html
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+from xml.etree import ElementTree
+
+import made_up
+import pytest
+from reference_pages import check_section, variable_table
+
+import reserveflow
+from reserveflow.cli import main
+from reserveflow.engine.jobfile import with_keys
+from reserveflow.workflows import KINDS
+from reserveflow.workflows._jobs import check_job
+
+NAMES = ['<script>document.title="run"</script>', r"=SUM(A1) & $\input{x}_50%"]
+# Reports what the browser made of the page in the frame.
+PROBE = """<iframe src="%s" width="%d" height="800" onload="
+  const page = this.contentDocument, images = [...page.images];
+  document.body.textContent = ['RESULT', images.length, images.filter(i => i.naturalWidth >
+  500).length,
+    page.scripts.length, page.documentElement.scrollWidth <= this.clientWidth].join('
+    ')"></iframe>"""
+
+
+def in_chromium(page, width):
+    if (browser := shutil.which("chromium") or shutil.which("google-chrome")) is None:
+        pytest.skip("there is no Chromium on the PATH")
+    Path("probe.html").write_text(PROBE % (page, width))
+    flags = [
+        "--headless",
+        "--disable-gpu",
+        "--disable-quic",
+        "--no-first-run",
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-sync",
+        "--allow-file-access-from-files",
+        "--dump-dom",
+    ]
+    flags += [
+        "--host-resolver-rules=MAP * ~NOTFOUND",
+        f"--user-data-dir={Path('profile').absolute()}",
+    ]
+    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    command = [browser, *flags, Path("probe.html").absolute().as_uri()]
+    shown = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
+    return re.search(r"RESULT (\d+) (\d+) (\d+) (\w+)", shown).groups()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_kind_has_a_page_and_documented_results(kind, small_job, run):
+    results = run(small_job(kind))
+    assert main(["report", "out.zarr"]) == 0
+    page = Path("out.html").read_text(encoding="utf-8")
+    assert all(words in page for words in ("class=finding", "Convergence", "limits", "reproduce"))
+    assert ("SIMULATED DATA" in page) == results.attrs["simulated"]
+    assert not re.search(r"(src|href)=\"(?!data:)|\bnan\b", re.sub(r"base64,[^\"]*", "", page))
+    Path("again.toml").write_text(
+        html.unescape(re.search("<pre>(.*)</pre>", page, re.S)[1]), encoding="utf-8"
+    )
+    assert check_job("again.toml", {}).digest == results.attrs["digest"]
+    check_section("results.md", f"`{kind}`", variable_table(results))
+    if shutil.which("chromium"):
+        images = str(page.count("<img"))
+        assert in_chromium("out.html", 420) == (images, images, "0", "true") and images != "0"
+
+
+@pytest.fixture
+def hostile(job, run):
+    made_up.macro(columns=NAMES).to_csv("macro.csv")
+    return run(
+        with_keys(job, {"sampler.burn": 0, "sampler.draws": 10}) | {"sweep": {"seed": [1, 2]}}
+    )
+
+
+def test_names_stay_text_in_every_format(hostile):
+    assert (
+        main(["report", "out.zarr", "--out", "a/b.html", "--figures", "svg", "--tables", "csv"])
+        == 0
+    )
+    page = Path("a/b.html").read_text(encoding="utf-8")
+    assert "<script" not in page and html.escape(NAMES[0]) in page and "seed = 2" in page
+    pictures = list(Path("a").glob("b-*-seed-*.svg"))
+    assert len(pictures) == 4
+    assert not any(
+        "script" in node.tag for path in pictures for node in ElementTree.parse(path).iter()
+    )
+    rows = list(csv.reader(Path("a/b-table-1-seed-1.csv").read_text().splitlines()))
+    assert [row[0] for row in rows[2:]] == [NAMES[0], f"'{NAMES[1]}"] and float(rows[2][1]) > 0
+    one = reserveflow.page(hostile.sel(seed=2))
+    assert all(path.read_bytes().startswith(b"%PDF") for path in one.save_figures("c", "pdf"))
+    assert (
+        r"=SUM(A1) \& \$\textbackslash{}input\{x\}\_50\%"
+        in one.save_tables("c", "tex")[0].read_text()
+    )
+    assert main(["report", "out.zarr", "--out", "macro.csv"]) == 2
+
+
+def test_a_sweep_with_hostile_names_in_chromium(hostile):
+    reserveflow.page(hostile).save("page.html")
+    assert in_chromium("page.html", 1200) == ("4", "4", "0", "true")
+
+
+def test_plain_functions_display_and_plot_in_a_notebook():
+    results = reserveflow.multiplier(made_up.money())
+    assert "Call reserveflow.multiplier" in reserveflow.page(results)._repr_html_()
+    assert reserveflow.plot(results)._repr_png_().startswith(b"\x89PNG")
+    assert reserveflow.plot(results, "ratios").get_suptitle() == "The three ratios"
+    with pytest.raises(reserveflow.InputError, match="Did you mean ratios"):
+        reserveflow.plot(results, "ratio")

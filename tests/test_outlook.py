@@ -21,13 +21,17 @@ def test_it_agrees_with_the_stores_that_it_draws_on(small_job, run, capsys):
     job = with_keys(small_job("outlook"), keys)
     results, reading, curve = run(job), *map(reserveflow.open, ("elasticity.zarr", "curve.zarr"))
     summary, changes = results["summary"].to_dataset(), np.array([-20, 0, 5000])
+    period = summary["threshold_period"].item()
+    fits = curve["summary"].dataset
+    crossed = fits["period"][fits["threshold"] >= fits["lowest_reserves"]]
+    assert period == (crossed if len(crossed) else fits["period"])[-1]
     shares = reading["observed_data/reserves"][-1].item() + changes / 120
     assert summary["reserves"].to_numpy() == approx(120 * shares)
     assert summary["distance"].to_numpy() == approx(
-        120 * (shares - curve["summary/threshold"][-1].item())
+        120 * (shares - fits["threshold"].sel(period=period).item())
     )
     assert summary["distance_band"].sel(change=0, quantile=0.05) == approx(
-        120 * (shares[1] - curve["summary/threshold_band"][-1].sel(quantile=0.95).item())
+        120 * (shares[1] - fits["threshold_band"].sel(period=period, quantile=0.95).item())
     )
     spreads = reserveflow.spread_at(curve, shares)["spread"][-1].to_numpy()
     assert summary["spread_change"].to_numpy() == approx(spreads - spreads[1])

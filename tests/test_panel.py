@@ -9,6 +9,7 @@ import pytest
 
 from reserveflow.data.calendar import business_days, without_month_ends
 from reserveflow.data.folder import Folder
+from reserveflow.data.reserves import outstanding
 from reserveflow.data.table import Spelling
 from reserveflow.workflows._market import Data, load_market
 
@@ -110,3 +111,12 @@ def test_real_layouts_agree(shared, tmp_path, file, name):
     ours, usual = both[0].align(both[1], join="inner")
     assert len(ours) >= 100
     np.testing.assert_allclose(ours, usual, rtol=1e-4)
+
+
+def test_reverse_repos_stay_outstanding_while_the_bond_market_is_closed():
+    days = business_days(
+        pd.Timestamp("2022-04-11"), pd.Timestamp("2022-04-20")
+    )  # Good Friday is the 15th
+    repos = pd.Series([5, np.nan, 7, 8, np.nan, 9, np.nan, 3], days)
+    assert list(outstanding(repos.dropna(), days)) == [5, 0, 7, 8, 8, 9, 0, 3]
+    assert list(outstanding(repos.drop(days[3]).dropna(), days)) == [5, 0, 7, 7, 7, 9, 0, 3]

@@ -23,10 +23,10 @@ NAMES = ['<script>document.title="run"</script>', r"=SUM(A1) & $\input{x}_50%"]
 # Reports what the browser made of the page in the frame.
 PROBE = """<iframe src="%s" width="%d" height="800" onload="
   const page = this.contentDocument, images = [...page.images];
-  document.body.textContent = ['RESULT', images.length, images.filter(i => i.naturalWidth >
-  500).length,
-    page.scripts.length, page.documentElement.scrollWidth <= this.clientWidth].join('
-    ')"></iframe>"""
+  const drawn = images.filter(image => image.naturalWidth > 500);
+  const fits = page.documentElement.scrollWidth <= this.clientWidth;
+  const found = ['RESULT', images.length, drawn.length, page.scripts.length, fits];
+  document.body.textContent = found.join(' ')"></iframe>"""
 
 
 def in_chromium(page, width):

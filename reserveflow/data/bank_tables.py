@@ -28,7 +28,7 @@ class Assumptions(Settings):
     mortgage_share: _Share = 0.25
     """Residential mortgages as a share of a bank's loans, if its Call Report does not split
     them."""
-    maturity: Positive = 4
+    maturity: Positive = 4.0
     """Years. A year's new lending is the stock divided by this. The paper's loans last four."""
     outside_share: _Share = 0.39
     """The share of a state's loan market that borrows nothing. This is Table OA1's for 2017."""

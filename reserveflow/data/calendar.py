@@ -2,11 +2,13 @@
 
 import functools
 
+import numpy as np
 import pandas as pd
 from pandas.tseries import holiday
 
 # A holiday on a Sunday moves to Monday. One on a Saturday is not moved: the Fed opens that Friday.
 _FIXED = {"New Year": (1, 1), "Independence": (7, 4), "Veterans": (11, 11), "Christmas": (12, 25)}
+_MOURNING = pd.Timestamp("2018-12-05")
 _RULES = [
     *(
         holiday.Holiday(name, month=month, day=day, observance=holiday.sunday_to_monday)
@@ -52,3 +54,10 @@ def without_month_ends(days: pd.DatetimeIndex) -> pd.DatetimeIndex:
     last = (around.month[:-1] != around.month[1:]).nonzero()[0]
     last = last[last > 0]
     return days[~days.isin(around[[*last - 1, *last, *last + 1]])]
+
+
+def market_closed(days: pd.DatetimeIndex) -> np.ndarray:
+    """Which business days the bond market takes off: Good Friday, and a Friday before a holiday."""
+    good = holiday.GoodFriday.dates(days.min(), days.max()) if len(days) else []
+    eves = (days.day_of_week == 4) & days.strftime("%m-%d").isin(["06-18", "07-03", "12-24"])
+    return days.isin([*good, _MOURNING]) | eves

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from .calendar import business_days, without_month_ends
+from .calendar import business_days, market_closed, without_month_ends
 from .folder import Folder
 
 PAPER_START = pd.Timestamp("2009-01-05")
@@ -185,13 +185,25 @@ def _daily_reserves(sources: Sources, reserves: pd.Series) -> pd.Series:
     # A blank is zero, but only where the file is seen to cover the day: since the facility opened,
     # there has been an operation nearly every day.
     covered = (days < _FACILITY_START) | _between(sources.reverse_repos.index, days, 31)
-    repos = sources.reverse_repos.reindex(days).fillna(0.0).where(covered)
+    repos = outstanding(sources.reverse_repos, days).where(covered)
     drains = sources.treasury.reindex(days) + repos
     total = (reserves + drains).dropna()
     if total.empty:
         return reserves
     derived = _interpolate(total, days) - drains
     return reserves.fillna(derived.where(_between(total.index, days, 15)))
+
+
+def outstanding(repos: pd.Series, days: pd.DatetimeIndex) -> pd.Series:
+    """Reverse repos on each business day. A blank is zero, unless the bond market was closed.
+
+    Then the last operation is still outstanding. Until 2019 the one on the eve is blank too, as it
+    was not overnight.
+    """
+    amounts, closed = repos.reindex(days), market_closed(days)
+    closed = closed & amounts.isna().to_numpy()
+    lasting = closed | np.append(closed[1:], False)
+    return amounts.mask(lasting, amounts.ffill(limit=2)).fillna(0.0)
 
 
 def _between(known: pd.DatetimeIndex, days: pd.DatetimeIndex, longest: int) -> pd.Series:

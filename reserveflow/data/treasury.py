@@ -5,7 +5,7 @@ import pandas as pd
 from ..errors import InputError
 from .calendar import business_days
 from .folder import Folder
-from .reserves import read_rates
+from .reserves import outstanding, read_rates
 
 
 def reserve_spread(folder: Folder) -> pd.Series:
@@ -23,7 +23,7 @@ def treasury_changes(folder: Folder, first: int, last: int) -> pd.DataFrame:
     levels = {
         "spread": reserve_spread(folder).reindex(days),
         "treasury": treasury.reindex(days) / 1e3,
-        "reverse_repos": repos.reindex(days).fillna(0.0).where(days <= repos.index[-1]) / 1e3,
+        "reverse_repos": outstanding(repos, days).where(days <= repos.index[-1]) / 1e3,
     }
     weekly = (folder.dollars("WRBWFRBL") + folder.dollars("WDTGAL")).dropna().diff() / 1e3
     week = weekly.reindex(days, method="bfill", tolerance=pd.Timedelta(days=6))

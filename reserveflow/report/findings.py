@@ -119,7 +119,8 @@ def sweep_blocks(
     count = point_count(results)
     if count > _MOST_POINTS:
         blocks.append(Text(f"The store holds {count - _MOST_POINTS:,} more points of the sweep."))
-    blocks += [Text(note) for note in results.attrs["notes"]]
+    said = {block.text for block in blocks if isinstance(block, Text)}
+    blocks += [Text(note) for note in results.attrs["notes"] if note not in said]
     return blocks + [Text(f"WARNING: {text}", "warning") for text in results.attrs["warnings"]]
 
 

@@ -35,6 +35,10 @@ def _findings(results: xr.DataTree) -> list[Block]:
         latest_reading(summary, "origin"),
         Text(f"On {day} reserves were {_distance(summary.sel(change=0))}.", "finding"),
     ]
+    period = summary["threshold_period"].item()
+    blocks += [
+        Text(note, "finding") for note in results.attrs["notes"] if note.startswith("EXTRAPOLATION")
+    ]
     banks = "lending_change" in summary
     for change in summary["change"].to_numpy()[summary["change"].to_numpy() != 0]:
         point = summary.sel(change=change)
@@ -62,12 +66,15 @@ def _findings(results: xr.DataTree) -> list[Block]:
         "90% band": band(summary["spread_band"], 0.05, 0.95, "z.1f"),
         "From today": formatted(summary["spread_change"], "+z.1f"),
         "Its 90% band": band(summary["spread_change_band"], 0.05, 0.95, "z.1f"),
-        "Within the data": [
+        f"On the {period[:4]} to {period[-10:-6]} curve": formatted(
+            summary["spread_change_then"], "+z.1f"
+        ),
+        "In the data": [
             "no" if outside else "yes" for outside in summary["extrapolated"].to_numpy()
         ],
     }
     blocks += [
-        Table("Reserves and the threshold, in $bn", levels),
+        Table(f"Reserves and the threshold of {period}, in $bn", levels),
         Table("The funds rate less the rate on reserves, in bp", spreads),
     ]
     if banks:
@@ -100,7 +107,12 @@ def _figure(results: xr.DataTree) -> "Figure":
     )
     ends = summary["threshold_band"].sel(quantile=[0.05, 0.95]).to_numpy()
     panel.axvspan(*ends, color=style.ORANGE, alpha=0.15, lw=0)
-    panel.axvline(float(summary["threshold"]), color=style.ORANGE, ls="--", label="Ample to scarce")
+    panel.axvline(
+        float(summary["threshold"]),
+        color=style.ORANGE,
+        ls="--",
+        label=f"Ample to scarce, {summary['threshold_period'].item()}",
+    )
     for number, change in enumerate(summary["change"].to_numpy()):
         place = tuple(float(summary[name].sel(change=change)) for name in ("reserves", "spread"))
         panel.plot(*place, "o", color=style.GREEN if change else "black")
@@ -112,8 +124,10 @@ def _figure(results: xr.DataTree) -> "Figure":
             textcoords="offset points",
             ha="center",
         )
-    style.label(panel, "The demand curve, at today's size of the banking system", "spread, bp")
-    panel.set_xlabel("reserves, $bn")
+    style.label(
+        panel, "The latest demand curve, at today's size of the banking system", "spread, bp"
+    )
+    panel.set(xlabel="reserves, $bn", xlim=curve["reserves"].to_numpy()[[0, -1]])
     panel.legend(frameon=False)
     reserves = present(results["observed_data"].dataset["reserves"])
     history.plot(reserves["time"], reserves, color=style.BLUE, lw=1)
@@ -123,7 +137,7 @@ def _figure(results: xr.DataTree) -> "Figure":
     history.axhspan(
         *(100 * np.asarray(ends) / float(summary["size"])), color=style.ORANGE, alpha=0.15, lw=0
     )
-    style.label(history, "Reserves, and the latest period's threshold", reserves.attrs["units"])
+    style.label(history, "Reserves, and that threshold", reserves.attrs["units"])
     return figure
 
 

@@ -38,7 +38,7 @@ def run_chain(
     jobs: dict[str, Any] = {
         "elasticity": {"data": {"folder": folder}},
         "curve": {"data": {"store": stores["elasticity"]}},
-        "realtime": {"data": {"folder": folder}},
+        "realtime": {"data": {"folder": folder}, "sampler": {"chains": 4}},
         "outlook": {"data": sources, "scenario": {"changes": list(changes)}},
     }
     jobs = with_keys({kind: {"kind": kind} | job for kind, job in jobs.items()}, keys)

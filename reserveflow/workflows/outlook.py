@@ -38,7 +38,7 @@ class Data(Settings):
 class Scenario(Settings):
     """The question."""
 
-    changes: Annotated[tuple[Number, ...], listed, Field(min_length=1, max_length=50)] = (-300,)
+    changes: Annotated[tuple[Number, ...], listed, Field(min_length=1, max_length=50)] = (-300.0,)
     """Changes in reserves from their latest level, in $bn."""
 
 

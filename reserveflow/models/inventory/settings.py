@@ -75,15 +75,15 @@ class ExplainSettings(Settings):
     """Observed ratios of excess reserves to deposits. By default nothing is explained."""
     parameters: Annotated[tuple[Unknown, ...], listed, Field(min_length=1)] = get_args(Unknown)
     """The parameters to try, one at a time."""
-    run_rate: tuple[Positive, Positive] = (1e-4, 365)
+    run_rate: tuple[Positive, Positive] = (1e-4, 365.0)
     """The run rates to search between."""
-    run_size: tuple[Positive, Positive] = (1e-3, 10)
+    run_size: tuple[Positive, Positive] = (1e-3, 10.0)
     """The run sizes to search between."""
-    adjustment_cost: tuple[Positive, Positive] = (1e-8, 10)
+    adjustment_cost: tuple[Positive, Positive] = (1e-8, 10.0)
     """The adjustment costs to search between."""
-    opportunity_cost: tuple[Positive, Positive] = (1e-6, 1)
+    opportunity_cost: tuple[Positive, Positive] = (1e-6, 1.0)
     """The opportunity costs to search between."""
-    volatility: tuple[Positive, Positive] = (1e-3, 10)
+    volatility: tuple[Positive, Positive] = (1e-3, 10.0)
     """The volatilities to search between."""
 
     @model_validator(mode="after")

@@ -42,9 +42,14 @@ def outlook(
     check_source(reading, "realtime", "elasticity")
     check_source(curve, "curve")
     shares, size = _today(reading, size)
-    fit, resampled = (
-        curve[group].to_dataset().isel(period=-1, drop=True) for group in ("summary", "bootstrap")
+    fits, draws = (curve[group].to_dataset() for group in ("summary", "bootstrap"))
+    # A period in which reserves never reached the bend says next to nothing about where it is.
+    crossed = np.flatnonzero(
+        (fits["lowest_reserves"] <= fits["threshold"])
+        & (fits["threshold"] <= fits["highest_reserves"])
     )
+    fit, resampled = (part.isel(period=-1, drop=True) for part in (fits, draws))
+    located = [part.isel(period=crossed[-1] if len(crossed) else -1) for part in (fits, draws)]
     if (unit := shares.attrs["units"]) != fit["threshold"].attrs["units"]:
         raise InputError(
             f"the reading has reserves in {unit}, and the curve in "
@@ -60,7 +65,7 @@ def outlook(
         )
     levels, threshold, thresholds = (
         now + moves,
-        *(part["threshold"].to_numpy() * size / 100 for part in (fit, resampled)),
+        *(part["threshold"].to_numpy() * size / 100 for part in located),
     )
 
     def along(dim: str, dollars: np.ndarray) -> dict[str, xr.Variable]:
@@ -87,7 +92,17 @@ def outlook(
         levels[:, None] - thresholds,
         "reserves less the threshold from ample to scarce",
     )
+    period, then = (
+        located[0]["period"].item(),
+        spread_on(located[0], xr.DataArray(100 * levels / size, dims="change")),
+    )
     summary |= {
+        "threshold_period": variable(
+            "", np.array(period, object), "the period that the threshold is from", "text"
+        ),
+        "spread_change_then": variable(
+            "change", then - then[zero], "change in the spread, on that period's curve", "bp"
+        ),
         "size": variable("", size, "bank assets or GDP today", "$bn"),
         "threshold": variable(
             "", threshold, "threshold from ample to scarce, at today's size", "$bn"
@@ -127,9 +142,14 @@ def outlook(
     }
     groups["summary"]["change"].attrs |= {"long_name": "change in reserves", "units": "$bn"}
     notes, last = [SEPARATELY], pd.Timestamp(curve["observed_data/origin"].to_numpy()[-1])
-    if not fit["lowest_reserves"] <= fit["threshold"] <= fit["highest_reserves"]:
+    if not len(crossed):
         notes.append(
-            "EXTRAPOLATION: reserves never crossed the threshold in the curve's last period."
+            "EXTRAPOLATION: reserves never crossed the threshold in any period of the curve."
+        )
+    elif period != fits["period"][-1]:
+        notes.append(
+            f"EXTRAPOLATION: the threshold is that of {period}, the last period in which reserves "
+            "crossed it, as a share of today's size. The curve may have shifted since."
         )
     if abs(pd.Timestamp(shares["time"].to_numpy()[-1]) - last) > _STALE:
         notes.append(

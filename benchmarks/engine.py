@@ -1,6 +1,6 @@
 """What the engine costs: two workers against one, its overhead, and memory over a large sweep.
 
-    python benchmarks/engine.py [chains | sweep]
+    python benchmarks/engine.py [elasticity | desk | sweep]
 
 The data are simulated. The exit status is 1 if a target is missed.
 """
@@ -26,7 +26,10 @@ from reserveflow.engine.steps import run_steps, warm_up
 from reserveflow.workflows._jobs import check_job
 
 LEAST_SPEED_UP, MOST_OVERHEAD, MOST_GROWTH = 1.8, 0.1, 1.25
-JOB = {"kind": "elasticity", "data": {"simulated": True}, "sampler": {"burn": 500, "draws": 600}}
+JOBS = {
+    "elasticity": {"data": {"simulated": True}, "sampler": {"burn": 500, "draws": 600}},
+    "desk": {"data": {"simulated": True}, "sampler": {"draws": 2000, "thin": 80}},
+}
 
 
 def timed(step, index, state):
@@ -36,9 +39,9 @@ def timed(step, index, state):
     return state, output | {"seconds": np.array(time.perf_counter() - start)}
 
 
-def chains(workers: int) -> tuple[float, float]:
+def chains(job: dict, workers: int) -> tuple[float, float]:
     """The seconds from the first step's submission to the last's checkpoint, and those in steps."""
-    study = check_job(JOB, {})
+    study = check_job(job, {})
     tasks = [Task(functools.partial(timed, task.step), task.costs) for task in study.tasks]
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -59,12 +62,16 @@ def chains(workers: int) -> tuple[float, float]:
         return seconds, sum(float(step["seconds"]) for step in steps)
 
 
-def scaling() -> bool:
+def scaling(job: dict) -> bool:
+    print(job["kind"])
     with threadpool_limits(1):
-        runs = np.array([[chains(workers) for workers in (1, 2)] for _ in range(2)]).sum(axis=0)
+        runs = np.array([[chains(job, workers) for workers in (1, 2)] for _ in range(2)]).sum(
+            axis=0
+        )
     speed_up, overhead = runs[0, 0] / runs[1, 0], runs[:, 0] * [1, 2] / runs[:, 1] - 1
     print(f"One worker {runs[0, 0] / 2:.1f} s, two {runs[1, 0] / 2:.1f} s: {speed_up:.2f} times")
     print(f"Overhead: {overhead[0]:.1%} of the time in steps on one, {overhead[1]:.1%} on two")
+    print(f"The steps themselves take {runs[1, 1] / runs[0, 1]:.2f} times as long on two")
     return speed_up >= LEAST_SPEED_UP and overhead.max() <= MOST_OVERHEAD
 
 
@@ -98,6 +105,7 @@ def memory() -> bool:
 
 
 if __name__ == "__main__":
-    parts = {"chains": scaling, "sweep": memory}
+    parts = {kind: functools.partial(scaling, {"kind": kind} | job) for kind, job in JOBS.items()}
+    parts |= {"sweep": functools.partial(memory)}
     met = [parts[name]() for name in sys.argv[1:] or parts]
     sys.exit(not all(met))

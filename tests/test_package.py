@@ -58,8 +58,12 @@ def test_kernels_run_when_their_cache_cannot_be_written(job, client, tmp_path):
 
 @pytest.mark.parametrize(
     ("layer", "allowed"),
-    [("kernels", ""), ("models", "kernels"), ("data", "kernels"), ("engine", "kernels"),
-     ("report", ""), ("workflows", "kernels models data engine report")],
+    [("kernels", ""), ("models", "kernels"), ("data", "kernels"), ("engine", (
+        "dask distributed "
+        "zarr fsspec"
+    )),
+     ("report", ""), ("workflows", "kernels models data engine report distributed"),
+     ("api", "models data engine report workflows distributed")],
 )  # fmt: skip
 def test_imports_run_one_way(layer, allowed):
     imported = set()
@@ -67,8 +71,11 @@ def test_imports_run_one_way(layer, allowed):
         package = path.relative_to(ROOT).parts[:-1]
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.level == len(package):
-                imported.add(node.module.split(".")[0])
-    assert imported <= {"errors", "schema", "text", *allowed.split()}
+                imported.add((node.module or node.names[0].name).split(".")[0])
+            elif isinstance(node, ast.Import | ast.ImportFrom) and not getattr(node, "level", 0):
+                name = (getattr(node, "module", None) or node.names[0].name).split(".")[0]
+                imported |= {name} & {"dask", "distributed", "zarr", "fsspec", "reserveflow"}
+    assert imported <= {"__version__", "errors", "schema", "text", *allowed.split()}
 
 
 @pytest.mark.parametrize("kind", KINDS)

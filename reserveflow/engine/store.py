@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+import zarr
 
 from ..errors import InputError
 from .folders import ROOT_FILE, Folder, locate
 
 FORMAT_VERSION = 1
 _CODECS = {"bytes", "vlen-utf8", "zstd", "gzip", "blosc", "crc32c", "transpose"}
-_CHUNK_BYTES = 8 * 2**20
+_CHUNK_BYTES = 2 * 2**20
 _DATES = {"units": "days since 1970-01-01", "calendar": "proleptic_gregorian", "dtype": "int64"}
 
 
@@ -66,7 +67,8 @@ def write(tree: xr.DataTree, path: Path, complete: bool) -> None:
         node.path: {str(name): _encoding(v) for name, v in node.dataset.variables.items()}
         for node in tree.subtree
     }
-    with warnings.catch_warnings():
+    # Each chunk in flight is a few copies of it.
+    with warnings.catch_warnings(), zarr.config.set({"async.concurrency": 2}):
         # Zarr warns that consolidated metadata is an extension, but xarray warns without it.
         warnings.filterwarnings("ignore", message="Consolidated metadata")
         tree.to_zarr(path, mode="w", zarr_format=3, consolidated=True, encoding=encoding)

@@ -91,8 +91,12 @@ def _grid(summary: xr.Dataset) -> list[Block]:
         f"Over {solved:,} sets of parameters, mean excess reserves run from "
         f"{100 * float(mean.min()):.4g}% to {100 * float(mean.max()):.4g}% of deposits."
     )
-    flat = summary[list(_WORDS)].stack(point=mean.dims)
-    shown = flat.isel(point=np.linspace(0, mean.size - 1, min(mean.size, _MOST_ROWS), dtype=int))
+    places = np.unravel_index(
+        np.linspace(0, mean.size - 1, min(mean.size, _MOST_ROWS), dtype=int), mean.shape
+    )
+    shown = summary[list(_WORDS)].isel(
+        {dim: xr.DataArray(i, dims="point") for dim, i in zip(mean.dims, places, strict=True)}
+    )
     table = {str(dim): formatted(shown[dim], ".4g") for dim in mean.dims}
     table |= {title: formatted(shown[name], ".4g") for name, title in _WORDS.items()}
     slopes = summary["elasticity"].sel(statistic="mean_reserves")

@@ -188,6 +188,7 @@ def map_of_means(results: xr.DataTree) -> "Figure | None":
     if len(dims) < 2 or means.isnull().all():
         return None
     means = means.isel(centre | dict.fromkeys(dims, slice(None))).sortby(dims)
+    means = means.thin({dim: -(-means.sizes[dim] // 125) for dim in dims})  # more would not show
     figure, (panel,) = style.panels(results, "Mean excess reserves", 1)
     figure.set_figheight(5.5)
     x, y = (means[dim].to_numpy() for dim in dims)

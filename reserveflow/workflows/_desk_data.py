@@ -1,6 +1,5 @@
 """The [data] table of the kind `desk`, and the frame of response and regressors it describes."""
 
-import contextlib
 import datetime
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -161,7 +160,7 @@ def _from_file(data: Data, path: Path, model: ModelSettings) -> Desk:
     columns |= {name: table.column(name) for name in names if name not in derived}
     dated = bool(data.operations or "cumulative_deficiency" in derived)
     if not (dated or model.lags or model.time_varying or model.periods or data.start or data.end):
-        table = _undated_unless_a_series(table)
+        table, notes = _undated_unless_a_series(table)
     frame = table.frame(columns, dated)
     for name in derived:
         frame[name] = variables.derive(
@@ -174,12 +173,14 @@ def _from_file(data: Data, path: Path, model: ModelSettings) -> Desk:
     return Desk(frame[[response, *names]], str(path), inputs, notes)
 
 
-def _undated_unless_a_series(table: Table) -> Table:
+def _undated_unless_a_series(table: Table) -> tuple[Table, list[str]]:
     """A static Tobit also runs on a cross-section, where any dates may repeat."""
-    with contextlib.suppress(InputError):
+    try:
         table.frame({})
-        return table
-    return table.undated()
+    except InputError as error:
+        note = f"The rows are taken in order, as a cross-section, because of {error}"
+        return table.undated(), [] if table.date_column() is None else [note]
+    return table, []
 
 
 def _ingredients(table: Table, name: str, keys: Ingredients) -> pd.DataFrame:

@@ -5,24 +5,10 @@ from typing import TYPE_CHECKING, Any
 from .errors import ConvergenceWarning, InputError, NumericalError
 
 if TYPE_CHECKING:
-    from .api import (
-        banking,
-        counterfactual,
-        curve,
-        desk,
-        elasticity,
-        inventory,
-        multiplier,
-        open,
-        outlook,
-        page,
-        plot,
-        realtime,
-        run,
-        simulate_banks,
-        spread_at,
-        tvpvar,
-    )
+    from .api.banks import banking, counterfactual, inventory, multiplier, simulate_banks
+    from .api.jobs import open, run
+    from .api.reports import page, plot
+    from .api.series import curve, desk, elasticity, outlook, realtime, spread_at, tvpvar
 
 __version__ = "0.2.0"
 __all__ = [
@@ -52,9 +38,10 @@ def __getattr__(name: str) -> Any:
     """Import the functions when they are first used, so that the command starts at once."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from . import api
+    from .api import banks, jobs, reports, series
 
-    return getattr(api, name)
+    found = (getattr(module, name, None) for module in (jobs, reports, series, banks))
+    return next(function for function in found if callable(function))
 
 
 def __dir__() -> list[str]:

@@ -48,4 +48,7 @@ def decode(content: bytes) -> str:
     try:
         return content.decode("utf-8-sig")
     except UnicodeDecodeError:
+        mixed = content.decode("utf-8-sig", errors="replace")
+        if 2 * mixed.count("\ufffd") < len(mixed) - len(mixed.encode("ascii", "ignore")):
+            return mixed  # UTF-8 with a stray byte
         return content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")

@@ -94,6 +94,15 @@ def test_the_tables_and_what_was_left_out(public, capsys, run):
     assert all("APPROXIMATION" in str(results.attrs["notes"]) for results in (direct, saved))
 
 
+def test_points_between_thousands(public):
+    text = (
+        BRANCHES.replace('"3,000"', "3.000").replace('"1,000"', "1.000").replace('"4,000"', "4.000")
+    )
+    (public / "branches.csv.gz").write_text(text, encoding="utf-16")
+    assert main(["tables", "public"]) == 0
+    assert list(read("markets").query("product == 'deposits'")["quantity"]) == [4, 4, 0.5]
+
+
 @pytest.mark.parametrize("layout", HMDA)
 def test_mortgages_come_from_hmda_through_a_crosswalk(public, layout):
     (public / "hmda.csv").write_text(HMDA[layout])

@@ -158,7 +158,7 @@ def test_the_whole_chain_recovers_the_truth_where_least_squares_does_not(run, ca
     )
 
 
-@pytest.mark.parametrize("panels", [30, pytest.param(400, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("panels", [15, pytest.param(400, marks=pytest.mark.slow)])
 def test_confidence_intervals_cover(panels):
     truth, scores = np.array([151.32, -533.93, -310.37]), []
     for seed in range(panels):

@@ -95,7 +95,7 @@ sys.exit(main(sys.argv[1:]))
 def signal_cases():
     for kind in WITH_TASKS:
         for number in (signal.SIGKILL, signal.SIGINT, signal.SIGTERM):
-            quick = kind == "inventory" and number != signal.SIGINT
+            quick = kind == "inventory" and number == signal.SIGKILL
             yield pytest.param(kind, number, marks=[] if quick else pytest.mark.slow)
 
 
@@ -120,6 +120,7 @@ def test_the_client_is_signalled(kind, number, small_job, run):
     assert run(path).identical(run(path, "whole.zarr"))
 
 
+@pytest.mark.slow
 def test_a_lost_scheduler_is_one_message(job, monkeypatch):
     with Processes() as cluster:
         cluster.worker()

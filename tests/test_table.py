@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 from reserveflow import InputError
 from reserveflow.data import cells
 from reserveflow.data.table import Spelling, read_table
+from reserveflow.text import decode
 
 CLEAN = pd.DataFrame(
     {"a": [1234.5, -0.25, np.nan, 7], "b": [1.0, 2, 3, 4]},
@@ -119,3 +120,8 @@ def test_any_number_survives_either_decimal_mark(value):
     for text in (repr(value), f"{value:,}"):
         assert cells.numbers([text], ".")[0] == value
         assert cells.numbers([text.translate(str.maketrans(".,", ",."))], ",")[0] == value
+
+
+def test_one_stray_byte_does_not_spoil_utf_8():
+    assert decode("Crédit Société".encode() + b"\xff").startswith("Crédit Société")
+    assert decode("Crédit Société".encode("cp1252")) == "Crédit Société"

@@ -3,13 +3,14 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from .cells import decimal_marks
 from .stream import read_pieces
 from .table import Spelling, Table
 
@@ -53,7 +54,12 @@ class Losses:
 
 
 def _numbers(table: Table, *names: str) -> pd.Series:
-    return pd.Series(table.numbers(table.column(*names)))
+    """These files hold whole numbers, so neither 1,234 nor 1.234 is a fraction."""
+    column = table.column(*names)
+    if table.spelling.decimal is None and not decimal_marks(cells := table.text(column)):
+        points = any(re.search(r"\.\d{3}$", cell) for cell in cells)
+        table = replace(table, spelling=Spelling(decimal="," if points else "."))
+    return pd.Series(table.numbers(column))
 
 
 def _optional(table: Table, name: str) -> pd.Series:
@@ -68,11 +74,6 @@ def _pieces(path: Path, spelling: Spelling, names: Sequence[str]) -> list[Table]
     return tables
 
 
-def _whole(spelling: Spelling) -> Spelling:
-    """These files count whole thousands, so 1,234 is no fraction."""
-    return spelling.model_copy(update={"decimal": spelling.decimal or "."})
-
-
 def read_branches(path: Path, spelling: Spelling) -> pd.DataFrame:
     """The FDIC's Summary of Deposits: one row for each branch and year."""
     names = {"quantity": "DEPSUMBR", "year": "YEAR", "bank": "RSSDID", "county": "STCNTYBR"}
@@ -81,7 +82,7 @@ def read_branches(path: Path, spelling: Spelling) -> pd.DataFrame:
             foreign=_optional(table, "BKCLASS").str.upper() == "OI",
             number=_optional(table, "BRNUM").str.removesuffix(".0"),
         )
-        for table in _pieces(path, _whole(spelling), [*names.values(), "BKCLASS", "BRNUM"])
+        for table in _pieces(path, spelling, [*names.values(), "BKCLASS", "BRNUM"])
     ]
     return pd.concat(parts, ignore_index=True).eval("quantity = quantity / 1000")
 
@@ -89,7 +90,7 @@ def read_branches(path: Path, spelling: Spelling) -> pd.DataFrame:
 def read_call_items(path: Path, spelling: Spelling) -> pd.DataFrame:
     """One part of the FFIEC's bulk Call Reports: the items that it has, by date and bank."""
     parts = []
-    for table in _pieces(path, _whole(spelling), ["IDRSSD", _CALL_DATE, *_CALL_COLUMNS]):
+    for table in _pieces(path, spelling, ["IDRSSD", _CALL_DATE, *_CALL_COLUMNS]):
         # The second header row describes the items, and names no bank.
         table = table.only([i for i, cell in enumerate(table.text(table.column("IDRSSD"))) if cell])
         if (column := table.find(_CALL_DATE)) is not None:
@@ -139,7 +140,7 @@ def read_mortgages(path: Path, spelling: Spelling, losses: Losses) -> pd.DataFra
     names = ["action_taken", "as_of_year", "activity_year", "respondent_id", "lei", "agency_code",
              "state_code", "county_code", "loan_amount_000s", "loan_amount"]  # fmt: skip
     keys, parts = ["year", "lender", "agency", "county"], []
-    for table in read_pieces(path, _whole(spelling), names):
+    for table in read_pieces(path, spelling, names):
         old, county = table.find("loan_amount_000s") is not None, _numbers(table, "county_code")
         loans = pd.DataFrame(
             {
@@ -172,9 +173,7 @@ def read_crosswalk(path: Path, spelling: Spelling) -> pd.DataFrame:
                 "bank": _numbers(table, "rssd"),
             }
         )
-        for table in _pieces(
-            path, _whole(spelling), ["rssd", "respondent_id", "lei", "agency_code"]
-        )
+        for table in _pieces(path, spelling, ["rssd", "respondent_id", "lei", "agency_code"])
     ]
     links = pd.concat(parts).dropna().drop_duplicates()
     for lender in links.loc[links.duplicated(["lender", "agency"]), "lender"]:
@@ -186,7 +185,7 @@ def read_storms(path: Path, spelling: Spelling) -> pd.DataFrame:
     """NOAA's Storm Events. `county` is NaN for a zone, and `quantity` for unreadable damage."""
     names = ["DAMAGE_PROPERTY", "BEGIN_YEARMONTH", "STATE_FIPS", "CZ_TYPE", "CZ_FIPS", "EVENT_ID"]
     parts = []
-    for table in _pieces(path, _whole(spelling), names):
+    for table in _pieces(path, spelling, names):
         text = pd.Series(table.text(table.column("DAMAGE_PROPERTY"))).str.upper().replace("", "0")
         number, scale = text.str.extract(r"^(\d*\.?\d+|\d+\.) ?([HKMB]?)$").T.to_numpy()
         state, place = (

@@ -22,14 +22,18 @@ def _has(summary: xr.Dataset, name: str) -> bool:
     return name in summary and bool(summary[name].notnull().any())
 
 
+def _dollars(billions: float) -> str:
+    return f"{'-' if billions < 0 else '+'}${abs(billions):,.1f}bn"
+
+
 def _sentence(summary: xr.Dataset) -> str:
     reserves, spread = (float(summary[name].mean()) for name in ("injection", "spread_change"))
     change = summary["quantity_change"].mean("year").to_numpy()
     words = (
         f"With reserves {'down' if reserves < 0 else 'up'} by ${abs(reserves):,.0f}bn, "
         "their spread "
-        f"changes by {spread:+z.2f} bp, lending by {change[1:].sum():+z,.1f}bn and deposits by "
-        f"{change[0]:+z,.1f}bn dollars{', in the average year' * (summary.sizes['year'] > 1)}."
+        f"changes by {spread:+z.2f} bp, lending by {_dollars(change[1:].sum())} and deposits by "
+        f"{_dollars(change[0])}{', in the average year' * (summary.sizes['year'] > 1)}."
     )
     if _has(summary, "crowding_out") and not _has(summary, "group_change"):
         words += (
@@ -160,7 +164,8 @@ def _years(results: xr.DataTree) -> "Figure":
     style.label(change, "Change in loans to firms", "$bn")
     style.label(spread, "The spread on reserves", "bp")
     for panel in (loans, spread):
-        panel.legend(frameon=False, fontsize=9)
+        panel.set_ylim(top=panel.get_ylim()[1] + 0.25 * np.ptp(panel.get_ylim()))
+        panel.legend(frameon=False, fontsize=9, loc="upper left")
     return figure
 
 

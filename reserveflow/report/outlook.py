@@ -44,7 +44,11 @@ def _findings(results: xr.DataTree) -> list[Block]:
         point = summary.sel(change=change)
         words = (
             f"If they {'rise' if change > 0 else 'fall'} by ${abs(change):,g}bn they are "
-            f"{_distance(point)}. The funds rate moves by {float(point['spread_change']):+z.1f} bp."
+            f"{_distance(point)}. The funds rate moves by {float(point['spread_change']):+z.1f} bp"
+        )
+        then = f", or by {float(point['spread_change_then']):+z.1f} bp on the threshold's own curve"
+        words += (
+            f"{then}." if abs(point["spread_change_then"] - point["spread_change"]) > 0.05 else "."
         )
         if banks:
             lending, deposits = (float(point[f"{name}_change"]) for name in ("lending", "deposits"))

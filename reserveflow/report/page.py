@@ -41,6 +41,7 @@ _STYLE = """
 .reserveflow table { border-collapse: collapse; min-width: 60%; font-variant-numeric: tabular-nums }
 .reserveflow caption { text-align: left; font-weight: 600; padding-bottom: .3rem }
 .reserveflow th, .reserveflow td { padding: .15rem .7rem; text-align: right; overflow-wrap: normal }
+.reserveflow td + td { white-space: nowrap }
 .reserveflow th { border-bottom: 1px solid #555 }
 .reserveflow tr > :first-child { text-align: left; padding-left: 0 }
 .reserveflow tbody tr:nth-child(even) { background: #f5f5f5 }

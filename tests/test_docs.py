@@ -61,4 +61,4 @@ def test_commands_job_files_and_links_are_valid():
                     page,
                     anchor,
                 )
-    assert len(commands) >= 6
+    assert {"_fetch", "_outlook", "_report", "_run"} <= {command.__name__ for command in commands}

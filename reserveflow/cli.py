@@ -18,6 +18,12 @@ def _changes(arguments: argparse.Namespace) -> dict[str, Any]:
     return dict(map(parse_assignment, arguments.set))
 
 
+def _local(out: str | Path) -> Path:
+    if "://" in str(out):
+        raise InputError(f"--out {out}: a page is written on this machine. Give a path.")
+    return Path(out).expanduser()
+
+
 def _demo(arguments: argparse.Namespace) -> None:
     """Run the main job on simulated data, with no network and no files."""
     from .workflows._jobs import DEMO
@@ -121,8 +127,8 @@ def _report(arguments: argparse.Namespace) -> None:
     from .workflows._jobs import page_of
 
     page, folder = page_of(open_store(arguments.store)), locate(arguments.store)
-    beside = folder.path.parent if isinstance(folder, LocalFolder) else Path()
-    path = Path(arguments.out or beside / f"{folder.name.removesuffix('.zarr')}.html").expanduser()
+    beside = Path(str(folder)).parent if isinstance(folder, LocalFolder) else Path()
+    path = _local(arguments.out or beside / f"{folder.name.removesuffix('.zarr')}.html")
     if path.suffix.lower() not in (".html", ".htm") or path.is_dir():
         raise InputError(f"{path}: a report is an HTML file. Give --out a name that ends in .html.")
     saved = [page.save(path)]
@@ -138,7 +144,7 @@ def _outlook(arguments: argparse.Namespace) -> None:
     from .workflows._outlook_chain import run_chain
 
     out, where = (
-        Path(arguments.out).expanduser(),
+        _local(arguments.out),
         {"cluster": arguments.cluster, "workers": arguments.workers},
     )
     results = run_chain(

@@ -33,7 +33,7 @@ class Services(ThreadingHTTPServer):
         offset = int(query.get("offset", 0))
         if path == "/fredgraph.csv":
             rows = [f"{date},{value or '.'}" for date, value in self.rows(query["id"])]
-            return "\n".join([f"DATE,{query['id']}", *rows])
+            return "\n".join([f"DATE,{query['id']}", *rows, ""])
         if path == "/series/observations":
             rows = [
                 {"date": date, "value": value or "."}

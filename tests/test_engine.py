@@ -101,7 +101,11 @@ def test_what_is_not_a_store_is_never_written_over(run, job):
     for out in ("thesis", "thesis/draft.tex"):
         with pytest.raises(reserveflow.InputError, match="not a reserveflow store"):
             run(job, out, overwrite=True)
-    assert Path("thesis/draft.tex").read_text() == "precious"
+    Path("thesis").rename(".out.zarr.old")
+    for out, words in (("out.zarr", "in the way"), (".", "working folder")):
+        with pytest.raises(reserveflow.InputError, match=words):
+            run(job, out, overwrite=True)
+    assert Path(".out.zarr.old/draft.tex").read_text() == "precious"
 
 
 def test_two_runs_cannot_share_a_store(run, job):

@@ -110,3 +110,13 @@ def test_files_of_ones_own_and_doubtful_balances(server, folder, capsys):
     assert fetch("GDP", "WDTGAL", "TGA_daily") == 0
     assert not Path("got/GDP.csv").exists() and "differs from WDTGAL" in capsys.readouterr().err
     assert fetch("EFR") == 2
+
+
+def test_the_real_series_pass_the_checks_on_a_download(server, shared):
+    server.folder = shared / "data/us"
+    names = [
+        path.stem
+        for path in server.folder.iterdir()
+        if path.stem not in ("TGA_daily", "EFFR", "SOFR", "DFF")
+    ]
+    assert fetch(*names) == 0 and len(list(Path("got").glob("*.csv"))) == len(names) > 20

@@ -86,6 +86,9 @@ def test_two_runs_cannot_share_a_store_in_s3(bucket, job, run):
         assert run(job, url).attrs["complete"]
         with pytest.raises(reserveflow.InputError, match="another run took over"):
             checkpoints.save(0, 0, {}, {})
+        with pytest.raises(reserveflow.InputError, match="another run took over"):
+            stalled.publish(xr.DataTree(), lambda _: None)
+    assert reserveflow.open(url)["summary/residual_sd"].notnull().all()
 
 
 def test_a_job_reads_a_store_at_a_url(run, small_job):

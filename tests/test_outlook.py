@@ -76,3 +76,5 @@ def test_one_command_goes_from_a_folder_to_the_page_and_keeps_it_current(folder,
         assert f"Latest reading, {last}" in page and "fall by $300bn" in page
         assert capsys.readouterr().err.count("so it is replaced") == (4 if "12" in last else 0)
     assert main([*command, "--set", "sampler.draws=5"]) == 2
+    Path("outputs/outlook/stores.txt").unlink()
+    assert main(command) == 2 and "made by another job" in capsys.readouterr().err

@@ -167,7 +167,7 @@ class Folder:
 
 def _mixes_units(name: str, series: pd.Series, in_millions: bool) -> bool:
     if name in ("WRBWFRBL", "TLAACBW027SBOG", "GDP"):
-        return series.min() < series.max() / 200
+        return series[_FIRST_INTEREST:].min() < series.max() / 200  # reserves were tiny before
     # The others can be near zero. But they are published in whole millions, and an account that is
     # in use does not grow or shrink 300 times in a day.
     fractional = (((series - series.round()).abs() > 1e-6) & (series < 3000)).mean() > 0.25

@@ -118,6 +118,8 @@ class ClusterSettings(Settings):
                 "worker_dashboard_address": f"{loopback}:0",
                 "scheduler_kwargs": {"dashboard": False},
                 "silence_logs": logging.CRITICAL,
+                # Ctrl-C reaches every process of a terminal. The client alone should answer it.
+                "preload": ["import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"],
             }
         workers = self.workers or min(4, tasks)
         if self.kind == "slurm":

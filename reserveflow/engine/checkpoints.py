@@ -2,7 +2,7 @@
 
 import io
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -14,8 +14,8 @@ from .plan import Arrays
 class Checkpoints:
     """One file for each step. It appears whole or not at all, and only the client writes it."""
 
-    def __init__(self, folder: Folder, check_lock: Callable[[], None] = lambda: None) -> None:
-        self.folder, self._check_lock = folder, check_lock
+    def __init__(self, folder: Folder) -> None:
+        self.folder = folder
         self._found = folder.sizes()
 
     @property
@@ -28,7 +28,6 @@ class Checkpoints:
         arrays = {f"state:{name}": value for name, value in state.items()}
         arrays |= {f"output:{name}": value for name, value in output.items()}
         np.savez(content := io.BytesIO(), allow_pickle=False, **arrays)
-        self._check_lock()
         self.folder.write(_name(task, step), content.getvalue())
 
     def finished(self, task: int) -> int:

@@ -27,10 +27,8 @@ class Destination:
     `updating` or `lengthening` says that the run builds on the finished results that are there.
     """
 
-    def __init__(
-        self, folder: Folder, study: Study, overwrite: bool, check_lock: Callable[[], None]
-    ) -> None:
-        self.folder, self._check_lock = folder, check_lock
+    def __init__(self, folder: Folder, study: Study, overwrite: bool) -> None:
+        self.folder = folder
         self._attributes = attributes = study.attributes()
         partial = folder.sibling(f"{folder.name}.partial")
         folder.recover()
@@ -58,6 +56,8 @@ class Destination:
         )
         resumable = held is None or not (held["complete"] or _difference(held, attributes))
         self._work = folder if resumable else partial
+        if not (self.complete or resumable) and (_held(partial) or {}).get("complete"):
+            raise InputError(f"{partial} holds finished results, and is in the way. Move it.")
 
     @property
     def discarding(self) -> str:
@@ -79,7 +79,7 @@ class Destination:
         if _held(self._work) is None or self.discarding:
             empty = xr.DataTree(xr.Dataset(attrs=self._attributes))
             self._work.replace(lambda path: store.write(empty, path, False))
-        return Checkpoints(self._work.child(".checkpoints"), self._check_lock)
+        return Checkpoints(self._work.child(".checkpoints"))
 
     def publish(self, results: xr.DataTree, keep: Callable[[Checkpoints], None]) -> None:
         """Put the finished results in place, with what `keep` saves, and drop the checkpoints."""
@@ -87,7 +87,6 @@ class Destination:
         def fill(path: Path) -> None:
             store.write(results, path, True)
             keep(Checkpoints(LocalFolder(path / lengthening.FOLDER)))
-            self._check_lock()
 
         self.folder.replace(fill)
         if self._work != self.folder:
@@ -98,8 +97,8 @@ class Destination:
 def claim(place: str | Path | Folder, study: Study, overwrite: bool) -> Iterator[Destination]:
     """Lock a store for one run, after checking that the run may write there."""
     folder = locate(place)
-    with folder.locked() as check_lock:
-        yield Destination(folder, study, overwrite, check_lock)
+    with folder.locked() as locked:
+        yield Destination(locked, study, overwrite)
 
 
 def _held(folder: Folder) -> dict[str, Any] | None:

@@ -10,7 +10,7 @@ import re
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -34,20 +34,21 @@ _EXTRAS = {
 class LocalFolder:
     """A folder that can be renamed, and locked by the operating system."""
 
-    path: Path
+    path: Path  # absolute, and with no links
+    shown: str = field(default="", compare=False)
 
     def __str__(self) -> str:
-        return str(self.path)
+        return self.shown or str(self.path)
 
     @property
     def address(self) -> str:
         """What xarray opens."""
-        return str(self.path.absolute())
+        return str(self.path)
 
     @property
     def name(self) -> str:
         """The last part of the path."""
-        return self.path.resolve().name
+        return self.path.name
 
     def child(self, name: str) -> "LocalFolder":
         """A folder inside this one."""
@@ -55,7 +56,7 @@ class LocalFolder:
 
     def sibling(self, name: str) -> "LocalFolder":
         """A folder beside this one."""
-        return LocalFolder(self.path.resolve().with_name(name))
+        return LocalFolder(self.path.with_name(name))
 
     def exists(self) -> bool:
         """Whether there is a file here, or a folder with something in it."""
@@ -95,7 +96,7 @@ class LocalFolder:
 
     def free_bytes(self) -> float:
         """The space left on its disk."""
-        return shutil.disk_usage(self.path.resolve().parent).free
+        return shutil.disk_usage(self.path.parent).free
 
     @property
     def standby(self) -> "LocalFolder":
@@ -104,7 +105,7 @@ class LocalFolder:
 
     def replace(self, fill: Callable[[Path], None]) -> None:
         """Replace the folder with what `fill` writes to a new one."""
-        new, path = self.sibling(f".{self.name}.new").path, self.path.resolve()
+        new, path = self.sibling(f".{self.name}.new").path, self.path
         try:
             fill(new)
             for file in filter(Path.is_file, new.rglob("*")):
@@ -117,14 +118,20 @@ class LocalFolder:
 
     def recover(self) -> None:
         """Undo, or finish, a replacement that was cut short."""
+        if self.standby.exists() and self.standby.read(ROOT_FILE) is None:
+            raise InputError(f"{self.standby} is in the way, and is not a store. Move it.")
         if self.standby.path.exists() and not self.path.exists():
-            self.standby.path.rename(self.path.resolve())
+            self.standby.path.rename(self.path)
         self.standby.remove()
         self.sibling(f".{self.name}.new").remove()
 
     @contextlib.contextmanager
-    def locked(self) -> Iterator[Callable[[], None]]:
-        """Keep other runs out. Yields a check that this still holds, which here it always does."""
+    def locked(self) -> Iterator["LocalFolder"]:
+        """Keep other runs out. Yields the folder through which to write."""
+        if Path.cwd().is_relative_to(self.path):
+            raise InputError(
+                f"{self}: a store cannot be the working folder. Try --out results.zarr."
+            )
         path = self.sibling(f".{self.name}.lock").path
         lock = filelock.FileLock(path, timeout=0)
         try:
@@ -135,7 +142,7 @@ class LocalFolder:
         except OSError as error:
             raise InputError(f"{self}: cannot write here ({error.strerror}). Use --out.") from None
         try:
-            yield lambda: None
+            yield self
         finally:
             with contextlib.suppress(OSError):
                 path.unlink()
@@ -157,6 +164,7 @@ class RemoteFolder:
     address: str
     system: Any
     path: str
+    guard: Callable[[], None] = lambda: None  # raises, before any change, if the lock was lost
 
     def __str__(self) -> str:
         return re.sub(r"(?<=://)[^/]*@", "", self.address)
@@ -166,11 +174,11 @@ class RemoteFolder:
         return self.path.rpartition("/")[2]
 
     def child(self, name: str) -> "RemoteFolder":
-        return RemoteFolder(f"{self.address}/{name}", self.system, f"{self.path}/{name}")
+        return replace(self, address=f"{self.address}/{name}", path=f"{self.path}/{name}")
 
     def sibling(self, name: str) -> "RemoteFolder":
         address, path = (f"{text.rpartition('/')[0]}/{name}" for text in (self.address, self.path))
-        return RemoteFolder(address, self.system, path)
+        return replace(self, address=address, path=path)
 
     @contextlib.contextmanager
     def _speaking(self) -> Iterator[None]:
@@ -203,6 +211,7 @@ class RemoteFolder:
             self.system.pipe_file(self._room_for(name), content, mode=mode)
 
     def _room_for(self, name: str) -> str:
+        self.guard()
         if "s3" not in self.system.protocol:  # where this would create a bucket
             self.system.makedirs(f"{self.path}/{name}".rpartition("/")[0], exist_ok=True)
         return f"{self.path}/{name}"
@@ -211,6 +220,7 @@ class RemoteFolder:
         """Delete some files."""
         with self._speaking():
             if names:
+                self.guard()
                 self.system.rm([f"{self.path}/{name}" for name in names])
 
     def remove(self) -> None:
@@ -244,10 +254,12 @@ class RemoteFolder:
             self.standby.delete([ROOT_FILE])
         self.standby.remove()
 
-    def locked(self) -> contextlib.AbstractContextManager[Callable[[], None]]:
+    @contextlib.contextmanager
+    def locked(self) -> Iterator["RemoteFolder"]:
         from .lease import leased
 
-        return leased(self.sibling(f".{self.name}.lock"), str(self))
+        with leased(self.sibling(f".{self.name}.lock"), str(self)) as check:
+            yield replace(self, guard=check)
 
 
 Folder: TypeAlias = LocalFolder | RemoteFolder
@@ -263,13 +275,13 @@ def locate(store: "str | Path | Folder") -> Folder:
     if not isinstance(store, str | Path):
         return store
     if not is_url(store):
-        return LocalFolder(Path(store).expanduser())
+        return LocalFolder(Path(store).expanduser().resolve(), str(store))
     import fsspec
 
     url = str(store).rstrip("/")
     protocol, _, rest = url.partition("://")
     if protocol in ("file", "local"):
-        return LocalFolder(Path(fsspec.core.url_to_fs(url)[1]))
+        return LocalFolder(Path(fsspec.core.url_to_fs(url)[1]).resolve())
     if "::" in url or "/" not in rest:
         raise InputError(f"{protocol}: a store's URL should be like {protocol}://bucket/name.zarr.")
     try:

@@ -12,6 +12,7 @@ import socket
 import threading
 import time
 from collections.abc import Callable, Iterator
+from pathlib import Path
 
 import psutil
 
@@ -21,6 +22,11 @@ from .folders import BUSY, RemoteFolder
 SECONDS = 120
 
 
+def _machine() -> str:
+    """Containers can share a host's name, but not its numbering of processes."""
+    return f"{socket.gethostname()} {Path('/proc/self/ns/pid').resolve().name}"
+
+
 def _numbers(folder: RemoteFolder) -> list[int]:
     return sorted(int(name) for name in folder.sizes() if name.isdigit())
 
@@ -28,7 +34,7 @@ def _numbers(folder: RemoteFolder) -> list[int]:
 def _held(content: bytes | None) -> bool:
     try:
         renewed, host, process = json.loads(content or b"")
-        if host == socket.gethostname() and psutil.Process(process).status() == "zombie":
+        if host == _machine() and psutil.Process(process).status() == "zombie":
             return False
     except (ValueError, TypeError, psutil.NoSuchProcess):
         return False
@@ -40,9 +46,7 @@ def leased(folder: RemoteFolder, store: str) -> Iterator[Callable[[], None]]:
     """Hold the lock. Yields a check, to make before each write, that it has not been taken over."""
 
     def renew(mode: str = "overwrite") -> None:
-        folder.write(
-            str(mine), json.dumps([time.time(), socket.gethostname(), os.getpid()]).encode(), mode
-        )
+        folder.write(str(mine), json.dumps([time.time(), _machine(), os.getpid()]).encode(), mode)
 
     def check() -> None:
         if _numbers(folder)[-1:] != [mine]:

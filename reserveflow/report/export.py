@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import zlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -25,7 +26,9 @@ _LATEX = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {
 def file_name(prefix: str | Path, name: str, point: Mapping[str, str], suffix: str) -> Path:
     """PREFIX-NAME, then the point of a sweep in characters that any system allows."""
     place = re.sub(r"[^\w.-]+", "_", "".join(f"-{key}-{value}" for key, value in point.items()))
-    return Path(f"{prefix}-{name}{place[-100:]}.{suffix}")
+    if len(place) > 100:
+        place = f"{place[:80]}-{zlib.crc32(place.encode()):08x}"
+    return Path(f"{prefix}-{name}{place}.{suffix}")
 
 
 def write(path: Path, content: bytes) -> Path:

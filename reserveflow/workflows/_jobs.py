@@ -59,7 +59,7 @@ def run_job(
         reporter.say(note)
     execute(study, folder, chosen, overwrite, reporter)
     results = store.open_store(folder)
-    beside = isinstance(folder, LocalFolder) and folder.path
+    beside = isinstance(folder, LocalFolder) and Path(str(folder)).expanduser()
     return results, folder, _save_figures(results, beside) if beside else []
 
 

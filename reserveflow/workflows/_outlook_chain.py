@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..schema import validate
 from ._jobs import check_job, run_job
 from ._market import load_market
+from .curve import CurveJob
 from .elasticity import ElasticityJob
 from .outlook import OutlookJob, bank_plans
 
@@ -41,17 +42,33 @@ def run_chain(
         "realtime": {"data": {"folder": folder}, "sampler": {"chains": 4}},
         "outlook": {"data": sources, "scenario": {"changes": list(changes)}},
     }
-    jobs = with_keys({kind: {"kind": kind} | job for kind, job in jobs.items()}, keys)
+    market = {
+        key.replace("elasticity", "realtime", 1): value
+        for key, value in keys.items()
+        if key.startswith("elasticity.data.")
+    }
+    jobs = with_keys(
+        {kind: {"kind": kind} | job for kind, job in jobs.items()}, market | dict(keys)
+    )
     # Whatever can be checked is checked before the first long run.
     last = load_market(validate(ElasticityJob, jobs["elasticity"]).data, 0).panel.index[-1]
     jobs["realtime"].setdefault("origins", {"dates": [last.date()]})
     check_job(jobs["realtime"], {})
+    validate(CurveJob, jobs["curve"])
     if (path := validate(OutlookJob, jobs["outlook"]).data.counterfactual) is not None:
         bank_plans(path, changes[:1])
-    reporter = Reporter()
+    # Only the stores that this command began are ever replaced.
+    record, reporter = out / "stores.txt", Reporter()
+    own = record.read_text().split() if record.is_file() else []
+    for store in stores.values():
+        if (held := read_attributes(locate(store))) and held["digest"] not in own:
+            raise InputError(f"{store} was made by another job. Choose another folder with --out.")
+    out.mkdir(parents=True, exist_ok=True)
     for number, (kind, job) in enumerate(jobs.items(), 1):
-        held = read_attributes(locate(stores[kind])) or {}
-        stale = held.get("kind") == kind and held["digest"] != check_job(job, {}).digest
+        held, digest = read_attributes(locate(stores[kind])), check_job(job, {}).digest
+        stale = held is not None and held["digest"] != digest
+        own.append(digest)
+        record.write_text("\n".join(dict.fromkeys(own)))
         again = " Its data or keys have changed, so it is replaced." * stale
         reporter.say(f"Step {number} of {len(jobs)}: {stores[kind]}.{again}")
         results = run_job(

@@ -77,14 +77,12 @@ def _pages(service: Service, page: Callable[[int, int], tuple[list[Any], int]]) 
 def fred(service: Service, name: str) -> Rows:
     """The whole history of a series."""
     if not service.key:
-        rows = list(
-            csv.reader(
-                io.StringIO(service.get("/fredgraph.csv", id=name).decode("utf-8-sig", "replace"))
-            )
-        )
+        text = service.get("/fredgraph.csv", id=name).decode("utf-8-sig", "replace")
+        rows = list(csv.reader(io.StringIO(text)))
         if rows[0][1:] != [name] or any(len(row) != 2 for row in rows if row):
             raise DownloadError(f"FRED sent an error page, or something else that is not {name}")
-        values = [row for row in rows[1:] if row]
+        # A reply of no stated length may have been cut in its last number, so that row waits.
+        values = [row for row in rows[1 : None if text.endswith("\n") else -1] if row]
     else:
 
         def page(_: int, offset: int) -> tuple[list[Any], int]:

@@ -49,6 +49,7 @@ _ROUTES: dict[str, Sequence[tuple[str, Callable[[Service, str], sources.Rows]]]]
     "TGCR": [("nyfed", sources.reference_rate)],
     "TGA_daily": [("treasury", sources.treasury)],
 }
+_MOST_WITHDRAWN = 5  # dates, as two sources of a series can differ on a few holidays
 _EVER = pd.Timestamp("1900-01-01")
 
 
@@ -124,21 +125,35 @@ def _read(folder: Path, name: str) -> tuple[pd.Series, str]:
     return reader.dollars(name), reader.units[name]
 
 
+def _manifest(folder: Path) -> dict[str, Any]:
+    with contextlib.suppress(OSError, ValueError, TypeError):
+        return dict(json.loads((folder / MANIFEST).read_bytes()))
+    return {}
+
+
+def _kept(path: Path | None) -> str:
+    return f"kept {path}, which was not downloaded. Remove it to download it."
+
+
 def _series(name: str, folder: Path, scratch: Path, services: dict[str, Service]) -> str:
     target, old, problems = folder / f"{name}.csv", None, []
     try:
         if (own := Folder(folder, Spelling()).file(name)) not in (None, target):
-            return f"kept {own}, which was not downloaded. Remove it to download the series."
+            return _kept(own)
         old = _read(folder, name)[0]
     except InputError:
-        pass
+        if target.exists() and target.name not in _manifest(folder):
+            return _kept(target)
     for short, download in _ROUTES.get(name, [_FRED]):
         service = services[short]
         try:
             with _understood(service):
                 _write(scratch / target.name, download(service, name))
                 new, unit = _read(scratch, name)
-            if old is not None and (new.index[-1] < old.index[-1] or len(new) < 0.98 * len(old)):
+            if old is not None and (
+                new.index[-1] < old.index[-1]
+                or len(old.index.difference(new.index)) > _MOST_WITHDRAWN
+            ):
                 raise DownloadError(
                     f"{service.name} sent less history than {target} has. Remove that file to "
                     "accept it"
@@ -176,8 +191,9 @@ def _deposits(year: int, folder: Path, scratch: Path, service: Service) -> str:
     if not (branches[["quantity", "bank", "county"]] > 0).any().all():
         raise DownloadError("The FDIC sent no deposits, counties or RSSDs")
     (folder / "banks").mkdir(exist_ok=True)
-    if others := [p for p in (folder / "banks").glob(f"sod_{year}.*") if p.name != new.name]:
-        return f"kept {others[0]}, which was not downloaded. Remove it to download that year."
+    for path in (folder / "banks").glob(f"sod_{year}.*"):
+        if f"banks/{path.name}" not in _manifest(folder):
+            return _kept(path)
     day = f"{year}-06-30"
     _install(
         new,
@@ -193,9 +209,7 @@ def _deposits(year: int, folder: Path, scratch: Path, service: Service) -> str:
 
 def _install(new: Path, target: Path, folder: Path, service: Service, **about: str) -> None:
     """Put a file in place, and record it in the folder's manifest."""
-    manifest: dict[str, Any] = {}
-    with contextlib.suppress(OSError, ValueError, TypeError):
-        manifest |= json.loads((folder / MANIFEST).read_bytes())
+    manifest = _manifest(folder)
     now = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
     entry = {"source": service.name, "address": service.url(), "retrieved": now, **about}
     manifest[target.relative_to(folder).as_posix()] = entry

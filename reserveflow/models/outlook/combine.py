@@ -151,6 +151,12 @@ def outlook(
             f"EXTRAPOLATION: the threshold is that of {period}, the last period in which reserves "
             "crossed it, as a share of today's size. The curve may have shifted since."
         )
+    if (origin := pd.Timestamp(latest["origin"].to_numpy()[-1])) < shares.indexes["time"][
+        -1
+    ] - _STALE:
+        notes.append(
+            f"EXTRAPOLATION: the reading is from {origin:%Y-%m-%d}, long before today's reserves."
+        )
     if abs(pd.Timestamp(shares["time"].to_numpy()[-1]) - last) > _STALE:
         notes.append(
             f"EXTRAPOLATION: the curve's data end on {last:%Y-%m-%d}, and it may have "

@@ -276,12 +276,13 @@ def build_tables(
     """Files are known by their columns, whatever their names. With no `years`, all are kept."""
     files, notes = _sort_files(folder, spelling)
     losses = filings.Losses()
-    copies: dict[str, Path] = {}
-    for path in files["mortgages"]:
-        if (first := copies.setdefault(file_digest(path), path)) != path:
-            raise InputError(f"{first} and {path} hold the same loans. Remove one of the files.")
     if not damage:
         files["storms"] = []
+    digests = {path: file_digest(path) for paths in files.values() for path in paths}
+    copies: dict[str, Path] = {}
+    for path in files["mortgages"]:
+        if (first := copies.setdefault(digests[path], path)) != path:
+            raise InputError(f"{first} and {path} hold the same loans. Remove one of the files.")
     network = _network(files["branches"], years, spelling, losses)
     nothing = pd.DataFrame(
         {"bank": pd.Series(dtype=float), "date": pd.Series(dtype="datetime64[ns]")}
@@ -312,5 +313,4 @@ def build_tables(
         f"Left out of {row.source}: {row.rows:,} rows (${row.amount:,.0f}mn): {row.reason}."
         for row in losses.frame().itertuples()
     ]
-    digests = {path: file_digest(path) for paths in files.values() for path in paths}
     return BankTables(markets, banks, counties, losses.frame(), notes, digests)

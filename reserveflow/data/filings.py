@@ -12,7 +12,7 @@ import pandas as pd
 from ..errors import InputError
 from .cells import decimal_marks
 from .stream import read_pieces
-from .table import Spelling, Table
+from .table import Spelling, Table, no_rows
 
 _CALL_ITEMS = {
     "lending": ("B528", "5369"),
@@ -70,7 +70,7 @@ def _optional(table: Table, name: str) -> pd.Series:
 
 def _pieces(path: Path, spelling: Spelling, names: Sequence[str]) -> list[Table]:
     if not (tables := list(read_pieces(path, spelling, names))):
-        raise InputError(f"{path}: the file holds no rows of data. Save or download it again.")
+        raise no_rows(path)
     return tables
 
 
@@ -159,7 +159,7 @@ def read_mortgages(path: Path, spelling: Spelling, losses: Losses) -> pd.DataFra
         loans = losses.drop(loans, blank, "HMDA", "no county, year or amount", "quantity")
         parts.append(loans.groupby(keys, as_index=False)["quantity"].sum())
     if not parts:
-        raise InputError(f"{path}: the file holds no rows of data. Save or download it again.")
+        raise no_rows(path)
     return pd.concat(parts).groupby(keys, as_index=False)["quantity"].sum()
 
 

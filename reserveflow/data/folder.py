@@ -41,14 +41,14 @@ _LARGEST = {
     "TOTRESNS": (10, 9_900),
     "EXCSRESNS": (0.1, 4_000),
 }
-_FIRST_INTEREST = pd.Timestamp("2008-10-01")  # the month when reserves began to earn interest
+FIRST_INTEREST = pd.Timestamp("2008-10-01")  # the month when reserves began to earn interest
 
 
 class Folder:
     """Reads series by name from the date `since`, and remembers the digest of each file."""
 
     def __init__(
-        self, path: Path, spelling: Spelling, since: pd.Timestamp = _FIRST_INTEREST
+        self, path: Path, spelling: Spelling, since: pd.Timestamp = FIRST_INTEREST
     ) -> None:
         if not path.is_dir():
             raise InputError(
@@ -167,7 +167,7 @@ class Folder:
 
 def _mixes_units(name: str, series: pd.Series, in_millions: bool) -> bool:
     if name in ("WRBWFRBL", "TLAACBW027SBOG", "GDP"):
-        return series[_FIRST_INTEREST:].min() < series.max() / 200  # reserves were tiny before
+        return series[FIRST_INTEREST:].min() < series.max() / 200  # reserves were tiny before
     # The others can be near zero. But they are published in whole millions, and an account that is
     # in use does not grow or shrink 300 times in a day.
     fractional = (((series - series.round()).abs() > 1e-6) & (series < 3000)).mean() > 0.25

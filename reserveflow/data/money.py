@@ -2,11 +2,10 @@
 
 import pandas as pd
 
-from .folder import Folder
+from .folder import FIRST_INTEREST, Folder
 
 _NO_REQUIREMENTS = pd.Timestamp("2020-04-01")  # the first whole month without them
 _NEW_M1 = pd.Timestamp("2020-05-01")  # from here M1 includes savings deposits
-_FIRST_INTEREST = pd.Timestamp("2008-10-01")
 
 
 def _months(series: pd.Series) -> pd.Series:
@@ -33,7 +32,7 @@ def money_panel(folder: Folder, checkable: bool) -> pd.DataFrame:
         paid = [folder.rate(name) for name in ("IOER", "IORB") if folder.file(name)]
         panel["loan_rate"] = _months(folder.rate("MPRIME"))
         panel["reserve_rate"] = _months(pd.concat(paid).sort_index()) if paid else float("nan")
-        panel.loc[panel.index < _FIRST_INTEREST, "reserve_rate"] = 0.0
+        panel.loc[panel.index < FIRST_INTEREST, "reserve_rate"] = 0.0
     return panel
 
 

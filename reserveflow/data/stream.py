@@ -16,7 +16,7 @@ from typing import IO, Any
 from ..errors import InputError
 from ..text import encoding_of, unreadable
 from .formats import DAMAGED, Rows, delimiter_of, only_member
-from .table import Spelling, Table, plain, read_table
+from .table import Spelling, Table, plain, read_table, too_wide
 
 _ROWS = 200_000
 _BINARY = (b"PK\x03\x04", b"PAR1", b"<stata_dta>", b"\xd0\xcf\x11\xe0")
@@ -35,9 +35,9 @@ def _unpacked(path: Path) -> Iterator[IO[bytes]]:
     except OSError as error:
         raise unreadable(path, error) from None
     with raw:
-        start, file = raw.peek(8), raw
+        start = raw.peek(8)
         try:
-            opened: Any = file
+            opened: Any = raw
             for magic, module in ((b"\x1f\x8b", gzip), (b"BZh", bz2), (b"\xfd7zXZ", lzma)):
                 opened = module.open(raw) if start.startswith(magic) else opened
             if start.startswith(b"PK\x03\x04"):
@@ -52,7 +52,7 @@ def _unpacked(path: Path) -> Iterator[IO[bytes]]:
 
 
 def _lines(path: Path, known: set[str], spelling: Spelling) -> Iterator[tuple[int, list[str]]]:
-    """The header, which is the first row that has two known names, and the rows below it."""
+    """The header, which is the first row that has a known name, and the rows below it."""
     with _unpacked(path) as file:
         head = file.read(4096)
         file.seek(0)
@@ -99,10 +99,7 @@ def read_pieces(path: Path, spelling: Spelling, names: Sequence[str]) -> Iterato
         count = 0
         for count, (line, row) in enumerate(itertools.islice(lines, _ROWS), 1):  # noqa: B007
             if len(row) > len(header) and any(map(_bare, row[len(header) :])):
-                raise InputError(
-                    f"{path}, line {line}: the row has {len(row)} cells, but the header has "
-                    f"{len(header)}. Remove the extra cells, or quote those that hold commas."
-                )
+                raise too_wide(path, line, row, header)
             cells = [_bare(row[i]) if i < len(row) else "" for i in columns]
             if any(cells) and cells != titles and any(map(_bare, row[1:])):  # nor is it a footnote
                 rows.append((line, cells))

@@ -145,13 +145,26 @@ class Table:
         )
 
 
+def no_rows(path: Path) -> InputError:
+    """The error for a file with nothing below its header."""
+    return InputError(f"{path}: the file holds no rows of data. Save or download it again.")
+
+
+def too_wide(path: Path, line: int, row: list[str], header: list[str]) -> InputError:
+    """The error for a row with cells beyond the header's."""
+    return InputError(
+        f"{path}, line {line}: the row has {len(row)} cells, but the header has "
+        f"{len(header)}. Remove the extra cells, or quote those that hold commas."
+    )
+
+
 def read_table(path: Path, spelling: Spelling, expected: Sequence[str] = ()) -> Table:
     """Read a table, less its titles, comments and footnotes. `expected` helps find the header."""
     content = read_bytes(path)
     rows, typed = read_rows(path, content)
     start = _header_position(rows, expected)
     if start is None or start == len(rows) - 1:
-        raise InputError(f"{path}: the file holds no rows of data. Save or download it again.")
+        raise no_rows(path)
     header = [rows[start][1][0].lstrip("# "), *rows[start][1][1:]]
     if any(map(cells.looks_like_date, header[:1])):
         raise InputError(f"{path}, line {rows[start][0]}: add a header row that names the columns.")
@@ -159,13 +172,10 @@ def read_table(path: Path, spelling: Spelling, expected: Sequence[str] = ()) -> 
     while body and _is_footnote(body[-1][1], header):
         body.pop()
     if not body:
-        raise InputError(f"{path}: the file holds no rows of data. Save or download it again.")
+        raise no_rows(path)
     for line, row in body:
         if any(row[len(header) :]):
-            raise InputError(
-                f"{path}, line {line}: the row has {len(row)} cells, but the header has "
-                f"{len(header)}. Remove the extra cells, or quote those that hold commas."
-            )
+            raise too_wide(path, line, row, header)
         row.extend([""] * (len(header) - len(row)))
     if typed and spelling.decimal is None:
         marks = cells.decimal_marks(cell for _, row in body[:500] for cell in row)

@@ -112,3 +112,9 @@ class Kind(Generic[_Job]):
     plan_grid: Callable[[_Job, Mapping[str, Sequence[float]]], Plan] | None = None
     grid_keys: Sequence[str] = ()
     length_key: str | None = None
+
+
+def assemble_each(plans: Sequence[Plan], outputs: Sequence[Iterable[Arrays]]) -> list[xr.DataTree]:
+    """The results of several plans, from the outputs of all their tasks in order."""
+    remaining = iter(outputs)
+    return [plan.assemble([next(remaining) for _ in plan.tasks]) for plan in plans]

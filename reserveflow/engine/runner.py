@@ -50,9 +50,10 @@ def execute(
         _check_disk(folder, 2 * study.size - destination.saved)
         checkpoints = destination.checkpoints()
         if destination.lengthening:
-            study = study.continuing(open_store(folder))
+            previous = open_store(folder)
+            study = study.continuing(previous)
             reporter.say(f"Extending the chains of {folder}.")
-            lengthening.restore(study, open_store(folder), destination.kept(), checkpoints)
+            lengthening.restore(study, previous, destination.kept(), checkpoints)
             checkpoints = destination.checkpoints()
         _finish(study, checkpoints, cluster, reporter)
         reporter.say("Summarising and writing the results.")

@@ -20,7 +20,7 @@ from ..schema import keys, validate
 from . import sweep
 from .folders import is_url, locate
 from .jobfile import flatten, with_keys
-from .plan import Arrays, Job, Kind, Plan, Task
+from .plan import Arrays, Job, Kind, Plan, Task, assemble_each
 from .versions import PACKAGES
 
 _Result = TypeVar("_Result")
@@ -139,8 +139,7 @@ class Study:
 
     def assemble(self, outputs: Sequence[Iterable[Arrays]]) -> xr.DataTree:
         """The results of the whole study, from the outputs of its tasks."""
-        remaining = iter(outputs)
-        trees = [plan.assemble([next(remaining) for _ in plan.tasks]) for plan in self.plans]
+        trees = assemble_each(self.plans, outputs)
         groups, dims = sweep.combine(trees, self.axes)
         order = [dims.get(key, key.rpartition(".")[2]) for key in self.swept]
         if self.grid and self.axes:

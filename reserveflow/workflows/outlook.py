@@ -1,6 +1,5 @@
 """Kind `outlook`: what a change in reserves would do, from the stores of other jobs."""
 
-import hashlib
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated
@@ -8,8 +7,9 @@ from typing import Annotated
 import xarray as xr
 from pydantic import Field
 
+from ..data.stream import file_digest
 from ..engine.jobfile import read_toml
-from ..engine.plan import Arrays, InputPath, Job, Kind, Plan, StorePath
+from ..engine.plan import Arrays, InputPath, Job, Kind, Plan, StorePath, assemble_each
 from ..engine.store import open_store
 from ..errors import InputError, blaming
 from ..models.outlook.combine import check_source, outlook, with_banks
@@ -83,14 +83,13 @@ def plan(job: OutlookJob) -> Plan:
         [] if data.counterfactual is None else bank_plans(data.counterfactual, job.scenario.changes)
     )
     if data.counterfactual is not None and banks:
-        inputs[data.counterfactual] = hashlib.sha256(data.counterfactual.read_bytes()).hexdigest()
+        inputs[data.counterfactual] = file_digest(data.counterfactual)
         inputs |= banks[0].inputs
         notes += ["Banks respond as in the last year of their data, which may be long past."]
         notes += [f"Banks: {note}" for note in banks[0].notes]
 
     def assemble(outputs: Sequence[Iterable[Arrays]]) -> xr.DataTree:
-        remaining = iter(outputs)
-        effects = [one.assemble([next(remaining) for _ in one.tasks]) for one in banks]
+        effects = assemble_each(banks, outputs)
         return with_banks(results, effects) if effects else results
 
     return Plan(

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from .tables import MARKET, refuse, tidy
+from .tables import MARKET, refuse, refuse_empty, tidy
 
 _MATURITY = 4  # years, so that a quarter of the firms that did not borrow could have
 
@@ -10,8 +10,7 @@ _MATURITY = 4  # years, so that a quarter of the firms that did not borrow could
 def check_firms(frame: pd.DataFrame, markets: pd.DataFrame) -> pd.DataFrame:
     """One row for each firm, bank and year, with `row`, its position in the markets' table."""
     firms = tidy(frame, "firms", ["firm", "market", "bank"], ["quantity"])
-    problem = "the quantity is {quantity:g}. It should be positive: remove rows that have none"
-    refuse(firms, ~(firms["quantity"] > 0), problem)
+    refuse_empty(firms)
     firms["system"] = "loans"
     if "segment" in firms and "loans" not in set(markets["system"]):
         firms["system"] = "loans: " + tidy(firms, "firms", ["segment"], [])["segment"]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
-from .tables import BANK, key, numeric, refuse, refuse_repeats, tidy
+from .tables import BANK, key, literal, numeric, refuse, refuse_repeats, tidy
 
 PLACE = ["year", "market_key"]
 
@@ -78,7 +78,7 @@ def add_instruments(markets: pd.DataFrame, banks: pd.DataFrame, counties: pd.Dat
     refuse(network, ~(network["branches"] > 0), problem)
     states = _states(network, counties)
     if loans.any():
-        source = counties.attrs["source"].replace("{", "{{").replace("}", "}}")
+        source = literal(counties.attrs["source"])
         remedy = f"In {source}, list every county, with its loan market in a column named state"
         refuse(network, states.isna(), f"county {{market}} is in no loan market. {remedy}")
         lost = loans & ~markets["market_key"].isin([*states, *_states(counties, counties)])

@@ -32,6 +32,17 @@ def refuse(frame: pd.DataFrame, wrong: "pd.Series | np.ndarray", problem: str) -
         raise InputError(f"{place}: {problem.format_map(first)}.")
 
 
+def literal(name: object) -> str:
+    """A user's name for a file or column, made safe to put in a problem for `refuse`."""
+    return str(name).replace("{", "{{").replace("}", "}}")
+
+
+def refuse_empty(frame: pd.DataFrame) -> None:
+    """Raise an error if any quantity is not positive."""
+    problem = "the quantity is {quantity:g}. It should be positive: remove rows that have none"
+    refuse(frame, ~(frame["quantity"] > 0), problem)
+
+
 def _text(label: object) -> str:
     return "" if pd.isna(label) else re.sub(r"^(\d+)\.0+$", r"\1", str(label).strip())
 
@@ -70,7 +81,7 @@ def numeric(frame: pd.DataFrame, column: str) -> pd.Series:
     """A column of numbers, with NaN where one is missing."""
     values = pd.to_numeric(frame[column], errors="coerce").astype(float)
     wrong = np.isinf(values) | (values.isna() & frame[column].notna())
-    name = column.replace("{", "{{").replace("}", "}}")
+    name = literal(column)
     refuse(frame, wrong, f"{name} is not a finite number. Correct it, or leave it blank")
     return values
 
@@ -114,12 +125,11 @@ def check_markets(frame: pd.DataFrame, banks: pd.DataFrame) -> pd.DataFrame:
         markets["system"] = products.where(segments == "", "loans: " + segments).astype(object)
     what = "{system} of bank {bank} in market {market} in {year}"
     refuse_repeats(markets, [*MARKET, "bank_key"], what)
-    problem = "the quantity is {quantity:g}. It should be positive: remove rows that have none"
-    refuse(markets, ~(markets["quantity"] > 0), problem)
+    refuse_empty(markets)
     markets["bank_row"] = pd.MultiIndex.from_frame(banks[BANK]).get_indexer(
         pd.MultiIndex.from_frame(markets[BANK])
     )
-    source = str(banks.attrs["source"]).replace("{", "{{").replace("}", "}}")
+    source = literal(banks.attrs["source"])
     problem = f"bank {{bank}} is unknown: {source} has no row for it in {{year}}. Add one"
     refuse(markets, markets["bank_row"] < 0, problem)
     return markets

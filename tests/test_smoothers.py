@@ -1,10 +1,15 @@
 """Both simulation smoothers, against the dense Gaussian posterior."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from scipy import linalg, stats
 
 from reserveflow.kernels.random import new_stream
+from reserveflow.kernels.simd import LANES
 from reserveflow.kernels.smoother import Smoother
 from reserveflow.kernels.walk import Walk, WalkPrior
 
@@ -93,3 +98,20 @@ def test_residuals_and_squared_steps_belong_to_the_path():
     steps = np.diff(path.reshape(70, 42), axis=0)
     first_step = np.linalg.eigvalsh(case.smoother.squares() - steps.T @ steps)
     assert np.abs(first_step[:-1]).max() < 1e-10 < first_step[-1]
+
+
+OTHER_WIDTH = """
+import sys, pytest
+from reserveflow.kernels import simd
+from llvmlite import ir
+simd.LANES, simd.PANEL = {0}, 3 * {0}
+simd._VECTOR = ir.VectorType(ir.DoubleType(), {0})
+sys.exit(pytest.main(["-n0", sys.argv[1]]))
+"""
+
+
+@pytest.mark.slow
+def test_the_vector_width_of_other_processors(tmp_path):
+    command = [sys.executable, "-c", OTHER_WIDTH.format({4: 8, 8: 4}[LANES]), __file__]
+    done = subprocess.run(command, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)})
+    assert done.returncode == 0

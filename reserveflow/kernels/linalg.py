@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from .jit import Floats, helper, inline
+from .jit import Floats, inline
 from .simd import as_float, item, panel, store
 
-_TAYLOR = tuple(1 / math.factorial(power) for power in range(11, -1, -1))
+_TAYLOR = tuple(1 / math.factorial(power) for power in range(12))
 
 
 @inline
@@ -16,9 +16,12 @@ def exp(x: float) -> float:
     x = min(max(x, -700.0), 700.0)
     twos = np.floor(x * 1.4426950408889634 + 0.5)
     rest = x - twos * 0.6931471805599453
-    value = 0.0
-    for power in range(12):
-        value = value * rest + _TAYLOR[power]
+    # Three short chains run side by side, where Horner's rule would wait on one long one.
+    c, square = _TAYLOR, rest * rest
+    low = c[0] + rest * c[1] + square * (c[2] + rest * c[3])
+    middle = c[4] + rest * c[5] + square * (c[6] + rest * c[7])
+    high = c[8] + rest * c[9] + square * (c[10] + rest * c[11])
+    value = low + square * square * (middle + square * square * high)
     return value * as_float((np.int64(np.int32(twos)) + 1023) << 52)
 
 
@@ -51,7 +54,7 @@ def invert_lower(lower: Floats, inverse: Floats, n: int) -> None:
             inverse[i, j] = value * inverse[i, i]
 
 
-@helper
+@inline
 def add_product(
     out: Floats, left: Floats, right: Floats, column: int, first: int, last: int
 ) -> None:

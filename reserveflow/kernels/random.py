@@ -53,7 +53,8 @@ def new_stream(seed: np.random.SeedSequence, purpose: int = 0) -> Stream:
 
 @helper
 def _refill(stream: Stream) -> None:
-    for start in range(_BATCH_START, _POSITION, _WIDTH):
+    # A constant bound would have this unrolled into every caller, and double compile times.
+    for start in range(_BATCH_START, len(stream) - 1, _WIDTH):
         for i in range(_WIDTH):
             a, b = stream[i], stream[_WIDTH + i]
             c, count = stream[2 * _WIDTH + i], stream[3 * _WIDTH + i]

@@ -4,8 +4,9 @@ A *vector* is LANES doubles and a *panel* is three vectors: four panels and thei
 registers. Matrices from `padded` have aligned rows. Nothing here checks bounds.
 """
 
+import functools
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -106,6 +107,22 @@ def panels(_: Any, matrix: Any, row: Any, column: Any, rows: Any) -> Any:
 
 
 @_native
+def with_width(_: Any, columns: Any, matrices: Any) -> Any:
+    """The same contiguous matrices. Given their width as a constant, their addresses fold."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        width, size, arrays = values[0], cgutils.intp_t(8), []
+        for value in cgutils.unpack_tuple(builder, values[1]):
+            array = context.make_array(matrices.dtype)(context, builder, value)
+            array.shape = builder.insert_value(array.shape, width, 1)
+            array.strides = cgutils.pack_array(builder, [builder.mul(width, size), size])
+            arrays.append(array._getvalue())
+        return context.make_tuple(builder, matrices, arrays)
+
+    return (matrices(types.intp, matrices), emit) if matrices.dtype.layout == "C" else None
+
+
+@_native
 def item(_: Any, matrix: Any, row: Any, column: Any) -> Any:
     """`matrix[row, column]` without the test for negative indices."""
 
@@ -151,22 +168,46 @@ zero_vector = _zeros(1)
 zero_panel = _zeros(3)
 
 
+def _add_lanes(builder: Any, left: Any, right: Any, first: Sequence[int], offset: int) -> Any:
+    """With two vectors end to end: their lanes `first`, plus the lanes `offset` further on."""
+    masks = (
+        ir.Constant(ir.VectorType(_INDEX, len(first)), [lane + shift for lane in first])
+        for shift in (0, offset)
+    )
+    return builder.fadd(*(builder.shuffle_vector(left, right, mask) for mask in masks))
+
+
+def _fold(builder: Any, pack: Any, lanes: int) -> Any:
+    """Add a pack's vectors together, and then the halves of that, until it has `lanes` lanes."""
+    part = functools.reduce(builder.fadd, cgutils.unpack_tuple(builder, pack))
+    while (half := part.type.count // 2) >= lanes:
+        part = _add_lanes(builder, part, part, range(half), half)
+    return part
+
+
 @_native
 def total(_: Any, pack: Any) -> Any:
-    """The sum of the lanes of one vector, added in a fixed order."""
+    """The sum of the lanes of a vector or a panel, added in a fixed order."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        part, width = builder.extract_value(values[0], 0), LANES
-        while width > 1:
-            width //= 2
-            halves = [
-                ir.Constant(ir.VectorType(_INDEX, width), list(range(first, first + width)))
-                for first in (0, width)
-            ]
-            part = builder.fadd(*(builder.shuffle_vector(part, part, half) for half in halves))
-        return builder.extract_element(part, _INDEX(0))
+        return builder.extract_element(_fold(builder, values[0], 1), _INDEX(0))
 
     return types.float64(pack), emit
+
+
+@_native
+def add_totals(_: Any, matrix: Any, row: Any, column: Any, packs: Any) -> Any:
+    """Add the totals of a tuple of four vectors to `matrix[row, column : column + 4]`."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        a, b, c, d = (_fold(builder, builder.extract_value(values[3], i), 4) for i in range(4))
+        ab, cd = (_add_lanes(builder, *pair, (0, 4, 2, 6), 1) for pair in ((a, b), (c, d)))
+        sums = _add_lanes(builder, ab, cd, (0, 1, 4, 5), 2)
+        address = _address(context, builder, signature, values)
+        slot = builder.bitcast(address, sums.type.as_pointer())
+        builder.store(builder.fadd(builder.load(slot, align=8, typ=sums.type), sums), slot, align=8)
+
+    return types.void(matrix, row, column, packs), emit
 
 
 def _define(symbol: Callable[..., Any], instruction: str) -> None:

@@ -6,18 +6,20 @@
 It is Durbin and Koopman's (2002) mean correction: simulate from the model, then add the smoothed
 mean of what the simulation leaves unexplained. That costs O(n k^2) a day for k coefficients, and
 stores the gains alone. Inside the kernels each equation's coefficients are padded with zeros to
-whole vectors, and days go in chunks so that products with Q are matrix products.
+whole vectors, and days go in chunks so that products with Q are matrix products. The kernels are
+compiled for each padded width, which makes their addresses constants.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import Floats, Size, helper, inline, kernel, size
+from .jit import Floats, Size, inline, kernel, size
 from .linalg import add_product, cholesky, invert_lower
 from .random import Stream, fill_normal, normal
 from .simd import (
     LANES,
     PANEL,
+    add_totals,
     item,
     local_matrix,
     local_vector,
@@ -29,6 +31,7 @@ from .simd import (
     store,
     total,
     vector,
+    with_width,
     zero_panel,
     zero_vector,
 )
@@ -46,7 +49,7 @@ class Smoother:
     def __init__(self, days: int, equations: int, regressors: int) -> None:
         stride = round_up(regressors, LANES)
         width = round_up(equations * stride, PANEL)
-        self._size = size(equations)
+        self._shape = size(equations), size(stride // LANES)
         self._columns = (np.arange(equations)[:, None] * stride + np.arange(regressors)).ravel()
         cells = self._columns[:, None] * width + self._columns
         self._lower_cells = np.tril(cells) + np.tril(cells, -1).T
@@ -83,18 +86,18 @@ class Smoother:
         _embed(drift_root, columns, self._root, self._drift)
         _draw_start(stream, start_mean, start_root, columns, self._state)
         failed = _filter(
-            self._size, stream, count, x, y, noise_root, self._root, self._drift, self._variance,
+            *self._shape, stream, count, x, y, noise_root, self._root, self._drift, self._variance,
             self._shocks, self._state, self._products,
             self.padded_path, self._gains, self._whiten, self.residuals,
         )  # fmt: skip
         if failed >= 0:
             return failed
         _smooth(
-            self._size, count, x, self._drift, self._gains, self._whiten, self.residuals,
+            *self._shape, count, x, self._drift, self._gains, self._whiten, self.residuals,
             self._state, self._weights, self.padded_path, self._squares,
         )  # fmt: skip
         _smooth_start(start_root, columns, self._state)
-        _accumulate(self._size, x, y, self._state, self.padded_path, self.residuals)
+        _accumulate(*self._shape, x, y, self._state, self.padded_path, self.residuals)
         return -1
 
     def squares(self) -> Floats:
@@ -139,6 +142,13 @@ def _smooth_start(root: Floats, columns: NDArray[np.int64], state: Floats) -> No
 
 
 @inline
+def _widths(n: Size, m: Size) -> tuple[int, int]:
+    """The padded widths of one equation, which takes m vectors, and of all n, as constants."""
+    stride = len(m) * LANES
+    return stride, (len(n) * stride + PANEL - 1) // PANEL * PANEL
+
+
+@inline
 def _dot(x: Floats, day: int, matrix: Floats, row: int, equation: int) -> float:
     """The day's regressors times one equation's part of a row."""
     value = zero_vector()
@@ -159,32 +169,53 @@ def _predict(
     n: Size, count: int, x: Floats, day: int, drift: Floats, variance: Floats, gains: Floats,
     products: Floats,
 ) -> None:  # fmt: skip
-    """In one pass over P: P += Q - G G' with the previous day's gains G, and products = Z P."""
-    first = day * len(n)
-    for start in range(0, variance.shape[1], PANEL):
-        # Alternate the direction, to begin with the panel that is still in the first-level cache.
-        column = start if day % 2 else variance.shape[1] - PANEL - start
+    """In one pass over P: P += Q - G G' with the previous day's gains G, and products = Z P.
+
+    P is symmetric, so each panel of columns is kept only from its diagonal block down.
+    """
+    first, stride = day * len(n), x.shape[1]
+    for column in range(0, variance.shape[1], PANEL):
         gain = panels(gains, first, column, n)
         for equation in range(len(n)):
             product = zero_panel()
-            for j in range(count):
-                row = equation * x.shape[1] + j
+            for j in range(max(column - equation * stride, 0), count):
+                row = equation * stride + j
                 value = panel(variance, row, column) + panel(drift, row, column)
                 for i in range(len(n)):
                     value = value - item(gains, first + i, row) * gain[i]
                 store(variance, row, column, value)
                 product = product + item(x, day, j) * value
             store(products, equation, column, product)
+    _add_mirror_image(n, x, day, variance, products)
 
 
-@helper
+@inline
+def _add_mirror_image(n: Size, x: Floats, day: int, variance: Floats, products: Floats) -> None:
+    """Add to Z P the part of P above its diagonal blocks, by reading the part below across."""
+    stride = x.shape[1]
+    for equation in range(len(n)):
+        first = equation * stride
+        for top in range(first // PANEL * PANEL + PANEL, variance.shape[1], PANEL):
+            for row in range(top, top + PANEL, 4):
+                a = b = c = d = zero_vector()
+                for j in range(0, min(stride, top - first), LANES):
+                    weight = vector(x, day, j)
+                    a = a + weight * vector(variance, row, first + j)
+                    b = b + weight * vector(variance, row + 1, first + j)
+                    c = c + weight * vector(variance, row + 2, first + j)
+                    d = d + weight * vector(variance, row + 3, first + j)
+                add_totals(products, equation, row, (a, b, c, d))
+
+
+@inline
 def _simulate(
     stream: Stream, count: int, stride: int, root: Floats, shocks: Floats, out: Floats
 ) -> None:
     """Fill a chunk with increments from N(0, Q), skipping the zeros of the triangular root."""
     fill_normal(stream, shocks.reshape(shocks.size))
-    out[:, :] = 0.0
     for column in range(0, out.shape[1], PANEL):
+        for row in range(out.shape[0]):
+            store(out, row, column, zero_panel())
         end = column + PANEL
         used = min(end // stride * count + min(end % stride, count), shocks.shape[1])
         add_product(out, shocks, root, column, 0, used)
@@ -192,8 +223,8 @@ def _simulate(
 
 @kernel
 def _filter(
-    n: Size, stream: Stream, count: int, x: Floats, y: Floats, noise_root: Floats, root: Floats,
-    drift: Floats, variance: Floats, shocks: Floats, state: Floats, products: Floats,
+    n: Size, m: Size, stream: Stream, count: int, x: Floats, y: Floats, noise_root: Floats,
+    root: Floats, drift: Floats, variance: Floats, shocks: Floats, state: Floats, products: Floats,
     steps: Floats, gains: Floats, whiten: Floats, errors: Floats,
 ) -> int:  # fmt: skip
     """Simulate increments into `steps`, and filter the data less the simulation.
@@ -201,12 +232,16 @@ def _filter(
     With Z P Z' + H = C C', it keeps whiten = inv(C), gains = inv(C) Z P (after n rows of zeros)
     and errors = inv(C) times the forecast error. state[0] is the simulated plus the filtered mean.
     """
+    stride, width = _widths(n, m)
+    (x,) = with_width(stride, (x,))
+    root, drift, variance, products = with_width(width, (root, drift, variance, products))
+    state, steps, gains = with_width(width, (state, steps, gains))
     spread, inverse = local_matrix(n), local_matrix(n)
     noise, error = local_vector(n), local_vector(n)
     for day in range(y.shape[0]):
         if day % _CHUNK == 0:
-            _simulate(stream, count, x.shape[1], root, shocks, steps[day : day + _CHUNK])
-        for j in range(0, state.shape[1], LANES):
+            _simulate(stream, count, stride, root, shocks, steps[day : day + _CHUNK])
+        for j in range(0, width, LANES):
             store(state, 0, j, vector(state, 0, j) + vector(steps, day, j))
         for i in range(len(n)):
             noise[i] = normal(stream)
@@ -220,8 +255,8 @@ def _filter(
         for i in range(len(n)):
             for j in range(i + 1):
                 spread[i, j] = _dot(x, day, products, i, j)
-                for m in range(j + 1):
-                    spread[i, j] += noise_root[day, i, m] * noise_root[day, j, m]
+                for k in range(j + 1):
+                    spread[i, j] += noise_root[day, i, k] * noise_root[day, j, k]
         if not cholesky(spread, len(n)):
             return day
         invert_lower(spread, inverse, len(n))
@@ -231,7 +266,7 @@ def _filter(
                 noise[i] += inverse[i, j] * error[j]
                 whiten[day, i, j] = inverse[i, j]
             errors[day, i] = noise[i]
-        for column in range(0, state.shape[1], LANES):
+        for column in range(0, width, LANES):
             mean = vector(state, 0, column)
             for i in range(len(n)):
                 gain = zero_vector()
@@ -245,14 +280,18 @@ def _filter(
 
 @kernel
 def _smooth(
-    n: Size, count: int, x: Floats, drift: Floats, gains: Floats, whiten: Floats, errors: Floats,
-    state: Floats, weights: Floats, steps: Floats, squares: Floats,
+    n: Size, m: Size, count: int, x: Floats, drift: Floats, gains: Floats, whiten: Floats,
+    errors: Floats, state: Floats, weights: Floats, steps: Floats, squares: Floats,
 ) -> None:  # fmt: skip
     """Run r += Z' inv(C') (errors - gains r) backward in state[1], and add Q r to each increment.
 
     The lower triangle of `squares` receives the sum of the increments' outer products.
     """
-    days, stride, width = errors.shape[0], x.shape[1], steps.shape[1]
+    stride, width = _widths(n, m)
+    (x,) = with_width(stride, (x,))
+    drift, gains, state = with_width(width, (drift, gains, state))
+    weights, steps, squares = with_width(width, (weights, steps, squares))
+    days = errors.shape[0]
     surprise = local_vector(n)
     state[1, :] = 0.0
     squares[:, :] = 0.0
@@ -261,14 +300,14 @@ def _smooth(
         _fetch(steps, day - 12, 1)
         _fetch(x, day - 12, 1)
         for i in range(len(n)):
-            value = zero_vector()
-            for j in range(0, width, LANES):
-                value = value + vector(gains, (day + 1) * len(n) + i, j) * vector(state, 1, j)
+            value = zero_panel()
+            for j in range(0, width, PANEL):
+                value = value + panel(gains, (day + 1) * len(n) + i, j) * panel(state, 1, j)
             surprise[i] = errors[day, i] - total(value)
         for i in range(len(n)):
             scale = 0.0
-            for m in range(i, len(n)):
-                scale += whiten[day, m, i] * surprise[m]
+            for k in range(i, len(n)):
+                scale += whiten[day, k, i] * surprise[k]
             for j in range(0, stride, LANES):
                 value = vector(state, 1, i * stride + j) + scale * vector(x, day, j)
                 store(state, 1, i * stride + j, value)
@@ -284,11 +323,14 @@ def _smooth(
 
 @kernel
 def _accumulate(
-    n: Size, x: Floats, y: Floats, state: Floats, path: Floats, residuals: Floats
+    n: Size, m: Size, x: Floats, y: Floats, state: Floats, path: Floats, residuals: Floats
 ) -> None:
     """Turn increments into levels, from b_0 in state[0], and find the residuals."""
+    stride, width = _widths(n, m)
+    (x,) = with_width(stride, (x,))
+    state, path = with_width(width, (state, path))
     for day in range(y.shape[0]):
-        for j in range(0, path.shape[1], LANES):
+        for j in range(0, width, LANES):
             level = vector(state, 0, j) + vector(path, day, j)
             store(state, 0, j, level)
             store(path, day, j, level)

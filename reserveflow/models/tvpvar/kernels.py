@@ -42,6 +42,13 @@ def fill_regressors(n: Size, y: Floats, lags: int, x: Floats) -> None:
 
 
 @kernel
+def exponentials(logs: Floats, factor: float, out: Floats) -> None:
+    """out = exp(factor * logs), for flat arrays. On most processors NumPy's does not vectorise."""
+    for i in range(len(logs)):
+        out[i] = exp(factor * logs[i])
+
+
+@kernel
 def compose(n: Size, alpha: Floats, sd: Floats, whiten: Floats, impact: Floats) -> None:
     """whiten = inv(Sigma) A, and its inverse `impact`, the Cholesky factor of the covariance."""
     lower, inverse = local_matrix(n), local_matrix(n)

@@ -76,7 +76,7 @@ class Sampler:
         self._relations = [Walk(days, 1, block) for block in problem.prior.relations]
         self._volatility = Walk(days, n, problem.prior.volatility)
         self._volatility.design[:] = np.eye(n)
-        self._squares = np.zeros((days, n))
+        self._squares, self._precisions = np.zeros((2, days, n))
         self._mixture = np.zeros((11, 128))
         self._fill_regressors()
         self._compose()
@@ -104,7 +104,7 @@ class Sampler:
         kernels.fill_regressors(self.size, self.state["y"], self.problem.lags, x)
 
     def _compose(self) -> None:
-        np.exp(self.state["log_sd"], out=self.sd)
+        kernels.exponentials(self.state["log_sd"].ravel(), 1.0, self.sd.ravel())
         kernels.compose(self.size, self.state["alpha"], self.sd, self._whiten, self.impact)
 
     def _draw_coefficients(self) -> None:
@@ -161,7 +161,8 @@ class Sampler:
 
     def _draw_volatility_drift(self) -> None:
         walk, state = self._volatility, self.state
-        fit = (self._squares * np.exp(-2 * walk.path[1:])).T.copy()
+        kernels.exponentials(walk.path[1:].ravel(), -2.0, self._precisions.ravel())
+        fit = (self._squares * self._precisions).T.copy()
         if not walk.draw_steps(state["stream"], state["w_root"], fit, None, _VOLATILITY_KNOTS):
             self._fail("volatilities", self._largest(self.smoother.residuals))
         state["log_sd"][:] = walk.path[1:]

@@ -66,14 +66,28 @@ def test_variables_from_a_users_columns_and_list_of_operations():
         ingredients={"supply": ["board", "new york"]},
     )
     desk = load_desk(data, ModelSettings(), 1)
-    assert desk.frame.to_dict("list") == {
-        "operations": [0, 0, 5, 0],
-        "need": [18, 18, 18, 22],
-        "deficiency": [108, 7, 11, 1],
-        "cumulative_deficiency": [0, 0, 7, 4 * 112 - 101 - 3 * 97],
-        "rate_gap": [0.25] * 4,
+    assert desk.frame.dropna(how="all").to_dict("list") == {
+        "operations": [0, 5, 0],
+        "need": [18, 18, 22],
+        "deficiency": [7, 11, 1],
+        "cumulative_deficiency": [0, 7, 4 * 112 - 101 - 3 * 97],
+        "rate_gap": [0.25] * 3,
     }
-    assert "1 operations in the other direction" in desk.notes[0]
+    assert "1 days are left out, first 2013-07-10" in desk.notes[0]  # the last of its period
+    assert "1 operations in the other direction" in desk.notes[1] and not desk.warnings
+
+
+def test_a_blank_row_is_a_gap_and_a_short_list_of_operations_warns(run):
+    days, rng = pd.bdate_range("2013-01-01", periods=120, name="date"), np.random.default_rng(1)
+    frame = pd.DataFrame({"need": rng.normal(size=120)}, days)
+    frame.iloc[30] = np.nan
+    frame.to_csv("desk.csv")
+    pd.DataFrame({"amount": rng.uniform(1, 5, 30)}, days[:60:2]).to_csv("list.csv")
+    data, sampler = {"file": "desk.csv", "operations": "list.csv"}, {"burn": 10, "draws": 20}
+    results = run({"kind": "desk", "data": data, "sampler": sampler})
+    assert list(results["observed_data/time"].to_numpy()) == list(days.delete(30))
+    assert "to 2013-03-22, so 61 days outside it" in results.attrs["warnings"][0]
+    assert not load_desk(Data(**data, end=datetime.date(2013, 3, 29)), ModelSettings(), 1).warnings
 
 
 def test_public_series(tmp_path):

@@ -76,6 +76,7 @@ class Plan:
     `assemble` gets each task's outputs, which load one at a time, and returns the groups of the
     store; the root's attribute "warnings" may list messages. `size` estimates the store in bytes.
     `warm_ups` compile the kernels. `inputs` maps each file that was read to its digest.
+    `warnings` are those about the inputs, which join the root's.
     """
 
     tasks: Sequence[Task]
@@ -85,6 +86,7 @@ class Plan:
     warm_ups: Sequence[Callable[[], None]] = ()
     inputs: Mapping[Path, str] = field(default_factory=dict)
     notes: Sequence[str] = ()
+    warnings: Sequence[str] = ()
     simulated: bool = False
 
 

@@ -145,10 +145,14 @@ class Study:
         if self.grid and self.axes:
             for name, group in groups.items():
                 groups[name] = group.transpose(*order, ..., missing_dims="ignore")
+        warnings = [
+            [*plan.warnings, *tree.attrs.get("warnings", ())]
+            for plan, tree in zip(self.plans, trees, strict=True)
+        ]
         attributes = self.attributes() | {
             "swept": order,
             "gridded": [dim for dim in order if dim not in dims.values()],
-            "warnings": self._by_point([tree.attrs.get("warnings", ()) for tree in trees]),
+            "warnings": self._by_point(warnings),
         }
         return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), **groups})
 

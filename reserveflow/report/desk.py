@@ -127,7 +127,9 @@ def _by_day(results: xr.DataTree) -> "Figure | None":
     values = results["summary"].to_dataset().get("coefficient_by_day")
     if values is None or values.isnull().all():
         return None
-    return _intervals(results, "Coefficients by day of the period", values, "maintenance_day")
+    return _intervals(
+        results, "Smoothed coefficients by day of the period", values, "maintenance_day"
+    )
 
 
 def _effects(results: xr.DataTree) -> "Figure | None":
@@ -162,6 +164,9 @@ REPORT = Report(
     {"coefficients": _paths, "by-day": _by_day, "effects": _effects, "probability": _probability},
     limits=(
         "Regressors are taken as exogenous, and errors as normal.",
+        "Drifting coefficients move slowly, so they can show no pattern within the maintenance "
+        "period even where there is a strong one. To test for it, add a regressor's product with "
+        "the day of the period.",
         "The desk's own projections of reserves are not public.",
     ),
     credit=about.DESK,

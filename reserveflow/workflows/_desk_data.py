@@ -12,7 +12,7 @@ from ..data import operations
 from ..data.folder import Folder
 from ..data.table import Table, read_table
 from ..engine.plan import InputPath
-from ..errors import InputError
+from ..errors import InputError, blaming
 from ..models.desk import variables
 from ..models.desk.settings import ModelSettings
 from ..models.tvpvar.observations import label
@@ -95,12 +95,13 @@ class Data(Sample):
 
 @dataclass(frozen=True)
 class Desk:
-    """The response and then the regressors, the files behind them, and notes for the user."""
+    """The response and then the regressors, the files behind them, and what to tell the user."""
 
     frame: pd.DataFrame
     origin: str
     inputs: dict[Path, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 def load_desk(data: Data, model: ModelSettings, seed: int) -> Desk:
@@ -166,11 +167,28 @@ def _from_file(data: Data, path: Path, model: ModelSettings) -> Desk:
         frame[name] = variables.derive(
             name, _ingredients(table, name, data.ingredients), model.maintenance_start
         )
+    if "cumulative_deficiency" in derived:
+        known = _ingredients(table, "cumulative_deficiency", data.ingredients).notna().all(axis=1)
+        if len(partial := frame.index[known & frame["cumulative_deficiency"].isna()]):
+            frame.loc[partial] = float("nan")
+            notes.append(
+                f"{len(partial):,} days are left out, first {label(partial[0])}: the file lacks "
+                "earlier days of their maintenance period, which cumulative_deficiency sums."
+            )
+    warnings = []
     if data.operations:
         listing = read_table(data.operations, data, ("amount", "type", "maturity"))
         inputs[data.operations] = listing.digest
-        frame[response], notes = _daily_impact(listing, frame.index, model)
-    return Desk(frame[[response, *names]], str(path), inputs, notes)
+        impacts = variables.impact(operations.read_operations(listing), model.maintenance_start)
+        days = frame.dropna(how="all").index if names else frame.index
+        if days.empty:
+            raise InputError(f"{path}: no row has its regressors. Fill them in.")
+        frame[response], left_out = _daily_impact(impacts, days, model)
+        notes += left_out
+        with blaming(path):
+            sample = data.cut(frame).dropna(how="all")
+        warnings = _uncovered(listing.path, impacts.index, sample.index)
+    return Desk(frame[[response, *names]], str(path), inputs, notes, warnings)
 
 
 def _undated_unless_a_series(table: Table) -> tuple[Table, list[str]]:
@@ -199,10 +217,9 @@ def _ingredients(table: Table, name: str, keys: Ingredients) -> pd.DataFrame:
 
 
 def _daily_impact(
-    listing: Table, days: pd.Index, model: ModelSettings
+    impacts: pd.Series, days: pd.Index, model: ModelSettings
 ) -> tuple[pd.Series, list[str]]:
     """The day's adding operations, or its draining ones, summed; zero on a day with none."""
-    impacts = variables.impact(operations.read_operations(listing), model.maintenance_start)
     wanted = impacts[impacts > 0 if model.censoring == "below" else impacts < 0]
     daily = wanted.groupby(level=0).sum().loc[days[0] : days[-1]]
     notes = []
@@ -213,3 +230,17 @@ def _daily_impact(
             f"{len(lost):,} days with operations have no regressors, first {label(lost[0])}."
         )
     return daily.reindex(days, fill_value=0.0), notes
+
+
+def _uncovered(path: Path, listed: pd.Index, days: pd.Index) -> list[str]:
+    """Warn if the sample outruns the list by more than a period, and than any pause within it."""
+    listed = listed.unique().sort_values()
+    pause = max([pd.Timedelta(days=variables.DAYS), *(listed[1:] - listed[:-1])])
+    if not ((days < listed[0] - pause) | (days > listed[-1] + pause)).any():
+        return []
+    outside = int(((days < listed[0]) | (days > listed[-1])).sum())
+    return [
+        f"{path} runs only from {label(listed[0])} to {label(listed[-1])}, so {outside:,} days "
+        "outside it count as having no operation. If the list is incomplete, that biases every "
+        "coefficient: set data.start and data.end."
+    ]

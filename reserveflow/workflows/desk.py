@@ -38,7 +38,11 @@ def plan(job: DeskJob) -> Plan:
     if job.model.time_varying:
         notes.append("The drift has a weak proper prior (model.drift), as the paper's is improper.")
     return dataclasses.replace(
-        chains, inputs=desk.inputs, notes=notes, simulated=job.data.simulated
+        chains,
+        inputs=desk.inputs,
+        notes=notes,
+        warnings=desk.warnings,
+        simulated=job.data.simulated,
     )
 
 

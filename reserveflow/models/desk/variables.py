@@ -44,11 +44,10 @@ def derive(name: str, frame: pd.DataFrame, start: datetime.date) -> pd.Series:
     if name != "cumulative_deficiency":
         return objective - frame["average_supply" if name == "need" else "supply"]
     # Over the period's earlier calendar days: today's objective less each day's supply. A weekend
-    # or holiday has the supply of the business day before it.
-    calendar = pd.date_range(frame.index[0], frame.index[-1]).as_unit(frame.index.unit)
-    supply = frame["supply"].reindex(calendar, method="ffill", limit=4)
-    period = (calendar - pd.Timestamp(start)).days // DAYS
-    count, total = (
-        s.groupby(period).cumsum() - s for s in (1.0 * supply.notna(), supply.fillna(0))
-    )
-    return (objective * count - total).reindex(frame.index)
+    # or holiday has the supply of the business day before it. If a day's is unknown, so is the sum.
+    first = frame.index[0] - pd.Timedelta(days=maintenance_day(frame.index, start)[0] - 1)
+    calendar = pd.date_range(first, frame.index[-1]).as_unit(frame.index.unit)
+    supply = frame["supply"].dropna().reindex(calendar, method="ffill", limit=4)
+    periods = supply.groupby((calendar - pd.Timestamp(start)).days // DAYS)
+    total = periods.cumsum(skipna=False) - supply
+    return (objective * periods.cumcount() - total).reindex(frame.index)

@@ -12,6 +12,10 @@ from reserveflow.cli import main
 from reserveflow.engine.jobfile import with_keys
 
 
+def r2_score(actual, fitted):
+    return 1 - np.sum((actual - fitted) ** 2) / np.sum((actual - actual.mean()) ** 2)
+
+
 def test_it_agrees_with_the_stores_that_it_draws_on(small_job, run, capsys):
     banks = {"kind": "counterfactual"} | made_up.SMALL_JOBS["counterfactual"]
     keys = {
@@ -39,6 +43,10 @@ def test_it_agrees_with_the_stores_that_it_draws_on(small_job, run, capsys):
         summary["extrapolated"][-1]
         and (summary["elasticity"][0] == reading["summary/elasticity"][-1]).all()
     )
+    points = curve["observed_data"].to_dataset()
+    fitted = reserveflow.spread_at(curve, points["reserves"].to_numpy())["spread"][-1].to_numpy()
+    assert summary["explained"] == approx(r2_score(points["spread"].to_numpy(), fitted))
+    assert summary["observed_spread"] == reading["observed_data/spread"][-1]
     alone = run(with_keys(banks, {"scenario.injection": -20}), "banks.zarr")[
         "summary/quantity_change"
     ][-1]
@@ -74,7 +82,16 @@ def test_one_command_goes_from_a_folder_to_the_page_and_keeps_it_current(folder,
         assert main(command) == 0
         page = Path("outputs/outlook/outlook.html").read_text(encoding="utf-8")
         assert f"Latest reading, {last}" in page and "fall by $300bn" in page
-        assert capsys.readouterr().err.count("so it is replaced") == (4 if "12" in last else 0)
+        assert "The curve: Its forecasts: The chains have not converged" in page
+        assert capsys.readouterr().err.count("so it is replaced") == (5 if "12" in last else 0)
+    results, other = (
+        reserveflow.open(f"outputs/outlook/{s}.zarr") for s in ("outlook", "other_curve")
+    )
+    assert '"constraint": "wide"' in other.attrs["job"] and "on the other fit" in page
+    threshold = other["summary/threshold"].sel(period=results["summary/other_threshold_period"])
+    assert results["summary/other_distance"].to_numpy() == approx(
+        (results["summary/reserves"] - threshold * results["summary/size"] / 100).to_numpy()
+    )
     assert main([*command, "--set", "sampler.draws=5"]) == 2
     Path("outputs/outlook/stores.txt").unlink()
     assert main(command) == 2 and "made by another job" in capsys.readouterr().err

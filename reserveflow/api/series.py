@@ -215,6 +215,7 @@ def outlook(
     changes: float | Sequence[float] = -300,
     *,
     size: float | None = None,
+    other_curve: xr.DataTree | None = None,
 ) -> xr.DataTree:
     """What changes in reserves ($bn) would do, in this process, with no cluster or files.
 
@@ -223,7 +224,9 @@ def outlook(
         curve: A `curve` result.
         changes: From the latest level.
         size: Today's bank assets (or GDP) in $bn. Needed only if the reading's data lack them.
+        other_curve: A `curve` result under the other constraint, for a second threshold.
     """
     call = checked(_Outlook, changes=np.atleast_1d(changes).tolist(), size=size)
-    results, results.attrs["notes"] = combine.outlook(reading, curve, call.changes, call.size)
-    return warned(labelled(results, "outlook", call, reading, curve))
+    results, notes = combine.outlook(reading, curve, other_curve, call.changes, call.size)
+    results.attrs["notes"] = notes
+    return warned(labelled(results, "outlook", call, reading, curve, other_curve))

@@ -2,7 +2,6 @@
 
 from typing import TYPE_CHECKING
 
-import numpy as np
 import xarray as xr
 
 from . import about, style
@@ -18,53 +17,73 @@ def _summary(results: xr.DataTree) -> xr.Dataset:
     return summary.sel(change=present(summary["reserves"])["change"])
 
 
+def _gap(distance: xr.DataArray) -> str:
+    return f"${abs(float(distance)):,.0f}bn {'above' if distance >= 0 else 'below'}"
+
+
 def _distance(point: xr.Dataset) -> str:
     low, high = formatted(point["distance_band"].sel(quantile=[0.05, 0.95]), "+z,.0f")
-    side = "above" if point["distance"] >= 0 else "below"
-    return (
-        f"${float(point['reserves']):,.0f}bn, which is "
-        f"${abs(float(point['distance'])):,.0f}bn {side} "
+    words = (
+        f"${float(point['reserves']):,.0f}bn, which is {_gap(point['distance'])} "
         f"the threshold from ample to scarce (90% band {low} to {high})"
     )
+    if "other_distance" not in point:
+        return words
+    words += f", or {_gap(point['other_distance'])} it on the other fit of the curve"
+    agree = (point["distance"] >= 0) == (point["other_distance"] >= 0)
+    return words if agree else f"{words}, so the data do not settle which side they are on"
+
+
+def _scenario(point: xr.Dataset) -> Text:
+    change, now, then = (float(point[n]) for n in ("change", "spread_change", "spread_change_then"))
+    words = f"If reserves {'rise' if change > 0 else 'fall'} by ${abs(change):,g}bn they are "
+    words += f"{_distance(point)}. The funds rate moves by "
+    if abs(then - now) > 0.05:
+        words += f"between {now:+z.1f} bp (the latest curve) and {then:+z.1f} bp (the threshold's)."
+    else:
+        words += f"{now:+z.1f} bp."
+    if "lending_change" in point:
+        lending, deposits = (float(point[f"{name}_change"]) for name in ("lending", "deposits"))
+        words += (
+            f" Banks' lending changes by {lending:+z,.1f} and their deposits by "
+            f"{deposits:+z,.1f}, in $bn."
+        )
+    outside = " This is an EXTRAPOLATION: the curve's data do not reach that level."
+    return Text(words + outside * bool(point["extrapolated"]), "finding")
+
+
+def _levels(summary: xr.Dataset, prefix: str, whose: str) -> Table:
+    columns = {
+        "Change, $bn": formatted(summary["change"], "+z,g"),
+        "Reserves": formatted(summary["reserves"], ",.0f"),
+        "Above the threshold": formatted(summary[f"{prefix}distance"], "z,.0f"),
+        "90% band": band(summary[f"{prefix}distance_band"], 0.05, 0.95, "z,.0f"),
+        "Resamples below it": formatted(summary[f"{prefix}probability_scarce"], ".0%"),
+    }
+    period = summary[f"{prefix}threshold_period"].item()
+    return Table(f"Reserves and {whose} threshold of {period}, in $bn", columns)
 
 
 def _findings(results: xr.DataTree) -> list[Block]:
     summary = _summary(results)
     day = text_of(present(results["observed_data"].dataset["reserves"])["time"][-1])
+    today, period = summary.sel(change=0), summary["threshold_period"].item()
+    fit = (
+        f"The spread was {float(today['observed_spread']):z.1f} bp. The latest curve puts it at "
+        f"{float(today['spread']):z.1f}, and explains {max(float(today['explained']), 0):.0%} of "
+        "its variance in that curve's period."
+    )
+    flags = [note for note in results.attrs["notes"] if note.startswith("EXTRAPOLATION")]
     blocks: list[Block] = [
         latest_reading(summary, "origin"),
-        Text(f"On {day} reserves were {_distance(summary.sel(change=0))}.", "finding"),
+        Text(f"On {day} reserves were {_distance(today)}.", "finding"),
+        *(Text(words, "finding") for words in (fit, *flags)),
+        *(_scenario(summary.sel(change=move)) for move in summary["change"].to_numpy() if move),
+        _levels(summary, "", "the"),
     ]
-    period = summary["threshold_period"].item()
-    blocks += [
-        Text(note, "finding") for note in results.attrs["notes"] if note.startswith("EXTRAPOLATION")
-    ]
-    banks = "lending_change" in summary
-    for change in summary["change"].to_numpy()[summary["change"].to_numpy() != 0]:
-        point = summary.sel(change=change)
-        words = (
-            f"If they {'rise' if change > 0 else 'fall'} by ${abs(change):,g}bn they are "
-            f"{_distance(point)}. The funds rate moves by {float(point['spread_change']):+z.1f} bp"
-        )
-        then = f", or by {float(point['spread_change_then']):+z.1f} bp on the threshold's own curve"
-        words += (
-            f"{then}." if abs(point["spread_change_then"] - point["spread_change"]) > 0.05 else "."
-        )
-        if banks:
-            lending, deposits = (float(point[f"{name}_change"]) for name in ("lending", "deposits"))
-            words += (
-                f" Banks' lending changes by {lending:+z,.1f} and their deposits by "
-                f"{deposits:+z,.1f}, in $bn."
-            )
-        outside = " This is an EXTRAPOLATION: the curve's data do not reach that level."
-        blocks.append(Text(words + outside * bool(point["extrapolated"]), "finding"))
+    if "other_distance" in summary:
+        blocks.append(_levels(summary, "other_", "the other fit's"))
     changes = {"Change, $bn": formatted(summary["change"], "+z,g")}
-    levels = changes | {
-        "Reserves": formatted(summary["reserves"], ",.0f"),
-        "Above the threshold": formatted(summary["distance"], "z,.0f"),
-        "90% band": band(summary["distance_band"], 0.05, 0.95, "z,.0f"),
-        "P(scarce)": formatted(summary["probability_scarce"], ".2f"),
-    }
     spreads = changes | {
         "Spread": formatted(summary["spread"], "z.1f"),
         "90% band": band(summary["spread_band"], 0.05, 0.95, "z.1f"),
@@ -77,11 +96,8 @@ def _findings(results: xr.DataTree) -> list[Block]:
             "no" if outside else "yes" for outside in summary["extrapolated"].to_numpy()
         ],
     }
-    blocks += [
-        Table(f"Reserves and the threshold of {period}, in $bn", levels),
-        Table("The funds rate less the rate on reserves, in bp", spreads),
-    ]
-    if banks:
+    blocks.append(Table("The funds rate less the rate on reserves, in bp", spreads))
+    if "lending_change" in summary:
         effects = dict(changes)
         for name in ("lending", "deposits"):
             effects[name.title()] = formatted(summary[f"{name}_change"], "+z,.1f")
@@ -109,14 +125,18 @@ def _figure(results: xr.DataTree) -> "Figure":
         lw=2,
         label="Within the data",
     )
-    ends = summary["threshold_band"].sel(quantile=[0.05, 0.95]).to_numpy()
-    panel.axvspan(*ends, color=style.ORANGE, alpha=0.15, lw=0)
-    panel.axvline(
-        float(summary["threshold"]),
-        color=style.ORANGE,
-        ls="--",
-        label=f"Ample to scarce, {summary['threshold_period'].item()}",
-    )
+    share = 100 / float(summary["size"])
+    for prefix, colour, dashes, name in (
+        ("", style.ORANGE, "--", f"Ample to scarce, {summary['threshold_period'].item()}"),
+        ("other_", "grey", "-.", "The same, on the other fit"),
+    ):
+        if f"{prefix}threshold" in summary:
+            threshold = float(summary[f"{prefix}threshold"])
+            ends = summary[f"{prefix}threshold_band"].sel(quantile=[0.05, 0.95]).to_numpy()
+            panel.axvspan(*ends, color=colour, alpha=0.15, lw=0)
+            panel.axvline(threshold, color=colour, ls=dashes, label=name)
+            history.axhspan(*(share * ends), color=colour, alpha=0.15, lw=0)
+            history.axhline(share * threshold, color=colour, ls=dashes)
     for number, change in enumerate(summary["change"].to_numpy()):
         place = tuple(float(summary[name].sel(change=change)) for name in ("reserves", "spread"))
         panel.plot(*place, "o", color=style.GREEN if change else "black")
@@ -135,13 +155,7 @@ def _figure(results: xr.DataTree) -> "Figure":
     panel.legend(frameon=False)
     reserves = present(results["observed_data"].dataset["reserves"])
     history.plot(reserves["time"], reserves, color=style.BLUE, lw=1)
-    history.axhline(
-        100 * float(summary["threshold"] / summary["size"]), color=style.ORANGE, ls="--"
-    )
-    history.axhspan(
-        *(100 * np.asarray(ends) / float(summary["size"])), color=style.ORANGE, alpha=0.15, lw=0
-    )
-    style.label(history, "Reserves, and that threshold", reserves.attrs["units"])
+    style.label(history, "Reserves, against the same lines", reserves.attrs["units"])
     return figure
 
 
@@ -152,6 +166,8 @@ REPORT = Report(
     limits=(
         "The bands of the threshold and the spread come from resampling one fitted curve. They "
         "leave out any error in its shape, and any shift to come.",
+        "The paper fits the curve under two constraints, whose thresholds can differ by more than "
+        "those bands. `reserveflow outlook` fits both, and data.other_curve gives the second.",
     ),
     credit=f"{about.DEMAND}, and of {about.BANKING}",
 )

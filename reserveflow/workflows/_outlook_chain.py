@@ -18,6 +18,8 @@ from .curve import CurveJob
 from .elasticity import ElasticityJob
 from .outlook import OutlookJob, bank_plans
 
+_STEPS = ("elasticity", "curve", "other_curve", "realtime", "outlook")
+
 
 def run_chain(
     folder: str,
@@ -28,19 +30,20 @@ def run_chain(
     **where: Any,
 ) -> xr.DataTree:
     """Run what is out of date, and return the outlook. `keys` are as KIND.KEY."""
-    stores = {
-        kind: str(out / f"{kind}.zarr") for kind in ("elasticity", "curve", "realtime", "outlook")
-    }
-    for key in (key for key in keys if key.partition(".")[0] not in stores):
+    stores = {step: str(out / f"{step}.zarr") for step in _STEPS}
+    for key in (key for key in keys if key.partition(".")[0] not in {*_STEPS} - {"other_curve"}):
         raise InputError(
             f"--set {key}: start the key with its kind, as in elasticity.sampler.draws."
         )
-    sources = {"realtime": stores["realtime"], "curve": stores["curve"], "counterfactual": banks}
+    sources = {step: stores[step] for step in ("realtime", "curve", "other_curve")}
     jobs: dict[str, Any] = {
         "elasticity": {"data": {"folder": folder}},
         "curve": {"data": {"store": stores["elasticity"]}},
         "realtime": {"data": {"folder": folder}, "sampler": {"chains": 4}},
-        "outlook": {"data": sources, "scenario": {"changes": list(changes)}},
+        "outlook": {
+            "data": sources | {"counterfactual": banks},
+            "scenario": {"changes": list(changes)},
+        },
     }
     market = {
         key.replace("elasticity", "realtime", 1): value
@@ -54,7 +57,8 @@ def run_chain(
     last = load_market(validate(ElasticityJob, jobs["elasticity"]).data, 0).panel.index[-1]
     jobs["realtime"].setdefault("origins", {"dates": [last.date()]})
     check_job(jobs["realtime"], {})
-    validate(CurveJob, jobs["curve"])
+    other = "wide" if validate(CurveJob, jobs["curve"]).model.constraint == "right" else "right"
+    jobs["other_curve"] = with_keys(jobs["curve"], {"model.constraint": other})
     if (path := validate(OutlookJob, jobs["outlook"]).data.counterfactual) is not None:
         bank_plans(path, changes[:1])
     # Only the stores that this command began are ever replaced.
@@ -64,14 +68,14 @@ def run_chain(
         if (held := read_attributes(locate(store))) and held["digest"] not in own:
             raise InputError(f"{store} was made by another job. Choose another folder with --out.")
     out.mkdir(parents=True, exist_ok=True)
-    for number, (kind, job) in enumerate(jobs.items(), 1):
-        held, digest = read_attributes(locate(stores[kind])), check_job(job, {}).digest
+    for number, (step, store) in enumerate(stores.items(), 1):
+        held, digest = read_attributes(locate(store)), check_job(jobs[step], {}).digest
         stale = held is not None and held["digest"] != digest
         own.append(digest)
         record.write_text("\n".join(dict.fromkeys(own)))
         again = " Its data or keys have changed, so it is replaced." * stale
-        reporter.say(f"Step {number} of {len(jobs)}: {stores[kind]}.{again}")
+        reporter.say(f"Step {number} of {len(jobs)}: {store}.{again}")
         results = run_job(
-            job, changes={}, out=stores[kind], overwrite=stale, reporter=reporter, **where
+            jobs[step], changes={}, out=store, overwrite=stale, reporter=reporter, **where
         )[0]
     return results

@@ -43,8 +43,6 @@ def plan(job: CurveJob) -> Plan:
             f"The store has no {' or '.join(sorted(missing))} for the spread (DPCREDIT, "
             "RRPONTSYAWARD), so default bounds come from the spread's range."
         )
-    if source.attrs["warnings"]:
-        notes.append("The elasticity store has warnings of its own. See `reserveflow show`.")
     return Plan(
         tasks=starts + batches,
         assemble=lambda outputs: fitting.summarise([step for task in outputs for step in task]),

@@ -28,6 +28,8 @@ class Data(Settings):
     do."""
     curve: StorePath = Field(examples=["outputs/curve.zarr"])
     """The store of a curve job. Its last period is used."""
+    other_curve: StorePath | None = Field(default=None, examples=["outputs/curve-wide.zarr"])
+    """The store of a curve job under the other model.constraint. Its threshold is shown too."""
     counterfactual: InputPath | None = Field(default=None, examples=["counterfactual.toml"])
     """A counterfactual job file, for lending and deposits. Its scenario is replaced by each
     change."""
@@ -74,14 +76,15 @@ def plan(job: OutlookJob) -> Plan:
     """The only tasks are those of the counterfactuals."""
     data = job.data
     reading = _opened(data.realtime, "realtime", "elasticity")
-    curve = _opened(data.curve, "curve")
+    curves = {place: _opened(place, "curve") for place in (data.curve, data.other_curve) if place}
+    other = curves[data.other_curve] if data.other_curve else None
     with blaming(data.realtime):
-        results, notes = outlook(reading, curve, job.scenario.changes, data.size)
-    inputs = {data.realtime: reading.attrs["digest"], data.curve: curve.attrs["digest"]}
+        changes = job.scenario.changes
+        results, notes = outlook(reading, curves[data.curve], other, changes, data.size)
+    sources = {data.realtime: reading} | curves
+    inputs = {place: source.attrs["digest"] for place, source in sources.items()}
     notes += [f"The reading: {note}" for note in reading.attrs["notes"]]
-    banks = (
-        [] if data.counterfactual is None else bank_plans(data.counterfactual, job.scenario.changes)
-    )
+    banks = [] if data.counterfactual is None else bank_plans(data.counterfactual, changes)
     if data.counterfactual is not None and banks:
         inputs[data.counterfactual] = file_digest(data.counterfactual)
         inputs |= banks[0].inputs
@@ -99,13 +102,8 @@ def plan(job: OutlookJob) -> Plan:
         unit="equilibria",
         inputs=inputs,
         notes=notes,
-        simulated=any(
-            [
-                reading.attrs["simulated"],
-                curve.attrs["simulated"],
-                *(one.simulated for one in banks),
-            ]
-        ),
+        simulated=any(source.attrs["simulated"] for source in sources.values())
+        or any(one.simulated for one in banks),
     )
 
 

@@ -17,11 +17,12 @@ from .settings import BootstrapSettings, ModelSettings
 
 @dataclass(frozen=True)
 class Points:
-    """What is fitted, the realised panel behind it, and the unit of reserves."""
+    """What is fitted, the realised panel behind it, the unit of reserves, and any warnings."""
 
     points: pd.DataFrame
     panel: pd.DataFrame
     share: str = "% of bank assets"
+    warnings: tuple[str, ...] = ()
 
     @classmethod
     def from_elasticity(cls, elasticity: xr.DataTree, draws: int) -> "Points":
@@ -41,7 +42,8 @@ class Points:
         dates = elasticity["posterior"].dataset.indexes["origin"].repeat(draws)
         points = pd.DataFrame(picked.reshape(-1, 2).astype(float), dates, ["reserves", "spread"])
         observed = elasticity["observed_data"].to_dataset()
-        return cls(points, observed.to_dataframe(), observed["reserves"].attrs["units"])
+        warnings = tuple(f"Its forecasts: {text}" for text in elasticity.attrs.get("warnings", ()))
+        return cls(points, observed.to_dataframe(), observed["reserves"].attrs["units"], warnings)
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame) -> "Points":
@@ -73,7 +75,9 @@ class Fitting:
         """The results, from the outputs of the starts and then of the batches."""
         fits, batches = stack(outputs[: len(self.starts)]), outputs[len(self.starts) :]
         resampled = {name: np.concatenate([batch[name] for batch in batches]) for name in fits}
-        return results.summarise(self.problem, self.data.panel, fits, resampled, self.data.share)
+        tree = results.summarise(self.problem, self.data.panel, fits, resampled, self.data.share)
+        tree.attrs["warnings"] += self.data.warnings
+        return tree
 
     def run_here(self) -> xr.DataTree:
         """Run everything in this process."""

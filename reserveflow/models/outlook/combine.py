@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from ...errors import InputError
+from ...kernels.jit import Floats
 from ..curve.results import spread_at, spread_on
 from ..labels import QUANTILES, dataset, variable
 
@@ -15,6 +16,7 @@ SEPARATELY = (
     "separately. Their bands are not joint, and nothing makes them agree."
 )
 _STALE = pd.Timedelta(days=31)
+_Variables = dict[str, xr.Variable]
 
 
 def check_source(results: xr.DataTree, *kinds: str) -> None:
@@ -35,139 +37,166 @@ def _today(reading: xr.DataTree, size: float | None) -> tuple[xr.DataArray, floa
     return shares, size or float(data["size"].sel(time=shares["time"][-1]))
 
 
-def outlook(
-    reading: xr.DataTree, curve: xr.DataTree, changes: Sequence[float], size: float | None
-) -> tuple[xr.DataTree, list[str]]:
-    """The results at no change and at each of `changes` ($bn), and notes on them."""
-    check_source(reading, "realtime", "elasticity")
-    check_source(curve, "curve")
-    shares, size = _today(reading, size)
-    fits, draws = (curve[group].to_dataset() for group in ("summary", "bootstrap"))
-    # A period in which reserves never reached the bend says next to nothing about where it is.
-    crossed = np.flatnonzero(
-        (fits["lowest_reserves"] <= fits["threshold"])
-        & (fits["threshold"] <= fits["highest_reserves"])
+def _crossed(curve: xr.DataTree) -> xr.DataArray:
+    """The periods whose reserves reached the bend. Others say next to nothing about where it is."""
+    fits = curve["summary"].dataset
+    inside = (fits["lowest_reserves"] <= fits["threshold"]) & (
+        fits["threshold"] <= fits["highest_reserves"]
     )
-    fit, resampled = (part.isel(period=-1, drop=True) for part in (fits, draws))
-    located = [part.isel(period=crossed[-1] if len(crossed) else -1) for part in (fits, draws)]
-    if (unit := shares.attrs["units"]) != fit["threshold"].attrs["units"]:
-        raise InputError(
-            f"the reading has reserves in {unit}, and the curve in "
-            f"{fit['threshold'].attrs['units']}. "
-            "Use stores of one data.scale."
+    return fits["period"][inside.to_numpy()]
+
+
+def _located(curve: xr.DataTree, group: str) -> xr.Dataset:
+    """The fit or its resamples, in the last period that crossed the threshold, or else the last."""
+    periods = crossed if len(crossed := _crossed(curve)) else curve["summary"].dataset["period"]
+    return curve[group].to_dataset().sel(period=periods[-1])
+
+
+def _bands(draws: Floats) -> Floats:
+    return np.quantile(draws, QUANTILES, axis=-1).T
+
+
+def _distances(curve: xr.DataTree, levels: Floats, size: float) -> _Variables:
+    """How far some levels of reserves ($bn) are from a curve's threshold."""
+    fit, draws = (_located(curve, group) for group in ("summary", "bootstrap"))
+    threshold, thresholds = (part["threshold"].to_numpy() * size / 100 for part in (fit, draws))
+    distances, period = levels[:, None] - thresholds, np.array(fit["period"].item(), object)
+    what = "threshold from ample to scarce"
+    return {
+        "threshold_period": variable("", period, "the period that the threshold is from", "text"),
+        "threshold": variable("", threshold, f"{what}, at today's size", "$bn"),
+        "threshold_band": variable("quantile", _bands(thresholds), "its bootstrap", "$bn"),
+        "distance": variable("change", levels - threshold, f"reserves less the {what}", "$bn"),
+        "distance_band": variable("change quantile", _bands(distances), "its bootstrap", "$bn"),
+        "probability_scarce": variable(
+            "change", (distances < 0).mean(axis=1), "share of resamples below the threshold", "1"
+        ),
+    }
+
+
+def _spreads(curve: xr.DataTree, dim: str, levels: Floats, size: float) -> _Variables:
+    """The last period's curve at some levels of reserves ($bn)."""
+    found = spread_at(curve, list(100 * levels / size), False).isel(period=-1)
+    values = {
+        str(name): variable(
+            f"{dim} quantile" if "quantile" in array.dims else dim,
+            array,
+            array.long_name,
+            array.units,
         )
+        for name, array in found.items()
+    }
+    return values | {"reserves": variable(dim, levels, "reserves", "$bn")}
+
+
+def _responses(curve: xr.DataTree, shares: Floats, today: int) -> _Variables:
+    """The spread's change from `shares[today]`, and how well the last curve fits its own period."""
+
+    def change(fit: xr.Dataset) -> Floats:
+        spreads = spread_on(fit, xr.DataArray(shares, dims="change")).transpose("change", ...)
+        return (spreads - spreads[today]).to_numpy()
+
+    fit, draws = (curve[group].to_dataset().isel(period=-1) for group in ("summary", "bootstrap"))
+    points = curve["observed_data"].to_dataset().load()
+    points = points.isel(origin=points["period_of"] == points["period_of"][-1])
+    errors = points["spread"] - spread_on(fit, points["reserves"])
+    then, what = change(_located(curve, "summary")), "change in the spread from today"
+    return {
+        "spread_change": variable("change", change(fit), what, "bp"),
+        "spread_change_band": variable(
+            "change quantile", _bands(change(draws)), "its bootstrap", "bp"
+        ),
+        "spread_change_then": variable("change", then, f"{what}, on the threshold's curve", "bp"),
+        "explained": variable(
+            "",
+            1 - (errors**2).mean() / points["spread"].var(),
+            "share of the spread's variance in the last period that its curve explains",
+            "1",
+        ),
+    }
+
+
+def _extrapolations(curve: xr.DataTree, origin: pd.Timestamp, today: pd.Timestamp) -> list[str]:
+    crossed, last = _crossed(curve), curve["observed_data"].dataset.indexes["origin"][-1]
+    notes = []
+    if not len(crossed):
+        notes.append("reserves never crossed the threshold in any period of the curve.")
+    elif (period := crossed[-1].item()) != curve["summary"].dataset["period"][-1]:
+        notes.append(
+            f"the threshold is that of {period}, the last period in which reserves crossed it, as "
+            "a share of today's size. The curve may have shifted since."
+        )
+    if origin < today - _STALE:
+        notes.append(f"the reading is from {origin:%Y-%m-%d}, long before today's reserves.")
+    if abs(today - last) > _STALE:
+        notes.append(f"the curve's data end on {last:%Y-%m-%d}, and it may have shifted since.")
+    return [f"EXTRAPOLATION: {note}" for note in notes]
+
+
+def outlook(
+    reading: xr.DataTree,
+    curve: xr.DataTree,
+    other: xr.DataTree | None,
+    changes: Sequence[float],
+    size: float | None,
+) -> tuple[xr.DataTree, list[str]]:
+    """The results at no change and at each of `changes` ($bn), and notes on them.
+
+    `other` is a second fit of the curve, which gives a second threshold.
+    """
+    check_source(reading, "realtime", "elasticity")
+    shares, size = _today(reading, size)
+    curves = {"The curve": curve} | ({} if other is None else {"The other curve": other})
+    unit = shares.attrs["units"]
+    for name, one in curves.items():
+        check_source(one, "curve")
+        if (theirs := one["summary/threshold"].attrs["units"]) != unit:
+            raise InputError(
+                f"the reading has reserves in {unit}, and {name.lower()} in {theirs}. "
+                "Use stores of one data.scale."
+            )
     moves, now = np.unique([0.0, *changes]), float(shares[-1]) * size / 100
     for move in moves[(now + moves <= 0) | (now + moves > size)]:
         raise InputError(
             f"scenario.changes has {move:,g}, but reserves are ${now:,.0f}bn of "
-            f"${size:,.0f}bn. Give "
-            "changes in $bn that leave them between zero and that total."
+            f"${size:,.0f}bn. Give changes in $bn that leave them between zero and that total."
         )
-    levels, threshold, thresholds = (
-        now + moves,
-        *(part["threshold"].to_numpy() * size / 100 for part in located),
-    )
-
-    def along(dim: str, dollars: np.ndarray) -> dict[str, xr.Variable]:
-        found = spread_at(curve, list(100 * dollars / size), False).isel(period=-1)
-        values = {
-            name: variable(
-                f"{dim} quantile" if "band" in name else dim, array, array.long_name, array.units
-            )
-            for name, array in found.items()
-            if isinstance(name, str)
-        }
-        return values | {"reserves": variable(dim, dollars, "reserves", "$bn")}
-
-    def bands(draws: np.ndarray) -> np.ndarray:
-        return np.quantile(draws, QUANTILES, axis=-1).T
-
-    summary, zero = along("change", levels), int(np.searchsorted(moves, 0))
-    spreads = (
-        spread_on(resampled, xr.DataArray(100 * levels / size, dims="change"))
-        .transpose("change", ...)
-        .to_numpy()
-    )
-    distances, above = (
-        levels[:, None] - thresholds,
-        "reserves less the threshold from ample to scarce",
-    )
-    period, then = (
-        located[0]["period"].item(),
-        spread_on(located[0], xr.DataArray(100 * levels / size, dims="change")),
-    )
-    summary |= {
-        "threshold_period": variable(
-            "", np.array(period, object), "the period that the threshold is from", "text"
-        ),
-        "spread_change_then": variable(
-            "change", then - then[zero], "change in the spread, on that period's curve", "bp"
-        ),
-        "size": variable("", size, "bank assets or GDP today", "$bn"),
-        "threshold": variable(
-            "", threshold, "threshold from ample to scarce, at today's size", "$bn"
-        ),
-        "threshold_band": variable("quantile", bands(thresholds), "its bootstrap", "$bn"),
-        "distance": variable("change", levels - threshold, above, "$bn"),
-        "distance_band": variable("change quantile", bands(distances), "its bootstrap", "$bn"),
-        "probability_scarce": variable(
-            "change", (distances < 0).mean(axis=1), "share of resamples below the threshold", "1"
-        ),
-        "spread_change": variable(
-            "change",
-            (summary["spread"] - summary["spread"][zero]),
-            "change in the spread from today",
-            "bp",
-        ),
-        "spread_change_band": variable(
-            "change quantile", bands(spreads - spreads[zero]), "its bootstrap", "bp"
-        ),
-    }
+    levels = now + moves
     latest = reading["summary"].to_dataset()[["elasticity", "probability_negative", "reading"]]
     latest = (latest if "origin" in latest.dims else latest.rename(time="origin")).isel(origin=[-1])
-    summary |= {str(name): values.variable.compute() for name, values in latest.items()}
-    marks = [
-        *levels,
-        threshold,
-        *(fit[f"{end}_reserves"].to_numpy() * size / 100 for end in ("lowest", "highest")),
-    ]
+    spread = reading["observed_data"].dataset["spread"].dropna("time")[-1]
+    summary = {
+        **_spreads(curve, "change", levels, size),
+        **_distances(curve, levels, size),
+        **_responses(curve, 100 * levels / size, int(np.searchsorted(moves, 0))),
+        **{str(name): values.variable.compute() for name, values in latest.items()},
+        "size": variable("", size, "bank assets or GDP today", "$bn"),
+        "observed_spread": variable("", spread, "the last spread in the reading's data", "bp"),
+    }
+    seen = curve["summary"].to_dataset()[["lowest_reserves", "highest_reserves"]].isel(period=-1)
+    marks = [*levels, float(summary["threshold"]), *seen.to_dataarray().to_numpy() * size / 100]
+    if other is not None:
+        for name, values in _distances(other, levels, size).items():
+            values.attrs["long_name"] += " (the other curve)"
+            summary[f"other_{name}"] = values
+        marks.append(float(summary["other_threshold"]))
     grid = np.clip(np.linspace(0.9 * min(marks), 1.05 * max(marks), 200), 1e-3 * size, size)
     groups = {
         "summary": dataset(summary, change=moves, origin=latest["origin"].to_numpy()),
-        "curve": dataset(along("level", grid), level=range(len(grid))),
+        "curve": dataset(_spreads(curve, "level", grid, size), level=range(len(grid))),
         "observed_data": dataset(
             {"reserves": variable("time", shares, "reserve balances", unit)},
             time=shares["time"].to_numpy(),
         ),
     }
     groups["summary"]["change"].attrs |= {"long_name": "change in reserves", "units": "$bn"}
-    notes, last = [SEPARATELY], pd.Timestamp(curve["observed_data/origin"].to_numpy()[-1])
-    if not len(crossed):
-        notes.append(
-            "EXTRAPOLATION: reserves never crossed the threshold in any period of the curve."
-        )
-    elif period != fits["period"][-1]:
-        notes.append(
-            f"EXTRAPOLATION: the threshold is that of {period}, the last period in which reserves "
-            "crossed it, as a share of today's size. The curve may have shifted since."
-        )
-    if (origin := pd.Timestamp(latest["origin"].to_numpy()[-1])) < shares.indexes["time"][
-        -1
-    ] - _STALE:
-        notes.append(
-            f"EXTRAPOLATION: the reading is from {origin:%Y-%m-%d}, long before today's reserves."
-        )
-    if abs(pd.Timestamp(shares["time"].to_numpy()[-1]) - last) > _STALE:
-        notes.append(
-            f"EXTRAPOLATION: the curve's data end on {last:%Y-%m-%d}, and it may have "
-            "shifted since."
-        )
-    warnings = [
-        f"{name}: {text}"
-        for name, source in (("The reading", reading), ("The curve", curve))
-        for text in source.attrs["warnings"]
-    ]
-    return xr.DataTree.from_dict({"/": xr.Dataset(attrs={"warnings": warnings}), **groups}), notes
+    warnings: dict[str, str] = {}  # two curves may share their forecasts, and so a warning
+    for name, source in ({"The reading": reading} | curves).items():
+        for text in source.attrs["warnings"]:
+            warnings.setdefault(text, f"{name}: {text}")
+    root = xr.Dataset(attrs={"warnings": list(warnings.values())})
+    notes = _extrapolations(curve, latest.indexes["origin"][-1], shares.indexes["time"][-1])
+    return xr.DataTree.from_dict({"/": root, **groups}), [SEPARATELY, *notes]
 
 
 def with_banks(results: xr.DataTree, effects: Sequence[xr.DataTree]) -> xr.DataTree:

@@ -258,6 +258,68 @@ def test_relationships_and_the_outside_option_from_firms():
     assert whole["summary/stickiness"] > k  # a local bank's national share is smaller
 
 
+def discrete_loans(beta, seed, count):
+    """30 markets, in each of which `count` firms draw whether to borrow, and from which bank.
+
+    Each market has 20 banks of its own, whose shares fall with their disasters.
+    """
+    rng, size, deals = np.random.default_rng(seed), 20, []
+    disasters, quality = rng.normal(size=(2, 30, size))
+    appeal = np.exp(quality / 2 - disasters)
+    for market, shares in enumerate(appeal / appeal.sum(axis=1, keepdims=True)):
+        tied = rng.random((count, size)).argsort(axis=1) < 3
+        weights = shares * np.exp(2.268 * tied)
+        chances = 0.15 * weights * weights.sum(axis=1, keepdims=True) ** (beta - 1)
+        choice = (rng.random((count, 1)) > chances.cumsum(axis=1)).sum(axis=1)
+        again = np.flatnonzero(choice < size)
+        for year, firm, bank, quantity in (
+            (2008, *tied.nonzero(), 1.0),
+            (2009, again, choice[again], 1.0),
+            (2009, count, np.arange(size), shares),  # a new borrower
+        ):
+            deal = {"firm": market * (count + 1) + firm, "bank": market * size + bank}
+            deals.append(pd.DataFrame(deal).assign(year=year, market=market + 1, quantity=quantity))
+    banks = pd.DataFrame({"year": 2009, "bank": range(appeal.size), "disasters": disasters.ravel()})
+    loans = banks[["year", "bank"]].assign(
+        market=banks["bank"] // size + 1, quantity=appeal.ravel(), rate=300, product="loans"
+    )
+    deposits = loans.assign(market=1000 * loans["market"] + 1, product="deposits")
+    sheet = loans["quantity"]
+    return {
+        "markets": pd.concat([deposits, loans], ignore_index=True),
+        "banks": banks.assign(branches=1, deposits=sheet, lending=sheet, securities=sheet),
+        "counties": pd.DataFrame({"year": [2009], "market": 1001, "damage": 1}),
+        "firms": pd.concat(deals, ignore_index=True),
+    }
+
+
+def outside_with_relationships(tables):
+    prepared = prepare(tables, ModelSettings())
+    fit = relationships.estimate(prepared.panel, prepared.markets, prepared.firms).outside
+    return fit.coefficients["desirability"], fit.errors["desirability"]
+
+
+def test_relationships_when_most_firms_borrow_nothing():
+    beta, error = outside_with_relationships(discrete_loans(0.8, 0, 600))
+    assert abs(beta - 0.8) < 3 * error < 0.4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("truth", [0.41, 0.8])
+def test_relationships_are_unbiased_when_most_firms_borrow_nothing(truth):
+    found = [outside_with_relationships(discrete_loans(truth, seed, 600)) for seed in range(30)]
+    beta, error = np.transpose(found)
+    print("mean, sd and mean error", beta.mean(), beta.std(ddof=1), error.mean())
+    assert beta.mean() == approx(truth, abs=3 * beta.std(ddof=1) / np.sqrt(len(beta)))
+    assert error.mean() == approx(beta.std(ddof=1), rel=0.4)
+
+
+def test_too_few_repeat_borrowers_are_said():
+    with pytest.warns(reserveflow.ConvergenceWarning) as caught:
+        reserveflow.banking(**discrete_loans(0.41, 0, 5), bootstrap=NO_BOOTSTRAP)
+    assert any("needs more repeat borrowers" in str(w.message) for w in caught)
+
+
 def test_what_the_data_cannot_identify_is_said(run):
     tables = reserveflow.simulate_banks(banks=100, years=1)
     with pytest.warns(reserveflow.ConvergenceWarning) as caught:

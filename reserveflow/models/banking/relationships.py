@@ -4,6 +4,7 @@ A *type* is the firms of one market and year that have the same relationships. T
 firms' table only starts relationships, since every firm looks new in it.
 """
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,10 @@ from ...kernels.jit import Floats
 from .panel import Panel
 from .regressions import Fit, Regression
 from .tables import MARKET
+
+# Where to seek beta_o, in turn: the range that the model allows, and then outwards.
+_SPANS = ((0.0, 1.0), (-1.0, 0.0), (1.0, 2.0), (-3.0, -1.0), (2.0, 4.0))
+_STEP = 1e-4
 
 
 @dataclass(frozen=True)
@@ -130,20 +135,35 @@ def _stickiness(share: Floats, borrowed: Floats, loyal: float) -> float:
 def _outside(
     types: _Types, group: np.ndarray, lent: Floats, k: float, exposure: Floats
 ) -> Fit | None:
-    """Alternate between inverting the shares (OA29) and regression (OA27), to a fixed point."""
-    bonus, beta, count = np.expm1(k), 0.5, group.max() + 1
+    """Solve (OA27) in levels for beta_o, with the shares (OA29) inverted at each trial value.
+
+    Most types borrow nothing in a year, so their borrowing Q has no log. But Q exp(-beta_o psi) has
+    the same mean for every firm of a market, whatever its instrument z. So the moment is the sum of
+    (z - its mean over the market's firms) Q exp(-beta_o psi), from which market effects drop out.
+    """
+    bonus, count = np.expm1(k), group.max() + 1
     live = np.bincount(group, lent)[types.group] > 0
     ties, market, firms = types.ties[live], types.group[live], types.firms[live]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        data = pd.DataFrame({"group": market, "instrument": ties @ exposure / ties.sum(axis=1)})
-        data["log_loan"] = np.log(types.borrowed[live] / firms)
-    data = data.replace(-np.inf, np.nan)
+    with np.errstate(invalid="ignore"):
+        instrument = ties @ exposure / ties.sum(axis=1)
+    used = np.isfinite(instrument)
+    _, cluster = np.unique(market[used], return_inverse=True)
+
+    def centred(values: Floats) -> Floats:
+        means = np.bincount(cluster, (firms * values)[used]) / np.bincount(cluster, firms[used])
+        return values[used] - means[cluster]
 
     def normalised(values: Floats) -> Floats:
         return values / np.maximum(np.bincount(group, values), 1e-300)[group]
 
-    appeal = observed = normalised(lent)
-    for _ in range(100):
+    shock, observed = centred(instrument), normalised(lent)
+    clusters = len(np.unique(cluster[np.abs(shock) > 1e-9]))
+    if clusters < 2:
+        return None
+
+    @functools.cache
+    def desirability(beta: float) -> Floats:
+        appeal = observed
         for _ in range(2000):
             inclusive = 1 + bonus * (ties @ appeal)
             weights = firms * inclusive ** (beta - 1)
@@ -151,9 +171,22 @@ def _outside(
             appeal, before = normalised(observed / np.maximum(reach, 1e-300)), appeal
             if np.abs(appeal - before).max() < 1e-11:
                 break
-        data["desirability"] = np.log1p(bonus * (ties @ appeal))
-        fit = Regression(data, [], ["group"], "group").fit("log_loan", "desirability", "instrument")
-        beta, previous = float(np.clip(fit.coefficients["desirability"], 0, 1)), beta
-        if not abs(beta - previous) > 1e-7:
-            return fit
-    return None
+        return centred(np.log1p(bonus * (ties @ appeal)))
+
+    def moments(beta: float) -> Floats:
+        """By market and year. The shares are those of a model only from 0 to 1."""
+        scale = np.exp(-beta * desirability(min(max(beta, 0.0), 1.0)))
+        return np.bincount(cluster, shock * types.borrowed[live][used] * scale)
+
+    def moment(beta: float) -> float:
+        return float(moments(beta).sum())
+
+    span = next((ends for ends in _SPANS if moment(ends[0]) * moment(ends[1]) < 0), None)
+    if span is None:
+        return None
+    beta = brentq(moment, *span, xtol=1e-9)
+    # A market's shares depend on its own loans alone, so this error allows for their inversion.
+    slope = (moment(beta + _STEP) - moment(beta - _STEP)) / (2 * _STEP)
+    error = np.sqrt(clusters / (clusters - 1) * np.sum(moments(beta) ** 2)) / abs(slope)
+    term = ["desirability"]
+    return Fit(pd.Series(beta, term), pd.Series(error, term), int(used.sum()))

@@ -32,6 +32,7 @@ _STATISTICS = {
     "std": "sd",
 }
 _WEAK = 10
+_VAGUE = 0.25  # an error of beta_o at which its 95% interval is as wide as its range, 0 to 1
 
 
 def assemble(
@@ -164,7 +165,10 @@ def assemble(
         ),
         "observed_data": dataset(_observed(markets, prepared.banks), **labels),
     }
-    root = xr.Dataset(attrs={"warnings": _warnings(groups["summary"])})
+    messages = _warnings(groups["summary"])
+    if "stickiness" in point:
+        messages += _relationship_warnings(regressions)
+    root = xr.Dataset(attrs={"warnings": messages})
     return xr.DataTree.from_dict({"/": root, **groups})
 
 
@@ -231,6 +235,21 @@ def _warnings(summary: xr.Dataset) -> list[str]:
             "counterfactual can use it."
         )
     return messages
+
+
+def _relationship_warnings(regressions: xr.Dataset) -> list[str]:
+    fit = regressions.reindex(regression=["outside option, relationships"], term=["desirability"])
+    beta, error = fit["coefficient"].item(), fit["standard_error"].item()
+    if 0 < beta <= 1 and error < _VAGUE:
+        return []
+    start = "With relationships, the outside-option elasticity of loans"
+    if error < _VAGUE:
+        return [f"{start} is {beta:.2f} (error {error:.2f}), outside the model's range of 0 to 1."]
+    found = "not identified" if np.isnan(beta) else f"imprecise: {beta:.2f} (error {error:.2f})"
+    return [
+        f"{start} is {found}. It needs more repeat borrowers, in several markets or years, whose "
+        "banks differ in their disasters."
+    ]
 
 
 def stored_parameters(results: xr.DataTree) -> tuple[Parameters, list[Parameters]]:

@@ -13,6 +13,9 @@ from scipy.special import expit
 
 import reserveflow
 from reserveflow.cli import main
+from reserveflow.data.folder import Folder
+from reserveflow.data.table import Spelling
+from reserveflow.data.treasury import treasury_changes
 from reserveflow.models.banking import chain, logit, relationships
 from reserveflow.models.banking.panel import prepare
 from reserveflow.models.banking.parameters import hessian
@@ -340,10 +343,6 @@ def test_what_the_data_cannot_identify_is_said(run):
 
 
 def test_the_treasury_regression_reads_the_public_series(folder):
-    from reserveflow.data.folder import Folder
-    from reserveflow.data.table import Spelling
-    from reserveflow.data.treasury import treasury_changes
-
     balances = made_up.truth()["treasury"].resample("D").ffill()
     made_up.write_series(folder, "WDTGAL", balances[balances.index.day_of_week == 2])
     changes, truth = treasury_changes(Folder(folder, Spelling()), 2021, 2021), made_up.truth()
@@ -352,6 +351,18 @@ def test_the_treasury_regression_reads_the_public_series(folder):
     assert changes["spread"].to_numpy() == approx(expected["spread"], abs=1e-6)
     week = (truth["reserves"] + truth["treasury"]).diff(5)["2021-03-10"] / 1e3
     assert changes.loc["2021-03-04":"2021-03-10", "reserves"].to_numpy() == approx(week, abs=1e-6)
+
+
+def test_the_first_and_last_days_of_the_treasury_sample_keep_their_marks(folder):
+    balances = made_up.truth()["treasury"].resample("D").ffill()
+    made_up.write_series(folder, "WDTGAL", balances[balances.index.day_of_week == 2])
+    tables = reserveflow.simulate_banks(banks=20, years=1)
+    tables["treasury"] = treasury_changes(Folder(folder, Spelling()), 2021, 2022)
+    days = prepare(tables, ModelSettings()).panel.treasury
+    marks = days[["month_start", "quarter_start", "month_end", "quarter_end"]]
+    assert list(marks.loc["2021-01-04"]) == [1, 1, 0, 0]
+    assert list(marks.loc["2022-12-30"]) == [0, 0, 1, 1]  # a Friday, and the last of the data
+    assert list(marks.sum()) == [24, 8, 24, 8]
 
 
 def test_counties_that_do_not_match_the_markets_are_refused():

@@ -121,13 +121,16 @@ def prepare(tables: Mapping[str, pd.DataFrame], settings: ModelSettings) -> Prep
 
 
 def _with_calendar(changes: pd.DataFrame) -> pd.DataFrame:
-    """Daily changes, with their month and the first and last days of months and quarters."""
+    """Daily changes, with their month and the first and last days of months and quarters.
+
+    Public series bring those marks from the Fed's calendar. Simulated ones have only their dates.
+    """
     month = pd.Series(12 * changes.index.year + changes.index.month - 1, changes.index)
     marks = {"month": month}
     for name, period in (("month", month), ("quarter", month // 3)):
         marks[f"{name}_start"] = period.diff().gt(0).astype(float)
         marks[f"{name}_end"] = period.diff(-1).lt(0).astype(float)
-    return changes.assign(**marks)
+    return changes.assign(**{name: mark for name, mark in marks.items() if name not in changes})
 
 
 def _check_rates(markets: pd.DataFrame) -> None:

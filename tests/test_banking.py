@@ -342,6 +342,29 @@ def test_what_the_data_cannot_identify_is_said(run):
     assert main(["show", "out.zarr"]) == 0
 
 
+def test_rows_lost_to_blank_controls_are_counted():
+    tables = reserveflow.simulate_banks(banks=40, years=3)
+    banks, years = tables["banks"], tables["markets"].query("product == 'loans'")["year"]
+    assert not any("Blank" in note for note in prepare(tables, ModelSettings()).notes)
+    counties = tables["counties"]
+    counties["income"] = counties["damage"].where(counties["year"] == 2008)
+    banks["provision"] = banks["provision"].where(banks["year"] == 2010)
+    notes, lost = "".join(prepare(tables, ModelSettings()).notes), (years < 2010).sum()
+    assert (
+        f"{lost} of {len(years)} rows (67%) from the demand for loans: provision in {lost}."
+        in notes
+    )
+    assert "(67%) from the outside option of deposits: income in" in notes
+    assert "80 of 120 rows (67%) from the cost regressions" in notes
+
+    tables["counties"] = counties.query("year < 2010")
+    with pytest.warns(reserveflow.ConvergenceWarning) as caught:
+        reserveflow.banking(**tables, bootstrap=NO_BOOTSTRAP)
+    said = "".join(str(w.message) for w in caught)
+    assert "loans is not identified: every row has a blank control (provision)" in said
+    assert "list others in model.controls.loans" in said and "does not vary" not in said
+
+
 def test_the_treasury_regression_reads_the_public_series(folder):
     balances = made_up.truth()["treasury"].resample("D").ffill()
     made_up.write_series(folder, "WDTGAL", balances[balances.index.day_of_week == 2])

@@ -36,14 +36,36 @@ class Panel:
 
 
 @dataclass(frozen=True)
+class Loss:
+    """Of the `rows` that a stage could use, those `lost` to blank controls, and to each of them."""
+
+    stage: str
+    rows: int
+    lost: int
+    blanks: Mapping[str, int]
+
+    def describe(self, sample: str) -> str:
+        """The counts, as a sentence."""
+        each = ", ".join(f"{name} in {count:,}" for name, count in self.blanks.items())
+        return (
+            f"Blank controls remove {self.lost:,} of {self.rows:,} rows "
+            f"({self.lost / self.rows:.0%}) from the {sample}: {each}."
+        )
+
+
+@dataclass(frozen=True)
 class Prepared:
-    """The panel, and what only the point estimates and the store need."""
+    """The panel, and what only the point estimates and the store need.
+
+    `losses` is keyed by the words for each sample, such as "demand for loans".
+    """
 
     panel: Panel
     markets: pd.DataFrame
     banks: pd.DataFrame
     firms: pd.DataFrame | None
     notes: list[str]
+    losses: Mapping[str, Loss]
 
 
 def prepare(tables: Mapping[str, pd.DataFrame], settings: ModelSettings) -> Prepared:
@@ -117,7 +139,30 @@ def prepare(tables: Mapping[str, pd.DataFrame], settings: ModelSettings) -> Prep
         treasury = _with_calendar(treasury)
     rows, sheets = rows.reset_index(drop=True), sheets.reset_index(drop=True)
     panel = Panel(rows, groups, sheets, treasury, tuple(systems), controls, branches, settings)
-    return Prepared(panel, markets, banks, firms, notes)
+    losses = _losses(panel)
+    notes += [loss.describe(sample) for sample, loss in losses.items() if loss.lost]
+    return Prepared(panel, markets, banks, firms, notes, losses)
+
+
+def _losses(panel: Panel) -> dict[str, Loss]:
+    """Rows with no rate or no instrument are not counted, as no choice of controls keeps them."""
+
+    def loss(stage: str, sample: pd.DataFrame) -> Loss:
+        blank = sample[panel.controls[stage]].isna()
+        counts = {
+            str(name).removeprefix("control "): int(n) for name, n in blank.sum().items() if n
+        }
+        return Loss(stage, len(sample), int(blank.any(axis=1).sum()), counts)
+
+    losses, rows = {}, panel.rows.dropna(subset=["rate", "instrument"])
+    for system, name in enumerate(panel.systems):
+        sample = rows[rows["system"] == system]
+        losses[f"demand for {name}"] = loss(name.partition(":")[0], sample)
+        if not name.startswith("loans"):
+            markets = panel.groups.loc[sample["group"].unique()]
+            losses[f"outside option of {name}"] = loss("outside", markets)
+    sheets = panel.banks.dropna(subset=["disasters", "bartik"], how="all")
+    return losses | {"cost regressions": loss("costs", sheets)}
 
 
 def _with_calendar(changes: pd.DataFrame) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """The store of a `banking` job, and the parameters that a counterfactual reads from it."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from ...errors import InputError
 from ..labels import QUANTILES, dataset, variable
 from .chain import INSTRUMENTS, OUTCOMES
 from .estimate import Output
-from .panel import Prepared
+from .panel import Loss, Prepared
 from .parameters import ITEMS, Parameters
 from .tables import row_labels
 
@@ -32,6 +32,7 @@ _STATISTICS = {
     "std": "sd",
 }
 _WEAK = 10
+_LARGE_LOSS = 0.25
 _VAGUE = 0.25  # an error of beta_o at which its 95% interval is as wide as its range, 0 to 1
 
 
@@ -165,7 +166,7 @@ def assemble(
         ),
         "observed_data": dataset(_observed(markets, prepared.banks), **labels),
     }
-    messages = _warnings(groups["summary"])
+    messages = _warnings(groups["summary"], prepared.losses)
     if "stickiness" in point:
         messages += _relationship_warnings(regressions)
     root = xr.Dataset(attrs={"warnings": messages})
@@ -188,8 +189,21 @@ def _smallest(hessians: np.ndarray) -> np.ndarray:
     return np.where(known, np.linalg.eigvalsh(np.nan_to_num(hessians))[..., 0], np.nan)
 
 
-def _warnings(summary: xr.Dataset) -> list[str]:
-    messages = []
+def _obstacle(demand: Loss) -> str:
+    if not demand.rows:
+        return "no row has both a rate and an instrument, which needs that year's damage data"
+    if demand.lost == demand.rows:
+        return f"every row has a blank control ({', '.join(demand.blanks)})"
+    left = ", in the rows that blank controls leave" if demand.lost else ""
+    return f"its instrument does not vary within markets{left}"
+
+
+def _warnings(summary: xr.Dataset, losses: Mapping[str, Loss]) -> list[str]:
+    messages = [
+        f"{loss.describe(sample)} Fill them in, or list others in model.controls.{loss.stage}."
+        for sample, loss in losses.items()
+        if loss.lost > _LARGE_LOSS * loss.rows
+    ]
     for name in summary["system"].to_numpy():
         x = {
             key: float(values)
@@ -197,9 +211,8 @@ def _warnings(summary: xr.Dataset) -> list[str]:
             if not values.dims
         }
         if np.isnan(x["sensitivity"]):
-            messages.append(
-                f"Demand for {name} is not identified: its instrument does not vary within markets."
-            )
+            cause = _obstacle(losses[f"demand for {name}"])
+            messages.append(f"Demand for {name} is not identified: {cause}.")
         elif x["sensitivity"] * (1 if name == "deposits" else -1) <= 0:
             messages.append(f"Demand for {name} slopes the wrong way, so its markups mean nothing.")
         for key, words in (
@@ -220,9 +233,16 @@ def _warnings(summary: xr.Dataset) -> list[str]:
                 f"The outside-option elasticity of {name} {found}. Markups use {used:g}."
             )
     if np.isnan(least := float(summary["smallest_eigenvalue"])):
+        emptied = [
+            sample
+            for sample, loss in losses.items()
+            if 0 < loss.rows == loss.lost and loss.stage != "outside"
+        ]
         messages.append(
             "The Hessian is not identified. It needs rates for deposits and for lending, balance "
             "sheets, and two years in a row."
+            + f" Blank controls leave no rows for the {' or the '.join(emptied)}."
+            * bool(emptied)
         )
     elif summary["hessian"][2, 2] <= 0:
         messages.append(

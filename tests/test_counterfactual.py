@@ -186,6 +186,21 @@ def test_doubtful_solutions_say_so():
         reserveflow.counterfactual(markets, banks.assign(securities=1), scenario={"injection": -9})
 
 
+def test_banks_in_no_market_are_counted(run, capsys):
+    markets, banks = small()
+    banks["branches"] = [20, 20, 20, 20, 19, 1]
+    markets.to_csv("markets.csv", index=False)
+    banks.to_csv("banks.csv", index=False)
+    few = run({"kind": "counterfactual", "data": {"markets": "markets.csv", "banks": "banks.csv"}})
+    assert few["diagnostics/idle_banks"].item() == 1 and not few.attrs["warnings"]
+    assert main(["show", "out.zarr"]) == 0
+    assert "1, with 1.0% of the branches" in " ".join(capsys.readouterr().out.split())
+    banks.loc[5, "branches"] = 99
+    with pytest.warns(reserveflow.ConvergenceWarning, match="50% of the branches are in no market"):
+        many = reserveflow.counterfactual(markets, banks, scenario={"injection": 1})
+    assert many["diagnostics/idle_branch_share"].item() == approx(0.5)
+
+
 def test_draws_give_an_interval_and_flag_flaws():
     markets, banks = small()
     results = reserveflow.counterfactual(

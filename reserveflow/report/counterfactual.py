@@ -96,6 +96,15 @@ def _findings(results: xr.DataTree) -> list[Block]:
             f"{float(checks['residual'].max()):.1e} bp."
         )
     )
+    if "idle_banks" in checks and checks["idle_banks"].max() > 0:
+        worst = checks.isel(year=np.nanargmax(checks["idle_branch_share"].to_numpy()))
+        blocks.append(
+            Text(
+                f"Banks in no market only hold reserves. In {int(worst['year'])} there are "
+                f"{int(worst['idle_banks']):,}, with {float(worst['idle_branch_share']):.1%} of "
+                f"the branches{', the most of any year' * (checks.sizes['year'] > 1)}."
+            )
+        )
     if "draws" in results and (flaws := results["draws/flaw"].to_numpy()).size:
         used = results["draws/used"].fillna(0).to_numpy().astype(bool)
         words = (

@@ -83,6 +83,11 @@ class Economy:
         """The number of each row's bank."""
         return self.slots.astype(np.int64) % len(self.branches)
 
+    @property
+    def idle(self) -> NDArray[np.bool_]:
+        """Which banks are in no market. They still take reserves, in proportion to branches."""
+        return np.bincount(self.bank, minlength=len(self.branches)) == 0
+
     def by_row(self, values: Floats) -> Floats:
         """Each market's value, on all its rows."""
         return np.repeat(values, np.diff(self.starts))

@@ -26,6 +26,11 @@ _CHECKS = {
     "converged": ("", "whether the residual is within the tolerance", "1"),
     "negative_holdings": ("", "banks whose securities would be negative", "count"),
 }
+_IDLE = {
+    "idle_banks": ("", "banks in no market, which only hold reserves", "count"),
+    "idle_branch_share": ("", "their share of all branches", "1"),
+}
+_MANY_IDLE = 0.05  # the effects of an injection shrink by about this share
 
 
 def _declared(
@@ -114,6 +119,13 @@ def assemble(
         ]
         summary["group_change"] = variable("year group holding", sums, "change in holdings", "$bn")
         by_bank["treated"] = variable("bank_row", treated, "whether its funding cost rises", "1")
+    economies = [year.economy for year in experiment.years.values()]
+    idle = {
+        "idle_banks": np.array([one.idle.sum() for one in economies]),
+        "idle_branch_share": np.array(
+            [np.average(one.idle, weights=one.branches) for one in economies]
+        ),
+    }
     groups = {
         "markets": dataset(
             {
@@ -125,10 +137,10 @@ def assemble(
         ),
         "banks": dataset(by_bank, **labels),
         "by_market": _by_market(markets, rows),
-        "diagnostics": dataset(_declared(_CHECKS, "year", totals), **labels),
+        "diagnostics": dataset(_declared(_CHECKS | _IDLE, "year", totals | idle), **labels),
         "observed_data": dataset(row_labels(markets, experiment.banks), **labels),
     }
-    warnings = _warnings(labels["year"], totals)
+    warnings = _warnings(labels["year"], totals | idle)
     if experiment.draws:
         draws, bands = _draws(experiment, list(remaining), totals)
         summary |= bands
@@ -209,6 +221,12 @@ def _warnings(years: list[int], totals: Output) -> list[str]:
             messages.append(
                 f"In {year}, {count:,} banks would hold negative securities. The model has no such "
                 "limit, so this scenario lies outside it for those banks."
+            )
+        if (share := totals["idle_branch_share"][i]) > _MANY_IDLE:
+            messages.append(
+                f"In {year}, {totals['idle_banks'][i]:,} banks with {share:.0%} of the branches are "
+                "in no market. They take reserves but neither lend nor take deposits, which dilutes "
+                "the effect of each dollar. Add their markets, or remove them from the banks."
             )
     return messages
 

@@ -201,6 +201,23 @@ def test_banks_in_no_market_are_counted(run, capsys):
     assert many["diagnostics/idle_branch_share"].item() == approx(0.5)
 
 
+def test_injections_and_withdrawals_do_not_cancel():
+    markets, banks = (
+        pd.concat([table, table.assign(year=2019)], ignore_index=True) for table in small()
+    )
+    results = reserveflow.counterfactual(
+        markets, banks, scenario={"injection": [1, -0.99]}, uncertainty={"draws": 5}
+    )
+    summary, draws = results["summary"], results["draws"].dataset
+    for group, name, products, sign in (
+        (summary, "crowding_out", ["mortgages", "loans"], -1),
+        (summary, "crowding_in", ["deposits"], 1),
+        (draws.isel(draw=draws["used"]), "crowding_out", ["mortgages", "loans"], -1),
+    ):
+        change = sign * group["quantity_change"].sel(product=products).sum("product").to_numpy()
+        assert change.size and group[name].to_numpy() == approx(100 * change @ [1, -1] / 1.99)
+
+
 def test_draws_give_an_interval_and_flag_flaws():
     markets, banks = small()
     results = reserveflow.counterfactual(

@@ -43,13 +43,17 @@ def _declared(
 
 
 def _cents(totals: Output) -> dict[str, np.ndarray]:
-    """Over all years, which are the last axis of the injection, and by year."""
+    """Over all years, which are the last axis of the injection, and by year.
+
+    Years are weighted by the size of their injections, so that withdrawals do not cancel them.
+    """
     change, reserves = totals["quantity_change"], totals["injection"]
-    lending, total = 0.0 - change[..., 1:].sum(axis=-1), reserves.sum(axis=-1)
+    lending, total = 0.0 - change[..., 1:].sum(axis=-1), np.abs(reserves).sum(axis=-1)
+    sign = np.sign(reserves) * (np.abs(reserves) > 1e-9)
     reserves, total = (np.where(np.abs(x) > 1e-9, x, np.nan) for x in (reserves, total))
     return {
-        "crowding_out": 100 * lending.sum(axis=-1) / total,
-        "crowding_in": 100 * change[..., 0].sum(axis=-1) / total,
+        "crowding_out": 100 * (sign * lending).sum(axis=-1) / total,
+        "crowding_in": 100 * (sign * change[..., 0]).sum(axis=-1) / total,
         "crowding_out_by_year": 100 * lending / reserves,
     }
 

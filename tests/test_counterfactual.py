@@ -264,6 +264,17 @@ def test_a_job_with_years_scenarios_and_farmed_blocks(client, capsys):
     assert len(list(Path("outputs").glob("*.png"))) == 6
 
 
+def test_the_observed_spread_omits_2008(run, folder):
+    days = pd.bdate_range("2008-11-03", "2009-12-31")
+    for name, rate in (("IOER", 0.25), ("EFFR", 0.12)):
+        earlier = pd.Series(rate, days)
+        made_up.write_series(folder, name, pd.concat([earlier, made_up.read_series(folder, name)]))
+    data = {"simulated": True, "series": str(folder)}
+    results = run({"kind": "counterfactual", "data": data, "simulation": {"banks": 20, "years": 2}})
+    spread = results["summary/observed_spread"].sel(year=[2008, 2009])
+    assert spread.to_numpy() == approx([np.nan, 13], nan_ok=True)
+
+
 def spoil(name, row, **values):
     def change(tables):
         for column, value in values.items():

@@ -130,7 +130,8 @@ def plan(job: CounterfactualJob) -> Plan:
     if job.data.series is not None:
         folder = Folder(job.data.series, job.data)
         december = reserve_spread(folder).loc[lambda spread: spread.index.month == 12]
-        observed = december.groupby(december.index.year).median()
+        # The paper omits 2008, when banks' credit risk may have moved the funds rate (footnote 16).
+        observed = december.groupby(december.index.year).median().drop(2008, errors="ignore")
         tables.inputs |= folder.digests
     if source is not None and job.data.store is not None:
         tables.inputs[job.data.store] = source.attrs["digest"]

@@ -107,7 +107,7 @@ def assemble(
         "hessian": variable("item by_item", parameters.hessian, "H", "bp for each $mn a branch"),
     }
     if observed_spread is not None:
-        words = "interest on reserves less the funds rate: December's median"
+        words = "interest on reserves less the funds rate: December's median, except in 2008"
         summary["observed_spread"] = variable(
             "year", observed_spread.reindex(labels["year"]), words, "bp"
         )

@@ -169,6 +169,8 @@ def _answer(row: xr.Dataset, given: float) -> str:
         return f"{x['explanation']:.6g}{times}{more}"
     if x["verdict"] == "jumped over":
         return f"none: the mean jumps over it at {x['explanation']:.6g}"
+    if x["verdict"] == "not identified":
+        return f"not identified: the mean is flat from {x['flat_from']:.3g} to {x['flat_to']:.3g}"
     if x["verdict"] == "not solved":
         return "the model could not be solved in this range"
     return (

@@ -67,11 +67,13 @@ _GROUPS = {
     },
     "explanations": {
         "explanation": (_PAIR, "the nearest value that gives the ratio, or jumps over it", _OWN),
-        "solutions": (_PAIR, "values that give the ratio", "count"),
+        "solutions": (_PAIR, "values that give the ratio; infinite if not identified", "count"),
         "lowest": (_PAIR, "lowest mean reserves met in the search", _SHARE),
         "highest": (_PAIR, "highest mean reserves met in the search", _SHARE),
         "first": (_PAIR, "start of the range that could be searched", _OWN),
         "last": (_PAIR, "end of the range that could be searched", _OWN),
+        "flat_from": (_PAIR, "if not identified, the lowest value met that gives the ratio", _OWN),
+        "flat_to": (_PAIR, "if not identified, the highest value met that gives the ratio", _OWN),
     },
 }
 

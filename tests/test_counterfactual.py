@@ -16,6 +16,7 @@ from reserveflow.models.banking.parameters import ParameterSettings
 from reserveflow.models.counterfactual import equilibrium, experiment, kernels
 from reserveflow.models.counterfactual.draws import published_draws
 from reserveflow.models.counterfactual.settings import ScenarioSettings
+from reserveflow.report.counterfactual import REPORT
 
 
 def small(seed=0):
@@ -186,15 +187,12 @@ def test_doubtful_solutions_say_so():
         reserveflow.counterfactual(markets, banks.assign(securities=1), scenario={"injection": -9})
 
 
-def test_banks_in_no_market_are_counted(run, capsys):
+def test_banks_in_no_market_are_counted():
     markets, banks = small()
     banks["branches"] = [20, 20, 20, 20, 19, 1]
-    markets.to_csv("markets.csv", index=False)
-    banks.to_csv("banks.csv", index=False)
-    few = run({"kind": "counterfactual", "data": {"markets": "markets.csv", "banks": "banks.csv"}})
+    few = reserveflow.counterfactual(markets, banks, scenario={"injection": 1})
     assert few["diagnostics/idle_banks"].item() == 1 and not few.attrs["warnings"]
-    assert main(["show", "out.zarr"]) == 0
-    assert "1, with 1.0% of the branches" in " ".join(capsys.readouterr().out.split())
+    assert "1, with 1.0% of the branches" in str(REPORT.findings(few))
     banks.loc[5, "branches"] = 99
     with pytest.warns(reserveflow.ConvergenceWarning, match="50% of the branches are in no market"):
         many = reserveflow.counterfactual(markets, banks, scenario={"injection": 1})

@@ -9,6 +9,7 @@ from pytest import approx
 
 import reserveflow
 from reserveflow.cli import main
+from reserveflow.report.inventory import REPORT
 from reserveflow.workflows._jobs import check_job
 
 QUICK = {"steps": 1000, "levels": 20}
@@ -60,20 +61,20 @@ def test_explanations_give_the_ratio_or_say_why_none_does():
         assert float(again["summary/mean_reserves"]) == approx(observed, rel=1e-7)
 
 
-def test_a_ratio_that_any_large_run_gives_does_not_identify_its_size(run, capsys):
+def test_a_ratio_that_any_large_run_gives_does_not_identify_its_size():
     model = {"opportunity_cost": 0.05, "adjustment_cost": 1e-3, "volatility": 0.1, "run_size": 2}
     summary = reserveflow.inventory(model, profiles=QUICK)["summary"]
     asked = {
         "reserves": [float(summary["mean_reserves"])],
         "parameters": ["run_size", "volatility"],
     }
-    results = run({"kind": "inventory", "model": model, "explain": asked, "profiles": QUICK})
+    results = reserveflow.inventory(model, explain=asked, profiles=QUICK)
     size, volatility = (results["explanations"].dataset.isel(observed=0, unknown=i) for i in (0, 1))
     assert size["verdict"] == "not identified" and np.isnan(size["explanation"])
     assert float(size["flat_from"]) == approx(float(summary["trigger"]), rel=0.25)
     assert size["flat_to"] == 10
     assert volatility["verdict"] == "explained" and float(volatility["explanation"]) == approx(0.1)
-    assert main(["show", "out.zarr"]) == 0 and "not identified" in capsys.readouterr().out
+    assert "not identified: the mean is flat" in str(REPORT.findings(results))
 
 
 @pytest.mark.parametrize(

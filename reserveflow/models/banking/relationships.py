@@ -176,7 +176,7 @@ def _outside(
     def moments(beta: float) -> Floats:
         """By market and year. The shares are those of a model only from 0 to 1."""
         scale = np.exp(-beta * desirability(min(max(beta, 0.0), 1.0)))
-        return np.bincount(cluster, shock * types.borrowed[live][used] * scale)
+        return np.bincount(cluster, shock * types.borrowed[live][used] * scale).astype(float)
 
     def moment(beta: float) -> float:
         return float(moments(beta).sum())

@@ -228,9 +228,10 @@ def _warnings(years: list[int], totals: Output) -> list[str]:
             )
         if (share := totals["idle_branch_share"][i]) > _MANY_IDLE:
             messages.append(
-                f"In {year}, {totals['idle_banks'][i]:,} banks with {share:.0%} of the branches are "
-                "in no market. They take reserves but neither lend nor take deposits, which dilutes "
-                "the effect of each dollar. Add their markets, or remove them from the banks."
+                f"In {year}, {totals['idle_banks'][i]:,} banks with {share:.0%} of the branches "
+                "are in no market. They take reserves but neither lend nor take deposits, which "
+                "dilutes the effect of each dollar. Add their markets, or remove them from the "
+                "banks."
             )
     return messages
 

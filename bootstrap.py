@@ -25,11 +25,13 @@ def install(extra: str) -> None:
     if stamp.exists() and PYTHON.exists():
         return
     print(f"Installing reserveflow in {HOME}. This takes a minute or two, once.", file=sys.stderr)
+    pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
     if not (PYTHON.exists() and list(HOME.glob("installed-*"))):
         venv.create(HOME, with_pip=True, symlinks=os.name != "nt")
-    pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+        # Python 3.11's own pip works too, but takes minutes to resolve the tests' packages.
+        subprocess.call([*pip, "--upgrade", "pip"], stdout=sys.stderr)
     target = f".[{extra}]" if extra else "."
-    if subprocess.call([*pip, "--editable", target], cwd=ROOT, stdout=sys.stderr):
+    if subprocess.call([*pip, "--no-compile", "--editable", target], cwd=ROOT, stdout=sys.stderr):
         sys.exit("The installation failed. See pip's message above.")
     stamp.touch()
 

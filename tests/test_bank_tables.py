@@ -140,6 +140,7 @@ def test_bad_files(public, name, content, words):
         reserveflow.run({"kind": "counterfactual", "data": {"folder": "public", "years": 2018}})
 
 
+@pytest.mark.slow
 def test_the_real_files(shared):
     assert main(["tables", str(shared / "data/banks")]) == 0
     markets, banks, dropped = read("markets").query("year == 2018"), read("banks"), read("dropped")

@@ -35,7 +35,11 @@ def unfinished(path="out.zarr"):
         reserveflow.open(path)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+def slow_except(kinds, *quick):
+    return [pytest.param(kind, marks=[] if kind in quick else pytest.mark.slow) for kind in kinds]
+
+
+@pytest.mark.parametrize("kind", slow_except(KINDS, "desk", "curve", "inventory", "multiplier"))
 def test_ctrl_c_and_a_full_disk(kind, small_job, run, interrupt_after, monkeypatch):
     job, write = small_job(kind), store.write
     whole, steps = run(job, "whole.zarr"), sum(len(task.costs) for task in check_job(job, {}).tasks)
@@ -142,7 +146,7 @@ def test_a_machine_that_dies_between_the_two_renames(run, job):
     assert run(job).identical(old) and not list(Path().glob(".*"))
 
 
-@pytest.mark.parametrize("kind", ["tvpvar", "elasticity", "desk"])
+@pytest.mark.parametrize("kind", slow_except(["tvpvar", "elasticity", "desk"], "tvpvar"))
 def test_more_draws_extend_the_chains_to_the_same_bits(kind, small_job, run, interrupt_after):
     job = with_keys(small_job(kind), {"sampler.draws": 10, "sampler.burn": 30})
     job |= {"sweep": {"model.lags": [1, 2]}} if kind == "tvpvar" else {}

@@ -49,6 +49,7 @@ def test_the_demo_runs_from_a_wheel_with_a_cold_cache(tmp_path):
     assert reserveflow.open("outputs/demo.zarr").attrs["simulated"]
 
 
+@pytest.mark.slow
 def test_kernels_run_when_their_cache_cannot_be_written(small_job, client, tmp_path):
     job = small_job("inventory")
     Path("file").touch()  # no one can make a folder inside a file, not even the superuser

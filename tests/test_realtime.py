@@ -84,6 +84,7 @@ def test_reserves_are_scored_only_on_published_wednesdays(run, monitor):
     assert results["summary/rmse"].dims == ("period", "model", "variable", "horizon")
 
 
+@pytest.mark.slow
 def test_warm_and_cold_starts_agree():
     panel = simulate_market(2, days=420)
     panel.loc[panel.index.day_of_week != 2, "reserves"] = np.nan
@@ -100,6 +101,7 @@ def test_warm_and_cold_starts_agree():
     assert float((sds[0] / sds[1]).mean()) == pytest.approx(1, abs=0.1)
 
 
+@pytest.mark.slow
 def test_the_pits_of_a_correct_model_are_uniform():
     panel = made_up.macro(700, ["reserves", "spread"], seed=4) + np.array([12, -5])
     panel.index = pd.bdate_range("2001", periods=len(panel))

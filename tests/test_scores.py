@@ -67,6 +67,7 @@ def test_diebold_mariano_matches_statsmodels():
     np.testing.assert_allclose(ours, [peer.tvalues[0], peer.pvalues[0]])
 
 
+@pytest.mark.slow
 def test_the_pit_band_has_about_its_coverage_when_forecasts_overlap():
     rng, outside, widths = np.random.default_rng(0), [], []
     for _ in range(200):

@@ -44,7 +44,7 @@ class Grid:
     def size(self) -> int:
         """About how many bytes the results take."""
         profiles = 4 * self.profiles.levels + 3 * BINS + 2 * PATH if self.profiled else 0
-        return 8 * math.prod(self.shape) * (55 + profiles + 35 * len(self.explanations.reserves))
+        return 8 * math.prod(self.shape) * (55 + profiles + 45 * len(self.explanations.reserves))
 
     def batches(self) -> list["Batch"]:
         """Each takes about a second."""

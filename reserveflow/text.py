@@ -41,13 +41,15 @@ def encoding_of(content: bytes) -> str | None:
     return None
 
 
-def decode(content: bytes) -> str:
-    """Text in the encoding that it shows; else in UTF-8, or failing that Windows-1252."""
+def decode(content: bytes, code_page: str | None = None) -> str:
+    """Text in the encoding that it shows; else in UTF-8, or failing that in a code page."""
     if encoding := encoding_of(content):
         return content.decode(encoding, errors="replace")
     try:
         return content.decode("utf-8-sig")
     except UnicodeDecodeError:
+        if code_page:
+            return content.decode(code_page, errors="replace")
         mixed = content.decode("utf-8-sig", errors="replace")
         if 2 * mixed.count("\ufffd") < len(mixed) - len(mixed.encode("ascii", "ignore")):
             return mixed  # UTF-8 with a stray byte

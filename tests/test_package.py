@@ -1,6 +1,7 @@
 """The package as others get it: from a wheel, with no compiled kernels, and in its layers."""
 
 import ast
+import json
 import os
 import shutil
 import subprocess
@@ -14,7 +15,9 @@ from hatchling.builders.wheel import WheelBuilder
 
 import reserveflow
 from reserveflow.cli import main
-from reserveflow.workflows import KINDS
+from reserveflow.engine.jobfile import flatten
+from reserveflow.schema import validate
+from reserveflow.workflows import KINDS, workflow
 
 ROOT = Path(__file__).parents[1]
 
@@ -85,6 +88,10 @@ def test_stores_of_format_1_keep_opening(kind, capsys):
     shutil.unpack_archive(ROOT / "tests/stores" / f"format-1-{kind}.tar.gz", "old.zarr")
     results = reserveflow.open("old.zarr").load()
     assert (results.attrs["kind"], results.attrs["format_version"]) == (kind, 1)
+    # A store knows its job by a digest of these keys, so a new key must not appear while unset.
+    job = {key: value for key, value in json.loads(results.attrs["job"]).items() if key != "sweep"}
+    keys = flatten(validate(workflow(kind).KIND.schema, job).model_dump()).keys()
+    assert keys - {"data.exclude"} == flatten(job).keys()  # the desk's store is from before 0.1
     assert reserveflow.plot(results).axes
     group = results["profiles" if kind == "inventory" else "observed_data"]
     assert all(values.notnull().any() for values in group.data_vars.values())

@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 from reserveflow import InputError
 from reserveflow.data import cells
 from reserveflow.data.table import Spelling, read_table
+from reserveflow.schema import validate
 from reserveflow.text import decode
 
 CLEAN = pd.DataFrame(
@@ -125,3 +126,14 @@ def test_any_number_survives_either_decimal_mark(value):
 def test_one_stray_byte_does_not_spoil_utf_8():
     assert decode("Crédit Société".encode() + b"\xff").startswith("Crédit Société")
     assert decode("Crédit Société".encode("cp1252")) == "Crédit Société"
+
+
+@pytest.mark.parametrize(("name", "page"), [("ставка", "cp1251"), ("準備金", "cp932")])
+def test_a_code_page_is_used_for_files_that_are_not_unicode(name, page, tmp_path):
+    for encoding in (page, "utf-8", "utf-16"):
+        (path := tmp_path / "table.csv").write_bytes(
+            f"date,{name}\n2020-01-02,1\n".encode(encoding)
+        )
+        assert read_table(path, Spelling(code_page=page)).header == ["date", name]
+    with pytest.raises(InputError, match="should be a code page"):
+        validate(Spelling, {"code_page": "rot13"})

@@ -24,7 +24,7 @@ _DELIMITERS = "\t;|,"
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
 
 
-def read_rows(path: Path, content: bytes) -> tuple[Rows, bool]:
+def read_rows(path: Path, content: bytes, code_page: str | None) -> tuple[Rows, bool]:
     """The rows that are not blank, and whether numbers were stored as numbers, not as text."""
     try:
         content = _unpack(path, content)
@@ -34,7 +34,7 @@ def read_rows(path: Path, content: bytes) -> tuple[Rows, bool]:
     except DAMAGED:
         raise InputError(f"{path}: the file is damaged or cut short. Save it again.") from None
     if frame is None:
-        rows = _text_rows(path, decode(content))
+        rows = _text_rows(path, decode(content, code_page))
     else:
         cells = frame.astype(object).where(frame.notna(), "").to_numpy().tolist()
         rows = [(line, [str(cell) for cell in row]) for line, row in enumerate(cells, 1)]

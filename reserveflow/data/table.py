@@ -7,10 +7,10 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import pandas as pd
-from pydantic import Field
+from pydantic import Field, SerializerFunctionWrapHandler, field_validator, model_serializer
 
 from ..errors import InputError
 from ..kernels.jit import Floats
@@ -32,6 +32,26 @@ class Spelling(Settings):
     """The decimal mark. Needed only if a file's numbers, such as 1,234, could have either."""
     day_first: bool | None = Field(default=None, examples=[False])
     """Whether 01/02/2020 is 1 February. Needed only if no date in the file settles it."""
+    code_page: str | None = Field(default=None, examples=["cp1251"])
+    """The encoding of files that are not Unicode, if it is not Windows-1252 (Western European)."""
+
+    @field_validator("code_page")
+    @classmethod
+    def _known(cls, name: str | None) -> str | None:
+        try:
+            b"a".decode(name or "ascii")
+        except (LookupError, ValueError):
+            raise ValueError("should be a code page, such as cp1251, cp932 or gbk") from None
+        return name
+
+    @model_serializer(mode="wrap")
+    def _dump(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Stores of release 0.1 know their jobs by a digest of keys that has no code_page."""
+        return {key: value for key, value in dump(self).items() if key != "code_page" or value}
+
+    def spelling(self) -> "Spelling":
+        """These keys alone, without those of a table that extends them."""
+        return Spelling(**{key: getattr(self, key) for key in Spelling.model_fields})
 
 
 def plain(name: str) -> str:
@@ -161,7 +181,7 @@ def too_wide(path: Path, line: int, row: list[str], header: list[str]) -> InputE
 def read_table(path: Path, spelling: Spelling, expected: Sequence[str] = ()) -> Table:
     """Read a table, less its titles, comments and footnotes. `expected` helps find the header."""
     content = read_bytes(path)
-    rows, typed = read_rows(path, content)
+    rows, typed = read_rows(path, content, spelling.code_page)
     start = _header_position(rows, expected)
     if start is None or start == len(rows) - 1:
         raise no_rows(path)

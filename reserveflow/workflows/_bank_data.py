@@ -43,8 +43,7 @@ class Tables:
 
     def read(self, name: str, path: Path, spelling: Spelling, numbers: Sequence[str]) -> None:
         """Add a table, with those of `numbers` that its file has."""
-        only = Spelling(decimal=spelling.decimal, day_first=spelling.day_first)
-        frame, self.inputs[path] = _read(path, only, _LABELS[name], tuple(numbers))
+        frame, self.inputs[path] = _read(path, spelling.spelling(), _LABELS[name], tuple(numbers))
         self.frames[name] = frame.copy()
 
     def describe(self) -> list[str]:

@@ -9,7 +9,6 @@ from pydantic import Field, model_validator
 
 from ..data.bank_tables import Assumptions, build_tables
 from ..data.folder import Folder
-from ..data.table import Spelling
 from ..data.treasury import reserve_spread
 from ..engine.farm import farm
 from ..engine.plan import InputPath, Job, Kind, Plan, StorePath, Task
@@ -76,7 +75,7 @@ class CounterfactualJob(Job):
 def _tables(job: CounterfactualJob) -> Tables:
     data = job.data
     if data.folder is not None:
-        spelling = Spelling(decimal=data.decimal, day_first=data.day_first)
+        spelling = data.spelling()
         built = remembered(build_tables)(data.folder, data.years, data.assume, spelling, False)
         return Tables(
             {"markets": built.markets, "banks": built.banks}, dict(built.digests), list(built.notes)

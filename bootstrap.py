@@ -31,7 +31,7 @@ def install(extra: str) -> None:
         # Python 3.11's own pip works too, but takes minutes to resolve the tests' packages.
         subprocess.call([*pip, "--upgrade", "pip"], stdout=sys.stderr)
     target = f".[{extra}]" if extra else "."
-    if subprocess.call([*pip, "--no-compile", "--editable", target], cwd=ROOT, stdout=sys.stderr):
+    if subprocess.call([*pip, "--editable", target], cwd=ROOT, stdout=sys.stderr):
         sys.exit("The installation failed. See pip's message above.")
     stamp.touch()
 

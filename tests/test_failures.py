@@ -83,7 +83,8 @@ def test_a_worker_dies_and_another_joins(kind, small_job, run, monkeypatch):
 
 # Each save waits until it is told to go on, so that the signal always finds the run unfinished.
 PAUSED = """
-import sys, time
+import signal, sys, time
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits it ignored
 from reserveflow.cli import main
 from reserveflow.engine.checkpoints import Checkpoints
 save = Checkpoints.save

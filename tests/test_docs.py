@@ -57,8 +57,6 @@ def test_commands_job_files_and_links_are_valid():
             assert linked.exists(), (page, target)
             if anchor:
                 titles = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.M)
-                assert anchor in [title.lower().replace(" ", "-") for title in titles], (
-                    page,
-                    anchor,
-                )
+                slugs = [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
+                assert anchor in slugs, (page, anchor)
     assert {"_fetch", "_outlook", "_report", "_run"} <= {command.__name__ for command in commands}

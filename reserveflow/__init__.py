@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from .api.reports import page, plot
     from .api.series import curve, desk, elasticity, outlook, realtime, spread_at, tvpvar
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "ConvergenceWarning",
     "InputError",

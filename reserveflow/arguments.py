@@ -25,6 +25,9 @@ _STORE = _argument("store", metavar="STORE", help="the .zarr folder or URL of a 
 _FOLDER = _argument(
     "folder", metavar="FOLDER", nargs="?", default="data", help="the public series (default: data)"
 )
+_MARKET = _argument(
+    "--market", metavar="NAME", default="us", help="us, euro, uk, or a market file (default: us)"
+)
 _OVERWRITE = _argument(
     "--overwrite", action="store_true", help="replace other results that are there"
 )
@@ -47,6 +50,7 @@ _ARGUMENTS = {
     "demo": [_out("STORE", "outputs/demo.zarr", "outputs/demo.zarr"), *_WHERE, _OVERWRITE],
     "fetch": [
         _FOLDER,
+        _MARKET,
         _argument(
             "--only",
             metavar="NAME",
@@ -75,7 +79,7 @@ _ARGUMENTS = {
             type=float,
             nargs="+",
             default=[-300.0],
-            help="changes in reserves, in $bn (default: -300)",
+            help="changes in reserves, in billions (default: -300)",
         ),
         _argument(
             "--counterfactual", metavar="JOB", help="a counterfactual job, for lending and deposits"
@@ -107,7 +111,13 @@ _ARGUMENTS = {
             nargs="+",
             help="levels of reserves, in percent of bank assets (or of GDP, if the curve is)",
         ),
-        _argument("--dollars", action="store_true", help="the levels are in $bn"),
+        _argument(
+            "--billions",
+            "--dollars",
+            dest="dollars",
+            action="store_true",
+            help="the levels are in billions of the market's currency",
+        ),
     ],
     "tables": [
         _argument(

@@ -106,10 +106,12 @@ def _spread(arguments: argparse.Namespace) -> None:
 
 
 def _fetch(arguments: argparse.Namespace) -> None:
-    """Download public data from FRED, the Treasury, the New York Fed and the FDIC."""
+    """Download the public series of a market."""
     from .workflows._fetch import fetch_folder
 
-    fetch_folder(arguments.folder, arguments.only, arguments.deposits, arguments.timeout)
+    fetch_folder(
+        arguments.folder, arguments.market, arguments.only, arguments.deposits, arguments.timeout
+    )
 
 
 def _tables(arguments: argparse.Namespace) -> None:

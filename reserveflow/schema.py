@@ -2,8 +2,8 @@
 
 import datetime
 import difflib
-from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, TypeVar
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Annotated, Any, TypeVar, get_args, get_origin
 
 import pydantic
 from pydantic import BeforeValidator, Field
@@ -37,6 +37,13 @@ def _as_number(value: Any) -> Any:
 
 def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, str | int | float) else value
+
+
+def ordered(pair: tuple[Any, Any]) -> tuple[Any, Any]:
+    """Check the two ends of a range."""
+    if not pair[0] < pair[1]:
+        raise ValueError("should be [lower, upper], in that order")
+    return pair
 
 
 listed = BeforeValidator(_as_list)  # one value may stand for a list of one
@@ -106,11 +113,40 @@ def validate(schema: type[_Schema], values: Mapping[str, Any], **context: Any) -
         raise InputError("\n".join(dict.fromkeys(problems))) from None
 
 
+def _dotted(place: Sequence[str | int]) -> str:
+    """A key as its file has it. Tables in a list are numbered from 1."""
+    key = ""
+    for position, part in enumerate(place):
+        if isinstance(part, int):
+            if position < len(place) - 1:
+                key += f"[{part + 1}]"
+        elif part != "[key]":
+            key += f".{part}"
+    return key.removeprefix(".")
+
+
+def _table_at(schema: type[Settings], place: Sequence[str | int]) -> type[Settings]:
+    """The settings of a table that lies inside lists or named tables."""
+    kind: Any = schema
+    for part in place:
+        if get_origin(kind) is dict:
+            kind = get_args(kind)[1]
+        elif get_origin(kind) is tuple:
+            kind = get_args(kind)[0]
+        else:
+            kind = kind.model_fields[part].annotation
+    return kind
+
+
 def _explain(schema: type[Settings], problem: Mapping[str, Any]) -> str:
-    key = ".".join(part for part in problem["loc"] if isinstance(part, str))
+    key = _dotted(problem["loc"])
     reason = problem["msg"].removeprefix("Value error, ").removeprefix("Input ")
     if problem["type"] == "extra_forbidden":
-        return unknown_key(schema, key)
+        if key.rpartition(".")[0] in ("", *dict(keys(schema))):
+            return unknown_key(schema, key)
+        *tables, last = problem["loc"]
+        known = list(_table_at(schema, tables).model_fields)
+        return f"unknown key {key}. {suggestion(last, known)}"
     if problem["type"] == "missing":
         return f"the key {key} is missing. Add it."
     if problem["type"] == "model_type":

@@ -1,7 +1,10 @@
-"""Reading users' files: their bytes, and text in whatever encoding it was saved."""
+"""Reading users' files: their bytes, text in whatever encoding it was saved, and TOML."""
 
 import codecs
+import re
+import tomllib
 from pathlib import Path
+from typing import Any
 
 from .errors import InputError
 
@@ -54,3 +57,20 @@ def decode(content: bytes, code_page: str | None = None) -> str:
         if 2 * mixed.count("\ufffd") < len(mixed) - len(mixed.encode("ascii", "ignore")):
             return mixed  # UTF-8 with a stray byte
         return content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """Read a TOML file in any encoding and with any line endings."""
+    text = re.sub(r"\r\n?", "\n", decode(read_bytes(path))).lstrip("\ufeff").rstrip("\x1a")
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        line = re.search(r"line (\d+)", str(error))
+        source = text.split("\n")[int(line[1]) - 1] if line else ""
+        if re.search("[\u201c\u201d\u2018\u2019]", source):
+            remedy = "Replace the curly quotation marks with straight ones."
+        elif "\\" in source:
+            remedy = "Write paths with forward slashes, or in single quotes."
+        else:
+            remedy = 'Write each key once, as key = "text", key = 5 or key = 2021-03-29.'
+        raise InputError(f"{path}: this is not valid TOML: {error}. {remedy}") from None

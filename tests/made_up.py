@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from reserveflow.data.calendar import business_days
+from reserveflow.data.market import read_market
 from reserveflow.engine.jobfile import _toml
 
 _MARKET = {"data": {"simulated": True, "end": "2011-06-30"}, "model": {"lags": 1}}
@@ -42,7 +42,9 @@ def macro(rows=90, columns=("a", "b"), seed=0):
 def truth():
     """Daily series in $bn and percent, in which reserves + TGA + reverse repos is a line."""
     rng = np.random.default_rng(5)
-    days = business_days(pd.Timestamp("2020-01-02"), pd.Timestamp("2022-12-30"))
+    days = read_market().calendar.business_days(
+        pd.Timestamp("2020-01-02"), pd.Timestamp("2022-12-30")
+    )
     elapsed = np.asarray((days - days[0]).days)
     frame = pd.DataFrame(index=days)
     frame["treasury"] = (700 + np.cumsum(rng.normal(0, 12, len(days)))).round(3)

@@ -1,4 +1,4 @@
-"""FRED, the Treasury, the New York Fed and the FDIC on loopback, serving made-up data."""
+"""The public data services on loopback, serving made-up data."""
 
 import csv
 import json
@@ -6,7 +6,7 @@ import re
 import threading
 import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from urllib.parse import parse_qsl, urlsplit
+from urllib.parse import parse_qsl, unquote, urlsplit
 
 PAGE = 400
 BRANCHES = [
@@ -17,13 +17,24 @@ BRANCHES = [
 ]  # fmt: skip
 
 
+def rate_record(date, rate):
+    """Percentiles lie a basis point from the rate for each 10 points from the median."""
+    record = {"effectiveDate": date, "percentRate": float(rate) if rate else "NA"}
+    for level in (1, 25, 75, 99) if rate else ():
+        record[f"percentPercentile{level}"] = round(float(rate) + round((level - 50) / 10) / 100, 2)
+    return record
+
+
 class Services(ThreadingHTTPServer):
     """Serves the files of a folder. `faults` lists what goes wrong with the next requests."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, tls=None):
         super().__init__(("127.0.0.1", 0), Handler)
         self.folder, self.faults, self.requests = folder, [], []
-        self.address = f"http://127.0.0.1:{self.server_address[1]}"
+        self.agents = []
+        self.address = f"http{'s' if tls else ''}://127.0.0.1:{self.server_address[1]}"
+        if tls:
+            self.socket = tls.wrap_socket(self.socket, server_side=True)
         threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
 
     def rows(self, name):
@@ -48,6 +59,14 @@ class Services(ThreadingHTTPServer):
                 for row in rows[first : first + PAGE]
             ]
             return {"data": data, "meta": {"total-pages": -(-len(rows) // PAGE)}}
+        if path.startswith("/data/"):
+            key = ".".join(path.split("/")[2:])
+            rows = [f'{key},D,{date},{value},"A title, long"' for _, date, value in self.rows(key)]
+            return "\r\n".join(["KEY,FREQ,TIME_PERIOD,OBS_VALUE,TITLE", *rows, ""])
+        if path.endswith(".asp"):
+            return (self.folder / f"{query['SeriesCodes']}.csv").read_text()
+        if path.startswith(("/medialibrary/", "/files/")):
+            return (self.folder / unquote(path.rpartition("/")[2])).read_bytes()
         if path == "/sod":
             wanted = dict(re.findall(r'(\w+):"?(\w+)', query["filters"]))
             rows = [
@@ -62,12 +81,7 @@ class Services(ThreadingHTTPServer):
             row for row in self.rows(name)[::-1] if query["startDate"] <= row[0] <= query["endDate"]
         ]
         if name != "RRPONTSYD":
-            return {
-                "refRates": [
-                    {"effectiveDate": date, "percentRate": float(x) if x else "NA"}
-                    for date, x in rows
-                ]
-            }
+            return {"refRates": [rate_record(date, x) for date, x in rows]}
         operations = [
             {
                 "operationDate": date,
@@ -87,12 +101,14 @@ class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         url = urlsplit(self.path)
         self.server.requests.append((time.monotonic(), self.path))
+        self.server.agents.append(self.headers["User-Agent"])
         fault = self.server.faults.pop(0) if self.server.faults else None
         try:
             reply = self.server.reply(url.path, dict(parse_qsl(url.query)))
         except FileNotFoundError:
             reply, fault = "", 404
-        body = (reply if isinstance(reply, str) else json.dumps(reply)).encode()
+        body = json.dumps(reply) if isinstance(reply, dict) else reply
+        body = body.encode() if isinstance(body, str) else body
         if isinstance(fault, int) or fault == "page":
             body = f"<html><body>Sorry, {self.path} failed</body></html>".encode()
         body = {

@@ -3,6 +3,7 @@
 import os
 import re
 from pathlib import Path
+from typing import get_args, get_origin
 
 from reserveflow.engine.jobfile import _toml
 from reserveflow.schema import group_of, keys
@@ -15,16 +16,27 @@ def table(header, rows):
     return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *cells))
 
 
+def fields_of(schema, prefix=""):
+    """Every key that holds a value, also inside named tables and lists of tables."""
+    for key, field in keys(schema, prefix):
+        inner = [kind for kind in get_args(field.annotation) if hasattr(kind, "model_fields")]
+        if inner and field.description:
+            yield key, field
+        if inner:
+            named = get_origin(field.annotation) is dict
+            yield from fields_of(inner[0], f"{key}.NAME." if named else f"{key}[].")
+        elif key != "kind" and not group_of(field):
+            yield key, field
+
+
 def key_table(schema):
     def default(field):
         if field.is_required():
             return "required"
         return "" if field.default in (None, (), {}) else f"`{_toml(field.default)}`"
 
-    fields = [(key, field) for key, field in keys(schema) if key != "kind" and not group_of(field)]
-    return table(
-        ("Key", "Default", "Meaning"), [(f"`{k}`", default(f), f.description) for k, f in fields]
-    )
+    rows = [(f"`{key}`", default(field), field.description) for key, field in fields_of(schema)]
+    return table(("Key", "Default", "Meaning"), rows)
 
 
 def variable_table(results):

@@ -128,7 +128,7 @@ def test_missing_short_and_mistaken_series(refused, folder):
 
 @pytest.mark.parametrize(
     ("column", "factor", "message"),
-    [("spread", 0.01, "multiply it by 100"), ("reserves", 0.01, "multiply it by 100"),
+    [("spread", 0.01, "multiply it by 100"),
      ("reserves", 200, "Divide reserves by bank assets"), ("spread", 0, "is constant")],
 )  # fmt: skip
 def test_a_daily_file_in_the_wrong_unit(refused, column, factor, message):

@@ -10,10 +10,11 @@ import made_up
 import pytest
 
 from reserveflow.cli import main
-from reserveflow.engine.jobfile import read_toml, with_keys
+from reserveflow.engine.jobfile import with_keys
 from reserveflow.engine.progress import Reporter
 from reserveflow.engine.sweep import points, read_axes
 from reserveflow.schema import keys, validate
+from reserveflow.text import read_toml
 from reserveflow.workflows import KINDS, workflow
 
 

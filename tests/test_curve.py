@@ -12,6 +12,7 @@ from reserveflow.models.curve.objective import split
 from reserveflow.models.curve.problem import build_problem
 from reserveflow.models.curve.settings import ModelSettings
 from reserveflow.models.curve.solver import minimise
+from reserveflow.workflows._market import table_conventions
 
 THETA, FLOORS, SHIFTS = (5.0, 3.0, 15.0), np.array([-22.0, -18.0, -10.0]), np.array([0, 2.5, 1.0])
 FEW = {"replications": 20}
@@ -35,7 +36,7 @@ def points(noise=0.5, lowest=0.5, each=5, every="14D", seed=0, smooth=False):
 
 
 def posed(frame, **settings):
-    problem = build_problem(frame, frame, ModelSettings(**settings))
+    problem = build_problem(frame, frame, ModelSettings(**settings), table_conventions())
     return problem, *problem.pose(np.ones(len(problem.dates)))
 
 
@@ -95,7 +96,7 @@ def test_a_known_curve_is_recovered_and_can_be_asked_questions():
     assert answer["extrapolated"].to_numpy().tolist() == [[False, True]] * 3
     in_dollars = reserveflow.spread_at(results, 900, dollars=True)
     np.testing.assert_allclose(in_dollars["spread_band"][:, 0], answer["spread_band"][:, 0])
-    with pytest.raises(reserveflow.InputError, match="say that they are dollars"):
+    with pytest.raises(reserveflow.InputError, match="say that they are billions"):
         reserveflow.spread_at(results, 900)
 
 

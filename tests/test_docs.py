@@ -11,6 +11,7 @@ from reference_pages import DOCS, check_section, key_table
 
 from reserveflow.arguments import build_parser
 from reserveflow.cli import COMMANDS
+from reserveflow.data.market import Market
 from reserveflow.engine.backends import ClusterSettings
 from reserveflow.engine.sweep import read_axes
 from reserveflow.schema import validate
@@ -29,6 +30,7 @@ def test_the_keys_are_documented():
     for kind in KINDS:
         check_section("keys.md", f"`{kind}`", key_table(workflow(kind).KIND.schema))
     check_section("keys.md", "Cluster files", key_table(ClusterSettings))
+    check_section("markets.md", "Keys", key_table(Market))
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.stem)
@@ -47,6 +49,9 @@ def test_commands_job_files_and_links_are_valid():
         ):
             commands.add(parser.parse_args(shlex.split(line, comments=True)[1:]).command)
         for job in map(tomllib.loads, blocks(page, "toml")):
+            if page.stem == "markets":
+                validate(Market, job)
+                continue
             schema = workflow(job["kind"]).KIND.schema
             read_axes(job.pop("sweep", {}), schema)
             validate(schema, job)

@@ -121,7 +121,10 @@ def test_a_job_on_a_file_equals_the_plain_function(tmp_path, client):
 
 @pytest.mark.slow
 def test_public_data_reproduce_table_1(shared, client):
-    job = {"kind": "elasticity", "data": {"folder": shared / "data/us", "end": "2021-03-29"}}
+    job = {
+        "kind": "elasticity",
+        "data": {"folder": shared / "data/us-complete", "end": "2021-03-29"},
+    }
     results = reserveflow.run(job, client, quiet=True)
     ours = results["summary/elasticity_by_year"].sel(quantile=0.5).to_pandas()
     correlation, gap = ours.corr(TABLE_1A["median"]), (ours - TABLE_1A["median"]).abs().mean()
@@ -134,7 +137,7 @@ def test_public_data_reproduce_table_1(shared, client):
 
 @pytest.mark.slow
 def test_the_run_goes_through_the_years_in_which_the_spread_never_moves(shared, client):
-    job = {"kind": "elasticity", "data": {"folder": shared / "data/us"}}
+    job = {"kind": "elasticity", "data": {"folder": shared / "data/us-complete"}}
     results = reserveflow.run(job, client, quiet=True)
     assert results["summary/year"][-1] == 2026
     assert np.isfinite(results["summary/elasticity"]).all()

@@ -1,16 +1,22 @@
 """`reserveflow fetch`, against mock services on loopback."""
 
 import json
+import ssl
+import urllib.request
 from pathlib import Path
 
 import made_up
+import made_up_markets
 import numpy as np
+import pandas as pd
 import pytest
+import trustme
 from mock_services import Services
 
 from reserveflow.cli import main
 from reserveflow.data.fetch import service
 from reserveflow.data.folder import Folder
+from reserveflow.data.market import read_market
 from reserveflow.data.table import Spelling
 from reserveflow.workflows._market import Data, load_market
 
@@ -21,7 +27,7 @@ NEEDED = ["WRBWFRBL", "TLAACBW027SBOG", "EFFR", "IOER", "IORB", "RRPONTSYD", "TG
 @pytest.fixture
 def server(folder, monkeypatch):
     services = Services(folder)
-    for name in ("FRED_API", "FRED_CSV", "TREASURY", "NYFED", "FDIC"):
+    for name in ("FRED_API", "FRED_CSV", "TREASURY", "NYFED", "FDIC", "ECB", "BOE"):
         monkeypatch.setenv(f"RESERVEFLOW_{name}", services.address)
     monkeypatch.setattr(service, "PAUSE", 0.001)
     yield services
@@ -78,7 +84,7 @@ def test_a_service_that_refuses_is_asked_once_and_another_stands_in(server, fold
     assert sum("fredgraph" in path for _, path in server.requests) == 1
     assert "GDP, IORB: FRED answered with status 403. Set FRED_API_KEY" in capsys.readouterr().err
     ours, theirs = (
-        Folder(place, Spelling()).dollars("RRPONTSYD") for place in (Path("got"), folder)
+        Folder(place, Spelling()).amount("RRPONTSYD") for place in (Path("got"), folder)
     )
     assert ours.to_numpy() == pytest.approx(theirs.to_numpy())
 
@@ -120,3 +126,98 @@ def test_the_real_series_pass_the_checks_on_a_download(server, shared):
         if path.stem not in ("TGA_daily", "EFFR", "SOFR", "DFF")
     ]
     assert fetch(*names) == 0 and len(list(Path("got").glob("*.csv"))) == len(names) > 20
+
+
+def test_repo_rates_come_with_their_percentiles_from_one_reply(server, folder):
+    assert fetch("SOFR", "SOFR1", "SOFR99") == 0
+    assert len(server.requests) == len({path for _, path in server.requests})
+    got = Folder(Path("got"), Spelling())
+    np.testing.assert_allclose(got.rate("SOFR99") - got.rate("SOFR"), 0.05)
+    np.testing.assert_allclose(got.rate("SOFR") - got.rate("SOFR1"), 0.05)
+
+
+def test_the_indicative_workbook_is_optional_and_in_basis_points(server, folder, capsys):
+    assert fetch("SOFR_indicative") == 0
+    assert "skipped, as it is optional" in capsys.readouterr().err
+    days = pd.bdate_range("2017-01-02", periods=40)
+    rates = pd.DataFrame({"Date": days, "Tri-Party General Collateral Rate": 50})
+    rates["Secured Overnight Financing Rate"] = np.arange(55, 95)
+    with pd.ExcelWriter(folder / "Data Release.xlsx") as book:
+        rates.to_excel(book, sheet_name="Volumes", index=False)
+        rates.to_excel(book, sheet_name="VWM Rates", startrow=1, index=False)
+    assert fetch("SOFR_indicative") == 0
+    saved = pd.read_csv("got/SOFR_indicative.csv")
+    np.testing.assert_allclose(saved["SOFR_indicative"], np.arange(55, 95) / 100)
+
+
+@pytest.mark.parametrize("market", ["euro", "uk"])
+def test_other_markets_are_fetched_whole(server, market):
+    server.folder = getattr(made_up_markets, f"{market}_folder")(Path("theirs"))
+    assert main(["fetch", "got", "--market", market]) == 0
+    assert {path.stem for path in Path("got").glob("*.csv")} == set(read_market(market).series)
+    ours, theirs = (
+        load_market(Data(folder=place, market=market), 1).panel for place in ("got", "theirs")
+    )
+    assert ours.equals(theirs) and len(ours) > 300
+
+
+@pytest.mark.parametrize("fault", ["page", "short", 403])
+@pytest.mark.parametrize(("market", "name"), [("euro", "ESTR"), ("uk", "IUDSOIA")])
+def test_their_bad_replies_replace_nothing(server, market, name, fault):
+    server.folder = getattr(made_up_markets, f"{market}_folder")(Path("theirs"))
+    command = ["fetch", "got", "--market", market, "--only", name]
+    assert main(command) == 0
+    before = {path: path.read_bytes() for path in Path("got").iterdir()}
+    server.faults += [fault] * 10
+    assert main(command) == 1
+    assert {path: path.read_bytes() for path in Path("got").iterdir()} == before
+
+
+def test_a_dead_service_costs_only_its_own_series(server, monkeypatch, capsys):
+    server.folder = made_up_markets.uk_folder(Path("theirs"))
+    monkeypatch.setenv("RESERVEFLOW_FRED_CSV", "http://127.0.0.1:1")
+    assert main(["fetch", "got", "--market", "uk"]) == 1
+    assert {path.stem for path in Path("got").glob("*.csv")} == {"RPWB56A", "IUDSOIA", "IUDBEDR"}
+    assert "UKNGDP: FRED could not be reached" in capsys.readouterr().err
+
+
+def test_a_market_file_can_name_any_address(server):
+    market = made_up_markets.fourth_market(Path("theirs"))
+    server.folder = Path("theirs")
+    source = f'{{ service = "url", id = "{server.address}/files/deposits.csv?token={KEY}" }}'
+    text = market.read_text(encoding="utf-8")
+    text = text.replace("[series.deposits]", f"[series.deposits]\nsources = {source}")
+    market.write_text(text, encoding="utf-8")
+    assert main(["fetch", "got", "--market", str(market)]) == 0
+    ours, theirs = (
+        Folder(Path(place), Spelling(), market=read_market(market)).amount("deposits")
+        for place in ("got", "theirs")
+    )
+    assert ours.equals(theirs) and KEY not in Path("got/sources.json").read_text()
+
+
+def test_the_keyless_route_gets_the_agent_that_it_answers(server):
+    assert fetch("IOER", "EFFR") == 0
+    default = dict(urllib.request.build_opener().addheaders)["User-agent"]
+    assert server.agents[0] == default
+    assert server.agents[-1].startswith(f"{default} reserveflow/")
+
+
+@pytest.mark.parametrize("variable", ["SSL_CERT_FILE", "REQUESTS_CA_BUNDLE"])
+def test_certificates_named_by_the_environment_are_trusted(folder, variable, monkeypatch, capsys):
+    authority = trustme.CA()
+    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    authority.issue_cert("127.0.0.1").configure_cert(tls)
+    authority.cert_pem.write_to_path("ca.pem")
+    secure = Services(folder, tls)
+    monkeypatch.setenv("RESERVEFLOW_FRED_CSV", secure.address)
+    try:
+        assert fetch("GDP") == 1
+        assert "certificate that this machine does not trust" in capsys.readouterr().err
+        monkeypatch.setenv(variable, "absent.pem")
+        assert fetch("GDP") == 2 and variable in capsys.readouterr().err
+        monkeypatch.setenv(variable, "ca.pem")
+        assert fetch("GDP") == 0
+    finally:
+        secure.shutdown()
+        secure.server_close()

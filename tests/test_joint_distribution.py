@@ -55,7 +55,10 @@ def relation_matrices(state, n):
 
 
 def draw_data(rng, problem, state, path, hidden):
-    """New data in `state`, and the problem that shows them: exactly, or rounded and with gaps."""
+    """New data in `state`, and the problem that shows them: exactly, or rounded and with gaps.
+
+    If `hidden` is "noisy", all but the last two gaps are measured with a Brownian bridge's error.
+    """
     n, lags, y = len(problem.names), problem.lags, state["y"]
     shocks = np.exp(state["log_sd"]) * rng.normal(size=(DAYS, n))
     errors = np.linalg.solve(relation_matrices(state, n), shocks[..., None])[..., 0]
@@ -68,7 +71,20 @@ def draw_data(rng, problem, state, path, hidden):
         upper[:, -1] = lower[:, -1] + 1.5
         gaps = np.arange(DAYS) % 3 > 0
         lower[gaps, 0], upper[gaps, 0] = -np.inf, np.inf
-    return dataclasses.replace(problem, lower=lower, upper=upper)
+    measured = measure(rng, y[lags:]) if hidden == "noisy" else None
+    return dataclasses.replace(problem, lower=lower, upper=upper, measured=measured)
+
+
+def measure(rng, y):
+    """Each bridge is a whole random walk less its straight line, which is not how it is stored."""
+    measured = kernels.Measurements(*np.zeros((3, *y.shape)))
+    for start, sd in zip(range(0, DAYS - 3, 3), (0.3, 1.0, 0.5, 0.7), strict=True):
+        walk = np.cumsum(rng.normal(0, sd, 3))
+        rows = slice(start + 1, start + 3)
+        measured.value[rows, 0] = y[rows, 0] + walk[:2] - walk[2] * np.array([1, 2]) / 3
+        measured.persistence[start + 2, 0] = 1 / 2
+        measured.precision[rows, 0] = np.array([3 / 2, 2]) / sd**2
+    return measured
 
 
 def statistics(problem, state, path):
@@ -82,6 +98,12 @@ def statistics(problem, state, path):
     for series in (path[:, :, :2].reshape(DAYS, -1), state["alpha"], state["log_sd"], y[lags:]):
         roughness = np.log((np.diff(series, axis=0) ** 2).mean(axis=0))
         values += [np.tanh(series[-1]), np.tanh(series[0]) ** 2, roughness]
+    if problem.measured is not None:
+        value, persistence, precision = (part[:, 0] for part in problem.measured)
+        errors = y[lags:, 0] - value
+        innovations = (errors - persistence * np.roll(errors, 1)) * np.sqrt(precision)
+        first, second = innovations[: DAYS - 2].reshape(-1, 3).T[1:]
+        values += [(first**2).mean(), (second**2).mean(), (first * second).mean()]
     for name in sorted(name for name in state if "root" in name):
         root = state[name][:3, :3]
         values += [np.log(np.diag(root)), np.arctan(root[1:, 0] / root[0, 0])]
@@ -102,12 +124,12 @@ def largest_z(n, lags, hidden, replications, rounds=3):
         for turn in range(rounds):
             shown = draw_data(rng, problem, state, path, hidden)
             if turn == 0:
-                before = statistics(problem, state, path)
+                before = statistics(shown, state, path)
             sampler = gibbs.Sampler(shown, state)
             for _ in range(3):
                 sampler.sweep()
             path = sampler.path
-        changes.append(statistics(problem, state, path) - before)
+        changes.append(statistics(shown, state, path) - before)
     return np.abs(stats.ttest_1samp(changes, 0).statistic).max()
 
 
@@ -117,13 +139,15 @@ def _knots_that_fit_a_short_sample(monkeypatch):
     monkeypatch.setattr(gibbs, "_VOLATILITY_KNOTS", (40, 4))
 
 
-@pytest.mark.parametrize(("n", "lags", "hidden"), [(2, 1, False), (2, 2, True), (3, 1, True)])
+@pytest.mark.parametrize(
+    ("n", "lags", "hidden"), [(2, 1, False), (2, 2, True), (3, 1, True), (2, 2, "noisy")]
+)
 def test_sweeps_keep_the_joint_distribution(n, lags, hidden):
     assert largest_z(n, lags, hidden, replications=1500) < 4
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("n", "lags", "hidden"), [(2, 2, False), (3, 2, True)])
+@pytest.mark.parametrize(("n", "lags", "hidden"), [(2, 2, False), (3, 2, True), (2, 2, "noisy")])
 def test_sweeps_keep_the_joint_distribution_at_length(n, lags, hidden):
     assert largest_z(n, lags, hidden, replications=15_000, rounds=6) < 4
 
@@ -148,3 +172,17 @@ def test_the_test_catches_a_wrong_sampler(monkeypatch, module, name, position, s
 
     monkeypatch.setattr(module, name, wrong)
     assert largest_z(2, 2, True, replications=1500) > 4
+
+
+@pytest.mark.parametrize("field", ["persistence", "precision"])
+def test_the_test_catches_a_wrong_error_of_measurement(monkeypatch, field):
+    right = kernels.draw_cells
+
+    def wrong(*arguments):
+        arguments = list(arguments)
+        measured = arguments[8]
+        arguments[8] = measured._replace(**{field: 0.5 * getattr(measured, field)})
+        return right(*arguments)
+
+    monkeypatch.setattr(kernels, "draw_cells", wrong)
+    assert largest_z(2, 2, "noisy", replications=1000, rounds=1) > 4

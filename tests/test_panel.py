@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from reserveflow.data.calendar import business_days, without_month_ends
 from reserveflow.data.folder import Folder
-from reserveflow.data.reserves import outstanding
+from reserveflow.data.identity import outstanding
+from reserveflow.data.market import read_market
 from reserveflow.data.table import Spelling
 from reserveflow.workflows._market import Data, load_market
+
+US = read_market()
 
 
 def panel(folder, **keys):
@@ -19,7 +21,7 @@ def panel(folder, **keys):
 
 
 def days(first, last):
-    return business_days(pd.Timestamp(first), pd.Timestamp(last))
+    return US.calendar.business_days(pd.Timestamp(first), pd.Timestamp(last))
 
 
 def test_holidays():
@@ -31,8 +33,13 @@ def test_holidays():
 
 def test_the_month_end_window_counts_business_days():
     span = days("2021-05-25", "2021-06-03")
-    assert list(without_month_ends(span).strftime("%m-%d")) == ["05-25", "05-26", "06-02", "06-03"]
-    assert without_month_ends(days("2021-05-27", "2021-05-27")).empty
+    assert list(US.calendar.without_month_ends(span).strftime("%m-%d")) == [
+        "05-25",
+        "05-26",
+        "06-02",
+        "06-03",
+    ]
+    assert US.calendar.without_month_ends(days("2021-05-27", "2021-05-27")).empty
 
 
 def test_the_identity_recovers_daily_reserves(folder):
@@ -106,7 +113,7 @@ def test_business_days_are_the_days_with_a_published_rate(shared):
 )  # fmt: skip
 def test_real_layouts_agree(shared, tmp_path, file, name):
     shutil.copy(shared / "data/layouts" / file, tmp_path / f"{name}.{file.split('.')[-1]}")
-    read = Folder.rate if name == "EFFR" else Folder.dollars
+    read = Folder.rate if name == "EFFR" else Folder.amount
     both = [read(Folder(place, Spelling()), name) for place in (tmp_path, shared / "data/us")]
     ours, usual = both[0].align(both[1], join="inner")
     assert len(ours) >= 100
@@ -114,9 +121,19 @@ def test_real_layouts_agree(shared, tmp_path, file, name):
 
 
 def test_reverse_repos_stay_outstanding_while_the_bond_market_is_closed():
-    days = business_days(
+    days = US.calendar.business_days(
         pd.Timestamp("2022-04-11"), pd.Timestamp("2022-04-20")
     )  # Good Friday is the 15th
+    bond_days = US.calendars["bond_market"].business_days(days[0], days[-1])
     repos = pd.Series([5, np.nan, 7, 8, np.nan, 9, np.nan, 3], days)
-    assert list(outstanding(repos.dropna(), days)) == [5, 0, 7, 8, 8, 9, 0, 3]
-    assert list(outstanding(repos.drop(days[3]).dropna(), days)) == [5, 0, 7, 7, 7, 9, 0, 3]
+    assert list(outstanding(repos.dropna(), days, bond_days)) == [5, 0, 7, 8, 8, 9, 0, 3]
+    assert list(outstanding(repos.drop(days[3]).dropna(), days, bond_days)) == [
+        5,
+        0,
+        7,
+        7,
+        7,
+        9,
+        0,
+        3,
+    ]

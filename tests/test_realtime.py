@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 import reserveflow
+from reserveflow.data.market import read_market
 from reserveflow.data.simulate import simulate_market
 from reserveflow.data.vintages import PublicationLags, TableVintages
 from reserveflow.engine.jobfile import with_keys
@@ -64,7 +65,7 @@ def test_publication_lags_hide_what_was_not_yet_out(monitor):
     assert late["reserves"].last_valid_index() == pd.Timestamp("2022-02-09")
     assert late["spread"].last_valid_index() == pd.Timestamp("2022-02-15")
     assert (prompt["size"].iloc[-1], late["size"].iloc[-1]) == (21000 + 7 * 300, 21000 + 6 * 300)
-    table = TableVintages(simulate_market(1, 30), PublicationLags(rates=2))(
+    table = TableVintages(simulate_market(1, 30), PublicationLags(rates=2), read_market().calendar)(
         pd.Timestamp("2001-01-22")
     )
     assert table["spread"].last_valid_index() == pd.Timestamp("2001-01-18")

@@ -2,16 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from pydantic import Field
 
+from ..data.market import read_market
 from ..data.vintages import PublicationLags, TableVintages
 from ..engine.store import open_store
 from ..errors import InputError
+from ..models.conventions import Conventions
 from ..models.curve import estimate as curve_model
 from ..models.curve.settings import BootstrapSettings
 from ..models.curve.settings import ModelSettings as CurveSettings
@@ -19,7 +21,7 @@ from ..models.desk import estimate as desk_model
 from ..models.desk.settings import ModelSettings as DeskSettings
 from ..models.elasticity import estimate as elasticity_model
 from ..models.elasticity.settings import ModelSettings as ElasticitySettings
-from ..models.elasticity.slope import observe
+from ..models.elasticity.slope import check_small_values, observe
 from ..models.outlook import combine
 from ..models.realtime import estimate as realtime_model
 from ..models.realtime.chain import Exercise
@@ -28,7 +30,9 @@ from ..models.sampling import SamplerSettings
 from ..models.tvpvar import estimate as tvpvar_model
 from ..models.tvpvar.settings import ModelSettings as TvpvarSettings
 from ..schema import NonNegative, Positive, Settings, Whole, suggestion
+from ..workflows._daily_keys import MarketKey
 from ..workflows._jobs import ask_spread
+from ..workflows._market import conventions_in, table_conventions, with_training
 from ..workflows.outlook import Scenario
 from ._calls import checked, labelled, warned
 
@@ -39,6 +43,8 @@ class _Chains(Settings):
 
 
 class _Elasticity(_Chains):
+    market: MarketKey
+    rate: str | None = None
     rounding: NonNegative
     model: ElasticitySettings = ElasticitySettings()
 
@@ -55,6 +61,7 @@ class _Realtime(_Elasticity):
 
 
 class _Curve(Settings):
+    market: MarketKey
     model: CurveSettings = CurveSettings()
     bootstrap: BootstrapSettings = BootstrapSettings()
     seed: Whole
@@ -68,6 +75,24 @@ class _Desk(_Chains):
     model: DeskSettings = DeskSettings()
 
 
+class _Daily(NamedTuple):
+    panel: pd.DataFrame
+    model: ElasticitySettings
+    conventions: Conventions
+    notes: list[str]
+
+
+def _daily(panel: pd.DataFrame, call: _Elasticity) -> _Daily:
+    """A user's frame, checked, with what its market says of it."""
+    data = observe(panel, call.rounding)
+    return _Daily(
+        pd.DataFrame(data.values, data.index, data.names),
+        with_training(call.model, read_market(call.market), data.index[0]),
+        table_conventions(call.market, call.rate),
+        check_small_values(data, call.rounding),
+    )
+
+
 def elasticity(
     panel: pd.DataFrame,
     *,
@@ -75,6 +100,8 @@ def elasticity(
     model: Mapping[str, Any] | None = None,
     sampler: Mapping[str, Any] | None = None,
     seed: int = 1,
+    market: str | Path = "us",
+    rate: str | None = None,
 ) -> xr.DataTree:
     """Estimate the slope of the reserve demand curve in this process, with no cluster or files.
 
@@ -85,10 +112,18 @@ def elasticity(
         model: The keys of an `elasticity` job's [model] table.
         sampler: The keys of its [sampler] table.
         seed: The same seed gives the same numbers as the job does.
+        market: "us", "euro", "uk" or a market file, for labels and default dates.
+        rate: The name of the rate behind `spread`, for labels.
     """
-    call = checked(_Elasticity, rounding=rounding, model=model, sampler=sampler, seed=seed)
-    chains = elasticity_model.prepare(panel, call.rounding, call.model, call.sampler, call.seed)
-    return warned(labelled(chains.run_here(), "elasticity", call, panel))
+    tables = {"model": model, "sampler": sampler}
+    call = checked(_Elasticity, rounding=rounding, seed=seed, market=market, rate=rate, **tables)
+    daily = _daily(panel, call)
+    chains = elasticity_model.prepare(
+        daily.panel, call.rounding, daily.model, call.sampler, call.seed, daily.conventions
+    )
+    results = chains.run_here()
+    results.attrs["notes"] = daily.notes
+    return warned(labelled(results, "elasticity", call, panel))
 
 
 def realtime(
@@ -100,20 +135,25 @@ def realtime(
     forecast: Mapping[str, Any] | None = None,
     sampler: Mapping[str, Any] | None = None,
     seed: int = 1,
+    market: str | Path = "us",
+    rate: str | None = None,
 ) -> xr.DataTree:
     """Re-estimate the slope at each origin from the rows up to it, in this process.
 
-    `panel` and `rounding` are as for `elasticity`. The other arguments take the keys of a
-    `realtime` job's tables of the same names.
+    `panel`, `rounding`, `market` and `rate` are as for `elasticity`. The other arguments take the
+    keys of a `realtime` job's tables of the same names.
     """
     tables = {"origins": origins, "model": model, "forecast": forecast, "sampler": sampler}
-    call = checked(_Realtime, rounding=rounding, seed=seed, **tables)
-    data = observe(panel, call.rounding)
-    panel = pd.DataFrame(data.values, data.index, data.names)
-    vintages = TableVintages(panel, PublicationLags())
-    exercise = Exercise(vintages, call.rounding, call.model, call.forecast, call.sampler, call.seed)
-    chains = realtime_model.prepare(exercise, realtime_model.Latest(panel), call.origins)
-    return warned(labelled(chains.run_here(), "realtime", call, panel))
+    call = checked(_Realtime, rounding=rounding, seed=seed, market=market, rate=rate, **tables)
+    daily = _daily(panel, call)
+    vintages = TableVintages(daily.panel, PublicationLags(), read_market(call.market).calendar)
+    exercise = Exercise(
+        vintages, call.rounding, daily.model, call.forecast, call.sampler, call.seed
+    )
+    latest = realtime_model.Latest(daily.panel, daily.conventions)
+    results = realtime_model.prepare(exercise, latest, call.origins).run_here()
+    results.attrs["notes"] = daily.notes
+    return warned(labelled(results, "realtime", call, panel))
 
 
 def curve(
@@ -122,21 +162,23 @@ def curve(
     model: Mapping[str, Any] | None = None,
     bootstrap: Mapping[str, Any] | None = None,
     seed: int = 1,
+    market: str | Path = "us",
 ) -> xr.DataTree:
     """Fit the whole reserve demand curve in this process, with no cluster or files.
 
     Args:
         data: An elasticity result, whose forecast draws are fitted. Or a frame indexed by date,
-            with columns `reserves`, `spread` and optionally `size` ($bn); dates may repeat.
+            with columns `reserves`, `spread` and optionally `size` (billions); dates may repeat.
         model: The keys of a `curve` job's [model] table.
         bootstrap: The keys of its [bootstrap] table.
         seed: The same seed gives the same numbers as the job does.
+        market: For a frame: "us", "euro", "uk" or a market file, for labels and default periods.
     """
-    call = checked(_Curve, model=model, bootstrap=bootstrap, seed=seed)
+    call = checked(_Curve, model=model, bootstrap=bootstrap, seed=seed, market=market)
     if isinstance(data, pd.DataFrame):
-        points = curve_model.Points.from_frame(data)
+        points = curve_model.Points.from_frame(data, table_conventions(call.market))
     else:
-        points = curve_model.Points.from_elasticity(data, call.model.draws)
+        points = curve_model.Points.from_elasticity(data, call.model.draws, conventions_in(data))
     results = curve_model.prepare(points, call.model, call.bootstrap, call.seed).run_here()
     return warned(labelled(results, "curve", call, data))
 
@@ -149,7 +191,8 @@ def spread_at(
     Args:
         curve: A `curve` result, or its store.
         reserves: Percent of bank assets (or of GDP, if the curve is).
-        dollars: The levels are in $bn, and are divided by the size at the end of each period.
+        dollars: The levels are in billions of the market's currency, and are divided by the size
+            at the end of each period.
 
     Returns:
         `spread`, its bootstrap `spread_band`, and whether each level is `extrapolated`.
@@ -217,16 +260,18 @@ def outlook(
     size: float | None = None,
     other_curve: xr.DataTree | None = None,
 ) -> xr.DataTree:
-    """What changes in reserves ($bn) would do, in this process, with no cluster or files.
+    """What changes in reserves (billions) would do, in this process, with no cluster or files.
 
     Args:
         reading: A `realtime` or `elasticity` result, for the latest reading and reserves.
         curve: A `curve` result.
         changes: From the latest level.
-        size: Today's bank assets (or GDP) in $bn. Needed only if the reading's data lack them.
+        size: Today's bank assets (or GDP) in billions. Needed only if the reading's data lack them.
         other_curve: A `curve` result under the other constraint, for a second threshold.
     """
     call = checked(_Outlook, changes=np.atleast_1d(changes).tolist(), size=size)
-    results, notes = combine.outlook(reading, curve, other_curve, call.changes, call.size)
+    results, notes = combine.outlook(
+        reading, curve, other_curve, call.changes, call.size, conventions_in(reading)
+    )
     results.attrs["notes"] = notes
     return warned(labelled(results, "outlook", call, reading, curve, other_curve))

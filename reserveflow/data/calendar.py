@@ -1,63 +1,93 @@
-"""The Federal Reserve's business days, and the window round each month-end."""
+"""A market's business days, and the window round each month-end."""
 
+import datetime
 import functools
+from typing import Annotated, Literal, TypeAlias, get_args
 
-import numpy as np
+import holidays
 import pandas as pd
-from pandas.tseries import holiday
+from dateutil.easter import easter
+from pydantic import Field, field_validator
 
-# A holiday on a Sunday moves to Monday. One on a Saturday is not moved: the Fed opens that Friday.
-_FIXED = {"New Year": (1, 1), "Independence": (7, 4), "Veterans": (11, 11), "Christmas": (12, 25)}
-_MOURNING = pd.Timestamp("2018-12-05")
-_RULES = [
-    *(
-        holiday.Holiday(name, month=month, day=day, observance=holiday.sunday_to_monday)
-        for name, (month, day) in _FIXED.items()
-    ),
-    holiday.Holiday(
-        "Juneteenth",
-        month=6,
-        day=19,
-        start_date=pd.Timestamp("2021-01-01"),
-        observance=holiday.sunday_to_monday,
-    ),
-    holiday.USMartinLutherKingJr,
-    holiday.USPresidentsDay,
-    holiday.USMemorialDay,
-    holiday.USLaborDay,
-    holiday.USColumbusDay,
-    holiday.USThanksgivingDay,
+from ..schema import Date, Settings, listed, suggestion
+
+Weekday: TypeAlias = Literal[
+    "Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"
 ]
+WEEKDAYS = get_args(Weekday)
+
+
+class Calendar(Settings):
+    """The days on which a market is open."""
+
+    holidays: str = Field(examples=["SE"])
+    """A calendar of the Python package holidays: a country such as "SE", a part of one such as
+    "GB-ENG", or a financial market such as "XECB". With "none", only the keys below close it."""
+    weekend: Annotated[tuple[Weekday, ...], listed, Field(max_length=3)] = ("Saturday", "Sunday")
+    """The days of the week on which it is closed."""
+    easter: tuple[Annotated[int, Field(ge=-70, le=70)], ...] = ()
+    """Further holidays, in days from Easter Sunday. Good Friday is -2."""
+    closed: tuple[Date, ...] = ()
+    """Further dates on which it is closed."""
+    open: tuple[Date, ...] = ()
+    """Dates on which it is open all the same."""
+
+    @field_validator("holidays")
+    @classmethod
+    def _known(cls, code: str) -> str:
+        try:
+            _holidays(code, 2020)
+        except NotImplementedError:
+            known = [*holidays.list_supported_financial(), *holidays.list_supported_countries()]
+            raise ValueError(
+                'should be a calendar of the package holidays, such as "SE", "GB-ENG" or "XECB", '
+                f'or "none" ({suggestion(code, known)})'
+            ) from None
+        return code
+
+    def business_days(self, start: pd.Timestamp, end: pd.Timestamp) -> pd.DatetimeIndex:
+        """The days from `start` to `end`, inclusive, on which the market is open."""
+        later = [_open_days(self, year) for year in range(start.year + 1, end.year + 1)]
+        days = pd.DatetimeIndex(_open_days(self, start.year).append(later))
+        return days[(days >= start) & (days <= end)]
+
+    def days_around(self, days: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        """The business days from well before the first of `days` to well after the last."""
+        margin = pd.Timedelta(days=45)
+        return self.business_days(days.min() - margin, days.max() + margin)
+
+    def without_month_ends(self, days: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        """Drop each month's last business day, and the business day on either side of it."""
+        if days.empty:
+            return days
+        around = self.days_around(days)
+        last = (around.month[:-1] != around.month[1:]).nonzero()[0]
+        last = last[last > 0]
+        return days[~days.isin(around[[*last - 1, *last, *last + 1]])]
+
+    def earlier(self, day: pd.Timestamp, count: int) -> pd.Timestamp:
+        """The day that is `count` business days before `day`."""
+        if count == 0:
+            return day
+        return self.business_days(day - pd.Timedelta(days=3 * count + 20), day)[-1 - count]
+
+
+def _holidays(code: str, year: int) -> list[datetime.date]:
+    if code == "none":
+        return []
+    name, _, part = code.partition("-")
+    if not name.isupper():  # the package would take any of its own attributes for a country
+        raise NotImplementedError(code)
+    if len(name) == 2:
+        return list(holidays.country_holidays(name, subdiv=part or None, years=year))
+    return list(holidays.financial_holidays(name, subdiv=part or None, years=year))
 
 
 @functools.cache
-def _year(year: int) -> pd.DatetimeIndex:
-    first, last = pd.Timestamp(year, 1, 1), pd.Timestamp(year, 12, 31)
-    closed = [day for rule in _RULES for day in rule.dates(first, last)]
-    days = pd.date_range(first, last, unit="ns")
-    return days[(days.day_of_week < 5) & ~days.isin(closed)]
-
-
-def business_days(start: pd.Timestamp, end: pd.Timestamp) -> pd.DatetimeIndex:
-    """The days from `start` to `end`, inclusive, on which the Federal Reserve is open."""
-    later = [_year(year) for year in range(start.year + 1, end.year + 1)]
-    days = pd.DatetimeIndex(_year(start.year).append(later))
-    return days[(days >= start) & (days <= end)]
-
-
-def without_month_ends(days: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    """Drop each month's last business day, and the business day on either side of it."""
-    if days.empty:
-        return days
-    margin = pd.Timedelta(days=45)
-    around = business_days(days.min() - margin, days.max() + margin)
-    last = (around.month[:-1] != around.month[1:]).nonzero()[0]
-    last = last[last > 0]
-    return days[~days.isin(around[[*last - 1, *last, *last + 1]])]
-
-
-def market_closed(days: pd.DatetimeIndex) -> np.ndarray:
-    """Which business days the bond market takes off: Good Friday, and a Friday before a holiday."""
-    good = holiday.GoodFriday.dates(days.min(), days.max()) if len(days) else []
-    eves = (days.day_of_week == 4) & days.strftime("%m-%d").isin(["06-18", "07-03", "12-24"])
-    return days.isin([*good, _MOURNING]) | eves
+def _open_days(calendar: Calendar, year: int) -> pd.DatetimeIndex:
+    closed = [*_holidays(calendar.holidays, year), *calendar.closed]
+    closed += [easter(year) + datetime.timedelta(days) for days in calendar.easter]
+    days = pd.date_range(pd.Timestamp(year, 1, 1), pd.Timestamp(year, 12, 31), unit="ns")
+    weekend = days.day_of_week.isin([WEEKDAYS.index(name) for name in calendar.weekend])
+    shut = weekend | days.isin(pd.DatetimeIndex(closed))
+    return days[~shut | days.isin(pd.DatetimeIndex(calendar.open))]

@@ -30,6 +30,7 @@ _YEAR_FIRST = re.compile(
 )
 _YEAR_LAST = re.compile(rf"(\d\d?)([-/.]) ?(\d\d?)[-/.] ?(\d{{4}}|\d\d){_CLOCK}", re.I)
 _QUARTER = re.compile(r"(?P<y>\d{4})[-:/ ]?Q(?P<q>[1-4])|Q(?P<q2>[1-4])[-/ ]?(?P<y2>\d{4})", re.I)
+_WEEK = re.compile(r"(\d{4})-?W(\d\d?)", re.I)
 _MONTH = re.compile(r"(\d{4})(?:(?:[-/]|M)(\d\d?)|(\d\d))?", re.I)
 _NAMED_MONTH = re.compile(r"([a-z]{3,9})[-. ]+(\d{4}|\d\d)", re.I)
 _EXCEL_EPOCH = datetime.date(1899, 12, 30)
@@ -87,7 +88,7 @@ def numbers(cells: Sequence[str], decimal: str | None) -> Floats:
 
 
 def dates(cells: Sequence[str], day_first: bool | None) -> pd.DatetimeIndex:
-    """Read days, months, quarters or years. A period is dated by its first day."""
+    """Read days, weeks, months, quarters or years. A period is dated by its first day."""
     cells = [unicodedata.normalize("NFKC", cell).strip("'=\"") for cell in cells]
     if day_first is None:
         day_first = _day_comes_first(cells)
@@ -101,6 +102,11 @@ def dates(cells: Sequence[str], day_first: bool | None) -> pd.DatetimeIndex:
             raise CellError(position, "is not a date. Write it like 2021-03-29") from None
         days.append(day)
     return pd.DatetimeIndex(days).as_unit("ns")
+
+
+def is_week(cell: str) -> bool:
+    """Whether a cell names an ISO week, as 2026-W36 does."""
+    return bool(_WEEK.fullmatch(unicodedata.normalize("NFKC", cell).strip("'=\"")))
 
 
 def looks_like_date(cell: str) -> bool:
@@ -142,6 +148,8 @@ def _date(cell: str, day_first: bool) -> datetime.date:
     if match := _QUARTER.fullmatch(cell):
         quarter = int(match["q"] or match["q2"])
         return datetime.date(int(match["y"] or match["y2"]), 3 * quarter - 2, 1)
+    if match := _WEEK.fullmatch(cell):
+        return datetime.date.fromisocalendar(int(match[1]), int(match[2]), 1)
     if match := _MONTH.fullmatch(cell):
         return datetime.date(int(match[1]), int(match[2] or match[3] or 1), 1)
     if re.fullmatch(r"[1-7]\d{4}([.,]\d+)?", cell):

@@ -6,6 +6,7 @@ import gzip
 import io
 import lzma
 import re
+import warnings
 import zipfile
 import zlib
 from collections import Counter
@@ -24,11 +25,13 @@ _DELIMITERS = "\t;|,"
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
 
 
-def read_rows(path: Path, content: bytes, code_page: str | None) -> tuple[Rows, bool]:
+def read_rows(
+    path: Path, content: bytes, code_page: str | None, sheet: str | None = None
+) -> tuple[Rows, bool]:
     """The rows that are not blank, and whether numbers were stored as numbers, not as text."""
     try:
         content = _unpack(path, content)
-        frame = _binary_table(path, content)
+        frame = _binary_table(path, content, sheet)
     except InputError:
         raise
     except DAMAGED:
@@ -64,10 +67,14 @@ def only_member(path: Path, archive: zipfile.ZipFile) -> str | None:
     return tables[0]
 
 
-def _binary_table(path: Path, content: bytes) -> pd.DataFrame | None:
+def _binary_table(path: Path, content: bytes, sheet: str | None) -> pd.DataFrame | None:
     """A workbook, Parquet or Stata file with its header as a row; None for text."""
     if content.startswith(b"PK\x03\x04"):
-        sheets = pd.read_excel(io.BytesIO(content), sheet_name=None, header=None, dtype=object)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="openpyxl")  # of styles, which are not read
+            sheets = pd.read_excel(io.BytesIO(content), sheet_name=None, header=None, dtype=object)
+        if sheet in sheets:
+            return sheets[sheet]
         tables = {n: s for n, s in sheets.items() if len(s) > 1 and n.upper() != "README"}
         if len(tables) > 1:
             raise InputError(

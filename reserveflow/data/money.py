@@ -2,8 +2,9 @@
 
 import pandas as pd
 
-from .folder import FIRST_INTEREST, Folder
+from .folder import Folder
 
+_FIRST_INTEREST = pd.Timestamp("2008-10-01")  # the month when reserves began to earn interest
 _NO_REQUIREMENTS = pd.Timestamp("2020-04-01")  # the first whole month without them
 _NEW_M1 = pd.Timestamp("2020-05-01")  # from here M1 includes savings deposits
 
@@ -16,9 +17,9 @@ def money_panel(folder: Folder, checkable: bool) -> pd.DataFrame:
     """Amounts in $bn and rates in percent. With `checkable`, deposits keep their old definition."""
     names = {"currency": "CURRSL", "deposits": "TCDSL", "required": "REQRESNS", "m1": "M1SL",
              "base": "BOGMBASE", "excess": "EXCSRESNS"}  # fmt: skip
-    series = {key: _months(folder.dollars(name)) for key, name in names.items()}
+    series = {key: _months(folder.amount(name)) for key, name in names.items()}
     if folder.file("TOTRESNS"):
-        series["total"] = _months(folder.dollars("TOTRESNS"))
+        series["total"] = _months(folder.amount("TOTRESNS"))
     panel = pd.DataFrame(series)
     panel.loc[_NO_REQUIREMENTS:, "required"] = 0.0
     if "total" in panel:
@@ -32,7 +33,7 @@ def money_panel(folder: Folder, checkable: bool) -> pd.DataFrame:
         paid = [folder.rate(name) for name in ("IOER", "IORB") if folder.file(name)]
         panel["loan_rate"] = _months(folder.rate("MPRIME"))
         panel["reserve_rate"] = _months(pd.concat(paid).sort_index()) if paid else float("nan")
-        panel.loc[panel.index < FIRST_INTEREST, "reserve_rate"] = 0.0
+        panel.loc[panel.index < _FIRST_INTEREST, "reserve_rate"] = 0.0
     return panel
 
 

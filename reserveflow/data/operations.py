@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from .calendar import business_days
 from .cells import MISSING
 from .folder import Folder
+from .market import read_market
 from .table import Table, plain
 
 # Whether each type is outright, and whether it drains (-1) whatever the sign of its amount.
@@ -29,7 +29,9 @@ TABLE_1 = {  # the intercept, and the coefficients on need, deficiency and the r
 
 def next_business_day(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
     """When an overnight operation matures."""
-    days = business_days(dates.min(), dates.max() + pd.Timedelta(days=10))
+    days = read_market("us").calendar.business_days(
+        dates.min(), dates.max() + pd.Timedelta(days=10)
+    )
     return days[days.searchsorted(dates, side="right")]
 
 
@@ -72,10 +74,10 @@ def public_operations(
     Today's rate is an outcome of the operation, so the gap is the last business day's, in points.
     The Treasury's balance is weekly: its change is the last one published, in $bn.
     """
-    repos, rate, target = folder.dollars("RPONTTLD"), folder.rate("DFF"), folder.rate("DFEDTAR")
+    repos, rate, target = folder.amount("RPONTTLD"), folder.rate("DFF"), folder.rate("DFEDTAR")
     needed = [repos, rate, target]
     if "treasury_change" in names:
-        change = folder.dollars("WDTGAL").diff().dropna()
+        change = folder.amount("WDTGAL").diff().dropna()
         needed.append(change.set_axis(change.index + pd.Timedelta(days=2)))
     late, early = max(needed, key=lambda s: s.index[0]), min(needed, key=lambda s: s.index[-1])
     first, last = pd.Timestamp(start or late.index[0]), pd.Timestamp(end or early.index[-1])
@@ -89,7 +91,7 @@ def public_operations(
                 f"{series.name}: the series runs from {series.index[0]:%Y-%m-%d} to "
                 f"{series.index[-1]:%Y-%m-%d}. Keep data.start and data.end inside that span."
             )
-    around = business_days(first - week, last + week)
+    around = read_market("us").calendar.business_days(first - week, last + week)
     following = next_business_day(around)
     frame = pd.DataFrame(
         {
@@ -114,7 +116,7 @@ def simulate_desk(seed: int) -> pd.DataFrame:
     """
     rng, parts = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2**32,))), []
     for span, (intercept, *slopes) in TABLE_1.items():
-        days = business_days(*map(pd.Timestamp, span))
+        days = read_market("us").calendar.business_days(*map(pd.Timestamp, span))
         x = rng.normal([-100, 0, -0.03], [400, 3000, 0.2], (len(days), 3))
         latent = intercept + x @ slopes + rng.normal(0, 170, len(days))
         values = np.column_stack([np.maximum(latent, 0), x])

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..kernels.jit import Floats
-from .calendar import business_days, without_month_ends
+from .market import read_market
 
 
 def _autoregression(persistence: float, shocks: Floats) -> Floats:
@@ -24,7 +24,9 @@ def simulate_market(seed: int, days: int = 1600) -> pd.DataFrame:
     """Columns reserves, spread (rounded to 1 bp) and true_elasticity, on made-up dates."""
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2**32,)))
     start = pd.Timestamp("2001-01-01")
-    dates = without_month_ends(business_days(start, start + pd.Timedelta(days=2 * days + 10)))
+    calendar = read_market().calendar
+    dates = calendar.business_days(start, start + pd.Timedelta(days=2 * days + 10))
+    dates = calendar.without_month_ends(dates)
     phase = np.linspace(0, 1, days)
     programme = np.interp(phase, [0, 0.2, 0.45, 0.65, 0.9, 1], [9, 9, 18, 18, 9.5, 9.5])
     supply = _autoregression(0.92, rng.normal(0, 0.2, days))

@@ -10,7 +10,13 @@ from pathlib import Path
 from typing import Any, Literal
 
 import pandas as pd
-from pydantic import Field, SerializerFunctionWrapHandler, field_validator, model_serializer
+from pydantic import (
+    Field,
+    SerializationInfo,
+    SerializerFunctionWrapHandler,
+    field_validator,
+    model_serializer,
+)
 
 from ..errors import InputError
 from ..kernels.jit import Floats
@@ -21,7 +27,7 @@ from .formats import Rows, read_rows
 
 _DATE_NAMES = (
     "date", "observation date", "record date", "effective date", "time period", "quarter", "month",
-    "time", "period", "day", "datetime", "timestamp", "year",
+    "time", "period", "day", "datetime", "timestamp", "year", "reference date", "date changed",
 )  # fmt: skip
 
 
@@ -45,7 +51,7 @@ class Spelling(Settings):
         return name
 
     @model_serializer(mode="wrap")
-    def _dump(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+    def _dump(self, dump: SerializerFunctionWrapHandler, info: SerializationInfo) -> dict[str, Any]:
         """Stores of release 0.1 know their jobs by a digest of keys that has no code_page."""
         return {key: value for key, value in dump(self).items() if key != "code_page" or value}
 
@@ -178,10 +184,12 @@ def too_wide(path: Path, line: int, row: list[str], header: list[str]) -> InputE
     )
 
 
-def read_table(path: Path, spelling: Spelling, expected: Sequence[str] = ()) -> Table:
+def read_table(
+    path: Path, spelling: Spelling, expected: Sequence[str] = (), sheet: str | None = None
+) -> Table:
     """Read a table, less its titles, comments and footnotes. `expected` helps find the header."""
     content = read_bytes(path)
-    rows, typed = read_rows(path, content, spelling.code_page)
+    rows, typed = read_rows(path, content, spelling.code_page, sheet)
     start = _header_position(rows, expected)
     if start is None or start == len(rows) - 1:
         raise no_rows(path)

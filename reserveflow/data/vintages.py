@@ -11,9 +11,11 @@ import pandas as pd
 from pydantic import Field
 
 from ..schema import Settings, Whole
-from .calendar import business_days
-from .reserves import Sources, build_panel
+from .calendar import Calendar
+from .reserves import build_panel
+from .sources import Balance, Input, Sources
 
+REVISIONS = "Revisions to bank assets and GDP are not undone: each origin sees today's values."
 _Delay = Annotated[Whole, Field(le=100)]
 
 
@@ -21,24 +23,23 @@ class PublicationLags(Settings):
     """Business days from the date of an observation until it is known."""
 
     reserves: _Delay = 0
-    """For reserves. The Wednesday level is published after 1."""
+    """For reserves. In the US the Wednesday level is published after 1."""
     size: _Delay = 0
-    """For bank assets (published after 7), or from the end of a quarter for GDP (about 20)."""
+    """For bank assets (in the US, after 7), or from the end of a quarter for GDP (about 20)."""
     rates: _Delay = 0
     """For market rates, which are published after 1."""
     balances: _Delay = 0
-    """For the Treasury's account and reverse repos. The account is published after 1."""
+    """For the daily factors. In the US the Treasury's account is published after 1."""
 
 
-def _known_through(origin: pd.Timestamp, lag: int) -> pd.Timestamp:
-    return (
-        business_days(origin - pd.Timedelta(days=2 * lag + 10), origin)[-1 - lag] if lag else origin
-    )
+def known_on(one: Input, day: pd.Timestamp) -> Input:
+    """A series without the values whose period ends after `day`."""
+    return dataclasses.replace(one, values=one.values[one.complete <= day])
 
 
 @dataclass(frozen=True)
 class PublicVintages:
-    """Cuts every series before building the panel, so nothing leans on a later Wednesday."""
+    """Cuts every series before building the panel, so nothing leans on a later publication."""
 
     sources: Sources
     first: pd.Timestamp
@@ -46,31 +47,37 @@ class PublicVintages:
     lags: PublicationLags
 
     def __call__(self, origin: pd.Timestamp) -> pd.DataFrame:
-        sources, lags = self.sources, self.lags
+        return build_panel(self.known(origin), self.first, origin, self.drop_month_ends)
 
-        def cut(series: pd.Series | None, lag: int) -> pd.Series | None:
-            return None if series is None else series.loc[: _known_through(origin, lag)]
+    def known(self, origin: pd.Timestamp) -> Sources:
+        """The series as they stood on a date."""
+        sources = self.sources
+        calendar = sources.market.calendar
 
-        complete = (
-            sources.size.index + pd.offsets.QuarterEnd(0)
-            if sources.quarterly
-            else sources.size.index
-        )
-        treasury = cut(sources.treasury, lags.balances)
-        if treasury is not None:
-            early = treasury.index <= _known_through(origin, lags.balances + 1)
-            treasury = treasury[early | ~treasury.index.isin(sources.treasury_late)]
-        known = dataclasses.replace(
+        def cut(one: Input, lag: int) -> Input:
+            return known_on(one, calendar.earlier(origin, lag))
+
+        size = sources.size
+        if isinstance(size, Input):
+            size = cut(size, self.lags.size)
+        control = sources.control
+        if control is not None:
+            control = cut(control, self.lags.rates)
+        return dataclasses.replace(
             sources,
-            reserves=cut(sources.reserves, lags.reserves),
-            size=sources.size[complete <= _known_through(origin, lags.size)],
-            funds_rate=cut(sources.funds_rate, lags.rates),
-            control=cut(sources.control, lags.rates),
+            reserves=cut(sources.reserves, self.lags.reserves),
+            size=size,
+            rate=cut(sources.rate, self.lags.rates),
+            control=control,
             reserve_rate=cut(sources.reserve_rate, 0),
-            treasury=treasury,
-            reverse_repos=cut(sources.reverse_repos, lags.balances),
+            balances=tuple(self._balance(one, origin) for one in sources.balances),
         )
-        return build_panel(known, self.first, origin, self.drop_month_ends)
+
+    def _balance(self, balance: Balance, origin: pd.Timestamp) -> Balance:
+        calendar = self.sources.market.calendar
+        values = balance.values.loc[: calendar.earlier(origin, self.lags.balances)]
+        older = values.index <= calendar.earlier(origin, self.lags.balances + 1)
+        return dataclasses.replace(balance, values=values[older | ~values.index.isin(balance.late)])
 
 
 @dataclass(frozen=True)
@@ -79,10 +86,11 @@ class TableVintages:
 
     panel: pd.DataFrame
     lags: PublicationLags
+    calendar: Calendar
 
     def __call__(self, origin: pd.Timestamp) -> pd.DataFrame:
         panel = self.panel.loc[:origin].copy()
         for name in panel.columns.intersection(["reserves", "control", "spread"]):
             lag = self.lags.reserves if name == "reserves" else self.lags.rates
-            panel[name] = panel[name].where(panel.index <= _known_through(origin, lag))
+            panel[name] = panel[name].where(panel.index <= self.calendar.earlier(origin, lag))
         return panel

@@ -16,8 +16,8 @@ from distributed import Client
 
 from ..errors import InputError, blaming
 from ..schema import validate
+from ..text import read_toml
 from .backends import ClusterSettings
-from .jobfile import read_toml
 
 # There is no dashboard to show a profile on, and taking one slows the workers.
 _LEAN = {

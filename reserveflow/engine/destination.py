@@ -19,6 +19,7 @@ from .checkpoints import Checkpoints
 from .folders import Folder, LocalFolder, locate
 from .jobfile import flatten
 from .study import Study
+from .versions import SAME_CHAINS
 
 
 class Destination:
@@ -34,6 +35,8 @@ class Destination:
         folder.recover()
         partial.recover()
         held = _held(folder)
+        if held is not None and held["kind"] == attributes["kind"]:
+            held["job"] = json.dumps(study.kind.recorded_job(held))
         self.updating = self.lengthening = False
         if held is not None and not overwrite and (difference := _difference(held, attributes)):
             if held["complete"]:
@@ -113,17 +116,12 @@ def _held(folder: Folder) -> dict[str, Any] | None:
 
 
 def _only_longer(held: dict[str, Any], wanted: dict[str, Any], key: str | None) -> bool:
-    """Whether a job differs only in a larger value of the key, on the same data and release."""
+    """Whether a job differs only in a larger value of the key, on the same data and sampler."""
     changed = _changed_keys(held, wanted)
-    old, new = (
-        (side["inputs"], json.loads(side["versions"])["reserveflow"]) for side in (held, wanted)
-    )
-    if (
-        key is None
-        or set(changed) != {key}
-        or old != new
-        or key in json.loads(held["job"]).get("sweep", ())
-    ):
+    if key is None or set(changed) != {key} or key in json.loads(held["job"]).get("sweep", ()):
+        return False
+    old, new = (json.loads(side["versions"])["reserveflow"] for side in (held, wanted))
+    if json.loads(held["inputs"]) != json.loads(wanted["inputs"]) or old not in (new, *SAME_CHAINS):
         return False
     return bool(changed[key][1] > changed[key][0])
 

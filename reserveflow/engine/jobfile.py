@@ -1,4 +1,4 @@
-"""Job files: reading them, changing keys from the command line, and writing a commented one."""
+"""Job files: changing keys from the command line, and writing a commented one."""
 
 import copy
 import datetime
@@ -7,29 +7,10 @@ import re
 import textwrap
 import tomllib
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
 from ..schema import Settings, group_of
-from ..text import decode, read_bytes
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    """Read a TOML file in any encoding and with any line endings."""
-    text = re.sub(r"\r\n?", "\n", decode(read_bytes(path))).lstrip("\ufeff").rstrip("\x1a")
-    try:
-        return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        line = re.search(r"line (\d+)", str(error))
-        source = text.split("\n")[int(line[1]) - 1] if line else ""
-        if re.search("[\u201c\u201d\u2018\u2019]", source):
-            remedy = "Replace the curly quotation marks with straight ones."
-        elif "\\" in source:
-            remedy = "Write paths with forward slashes, or in single quotes."
-        else:
-            remedy = 'Write each key once, as key = "text", key = 5 or key = 2021-03-29.'
-        raise InputError(f"{path}: this is not valid TOML: {error}. {remedy}") from None
 
 
 def parse_assignment(assignment: str) -> tuple[str, Any]:

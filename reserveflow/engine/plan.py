@@ -1,5 +1,6 @@
 """What a kind of job tells the engine: its keys, its tasks, and how results form a dataset."""
 
+import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -19,6 +20,7 @@ from pydantic import (
 
 from ..schema import Settings, Whole
 from .folders import is_url, locate
+from .jobfile import with_keys
 
 Arrays: TypeAlias = dict[str, NDArray[Any]]
 
@@ -105,6 +107,9 @@ class Kind(Generic[_Job]):
     part. Such a key takes any number between two that it takes.
 
     A finished store of a kind with a `length_key` is continued when only that key has grown.
+
+    `inherited(job)` gives, for a job as a store records it, the keys that a later job on that store
+    takes over unless it sets them. So a default can change without stranding earlier stores.
     """
 
     schema: type[_Job]
@@ -114,6 +119,12 @@ class Kind(Generic[_Job]):
     plan_grid: Callable[[_Job, Mapping[str, Sequence[float]]], Plan] | None = None
     grid_keys: Sequence[str] = ()
     length_key: str | None = None
+    inherited: Callable[[Mapping[str, Any]], Mapping[str, Any]] = lambda job: {}
+
+    def recorded_job(self, attributes: Mapping[str, Any]) -> dict[str, Any]:
+        """The job of a store, with any keys that the release that made it took for granted."""
+        job = json.loads(attributes["job"])
+        return with_keys(job, self.inherited(job))
 
 
 def assemble_each(plans: Sequence[Plan], outputs: Sequence[Iterable[Arrays]]) -> list[xr.DataTree]:

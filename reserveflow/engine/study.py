@@ -9,7 +9,7 @@ from contextvars import ContextVar, copy_context
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar, get_args, get_origin
 
 import psutil
 import xarray as xr
@@ -88,7 +88,9 @@ class Study:
         """A name for the store of a job that has no file. An update keeps the name."""
         digest = self.digest
         if self.kind.update is not None:
-            keys = flatten(self.jobs[0].model_dump()).items()
+            job = self.jobs[0].model_dump()
+            inherited = self.kind.inherited(job)
+            keys = [(k, v) for k, v in flatten(job).items() if k not in inherited]
             lasting = [
                 (k, v) for k, v in keys if k not in self.kind.may_change or isinstance(v, Path)
             ]
@@ -175,11 +177,11 @@ def prepare(
     Paths in the job are relative to its file `source`. Those in `changes`, which come from the
     command line, are relative to the working folder. A changed key is no longer swept.
     """
-    paths = {key for key, field in keys(kind.schema) if "Path" in str(field.annotation)}
-    changes = {
-        k: str(Path(str(v)).expanduser().absolute()) if k in paths and not is_url(v) else v
-        for k, v in changes.items()
-    }
+    fields = dict(keys(kind.schema))
+    changes = dict(changes)
+    for key, value in changes.items():
+        if key in fields and _is_path(fields[key].annotation, value):
+            changes[key] = str(Path(str(value)).expanduser().absolute())
     base = Path() if source is None else source.parent
     with blaming(source):
         values = with_keys(values, changes)
@@ -201,6 +203,13 @@ def prepare(
         size += plans[-1].size
         _check_memory(size * len(jobs) // len(plans), source)
     return Study(kind, axes, jobs, plans, swept)
+
+
+def _is_path(annotation: Any, value: Any) -> bool:
+    """Whether a key takes paths, and this value is not a URL or one of the key's own words."""
+    choices = [one for one in get_args(annotation) if get_origin(one) is Literal]
+    words = [word for one in choices for word in get_args(one)]
+    return "Path" in str(annotation) and value not in words and not is_url(value)
 
 
 def _check_memory(size: int, source: Path | None) -> None:

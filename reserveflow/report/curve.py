@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from . import about, style
-from .findings import Block, Report, Table, Text, band, formatted, present
+from .findings import Block, Report, Table, Text, band, formatted, money, present, subject
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,8 +33,13 @@ def _findings(results: xr.DataTree) -> list[Block]:
         f"(90% band {limits})"
     )
     if summary["threshold_dollars"].notnull().all():
-        threshold |= columns("threshold_dollars", "$bn", ",.0f")
-        sentence += f", or ${threshold['$bn'][-1]}bn"
+        amounts = summary["threshold_dollars"]
+        unit = amounts.attrs["units"]
+        threshold[unit] = formatted(amounts, ",.0f")
+        threshold[f"90% band ({unit})"] = band(
+            summary["threshold_dollars_band"], 0.05, 0.95, ",.0f"
+        )
+        sentence += f", or {money(float(amounts[-1]), unit)}"
     shifts = columns("vertical_shift", "Floor, bp", ".1f") | columns(
         "horizontal_shift", "Right, pp", ".1f"
     )
@@ -48,6 +53,7 @@ def _findings(results: xr.DataTree) -> list[Block]:
     objective = present(results["diagnostics"].dataset["objective"])
     agreeing = int((objective <= objective.min() * (1 + 1e-6)).sum())
     blocks: list[Block] = [
+        subject(results),
         Text(f"{sentence}.", "finding"),
         Table("The threshold from ample to scarce", {"Period": periods} | threshold),
         Table("Shifts of the curve", {"Period": periods} | shifts),
@@ -100,7 +106,7 @@ def _figure(results: xr.DataTree) -> "Figure":
         axes[0].plot(edge, y[-1], "D", color=colour, mec="black")
     title = "Mean forecasts, each period's curve, and its threshold from ample to scarce (diamond)"
     style.label(axes[0], title, "spread, bp")
-    axes[0].set_xlabel(f"reserves, {summary['threshold'].attrs['units']}")
+    axes[0].set_xlabel(f"reserves, {summary['threshold'].attrs['units']}", parse_math=False)
     axes[0].legend(frameon=False)
     paths = (
         ("vertical", "Lower asymptote", "bp"),

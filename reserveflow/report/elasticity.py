@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import xarray as xr
 
 from . import about, style
-from .findings import Block, Report, Table, Text, band, formatted, text_of
+from .findings import Block, Report, Table, Text, band, formatted, subject, text_of, title_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -53,7 +53,7 @@ def _findings(results: xr.DataTree) -> list[Block]:
     }
     share = results["observed_data/reserves"].attrs["units"]
     title = f"Slope by year, in bp per percentage point of reserves ({share})"
-    blocks: list[Block] = [latest_reading(summary, "time"), Table(title, columns)]
+    blocks: list[Block] = [subject(results), latest_reading(summary, "time"), Table(title, columns)]
     if truth is not None:
         low, high = (summary["elasticity"].sel(quantile=end) for end in (0.025, 0.975))
         share = float(((low <= truth) & (truth <= high)).mean())
@@ -63,7 +63,9 @@ def _findings(results: xr.DataTree) -> list[Block]:
 
 def _figure(results: xr.DataTree) -> "Figure":
     summary = results["summary"].dataset
-    figure, axes = style.panels(results, "Elasticity of the federal funds rate to reserves", 3)
+    figure, axes = style.panels(
+        results, f"Elasticity of the {title_of(results, 'rate')} to reserves", 3
+    )
     titles = {
         "numerator": ("(a) Response of the spread to a forecast error in reserves", "bp per point"),
         "denominator": ("(b) Response of reserves to the same error", "points per point"),
@@ -84,8 +86,6 @@ REPORT = Report(
     _findings,
     {"elasticity": _figure},
     limits=(
-        "Public reserves are weekly and the funds rate is rounded, so bands are wider than the "
-        "paper's.",
         "A wide band reads as abundant: look at the probability too.",
         "The slope moves smoothly by assumption, so it understates fast changes.",
     ),

@@ -23,7 +23,7 @@ class Text:
     """A paragraph. It is never markup."""
 
     text: str
-    role: Literal["heading", "finding", "note", "warning"] = "note"
+    role: Literal["heading", "subject", "finding", "note", "warning"] = "note"
 
 
 @dataclass(frozen=True)
@@ -56,6 +56,29 @@ class Report:
 def job_of(results: xr.DataTree) -> dict[str, Any]:
     """The job that made a store, with all its defaults."""
     return json.loads(results.attrs["job"])
+
+
+def title_of(results: xr.DataTree, name: str) -> str:
+    """The "rate", the "reserve_rate" or the "market" in words. Release 0.2 did not record them."""
+    if "conventions" not in results:
+        return {"rate": "overnight rate", "reserve_rate": "rate on reserves", "market": ""}[name]
+    return str(
+        results["conventions"]["market_name" if name == "market" else f"{name}_title"].item()
+    )
+
+
+def subject(results: xr.DataTree) -> Text:
+    """Which spread a result explains, and where."""
+    words = f"the {title_of(results, 'rate')} less the {title_of(results, 'reserve_rate')}"
+    market = title_of(results, "market")
+    return Text(
+        f"{market}: the spread is {words}." if market else f"The spread is {words}.", "subject"
+    )
+
+
+def money(amount: float, unit: str, style: str = ",.0f") -> str:
+    """An amount in a unit that ends in bn, with the currency in front of it."""
+    return f"{unit.removesuffix('bn')}{amount:{style}}bn"
 
 
 def text_of(label: object) -> str:

@@ -6,7 +6,19 @@ import xarray as xr
 
 from . import about, style
 from .elasticity import latest_reading
-from .findings import Block, Report, Table, Text, band, formatted, present, text_of
+from .findings import (
+    Block,
+    Report,
+    Table,
+    Text,
+    band,
+    formatted,
+    money,
+    present,
+    subject,
+    text_of,
+    title_of,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -17,14 +29,19 @@ def _summary(results: xr.DataTree) -> xr.Dataset:
     return summary.sel(change=present(summary["reserves"])["change"])
 
 
+def _unit(summary: xr.Dataset) -> str:
+    return summary["reserves"].attrs["units"]
+
+
 def _gap(distance: xr.DataArray) -> str:
-    return f"${abs(float(distance)):,.0f}bn {'above' if distance >= 0 else 'below'}"
+    amount = money(abs(float(distance)), distance.attrs["units"])
+    return f"{amount} {'above' if distance >= 0 else 'below'}"
 
 
 def _distance(point: xr.Dataset) -> str:
     low, high = formatted(point["distance_band"].sel(quantile=[0.05, 0.95]), "+z,.0f")
     words = (
-        f"${float(point['reserves']):,.0f}bn, which is {_gap(point['distance'])} "
+        f"{money(float(point['reserves']), _unit(point))}, which is {_gap(point['distance'])} "
         f"the threshold from ample to scarce (90% band {low} to {high})"
     )
     if "other_distance" not in point:
@@ -34,10 +51,11 @@ def _distance(point: xr.Dataset) -> str:
     return words if agree else f"{words}, so the data do not settle which side they are on"
 
 
-def _scenario(point: xr.Dataset) -> Text:
+def _scenario(point: xr.Dataset, rate: str) -> Text:
     change, now, then = (float(point[n]) for n in ("change", "spread_change", "spread_change_then"))
-    words = f"If reserves {'rise' if change > 0 else 'fall'} by ${abs(change):,g}bn they are "
-    words += f"{_distance(point)}. The funds rate moves by "
+    amount = money(abs(change), _unit(point), ",g")
+    words = f"If reserves {'rise' if change > 0 else 'fall'} by {amount} "
+    words += f"they are {_distance(point)}. The {rate} moves by "
     if abs(then - now) > 0.05:
         words += f"between {now:+z.1f} bp (the latest curve) and {then:+z.1f} bp (the threshold's)."
     else:
@@ -46,7 +64,7 @@ def _scenario(point: xr.Dataset) -> Text:
         lending, deposits = (float(point[f"{name}_change"]) for name in ("lending", "deposits"))
         words += (
             f" Banks' lending changes by {lending:+z,.1f} and their deposits by "
-            f"{deposits:+z,.1f}, in $bn."
+            f"{deposits:+z,.1f}, in {_unit(point)}."
         )
     outside = " This is an EXTRAPOLATION: the curve's data do not reach that level."
     return Text(words + outside * bool(point["extrapolated"]), "finding")
@@ -54,14 +72,14 @@ def _scenario(point: xr.Dataset) -> Text:
 
 def _levels(summary: xr.Dataset, prefix: str, whose: str) -> Table:
     columns = {
-        "Change, $bn": formatted(summary["change"], "+z,g"),
+        f"Change, {_unit(summary)}": formatted(summary["change"], "+z,g"),
         "Reserves": formatted(summary["reserves"], ",.0f"),
         "Above the threshold": formatted(summary[f"{prefix}distance"], "z,.0f"),
         "90% band": band(summary[f"{prefix}distance_band"], 0.05, 0.95, "z,.0f"),
         "Resamples below it": formatted(summary[f"{prefix}probability_scarce"], ".0%"),
     }
     period = summary[f"{prefix}threshold_period"].item()
-    return Table(f"Reserves and {whose} threshold of {period}, in $bn", columns)
+    return Table(f"Reserves and {whose} threshold of {period}, in {_unit(summary)}", columns)
 
 
 def _findings(results: xr.DataTree) -> list[Block]:
@@ -75,15 +93,20 @@ def _findings(results: xr.DataTree) -> list[Block]:
     )
     flags = [note for note in results.attrs["notes"] if note.startswith("EXTRAPOLATION")]
     blocks: list[Block] = [
+        subject(results),
         latest_reading(summary, "origin"),
         Text(f"On {day} reserves were {_distance(today)}.", "finding"),
         *(Text(words, "finding") for words in (fit, *flags)),
-        *(_scenario(summary.sel(change=move)) for move in summary["change"].to_numpy() if move),
+        *(
+            _scenario(summary.sel(change=move), title_of(results, "rate"))
+            for move in summary["change"].to_numpy()
+            if move
+        ),
         _levels(summary, "", "the"),
     ]
     if "other_distance" in summary:
         blocks.append(_levels(summary, "other_", "the other fit's"))
-    changes = {"Change, $bn": formatted(summary["change"], "+z,g")}
+    changes = {f"Change, {_unit(summary)}": formatted(summary["change"], "+z,g")}
     spreads = changes | {
         "Spread": formatted(summary["spread"], "z.1f"),
         "90% band": band(summary["spread_band"], 0.05, 0.95, "z.1f"),
@@ -96,7 +119,7 @@ def _findings(results: xr.DataTree) -> list[Block]:
             "no" if outside else "yes" for outside in summary["extrapolated"].to_numpy()
         ],
     }
-    blocks.append(Table("The funds rate less the rate on reserves, in bp", spreads))
+    blocks.append(Table("The spread, in bp", spreads))
     if "lending_change" in summary:
         effects = dict(changes)
         for name in ("lending", "deposits"):
@@ -105,7 +128,7 @@ def _findings(results: xr.DataTree) -> list[Block]:
                 effects[f"90% for {name}"] = band(
                     summary[f"{name}_change_band"], 0.05, 0.95, "z,.1f"
                 )
-        blocks.append(Table("Banks' response, in $bn", effects))
+        blocks.append(Table(f"Banks' response, in {_unit(summary)}", effects))
     return blocks
 
 
@@ -151,7 +174,8 @@ def _figure(results: xr.DataTree) -> "Figure":
     style.label(
         panel, "The latest demand curve, at today's size of the banking system", "spread, bp"
     )
-    panel.set(xlabel="reserves, $bn", xlim=curve["reserves"].to_numpy()[[0, -1]])
+    panel.set_xlabel(f"reserves, {_unit(summary)}", parse_math=False)
+    panel.set_xlim(*curve["reserves"].to_numpy()[[0, -1]])
     panel.legend(frameon=False)
     reserves = present(results["observed_data"].dataset["reserves"])
     history.plot(reserves["time"], reserves, color=style.BLUE, lw=1)

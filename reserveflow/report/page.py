@@ -153,7 +153,11 @@ class Page:
                 "warning",
             )
         for point in self._points:
-            leading = [block for block in point.findings if getattr(block, "role", "") == "finding"]
+            leading = [
+                block
+                for block in point.findings
+                if getattr(block, "role", "") in ("subject", "finding")
+            ]
             yield from map(_block, point.heading + leading)
             yield from map(_image, point.figures.values())
             yield from (_block(block) for block in point.findings if block not in leading)

@@ -7,7 +7,18 @@ import xarray as xr
 
 from . import about, style
 from .elasticity import latest_reading
-from .findings import Block, Report, Table, Text, band, formatted, present, text_of
+from .findings import (
+    Block,
+    Report,
+    Table,
+    Text,
+    band,
+    formatted,
+    present,
+    subject,
+    text_of,
+    title_of,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,6 +52,7 @@ def _findings(results: xr.DataTree) -> list[Block]:
         "Reading": list(recent["reading"].to_numpy()),
     }
     blocks: list[Block] = [
+        subject(results),
         latest_reading(summary, "origin"),
         Table("The last origins, in bp per point", columns),
     ]
@@ -77,7 +89,8 @@ def _findings(results: xr.DataTree) -> list[Block]:
 
 def _elasticity(results: xr.DataTree) -> "Figure":
     summary = results["summary"].dataset
-    figure, (top, bottom) = style.panels(results, "The elasticity in real time", 2)
+    title = f"Elasticity of the {title_of(results, 'rate')}, in real time"
+    figure, (top, bottom) = style.panels(results, title, 2)
     style.fan(top, summary["elasticity"])
     top.axhline(0, color=style.GREY, lw=0.8)
     style.label(top, "Slope of the curve, from data up to each date", "bp per percentage point")

@@ -20,7 +20,7 @@ def panels(
 
     figure = Canvas(figsize=(max(9, 3.6 * columns), 1 + 2.5 * rows), layout="constrained")
     marked = f"{title} (SIMULATED DATA)" if results.attrs.get("simulated") else title
-    figure.suptitle(marked, fontweight="bold")
+    figure.suptitle(marked, fontweight="bold", parse_math=False)
     axes = list(figure.subplots(rows, columns, sharex=share_x, squeeze=False).ravel())
     for panel in axes:
         panel.spines[["top", "right"]].set_visible(False)

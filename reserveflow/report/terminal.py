@@ -10,7 +10,13 @@ from rich.text import Text as RichText
 
 from .findings import Block, Table
 
-_STYLES = {"heading": "bold underline", "finding": "bold", "note": "", "warning": "bold yellow"}
+_STYLES = {
+    "heading": "bold underline",
+    "subject": "",
+    "finding": "bold",
+    "note": "",
+    "warning": "bold yellow",
+}
 
 
 def _literal(text: str, style: str = "") -> RichText:

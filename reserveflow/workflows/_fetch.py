@@ -4,17 +4,23 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..data.fetch.update import MANIFEST, choose, fetch
+from ..data.market import read_market
 from ..engine.progress import Reporter
 from ..errors import InputError
 
 
-def fetch_folder(folder: str, only: Sequence[str], years: Sequence[int], timeout: float) -> None:
+def fetch_folder(
+    folder: str, market_name: str, only: Sequence[str], years: Sequence[int], timeout: float
+) -> None:
     """Fill a data folder. Raises OSError at the end if any file could not be had."""
     if not 0 < timeout <= 3600:
         raise InputError(f"--timeout {timeout:g}: give a number of seconds, up to 3600.")
-    path, wanted, reporter = Path(folder).expanduser(), choose(only, years), Reporter()
+    path = Path(folder).expanduser()
+    market = read_market(market_name)
+    wanted = choose(market, only, years)
+    reporter = Reporter()
     failures: dict[str, list[str]] = {}
-    for number, outcome in enumerate(fetch(path, wanted, timeout), 1):
+    for number, outcome in enumerate(fetch(path, market, wanted, timeout), 1):
         reporter.say(
             f"[{number}/{len(wanted)}] {outcome.name}: "
             f"{'failed.' if outcome.failed else outcome.message}"

@@ -1,5 +1,6 @@
 """Checking, running and reading a job of any kind: what the command line and the API share."""
 
+import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,14 +11,15 @@ from distributed import Client
 from ..engine import store
 from ..engine.cluster import choose_cluster
 from ..engine.folders import Folder, LocalFolder, locate
-from ..engine.jobfile import as_toml, read_toml
+from ..engine.jobfile import as_toml, flatten, with_keys
 from ..engine.progress import Reporter
 from ..engine.runner import execute
 from ..engine.study import Study, prepare
 from ..errors import InputError, blaming
 from ..report import export
-from ..report.findings import Block, Report, figures, findings, job_of, sweep_points
+from ..report.findings import Block, Report, figures, findings, sweep_points
 from ..report.page import MOST_DRAWN, Page
+from ..text import read_toml
 from . import workflow
 
 DEMO = {
@@ -28,16 +30,36 @@ DEMO = {
 }
 
 
+def _read(job: str | Path | Mapping[str, Any]) -> tuple[Mapping[str, Any], Path | None]:
+    if isinstance(job, Mapping):
+        return job, None
+    source = Path(job).expanduser()
+    return read_toml(source), source
+
+
 def check_job(job: str | Path | Mapping[str, Any], changes: Mapping[str, Any]) -> Study:
     """Validate a job and all its data."""
-    if isinstance(job, Mapping):
-        source, values = None, job
-    else:
-        source = Path(job).expanduser()
-        values = read_toml(source)
+    values, source = _read(job)
     with blaming(source):
         kind = workflow(changes.get("kind", values.get("kind"))).KIND
     return prepare(kind, values, source, changes)
+
+
+def _taken_over(study: Study, given: Mapping[str, Any], folder: Folder) -> dict[str, Any]:
+    """The keys in which a store differs from a job's defaults, and which the job inherits."""
+    ours = study.kind.inherited(study.jobs[0].model_dump(mode="json"))
+    if not ours:
+        return {}
+    held = store.read_attributes(folder)
+    if held is None or held["kind"] != study.jobs[0].kind:
+        return {}
+    theirs = study.kind.inherited(json.loads(held["job"]))
+    named = {*flatten(given), *study.swept}
+    return {
+        key: value
+        for key, value in theirs.items()
+        if key in ours and key not in named and value != ours[key]
+    }
 
 
 def run_job(
@@ -55,7 +77,14 @@ def run_job(
     study = check_job(job, changes)
     name = study.name if isinstance(job, Mapping) else Path(job).stem
     folder = locate(Path("outputs", f"{name}.zarr") if out is None else out)
-    for note in study.notes[:1]:
+    notes = study.notes[:1]
+    taken_over = {} if overwrite else _taken_over(study, with_keys(_read(job)[0], changes), folder)
+    if taken_over:
+        usual = study.notes
+        study = check_job(job, {**changes, **taken_over})
+        notes.append(f"{folder} carries on as it was made.")
+        notes += [note for note in study.notes if note not in usual]
+    for note in notes:
         reporter.say(note)
     execute(study, folder, chosen, overwrite, reporter)
     results = store.open_store(folder)
@@ -74,19 +103,22 @@ def read_findings(results: xr.DataTree) -> list[Block]:
     return findings(results, report_of(results))
 
 
-def ask_spread(results: xr.DataTree, reserves: Sequence[float], dollars: bool) -> xr.Dataset:
+def ask_spread(results: xr.DataTree, reserves: Sequence[float], money: bool) -> xr.Dataset:
     """The spread at some levels of reserves, from a `curve` result."""
     from ..models.curve.results import spread_at
+    from ._market import conventions_in
 
     if "bootstrap" not in results or "theta" not in results["summary"]:
         kind = results.attrs.get("kind", "other than curve")
         raise InputError(f"this is a result of kind {kind}. Give the result of a curve job.")
-    return spread_at(results, reserves, dollars)
+    return spread_at(results, reserves, money, conventions_in(results))
 
 
 def page_of(results: xr.DataTree) -> Page:
     """The HTML report of a result."""
-    job_file = as_toml(job_of(results)) if "digest" in results.attrs else ""
+    job_file = ""
+    if "digest" in results.attrs:
+        job_file = as_toml(workflow(results.attrs["kind"]).KIND.recorded_job(results.attrs))
     return Page(results, report_of(results), job_file)
 
 

@@ -1,105 +1,144 @@
-"""The [data] table of the reserve-demand kinds, and the daily panel that it describes."""
+"""The daily panel that a [data] table describes, with its labels and its notes."""
 
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, Self
+from typing import Literal
 
 import pandas as pd
 import xarray as xr
-from pydantic import Field, model_validator
 
 from ..data import reserves
-from ..data.calendar import without_month_ends
 from ..data.folder import Folder
+from ..data.market import DEFAULT, Market, read_market
 from ..data.simulate import simulate_market
-from ..data.table import read_table
-from ..engine.plan import InputPath, Plan
-from ..errors import blaming
+from ..data.sources import Request, Sources, load_sources
+from ..data.span import common_span
+from ..data.stream import file_digest
+from ..data.table import Table, read_table
+from ..engine.plan import Plan
+from ..errors import InputError, blaming
+from ..models.conventions import Conventions
 from ..models.elasticity.estimate import SLOPE
+from ..models.elasticity.settings import ModelSettings
+from ..models.elasticity.slope import check_small_values, observe
 from ..models.labels import variable
-from ..schema import NonNegative
-from ._sample import Sample, describe
+from ._daily_keys import Data
+from ._sample import describe
 
-
-class Data(Sample):
-    """Public series, the user's own daily file, or a simulated market."""
-
-    folder: InputPath | None = Field(
-        default=None, examples=["data"], json_schema_extra={"usual": True}
-    )
-    """Public series in files named by FRED id: WRBWFRBL, TLAACBW027SBOG, EFFR, IOER, IORB, and for
-    daily reserves RRPONTSYD and the Treasury's TGA_daily. The sample starts on 2009-01-05."""
-    file: InputPath | None = Field(default=None, examples=["daily.csv"])
-    """In place of a folder, a table of date, reserves (% of assets) and spread (bp)."""
-    simulated: bool = False
-    """Label the results as simulated. With no folder or file, simulate a market."""
-    scale: Literal["assets", "gdp"] = "assets"
-    """What reserves are a percentage of: "assets" of commercial banks, or "gdp" (series GDP)."""
-    control: Literal["none", "repo", "treasury"] = "none"
-    """A third variable: "none", a "repo" rate, or the one-year "treasury" yield (series DGS1).
-    In a file it is the column of that name, in bp over the rate on reserves."""
-    repo_series: str = "SOFR"
-    """The file in the folder with the repo rate, in percent. The sample starts when it does."""
-    rounding: NonNegative | None = Field(default=None, examples=[1.0])
-    """The step to which rates are rounded, in bp. By default 1, but 0 (exact) for a file."""
-    drop_month_ends: bool | None = Field(default=None, examples=[True])
-    """Drop each month's last business day and one either side. By default only for a folder."""
-
-    @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        if self.folder and self.file:
-            raise ValueError("give data.folder or data.file, not both")
-        if not (self.folder or self.file or self.simulated):
-            raise ValueError("give data.folder (public series) or data.file (your own panel)")
-        if not (self.folder or self.file) and self.control != "none":
-            raise ValueError("the simulated market has no third variable. Remove data.control")
-        return self
-
-    @property
-    def step(self) -> float:
-        """The rounding of the rates, in bp."""
-        return float(self.file is None) if self.rounding is None else self.rounding
-
-    @property
-    def share(self) -> str:
-        """The unit of reserves."""
-        return "% of GDP" if self.scale == "gdp" else "% of bank assets"
+EXACT = (
+    "Derived daily reserves are taken as exact, as in release 0.2. To give them their error, set "
+    'data.daily_reserves = "noisy", and run the job with a new --out or with --overwrite.'
+)
 
 
 @dataclass(frozen=True)
-class Market:
+class Daily:
     """A daily panel, the files behind it, and what a user should know about it."""
 
     panel: pd.DataFrame
+    market: Market
+    conventions: Conventions
+    rounding: float
     inputs: Mapping[Path, str]
     notes: list[str]
     origin: str  # where the panel came from, to put in front of an error
-    sources: reserves.Sources | None = None
+    sources: Sources | None = None
 
 
-def load_market(data: Data, seed: int, context: bool = False) -> Market:
+def load_market(data: Data, seed: int, context: bool = False) -> Daily:
     """Read or simulate the panel. With `context`, add what `policy_context` finds in a folder."""
+    market = read_market(data.market)
     if data.folder:
-        return _public(data, Folder(data.folder, data), context)
-    if data.file:
-        return _own(data, data.file)
+        daily = _public(data, Folder(data.folder, data, market=market), context)
+    elif data.file:
+        daily = _own(data, data.file, market)
+    else:
+        daily = _simulated(data, market, seed)
+    if isinstance(data.market, Path):
+        inputs = {**daily.inputs, data.market: file_digest(data.market)}
+        return dataclasses.replace(daily, inputs=inputs)
+    return daily
+
+
+def with_training(model: ModelSettings, market: Market, first: pd.Timestamp) -> ModelSettings:
+    """The model, with the market's training sample if it names none."""
+    return model.model_copy(update={"training": model.training or market.training_end(first)})
+
+
+def conventions_of(market: Market, rate: str, size: str | float = "assets") -> Conventions:
+    """The labels for one rate of a market, by its title, and one size."""
+    if isinstance(size, str):
+        share = "% of GDP" if size == "gdp" else "% of bank assets"
+    else:
+        share = f"% of {market.money.removesuffix('bn')}{size:,.10g}bn"
+    return Conventions(
+        market=market.name,
+        rate=rate,
+        reserve_rate=market.reserve_rate.title,
+        share=share,
+        money=market.money,
+        breaks=tuple(sorted(market.dates.breaks)),
+        scarcest=market.dates.scarcest or (),
+    )
+
+
+def table_conventions(
+    name: str | Path = DEFAULT, rate: str | None = None, size: str | float = "assets"
+) -> Conventions:
+    """The labels for a ready panel. If it names no market and no rate, it may be anyone's."""
+    market = read_market(name)
+    if name == DEFAULT and rate is None:
+        return dataclasses.replace(conventions_of(market, "overnight rate", size), market="")
+    known = market.rate_named(rate or market.unsecured_rate)
+    if known is not None:
+        return conventions_of(market, known.title, size)
+    conventions = conventions_of(market, f"rate {rate}", size)
+    return dataclasses.replace(conventions, market="") if name == DEFAULT else conventions
+
+
+def conventions_in(results: xr.DataTree) -> Conventions:
+    """The conventions of a result. Release 0.2 knew only the default market."""
+    default = table_conventions()
+    if "observed_data" in results and "reserves" in results["observed_data"]:
+        share = results["observed_data/reserves"].attrs["units"]
+        default = dataclasses.replace(default, share=share)
+    return Conventions.of(results, default)
+
+
+def _simulated(data: Data, market: Market, seed: int) -> Daily:
     panel = data.cut(simulate_market(seed))
-    return Market(panel, {}, [describe(panel)], "the simulated market")
+    if data.size:
+        panel = panel.assign(size=data.size)
+    return Daily(
+        panel=panel,
+        market=market,
+        conventions=table_conventions(data.market, None, data.size or data.scale),
+        rounding=1.0 if data.rounding is None else data.rounding,
+        inputs={},
+        notes=[describe(panel)],
+        origin="the simulated market",
+    )
 
 
-def _own(data: Data, path: Path) -> Market:
-    table = read_table(path, data, ("reserves", "spread"))
-    columns = {name: table.column(name) for name in ("reserves", "spread")}
+def _own(data: Data, path: Path, market: Market) -> Daily:
+    table = read_table(path, data, ("reserves", "reserves_bn", data.rate or "spread"))
+    columns = {
+        "reserves": table.column("reserves", "reserves_bn"),
+        "spread": table.column(data.rate or "spread"),
+    }
     if data.control != "none":
         columns["control"] = table.column(data.control, "control")
     panel = table.frame(columns)
     if data.drop_month_ends:
-        panel = panel.loc[without_month_ends(pd.DatetimeIndex(panel.index))]
+        panel = _without_month_ends(panel, market)
+    rounding = data.rounding or 0.0
     with blaming(path):
         panel = data.cut(panel)
-    notes = [describe(panel)]
+        notes = [describe(panel)]
+        panel = _in_percent(panel, table, data.size, notes)
+        notes += check_small_values(observe(panel, rounding), rounding)
     spread = panel["spread"].dropna()
     if data.rounding is None and ((spread - spread.round()).abs() < 1e-6).all():
         notes.append(
@@ -108,52 +147,163 @@ def _own(data: Data, path: Path) -> Market:
         )
     if panel.index.to_series().diff().median() > pd.Timedelta(days=3):
         notes.append("The file is not daily: model.lags and model.horizon count rows, not days.")
-    return Market(panel, {path: table.digest}, notes, str(path))
+    return Daily(
+        panel=panel,
+        market=market,
+        conventions=table_conventions(data.market, data.rate, data.size or data.scale),
+        rounding=rounding,
+        inputs={path: table.digest},
+        notes=notes,
+        origin=str(path),
+    )
 
 
-def _public(data: Data, folder: Folder, context: bool) -> Market:
-    control = {"none": None, "repo": data.repo_series, "treasury": "DGS1"}[data.control]
-    sources = reserves.load_sources(folder, data.scale == "gdp", control, data.end)
-    first, last, limits = reserves.choose_sample(sources, data.start, data.end)
+def _without_month_ends(panel: pd.DataFrame, market: Market) -> pd.DataFrame:
+    """A weekday on which the file has a rate is a business day, whatever the calendar says."""
+    calendar = market.calendar
+    quoted = panel.index[panel["spread"].notna()]
+    quoted = quoted[~quoted.day_name().isin(calendar.weekend)]
+    calendar = calendar.model_copy(update={"open": (*calendar.open, *quoted.date)})
+    return panel.loc[calendar.without_month_ends(pd.DatetimeIndex(panel.index))]
+
+
+def _in_percent(
+    panel: pd.DataFrame, table: Table, size: float | None, notes: list[str]
+) -> pd.DataFrame:
+    """Reserves as a percentage. With a fixed size, a file may have them in billions."""
+    named_as_money = table.find("reserves") is None
+    if size is None:
+        if named_as_money:
+            raise InputError("reserves_bn is in billions. Set data.size, to make it a percentage.")
+        return panel
+    if named_as_money or panel["reserves"].max() > 100:
+        notes.append("Reserves are read as billions, and divided by data.size.")
+        return panel.assign(reserves=100 * panel["reserves"] / size, size=size)
+    notes.append(
+        "Reserves are read as a percentage of data.size. If they are billions, name the column "
+        "reserves_bn."
+    )
+    return panel.assign(size=size)
+
+
+def chosen_size(
+    market: Market, scale: Literal["assets", "gdp"], size: float | None
+) -> Literal["assets", "gdp"] | float:
+    """What reserves are a percentage of: what the job names, or else what the market has."""
+    if size is not None:
+        return size
+    if scale == "gdp" or market.size.assets:
+        return scale
+    if market.size.gdp:
+        return "gdp"
+    return market.size.fixed or scale
+
+
+def _control(data: Data, market: Market) -> str | None:
+    if data.control == "none":
+        return None
+    if data.control == "treasury":
+        if market.treasury_yield is None:
+            raise InputError(
+                f"the market {market.name} has no treasury_yield. Add one to its file, or remove "
+                "data.control."
+            )
+        return market.treasury_yield
+    name = data.repo_series
+    if name == Data.model_fields["repo_series"].default:
+        name = market.repo_rate or name
+    rate = market.rate_named(name)
+    return name if rate is None else rate.series
+
+
+def _public(data: Data, folder: Folder, context: bool) -> Daily:
+    market = folder.market
+    request = Request(
+        rate=data.rate,
+        control=_control(data, market),
+        size=chosen_size(market, data.scale, data.size),
+        noisy=data.daily_reserves == "noisy",
+        end=data.end,
+    )
+    sources = load_sources(folder, request)
+    first, last, limits = common_span(sources.needed, market, data.start, data.end)
     panel = reserves.build_panel(sources, first, last, data.drop_month_ends is not False)
     origin = f"{folder.path} ({' '.join(limits).rstrip('.')})" if limits else str(folder.path)
     with blaming(origin):
         panel = data.cut(panel)
-    notes = [describe(panel), *limits]
-    if sources.treasury is None:
-        notes.append("There is no TGA_daily file, so reserves are known only on Wednesdays.")
-    if unknown := int(panel["reserves"].isna().sum()):
-        notes.append(f"Reserves are unknown on {unknown:,} days, and are drawn by the sampler.")
+    check_shares(panel, sources)
+    notes = [describe(panel), *limits, *sources.notes, *_panel_notes(panel, sources)]
     if context:
         columns, problems = reserves.policy_context(folder, sources, panel)
-        panel, notes = panel.assign(**columns), notes + problems
-    return Market(panel, folder.digests, notes, origin, sources)
+        panel = panel.assign(**columns)
+        notes += problems
+    return Daily(
+        panel=panel,
+        market=market,
+        conventions=conventions_of(market, sources.explained.title, request.size),
+        rounding=sources.explained.rounding if data.rounding is None else data.rounding,
+        inputs=folder.digests,
+        notes=notes,
+        origin=origin,
+        sources=sources,
+    )
 
 
-def for_market(plan: Plan, market: Market, data: Data) -> Plan:
+def check_shares(panel: pd.DataFrame, sources: Sources) -> None:
+    """Refuse reserves that exceed what they are a percentage of."""
+    if panel["reserves"].max() > 100:
+        day = panel["reserves"].idxmax()
+        size = panel["size"][day]
+        money = sources.market.money
+        raise InputError(
+            f"{sources.reserves.files[0]}: on {day:%Y-%m-%d} reserves are "
+            f"{panel['reserves'][day] * size / 100:,.0f} and their size is {size:,.0f}, "
+            f"in {money}. Check the units in the market file, and that data.size is in billions."
+        )
+
+
+def _panel_notes(panel: pd.DataFrame, sources: Sources) -> list[str]:
+    notes = []
+    derived = int((panel["reserves"].notna() & panel["published"].isna()).sum())
+    if derived and sources.noisy:
+        notes.append(
+            f"Reserves on {derived:,} days are derived from the central bank's balance sheet. The "
+            "sampler allows for their error, which widens the bands."
+        )
+    if derived and not sources.noisy:
+        notes.append(EXACT)
+    unknown = int(panel["reserves"].isna().sum())
+    if unknown:
+        notes.append(f"Reserves are unknown on {unknown:,} days, and are drawn by the sampler.")
+    notes += sources.market.notes.all
+    if sources.explained.secured:
+        notes += sources.market.notes.secured
+    return notes
+
+
+def for_market(plan: Plan, daily: Daily, data: Data) -> Plan:
     """A plan that also records the market's files, notes and further columns."""
     return dataclasses.replace(
         plan,
-        assemble=lambda outputs: _add_context(plan.assemble(outputs), market, data.share),
-        inputs=market.inputs,
-        notes=[*market.notes, *plan.notes],
+        assemble=lambda outputs: _add_context(plan.assemble(outputs), daily),
+        inputs=daily.inputs,
+        notes=[*daily.notes, *plan.notes],
         simulated=data.simulated,
     )
 
 
-def _add_context(results: xr.DataTree, market: Market, share: str) -> xr.DataTree:
+def _add_context(results: xr.DataTree, daily: Daily) -> xr.DataTree:
     """Store the columns of the panel that the model does not use, but readers of its store do."""
+    conventions = daily.conventions
+    paid = conventions.reserve_rate
     meanings = {
-        "size": ("bank assets or GDP, of which reserves are a percentage", "$bn"),
-        "ceiling": ("discount window rate less the rate on reserves", "bp"),
-        "floor": (
-            "overnight reverse repo rate, or zero before it, less the rate on reserves",
-            "bp",
-        ),
-        "required": ("required reserves", share),
+        "size": ("what reserves are a percentage of", conventions.money),
+        "ceiling": (f"the central bank's lending rate less the {paid}", "bp"),
+        "floor": (f"its lowest borrowing rate, or zero before it had one, less the {paid}", "bp"),
+        "required": ("required reserves", conventions.share),
         "true_elasticity": ("slope of the simulated demand curve", SLOPE),
     }
-    for name in market.panel.columns.intersection(list(meanings)):
-        values = market.panel[name].to_numpy()
+    for name in daily.panel.columns.intersection(list(meanings)):
+        values = daily.panel[name].to_numpy()
         results["observed_data"][name] = variable("time", values, *meanings[name])
     return results

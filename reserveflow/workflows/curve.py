@@ -9,6 +9,7 @@ from ..models.curve.estimate import Points, prepare
 from ..models.curve.settings import BootstrapSettings, ModelSettings
 from ..report.curve import REPORT
 from ..schema import Settings
+from ._market import conventions_in
 
 __all__ = ["KIND", "REPORT"]
 
@@ -33,15 +34,15 @@ def plan(job: CurveJob) -> Plan:
     """One task for each start, then one for each batch of resamples."""
     source = open_store(job.data.store)
     with blaming(job.data.store):
-        points = Points.from_elasticity(source, job.model.draws)
+        points = Points.from_elasticity(source, job.model.draws, conventions_in(source))
         fitting = prepare(points, job.model, job.bootstrap, job.seed)
     problem, starts = fitting.problem, [Task(start, [1]) for start in fitting.starts]
     batches = [Task(batch, [len(batch.indices)], after=starts) for batch in fitting.resamples]
     notes = [f"{len(problem.date):,} forecast draws, from {len(problem.dates):,} dates."]
     if missing := {"ceiling", "floor"} - set(points.panel.columns):
         notes.append(
-            f"The store has no {' or '.join(sorted(missing))} for the spread (DPCREDIT, "
-            "RRPONTSYAWARD), so default bounds come from the spread's range."
+            f"The store has no {' or '.join(sorted(missing))} for the spread, so default bounds "
+            "come from the spread's range."
         )
     return Plan(
         tasks=starts + batches,

@@ -7,7 +7,8 @@ from ..models.elasticity.settings import ModelSettings
 from ..models.sampling import SamplerSettings
 from ..report.elasticity import REPORT
 from ._chains import LENGTH_KEY, plan_chains
-from ._market import Data, for_market, load_market
+from ._daily_keys import Data, treatment_of
+from ._market import for_market, load_market, with_training
 
 __all__ = ["KIND", "REPORT"]
 
@@ -22,12 +23,13 @@ class ElasticityJob(Job):
 
 def plan(job: ElasticityJob) -> Plan:
     """Build the panel and set up the chains."""
-    data, market = job.data, load_market(job.data, job.seed, context=True)
-    with blaming(market.origin):
-        chains = plan_chains(
-            prepare(market.panel, data.step, job.model, job.sampler, job.seed, data.share)
+    daily = load_market(job.data, job.seed, context=True)
+    model = with_training(job.model, daily.market, daily.panel.index[0])
+    with blaming(daily.origin):
+        chains = prepare(
+            daily.panel, daily.rounding, model, job.sampler, job.seed, daily.conventions
         )
-    return for_market(chains, market, data)
+    return for_market(plan_chains(chains), daily, job.data)
 
 
-KIND = Kind(ElasticityJob, plan, length_key=LENGTH_KEY)
+KIND = Kind(ElasticityJob, plan, length_key=LENGTH_KEY, inherited=treatment_of)

@@ -8,14 +8,15 @@ import xarray as xr
 from pydantic import Field
 
 from ..data.stream import file_digest
-from ..engine.jobfile import read_toml
 from ..engine.plan import Arrays, InputPath, Job, Kind, Plan, StorePath, assemble_each
 from ..engine.store import open_store
 from ..errors import InputError, blaming
 from ..models.outlook.combine import check_source, outlook, with_banks
 from ..report.outlook import REPORT
 from ..schema import Number, Positive, Settings, listed, validate
+from ..text import read_toml
 from . import counterfactual
+from ._market import conventions_in
 
 __all__ = ["KIND", "REPORT"]
 
@@ -34,14 +35,14 @@ class Data(Settings):
     """A counterfactual job file, for lending and deposits. Its scenario is replaced by each
     change."""
     size: Positive | None = Field(default=None, examples=[24000])
-    """Today's bank assets (or GDP) in $bn. Needed only if the reading's data lack them."""
+    """Today's bank assets (or GDP) in billions. Needed only if the reading's data lack them."""
 
 
 class Scenario(Settings):
     """The question."""
 
     changes: Annotated[tuple[Number, ...], listed, Field(min_length=1, max_length=50)] = (-300.0,)
-    """Changes in reserves from their latest level, in $bn."""
+    """Changes in reserves from their latest level, in billions."""
 
 
 class OutlookJob(Job):
@@ -80,7 +81,9 @@ def plan(job: OutlookJob) -> Plan:
     other = curves[data.other_curve] if data.other_curve else None
     with blaming(data.realtime):
         changes = job.scenario.changes
-        results, notes = outlook(reading, curves[data.curve], other, changes, data.size)
+        results, notes = outlook(
+            reading, curves[data.curve], other, changes, data.size, conventions_in(reading)
+        )
     sources = {data.realtime: reading} | curves
     inputs = {place: source.attrs["digest"] for place, source in sources.items()}
     notes += [f"The reading: {note}" for note in reading.attrs["notes"]]

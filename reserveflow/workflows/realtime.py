@@ -6,7 +6,7 @@ import json
 
 import xarray as xr
 
-from ..data.vintages import PublicationLags, PublicVintages, TableVintages
+from ..data.vintages import REVISIONS, PublicationLags, PublicVintages, TableVintages
 from ..engine.jobfile import flatten
 from ..engine.plan import Job, Kind, Plan
 from ..errors import InputError, blaming
@@ -15,14 +15,15 @@ from ..models.realtime.chain import Exercise
 from ..models.realtime.estimate import Latest, prepare
 from ..models.realtime.settings import ForecastSettings, OriginSampler, OriginSettings
 from ..report.realtime import REPORT
-from . import _market
+from . import _daily_keys
 from ._chains import plan_chains
+from ._market import for_market, load_market, with_training
 
 __all__ = ["KIND", "REPORT"]
 
 
-class Data(_market.Data):
-    """Public series, the user's own daily file, or a simulated market."""
+class Data(_daily_keys.Data):
+    """A market's series, the user's own daily file, or a simulated market."""
 
     publication_lags: PublicationLags = PublicationLags()
 
@@ -40,21 +41,24 @@ class RealtimeJob(Job):
 
 def plan(job: RealtimeJob, previous: xr.DataTree | None = None) -> Plan:
     """Set up the origins that `previous` lacks."""
-    data, market = job.data, _market.load_market(job.data, job.seed)
-    lags, notes = data.publication_lags, []
-    vintages: PublicVintages | TableVintages = TableVintages(market.panel, lags)
-    if market.sources is not None:
-        first, drop = market.panel.index[0], data.drop_month_ends is not False
-        vintages = PublicVintages(market.sources, first, drop, lags)
-        notes.append(
-            "Revisions to bank assets and GDP are not undone: each origin sees today's values."
-        )
-    exercise = Exercise(vintages, data.step, job.model, job.forecast, job.sampler, job.seed)
-    digest = hashlib.sha256("".join(market.inputs.values()).encode()).hexdigest()[:16]
-    with blaming(market.origin):
-        latest = Latest(market.panel, data.share, digest)
+    data = job.data
+    daily = load_market(data, job.seed)
+    first = daily.panel.index[0]
+    notes = []
+    vintages: PublicVintages | TableVintages
+    if daily.sources is None:
+        vintages = TableVintages(daily.panel, data.publication_lags, daily.market.calendar)
+    else:
+        drop = data.drop_month_ends is not False
+        vintages = PublicVintages(daily.sources, first, drop, data.publication_lags)
+        notes.append(REVISIONS)
+    model = with_training(job.model, daily.market, first)
+    exercise = Exercise(vintages, daily.rounding, model, job.forecast, job.sampler, job.seed)
+    digest = hashlib.sha256("".join(daily.inputs.values()).encode()).hexdigest()[:16]
+    with blaming(daily.origin):
+        latest = Latest(daily.panel, daily.conventions, digest)
         chains = plan_chains(prepare(exercise, latest, job.origins, previous))
-    return _market.for_market(dataclasses.replace(chains, notes=notes), market, data)
+    return for_market(dataclasses.replace(chains, notes=notes), daily, data)
 
 
 def update(job: RealtimeJob, previous: xr.DataTree) -> Plan:
@@ -74,4 +78,5 @@ KIND = Kind(
     plan,
     update=update,
     may_change=("data.end", "data.folder", "data.file", "origins.dates"),
+    inherited=_daily_keys.treatment_of,
 )

@@ -3,14 +3,20 @@
 import http.client
 import json
 import os
+import ssl
+import sys
 import time
 import urllib.error
 import urllib.parse
 import urllib.request
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
+import truststore
+
 from ... import __version__
+from ...errors import InputError
 
 ATTEMPTS = 4
 PAUSE = 0.55  # seconds between requests, and before the first retry; FRED allows two a second
@@ -22,18 +28,54 @@ class DownloadError(Exception):
     """One download failed. The message holds no key."""
 
 
+def trusted_certificates() -> ssl.SSLContext:
+    """The system's own store, and any bundles that the environment names."""
+    context = truststore.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    for variable in ("SSL_CERT_FILE", "REQUESTS_CA_BUNDLE"):
+        place = os.environ.get(variable)
+        if not place:
+            continue
+        try:
+            if Path(place).is_dir():
+                context.load_verify_locations(capath=place)
+            else:
+                context.load_verify_locations(cafile=place)
+        except OSError:
+            raise InputError(
+                f"{place}: {variable} names this, but it is no file of certificates in PEM form. "
+                "Correct the variable, or unset it."
+            ) from None
+    return context
+
+
+@dataclass(frozen=True)
+class _Failure:
+    """What went wrong with one request. A `lasting` fault would spoil later requests too."""
+
+    problem: str
+    lasting: bool = False
+    retry: bool = True
+    wait: float | None = None
+
+
 @dataclass
 class Service:
-    """`variable` names the environment variable that can replace `address`."""
+    """`variable` names the environment variable that can replace `address`.
+
+    An `anonymous` request sends only Python's own user agent, which some services insist on.
+    """
 
     name: str
     variable: str
     address: str
     timeout: float
+    certificates: ssl.SSLContext
     key_variable: str = ""
     advice: str = ""
+    anonymous: bool = False
     _given_up: str = field(default="", init=False)
     _next: float = field(default=0.0, init=False)
+    _replies: dict[str, Any] = field(default_factory=dict, init=False)
 
     @property
     def key(self) -> str:
@@ -42,7 +84,13 @@ class Service:
 
     def url(self, path: str = "") -> str:
         """An address at the service, with no query."""
-        return os.environ.get(self.variable, self.address).rstrip("/") + path
+        address = os.environ.get(self.variable, self.address)
+        return address.rstrip("/") + path if path else address
+
+    def public_url(self) -> str:
+        """Its address without any password or query, either of which may be a secret."""
+        parts = urllib.parse.urlsplit(self.url())
+        return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
 
     def json(self, path: str, **query: object) -> Any:
         """A reply that should be JSON."""
@@ -53,46 +101,73 @@ class Service:
                 f"{self.name} sent an error page, or something else that is not data"
             ) from None
 
+    def shared_json(self, path: str, **query: object) -> Any:
+        """As `json`, for a reply that holds several series, and so is asked for only once."""
+        request = repr((path, query))
+        if request not in self._replies:
+            self._replies[request] = self.json(path, **query)
+        return self._replies[request]
+
     def get(self, path: str, **query: object) -> bytes:
         """A whole reply. A service that refuses us or never answers is not asked again."""
-        query |= {"api_key": self.key} if self.key else {}
-        url = f"{self.url(path)}?{urllib.parse.urlencode(query)}"
-        for attempt in range(0 if self._given_up else ATTEMPTS):
-            time.sleep(max(self._next - time.monotonic(), 0))
-            self._next, wait, lasting = time.monotonic() + PAUSE, PAUSE * 3**attempt, False
-            # No text of an error or of a reply is passed on, since either may repeat the key.
-            try:
-                if content := self._once(url):
-                    return content
-                problem = "sent an empty reply"
-            except urllib.error.HTTPError as error:
-                problem, lasting = (
-                    f"answered with status {error.code}",
-                    error.code in (401, 403, 429),
-                )
-                asked = error.headers.get("Retry-After", "")
-                wait = min(float(asked), _LONGEST_WAIT) if asked.isdigit() else wait
-                error.close()
-                if error.code < 500 and error.code not in (408, 429):
-                    break
-            except (http.client.HTTPException, ConnectionResetError):
-                problem = "broke off the transfer"
-            except (OSError, ValueError):
-                problem, lasting = (
-                    f"could not be reached, or did not answer in {self.timeout:g} s",
-                    True,
-                )
-            self._next = max(self._next, time.monotonic() + wait * (attempt + 1 < ATTEMPTS))
         if self._given_up:
             raise DownloadError(self._given_up)
-        message = f"{self.name} {problem}{self.advice}"
-        self._given_up = message if lasting else ""
+        if self.key:
+            query["api_key"] = self.key
+        url = self.url(path)
+        if query:
+            url += f"?{urllib.parse.urlencode(query)}"
+        for attempt in range(ATTEMPTS):
+            time.sleep(max(self._next - time.monotonic(), 0))
+            self._next = time.monotonic() + PAUSE
+            reply = self._attempt(url)
+            if isinstance(reply, bytes):
+                return reply
+            if not reply.retry or attempt + 1 == ATTEMPTS:
+                break
+            wait = PAUSE * 3**attempt if reply.wait is None else reply.wait
+            self._next = max(self._next, time.monotonic() + wait)
+        assert isinstance(reply, _Failure)
+        message = f"{self.name} {reply.problem}{self.advice}"
+        if reply.lasting:
+            self._given_up = message
         raise DownloadError(message)
 
+    def _attempt(self, url: str) -> bytes | _Failure:
+        """No text of an error or of a reply is passed on, since either may repeat the key."""
+        try:
+            return self._once(url) or _Failure("sent an empty reply")
+        except urllib.error.HTTPError as error:
+            asked = error.headers.get("Retry-After", "")
+            error.close()
+            return _Failure(
+                f"answered with status {error.code}",
+                lasting=error.code in (401, 403, 429),
+                retry=error.code >= 500 or error.code in (408, 429),
+                wait=min(float(asked), _LONGEST_WAIT) if asked.isdigit() else None,
+            )
+        except (http.client.HTTPException, ConnectionResetError):
+            return _Failure("broke off the transfer")
+        except (OSError, ValueError) as error:
+            if isinstance(getattr(error, "reason", None), ssl.SSLCertVerificationError):
+                problem = (
+                    "showed a certificate that this machine does not trust. Behind a proxy, set "
+                    "SSL_CERT_FILE to your organisation's certificates"
+                )
+                return _Failure(problem, lasting=True, retry=False)
+            problem = f"could not be reached, or did not answer in {self.timeout:g} s"
+            return _Failure(problem, lasting=True)
+
     def _once(self, url: str) -> bytes:
-        request = urllib.request.Request(url, headers={"User-Agent": f"reserveflow/{__version__}"})
-        content, deadline = bytearray(), time.monotonic() + 10 * self.timeout
-        with urllib.request.urlopen(request, timeout=self.timeout) as reply:
+        agent = "Python-urllib/{}.{}".format(*sys.version_info)
+        if not self.anonymous:
+            agent += f" reserveflow/{__version__}"
+        request = urllib.request.Request(url, headers={"User-Agent": agent})
+        content = bytearray()
+        deadline = time.monotonic() + 10 * self.timeout
+        with urllib.request.urlopen(
+            request, timeout=self.timeout, context=self.certificates
+        ) as reply:
             while piece := reply.read1(2**16):
                 content += piece
                 if time.monotonic() > deadline or len(content) > _MOST_BYTES:

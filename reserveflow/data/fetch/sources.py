@@ -2,66 +2,75 @@
 
 import csv
 import datetime
+import functools
 import io
+import urllib.parse
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeAlias
 
-from .service import DownloadError, Service
+from ..series import Source
+from .service import DownloadError, Service, trusted_certificates
 
 Rows: TypeAlias = list[Sequence[object]]  # the header, then the data
 PAGE = 10_000
 _TREASURY = ("record_date", "account_type", "close_today_bal", "open_today_bal")
-_BRANCHES = ("YEAR", "RSSDID", "CERT", "BRNUM", "STALPBR", "STCNTYBR", "DEPSUMBR", "BKCLASS")
-_STATES = (
-    "AL AK AZ AR CA CO CT DE DC FL GA HI ID IL IN IA KS KY LA ME MD MA MI MN MS MO MT NE NV NH NJ "
-    "NM NY NC ND OH OK OR PA RI SC SD TN TX UT VT VA WA WV WI WY AS FM GU MH MP PR PW VI"
-)
-_RATES = {"EFFR": ("unsecured", 2000), "SOFR": ("secured", 2018), "TGCR": ("secured", 2018)}
+_TREASURY_API = "https://api.fiscaldata.treasury.gov/services/api/fiscal_service"
 
 
 def services(timeout: float) -> dict[str, Service]:
-    """Each service by its short name. FRED has one address with a key, and another without."""
-    advice = ". Set FRED_API_KEY to a key from fred.stlouisfed.org, or save the file by hand"
-    fred = Service(
+    """Each service by its name in market files. FRED's address depends on whether it has a key."""
+    service = functools.partial(Service, timeout=timeout, certificates=trusted_certificates())
+    fred = service(
         "FRED",
         "RESERVEFLOW_FRED_API",
         "https://api.stlouisfed.org/fred",
-        timeout,
-        "FRED_API_KEY",
-        ". Check FRED_API_KEY",
+        key_variable="FRED_API_KEY",
+        advice=". Check FRED_API_KEY",
     )
-    return {
-        "fred": fred
-        if fred.key
-        else Service(
+    if not fred.key:
+        fred = service(
             "FRED",
             "RESERVEFLOW_FRED_CSV",
             "https://fred.stlouisfed.org/graph",
-            timeout,
-            advice=advice,
+            advice=". Set FRED_API_KEY to a key from fred.stlouisfed.org, or save the file by hand",
+            anonymous=True,
+        )
+    nyfed = service("The New York Fed", "RESERVEFLOW_NYFED", "https://markets.newyorkfed.org/api")
+    return {
+        "fred": fred,
+        "treasury": service("The Treasury", "RESERVEFLOW_TREASURY", _TREASURY_API),
+        "nyfed": nyfed,
+        "nyfed_operations": nyfed,
+        "nyfed_files": service(
+            "The New York Fed's site", nyfed.variable, "https://www.newyorkfed.org"
         ),
-        "treasury": Service(
-            "The Treasury",
-            "RESERVEFLOW_TREASURY",
-            "https://api.fiscaldata.treasury.gov/services/api/fiscal_service",
-            timeout,
+        "ecb": service("The ECB", "RESERVEFLOW_ECB", "https://data-api.ecb.europa.eu/service"),
+        "boe": service(
+            "The Bank of England",
+            "RESERVEFLOW_BOE",
+            "https://www.bankofengland.co.uk/boeapps/database",
         ),
-        "nyfed": Service(
-            "The New York Fed", "RESERVEFLOW_NYFED", "https://markets.newyorkfed.org/api", timeout
-        ),
-        "fdic": Service(
+        "fdic": service(
             "The FDIC",
             "RESERVEFLOW_FDIC",
             "https://api.fdic.gov/banks",
-            timeout,
-            "FDIC_API_KEY",
-            ". It may need a key, in FDIC_API_KEY",
+            key_variable="FDIC_API_KEY",
+            advice=". It may need a key, in FDIC_API_KEY",
         ),
     }
 
 
-def _pages(service: Service, page: Callable[[int, int], tuple[list[Any], int]]) -> list[Any]:
+def service_for(source: Source, known: dict[str, Service]) -> Service:
+    """The service of a source. An address in a market file is a service of its own."""
+    if source.service != "url":
+        return known[source.service]
+    address = str(source.id)
+    host = str(urllib.parse.urlsplit(address).hostname)
+    return Service(host, "", address, known["fred"].timeout, known["fred"].certificates)
+
+
+def pages(service: Service, page: Callable[[int, int], tuple[list[Any], int]]) -> list[Any]:
     """All the items. `page(number, offset)` gives some, and how many there are in all."""
     items: list[Any] = []
     for number in range(1, 1000):
@@ -74,33 +83,86 @@ def _pages(service: Service, page: Callable[[int, int], tuple[list[Any], int]]) 
     raise DownloadError(f"{service.name} sent {len(items):,} rows of {total:,}")
 
 
-def fred(service: Service, name: str) -> Rows:
+def _csv_rows(service: Service, path: str, **query: object) -> list[list[str]]:
+    """A reply of no stated length may have been cut in its last number, so that row waits."""
+    text = service.get(path, **query).decode("utf-8-sig", "replace")
+    rows = [row for row in csv.reader(io.StringIO(text)) if row]
+    return rows if text.endswith("\n") else rows[:-1]
+
+
+def _not_data(service: Service, code: str) -> DownloadError:
+    return DownloadError(f"{service.name} sent an error page, or something else that is not {code}")
+
+
+def fred(service: Service, name: str, source: Source) -> Rows:
     """The whole history of a series."""
+    code = source.id or name
     if not service.key:
-        text = service.get("/fredgraph.csv", id=name).decode("utf-8-sig", "replace")
-        rows = list(csv.reader(io.StringIO(text)))
-        if rows[0][1:] != [name] or any(len(row) != 2 for row in rows if row):
-            raise DownloadError(f"FRED sent an error page, or something else that is not {name}")
-        # A reply of no stated length may have been cut in its last number, so that row waits.
-        values = [row for row in rows[1 : None if text.endswith("\n") else -1] if row]
+        rows = _csv_rows(service, "/fredgraph.csv", id=code)
+        if not rows or rows[0][1:] != [code] or any(len(row) != 2 for row in rows):
+            raise _not_data(service, code)
+        values = rows[1:]
     else:
 
         def page(_: int, offset: int) -> tuple[list[Any], int]:
             reply = service.json(
                 "/series/observations",
-                series_id=name,
+                series_id=code,
                 file_type="json",
                 limit=10 * PAGE,
                 offset=offset,
             )
             return reply["observations"], int(reply["count"])
 
-        values = [[one["date"], one["value"]] for one in _pages(service, page)]
+        values = [[one["date"], one["value"]] for one in pages(service, page)]
     return [("observation_date", name), *((date, "" if x == "." else x) for date, x in values)]
 
 
-def treasury(service: Service, _: str) -> Rows:
-    """The operating cash balance of the Daily Treasury Statement."""
+def ecb(service: Service, name: str, source: Source) -> Rows:
+    """The whole history of a series, whose code is its flow and then its key."""
+    code = source.id or name
+    flow, _, key = code.partition(".")
+    rows = _csv_rows(service, f"/data/{flow}/{key}", format="csvdata")
+    if not rows or not {"KEY", "TIME_PERIOD", "OBS_VALUE"} <= set(rows[0]):
+        raise _not_data(service, code)
+    records = [dict(zip(rows[0], row, strict=True)) for row in rows[1:]]
+    if any(one["KEY"] != code for one in records):
+        raise _not_data(service, code)
+    values = [(name, one["TIME_PERIOD"], one["OBS_VALUE"]) for one in records]
+    return [("KEY", "TIME_PERIOD", "OBS_VALUE"), *values]
+
+
+def boe(service: Service, name: str, source: Source) -> Rows:
+    """A series of the Bank of England's database, since 2000."""
+    code = source.id or name
+    query = {
+        "csv.x": "yes",
+        "Datefrom": "01/Jan/2000",
+        "Dateto": "now",
+        "SeriesCodes": code,
+        "CSVF": "TN",
+        "UsingCodes": "Y",
+        "VPD": "Y",
+        "VFD": "N",
+    }
+    rows = _csv_rows(service, "/_iadb-fromshowcolumns.asp", **query)
+    if not rows or rows[0] != ["DATE", code] or any(len(row) != 2 for row in rows):
+        raise _not_data(service, code)
+    return [("DATE", name), *rows[1:]]
+
+
+def nyfed_file(service: Service, name: str, source: Source) -> bytes:
+    """A workbook on the New York Fed's site."""
+    return service.get(f"/medialibrary/media/markets/{urllib.parse.quote(source.id or name)}")
+
+
+def any_table(service: Service, _: str, source: Source) -> bytes:
+    """A table at an address that the market file gives."""
+    return service.get("")
+
+
+def treasury(service: Service, name: str, source: Source) -> Rows:
+    """The operating cash balance of the Daily Treasury Statement: every account, since 2005."""
     rows: Rows = [_TREASURY]
     for number in range(1, 1000):
         query = {
@@ -126,71 +188,46 @@ def _spans(first: int) -> Iterator[dict[str, str]]:
         yield {"startDate": f"{year}-01-01", "endDate": min(f"{year + 4}-12-31", today.isoformat())}
 
 
-def _series(service: Service, name: str, spans: list[dict[str, Any]]) -> Rows:
-    """Once a series has begun, an empty span before its last is a fault, and no gap in the data."""
-    filled = "".join("x" if span else " " for span in spans)
-    if " " in filled.strip() and name in _RATES:
-        raise DownloadError(f"{service.name} sent no rows for some years")
+def _series(name: str, spans: list[dict[str, Any]]) -> Rows:
     return [("observation_date", name), *sorted(pair for span in spans for pair in span.items())]
 
 
-def reference_rate(service: Service, name: str) -> Rows:
-    """One of the New York Fed's rates."""
-    market, first = _RATES[name]
+def reference_rate(service: Service, name: str, source: Source) -> Rows:
+    """One of the New York Fed's rates, or one of its percentiles."""
     spans = []
-    for span in _spans(first):
-        rates = service.json(f"/rates/{market}/{name.lower()}/search.json", **span)["refRates"]
-        known = (one for one in rates if one.get("percentRate") not in (None, "NA"))
-        spans.append({one["effectiveDate"]: one["percentRate"] for one in known})
-    return _series(service, name, spans)
+    for span in _spans(source.since):
+        rates = service.shared_json(f"/rates/{source.id}/search.json", **span)["refRates"]
+        known = [one for one in rates if one.get(source.field) not in (None, "NA")]
+        spans.append({one["effectiveDate"]: one[source.field] for one in known})
+    filled = [position for position, span in enumerate(spans) if span]
+    if filled and not all(spans[filled[0] : filled[-1]]):
+        raise DownloadError(f"{service.name} sent no rows for some years")
+    return _series(name, spans)
 
 
-def operations(service: Service, name: str) -> Rows:
-    """Each day's overnight repos, or reverse repos, in $bn."""
-    wanted, spans = "reverse repo" if name == "RRPONTSYD" else "repo", []
-    for span in _spans(2000):
+def operations(service: Service, name: str, source: Source) -> Rows:
+    """Each day's overnight operations of one type, in billions."""
+    wanted = (str(source.id).casefold(), "overnight")
+    spans = []
+    for span in _spans(source.since):
         totals: dict[str, float] = defaultdict(float)
         for one in service.json("/rp/results/search.json", **span)["repo"]["operations"]:
-            kind, term = (str(one.get(key)).casefold() for key in ("operationType", "term"))
-            if (kind, term) == (wanted, "overnight") and one.get("totalAmtAccepted") not in (
-                None,
-                "NA",
-            ):
-                totals[one["operationDate"]] += float(one["totalAmtAccepted"])
+            kind = (str(one.get("operationType")).casefold(), str(one.get("term")).casefold())
+            amount = one.get("totalAmtAccepted")
+            if kind == wanted and amount not in (None, "NA"):
+                totals[one["operationDate"]] += float(amount)
         spans.append({date: total / 1e9 for date, total in totals.items()})
-    return _series(service, name, spans)
+    return _series(name, spans)
 
 
-def _branch_count(service: Service, year: int) -> int:
-    return int(
-        service.json("/sod", filters=f"YEAR:{year}", fields="YEAR", limit=1)["meta"]["total"]
-    )
-
-
-def latest_deposits(service: Service) -> int:
-    """The last year that has a Summary of Deposits."""
-    now = datetime.date.today().year
-    for year in range(now, now - 3, -1):
-        if _branch_count(service, year):
-            return year
-    raise DownloadError(f"The FDIC has no Summary of Deposits since {now - 2}")
-
-
-def branches(service: Service, year: int) -> Rows:
-    """A year's Summary of Deposits, state by state, as the service may refuse deep offsets."""
-    if not (total := _branch_count(service, year)):
-        raise DownloadError(f"The FDIC has no Summary of Deposits for {year}")
-    rows: Rows = []
-    for state in _STATES.split():
-
-        def page(_: int, offset: int, state: str = state) -> tuple[list[Any], int]:
-            filters = f'YEAR:{year} AND STALPBR:"{state}"'
-            reply = service.json(
-                "/sod", filters=filters, fields=",".join(_BRANCHES), limit=PAGE, offset=offset
-            )
-            return reply["data"], int(reply["meta"]["total"])
-
-        rows += [tuple(one["data"].get(key) for key in _BRANCHES) for one in _pages(service, page)]
-    if len(set(rows)) != total:
-        raise DownloadError(f"The FDIC sent {len(set(rows)):,} branches of {total:,}")
-    return [_BRANCHES, *rows]
+# Each gives the rows of a file, or a whole file in its publisher's layout.
+DOWNLOADS: dict[str, Callable[[Service, str, Source], Rows | bytes]] = {
+    "fred": fred,
+    "ecb": ecb,
+    "boe": boe,
+    "nyfed": reference_rate,
+    "nyfed_operations": operations,
+    "nyfed_files": nyfed_file,
+    "treasury": treasury,
+    "url": any_table,
+}

@@ -4,10 +4,11 @@ checked."""
 import contextlib
 import csv
 import datetime
+import io
 import json
 import os
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,37 +19,14 @@ from ...errors import InputError
 from ...schema import suggestion
 from ..filings import read_branches
 from ..folder import Folder
+from ..market import Market
+from ..series import MONEY_UNITS, RATE_UNITS, Source
 from ..table import Spelling
-from . import sources
+from . import deposits, sources
 from .service import DownloadError, Service
 
 MANIFEST = "sources.json"
 DEPOSITS = "deposits"
-_RATES = (
-    "EFFR",
-    "IOER",
-    "IORB",
-    "SOFR",
-    "TGCR",
-    "DFF",
-    "DFEDTAR",
-    "DGS1",
-    "DPCREDIT",
-    "RRPONTSYAWARD",
-    "MPRIME",
-)
-_AMOUNTS = (
-    "WRBWFRBL", "TLAACBW027SBOG", "RRPONTSYD", "WDTGAL", "TGA_daily", "GDP", "RPONTTLD", "WRESBAL",
-    "WALCL", "BOGMBASE", "M1SL", "CURRSL", "TCDSL", "TOTRESNS", "REQRESNS", "EXCSRESNS",
-)  # fmt: skip
-_FRED = ("fred", sources.fred)
-# The services to try for a series, in order, where that is not FRED alone.
-_ROUTES: dict[str, Sequence[tuple[str, Callable[[Service, str], sources.Rows]]]] = {
-    **dict.fromkeys(("EFFR", "SOFR"), (("nyfed", sources.reference_rate), _FRED)),
-    **dict.fromkeys(("RRPONTSYD", "RPONTTLD"), (_FRED, ("nyfed", sources.operations))),
-    "TGCR": [("nyfed", sources.reference_rate)],
-    "TGA_daily": [("treasury", sources.treasury)],
-}
 _MOST_WITHDRAWN = 5  # dates, as two sources of a series can differ on a few holidays
 _EVER = pd.Timestamp("1900-01-01")
 
@@ -62,36 +40,60 @@ class Outcome:
     message: str
 
 
-def choose(only: Sequence[str], years: Sequence[int]) -> list[str | int]:
+def choose(market: Market, only: Sequence[str], years: Sequence[int]) -> list[str | int]:
     """The series to get, then the years of deposits, where 0 is the latest."""
-    known = {name.casefold(): name for name in (*_AMOUNTS[:5], *_RATES, *_AMOUNTS[5:], DEPOSITS)}
-    for name in (name for name in only if name.casefold() not in known):
+    offered = [name for name, series in market.series.items() if series.sources]
+    if market.bank_survey:
+        offered.append(DEPOSITS)
+    elif years:
+        raise InputError(f"--deposits: the market {market.name} has no such survey. Remove it.")
+    if not offered:
         raise InputError(
-            f"--only {name}: no such series is fetched. {suggestion(name, list(known.values()))}"
+            f"the market {market.name} names no sources. Add them to its series, or save the "
+            "files by hand."
         )
-    names = list(dict.fromkeys(known[name.casefold()] for name in only)) or list(known.values())
-    return [*(name for name in names if name != DEPOSITS), *(years or [0] * (DEPOSITS in names))]
+    known = {name.casefold(): name for name in offered}
+    names = []
+    for name in only:
+        rate = market.rate_named(name)
+        wanted = (name if rate is None else str(rate.series)).casefold()
+        if wanted not in known:
+            raise InputError(
+                f"--only {name}: no such series is fetched. {suggestion(name, offered)}"
+            )
+        names.append(known[wanted])
+    names = list(dict.fromkeys(names)) or offered
+    if market.bank_survey and DEPOSITS in names:
+        names.remove(DEPOSITS)
+        years = years or [0]
+    return [*names, *years]
 
 
-def fetch(folder: Path, wanted: Sequence[str | int], timeout: float) -> Iterator[Outcome]:
+def fetch(
+    folder: Path, market: Market, wanted: Sequence[str | int], timeout: float
+) -> Iterator[Outcome]:
     """Get each of `wanted` in turn. One that fails leaves its file alone, and stops no other."""
+    services = sources.services(timeout)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(
             f"{folder}: cannot make this folder ({error.strerror}). Name another."
         ) from None
-    services = sources.services(timeout)
     for item in wanted:
+        name = item if isinstance(item, str) else DEPOSITS
         with tempfile.TemporaryDirectory(prefix=".fetch-", dir=folder) as scratch:
             try:
                 if isinstance(item, str):
-                    message = _series(item, folder, Path(scratch), services)
+                    message = _series(item, market, folder, Path(scratch), services)
                 else:
                     message = _deposits(item, folder, Path(scratch), services["fdic"])
-                outcome = Outcome(item if isinstance(item, str) else DEPOSITS, False, message)
+                outcome = Outcome(name, False, message)
             except DownloadError as error:
-                outcome = Outcome(item if isinstance(item, str) else DEPOSITS, True, f"{error}.")
+                if isinstance(item, str) and market.series[item].optional:
+                    outcome = Outcome(name, False, f"skipped, as it is optional. {error}.")
+                else:
+                    outcome = Outcome(name, True, f"{error}.")
         yield outcome
 
 
@@ -99,30 +101,26 @@ def fetch(folder: Path, wanted: Sequence[str | int], timeout: float) -> Iterator
 def _understood(service: Service) -> Iterator[None]:
     try:
         yield
-    except (
-        LookupError,
-        TypeError,
-        ValueError,
-        AttributeError,
-        csv.Error,
-    ):  # InputError is among them
+    except (LookupError, TypeError, ValueError, AttributeError, csv.Error):  # so also InputError
         raise DownloadError(
             f"{service.name} sent a reply that does not read as this series"
         ) from None
 
 
-def _write(path: Path, rows: sources.Rows) -> None:
-    with path.open("w", newline="", encoding="utf-8") as file:
-        csv.writer(file, lineterminator="\n").writerows(rows)
+def _write(path: Path, content: sources.Rows | bytes) -> None:
+    if not isinstance(content, bytes):
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows(content)
+        content = text.getvalue().encode()
+    with path.open("wb") as file:
+        file.write(content)
         file.flush()
         os.fsync(file.fileno())
 
 
-def _read(folder: Path, name: str) -> tuple[pd.Series, str]:
-    reader = Folder(folder, Spelling(), _EVER)
-    if name in _RATES:
-        return reader.rate(name), "percent"
-    return reader.dollars(name), reader.units[name]
+def _read(folder: Path, market: Market, name: str) -> tuple[pd.Series, str]:
+    reader = Folder(folder, Spelling(), _EVER, market)
+    return reader.read(name), reader.units[name]
 
 
 def _manifest(folder: Path) -> dict[str, Any]:
@@ -135,58 +133,79 @@ def _kept(path: Path | None) -> str:
     return f"kept {path}, which was not downloaded. Remove it to download it."
 
 
-def _series(name: str, folder: Path, scratch: Path, services: dict[str, Service]) -> str:
-    target, old, problems = folder / f"{name}.csv", None, []
+def _series(
+    name: str, market: Market, folder: Path, scratch: Path, services: dict[str, Service]
+) -> str:
+    target = folder / f"{name}.csv"
+    old = None
     try:
-        if (own := Folder(folder, Spelling()).file(name)) not in (None, target):
+        own = Folder(folder, Spelling(), market=market).file(name)
+        if own is not None and own != target:
             return _kept(own)
-        old = _read(folder, name)[0]
+        old = _read(folder, market, name)[0]
     except InputError:
         if target.exists() and target.name not in _manifest(folder):
             return _kept(target)
-    for short, download in _ROUTES.get(name, [_FRED]):
-        service = services[short]
+    problems = []
+    for source in market.series[name].sources:
+        service = sources.service_for(source, services)
         try:
-            with _understood(service):
-                _write(scratch / target.name, download(service, name))
-                new, unit = _read(scratch, name)
-            if old is not None and (
-                new.index[-1] < old.index[-1]
-                or len(old.index.difference(new.index)) > _MOST_WITHDRAWN
-            ):
-                raise DownloadError(
-                    f"{service.name} sent less history than {target} has. Remove that file to "
-                    "accept it"
-                )
+            new, unit = _download(service, source, market, name, scratch)
+            if old is not None:
+                _check_history(old, new, service, target)
         except DownloadError as error:
             problems.append(str(error))
             continue
         first, last = (f"{day:%Y-%m-%d}" for day in new.index[[0, -1]])
         _install(scratch / target.name, target, folder, service, unit=unit, first=first, last=last)
-        return f"{first} to {last}, in {unit}.{_doubt(folder, name, new)}"
+        return f"{first} to {last}, in {unit}.{_disagreement(folder, market, name, new)}"
     raise DownloadError(". ".join(problems))
 
 
-def _doubt(folder: Path, name: str, daily: pd.Series) -> str:
-    """The Treasury's closing balance should equal the Federal Reserve's figure on Wednesdays."""
-    with contextlib.suppress(InputError):
-        gaps = (
-            (daily - _read(folder, "WDTGAL")[0]).dropna().abs()
-            if name == "TGA_daily"
-            else daily[:0]
+def _download(
+    service: Service, source: Source, market: Market, name: str, scratch: Path
+) -> tuple[pd.Series, str]:
+    """Leave a series in `scratch` as CSV, and read it back."""
+    path = scratch / f"{name}.csv"
+    with _understood(service):
+        content = sources.DOWNLOADS[source.service](service, name, source)
+        _write(path, content)
+        series, unit = _read(scratch, market, name)
+    if isinstance(content, bytes):  # any layout becomes a plain one, in the series' first unit
+        first_unit = market.series[name].unit[0]
+        values = (series * (RATE_UNITS | MONEY_UNITS)[first_unit]).round(9)
+        _write(path, [("date", name), *zip(series.index.date, values, strict=True)])
+        with _understood(service):
+            return _read(scratch, market, name)
+    return series, unit
+
+
+def _check_history(old: pd.Series, new: pd.Series, service: Service, target: Path) -> None:
+    withdrawn = len(old.index.difference(new.index))
+    if new.index[-1] < old.index[-1] or withdrawn > _MOST_WITHDRAWN:
+        raise DownloadError(
+            f"{service.name} sent less history than {target} has. Remove that file to accept it"
         )
-        if (gaps > 1).mean() > 0.1:
-            return (
-                f" WARNING: it differs from WDTGAL on {(gaps > 1).sum():,} of {len(gaps):,} "
-                "Wednesdays."
-            )
+
+
+def _disagreement(folder: Path, market: Market, name: str, series: pd.Series) -> str:
+    """A warning if a series differs from another that should equal it on their common dates."""
+    other = market.series[name].agrees_with
+    if other is None:
+        return ""
+    try:
+        differs = (series - _read(folder, market, other)[0]).dropna().abs() > 1
+    except InputError:
+        return ""
+    if differs.mean() > 0.1:
+        return f" WARNING: it differs from {other} on {differs.sum():,} of {len(differs):,} dates."
     return ""
 
 
 def _deposits(year: int, folder: Path, scratch: Path, service: Service) -> str:
     with _understood(service):
-        year = year or sources.latest_deposits(service)
-        _write(new := scratch / f"sod_{year}.csv", sources.branches(service, year))
+        year = year or deposits.latest_deposits(service)
+        _write(new := scratch / f"sod_{year}.csv", deposits.branches(service, year))
         branches = read_branches(new, Spelling())
     if not (branches[["quantity", "bank", "county"]] > 0).any().all():
         raise DownloadError("The FDIC sent no deposits, counties or RSSDs")
@@ -211,7 +230,7 @@ def _install(new: Path, target: Path, folder: Path, service: Service, **about: s
     """Put a file in place, and record it in the folder's manifest."""
     manifest = _manifest(folder)
     now = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
-    entry = {"source": service.name, "address": service.url(), "retrieved": now, **about}
+    entry = {"source": service.name, "address": service.public_url(), "retrieved": now, **about}
     manifest[target.relative_to(folder).as_posix()] = entry
     (record := new.with_name(MANIFEST)).write_text(json.dumps(manifest, indent=1, sort_keys=True))
     new.replace(target)

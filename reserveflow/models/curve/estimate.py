@@ -8,6 +8,7 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from ...errors import InputError
+from ..conventions import Conventions
 from ..elasticity.slope import check_units
 from ..sampling import Arrays, stack
 from . import fit, results
@@ -17,15 +18,17 @@ from .settings import BootstrapSettings, ModelSettings
 
 @dataclass(frozen=True)
 class Points:
-    """What is fitted, the realised panel behind it, the unit of reserves, and any warnings."""
+    """What is fitted, the realised panel behind it, its market's conventions, and any warnings."""
 
     points: pd.DataFrame
     panel: pd.DataFrame
-    share: str = "% of bank assets"
+    conventions: Conventions
     warnings: tuple[str, ...] = ()
 
     @classmethod
-    def from_elasticity(cls, elasticity: xr.DataTree, draws: int) -> "Points":
+    def from_elasticity(
+        cls, elasticity: xr.DataTree, draws: int, conventions: Conventions
+    ) -> "Points":
         """Forecast draws, spread evenly over the chains."""
         if "posterior" not in elasticity or "ols_slope" not in elasticity["summary"]:
             kind = elasticity.attrs.get("kind", "other than elasticity")
@@ -43,10 +46,10 @@ class Points:
         points = pd.DataFrame(picked.reshape(-1, 2).astype(float), dates, ["reserves", "spread"])
         observed = elasticity["observed_data"].to_dataset()
         warnings = tuple(f"Its forecasts: {text}" for text in elasticity.attrs.get("warnings", ()))
-        return cls(points, observed.to_dataframe(), observed["reserves"].attrs["units"], warnings)
+        return cls(points, observed.to_dataframe(), conventions, warnings)
 
     @classmethod
-    def from_frame(cls, frame: pd.DataFrame) -> "Points":
+    def from_frame(cls, frame: pd.DataFrame, conventions: Conventions) -> "Points":
         """A frame of reserves and spread, and perhaps size, with any number of rows a date."""
         frame = frame.set_index("date") if "date" in frame.columns else frame
         numeric = frame.select_dtypes("number")
@@ -56,10 +59,14 @@ class Points:
             raise InputError("give a frame indexed by date, with numeric reserves and spread.")
         numeric = numeric.tz_localize(None)
         if numeric[["reserves", "spread"]].notna().any().all():
-            check_units(
-                {name: numeric[name].to_numpy() for name in ("reserves", "spread")}, numeric.index
-            )
-        return cls(numeric, numeric.groupby(level=0).mean())
+            columns = {name: numeric[name].to_numpy() for name in ("reserves", "spread")}
+            check_units(columns, numeric.index)
+            if numeric["spread"].abs().quantile(0.99) < 1:
+                raise InputError(
+                    "column spread should be in basis points, but it is nearly always below 1. "
+                    "Multiply it by 100."
+                )
+        return cls(numeric, numeric.groupby(level=0).mean(), conventions)
 
 
 @dataclass(frozen=True)
@@ -75,7 +82,9 @@ class Fitting:
         """The results, from the outputs of the starts and then of the batches."""
         fits, batches = stack(outputs[: len(self.starts)]), outputs[len(self.starts) :]
         resampled = {name: np.concatenate([batch[name] for batch in batches]) for name in fits}
-        tree = results.summarise(self.problem, self.data.panel, fits, resampled, self.data.share)
+        tree = results.summarise(
+            self.problem, self.data.panel, fits, resampled, self.data.conventions
+        )
         tree.attrs["warnings"] += self.data.warnings
         return tree
 
@@ -88,7 +97,7 @@ class Fitting:
 
 def prepare(data: Points, model: ModelSettings, bootstrap: BootstrapSettings, seed: int) -> Fitting:
     """Check the periods and the bounds, and set up the fits."""
-    problem = build_problem(data.points, data.panel, model)
+    problem = build_problem(data.points, data.panel, model, data.conventions)
     problem.pose(np.ones(len(problem.dates)))[1].interior(problem.start)
     starts = [fit.Start(problem, seed, index) for index in range(model.starts)]
     return Fitting(data, problem, starts, fit.resamples(problem, bootstrap, seed))

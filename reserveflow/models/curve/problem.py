@@ -10,12 +10,12 @@ from scipy import sparse
 
 from ...errors import InputError
 from ...kernels.jit import Floats
+from ..conventions import Conventions
 from ..tvpvar.observations import label
 from .objective import Objective, join
 from .settings import ModelSettings
 from .solver import Region
 
-_PAPER_BREAKS = pd.DatetimeIndex(["2015-01-01", "2020-03-16"])
 _FEWEST_DATES = 6
 
 
@@ -69,12 +69,14 @@ class Problem:
         return objective, Region(self.lower, self.upper, sparse.hstack(parts, format="csr"), lowest)
 
 
-def build_problem(points: pd.DataFrame, panel: pd.DataFrame, settings: ModelSettings) -> Problem:
+def build_problem(
+    points: pd.DataFrame, panel: pd.DataFrame, settings: ModelSettings, conventions: Conventions
+) -> Problem:
     """`points` has any number of reserves and spreads for a date. `panel` is what happened."""
     points = points[["reserves", "spread"]].dropna().sort_index(kind="stable")
     if points.empty or not np.isfinite(points.to_numpy()).all() or (points.nunique() < 2).any():
         raise InputError("reserves and spread should be finite, and should both vary. Check them.")
-    spans = _spans(points.index.unique(), settings)
+    spans = _spans(points.index.unique(), settings, conventions)
     inside = [points.loc[first:last] for first, last in spans]
     points = pd.concat(inside)
     date, dates = pd.factorize(points.index)
@@ -83,7 +85,7 @@ def build_problem(points: pd.DataFrame, panel: pd.DataFrame, settings: ModelSett
     spreads = [
         seen if len(seen) else part["spread"] for seen, part in zip(realised, inside, strict=True)
     ]
-    table = _table_6(panel.loc[: spans[-1][1]], dates[0], spreads, settings)
+    table = _table_6(panel.loc[: spans[-1][1]], dates[0], spreads, settings, conventions)
     for name, (lower, upper, _) in table.items():
         if not np.all(lower < upper):
             raise InputError(f"the data leave no room for {name}. Give model.bounds.{name}.")
@@ -107,10 +109,12 @@ def build_problem(points: pd.DataFrame, panel: pd.DataFrame, settings: ModelSett
     )
 
 
-def _spans(dates: pd.DatetimeIndex, settings: ModelSettings) -> list[tuple[Any, Any]]:
+def _spans(
+    dates: pd.DatetimeIndex, settings: ModelSettings, conventions: Conventions
+) -> list[tuple[Any, Any]]:
     if settings.periods is None:
         firsts = [dates[0]]
-        for cut in _PAPER_BREAKS:
+        for cut in pd.DatetimeIndex(conventions.breaks):
             if (
                 min(((dates >= firsts[-1]) & (dates < cut)).sum(), (dates >= cut).sum())
                 >= _FEWEST_DATES
@@ -134,7 +138,11 @@ def _spans(dates: pd.DatetimeIndex, settings: ModelSettings) -> list[tuple[Any, 
 
 
 def _table_6(
-    panel: pd.DataFrame, first: pd.Timestamp, spreads: list[pd.Series], settings: ModelSettings
+    panel: pd.DataFrame,
+    first: pd.Timestamp,
+    spreads: list[pd.Series],
+    settings: ModelSettings,
+    conventions: Conventions,
 ) -> dict[str, tuple[Any, Any, Any]]:
     """(lower, upper, start) of each parameter. Without policy rates, the spread's range serves."""
     sample = panel.loc[first:].reindex(columns=["reserves", "ceiling", "floor", "required"])
@@ -147,7 +155,9 @@ def _table_6(
 
     narrowest = either(0.1 * sample["required"][sample["required"] > 0].min(), widest / 200)
     location = either(reserves[reserves.index < first].mean(), reserves.min())
-    gap = reserves["2019-09-01":"2019-09-30"].mean() - location
+    gap = np.nan
+    if conventions.scarcest:
+        gap = reserves.loc[slice(*map(str, conventions.scarcest))].mean() - location
     # A smooth floor may rise above a long period's mean spread, though never above the highest.
     highest = most if settings.shifts == "smooth" else np.array([s.mean() for s in spreads])
     tallest = either((sample["ceiling"] - sample["floor"]).max() / np.pi, 4 * reach)

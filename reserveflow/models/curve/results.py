@@ -8,6 +8,7 @@ import xarray as xr
 
 from ...errors import InputError
 from ...kernels.jit import Floats
+from ..conventions import GROUP, Conventions
 from ..labels import QUANTILES, dataset, quantiles, variable
 from ..sampling import Arrays
 from .fit import best
@@ -34,9 +35,10 @@ def _derived(problem: Problem, x: Floats, size: Floats) -> dict[str, Floats]:
 
 
 def summarise(
-    problem: Problem, panel: pd.DataFrame, fits: Arrays, resampled: Arrays, share: str
+    problem: Problem, panel: pd.DataFrame, fits: Arrays, resampled: Arrays, conventions: Conventions
 ) -> xr.DataTree:
-    """The best fit. A column `size` in the panel, in $bn, turns thresholds into dollars."""
+    """The best fit. A column `size` in the panel, in billions, turns thresholds into money."""
+    share = conventions.share
     x = fits["x"][best(fits)]
     size = panel.reindex(index=problem.dates, columns=["size"])["size"].to_numpy(float)
     estimate, draws = _derived(problem, x[None], size), _derived(problem, resampled["x"], size)
@@ -51,7 +53,11 @@ def summarise(
         "vertical_shift": ("period", "lower asymptote of the curve", "bp"),
         "horizontal_shift": ("period", "shift to the right since the start", points),
         "threshold": ("period", threshold, share),
-        "threshold_dollars": ("period", f"{threshold}, at the period's mean size", "$bn"),
+        "threshold_dollars": (
+            "period",
+            f"{threshold}, at the period's mean size",
+            conventions.money,
+        ),
         "vertical_shift_path": ("origin", "lower asymptote of the curve", "bp"),
         "horizontal_shift_path": ("origin", "shift to the right since the start", points),
     }
@@ -76,7 +82,10 @@ def summarise(
         "lowest_reserves": variable("period", lowest, "1st percentile of the points", share),
         "highest_reserves": variable("period", highest, "99th percentile of the points", share),
         "last_size": variable(
-            "period", size[last], "bank assets or GDP at the period's end", "$bn"
+            "period",
+            size[last],
+            "what reserves are a percentage of, at the period's end",
+            conventions.money,
         ),
     }
     observed = {
@@ -115,7 +124,7 @@ def summarise(
         "diagnostics": checks,
         "observed_data": observed,
     }
-    root = {"/": xr.Dataset(attrs={"warnings": warnings})}
+    root = {"/": xr.Dataset(attrs={"warnings": warnings}), GROUP: conventions.to_dataset()}
     return xr.DataTree.from_dict(root | {n: dataset(g, **labels) for n, g in groups.items()})
 
 
@@ -169,24 +178,28 @@ def spread_on(fit: xr.Dataset, reserves: xr.DataArray) -> xr.DataArray:
     return fit["vertical_shift"] + spread_above_floor(shifted, location, scale, height)
 
 
-def spread_at(results: xr.DataTree, levels: Sequence[float], dollars: bool) -> xr.Dataset:
+def spread_at(
+    results: xr.DataTree, levels: Sequence[float], money: bool, conventions: Conventions
+) -> xr.Dataset:
     """The spread at each level of reserves on each period's curve, with bootstrap bands."""
     summary, bootstrap = results["summary"].to_dataset(), results["bootstrap"].to_dataset()
     share = summary["threshold"].attrs["units"]
     asked = xr.DataArray(np.array(levels, dtype=float), dims="reserves")
-    asked = asked.assign_coords(reserves=asked.assign_attrs(units="$bn" if dollars else share))
-    if dollars and summary["last_size"].isnull().all():
-        raise InputError(f"this curve's data have no dollar amounts. Give reserves in {share}.")
-    reserves = 100 * asked / summary["last_size"] if dollars else asked
+    asked = asked.assign_coords(
+        reserves=asked.assign_attrs(units=conventions.money if money else share)
+    )
+    if money and summary["last_size"].isnull().all():
+        raise InputError(f"this curve's data have no amounts of money. Give reserves in {share}.")
+    reserves = 100 * asked / summary["last_size"] if money else asked
     if not (asked > 0).all() or (reserves > 100).any():
-        other = "billions of dollars" if dollars else f"{share} (or say that they are dollars)"
+        other = conventions.money if money else f"{share} (or say that they are billions)"
         raise InputError(f"reserves should be positive, and in {other}.")
 
     outside = (reserves < summary["lowest_reserves"]) | (reserves > summary["highest_reserves"])
     answers = {
         "spread": (
             spread_on(summary, reserves),
-            "federal funds rate less the rate on reserves",
+            conventions.spread,
             "bp",
         ),
         "spread_band": (

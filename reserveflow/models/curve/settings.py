@@ -5,17 +5,10 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
-from ...schema import Count, Date, Positive, Settings
+from ...schema import Count, Date, Positive, Settings, ordered
 
-
-def _ordered(pair: tuple[float, float]) -> tuple[float, float]:
-    if not pair[0] < pair[1]:
-        raise ValueError("should be [lower, upper], in that order")
-    return pair
-
-
-_Interval = Annotated[tuple[float, float], AfterValidator(_ordered)]
-_PositiveInterval = Annotated[tuple[Positive, Positive], AfterValidator(_ordered)]
+_Interval = Annotated[tuple[float, float], AfterValidator(ordered)]
+_PositiveInterval = Annotated[tuple[Positive, Positive], AfterValidator(ordered)]
 
 
 class Bounds(Settings):
@@ -56,7 +49,7 @@ class ModelSettings(Settings):
         examples=[[[datetime.date(2010, 1, 1), datetime.date(2014, 12, 31)]]],
     )
     """The [first, last] date of each period in which the curve stays put. By default the sample is
-    cut where the paper cuts it, at 2015-01-01 and 2020-03-16."""
+    cut at the market's dates.breaks, which for the US are the paper's."""
     shifts: Literal["periods", "smooth"] = "periods"
     """One shift for each of the "periods", or "smooth" shifts that change at every forecast."""
     smoothness: Positive = 520.0**2

@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ...kernels.jit import Floats
+from ..conventions import GROUP, Conventions
 from ..labels import QUANTILES, dataset, quantiles, variable
 from ..sampling import Arrays, Estimation, SamplerSettings, mixing
 from ..tvpvar import dynamics
@@ -30,15 +31,15 @@ def prepare(
     model: ModelSettings,
     sampler: SamplerSettings,
     seed: int,
-    share: str = "% of bank assets",
+    conventions: Conventions,
 ) -> Estimation:
-    """Check the panel against the settings, and set up the chains. `share` is reserves' unit."""
+    """Check the panel against the settings, and set up the chains."""
     data = slope.observe(panel, rounding)
     problem = slope.set_up(data, model)
     days = len(problem.time)
     origins = np.arange((days - 1) % _FORECAST_EVERY, days, _FORECAST_EVERY)
     record = functools.partial(_record, model.horizon, origins)
-    summarise = functools.partial(_summarise, data, problem, model, origins, share)
+    summarise = functools.partial(_summarise, data, problem, model, origins, conventions)
     numbers = 3 * days + len(origins) * len(data.names)
     return estimation(problem, sampler, seed, record, summarise, numbers)
 
@@ -59,15 +60,20 @@ def rolling_slope(x: NDArray[Any], y: NDArray[Any], days: NDArray[Any], window: 
     return slopes
 
 
-def observed(data: Observations, share: str) -> dict[str, xr.Variable]:
+def observed(data: Observations, conventions: Conventions) -> dict[str, xr.Variable]:
     """The panel, training sample included, with NaN where a value is unknown."""
     meanings = {
-        "reserves": ("reserve balances", share),
-        "control": ("control rate less the rate on reserves", "bp"),
-        "spread": ("federal funds rate less the rate on reserves", "bp"),
+        "reserves": ("reserve balances", conventions.share),
+        "control": (f"control rate less the {conventions.reserve_rate}", "bp"),
+        "spread": (conventions.spread, "bp"),
     }
     columns = zip(data.names, data.values.T, strict=True)
-    return {name: variable("time", values, *meanings[name]) for name, values in columns}
+    variables = {name: variable("time", values, *meanings[name]) for name, values in columns}
+    if data.errors:
+        sd = np.where(np.isnan(data.values[:, 0]), np.nan, np.sqrt(data.errors[0].covariance()))
+        meaning = "standard deviation of the error of derived reserves"
+        variables["reserves_sd"] = variable("time", sd, meaning, conventions.share)
+    return variables
 
 
 def _record(horizon: int, origins: NDArray[np.int64], sampler: Sampler) -> Arrays:
@@ -88,7 +94,7 @@ def _summarise(
     problem: Problem,
     model: ModelSettings,
     origins: NDArray[np.int64],
-    share: str,
+    conventions: Conventions,
     draws: Arrays,
 ) -> xr.DataTree:
     after = f"{model.horizon} days after a forecast error of one point in reserves"
@@ -99,7 +105,7 @@ def _summarise(
         "forecast": (
             "origin variable",
             f"in-sample forecast {model.horizon} days ahead",
-            f"{share} for reserves; bp for spreads",
+            f"{conventions.share} for reserves; bp for spreads",
         ),
     }
     posterior, summary = {}, {}
@@ -141,7 +147,8 @@ def _summarise(
         "summary": dataset(summary, time=problem.time, **labels),
         "posterior": dataset(posterior, time=problem.time, **labels),
         "diagnostics": dataset(checks, block=blocks, year=years),
-        "observed_data": dataset(observed(data, share), time=data.index),
+        "observed_data": dataset(observed(data, conventions), time=data.index),
+        GROUP: conventions.to_dataset(),
     }
     return xr.DataTree.from_dict(groups)
 

@@ -15,7 +15,7 @@ class ModelSettings(Settings):
     """Business days of lags."""
     training: Training | None = Field(default=None, examples=[226])
     """The sample that sets the priors: a count of observations after the lags, or a last date.
-    By default it ends on 2010-01-19 if the sample starts in January 2009, and else has 226."""
+    By default 226, or up to the market's dates.training_end for a sample with its usual start."""
     horizon: Count = 5
     """Business days from the forecast error in reserves to the responses that are compared."""
     confidence: Annotated[float, Field(gt=0, lt=1)] = 0.95

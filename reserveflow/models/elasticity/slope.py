@@ -8,7 +8,7 @@ with reserves are in the ratio of their h-day responses to the first structural 
 with the VAR's parameters held at their values on day t. Reserves come first and the spread last.
 """
 
-import datetime
+import dataclasses
 from collections.abc import Mapping
 
 import numpy as np
@@ -18,17 +18,21 @@ from numpy.typing import NDArray
 from ...errors import InputError
 from ...kernels.jit import Floats
 from ..tvpvar import dynamics
-from ..tvpvar.observations import Observations, label
+from ..tvpvar.observations import Errors, Observations, label, numeric_frame
 from ..tvpvar.problem import FEWEST_ESTIMATED, Problem, build_problem
 from ..tvpvar.sampler import Sampler
 from .settings import ModelSettings
 
-_PAPER_TRAINING_END = datetime.date(2010, 1, 19)
 _PAPER_TRAINING_DAYS = 226
+_SPREAD_UNIT = "in basis points over the rate on reserves, such as -7"
+_ERROR_COLUMNS = ("error_sd", "error_persistence", "reliability", "baseline")
 
 
 def observe(panel: pd.DataFrame, rounding: float) -> Observations:
-    """Check a daily panel of `reserves`, `spread` and perhaps `control`, with rates rounded."""
+    """Check a daily panel of `reserves`, `spread` and perhaps `control`, with rates rounded.
+
+    Reserves are noisy if the panel also has a column for each field of `Errors`.
+    """
     if "date" in panel.columns:
         panel = panel.set_index("date")
     for name in ("reserves", "spread"):
@@ -41,15 +45,15 @@ def observe(panel: pd.DataFrame, rounding: float) -> Observations:
     names = [name for name in ("reserves", "control", "spread") if name in panel.columns]
     data = Observations.from_frame(panel[names], dict.fromkeys(names[1:], rounding))
     check_units(dict(zip(names, data.values.T, strict=True)), data.index)
+    if set(_ERROR_COLUMNS) <= set(panel.columns):
+        columns = numeric_frame(panel[list(_ERROR_COLUMNS)]).to_numpy().T
+        data = dataclasses.replace(data, errors={0: Errors(*columns)})
     return data
 
 
 def set_up(data: Observations, model: ModelSettings, fewest: int = FEWEST_ESTIMATED) -> Problem:
     """The VAR for a checked panel, which must have `fewest` days after the training sample."""
-    training = model.training
-    if training is None:
-        as_in_paper = (data.index[0].year, data.index[0].month) == (2009, 1)
-        training = _PAPER_TRAINING_END if as_in_paper else _PAPER_TRAINING_DAYS
+    training = model.training or _PAPER_TRAINING_DAYS
     return build_problem(data, model.lags, training, model.prior, fewest)
 
 
@@ -67,23 +71,48 @@ def reading(probability_negative: Floats, confidence: float) -> NDArray[np.objec
 
 
 def check_units(columns: Mapping[str, Floats], index: pd.Index) -> None:
-    """Refuse reserves that are not a percentage, and spreads that are not in basis points."""
+    """Refuse reserves that cannot be a percentage, and spreads that cannot be in basis points."""
     for name, values in columns.items():
         size = np.abs(values)
-        largest = f"{values[np.nanargmax(size)]:g} on {label(index[int(np.nanargmax(size))])}"
         if name == "reserves":
             unit = "a percentage of bank assets, such as 12.5"
-            small, large = np.nanmax(size) < 0.6, np.nanmax(size) > 100
-            excess = "Divide reserves by bank assets, and multiply by 100"
+            limit = 100
+            remedy = "Divide reserves by bank assets (or data.size), and multiply by 100"
         else:
-            unit = "in basis points over the rate on reserves, such as -7"
-            small, large = np.nanquantile(size, 0.99) < 1, np.nanmax(size) > 2000
-            excess = "Correct that value, or the column's unit"
-        if small or large:
-            remedy = "It looks 100 times too small: multiply it by 100" if small else excess
+            unit = _SPREAD_UNIT
+            limit = 2000
+            remedy = "Correct that value, or the column's unit"
+        if np.nanmax(size) > limit:
             raise InputError(
-                f"column {name} should be {unit}, but its largest value is {largest}. {remedy}."
+                f"column {name} should be {unit}, but {_largest(values, index)}. {remedy}."
             )
         if name == "reserves" and np.nanmin(values) < 0:
             day = label(index[int(np.nanargmin(values))])
             raise InputError(f"column reserves is negative on {day}. Leave missing values blank.")
+
+
+def check_small_values(data: Observations, rounding: float) -> list[str]:
+    """Look for a user's columns that are 100 times too small. Returns notes on doubtful ones.
+
+    Reserves can really be tiny. A spread is taken to be so only if its rounding says that it is.
+    """
+    notes = []
+    for name, values in zip(data.names, data.values.T, strict=True):
+        if name == "reserves":
+            if np.nanmax(values) < 0.6:
+                notes.append(
+                    f"Reserves are read as percentages, and never exceed {np.nanmax(values):.2g}%. "
+                    "If the column holds fractions instead, the slope is 100 times too steep."
+                )
+        elif np.nanquantile(np.abs(values), 0.99) < 1 and not 0 < rounding < 1:
+            raise InputError(
+                f"column {name} should be {_SPREAD_UNIT}, but {_largest(values, data.index)}. "
+                "If it is in percent, multiply it by 100. If it is really so small, set its "
+                "rounding (data.rounding) to the step of its publication, such as 0.01."
+            )
+    return notes
+
+
+def _largest(values: Floats, index: pd.Index) -> str:
+    row = int(np.nanargmax(np.abs(values)))
+    return f"its largest value is {values[row]:g} on {label(index[row])}"

@@ -8,6 +8,7 @@ import xarray as xr
 
 from ...errors import InputError
 from ...kernels.jit import Floats
+from ..conventions import GROUP, Conventions
 from ..curve.results import spread_at, spread_on
 from ..labels import QUANTILES, dataset, variable
 
@@ -31,9 +32,7 @@ def _today(reading: xr.DataTree, size: float | None) -> tuple[xr.DataArray, floa
     data = reading["observed_data"].to_dataset()
     shares = data["reserves"].dropna("time")
     if size is None and "size" not in data:
-        raise InputError(
-            "the reading's data have no dollar amounts. Set data.size to bank assets, in $bn."
-        )
+        raise InputError("the reading's data have no amounts of money. Set data.size, in billions.")
     return shares, size or float(data["size"].sel(time=shares["time"][-1]))
 
 
@@ -56,27 +55,29 @@ def _bands(draws: Floats) -> Floats:
     return np.quantile(draws, QUANTILES, axis=-1).T
 
 
-def _distances(curve: xr.DataTree, levels: Floats, size: float) -> _Variables:
-    """How far some levels of reserves ($bn) are from a curve's threshold."""
+def _distances(curve: xr.DataTree, levels: Floats, size: float, money: str) -> _Variables:
+    """How far some levels of reserves (billions) are from a curve's threshold."""
     fit, draws = (_located(curve, group) for group in ("summary", "bootstrap"))
     threshold, thresholds = (part["threshold"].to_numpy() * size / 100 for part in (fit, draws))
     distances, period = levels[:, None] - thresholds, np.array(fit["period"].item(), object)
     what = "threshold from ample to scarce"
     return {
         "threshold_period": variable("", period, "the period that the threshold is from", "text"),
-        "threshold": variable("", threshold, f"{what}, at today's size", "$bn"),
-        "threshold_band": variable("quantile", _bands(thresholds), "its bootstrap", "$bn"),
-        "distance": variable("change", levels - threshold, f"reserves less the {what}", "$bn"),
-        "distance_band": variable("change quantile", _bands(distances), "its bootstrap", "$bn"),
+        "threshold": variable("", threshold, f"{what}, at today's size", money),
+        "threshold_band": variable("quantile", _bands(thresholds), "its bootstrap", money),
+        "distance": variable("change", levels - threshold, f"reserves less the {what}", money),
+        "distance_band": variable("change quantile", _bands(distances), "its bootstrap", money),
         "probability_scarce": variable(
             "change", (distances < 0).mean(axis=1), "share of resamples below the threshold", "1"
         ),
     }
 
 
-def _spreads(curve: xr.DataTree, dim: str, levels: Floats, size: float) -> _Variables:
-    """The last period's curve at some levels of reserves ($bn)."""
-    found = spread_at(curve, list(100 * levels / size), False).isel(period=-1)
+def _spreads(
+    curve: xr.DataTree, dim: str, levels: Floats, size: float, conventions: Conventions
+) -> _Variables:
+    """The last period's curve at some levels of reserves (billions)."""
+    found = spread_at(curve, list(100 * levels / size), False, conventions).isel(period=-1)
     values = {
         str(name): variable(
             f"{dim} quantile" if "quantile" in array.dims else dim,
@@ -86,7 +87,7 @@ def _spreads(curve: xr.DataTree, dim: str, levels: Floats, size: float) -> _Vari
         )
         for name, array in found.items()
     }
-    return values | {"reserves": variable(dim, levels, "reserves", "$bn")}
+    return values | {"reserves": variable(dim, levels, "reserves", conventions.money)}
 
 
 def _responses(curve: xr.DataTree, shares: Floats, today: int) -> _Variables:
@@ -139,12 +140,14 @@ def outlook(
     other: xr.DataTree | None,
     changes: Sequence[float],
     size: float | None,
+    conventions: Conventions,
 ) -> tuple[xr.DataTree, list[str]]:
-    """The results at no change and at each of `changes` ($bn), and notes on them.
+    """The results at no change and at each of `changes` (billions), and notes on them.
 
     `other` is a second fit of the curve, which gives a second threshold.
     """
     check_source(reading, "realtime", "elasticity")
+    money = conventions.money
     shares, size = _today(reading, size)
     curves = {"The curve": curve} | ({} if other is None else {"The other curve": other})
     unit = shares.attrs["units"]
@@ -155,41 +158,48 @@ def outlook(
                 f"the reading has reserves in {unit}, and {name.lower()} in {theirs}. "
                 "Use stores of one data.scale."
             )
+        fitted = Conventions.of(one, conventions)
+        if conventions.market and fitted.market and fitted.spread != conventions.spread:
+            raise InputError(
+                f"the reading explains the {conventions.spread}, and {name.lower()} the "
+                f"{fitted.spread}. Use stores of one data.market and data.rate."
+            )
     moves, now = np.unique([0.0, *changes]), float(shares[-1]) * size / 100
     for move in moves[(now + moves <= 0) | (now + moves > size)]:
         raise InputError(
-            f"scenario.changes has {move:,g}, but reserves are ${now:,.0f}bn of "
-            f"${size:,.0f}bn. Give changes in $bn that leave them between zero and that total."
+            f"scenario.changes has {move:,g}, but reserves are {now:,.0f} of "
+            f"{size:,.0f}. Give changes in {money} that leave them between zero and that total."
         )
     levels = now + moves
     latest = reading["summary"].to_dataset()[["elasticity", "probability_negative", "reading"]]
     latest = (latest if "origin" in latest.dims else latest.rename(time="origin")).isel(origin=[-1])
     spread = reading["observed_data"].dataset["spread"].dropna("time")[-1]
     summary = {
-        **_spreads(curve, "change", levels, size),
-        **_distances(curve, levels, size),
+        **_spreads(curve, "change", levels, size, conventions),
+        **_distances(curve, levels, size, money),
         **_responses(curve, 100 * levels / size, int(np.searchsorted(moves, 0))),
         **{str(name): values.variable.compute() for name, values in latest.items()},
-        "size": variable("", size, "bank assets or GDP today", "$bn"),
+        "size": variable("", size, "what reserves are a percentage of, today", money),
         "observed_spread": variable("", spread, "the last spread in the reading's data", "bp"),
     }
     seen = curve["summary"].to_dataset()[["lowest_reserves", "highest_reserves"]].isel(period=-1)
     marks = [*levels, float(summary["threshold"]), *seen.to_dataarray().to_numpy() * size / 100]
     if other is not None:
-        for name, values in _distances(other, levels, size).items():
+        for name, values in _distances(other, levels, size, money).items():
             values.attrs["long_name"] += " (the other curve)"
             summary[f"other_{name}"] = values
         marks.append(float(summary["other_threshold"]))
     grid = np.clip(np.linspace(0.9 * min(marks), 1.05 * max(marks), 200), 1e-3 * size, size)
     groups = {
+        GROUP: conventions.to_dataset(),
         "summary": dataset(summary, change=moves, origin=latest["origin"].to_numpy()),
-        "curve": dataset(_spreads(curve, "level", grid, size), level=range(len(grid))),
+        "curve": dataset(_spreads(curve, "level", grid, size, conventions), level=range(len(grid))),
         "observed_data": dataset(
             {"reserves": variable("time", shares, "reserve balances", unit)},
             time=shares["time"].to_numpy(),
         ),
     }
-    groups["summary"]["change"].attrs |= {"long_name": "change in reserves", "units": "$bn"}
+    groups["summary"]["change"].attrs |= {"long_name": "change in reserves", "units": money}
     warnings: dict[str, str] = {}  # two curves may share their forecasts, and so a warning
     for name, source in ({"The reading": reading} | curves).items():
         for text in source.attrs["warnings"]:
@@ -201,7 +211,9 @@ def outlook(
 
 def with_banks(results: xr.DataTree, effects: Sequence[xr.DataTree]) -> xr.DataTree:
     """Add the last year of a `counterfactual` result for each change that is not zero."""
-    results, moves = results.copy(), results["summary/change"].to_numpy()
+    results = results.copy()
+    moves = results["summary/change"].to_numpy()
+    money = results["summary/change"].attrs["units"]
     for name, products in (("lending", ["mortgages", "loans"]), ("deposits", ["deposits"])):
         values, bands = np.zeros(len(moves)), np.zeros((len(moves), len(QUANTILES)))
         for row, effect in zip(np.flatnonzero(moves), effects, strict=True):
@@ -215,12 +227,12 @@ def with_banks(results: xr.DataTree, effects: Sequence[xr.DataTree]) -> xr.DataT
                 )
                 bands[row] = np.quantile(draws, QUANTILES) if draws.size else np.nan
         results["summary"][f"{name}_change"] = variable(
-            "change", values, f"change in banks' {name}", "$bn"
+            "change", values, f"change in banks' {name}", money
         )
         if all("draws" in effect for effect in effects):
             words = "its quantiles over draws of the parameters"
             results["summary"][f"{name}_change_band"] = variable(
-                "change quantile", bands, words, "$bn"
+                "change quantile", bands, words, money
             )
     pairs = zip(moves[moves != 0], effects, strict=True)
     results.attrs["warnings"] = results.attrs["warnings"] + [

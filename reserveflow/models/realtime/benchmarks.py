@@ -1,22 +1,27 @@
 """The rolling VAR and AR benchmarks: OLS on a window, and Gaussian forecasts.
 
-As in the training prior, OLS uses the expected moments of missing and rounded cells. A Kalman
+As in the training prior, OLS uses the expected moments of cells that are not exact. A Kalman
 filter carries the uncertainty of missing recent values into the forecast. With exact data this is
 plain OLS and the textbook forecast.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from ...kernels.jit import Floats
+from ..tvpvar.observations import Errors
 from ..tvpvar.prior import bridge, expected_moments
 
 _FILTERED_DAYS = 30
 
 
 def gaussian_forecast(
-    values: Floats, rounding: Floats, lags: int, horizons: Sequence[int]
+    values: Floats,
+    rounding: Floats,
+    lags: int,
+    horizons: Sequence[int],
+    errors: Mapping[int, Errors] | None = None,
 ) -> tuple[Floats, Floats]:
     """Means (horizon, n) and covariances of a VAR fitted to `values`, or NaN if it cannot be."""
     count, n = len(values) - lags, values.shape[1]
@@ -25,7 +30,7 @@ def gaussian_forecast(
         return np.full((len(horizons), n), np.nan), np.full((len(horizons), n, n), np.nan)
     centre = np.nanmean(values, axis=0)
     values = values - centre
-    moments = expected_moments(values, rounding, lags)
+    moments = expected_moments(values, rounding, lags, errors)
     estimate = np.linalg.lstsq(moments[:r, :r], moments[:r, r:])[0]
     noise = (moments[r:, r:] - moments[r:, :r] @ estimate) / (count - r)
     companion = np.eye(r - 1, k=-n)
@@ -49,14 +54,19 @@ def gaussian_forecast(
 
 
 def benchmark_forecasts(
-    values: Floats, rounding: Floats, lags: int, horizons: Sequence[int]
+    values: Floats,
+    rounding: Floats,
+    lags: int,
+    horizons: Sequence[int],
+    errors: Mapping[int, Errors] | None = None,
 ) -> tuple[Floats, Floats]:
     """Means (2, horizon, n) and covariances: first of the VAR, then of independent ARs."""
     means, variances = (
         np.stack([part, np.zeros_like(part)])
-        for part in gaussian_forecast(values, rounding, lags, horizons)
+        for part in gaussian_forecast(values, rounding, lags, horizons, errors)
     )
     for i in range(values.shape[1]):
-        mean, variance = gaussian_forecast(values[:, [i]], rounding[[i]], lags, horizons)
+        own = {0: errors[i]} if errors and i in errors else None
+        mean, variance = gaussian_forecast(values[:, [i]], rounding[[i]], lags, horizons, own)
         means[1, :, i], variances[1, :, i, i] = mean[:, 0], variance[:, 0, 0]
     return means, variances

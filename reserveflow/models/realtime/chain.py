@@ -77,9 +77,14 @@ class OriginChain:
         settings = self._settings(block)
         output = run_block(range(settings.sweeps), settings, sampler.state, sampler.sweep, record)
         if self.index == 0:
-            window = data.values[-exercise.forecast.window - problem.lags :, SCORED]
+            window = slice(-exercise.forecast.window - problem.lags, None)
+            errors = {column: one.rows(window) for column, one in data.errors.items()}
             output["benchmark_mean"], output["benchmark_covariance"] = benchmark_forecasts(
-                window, data.rounding[SCORED], problem.lags, exercise.horizons
+                data.values[window, SCORED],
+                data.rounding[SCORED],
+                problem.lags,
+                exercise.horizons,
+                errors,
             )
         packed = {"packed": _pack(sampler.state, problem.lags)}
         return packed, output | (packed if block == len(self.origins) - 1 else {})

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from ...errors import InputError
+from ..conventions import Conventions
 from ..elasticity import slope
 from ..sampling import Arrays, Estimation
 from ..tvpvar.chain import warm_ups
@@ -26,7 +27,7 @@ class Latest:
     """
 
     panel: pd.DataFrame
-    share: str = "% of bank assets"
+    conventions: Conventions
     digest: str = ""
 
 
@@ -75,7 +76,7 @@ def prepare(
                     final = [part["packed"] for part in parts]
         published = latest.panel.get("published")
         reserves = data.values[:, 0] if published is None else published.to_numpy()
-        return results.summarise(exercise, data, reserves, records, final, latest.share)
+        return results.summarise(exercise, data, reserves, records, final, latest.conventions)
 
     each = sampler.chains * sampler.draws * (8 + 8 * FUTURES * len(exercise.horizons))
     return Estimation(chains, assemble, len(origins) * each, warm_ups(len(data.names)))

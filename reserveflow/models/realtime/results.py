@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from ...kernels.jit import Floats
+from ..conventions import GROUP, Conventions
 from ..elasticity.estimate import SLOPE, observed, readings
 from ..labels import dataset, quantiles, variable
 from ..sampling import HIGHEST_R_HAT, LOWEST_ESS, Arrays, mixing, stack
@@ -47,11 +48,11 @@ def summarise(
     published: Floats,
     records: Mapping[pd.Timestamp, Arrays],
     states: list[Floats],
-    share: str,
+    conventions: Conventions,
 ) -> xr.DataTree:
     """The readings, and their forecasts scored against `data` and `published` reserves."""
     origins, horizons = pd.DatetimeIndex(sorted(records)).as_unit("ns"), exercise.horizons
-    own = f"{share} for reserves; bp for the spread"
+    own = f"{conventions.share} for reserves; bp for the spread"
 
     def stacked(name: str, axis: int = 0) -> np.ndarray:
         return np.stack([records[origin][name] for origin in origins], axis)
@@ -132,7 +133,8 @@ def summarise(
             **common,
         ),
         "diagnostics": dataset(checks, origin=origins),
-        "observed_data": dataset(observed(data, share), time=data.index),
+        "observed_data": dataset(observed(data, conventions), time=data.index),
+        GROUP: conventions.to_dataset(),
         "restart": dataset({"state": state}, position=np.arange(len(states[0]))),
     }
     return xr.DataTree.from_dict(groups)

@@ -6,6 +6,7 @@ equation i's constant is column i * stride and its coefficient on lag l of varia
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +28,20 @@ VARIANCES = np.array(
 )
 _LEVELS = WEIGHTS / np.sqrt(VARIANCES)
 _DECAYS = -0.5 / VARIANCES
+
+
+class Measurements(NamedTuple):
+    """Noisy measurements of y, whose errors e = y - value follow
+
+        e_t = persistence_t e_(t-1) + N(0, 1 / precision_t).
+
+    Each array is (T, n), and is zero in the cells that are not measured in this way.
+    `persistence` is also zero on the first day, and after such a cell.
+    """
+
+    value: Floats
+    persistence: Floats
+    precision: Floats
 
 
 @kernel
@@ -107,12 +122,15 @@ def draw_mixture(stream: Stream, log_sd: Floats, y: Floats, noise: Floats, work:
 @kernel
 def draw_cells(
     n: Size, stream: Stream, cells: NDArray[np.int64], lower: Floats, upper: Floats, path: Floats,
-    stride: int, whiten: Floats, y: Floats, residuals: Floats, effects: Floats,
+    stride: int, whiten: Floats, measured: Measurements, y: Floats, residuals: Floats,
+    effects: Floats,
 ) -> None:  # fmt: skip
     """Draw each (day, variable) in `cells` from its truncated normal conditional, in turn.
 
     A cell enters its own day's residuals and the next p days'. `effects` (p + 1, n) holds the
     derivatives of those residuals. `y` and `residuals` are kept up to date.
+
+    A measured cell also enters the density of its own day's error, and of the next day's.
     """
     days, lags = residuals.shape[0], effects.shape[0] - 1
     effect = local_vector(n)
@@ -133,6 +151,16 @@ def draw_cells(
                 precision += slope * slope
                 pull += slope * shock
         old, low, high = y[lags + day, variable], lower[day, variable], upper[day, variable]
+        if measured.precision[day, variable] > 0.0:
+            for later in range(day, min(day + 2, days)):
+                persistence = measured.persistence[later, variable]
+                innovation = y[lags + later, variable] - measured.value[later, variable]
+                if persistence != 0.0:
+                    earlier = y[lags + later - 1, variable] - measured.value[later - 1, variable]
+                    innovation -= persistence * earlier
+                slope = 1.0 if later == day else -persistence
+                precision += measured.precision[later, variable] * slope * slope
+                pull += measured.precision[later, variable] * slope * innovation
         mean, root = old - pull / precision, math.sqrt(precision)
         new = mean + truncated_normal(stream, (low - mean) * root, (high - mean) * root) / root
         new = min(max(new, low), high)

@@ -1,7 +1,7 @@
-"""A sample in which each cell is known only to lie between two bounds."""
+"""A sample in which each cell is exact, rounded, measured with noise, or missing."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -12,13 +12,62 @@ from ...schema import suggestion
 
 
 @dataclass(frozen=True)
+class Errors:
+    """The errors e = truth - value of one variable, which are independent of its values:
+
+        e_t = persistence_t e_(t-1) + N(0, sd_t^2).
+
+    Each array has one entry for each row, and `sd` is zero where there is no error. A value is its
+    `baseline` plus news, and `reliability` is the share of the truth's variance round the baseline
+    that is news.
+    """
+
+    sd: Floats
+    persistence: Floats
+    reliability: Floats
+    baseline: Floats
+
+    def rows(self, rows: slice) -> "Errors":
+        """The errors of some neighbouring rows."""
+        parts = (self.sd, self.persistence, self.reliability, self.baseline)
+        return Errors(*(part[rows] for part in parts))
+
+    def standardised(self, centre: float, scale: float) -> "Errors":
+        """The errors of (values - centre) / scale."""
+        return replace(self, sd=self.sd / scale, baseline=(self.baseline - centre) / scale)
+
+    def covariance(self, distance: int = 0) -> Floats:
+        """cov(e_t, e_(t + distance)) for each row t."""
+        covariance = self.sd**2
+        for row in np.flatnonzero(self.persistence[1:]) + 1:
+            covariance[row] += self.persistence[row] ** 2 * covariance[row - 1]
+        ahead = np.append(self.persistence, np.zeros(distance))
+        for step in range(1, distance + 1):
+            covariance *= ahead[step:][: len(covariance)]
+        return covariance
+
+    def as_measurement(self, values: Floats) -> tuple[Floats, Floats]:
+        """The same evidence as values and sds of the form: the truth, plus independent noise.
+
+        A likelihood needs that form. With reliability k, the news given the truth has a mean of
+        k (truth - baseline), and k times the error's variance. So it is divided by k.
+        """
+        unbiased = self.baseline + (values - self.baseline) / self.reliability
+        return unbiased, self.sd / np.sqrt(self.reliability)
+
+
+@dataclass(frozen=True)
 class Observations:
-    """`values` (rows, variables) with NaN where missing, and each variable's rounding step."""
+    """`values` (rows, variables) with NaN where missing, and each variable's rounding step.
+
+    `errors` has those of any variable that is measured with noise, by its position.
+    """
 
     index: pd.Index
     names: tuple[str, ...]
     values: Floats
     rounding: Floats
+    errors: Mapping[int, Errors] = field(default_factory=dict)
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, rounding: Mapping[str, float]) -> "Observations":
@@ -36,11 +85,13 @@ class Observations:
         return cls(frame.index, names, values, np.array([rounding.get(n, 0.0) for n in names]))
 
     def bounds(self) -> tuple[Floats, Floats]:
-        """Lower and upper bounds: equal for exact cells, infinite for missing ones."""
-        missing = np.isnan(self.values)
+        """Lower and upper bounds: equal for exact cells, infinite for missing and noisy ones."""
+        unbounded = np.isnan(self.values)
+        for column, errors in self.errors.items():
+            unbounded[:, column] |= errors.sd > 0
         return (
-            np.where(missing, -np.inf, self.values - self.rounding / 2),
-            np.where(missing, np.inf, self.values + self.rounding / 2),
+            np.where(unbounded, -np.inf, self.values - self.rounding / 2),
+            np.where(unbounded, np.inf, self.values + self.rounding / 2),
         )
 
 

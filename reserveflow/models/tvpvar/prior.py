@@ -6,10 +6,11 @@ With OLS estimates B, alpha and sigma, and covariances Psi_B and Psi_alpha, on T
     alpha_0 ~ N(alpha, 4 Psi_alpha)    S_j ~ IW(lambda2^2 (j + 1) Psi_alpha_j, j + 1)
     log sigma_0 ~ N(log sigma, v I)    W ~ IW(lambda3^2 (n + 1) I, n + 1)
 
-Where cells are missing or rounded, OLS uses the exact expectation of its moments: a Brownian bridge
-across each gap, and a uniform rounding error. So the prior involves no random draw.
+Where cells are not exact, OLS uses the expectation of its moments: a Brownian bridge across each
+gap, a uniform rounding error, and any error of measurement. So the prior involves no random draw.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,7 @@ import numpy as np
 from ...errors import InputError
 from ...kernels.jit import Floats
 from ...kernels.walk import WalkPrior
+from .observations import Errors, Observations
 from .settings import PriorSettings
 
 _OFFSET = 0.001  # inside log(shock^2 + offset), as a share of the shock's training variance
@@ -53,7 +55,9 @@ def bridge(values: Floats, distance: int = 0) -> tuple[Floats, Floats]:
     return np.interp(time, anchors, values[seen]), rate * covariance
 
 
-def expected_moments(values: Floats, rounding: Floats, lags: int) -> Floats:
+def expected_moments(
+    values: Floats, rounding: Floats, lags: int, errors: Mapping[int, Errors] | None = None
+) -> Floats:
     """E[D'D], where each row of D is (1, y_(t-1), ..., y_(t-p), y_t)."""
     rows, n = len(values) - lags, values.shape[1]
     shifts = [*range(1, lags + 1), 0]
@@ -63,6 +67,9 @@ def expected_moments(values: Floats, rounding: Floats, lags: int) -> Floats:
     for i, column in enumerate(values.T):
         covariances = [bridge(column, distance)[1] for distance in range(lags + 1)]
         covariances[0] = covariances[0] + ~np.isnan(column) * rounding[i] ** 2 / 12
+        if errors and i in errors:
+            for distance in range(lags + 1):
+                covariances[distance] = covariances[distance] + errors[i].covariance(distance)
         for a, first in enumerate(shifts):
             for b, second in enumerate(shifts):
                 span = covariances[abs(first - second)][lags - max(first, second) :][:rows]
@@ -70,13 +77,13 @@ def expected_moments(values: Floats, rounding: Floats, lags: int) -> Floats:
     return moments
 
 
-def training_prior(
-    values: Floats, rounding: Floats, names: tuple[str, ...], lags: int, settings: PriorSettings
-) -> Prior:
+def training_prior(training: Observations, lags: int, settings: PriorSettings) -> Prior:
     """The prior from standardised training rows, the first `lags` of which are only lags."""
-    count, n = len(values) - lags, len(names)
+    names = training.names
+    count = len(training.values) - lags
+    n = len(names)
     r = 1 + n * lags
-    moments = expected_moments(values, rounding, lags)
+    moments = expected_moments(training.values, training.rounding, lags, training.errors)
     _check_rank(moments, names)
     inverse = np.linalg.inv(moments[:r, :r])
     estimate = inverse @ moments[:r, r:]

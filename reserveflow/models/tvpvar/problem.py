@@ -5,6 +5,7 @@ with such a change of units, so this alters nothing but the conditioning of the 
 """
 
 import datetime
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +13,8 @@ import pandas as pd
 
 from ...errors import InputError
 from ...kernels.jit import Floats
-from .observations import Observations, label
+from .kernels import Measurements
+from .observations import Errors, Observations, label
 from .prior import Prior, bridge, shortest_training, training_prior
 from .settings import PriorSettings
 
@@ -23,7 +25,8 @@ FEWEST_ESTIMATED = 5
 class Problem:
     """`lower`, `upper` and `doubt` are (days, n). `guess` has `lags` more rows, in front.
 
-    `guess` interpolates the missing cells, and `doubt` is its standard deviation there.
+    `guess` interpolates the missing cells, and `doubt` is its standard deviation there and in the
+    noisy ones.
     """
 
     time: pd.Index
@@ -36,6 +39,7 @@ class Problem:
     guess: Floats
     doubt: Floats
     prior: Prior
+    measured: Measurements | None = None
 
     @property
     def regressors(self) -> list[str]:
@@ -77,6 +81,16 @@ def build_problem(
         )
     lower, upper = ((bound[first:] - centre) / scale for bound in data.bounds())
     guess, variance = np.stack([bridge(column) for column in values.T], axis=-1)
+    errors = {i: one.standardised(centre[i], scale[i]) for i, one in data.errors.items()}
+    for i, one in errors.items():
+        variance[:, i] += one.covariance()
+    training_rows = Observations(
+        data.index[:first],
+        data.names,
+        values[:first],
+        data.rounding / scale,
+        {i: one.rows(slice(first)) for i, one in errors.items()},
+    )
     return Problem(
         time=data.index[first:],
         names=data.names,
@@ -87,8 +101,22 @@ def build_problem(
         upper=upper,
         guess=guess[first - lags :].copy(),
         doubt=np.sqrt(variance[first:]),
-        prior=training_prior(values[:first], data.rounding / scale, data.names, lags, settings),
+        prior=training_prior(training_rows, lags, settings),
+        measured=_measurements(values, errors, first),
     )
+
+
+def _measurements(values: Floats, errors: Mapping[int, Errors], first: int) -> Measurements:
+    """The noisy cells from the row `first` on. Earlier rows stay fixed, and so have no error."""
+    measured = Measurements(*np.zeros((3, *values[first:].shape)))
+    for column, one in errors.items():
+        estimated = one.rows(slice(first, None))
+        unbiased, sd = estimated.as_measurement(values[first:, column])
+        noisy = sd > 0
+        measured.value[noisy, column] = unbiased[noisy]
+        measured.persistence[1:, column] = estimated.persistence[1:]
+        measured.precision[noisy, column] = 1 / sd[noisy] ** 2
+    return measured
 
 
 def _first_estimated(

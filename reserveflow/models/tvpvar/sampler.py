@@ -4,9 +4,9 @@
 
 B, the free elements alpha of A, and log sigma are random walks whose steps have covariances Q,
 S (one block for each row of A) and W. A sweep draws, in the order of Del Negro and Primiceri
-(2015): B and Q; the rounded and missing cells; alpha and S; the mixture indicators; log sigma
-and W. The paths of alpha and log sigma are interwoven before S and W are drawn. If cells are
-missing, they are then drawn again, and so is W.
+(2015): B and Q; the rounded, noisy and missing cells; alpha and S; the mixture indicators;
+log sigma and W. The paths of alpha and log sigma are interwoven before S and W are drawn. If cells
+are noisy or missing, they are then drawn again, and so is W.
 """
 
 from collections.abc import Callable
@@ -72,6 +72,7 @@ class Sampler:
         self._whiten = np.zeros((days, n, n))
         self.cells = np.ascontiguousarray(np.argwhere(problem.lower < problem.upper))
         self._missing = np.ascontiguousarray(np.argwhere(np.isinf(problem.lower)))
+        self._measured = problem.measured or kernels.Measurements(*np.zeros((3, days, n)))
         self._effects = np.zeros((problem.lags + 1, n))
         self._relations = [Walk(days, 1, block) for block in problem.prior.relations]
         self._volatility = Walk(days, n, problem.prior.volatility)
@@ -123,7 +124,7 @@ class Sampler:
     def _draw_some_cells(self, cells: NDArray[np.int64]) -> None:
         kernels.draw_cells(
             self.size, self.state["stream"], cells, self.problem.lower, self.problem.upper,
-            self.smoother.padded_path, self.stride, self._whiten,
+            self.smoother.padded_path, self.stride, self._whiten, self._measured,
             self.state["y"], self.smoother.residuals, self._effects,
         )  # fmt: skip
 

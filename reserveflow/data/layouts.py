@@ -1,0 +1,135 @@
+"""Finding one series in a table, in whichever layout its publisher uses.
+
+A table has a column for each series (FRED, the Federal Reserve Board, the Bank of England, the
+ECB's portal and its daily liquidity table), or it stacks series, with a column that labels the rows
+(the New York Fed, the ECB's service, and the Daily Treasury Statement).
+"""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from . import cells
+from .calendar import WEEKDAYS, Calendar
+from .series import Series
+from .table import Table, plain
+
+_LABELS = ("Rate Type", "KEY", "SERIES")
+_ACCOUNTS = ("account_type", "Type of Account")
+_VALUES = ("value", "OBS_VALUE")
+_OPENING = ("open_today_bal", "Opening Balance Today")
+_CLOSING = ("close_today_bal", "Closing Balance Today")
+
+
+@dataclass(frozen=True)
+class Found:
+    """A series as its file gives it. The values of the days `late` came out a day after others."""
+
+    values: pd.Series
+    late: pd.DatetimeIndex = field(default_factory=lambda: pd.DatetimeIndex([]))
+
+
+def expected_titles(name: str, series: Series) -> tuple[str, ...]:
+    """Titles that mark the header row of this series' table."""
+    return (name, *series.columns, *_VALUES, *_ACCOUNTS, *_LABELS[:2])
+
+
+def find_series(table: Table, name: str, series: Series, calendar: Calendar) -> Found:
+    """The values of a series by date, in the unit of its file."""
+    accounts = table.find(*_ACCOUNTS)
+    if accounts is not None:
+        return _closing_balances(table, accounts, series.rows or (name,), calendar)
+    if series.file is not None and _titled(table, name, series) is None:
+        return Found(_nothing())
+    table = _own_rows(table, name, series)
+    values = table.frame({name: _column(table, name, series)})[name]
+    if cells.is_week(table.text(table.date_column() or 0)[0]):
+        values.index += pd.Timedelta(days=WEEKDAYS.index(series.weekday))
+    return Found(values)
+
+
+def _nothing() -> pd.Series:
+    return pd.Series(np.nan, pd.DatetimeIndex([], dtype="datetime64[ns]"))
+
+
+def _rows_labelled(table: Table, column: int, labels: tuple[str, ...]) -> list[int]:
+    wanted = set(map(plain, labels))
+    return [row for row, cell in enumerate(table.text(column)) if plain(cell) in wanted]
+
+
+def _own_rows(table: Table, name: str, series: Series) -> Table:
+    column = table.find(*_LABELS)
+    if column is None or column == table.date_column():
+        return table
+    labels = series.rows or (name,)
+    rows = _rows_labelled(table, column, labels)
+    if not rows:
+        held = list(dict.fromkeys(table.text(column)))[:5]
+        raise InputError(
+            f"{table.path}, column {table.header[column]}: the file holds {', '.join(held)}, and "
+            f"not {labels[0]}. Save the right series under this name."
+        )
+    return table.only(rows)
+
+
+def _titled(table: Table, name: str, series: Series) -> int | None:
+    """The column with a known title, or with a long title that ends in the series' code."""
+    column = table.find(name, *series.columns)
+    if column is not None:
+        return column
+    codes = {plain(code) for code in (name, *series.columns)}
+    for position, title in enumerate(table.header):
+        if _code(title) in codes:
+            return position
+    return None
+
+
+def _code(title: str) -> str:
+    return plain(title.rpartition(" ")[2].strip("()"))
+
+
+def _column(table: Table, name: str, series: Series) -> int:
+    column = _titled(table, name, series)
+    if column is None:
+        column = table.find(*_VALUES)
+    if column is not None:
+        return column
+    date = table.date_column()
+    others = [i for i, title in enumerate(table.header) if title and i != date]
+    if len(others) == 1 and not _names_a_series(table.header[others[0]]):
+        return others[0]
+    return table.column(name)
+
+
+def _names_a_series(title: str) -> bool:
+    """Whether a title is some series' id, such as WRESBAL or WRESBAL_20230112, or ends in one."""
+    return bool(
+        re.fullmatch(r"[A-Z][A-Z0-9]*(_\d{8})?|.*(\s\s[A-Z0-9]{7}|\(\w+(\.\w+){3,}\))", title)
+    )
+
+
+def _closing_balances(
+    table: Table, labels: int, accounts: tuple[str, ...], calendar: Calendar
+) -> Found:
+    """An account of the Daily Treasury Statement, in any of that table's three layouts."""
+
+    def balances(names: tuple[str, ...], titles: tuple[str, ...]) -> pd.Series:
+        rows = _rows_labelled(table, labels, names)
+        column = table.find(*titles)
+        if not rows or column is None:
+            return _nothing()
+        return table.only(rows).frame({"balance": column})["balance"]
+
+    closing_rows = tuple(f"{account} Closing Balance" for account in accounts)
+    opening_rows = tuple(f"{account} Opening Balance" for account in accounts)
+    # From April 2022 the closing balance has a row of its own, in the opening-balance column.
+    closing = balances(accounts, _CLOSING).combine_first(balances(closing_rows, _OPENING))
+    opening = balances(accounts + opening_rows, _OPENING)
+    if opening.empty:
+        return Found(closing)
+    days = calendar.business_days(opening.index[0], opening.index[-1])
+    inferred = opening.reindex(days).shift(-1).dropna()
+    return Found(closing.combine_first(inferred), inferred.index.difference(closing.dropna().index))

@@ -1,0 +1,293 @@
+"""A market file: all that is true of one central bank. The shipped ones are in `markets/`."""
+
+import datetime
+import functools
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Literal, Self, TypeAlias, get_args
+
+import pandas as pd
+from pydantic import AfterValidator, Field, model_validator
+
+from ..errors import InputError, blaming
+from ..schema import Date, NonNegative, Positive, Settings, listed, ordered, suggestion, validate
+from ..text import read_toml
+from .calendar import Calendar
+from .series import Name, Range, Series
+
+Shipped: TypeAlias = Literal["us", "euro", "uk"]
+SHIPPED = get_args(Shipped)
+DEFAULT: Shipped = "us"
+_Text = Annotated[str, Field(min_length=1)]
+
+
+class Dates(Settings):
+    """Default dates."""
+
+    since: Date | None = None
+    """Values before this date are not read."""
+    start: Date | None = None
+    """The first day of a sample, if the series reach back to it."""
+    training_end: Date | None = None
+    """The last day of the training sample, when a sample starts in the month of `start`."""
+    breaks: tuple[Date, ...] = ()
+    """The dates on which `curve` lets the demand curve shift."""
+    scarcest: Annotated[tuple[Date, Date], AfterValidator(ordered)] | None = None
+    """The first and last day of a spell of scarcity. It only sets a starting value of `curve`."""
+
+
+class Factor(Settings):
+    """A daily item of the central bank's balance sheet that moves reserves one for one."""
+
+    series: Name
+    """Its series."""
+    effect: Literal["drains", "adds"]
+    """Whether it "drains" reserves or "adds" to them."""
+    essential: bool = True
+    """If true, reserves are unknown where it is. If false, it counts as zero there."""
+    operations: bool = False
+    """If true, it is the result of overnight operations, so a blank is zero."""
+    opened: Date | None = None
+    """For operations: the day from which there has been one nearly every day."""
+    calendar: str | None = None
+    """For operations: the one of `calendars` on whose holidays they stay outstanding."""
+
+
+class Reserves(Settings):
+    """Banks' reserves."""
+
+    series: Name
+    """Their published level, daily or weekly."""
+    daily_parts: tuple[Name, ...] = ()
+    """Daily series that add up to reserves. Their sum is preferred on the days that it covers."""
+    factors: tuple[Factor, ...] = ()
+    """Daily items from which reserves between two publications are derived."""
+    required: Name | None = None
+    """Required reserves. They only bound the fit of `curve`."""
+
+
+class Size(Settings):
+    """What reserves are a percentage of."""
+
+    assets: Name | None = None
+    """Banks' total assets."""
+    gdp: Name | None = None
+    """Nominal GDP."""
+    gdp_at_annual_rate: bool = True
+    """False if each value of GDP is that of one quarter."""
+    fixed: Positive | None = None
+    """A size in billions, for a market with neither series."""
+
+
+class ReserveRate(Settings):
+    """The rate paid on reserves."""
+
+    series: Annotated[tuple[Name, ...], listed, Field(min_length=1)]
+    """Its series, or several that follow one another."""
+    changeovers: tuple[Date, ...] = ()
+    """The first day of each series but the first."""
+    title: _Text = "rate on reserves"
+    """What reports call it."""
+    ceiling: Name | None = None
+    """The rate at which the central bank lends. It only bounds the fit of `curve`."""
+    floor: Name | None = None
+    """The lowest rate at which it borrows, taken as zero before the series starts. Likewise."""
+
+    @model_validator(mode="after")
+    def _dated(self) -> Self:
+        if len(self.changeovers) != len(self.series) - 1:
+            raise ValueError("changeovers should have one date for each series but the first")
+        if list(self.changeovers) != sorted(set(self.changeovers)):
+            raise ValueError("changeovers should be in order. Sort them")
+        return self
+
+
+class Rate(Settings):
+    """A market rate whose spread can be explained."""
+
+    title: _Text
+    """What reports call it, after "the"."""
+    rounding: NonNegative
+    """The step to which it is published, in bp. A rate such as 2.41% has 1."""
+    series: Name | None = None
+    """Its series. By default, the rate's own name."""
+    calendar: str | None = None
+    """The one of `calendars` on which it is published, if that is not the market's."""
+    secured: bool = False
+    """Whether it is a repo rate."""
+    earlier: Name | None = None
+    """A series that extends it backward, where that file is present."""
+    stand_in: Name | None = None
+    """A series to read if its own file is absent."""
+    widest_gap: Positive = 5.0
+    """The most points by which it can differ from the rate on reserves. More is a wrong unit."""
+
+
+class Notes(Settings):
+    """What a reader of results should know. Reports repeat these sentences."""
+
+    all: tuple[str, ...] = ()
+    """For every result."""
+    secured: tuple[str, ...] = ()
+    """For results on a repo rate."""
+
+
+class Event(Settings):
+    """A dated event."""
+
+    date: Date
+    """Its date."""
+    what: _Text
+    """What happened, in a few words."""
+
+
+class Market(Settings):
+    """One central bank and its market for reserves."""
+
+    name: _Text
+    """The country or area."""
+    currency: _Text
+    """What stands before an amount, such as "$" or "SEK"."""
+    currency_name: str | None = None
+    """The currency in words, such as "dollars"."""
+    unsecured_rate: str
+    """The one of `rates` that is explained by default."""
+    repo_rate: str | None = None
+    """The one of `rates` that is the main repo rate."""
+    treasury_yield: Name | None = None
+    """The series for data.control = "treasury"."""
+    rates_reach: Range | None = None
+    """The key `largest` of every rate that has none."""
+    bank_survey: bool = False
+    """Whether `fetch` also gets the FDIC's Summary of Deposits."""
+    calendar: Calendar
+    calendars: dict[str, Calendar] = Field(default={})
+    dates: Dates = Dates()
+    reserves: Reserves
+    size: Size = Size()
+    reserve_rate: ReserveRate
+    rates: dict[str, Rate]
+    series: dict[Name, Series]
+    notes: Notes = Notes()
+    events: tuple[Event, ...] = ()
+
+    @property
+    def money(self) -> str:
+        """The unit of amounts, such as "$bn" or "SEK bn"."""
+        if self.currency[-1].isalpha():
+            return f"{self.currency} bn"
+        return f"{self.currency}bn"
+
+    def calendar_of(self, item: Rate | Factor) -> Calendar:
+        """The calendar that a rate or a factor follows."""
+        return self.calendar if item.calendar is None else self.calendars[item.calendar]
+
+    def rate_named(self, name: str) -> Rate | None:
+        """One of `rates`, by its name or its series in any letter case, with `series` filled in."""
+        for key, rate in self.rates.items():
+            series = rate.series or key
+            if name.casefold() in (key.casefold(), series.casefold()):
+                return rate.model_copy(update={"series": series})
+        return None
+
+    def training_end(self, first: pd.Timestamp) -> datetime.date | None:
+        """The end of the training sample for a sample that starts on `first`, if one is set."""
+        start = self.dates.start
+        if start is not None and (first.year, first.month) == (start.year, start.month):
+            return self.dates.training_end
+        return None
+
+    def _amounts(self) -> Iterator[tuple[str, str | None]]:
+        yield "reserves.series", self.reserves.series
+        yield "reserves.required", self.reserves.required
+        yield "size.assets", self.size.assets
+        yield "size.gdp", self.size.gdp
+        for part in self.reserves.daily_parts:
+            yield "reserves.daily_parts", part
+        for factor in self.reserves.factors:
+            yield "reserves.factors.series", factor.series
+
+    def _rates(self) -> Iterator[tuple[str, str | None]]:
+        yield "treasury_yield", self.treasury_yield
+        yield "reserve_rate.ceiling", self.reserve_rate.ceiling
+        yield "reserve_rate.floor", self.reserve_rate.floor
+        for part in self.reserve_rate.series:
+            yield "reserve_rate.series", part
+        for name, rate in self.rates.items():
+            yield f"rates.{name}.series", rate.series or name
+            yield f"rates.{name}.earlier", rate.earlier
+            yield f"rates.{name}.stand_in", rate.stand_in
+
+    def _references(self) -> Iterator[tuple[str, str | None, str]]:
+        """Each key that names a table, that name, and the key that should hold the table."""
+        yield "unsecured_rate", self.unsecured_rate, "rates"
+        yield "repo_rate", self.repo_rate, "rates"
+        for key, name in (*self._amounts(), *self._rates()):
+            yield key, name, "series"
+        for name, series in self.series.items():
+            yield f"series.{name}.file", series.file, "series"
+            yield f"series.{name}.agrees_with", series.agrees_with, "series"
+        for name, rate in self.rates.items():
+            yield f"rates.{name}.calendar", rate.calendar, "calendars"
+        for factor in self.reserves.factors:
+            yield "reserves.factors.calendar", factor.calendar, "calendars"
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for key, name, group in self._references():
+            known = list(getattr(self, group))
+            if name is not None and name not in known:
+                hint = f" {suggestion(name, known)}" if known else ""
+                raise ValueError(
+                    f"{key} names {name}, but there is no table [{group}.{name}].{hint} "
+                    "Correct the name, or add that table"
+                )
+        for key, name in self._amounts():
+            if name is not None and self.series[name].is_rate:
+                raise ValueError(
+                    f"series.{name}.unit is that of a rate, but {key} needs money. "
+                    'Use a unit such as "millions"'
+                )
+        for key, name in self._rates():
+            if name is not None and not self.series[name].is_rate:
+                raise ValueError(
+                    f"series.{name}.unit is that of money, but {key} needs a rate. "
+                    'Use a unit such as "percent"'
+                )
+        if self.series[self.reserves.series].frequency not in ("daily", "weekly"):
+            raise ValueError(
+                f"series.{self.reserves.series}.frequency is too low for reserves. "
+                "Supply a daily or weekly series"
+            )
+        return self
+
+
+def market_file(name: str | Path) -> Path:
+    """The file of a shipped market, or else the user's own."""
+    if name in SHIPPED:
+        return Path(__file__).with_name("markets") / f"{name}.toml"
+    path = Path(name).expanduser()
+    if not path.is_file():
+        raise InputError(
+            f"{path}: there is no such market. Name a market file, or a shipped market. "
+            + suggestion(path.stem, list(SHIPPED))
+        )
+    return path
+
+
+def read_market(name: str | Path = DEFAULT) -> Market:
+    """A shipped market by its name, or the market in a file."""
+    if name in SHIPPED:
+        return _shipped(str(name))
+    return _read(market_file(name))
+
+
+@functools.cache
+def _shipped(name: str) -> Market:
+    return _read(market_file(name))
+
+
+def _read(path: Path) -> Market:
+    values = read_toml(path)
+    with blaming(path):
+        return validate(Market, values)

@@ -1,0 +1,274 @@
+"""The series behind a daily panel, read from a folder as its market describes them."""
+
+import datetime
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from ..schema import suggestion
+from .folder import Folder
+from .market import Factor, Market, Rate
+
+_DAY = pd.Timedelta(days=1)
+_WIDEST_CONTROL_GAP = 10.0
+
+
+@dataclass(frozen=True)
+class Input:
+    """A series in billions or percent, which may be pieced together from several files."""
+
+    values: pd.Series
+    names: tuple[str, ...]  # of its series, in the order of their dates
+    files: tuple[Path, ...]
+    frequency: str = "daily"
+
+    @property
+    def complete(self) -> pd.DatetimeIndex:
+        """The last day of the period that each value describes."""
+        if self.frequency == "quarterly":
+            return self.values.index + pd.offsets.QuarterEnd(0)
+        return self.values.index
+
+
+@dataclass(frozen=True)
+class Balance:
+    """The values of a factor. Those of the days `late` come from the next day's statement."""
+
+    factor: Factor
+    values: pd.Series
+    late: pd.DatetimeIndex
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a job wants of a folder. `size` is a series, or a fixed amount in billions."""
+
+    rate: str | None = None
+    control: str | None = None
+    size: Literal["assets", "gdp"] | float = "assets"
+    noisy: bool = True
+    end: datetime.date | None = None
+
+
+@dataclass(frozen=True)
+class Sources:
+    """All that a panel is built from. With `noisy`, derived reserves come with their errors."""
+
+    market: Market
+    explained: Rate
+    reserves: Input
+    size: Input | float
+    rate: Input
+    reserve_rate: Input
+    control: Input | None
+    balances: tuple[Balance, ...]
+    noisy: bool
+    notes: tuple[str, ...]
+
+    @property
+    def needed(self) -> list[Input]:
+        """The series without which there is no sample."""
+        inputs = [self.reserves, self.size, self.rate, self.control, self.reserve_rate]
+        return [one for one in inputs if isinstance(one, Input)]
+
+
+def load_sources(folder: Folder, request: Request) -> Sources:
+    """Read what the panel needs. The daily balances are optional."""
+    notes: list[str] = []
+    explained = _explained_rate(folder, request.rate or folder.market.unsecured_rate, notes)
+    rate = read_rate(folder, explained, notes)
+    reserve_rate = read_reserve_rate(folder, request.end)
+    check_same_unit(rate, reserve_rate, explained.widest_gap)
+    control = None
+    if request.control is not None:
+        control = _single(folder, request.control)
+        check_same_unit(control, reserve_rate, _WIDEST_CONTROL_GAP)
+    return Sources(
+        market=folder.market,
+        explained=explained,
+        reserves=_reserves(folder, notes),
+        size=_size(folder, request.size),
+        rate=rate,
+        reserve_rate=reserve_rate,
+        control=control,
+        balances=_balances(folder, request.noisy, notes),
+        noisy=request.noisy,
+        notes=tuple(notes),
+    )
+
+
+def _single(folder: Folder, name: str) -> Input:
+    values = folder.read(name)
+    return Input(values, (name,), (Path(str(values.name)),), folder.about(name).frequency)
+
+
+def _joined(parts: list[pd.Series], names: list[str], frequency: str = "daily") -> Input:
+    files = tuple(Path(str(part.name)) for part in parts)
+    return Input(pd.concat(parts), tuple(names), files, frequency)
+
+
+def _explained_rate(folder: Folder, name: str, notes: list[str]) -> Rate:
+    """One of the market's rates, or else any file of the user's."""
+    rate = folder.market.rate_named(name)
+    if rate is not None:
+        return rate
+    if folder.file(name) is None:
+        raise InputError(
+            f"{folder.path}: data.rate is {name}, which is neither a rate of this market nor a "
+            f"file in the folder. {suggestion(name, list(folder.market.rates))}"
+        )
+    # Only its first values are looked at, so that no real-time result depends on later ones.
+    step = _rounding_of(100 * folder.rate(name).to_numpy()[:200])
+    notes.append(
+        f"{name} is not a rate of the market file. It follows the market's calendar, and its "
+        f"values suggest data.rounding = {step:g}, which is the default."
+    )
+    return Rate(title=f"rate {name}", rounding=step, series=name, widest_gap=_WIDEST_CONTROL_GAP)
+
+
+def _rounding_of(basis_points: np.ndarray) -> float:
+    for step in (1.0, 0.1, 0.01):
+        if np.allclose(basis_points / step, np.round(basis_points / step), rtol=0, atol=1e-4):
+            return step
+    return 0.0
+
+
+def read_rate(folder: Folder, rate: Rate, notes: list[str]) -> Input:
+    """A market rate, from its own file or its stand-in's, and extended back if it can be."""
+    name = str(rate.series)
+    if rate.stand_in and folder.file(rate.stand_in) and not folder.file(name):
+        name = rate.stand_in
+    recent = _single(folder, name)
+    if rate.earlier is None or folder.file(rate.earlier) is None:
+        return recent
+    first = recent.values.index[0]
+    earlier = folder.rate(rate.earlier).loc[: first - _DAY]
+    if earlier.empty or first - earlier.index[-1] > 15 * _DAY:
+        return recent
+    title = folder.about(rate.earlier).title or rate.earlier
+    notes.append(f"Before {first:%Y-%m-%d}, {name} is extended back by {title}.")
+    return _joined([earlier, recent.values], [rate.earlier, name])
+
+
+def read_reserve_rate(folder: Folder, end: datetime.date | None = None) -> Input:
+    """The rate paid on reserves, from those of its series that the folder has."""
+    paid = folder.market.reserve_rate
+    starts = [None, *map(pd.Timestamp, paid.changeovers)]
+    ends = [*(pd.Timestamp(day) - _DAY for day in paid.changeovers), None]
+    parts: list[pd.Series] = []
+    names = []
+    for name, start, stop in zip(paid.series, starts, ends, strict=True):
+        reached = start is not None and end is not None and start <= pd.Timestamp(end)
+        if folder.file(name) is None and not reached:
+            continue
+        part = _every_day(folder.rate(name)).loc[start if parts else None : stop]
+        if len(part):
+            parts.append(part)
+            names.append(name)
+    if not parts:
+        raise folder.missing(paid.series[-1])
+    return _joined(parts, names)
+
+
+def _every_day(rate: pd.Series) -> pd.Series:
+    """A policy rate that lists only its changes, filled in up to the last of them."""
+    gaps = rate.index.to_series().diff()
+    only_changes = (rate.diff().dropna() != 0).mean() > 0.8
+    if len(rate) > 1 and only_changes and gaps.median() > 10 * _DAY and gaps.std() > 5 * _DAY:
+        return rate.resample("D").ffill()
+    return rate
+
+
+def _reserves(folder: Folder, notes: list[str]) -> Input:
+    about = folder.market.reserves
+    if not about.daily_parts or not all(map(folder.file, about.daily_parts)):
+        return _single(folder, about.series)
+    parts = [folder.amount(name) for name in about.daily_parts]
+    total = pd.concat(parts, axis=1, join="inner").sum(axis=1).rename(parts[0].name)
+    if total.empty:
+        return _single(folder, about.series)
+    first = total.index[0]
+    last = total.index[-1]
+    notes.append(
+        f"From {first:%Y-%m-%d} to {last:%Y-%m-%d}, reserves are the daily sum of "
+        f"{' and '.join(about.daily_parts)}."
+    )
+    if folder.file(about.series) is None:
+        return _joined([total], [about.daily_parts[0]])
+    other = _single(folder, about.series)
+    pieces = [
+        (about.series, other.values.loc[: first - _DAY]),
+        (about.daily_parts[0], total),
+        (about.series, other.values.loc[last + _DAY :]),
+    ]
+    pieces = [(name, values) for name, values in pieces if len(values)]
+    return _joined([values for _, values in pieces], [name for name, _ in pieces], other.frequency)
+
+
+def _size(folder: Folder, wanted: str | float) -> Input | float:
+    if not isinstance(wanted, str):
+        return wanted
+    about = folder.market.size
+    name = about.gdp if wanted == "gdp" else about.assets
+    remedy = "set data.size to a fixed size, in billions"
+    if name is None:
+        what = "GDP" if wanted == "gdp" else "bank assets"
+        raise InputError(
+            f"the market {folder.market.name} has no series of {what}. Add one to its file as "
+            f"size.{wanted}, or {remedy}."
+        )
+    if folder.file(name) is None:
+        raise InputError(f"{folder.missing(name)} Or {remedy}.")
+    size = _single(folder, name)
+    values = size.values
+    if wanted == "gdp" and not about.gdp_at_annual_rate:
+        values = 4 * values
+    if size.frequency == "monthly":
+        values = values.set_axis(values.index + pd.offsets.MonthEnd(0))
+    if size.frequency == "quarterly":
+        values = values.set_axis(values.index.to_period("Q").to_timestamp().as_unit("ns"))
+    return Input(values, size.names, size.files, size.frequency)
+
+
+def _balances(folder: Folder, noisy: bool, notes: list[str]) -> tuple[Balance, ...]:
+    """The factors that the folder has. Exact reserves count only the essential ones."""
+    factors = folder.market.reserves.factors
+    lacking = [one.series for one in factors if one.essential and not folder.file(one.series)]
+    if lacking:
+        notes.append(
+            f"There is no {' or '.join(lacking)} file, so reserves are known only on the days "
+            "when they are published."
+        )
+        return ()
+    balances = []
+    for factor in factors:
+        if not (factor.essential or noisy):
+            continue
+        if folder.file(factor.series) is None:
+            notes.append(f"There is no {factor.series} file, so daily reserves leave it out.")
+            continue
+        values = folder.amount(factor.series)
+        balances.append(Balance(factor, values, folder.late[factor.series]))
+    return tuple(balances)
+
+
+def check_same_unit(rate: Input, reserve_rate: Input, widest_gap: float) -> None:
+    """Refuse two rates that are too far apart to be in one unit."""
+    market, paid = rate.values.align(reserve_rate.values, join="inner")
+    if market.empty:
+        return
+    gap = (market - paid).abs()
+    ratio = (market / paid).abs()[paid.abs() >= 0.1]
+    plausible_ratio = ratio.empty or 0.03 < ratio.median() < 30
+    if gap.max() > widest_gap or not plausible_ratio:
+        day = gap.idxmax()
+        files = " and ".join(map(str, reserve_rate.files))
+        raise InputError(
+            f"{' and '.join(map(str, rate.files))} has {market[day]:g} on {day:%Y-%m-%d}, where "
+            f"{files} has {paid[day]:g}. Both rates should be in percent throughout: correct the "
+            "one that is not. If the gap is real, raise the rate's widest_gap in a market file."
+        )

@@ -1,0 +1,94 @@
+"""The span of dates that all the series of a panel cover."""
+
+import datetime
+from collections.abc import Sequence
+
+import pandas as pd
+
+from ..errors import InputError
+from .market import Market
+from .sources import Input
+
+_DAY = pd.Timedelta(days=1)
+# By frequency: the days that may lie between two values, and that a value covers beyond its date.
+_LONGEST_GAP = {"daily": 15, "weekly": 22, "monthly": 45, "quarterly": 100}
+_REACH = {"daily": 0, "weekly": 6, "monthly": 30, "quarterly": 0}
+
+
+def common_span(
+    inputs: Sequence[Input], market: Market, start: datetime.date | None, end: datetime.date | None
+) -> tuple[pd.Timestamp, pd.Timestamp, list[str]]:
+    """The first and last day, checked against every series, and notes on what set them."""
+    notes: list[str] = []
+    first = _first_day(inputs, market, start, notes)
+    last = _last_day(inputs, market, end, notes)
+    if first >= last:
+        raise InputError(
+            f"the sample would run from {first:%Y-%m-%d} to {last:%Y-%m-%d}. {' '.join(notes)} "
+            "Supply longer series, or move data.start and data.end."
+        )
+    for one in inputs:
+        check_gaps(one, first, last)
+    return first, last, notes
+
+
+def _first_day(
+    inputs: Sequence[Input], market: Market, start: datetime.date | None, notes: list[str]
+) -> pd.Timestamp:
+    latest = max(inputs, key=lambda one: one.values.index[0])
+    wanted = start or market.dates.start
+    if wanted is not None:
+        first = pd.Timestamp(wanted)
+        short = [one for one in inputs if _starts_after(one, first, market)]
+        if not short:
+            return first
+        if start is not None:
+            one = max(short, key=lambda one: one.values.index[0])
+            raise InputError(
+                f"{one.files[0]}: the series starts on {one.values.index[0]:%Y-%m-%d}, after "
+                f"data.start ({start}). Download its whole history, or move data.start."
+            )
+    first = latest.values.index[0]
+    notes.append(f"{latest.files[0].name} sets the first date, {first:%Y-%m-%d}.")
+    return first
+
+
+def _starts_after(one: Input, day: pd.Timestamp, market: Market) -> bool:
+    first = one.values.index[0]
+    if first - _REACH[one.frequency] * _DAY <= day:
+        return False
+    return not market.calendar.business_days(day, first - _DAY).empty
+
+
+def _last_day(
+    inputs: Sequence[Input], market: Market, end: datetime.date | None, notes: list[str]
+) -> pd.Timestamp:
+    if end is None:
+        earliest = min(inputs, key=lambda one: one.complete[-1])
+        last = earliest.complete[-1]
+        notes.append(f"{earliest.files[-1].name} sets the last date, {last:%Y-%m-%d}.")
+        return last
+    last = pd.Timestamp(end)
+    for one in inputs:
+        covered = one.complete[-1] + _REACH[one.frequency] * _DAY
+        if not market.calendar.business_days(covered + _DAY, last).empty:
+            raise InputError(
+                f"{one.files[-1]}: the series is too short: it ends on "
+                f"{one.complete[-1]:%Y-%m-%d}, before data.end ({end}). Download it again, or "
+                "move or remove data.end."
+            )
+    return last
+
+
+def check_gaps(one: Input, first: pd.Timestamp, last: pd.Timestamp) -> None:
+    """Refuse a series that skips more days than its frequency explains."""
+    before = one.values.index[:-1]
+    after = one.values.index[1:]
+    too_long = after - before > _LONGEST_GAP[one.frequency] * _DAY
+    gaps = too_long & (after > first) & (before < last)
+    if gaps.any():
+        raise InputError(
+            f"{' and '.join(map(str, dict.fromkeys(one.files)))}: the series has no values between "
+            f"{before[gaps][0]:%Y-%m-%d} and {after[gaps][0]:%Y-%m-%d}. Download it again at its "
+            "own frequency, or leave the gap out with data.start or data.end."
+        )

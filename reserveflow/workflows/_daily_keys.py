@@ -1,0 +1,101 @@
+"""The [data] table of the kinds that read a daily panel."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    Field,
+    SerializationInfo,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+    model_validator,
+)
+
+from ..data.market import DEFAULT, Shipped
+from ..engine.plan import InputPath
+from ..schema import NonNegative, Positive, one_of
+from ._sample import Sample
+
+MarketKey = Annotated[Shipped | InputPath, one_of('"us", "euro", "uk", or a market file')]
+Treatment = Literal["noisy", "exact"]
+
+
+class Data(Sample):
+    """A market's series, the user's own daily file, or a simulated market."""
+
+    folder: InputPath | None = Field(
+        default=None, examples=["data"], json_schema_extra={"usual": True}
+    )
+    """The market's series, each in a file named after it, as `reserveflow fetch` leaves them."""
+    file: InputPath | None = Field(default=None, examples=["daily.csv"])
+    """In place of a folder, a table of date, reserves (% of assets) and spread (bp)."""
+    simulated: bool = False
+    """Label the results as simulated. With no folder or file, simulate a market."""
+    scale: Literal["assets", "gdp"] = "assets"
+    """What reserves are a percentage of: banks' "assets", or "gdp". A market that has no series
+    of assets uses GDP."""
+    control: Literal["none", "repo", "treasury"] = "none"
+    """A third variable: "none", a "repo" rate, or the market's "treasury" yield. In a file it is
+    the column of that name, in bp over the rate on reserves."""
+    repo_series: str = "SOFR"
+    """The file in the folder with that repo rate, in percent. The sample starts when it does.
+    Outside the US, the default is the market's own repo rate."""
+    rounding: NonNegative | None = Field(default=None, examples=[1.0])
+    """The step to which rates are rounded, in bp. By default the rate's, but 0 (exact) for a
+    file."""
+    drop_month_ends: bool | None = Field(default=None, examples=[True])
+    """Drop each month's last business day and one either side. By default only for a folder."""
+    market: MarketKey = DEFAULT
+    """The central bank: "us", "euro", "uk", or a market file of your own."""
+    rate: Annotated[str, Field(min_length=1)] | None = Field(default=None, examples=["SOFR"])
+    """The rate whose spread is explained: one of the market's, or any file in the folder (in
+    percent). By default the unsecured rate. In a file, the column to use in place of spread."""
+    size: Positive | None = Field(default=None, examples=[38000])
+    """A fixed size in billions, in place of bank assets or GDP."""
+    daily_reserves: Treatment | None = Field(default=None, examples=["noisy"])
+    """Whether reserves that are derived between publications are "noisy" or "exact". By default
+    noisy, but a store that is continued keeps its own treatment."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _noisy_by_default(cls, values: Any) -> Any:
+        if isinstance(values, Mapping) and values.get("folder"):
+            return {**values, "daily_reserves": values.get("daily_reserves") or "noisy"}
+        return values
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.folder and self.file:
+            raise ValueError("give data.folder or data.file, not both")
+        if not (self.folder or self.file or self.simulated):
+            raise ValueError("give data.folder (public series) or data.file (your own panel)")
+        if not (self.folder or self.file) and self.control != "none":
+            raise ValueError("the simulated market has no third variable. Remove data.control")
+        if not (self.folder or self.file) and self.rate:
+            raise ValueError("the simulated market has one rate. Remove data.rate")
+        if self.daily_reserves and not self.folder:
+            raise ValueError("only a folder has derived reserves. Remove data.daily_reserves")
+        return self
+
+    @model_serializer(mode="wrap")
+    def _dump(self, dump: SerializerFunctionWrapHandler, info: SerializationInfo) -> dict[str, Any]:
+        """Stores know their jobs by a digest of keys, so later keys stay out while they do nothing.
+
+        The job that a store records, which is JSON, always names its treatment of reserves.
+        """
+        idle = {"code_page": None, "market": DEFAULT, "rate": None, "size": None}
+        values = {
+            key: value for key, value in dump(self).items() if key not in idle or value != idle[key]
+        }
+        as_released = self.daily_reserves == "exact" and not info.mode_is_json()
+        if self.daily_reserves is None or as_released:
+            del values["daily_reserves"]
+        return values
+
+
+def treatment_of(job: Mapping[str, Any]) -> dict[str, Any]:
+    """The key that a recorded job passes on. Release 0.2 took derived reserves as exact."""
+    data = job["data"]
+    if not data.get("folder"):
+        return {}
+    return {"data.daily_reserves": data.get("daily_reserves", "exact")}

@@ -1,0 +1,83 @@
+"""Made-up series in the layouts of other central banks. No value here is real data."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from reserveflow.data.market import read_market
+
+MANUAL = Path(__file__).parents[1] / "docs/markets.md"
+
+
+def daily(market, step, level=1000.0):
+    """Reserves in billions, and rates in percent that are rounded to `step` bp."""
+    rng = np.random.default_rng(7)
+    calendar = read_market(market).calendar
+    days = calendar.business_days(pd.Timestamp("2020-06-01"), pd.Timestamp("2022-12-30"))
+    frame = pd.DataFrame(index=days)
+    frame["reserves"] = (level * np.exp(np.cumsum(rng.normal(0, 0.01, len(days))))).round(3)
+    frame["paid"] = np.select([days >= "2022-09-14", days >= "2022-07-27"], [0.75, 0.0], -0.5)
+    spread = -6 - 20 * (frame["reserves"] / level - 1) + rng.normal(0, 0.5, len(days))
+    frame["rate"] = (frame["paid"] + np.round(spread / step) * step / 100).round(4)
+    return frame
+
+
+def weekly(series, weekday):
+    every_day = series.resample("D").ffill()
+    return every_day[every_day.index.day_of_week == weekday]
+
+
+def write_ecb(folder, key, series, style="%Y-%m-%d"):
+    table = {"KEY": key, "TIME_PERIOD": series.index.strftime(style), "OBS_VALUE": series.values}
+    pd.DataFrame(table).to_csv(folder / f"{key}.csv", index=False)
+
+
+def euro_folder(folder):
+    folder.mkdir()
+    frame = daily("euro", 0.1, 3000)
+    millions = (1000 * frame["reserves"]).round()
+    months = pd.date_range("2020-01", "2022-12", freq="MS")
+    write_ecb(folder, "EST.B.EU000A2X2A25.WT", frame["rate"])
+    write_ecb(folder, "FM.D.U2.EUR.4F.KR.DFR.LEV", frame["paid"].resample("D").ffill())
+    write_ecb(folder, "ILM.W.U2.C.L020000.U2.EUR", weekly(millions, 4), "%G-W%V")
+    write_ecb(folder, "ILM.D.U2.C.L020100.U2.EUR", millions["2022":] - 700_000)
+    write_ecb(folder, "ILM.D.U2.C.L020200.U2.EUR", 0 * millions["2022":] + 700_000)
+    assets = pd.Series(35e6 + 1e5 * np.arange(len(months)), months)
+    write_ecb(folder, "BSI.M.U2.N.A.T00.A.1.Z5.0000.Z01.E", assets, "%Y-%m")
+    return folder
+
+
+def uk_folder(folder):
+    folder.mkdir()
+    frame = daily("uk", 0.01, 800)
+    series = {
+        "IUDSOIA": frame["rate"],
+        "IUDBEDR": frame["paid"],
+        "RPWB56A": weekly((1000 * frame["reserves"]).round(), 2),
+    }
+    for name, values in series.items():
+        values.rename(name).rename_axis("DATE").to_csv(
+            folder / f"{name}.csv", date_format="%d %b %Y"
+        )
+    gdp = pd.Series(600_000, pd.date_range("2020", periods=11, freq="QS"), name="UKNGDP")
+    gdp.rename_axis("observation_date").to_csv(folder / "UKNGDP.csv")
+    return folder
+
+
+def fourth_market(folder, level=1000.0):
+    """The manual's worked example: its market file, beside a folder of its series."""
+    folder.mkdir()
+    path = folder.with_suffix(".toml")
+    example = re.search(r"```toml\n(.*?)```", MANUAL.read_text(encoding="utf-8"), re.S)[1]
+    path.write_text(example, encoding="utf-8")
+    frame = daily(path, 0.1, level)
+    series = {
+        "deposits": weekly((1000 * frame["reserves"]).round(), 4),
+        "policy": frame["paid"],
+        "NOIA": frame["rate"],
+    }
+    for name, values in series.items():
+        values.rename("value").rename_axis("date").to_csv(folder / f"{name}.csv")
+    return path

@@ -140,7 +140,8 @@ def _table_at(schema: type[Settings], place: Sequence[str | int]) -> type[Settin
 
 def _explain(schema: type[Settings], problem: Mapping[str, Any]) -> str:
     key = _dotted(problem["loc"])
-    reason = problem["msg"].removeprefix("Value error, ").removeprefix("Input ")
+    reason = problem["msg"].removeprefix("Value error, ")
+    reason = reason.removeprefix("Input ").removeprefix("String ")
     if problem["type"] == "extra_forbidden":
         if key.rpartition(".")[0] in ("", *dict(keys(schema))):
             return unknown_key(schema, key)

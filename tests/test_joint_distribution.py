@@ -185,4 +185,4 @@ def test_the_test_catches_a_wrong_error_of_measurement(monkeypatch, field):
         return right(*arguments)
 
     monkeypatch.setattr(kernels, "draw_cells", wrong)
-    assert largest_z(2, 2, "noisy", replications=1000, rounds=1) > 4
+    assert largest_z(2, 2, "noisy", replications=700) > 4

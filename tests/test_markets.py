@@ -119,6 +119,9 @@ def test_a_policy_rate_is_never_carried_past_its_file(folder):
     daily = load(folder=uk, market="uk", size=2500)
     assert daily.panel.equals(whole[:"2022-09-14"])
     assert "IUDBEDR.csv sets the last date, 2022-09-14." in daily.notes
+    (uk / "IUDBEDR.csv").write_text(changes.replace("Jul-22,0", "Jul-22,"))
+    with pytest.raises(reserveflow.InputError, match="2022-07-27 has no rate"):
+        load(folder=uk, market="uk", size=2500)
     made_up.write_series(folder, "DPCREDIT", made_up.truth()["paid"][:"2022-06-15"] + 0.1)
     assert load(folder=folder).panel["ceiling"].last_valid_index() == pd.Timestamp("2022-06-15")
 

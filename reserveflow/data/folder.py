@@ -39,6 +39,7 @@ class Folder:
         self.digests: dict[Path, str] = {}
         self.units: dict[str, str] = {}  # of each series that was read, as its file has it
         self.late: dict[str, pd.DatetimeIndex] = {}  # days read from the next day's statement
+        self.blank: dict[str, pd.DatetimeIndex] = {}  # dates that a file lists with no value
         self._tables: dict[tuple[Path, str | None], Table] = {}
 
     def about(self, name: str) -> Series:
@@ -135,11 +136,11 @@ class Folder:
         self.digests[path] = table.digest
         found = find_series(table, name, about, self.market.calendar)
         self.late[name] = found.late
+        self.blank[name] = found.values.index[found.values.isna()]
         recent = found.values.dropna().loc[self.since :]
         if recent.empty and (about.file is None or about.is_rate):
-            raise InputError(
-                f"{path}: the series has no values since {self.since:%B %Y}. Download it again."
-            )
+            since = f" since {self.since:%B %Y}" if found.values.notna().any() else ""
+            raise InputError(f"{path}: the series has no values{since}. Download it again.")
         return recent.rename(str(path))
 
     def _mixes_units(self, name: str, series: pd.Series, unit: str) -> bool:

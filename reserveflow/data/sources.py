@@ -165,7 +165,7 @@ def read_reserve_rate(folder: Folder, end: datetime.date | None = None) -> Input
         reached = start is not None and end is not None and start <= pd.Timestamp(end)
         if folder.file(name) is None and not reached:
             continue
-        part = _every_day(folder.rate(name)).loc[start if parts else None : stop]
+        part = _every_day(folder, name).loc[start if parts else None : stop]
         if len(part):
             parts.append(part)
             names.append(name)
@@ -174,13 +174,20 @@ def read_reserve_rate(folder: Folder, end: datetime.date | None = None) -> Input
     return _joined(parts, names)
 
 
-def _every_day(rate: pd.Series) -> pd.Series:
-    """A policy rate that lists only its changes, filled in up to the last of them."""
+def _every_day(folder: Folder, name: str) -> pd.Series:
+    """A policy rate. One that lists only its changes is filled in, up to the last of them."""
+    rate = folder.rate(name)
     gaps = rate.index.to_series().diff()
-    only_changes = (rate.diff().dropna() != 0).mean() > 0.8
-    if len(rate) > 1 and only_changes and gaps.median() > 10 * _DAY and gaps.std() > 5 * _DAY:
-        return rate.resample("D").ffill()
-    return rate
+    always_changes = (rate.diff().dropna() != 0).mean() > 0.8
+    irregular = len(rate) > 2 and gaps.median() > 10 * _DAY and gaps.std() > 5 * _DAY
+    if not (always_changes and irregular):
+        return rate
+    if len(folder.blank[name]):
+        raise InputError(
+            f"{rate.name}: the file lists dates of change, but {folder.blank[name][0]:%Y-%m-%d} "
+            "has no rate. Fill it in."
+        )
+    return rate.resample("D").ffill()
 
 
 def _reserves(folder: Folder, notes: list[str]) -> Input:

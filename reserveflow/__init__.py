@@ -7,6 +7,7 @@ from .errors import ConvergenceWarning, InputError, NumericalError
 if TYPE_CHECKING:
     from .api.banks import banking, counterfactual, inventory, multiplier, simulate_banks
     from .api.jobs import open, run
+    from .api.readings import monitor, pressure
     from .api.reports import page, plot
     from .api.series import curve, desk, elasticity, outlook, realtime, spread_at, tvpvar
 
@@ -21,11 +22,13 @@ __all__ = [
     "desk",
     "elasticity",
     "inventory",
+    "monitor",
     "multiplier",
     "open",
     "outlook",
     "page",
     "plot",
+    "pressure",
     "realtime",
     "run",
     "simulate_banks",
@@ -38,9 +41,9 @@ def __getattr__(name: str) -> Any:
     """Import the functions when they are first used, so that the command starts at once."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from .api import banks, jobs, reports, series
+    from .api import banks, jobs, readings, reports, series
 
-    found = (getattr(module, name, None) for module in (jobs, reports, series, banks))
+    found = (getattr(module, name, None) for module in (jobs, readings, reports, series, banks))
     return next(function for function in found if callable(function))
 
 

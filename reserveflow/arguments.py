@@ -28,6 +28,12 @@ _FOLDER = _argument(
 _MARKET = _argument(
     "--market", metavar="NAME", default="us", help="us, euro, uk, or a market file (default: us)"
 )
+_SIZE = _argument(
+    "--size",
+    metavar="BN",
+    type=float,
+    help="a fixed size in billions, in place of bank assets or GDP",
+)
 _OVERWRITE = _argument(
     "--overwrite", action="store_true", help="replace other results that are there"
 )
@@ -71,8 +77,29 @@ _ARGUMENTS = {
             help="how long a service may stay silent (default: 30)",
         ),
     ],
+    "monitor": [
+        _FOLDER,
+        _MARKET,
+        _SIZE,
+        _argument(
+            "--end", metavar="DATE", help="give the reading of this date (default: the latest)"
+        ),
+        _argument("--json", action="store_true", help="print the reading and its evidence as JSON"),
+        _argument("--no-history", action="store_true", help="compute only the latest reading"),
+        _argument(
+            "--counterfactual",
+            metavar="JOB",
+            help="a counterfactual job, for the effect on lending",
+        ),
+        _KEYS,
+        _out("STORE", "outputs/monitor.zarr, with any --market and --end in its name"),
+        *_WHERE,
+        _OVERWRITE,
+    ],
     "outlook": [
         _FOLDER,
+        _MARKET,
+        _SIZE,
         _argument(
             "--change",
             metavar="BN",
@@ -138,7 +165,7 @@ def build_parser(
     """Each function is a command, named as it is but for a first underscore."""
     parser = argparse.ArgumentParser(
         prog="reserveflow",
-        description="Are bank reserves abundant, ample or scarce? Start with: reserveflow demo",
+        description="Are bank reserves abundant, ample or scarce? Start with: reserveflow fetch && reserveflow monitor",
     )
     parser.add_argument("--version", action="version", version=f"reserveflow {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")

@@ -1,6 +1,7 @@
 """The command line: what each command calls and prints. Each command imports only what it needs."""
 
 import argparse
+import json
 import os
 import sys
 from collections.abc import Sequence
@@ -25,11 +26,74 @@ def _local(out: str | Path) -> Path:
 
 
 def _demo(arguments: argparse.Namespace) -> None:
-    """Run the main job on simulated data, with no network and no files."""
-    from .workflows._jobs import DEMO
+    """Run the slope and the monitor on simulated data, with no network and no files."""
+    from .engine.progress import Reporter
+    from .report.terminal import print_blocks
+    from .workflows._jobs import DEMO, read_findings
+    from .workflows._monitor_command import DEMO_MONITOR, run_monitor, save_page
 
     print("The demo runs on simulated data, from a known demand curve.", file=sys.stderr)
     _run(argparse.Namespace(**vars(arguments), job=DEMO, set=[]))
+    out = f"{arguments.out.rstrip('/').removesuffix('.zarr')}-monitor.zarr"
+    results, store = run_monitor(DEMO_MONITOR, {}, out, _where(arguments), Reporter())
+    print()
+    print_blocks(read_findings(results)[:4])
+    print(f"Store: {store}", f"Page: {save_page(results, store)}", sep="\n")
+
+
+def _where(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {name: getattr(arguments, name) for name in ("cluster", "workers", "overwrite")}
+
+
+def _market_keys(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The [data] table that a command's own options describe."""
+    return {"folder": arguments.folder, "market": arguments.market, "size": arguments.size}
+
+
+def _monitor(arguments: argparse.Namespace) -> None:
+    """Say whether reserves are abundant, ample or scarce, and write one page on it."""
+    from .engine.progress import Reporter
+    from .report.monitor_json import latest_reading
+    from .report.terminal import print_blocks
+    from .workflows._jobs import read_findings
+    from .workflows._monitor_command import default_store, run_monitor, save_page
+
+    data = _market_keys(arguments) | {
+        "end": arguments.end,
+        "counterfactual": arguments.counterfactual,
+    }
+    job = {"kind": "monitor", "data": data, "origins": {"history": not arguments.no_history}}
+    changes = _changes(arguments)
+    if arguments.json and any(key.startswith("sweep") for key in changes):
+        raise InputError("--json gives one reading, so it cannot go with a sweep. Remove one.")
+    reporter = Reporter()
+
+    def show_early(results: Any, page: Path) -> None:
+        """The reading, while its history is still to come."""
+        if arguments.json:
+            reporter.say(latest_reading(results)["headline"])
+        else:
+            print_blocks(
+                [
+                    block
+                    for block in read_findings(results)
+                    if getattr(block, "role", "") in ("headline", "warning")
+                ]
+            )
+            sys.stdout.flush()
+        reporter.say(f"Its page is {page}. The history follows: Ctrl-C stops, and a rerun resumes.")
+
+    out = arguments.out or default_store(job, changes)
+    results, store = run_monitor(job, changes, out, _where(arguments), reporter, show_early)
+    page = save_page(results, store)
+    if arguments.json:
+        reading = latest_reading(results) | {"store": str(store), "page": str(page)}
+        print(json.dumps(reading, indent=2))
+        for warning in reading["warnings"]:
+            print(f"WARNING: {warning}", file=sys.stderr)
+    else:
+        print_blocks(read_findings(results))
+        print(f"Store: {store}", f"Page: {page}", sep="\n")
 
 
 def _new(arguments: argparse.Namespace) -> None:
@@ -124,13 +188,12 @@ def _tables(arguments: argparse.Namespace) -> None:
 
 def _report(arguments: argparse.Namespace) -> None:
     """Write a store's findings, figures and limits as one self-contained HTML page."""
-    from .engine.folders import LocalFolder, locate
+    from .engine.folders import locate
     from .engine.store import open_store
-    from .workflows._jobs import page_of
+    from .workflows._jobs import page_beside, page_of
 
     page, folder = page_of(open_store(arguments.store)), locate(arguments.store)
-    beside = Path(str(folder)).parent if isinstance(folder, LocalFolder) else Path()
-    path = _local(arguments.out or beside / f"{folder.name.removesuffix('.zarr')}.html")
+    path = _local(arguments.out or page_beside(folder))
     if path.suffix.lower() not in (".html", ".htm") or path.is_dir():
         raise InputError(f"{path}: a report is an HTML file. Give --out a name that ends in .html.")
     saved = [page.save(path)]
@@ -150,7 +213,7 @@ def _outlook(arguments: argparse.Namespace) -> None:
         {"cluster": arguments.cluster, "workers": arguments.workers},
     )
     results = run_chain(
-        arguments.folder,
+        _market_keys(arguments),
         arguments.change,
         arguments.counterfactual,
         out,
@@ -161,7 +224,7 @@ def _outlook(arguments: argparse.Namespace) -> None:
     print(f"Page: {page_of(results).save(out / 'outlook.html')}")
 
 
-COMMANDS = (_demo, _fetch, _outlook, _new, _check, _run, _show, _report, _spread, _tables)
+COMMANDS = (_demo, _fetch, _monitor, _outlook, _new, _check, _run, _show, _report, _spread, _tables)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -53,6 +53,7 @@ Count = Annotated[int, Field(ge=1), BeforeValidator(_as_number)]
 Number = Annotated[float, BeforeValidator(_as_number)]
 Positive = Annotated[float, Field(gt=0), BeforeValidator(_as_number)]
 NonNegative = Annotated[float, Field(ge=0), BeforeValidator(_as_number)]
+Probability = Annotated[float, Field(gt=0, lt=1), BeforeValidator(_as_number)]
 _Schema = TypeVar("_Schema", bound=Settings)
 
 
@@ -66,6 +67,21 @@ def one_of(remedy: str) -> pydantic.WrapValidator:
             raise ValueError(f"should be {remedy}") from None
 
     return pydantic.WrapValidator(check)
+
+
+def left_out_while_unset(*names: str) -> Any:
+    """A serializer for keys that a later release added.
+
+    A store knows its job by a digest of the keys, so a new key must not appear until it is used.
+    """
+
+    def dump(self: Settings, handler: pydantic.SerializerFunctionWrapHandler) -> dict[str, Any]:
+        values = handler(self)
+        return {
+            key: value for key, value in values.items() if key not in names or value is not None
+        }
+
+    return pydantic.model_serializer(mode="wrap")(dump)
 
 
 def group_of(field: pydantic.fields.FieldInfo) -> type[Settings] | None:

@@ -93,6 +93,8 @@ def small_job(job, run):
     def make(kind):
         if source := {"curve": "elasticity", "outlook": "curve"}.get(kind):
             run(make(source), f"{source}.zarr")
+        if kind == "outlook":
+            run(make("monitor"), "monitor.zarr")
         if kind == "multiplier":
             made_up.money_folder(Path("money"))
         return job if kind == "tvpvar" else {"kind": kind} | made_up.SMALL_JOBS[kind]

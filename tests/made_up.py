@@ -9,6 +9,17 @@ from reserveflow.engine.jobfile import _toml
 _MARKET = {"data": {"simulated": True, "end": "2011-06-30"}, "model": {"lags": 1}}
 _BANKS = {"data": {"simulated": True}, "simulation": {"banks": 60, "years": 3}}
 SMALL_JOBS = {
+    "monitor": _MARKET
+    | {
+        "origins": {"every": 400},
+        "sampler": {"burn": 10, "draws": 10, "rounds": 1},
+        "pressure": {"replications": 20},
+    },
+    "pressure": {
+        "data": {"simulated": True, "size": 12000},
+        "bootstrap": {"replications": 20},
+        "backtest": {"dates": ["2004-12-31", "2005-12-31", "2006-12-31"], "horizons": [21, 126]},
+    },
     "elasticity": _MARKET | {"sampler": {"chains": 3, "burn": 20, "draws": 20}},
     "realtime": _MARKET
     | {"origins": {"every": 150}, "sampler": {"chains": 3, "burn": 10, "draws": 10}},
@@ -22,7 +33,14 @@ SMALL_JOBS = {
         "sweep": {"model.run_rate": [0.5, 1, 2]},
         "profiles": {"steps": 1000, "levels": 50},
     },
-    "outlook": {"data": {"realtime": "elasticity.zarr", "curve": "curve.zarr", "size": 12000}},
+    "outlook": {
+        "data": {
+            "realtime": "elasticity.zarr",
+            "curve": "curve.zarr",
+            "monitor": "monitor.zarr",
+            "size": 12000,
+        }
+    },
     "multiplier": {"data": {"folder": "money"}},
     "banking": _BANKS | {"bootstrap": {"replications": 5}},
     "counterfactual": _BANKS | {"scenario": {"injection": 10}, "uncertainty": {"draws": 25}},

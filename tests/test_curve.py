@@ -183,3 +183,19 @@ def test_a_job_fits_the_forecasts_of_a_store(run, capsys):
     )
     with pytest.raises(reserveflow.InputError, match=r"out\.zarr: this is a result of kind curve"):
         run({"kind": "curve", "data": {"store": "out.zarr"}}, "other.zarr")
+
+
+@pytest.mark.parametrize("shifts", ["periods", "smooth"])
+def test_a_constraint_on_a_quantile_ignores_one_stray_draw(shifts):
+    frame = points(lowest=-1, every="150D", each=40)
+    strayed = frame.copy()
+    strayed.iloc[frame["reserves"].argmin(), frame.columns.get_loc("reserves")] -= 1.5
+
+    def limits(data, quantile):
+        return posed(data, shifts=shifts, constraint_quantile=quantile)[2].limits
+
+    assert (limits(frame, None) - limits(strayed, None)).max() == pytest.approx(1.5)
+    assert list(limits(frame, 0.05)) == list(limits(strayed, 0.05))
+    problem, objective, region = posed(frame, shifts=shifts, constraint_quantile=0.05)
+    below = pd.Series(problem.reserves <= region.limits[objective.group])
+    assert below.groupby(objective.group).mean().between(0.05, 0.08).all()

@@ -50,7 +50,8 @@ def test_a_fourth_market_needs_only_its_file(run):
     live = run({"kind": "realtime", "data": data, "origins": {"every": 120}} | SHORT, "live.zarr")
     curve = run({"kind": "curve"} | made_up.SMALL_JOBS["curve"], "curve.zarr")
     outlook = reserveflow.outlook(live, curve, -50)
-    for results in (slope, live, curve, outlook):
+    pressure = run({"kind": "pressure", "data": data, "bootstrap": {"replications": 20}}, "p.zarr")
+    for results in (slope, live, curve, outlook, pressure):
         text = words_of(results)
         assert "Norland: the spread is the Norland overnight rate less the deposit rate." in text
         assert not re.search(AMERICAN, text)
@@ -70,9 +71,9 @@ def test_a_fourth_market_needs_only_its_file(run):
 
 def test_no_daily_model_or_report_names_the_united_states():
     package = Path(reserveflow.__file__).parent
-    kinds = ("elasticity", "realtime", "curve", "outlook", "tvpvar")
+    kinds = ("elasticity", "realtime", "curve", "outlook", "tvpvar", "monitor", "pressure")
     paths = [path for kind in kinds for path in (package / "models" / kind).glob("*.py")]
-    paths += [package / "report" / f"{kind}.py" for kind in kinds]
+    paths += [path for kind in kinds for path in (package / "report").glob(f"{kind}*.py")]
     names = "|".join(rf"\b{name}\b" for name in read_market().series if name != "GDP")
     for path in paths:
         text = path.read_text(encoding="utf-8").replace("threshold_dollars", "")

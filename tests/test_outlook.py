@@ -1,5 +1,6 @@
 """The outlook, against its sources."""
 
+import re
 from pathlib import Path
 
 import made_up
@@ -20,6 +21,7 @@ def test_it_agrees_with_the_stores_that_it_draws_on(small_job, run, capsys):
     banks = {"kind": "counterfactual"} | made_up.SMALL_JOBS["counterfactual"]
     keys = {
         "scenario.changes": [5000, -20],
+        "data.monitor": None,
         "data.counterfactual": made_up.write_job(Path("banks.toml"), banks),
     }
     job = with_keys(small_job("outlook"), keys)
@@ -74,6 +76,11 @@ def test_one_command_goes_from_a_folder_to_the_page_and_keeps_it_current(folder,
     keys = ["curve.model.starts=2", "curve.model.draws=10", "curve.bootstrap.replications=20"]
     for kind in ("elasticity", "realtime"):
         keys += [f"{kind}.{key}" for key in ("model.lags=1", "sampler.burn=10", "sampler.draws=10")]
+    keys += [
+        "monitor.sampler.burn=10",
+        "monitor.sampler.rounds=1",
+        "monitor.pressure.replications=20",
+    ]
     command = ["outlook", "data", "--change", "-300", "--cluster", client.scheduler.address]
     command += [word for key in keys for word in ("--set", key)]
     rates = made_up.read_series(folder, "EFFR")
@@ -86,6 +93,19 @@ def test_one_command_goes_from_a_folder_to_the_page_and_keeps_it_current(folder,
         assert capsys.readouterr().err.count("so it is replaced") == (5 if "12" in last else 0)
     results, other = (
         reserveflow.open(f"outputs/outlook/{s}.zarr") for s in ("outlook", "other_curve")
+    )
+    monitor = reserveflow.open("outputs/outlook/monitor.zarr")
+    reading = monitor["summary/reading"][-1].item()
+    assert monitor["summary"].sizes["origin"] == 2 and results["summary/reading"].item() == reading
+    assert re.findall(r"reserves are (abundant|nearing ample|ample|scarce)", page) == [reading]
+    assert page.index("class=headline") < page.index("the paper&#x27;s curve")
+    ours, theirs = (
+        store["scenario/spread"].sel(change=-300).transpose("rate", "day", "quantile")
+        for store in (results, monitor)
+    )
+    np.testing.assert_allclose(ours, theirs, atol=0.05)
+    assert results["summary/reserves"].sel(change=0) == approx(
+        monitor["scenario/reserves"].sel(change=0)[0].item()
     )
     assert '"constraint": "wide"' in other.attrs["job"] and "on the other fit" in page
     threshold = other["summary/threshold"].sel(period=results["summary/other_threshold_period"])

@@ -50,6 +50,8 @@ def test_the_demo_runs_from_a_wheel_with_a_cold_cache(tmp_path):
     assert "WARNING" not in shown
     assert Path("outputs/demo-elasticity.png").exists() and list(Path("cache").rglob("*.nbi"))
     assert reserveflow.open("outputs/demo.zarr").attrs["simulated"]
+    page = Path("outputs/demo-monitor.html").read_text(encoding="utf-8")
+    assert all(words in page for words in ("SIMULATED DATA", "class=headline", "class=slider"))
 
 
 @pytest.mark.slow

@@ -2,15 +2,14 @@
 
 import csv
 import html
-import os
 import re
 import shutil
-import subprocess
 from pathlib import Path
 from xml.etree import ElementTree
 
 import made_up
 import pytest
+from browser import ask_chromium
 from reference_pages import check_section, variable_table
 
 import reserveflow
@@ -20,38 +19,15 @@ from reserveflow.workflows import KINDS
 from reserveflow.workflows._jobs import check_job
 
 NAMES = ['<script>document.title="run"</script>', r"=SUM(A1) & $\input{x}_50%"]
-# Reports what the browser made of the page in the frame.
-PROBE = """<iframe src="%s" width="%d" height="800" onload="
-  const page = this.contentDocument, images = [...page.images];
+PROBE = """
+  const images = [...page.images];
   const drawn = images.filter(image => image.naturalWidth > 500);
-  const fits = page.documentElement.scrollWidth <= this.clientWidth;
-  const found = ['RESULT', images.length, drawn.length, page.scripts.length, fits];
-  document.body.textContent = found.join(' ')"></iframe>"""
+  const fits = page.documentElement.scrollWidth <= frame.clientWidth;
+  return [images.length, drawn.length, page.scripts.length, fits].map(String)"""
 
 
 def in_chromium(page, width):
-    if (browser := shutil.which("chromium") or shutil.which("google-chrome")) is None:
-        pytest.skip("there is no Chromium on the PATH")
-    Path("probe.html").write_text(PROBE % (page, width))
-    flags = [
-        "--headless",
-        "--disable-gpu",
-        "--disable-quic",
-        "--no-first-run",
-        "--disable-background-networking",
-        "--disable-component-update",
-        "--disable-sync",
-        "--allow-file-access-from-files",
-        "--dump-dom",
-    ]
-    flags += [
-        "--host-resolver-rules=MAP * ~NOTFOUND",
-        f"--user-data-dir={Path('profile').absolute()}",
-    ]
-    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    command = [browser, *flags, Path("probe.html").absolute().as_uri()]
-    shown = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
-    return re.search(r"RESULT (\d+) (\d+) (\d+) (\w+)", shown).groups()
+    return tuple(ask_chromium(page, PROBE, width))
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -59,6 +35,9 @@ def test_every_kind_has_a_page_and_documented_results(kind, small_job, run):
     results = run(small_job(kind))
     assert main(["report", "out.zarr"]) == 0
     page = Path("out.html").read_text(encoding="utf-8")
+    scripts = re.findall(r"<script.*?</script>", page, re.S)
+    assert bool(scripts) == (kind == "monitor")
+    page = re.sub(r"<script.*?</script>", "", page, flags=re.S)
     assert all(words in page for words in ("class=finding", "Convergence", "limits", "reproduce"))
     assert ("SIMULATED DATA" in page) == results.attrs["simulated"]
     assert not re.search(r"(src|href)=\"(?!data:)|\bnan\b", re.sub(r"base64,[^\"]*", "", page))
@@ -69,7 +48,10 @@ def test_every_kind_has_a_page_and_documented_results(kind, small_job, run):
     check_section("results.md", f"`{kind}`", variable_table(results))
     if shutil.which("chromium"):
         images = str(page.count("<img"))
-        assert in_chromium("out.html", 420) == (images, images, "0", "true") and images != "0"
+        assert (
+            in_chromium("out.html", 420) == (images, images, str(len(scripts)), "true")
+            and images != "0"
+        )
 
 
 @pytest.fixture

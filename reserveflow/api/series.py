@@ -259,6 +259,7 @@ def outlook(
     *,
     size: float | None = None,
     other_curve: xr.DataTree | None = None,
+    monitor: xr.DataTree | None = None,
 ) -> xr.DataTree:
     """What changes in reserves (billions) would do, in this process, with no cluster or files.
 
@@ -268,10 +269,11 @@ def outlook(
         changes: From the latest level.
         size: Today's bank assets (or GDP) in billions. Needed only if the reading's data lack them.
         other_curve: A `curve` result under the other constraint, for a second threshold.
+        monitor: A `monitor` result, whose reading and pressure curves become the headline.
     """
     call = checked(_Outlook, changes=np.atleast_1d(changes).tolist(), size=size)
     results, notes = combine.outlook(
-        reading, curve, other_curve, call.changes, call.size, conventions_in(reading)
+        reading, curve, other_curve, call.changes, call.size, conventions_in(reading), monitor
     )
     results.attrs["notes"] = notes
-    return warned(labelled(results, "outlook", call, reading, curve, other_curve))
+    return warned(labelled(results, "outlook", call, reading, curve, other_curve, monitor))

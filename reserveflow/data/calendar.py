@@ -1,10 +1,12 @@
-"""A market's business days, and the window round each month-end."""
+"""A market's business days, its month-ends and its tax dates."""
 
 import datetime
 import functools
+from dataclasses import dataclass
 from typing import Annotated, Literal, TypeAlias, get_args
 
 import holidays
+import numpy as np
 import pandas as pd
 from dateutil.easter import easter
 from pydantic import Field, field_validator
@@ -65,11 +67,48 @@ class Calendar(Settings):
         last = last[last > 0]
         return days[~days.isin(around[[*last - 1, *last, *last + 1]])]
 
+    def including(self, days: pd.DatetimeIndex) -> "Calendar":
+        """The same, but open on any of these days that is not in a weekend."""
+        weekdays = days[~days.day_name().isin(self.weekend)]
+        holidays_among = weekdays.difference(self.days_around(days))
+        return self.model_copy(update={"open": (*self.open, *holidays_among.date)})
+
+    def later(self, day: pd.Timestamp, count: int) -> pd.Timestamp:
+        """The day that is `count` business days after `day`."""
+        if count == 0:
+            return day
+        after = day + pd.Timedelta(days=1)
+        return self.business_days(after, after + pd.Timedelta(days=3 * count + 20))[count - 1]
+
     def earlier(self, day: pd.Timestamp, count: int) -> pd.Timestamp:
         """The day that is `count` business days before `day`."""
         if count == 0:
             return day
         return self.business_days(day - pd.Timedelta(days=3 * count + 20), day)[-1 - count]
+
+
+@dataclass(frozen=True)
+class DayTypes:
+    """Tells month-ends (1) and tax dates (2) from ordinary days (0), by the calendar alone.
+
+    A tax date is the first business day from each of `tax_days` (MM-DD), and the one after it.
+    """
+
+    calendar: Calendar
+    tax_days: tuple[str, ...] = ()
+    apart: bool = True
+
+    def __call__(self, days: pd.DatetimeIndex) -> np.ndarray:
+        types = np.zeros(len(days), int)
+        if days.empty or not self.apart:
+            return types
+        around = self.calendar.days_around(days)
+        years = range(around[0].year, around[-1].year + 1)
+        due = pd.DatetimeIndex([f"{year}-{day}" for year in years for day in self.tax_days])
+        paid = around.searchsorted(due[(due > around[0]) & (due < around[-2])])
+        types[days.isin(around[[*paid, *paid + 1]])] = 2
+        types[~days.isin(self.calendar.without_month_ends(days))] = 1
+        return types
 
 
 def _holidays(code: str, year: int) -> list[datetime.date]:

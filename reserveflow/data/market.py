@@ -21,6 +21,14 @@ DEFAULT: Shipped = "us"
 _Text = Annotated[str, Field(min_length=1)]
 
 
+def _day_of_year(text: str) -> str:
+    try:
+        datetime.datetime.strptime(f"2001-{text}", "%Y-%m-%d")
+    except ValueError:
+        raise ValueError('should be a month and a day, such as "04-15"') from None
+    return text
+
+
 class Dates(Settings):
     """Default dates."""
 
@@ -34,6 +42,12 @@ class Dates(Settings):
     """The dates on which `curve` lets the demand curve shift."""
     scarcest: Annotated[tuple[Date, Date], AfterValidator(ordered)] | None = None
     """The first and last day of a spell of scarcity. It only sets a starting value of `curve`."""
+    pressure_start: Date | None = None
+    """The first day that `pressure` fits, if earlier days lie on another curve."""
+    history_start: Date | None = None
+    """Where the history of `monitor` starts. By default, after the training sample."""
+    tax_days: tuple[Annotated[str, AfterValidator(_day_of_year)], ...] = ()
+    """The days of each year on which large taxes are due, such as "04-15"."""
 
 
 class Factor(Settings):
@@ -64,6 +78,8 @@ class Reserves(Settings):
     """Daily items from which reserves between two publications are derived."""
     required: Name | None = None
     """Required reserves. They only bound the fit of `curve`."""
+    substitute: Name | None = None
+    """A facility into which reserves drain. With it they instrument the deposit-adjusted curve."""
 
 
 class Size(Settings):
@@ -77,6 +93,8 @@ class Size(Settings):
     """False if each value of GDP is that of one quarter."""
     fixed: Positive | None = None
     """A size in billions, for a market with neither series."""
+    deposits: Name | None = None
+    """Banks' deposits, for the deposit-adjusted curve of `pressure`."""
 
 
 class ReserveRate(Settings):
@@ -121,6 +139,8 @@ class Rate(Settings):
     """A series to read if its own file is absent."""
     widest_gap: Positive = 5.0
     """The most points by which it can differ from the rate on reserves. More is a wrong unit."""
+    percentiles: dict[Annotated[int, Field(gt=0, lt=100)], Name] = Field(default={})
+    """For a rate that is a median: the series of other percentiles, as { 99 = "..." }."""
 
 
 class Notes(Settings):
@@ -130,6 +150,8 @@ class Notes(Settings):
     """For every result."""
     secured: tuple[str, ...] = ()
     """For results on a repo rate."""
+    monitor: tuple[str, ...] = ()
+    """For the record of `monitor`."""
 
 
 class Event(Settings):
@@ -139,6 +161,17 @@ class Event(Settings):
     """Its date."""
     what: _Text
     """What happened, in a few words."""
+
+
+class Episode(Settings):
+    """A spell in which reserves are known not to have been abundant."""
+
+    first: Date
+    """The day on which that became plain."""
+    last: Date | None = None
+    """Its last day, if it is over."""
+    what: _Text
+    """Its name."""
 
 
 class Market(Settings):
@@ -160,6 +193,8 @@ class Market(Settings):
     """The key `largest` of every rate that has none."""
     bank_survey: bool = False
     """Whether `fetch` also gets the FDIC's Summary of Deposits."""
+    gauges: tuple[Name, ...] = ()
+    """Further series for `monitor` to show: amounts, or rates as their spread."""
     calendar: Calendar
     calendars: dict[str, Calendar] = Field(default={})
     dates: Dates = Dates()
@@ -170,6 +205,7 @@ class Market(Settings):
     series: dict[Name, Series]
     notes: Notes = Notes()
     events: tuple[Event, ...] = ()
+    episodes: tuple[Episode, ...] = ()
 
     @property
     def money(self) -> str:
@@ -202,6 +238,8 @@ class Market(Settings):
         yield "reserves.required", self.reserves.required
         yield "size.assets", self.size.assets
         yield "size.gdp", self.size.gdp
+        yield "size.deposits", self.size.deposits
+        yield "reserves.substitute", self.reserves.substitute
         for part in self.reserves.daily_parts:
             yield "reserves.daily_parts", part
         for factor in self.reserves.factors:
@@ -217,6 +255,8 @@ class Market(Settings):
             yield f"rates.{name}.series", rate.series or name
             yield f"rates.{name}.earlier", rate.earlier
             yield f"rates.{name}.stand_in", rate.stand_in
+            for percentile in rate.percentiles.values():
+                yield f"rates.{name}.percentiles", percentile
 
     def _references(self) -> Iterator[tuple[str, str | None, str]]:
         """Each key that names a table, that name, and the key that should hold the table."""
@@ -224,6 +264,8 @@ class Market(Settings):
         yield "repo_rate", self.repo_rate, "rates"
         for key, name in (*self._amounts(), *self._rates()):
             yield key, name, "series"
+        for name in self.gauges:
+            yield "gauges", name, "series"
         for name, series in self.series.items():
             yield f"series.{name}.file", series.file, "series"
             yield f"series.{name}.agrees_with", series.agrees_with, "series"

@@ -4,7 +4,8 @@
     spread_t = -20 + 10 (arctan((5 - reserves_t) / 3) + pi / 2) + drift_t + demand_t    (bp)
 
 The programme slowly adds reserves and drains them. Supply shocks persist, and so does a drift in
-the curve's level. Demand shocks last a day, and the central bank partly meets them.
+the curve's level. Demand shocks last a day, and the central bank partly meets them. A repo
+rate lies on a curve that is twice as steep, and higher, with noise of its own.
 """
 
 import itertools
@@ -14,6 +15,8 @@ import pandas as pd
 
 from ..kernels.jit import Floats
 from .market import read_market
+
+SIMULATED_SIZE = 20_000.0  # billions
 
 
 def _autoregression(persistence: float, shocks: Floats) -> Floats:
@@ -40,3 +43,12 @@ def simulate_market(seed: int, days: int = 1600) -> pd.DataFrame:
         "true_elasticity": -10 / 3 / (1 + distance**2),
     }
     return pd.DataFrame(columns, dates[:days])
+
+
+def simulate_repo(seed: int, days: int = 1600) -> pd.Series:
+    """The spread of a repo rate in the same market, rounded to 1 bp."""
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2**32 + 1,)))
+    reserves = simulate_market(seed, days)["reserves"]
+    curve = 20 * (np.arctan((5 - reserves) / 3) + np.pi / 2)
+    noise = _autoregression(0.7, rng.normal(0, 1.0, days))
+    return np.round(-11 + curve + noise)

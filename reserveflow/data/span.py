@@ -20,7 +20,7 @@ def common_span(
 ) -> tuple[pd.Timestamp, pd.Timestamp, list[str]]:
     """The first and last day, checked against every series, and notes on what set them."""
     notes: list[str] = []
-    first = _first_day(inputs, market, start, notes)
+    first = first_day(inputs, market, start, notes)
     last = _last_day(inputs, market, end, notes)
     if first >= last:
         raise InputError(
@@ -32,9 +32,10 @@ def common_span(
     return first, last, notes
 
 
-def _first_day(
+def first_day(
     inputs: Sequence[Input], market: Market, start: datetime.date | None, notes: list[str]
 ) -> pd.Timestamp:
+    """`start` or the market's, if every series reaches back to it. A note says what else set it."""
     latest = max(inputs, key=lambda one: one.values.index[0])
     wanted = start or market.dates.start
     if wanted is not None:

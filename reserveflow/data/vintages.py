@@ -32,6 +32,24 @@ class PublicationLags(Settings):
     """For the daily factors. In the US the Treasury's account is published after 1."""
 
 
+def market_lags(sources: Sources) -> PublicationLags:
+    """The delays that the market file gives. They do not depend on which files a folder has."""
+    market = sources.market
+
+    def longest(*names: str | None) -> int:
+        delays = [market.series[name].delay for name in names if name in market.series]
+        return max(delays, default=0)
+
+    rate = sources.explained
+    control = sources.control.names if sources.control else ()
+    return PublicationLags(
+        reserves=longest(market.reserves.series, *market.reserves.daily_parts),
+        size=longest(*sources.size.names) if isinstance(sources.size, Input) else 0,
+        rates=longest(rate.series, rate.earlier, rate.stand_in, *control),
+        balances=longest(*(factor.series for factor in market.reserves.factors)),
+    )
+
+
 def known_on(one: Input, day: pd.Timestamp) -> Input:
     """A series without the values whose period ends after `day`."""
     return dataclasses.replace(one, values=one.values[one.complete <= day])

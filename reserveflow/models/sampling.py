@@ -19,6 +19,8 @@ from ..schema import Count, Settings, Whole
 from .labels import variable
 
 Arrays: TypeAlias = dict[str, NDArray[Any]]
+# Work of one step, which needs no state: it is called as a chain's first block is.
+Piece: TypeAlias = Callable[[int, Arrays | None], tuple[Arrays, Arrays]]
 
 HIGHEST_R_HAT = 1.05
 LOWEST_ESS = 100
@@ -96,6 +98,12 @@ def run_block(
     if sweeps.stop == settings.sweeps:
         draws |= {name: total[None] for name, total in state.items() if name.startswith("sum.")}
     return draws
+
+
+def run_pieces(pieces: Iterable[Piece]) -> list[Arrays]:
+    """The outputs of some pieces, run one after another in this process."""
+    with threadpool_limits(1):
+        return [piece(0, None)[1] for piece in pieces]
 
 
 def stack(parts: Sequence[Arrays]) -> Arrays:

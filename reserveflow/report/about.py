@@ -4,3 +4,5 @@ DEMAND = "Gara Afonso, Domenico Giannone, Gabriele La Spada and John C. Williams
 DESK = "George Monokroussos"
 INVENTORY = "Elia Moracci (2019)"
 BANKING = "William Diamond, Zhengyang Jiang and Yiming Ma (2024)"
+DEPOSITS = "David Lopez-Salido and Annette Vissing-Jorgensen"
+QUANTILES = "quantile regression, after Roger Koenker and Gilbert Bassett (1978)"

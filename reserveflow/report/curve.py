@@ -1,6 +1,5 @@
 """The parameters, thresholds and figure of a `curve` store."""
 
-import itertools
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -28,10 +27,7 @@ def _findings(results: xr.DataTree) -> list[Block]:
 
     threshold = columns("threshold", "Share, %", ".1f")
     level, limits = (column[-1] for column in threshold.values())
-    sentence = (
-        f"In {periods[-1]}, reserves turn from ample to scarce at {level}{share} "
-        f"(90% band {limits})"
-    )
+    sentence = f"In {periods[-1]}, the curve steepens fastest at {level}{share} (90% band {limits})"
     if summary["threshold_dollars"].notnull().all():
         amounts = summary["threshold_dollars"]
         unit = amounts.attrs["units"]
@@ -54,7 +50,7 @@ def _findings(results: xr.DataTree) -> list[Block]:
     agreeing = int((objective <= objective.min() * (1 + 1e-6)).sum())
     blocks: list[Block] = [
         subject(results),
-        Text(f"{sentence}.", "finding"),
+        Text(f"{sentence}. That is the paper's threshold from ample to scarce.", "finding"),
         Table("The threshold from ample to scarce", {"Period": periods} | threshold),
         Table("Shifts of the curve", {"Period": periods} | shifts),
         Table(f"Shape ({summary['theta'].attrs['units']})", shape),
@@ -91,8 +87,7 @@ def _figure(results: xr.DataTree) -> "Figure":
     )
     figure.set_figheight(9 if smooth else 5.5)
     location, scale, height = summary["theta"].to_numpy()
-    lines = itertools.cycle(style.LINES)
-    for k, (colour, dashes) in zip(range(summary.sizes["period"]), lines, strict=False):
+    for k, (colour, dashes) in zip(range(summary.sizes["period"]), style.lines(), strict=False):
         fit, points = summary.isel(period=k), data.isel(origin=data["period_of"] == k)
         axes[0].scatter(points["reserves"], points["spread"], s=8, color=colour, alpha=0.4, lw=0)
         edge = float(fit["threshold"])
@@ -126,6 +121,7 @@ REPORT = Report(
     {"curve": _figure},
     limits=(
         "The curve's shape is assumed, and is the same in every period.",
+        "The threshold describes the fitted curve. Today's reading is the monitor's.",
         "A period that never reaches the bend says little about its threshold.",
     ),
     credit=about.DEMAND,

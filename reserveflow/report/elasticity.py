@@ -11,18 +11,31 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def latest_reading(summary: xr.Dataset, dim: str) -> Text:
+ONE_RATE = (
+    "One rate's slope can miss a tightening that another shows. For whether reserves are abundant, "
+    "ample or scarce, `reserveflow monitor` weighs all the evidence."
+)
+_SLOPES = {"ample": "negative", "abundant": "not significant"}
+
+
+def slope_words(readings: xr.DataArray) -> list[str]:
+    """What the stored readings say of the slope. Only the monitor says what reserves are."""
+    return [_SLOPES[reading] for reading in readings.to_numpy()]
+
+
+def latest_reading(summary: xr.Dataset, dim: str, name: str = "reading") -> Text:
     """One sentence on the last date that has an estimate."""
     known = summary["probability_negative"].dropna(dim)
     day = known[dim][-1]
     low, median, high = (
         summary["elasticity"].sel({dim: day, "quantile": [0.025, 0.5, 0.975]}).values
     )
-    reading = text_of(summary["reading"].sel({dim: day}))
+    significant = text_of(summary[name].sel({dim: day})) == "ample"
+    verdict = "is significantly negative" if significant else "is not significantly negative"
     return Text(
-        f"Latest reading, {text_of(day)}: reserves are {reading}. "
-        f"The slope is {median:.2f} bp per percentage point (95% band {low:.2f} to {high:.2f}), "
-        f"and is negative with probability {float(known[-1]):.2f}.",
+        f"Latest reading, {text_of(day)}: this rate's slope {verdict}. It is {median:.2f} bp per "
+        f"percentage point (95% band {low:.2f} to {high:.2f}), and is negative with probability "
+        f"{float(known[-1]):.2f}.",
         "finding",
     )
 
@@ -49,11 +62,16 @@ def _findings(results: xr.DataTree) -> list[Block]:
         "68% band": band(yearly, 0.16, 0.84),
         "95% band": band(yearly, 0.025, 0.975),
         "P(<0)": formatted(years["probability_negative_by_year"], ".2f"),
-        "Reading": list(years["reading_by_year"].to_numpy()),
+        "Slope": slope_words(years["reading_by_year"]),
     }
     share = results["observed_data/reserves"].attrs["units"]
     title = f"Slope by year, in bp per percentage point of reserves ({share})"
-    blocks: list[Block] = [subject(results), latest_reading(summary, "time"), Table(title, columns)]
+    blocks: list[Block] = [
+        subject(results),
+        latest_reading(summary, "time"),
+        Table(title, columns),
+        Text(ONE_RATE),
+    ]
     if truth is not None:
         low, high = (summary["elasticity"].sel(quantile=end) for end in (0.025, 0.975))
         share = float(((low <= truth) & (truth <= high)).mean())
@@ -86,7 +104,7 @@ REPORT = Report(
     _findings,
     {"elasticity": _figure},
     limits=(
-        "A wide band reads as abundant: look at the probability too.",
+        "A wide band is never significant: look at the probability too.",
         "The slope moves smoothly by assumption, so it understates fast changes.",
     ),
     credit=about.DEMAND,

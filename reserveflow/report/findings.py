@@ -1,15 +1,18 @@
 """The findings of a store as plain blocks of text and tables, which any medium can show."""
 
+import functools
 import itertools
 import json
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+
+from .charts import Panels, draw
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,15 +26,18 @@ class Text:
     """A paragraph. It is never markup."""
 
     text: str
-    role: Literal["heading", "subject", "finding", "note", "warning"] = "note"
+    role: Literal[
+        "headline", "section", "heading", "subject", "finding", "item", "note", "warning"
+    ] = "note"
 
 
 @dataclass(frozen=True)
 class Table:
-    """A table of text cells, by column."""
+    """A table of text cells, by column. The columns `wordy` hold sentences, not figures."""
 
     title: str
     columns: Mapping[str, list[str]]
+    wordy: tuple[str, ...] = ()
 
     @property
     def rows(self) -> list[tuple[str, ...]]:
@@ -39,7 +45,34 @@ class Table:
         return list(zip(*self.columns.values(), strict=True))
 
 
-Block: TypeAlias = Text | Table
+@dataclass(frozen=True)
+class Picture:
+    """The place of a figure in a page. Findings that place their figures keep their own order."""
+
+    name: str
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class SliderStep:
+    """What a slider shows at one position. `x` is where it puts the mark of the charts."""
+
+    label: str
+    x: float
+    table: Table
+    remark: str
+
+
+@dataclass(frozen=True)
+class Slider:
+    """Tables of one shape, of which a page with scripts shows one at a time."""
+
+    label: str
+    steps: Sequence[SliderStep]
+    start: int
+
+
+Block: TypeAlias = Text | Table | Picture | Slider
 
 
 @dataclass(frozen=True)
@@ -51,6 +84,24 @@ class Report:
     figures: Mapping[str, Callable[[xr.DataTree], "Figure | None"]]  # None if it does not apply
     limits: Sequence[str]
     credit: str
+    charts: Mapping[str, Callable[[xr.DataTree], Panels]] = field(default_factory=dict)
+
+    @classmethod
+    def of_charts(
+        cls,
+        title: str,
+        findings: Callable[[xr.DataTree], list[Block]],
+        charts: Mapping[str, Callable[[xr.DataTree], Panels]],
+        limits: Sequence[str],
+        credit: str,
+    ) -> "Report":
+        """A report whose figures are charts, which a page can also make interactive."""
+        figures = {name: functools.partial(_drawn, describe) for name, describe in charts.items()}
+        return cls(title, findings, figures, limits, credit, charts)
+
+
+def _drawn(describe: Callable[[xr.DataTree], Panels], results: xr.DataTree) -> "Figure":
+    return draw(results, describe(results))
 
 
 def job_of(results: xr.DataTree) -> dict[str, Any]:
@@ -144,7 +195,8 @@ def sweep_blocks(
         blocks.append(Text(f"The store holds {count - _MOST_POINTS:,} more points of the sweep."))
     said = {block.text for block in blocks if isinstance(block, Text)}
     blocks += [Text(note) for note in results.attrs["notes"] if note not in said]
-    return blocks + [Text(f"WARNING: {text}", "warning") for text in results.attrs["warnings"]]
+    warnings = [f"WARNING: {text}" for text in results.attrs["warnings"]]
+    return blocks + [Text(text, "warning") for text in warnings if text not in said]
 
 
 def findings(results: xr.DataTree, report: Report) -> list[Block]:
@@ -155,7 +207,7 @@ def findings(results: xr.DataTree, report: Report) -> list[Block]:
 
 def figures(point: xr.DataTree, report: Report) -> dict[str, "Figure"]:
     """The figures that apply to one point, by name."""
-    drawn = {name: draw(point) for name, draw in report.figures.items()}
+    drawn = {name: make(point) for name, make in report.figures.items()}
     return {name: figure for name, figure in drawn.items() if figure is not None}
 
 

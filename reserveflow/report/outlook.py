@@ -4,10 +4,12 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from . import about, style
-from .elasticity import latest_reading
+from . import about, charts, monitor_charts, style
+from . import pressure_parts as parts
+from .elasticity import ONE_RATE, latest_reading
 from .findings import (
     Block,
+    Picture,
     Report,
     Table,
     Text,
@@ -19,9 +21,17 @@ from .findings import (
     text_of,
     title_of,
 )
+from .monitor import opening
+from .monitor_words import own_origins
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+_THRESHOLD = (
+    "The paper draws the line from ample to scarce where a fitted curve steepens fastest. That "
+    "threshold is fragile, and is no reading of today's market."
+)
 
 
 def _summary(results: xr.DataTree) -> xr.Dataset:
@@ -42,7 +52,7 @@ def _distance(point: xr.Dataset) -> str:
     low, high = formatted(point["distance_band"].sel(quantile=[0.05, 0.95]), "+z,.0f")
     words = (
         f"{money(float(point['reserves']), _unit(point))}, which is {_gap(point['distance'])} "
-        f"the threshold from ample to scarce (90% band {low} to {high})"
+        f"the curve's threshold (90% band {low} to {high})"
     )
     if "other_distance" not in point:
         return words
@@ -51,23 +61,73 @@ def _distance(point: xr.Dataset) -> str:
     return words if agree else f"{words}, so the data do not settle which side they are on"
 
 
-def _scenario(point: xr.Dataset, rate: str) -> Text:
-    change, now, then = (float(point[n]) for n in ("change", "spread_change", "spread_change_then"))
+def _supposing(point: xr.Dataset) -> str:
+    change = float(point["change"])
     amount = money(abs(change), _unit(point), ",g")
-    words = f"If reserves {'rise' if change > 0 else 'fall'} by {amount} "
-    words += f"they are {_distance(point)}. The {rate} moves by "
+    return f"If reserves {'rise' if change > 0 else 'fall'} by {amount}"
+
+
+def _banks(point: xr.Dataset) -> str:
+    if "lending_change" not in point:
+        return ""
+    lending, deposits = (float(point[f"{name}_change"]) for name in ("lending", "deposits"))
+    return (
+        f" Banks' lending changes by {lending:+z,.1f} and their deposits by {deposits:+z,.1f}, "
+        f"in {_unit(point)}."
+    )
+
+
+def _on_the_curve(point: xr.Dataset, rate: str) -> str:
+    now, then = (float(point[name]) for name in ("spread_change", "spread_change_then"))
+    words = f"{_supposing(point)} they are {_distance(point)}. The {rate} moves by "
     if abs(then - now) > 0.05:
         words += f"between {now:+z.1f} bp (the latest curve) and {then:+z.1f} bp (the threshold's)."
     else:
         words += f"{now:+z.1f} bp."
-    if "lending_change" in point:
-        lending, deposits = (float(point[f"{name}_change"]) for name in ("lending", "deposits"))
+    if point["extrapolated"]:
+        words += " This is an EXTRAPOLATION: the curve's data do not reach that level."
+    return words
+
+
+def _under_pressure(point: xr.Dataset, scenario: xr.Dataset, paid: str) -> str:
+    """What the monitor's curves say of one change."""
+    words = f"{_supposing(point)}, to {money(float(point['reserves']), _unit(point))}:"
+    for name, rate in parts.by_rate(scenario.sel(day="ordinary"), "extrapolated").items():
+        then = rate.sel(change=point["change"])
+        if then["probability_above"].isnull():
+            words += f" {name} is unknown, as that is far {parts.OUTSIDE}."
+            continue
+        medians = [
+            parts.number(one["spread"].sel(quantile=0.5)) for one in (rate.sel(change=0), then)
+        ]
         words += (
-            f" Banks' lending changes by {lending:+z,.1f} and their deposits by "
-            f"{deposits:+z,.1f}, in {_unit(point)}."
+            f" {name}'s median spread goes from {medians[0]} to {medians[1]} bp, and it is at or "
+            f"above the {paid} on {parts.chance(then['probability_above'])} of ordinary days"
+            f"{' (an EXTRAPOLATION)' if then['extrapolated'] else ''}."
         )
-    outside = " This is an EXTRAPOLATION: the curve's data do not reach that level."
-    return Text(words + outside * bool(point["extrapolated"]), "finding")
+    return words + _banks(point)
+
+
+def _monitored(results: xr.DataTree, summary: xr.Dataset) -> list[Block]:
+    """The headline: the monitor's reading, and its pressure curves."""
+    paid = title_of(results, "reserve_rate")
+    curves = parts.by_rate(results["pressure"].to_dataset(), "residual")
+    scenario = results["scenario"].to_dataset().sel(change=summary["change"])
+    changes = list(summary["change"].to_numpy())
+    return [
+        *opening(own_origins(results["monitor"].to_dataset()), title_of(results, "market")),
+        Text(parts.today_in_words(next(iter(curves.values())))),
+        *(
+            Text(_under_pressure(summary.sel(change=move), scenario, paid), "finding")
+            for move in changes
+            if move
+        ),
+        Picture("pressure"),
+        *(Text(parts.threshold_in_words(one, name, paid), "item") for name, one in curves.items()),
+        Text(f"{parts.NOT_CAUSAL} {parts.MONTHS_AHEAD}"),
+        *(parts.scenario_table(scenario.sel(rate=name), name, paid, changes) for name in curves),
+        Text("For comparison: the paper's curve", "section"),
+    ]
 
 
 def _levels(summary: xr.Dataset, prefix: str, whose: str) -> Table:
@@ -92,18 +152,21 @@ def _findings(results: xr.DataTree) -> list[Block]:
         "its variance in that curve's period."
     )
     flags = [note for note in results.attrs["notes"] if note.startswith("EXTRAPOLATION")]
-    blocks: list[Block] = [
-        subject(results),
-        latest_reading(summary, "origin"),
-        Text(f"On {day} reserves were {_distance(today)}.", "finding"),
-        *(Text(words, "finding") for words in (fit, *flags)),
-        *(
-            _scenario(summary.sel(change=move), title_of(results, "rate"))
-            for move in summary["change"].to_numpy()
-            if move
-        ),
-        _levels(summary, "", "the"),
-    ]
+    rate = title_of(results, "rate")
+    points = [summary.sel(change=move) for move in summary["change"].to_numpy() if move]
+    sentences = [f"On {day} reserves were {_distance(today)}.", fit, *flags]
+    blocks: list[Block]
+    if "monitor" in results:
+        slope = latest_reading(summary, "origin", "slope_reading").text
+        sentences += [_on_the_curve(point, rate) for point in points]
+        blocks = [*_monitored(results, summary), Text(f"{subject(results).text} {_THRESHOLD}")]
+        blocks += [Text(words, "item") for words in (slope, *sentences)]
+        blocks.append(Picture("outlook"))
+    else:
+        sentences += [_on_the_curve(point, rate) + _banks(point) for point in points]
+        blocks = [subject(results), latest_reading(summary, "origin"), Text(ONE_RATE, "finding")]
+        blocks += [*(Text(words, "finding") for words in sentences), Text(_THRESHOLD)]
+    blocks.append(_levels(summary, "", "the"))
     if "other_distance" in summary:
         blocks.append(_levels(summary, "other_", "the other fit's"))
     changes = {f"Change, {_unit(summary)}": formatted(summary["change"], "+z,g")}
@@ -132,9 +195,17 @@ def _findings(results: xr.DataTree) -> list[Block]:
     return blocks
 
 
+def _pressure_figure(results: xr.DataTree) -> "Figure | None":
+    if "monitor" not in results:
+        return None
+    return charts.draw(results, monitor_charts.pressure(results))
+
+
 def _figure(results: xr.DataTree) -> "Figure":
     summary, curve = _summary(results), results["curve"].to_dataset()
-    figure, (panel, history) = style.panels(results, "The outlook for reserves", 2, share_x=False)
+    figure, (panel, history) = style.panels(
+        results, "The paper's curve, and today's reserves", 2, share_x=False
+    )
     figure.set_figheight(7.5)
     low, high = curve["spread_band"].sel(quantile=[0.05, 0.95]).T
     panel.fill_between(
@@ -150,7 +221,7 @@ def _figure(results: xr.DataTree) -> "Figure":
     )
     share = 100 / float(summary["size"])
     for prefix, colour, dashes, name in (
-        ("", style.ORANGE, "--", f"Ample to scarce, {summary['threshold_period'].item()}"),
+        ("", style.ORANGE, "--", f"Threshold, {summary['threshold_period'].item()}"),
         ("other_", "grey", "-.", "The same, on the other fit"),
     ):
         if f"{prefix}threshold" in summary:
@@ -186,7 +257,7 @@ def _figure(results: xr.DataTree) -> "Figure":
 REPORT = Report(
     "What if reserves change?",
     _findings,
-    {"outlook": _figure},
+    {"pressure": _pressure_figure, "outlook": _figure},
     limits=(
         "The bands of the threshold and the spread come from resampling one fitted curve. They "
         "leave out any error in its shape, and any shift to come.",

@@ -1,23 +1,22 @@
-"""One self-contained HTML page for any result. Every piece of text in it is escaped."""
+"""One self-contained HTML page for any result."""
 
-import base64
-import io
 import json
 import shlex
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from . import export
+from . import export, markup
 from .findings import (
     SIMULATED,
     Block,
+    Picture,
     Report,
+    Slider,
     Table,
     Text,
     convergence,
@@ -25,60 +24,32 @@ from .findings import (
     point_count,
     sweep_points,
 )
+from .markup import tag
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_DRAWN = 24
-_STYLE = """
-.reserveflow { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: white;
-  max-width: 60rem; margin: auto; padding: 1rem 1.5rem; overflow-wrap: anywhere }
-.reserveflow h2 { border-bottom: 1px solid #ccc; margin-top: 2.2rem }
-.reserveflow .finding { font-size: 1.15rem; border-left: 4px solid #0072B2; padding: .2rem 1rem }
-.reserveflow .warning { background: #fff3e0; border-left: 4px solid #D55E00; padding: .5rem 1rem }
-.reserveflow img { display: block; width: 100%; margin: 1.5rem 0 }
-.reserveflow .table { overflow-x: auto; margin: 1.5rem 0 }
-.reserveflow table { border-collapse: collapse; min-width: 60%; font-variant-numeric: tabular-nums }
-.reserveflow caption { text-align: left; font-weight: 600; padding-bottom: .3rem }
-.reserveflow th, .reserveflow td { padding: .15rem .7rem; text-align: right; overflow-wrap: normal }
-.reserveflow td + td { white-space: nowrap }
-.reserveflow th { border-bottom: 1px solid #555 }
-.reserveflow tr > :first-child { text-align: left; padding-left: 0 }
-.reserveflow tbody tr:nth-child(even) { background: #f5f5f5 }
-.reserveflow pre { background: #f5f5f5; padding: .8rem; white-space: pre-wrap; font-size: .85rem }
-"""
-
-
-def _tag(name: str, text: str, role: str = "") -> str:
-    return f"<{name}{f' class={role}' if role else ''}>{escape(text)}</{name}>"
-
-
-def _block(block: Block) -> str:
-    if isinstance(block, Text):
-        return (
-            _tag("h3", block.text) if block.role == "heading" else _tag("p", block.text, block.role)
-        )
-    head = "".join(_tag("th", name) for name in block.columns)
-    rows = "".join(f"<tr>{''.join(_tag('td', cell) for cell in row)}</tr>" for row in block.rows)
-    caption = _tag("caption", block.title)
-    return (
-        "<div "
-        f"class=table><table>{caption}<thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table></div>"
-    )
-
-
-def _image(figure: "Figure") -> str:
-    figure.savefig(picture := io.BytesIO(), format="png", dpi=150)
-    data = base64.b64encode(picture.getvalue()).decode()
-    return f'<img alt="{escape(figure.get_suptitle())}" src="data:image/png;base64,{data}">'
 
 
 @dataclass(frozen=True)
 class _Point:
     label: dict[str, str]
+    results: xr.DataTree
     findings: list[Block]
     checks: list[Block]
     figures: dict[str, "Figure"]
+
+    @property
+    def ordered(self) -> list[Block]:
+        """Its findings and figures. Unless it places them, figures follow the main findings."""
+        if any(isinstance(block, Picture) for block in self.findings):
+            return self.findings
+        leading = [
+            block for block in self.findings if getattr(block, "role", "") in ("subject", "finding")
+        ]
+        rest = [block for block in self.findings if block not in leading]
+        return [*leading, *map(Picture, self.figures), *rest]
 
     @property
     def heading(self) -> list[Block]:
@@ -97,12 +68,17 @@ class Page:
     def save(self, path: str | Path) -> Path:
         """Write the page as one HTML file, which needs nothing else."""
         policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+        live = bool(self._report.charts)
+        body = self._body(live)
+        if live:
+            scripts, allowed = markup.scripts()
+            body += scripts
+            policy += f"; {allowed}"
         page = (
             f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
             f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
             '<meta name="viewport" content="width=device-width, initial-scale=1">'
-            f"{_tag('title', self._report.title)}</head>\n"
-            f"<body>{self._repr_html_()}</body></html>\n"
+            f"{tag('title', self._report.title)}</head>\n<body>{body}</body></html>\n"
         )
         return export.write(Path(path), page.encode())
 
@@ -128,7 +104,11 @@ class Page:
     def _points(self) -> list[_Point]:
         return [
             _Point(
-                label, self._report.findings(tree), convergence(tree), figures(tree, self._report)
+                label,
+                tree,
+                self._report.findings(tree),
+                convergence(tree),
+                figures(tree, self._report),
             )
             for label, tree in sweep_points(self._results, MOST_DRAWN)
         ]
@@ -137,54 +117,84 @@ class Page:
         return f"<Page: {self._report.title}>"
 
     def _repr_html_(self) -> str:
-        return (
-            f"<style>{_STYLE}</style><main class=reserveflow>{chr(10).join(self._parts())}</main>"
-        )
+        return self._body(live=False)
 
-    def _parts(self) -> Iterator[str]:
-        about, report = self._results.attrs, self._report
-        yield _tag("h1", report.title)
-        if about["simulated"]:
-            yield _tag("p", SIMULATED, "warning")
-        if about["warnings"]:
-            yield _tag(
-                "p",
-                "Read the warnings under Convergence and checks before relying on these results.",
-                "warning",
+    def _body(self, live: bool) -> str:
+        parts = "\n".join([*self._findings(live), *self._checks(), *self._sources()])
+        return f"<style>{markup.asset('page.css')}</style><main class=reserveflow>{parts}</main>"
+
+    def _html(self, block: Block, number: int = 0, live: bool = False) -> str:
+        """A block of the point with this number. Only a `live` page has scripts."""
+        if isinstance(block, Text):
+            return markup.paragraph(block)
+        if isinstance(block, Table):
+            return markup.table(block)
+        if isinstance(block, Slider):
+            return markup.slider(block, number) if live else ""
+        point = self._points[number]
+        figure = point.figures[block.name]
+        caption = tag("p", block.caption) if block.caption else ""
+        if live and block.name in self._report.charts:
+            panels = self._report.charts[block.name](point.results)
+            simulated = self._results.attrs["simulated"]
+            return markup.live_figure(figure, panels, number, simulated) + caption
+        return markup.image(figure) + caption
+
+    def _unsaid_warnings(self) -> list[str]:
+        """The run's warnings, but for those that the findings have already put first."""
+        blocks = [block for point in self._points for block in point.findings]
+        warnings = self._results.attrs["warnings"]
+        return [text for text in warnings if Text(f"WARNING: {text}", "warning") not in blocks]
+
+    def _findings(self, live: bool) -> Iterator[str]:
+        yield tag("h1", self._report.title)
+        if self._results.attrs["simulated"]:
+            yield tag("p", SIMULATED, "warning")
+        if self._unsaid_warnings():
+            advice = (
+                "Read the warnings under Convergence and checks before relying on these results."
             )
+            yield tag("p", advice, "warning")
+        for number, point in enumerate(self._points):
+            for block in point.heading + point.ordered:
+                yield self._html(block, number, live)
+        more = point_count(self._results) - MOST_DRAWN
+        if more > 0:
+            yield tag("p", f"The store holds {more:,} more points of the sweep.")
+
+    def _checks(self) -> Iterator[str]:
+        yield tag("h2", "Convergence and checks")
+        unsaid = self._unsaid_warnings()
+        yield from (tag("p", text, "warning") for text in unsaid)
+        if not self._results.attrs["warnings"]:
+            yield tag("p", "The run raised no warning.")
+        elif not unsaid:
+            yield tag("p", "The run raised no warning but those above.")
         for point in self._points:
-            leading = [
-                block
-                for block in point.findings
-                if getattr(block, "role", "") in ("subject", "finding")
-            ]
-            yield from map(_block, point.heading + leading)
-            yield from map(_image, point.figures.values())
-            yield from (_block(block) for block in point.findings if block not in leading)
-        if (more := point_count(self._results) - MOST_DRAWN) > 0:
-            yield _tag("p", f"The store holds {more:,} more points of the sweep.")
-        yield _tag("h2", "Convergence and checks")
-        yield from (_tag("p", text, "warning") for text in about["warnings"])
-        if not about["warnings"]:
-            yield _tag("p", "The run raised no warning.")
-        for point in (point for point in self._points if point.checks):
-            yield from map(_block, point.heading + point.checks)
-        yield _tag("h2", "Data and limits")
-        yield f"<ul>{''.join(_tag('li', text) for text in (*about['notes'], *report.limits))}</ul>"
+            if point.checks:
+                yield from map(self._html, point.heading + point.checks)
+
+    def _sources(self) -> Iterator[str]:
+        about = self._results.attrs
+        report = self._report
+        yield tag("h2", "Data and limits")
+        yield f"<ul>{''.join(tag('li', text) for text in (*about['notes'], *report.limits))}</ul>"
         if inputs := json.loads(about.get("inputs", "{}")):
             digests = [digest[:16] for digest in inputs.values()]
-            yield _block(Table("Inputs", {"File": list(inputs), "Start of its SHA-256": digests}))
-        yield _tag("h2", "How to reproduce it")
+            yield markup.table(
+                Table("Inputs", {"File": list(inputs), "Start of its SHA-256": digests})
+            )
+        yield tag("h2", "How to reproduce it")
         if self._job_file:
             name = f"{about['kind']}.toml"
-            yield _tag(
+            yield tag(
                 "p", f"Save this as {name}, and run: {shlex.join(['reserveflow', 'run', name])}"
             )
-            yield _tag("pre", self._job_file)
+            yield tag("pre", self._job_file)
         else:
-            yield _tag(
+            yield tag(
                 "p", f"Call reserveflow.{about['kind']} on the same data, with these settings."
             )
-            yield _tag("pre", about["job"])
+            yield tag("pre", about["job"])
         versions = ", ".join(map(" ".join, json.loads(about["versions"]).items()))
-        yield _tag("p", f"Computed with {versions}. The method is that of {report.credit}.")
+        yield tag("p", f"Computed with {versions}. The method is that of {report.credit}.")

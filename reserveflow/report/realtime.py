@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import xarray as xr
 
 from . import about, style
-from .elasticity import latest_reading
+from .elasticity import ONE_RATE, latest_reading, slope_words
 from .findings import (
     Block,
     Report,
@@ -49,12 +49,13 @@ def _findings(results: xr.DataTree) -> list[Block]:
         "Median": formatted(recent["elasticity"].sel(quantile=0.5), ".2f"),
         "95% band": band(recent["elasticity"], 0.025, 0.975),
         "P(<0)": formatted(recent["probability_negative"], ".2f"),
-        "Reading": list(recent["reading"].to_numpy()),
+        "Slope": slope_words(recent["reading"]),
     }
     blocks: list[Block] = [
         subject(results),
         latest_reading(summary, "origin"),
         Table("The last origins, in bp per point", columns),
+        Text(ONE_RATE),
     ]
     whole = summary.sel(period="all")
     if whole["rmse"].notnull().any():
@@ -139,7 +140,7 @@ REPORT = Report(
     {"elasticity": _elasticity, "calibration": _calibration},
     limits=(
         "A reading at the end of a sample is less sure than the same day's with hindsight.",
-        "A wide band reads as abundant: look at the probability too.",
+        "A wide band is never significant: look at the probability too.",
     ),
     credit=about.DEMAND,
 )

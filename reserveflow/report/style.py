@@ -1,5 +1,7 @@
 """One look for every figure, in Okabe and Ito's colour-blind-safe palette."""
 
+import itertools
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import xarray as xr
@@ -9,7 +11,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 BLUE, ORANGE, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#555555"
-LINES = ((BLUE, "-"), (ORANGE, "--"), (GREEN, "-."), (GREY, ":"), ("#CC79A7", "-"))
+PURPLE = "#CC79A7"
+LINES = ((BLUE, "-"), (ORANGE, "--"), (GREEN, "-."), (GREY, ":"), (PURPLE, "-"))
+
+
+def lines() -> Iterator[tuple[str, str]]:
+    """A colour and dashes for each of any number of lines."""
+    return itertools.cycle(LINES)
 
 
 def panels(
@@ -34,6 +42,15 @@ def label(panel: "Axes", title: str, units: str) -> None:
     """Title a panel and its vertical axis. Dollar signs stay text."""
     panel.set_title(title, loc="left", fontsize=11, parse_math=False)
     panel.set_ylabel(units, parse_math=False)
+
+
+def short_dates(panel: "Axes") -> None:
+    """Few enough dates on the horizontal axis that they never touch."""
+    from matplotlib import dates
+
+    locator = dates.AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
+    panel.xaxis.set_major_locator(locator)
+    panel.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
 
 
 def fan(panel: "Axes", values: xr.DataArray) -> None:

@@ -8,13 +8,13 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text as RichText
 
-from .findings import Block, Table
+from .findings import Block, Table, Text
 
 _STYLES = {
+    "headline": "bold reverse",
+    "section": "bold underline",
     "heading": "bold underline",
-    "subject": "",
     "finding": "bold",
-    "note": "",
     "warning": "bold yellow",
 }
 
@@ -26,19 +26,30 @@ def _literal(text: str, style: str = "") -> RichText:
 def print_blocks(blocks: Iterable[Block]) -> None:
     """Print to standard output."""
     console = Console()
+    in_list = False
     for block in blocks:
+        if not isinstance(block, Table | Text):
+            continue  # figures and sliders are for pages
+        if in_list and getattr(block, "role", "") not in ("item", "note"):
+            console.print()
         if isinstance(block, Table):
-            table = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-            for position, name in enumerate(block.columns):
-                table.add_column(
-                    _literal(name), justify="right" if position else "left", overflow="fold"
-                )
-            for row in block.rows:
-                table.add_row(*map(_literal, row))
-            console.print(_literal(block.title, "italic"), table)
-        else:
-            console.print(
-                _literal(block.text, _STYLES[block.role]), soft_wrap=not console.is_terminal
-            )
-            if block.role != "note":
-                console.print()
+            console.print(_literal(block.title, "italic"), _table(block))
+            in_list = False
+            continue
+        text = f"- {block.text}" if block.role == "item" else block.text
+        console.print(
+            _literal(text, _STYLES.get(block.role, "")), soft_wrap=not console.is_terminal
+        )
+        if block.role not in ("note", "item"):
+            console.print()
+        in_list = block.role == "item" or (in_list and block.role == "note")
+
+
+def _table(block: Table) -> RichTable:
+    table = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for position, name in enumerate(block.columns):
+        words = position == 0 or name in block.wordy
+        table.add_column(_literal(name), justify="left" if words else "right", overflow="fold")
+    for row in block.rows:
+        table.add_row(*map(_literal, row))
+    return table

@@ -6,6 +6,8 @@ from types import ModuleType
 from ..errors import InputError
 
 KINDS = {
+    "monitor": "today's reading, its evidence and its history",
+    "pressure": "where rates go if reserves go there",
     "elasticity": "the daily slope of the reserve demand curve",
     "realtime": "that slope as it would have been read at the time, with forecast scores",
     "curve": "the whole curve, and the threshold from ample to scarce",

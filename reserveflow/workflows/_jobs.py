@@ -71,6 +71,7 @@ def run_job(
     workers: int | None,
     overwrite: bool,
     reporter: Reporter,
+    with_figures: bool = True,
 ) -> tuple[xr.DataTree, Folder, list[Path]]:
     """Run or resume a job. Returns its results, its store, and the figures left beside that."""
     chosen = choose_cluster(cluster, workers)
@@ -88,8 +89,9 @@ def run_job(
         reporter.say(note)
     execute(study, folder, chosen, overwrite, reporter)
     results = store.open_store(folder)
-    beside = isinstance(folder, LocalFolder) and Path(str(folder)).expanduser()
-    return results, folder, _save_figures(results, beside) if beside else []
+    if with_figures and isinstance(folder, LocalFolder):
+        return results, folder, _save_figures(results, Path(str(folder)).expanduser())
+    return results, folder, []
 
 
 def report_of(results: xr.DataTree) -> Report:
@@ -120,6 +122,12 @@ def page_of(results: xr.DataTree) -> Page:
     if "digest" in results.attrs:
         job_file = as_toml(workflow(results.attrs["kind"]).KIND.recorded_job(results.attrs))
     return Page(results, report_of(results), job_file)
+
+
+def page_beside(store: Folder) -> Path:
+    """Where a store's page goes by default: beside it, or here if the store is remote."""
+    beside = Path(str(store)).expanduser().parent if isinstance(store, LocalFolder) else Path()
+    return beside / f"{store.name.removesuffix('.zarr')}.html"
 
 
 def _save_figures(results: xr.DataTree, path: Path) -> list[Path]:

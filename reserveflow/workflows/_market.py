@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from ..data import reserves
+from ..data.calendar import Calendar
 from ..data.folder import Folder
 from ..data.market import DEFAULT, Market, read_market
 from ..data.simulate import simulate_market
@@ -47,11 +48,14 @@ class Daily:
     sources: Sources | None = None
 
 
-def load_market(data: Data, seed: int, context: bool = False) -> Daily:
-    """Read or simulate the panel. With `context`, add what `policy_context` finds in a folder."""
+def load_market(data: Data, seed: int, context: bool = False, sampled: bool = True) -> Daily:
+    """Read or simulate the panel. With `context`, add what `policy_context` finds in a folder.
+
+    `sampled` says that a sampler will draw what is not exact, which the notes then explain.
+    """
     market = read_market(data.market)
     if data.folder:
-        daily = _public(data, Folder(data.folder, data, market=market), context)
+        daily = _public(data, Folder(data.folder, data, market=market), context, sampled)
     elif data.file:
         daily = _own(data, data.file, market)
     else:
@@ -132,7 +136,9 @@ def _own(data: Data, path: Path, market: Market) -> Daily:
         columns["control"] = table.column(data.control, "control")
     panel = table.frame(columns)
     if data.drop_month_ends:
-        panel = _without_month_ends(panel, market)
+        panel = panel.loc[
+            table_calendar(panel, market).without_month_ends(pd.DatetimeIndex(panel.index))
+        ]
     rounding = data.rounding or 0.0
     with blaming(path):
         panel = data.cut(panel)
@@ -158,13 +164,10 @@ def _own(data: Data, path: Path, market: Market) -> Daily:
     )
 
 
-def _without_month_ends(panel: pd.DataFrame, market: Market) -> pd.DataFrame:
-    """A weekday on which the file has a rate is a business day, whatever the calendar says."""
-    calendar = market.calendar
-    quoted = panel.index[panel["spread"].notna()]
-    quoted = quoted[~quoted.day_name().isin(calendar.weekend)]
-    calendar = calendar.model_copy(update={"open": (*calendar.open, *quoted.date)})
-    return panel.loc[calendar.without_month_ends(pd.DatetimeIndex(panel.index))]
+def table_calendar(panel: pd.DataFrame, market: Market) -> Calendar:
+    """A weekday on which a table has a rate is a business day, whatever its market's calendar."""
+    quoted = pd.DatetimeIndex(panel["spread"].dropna().index)
+    return market.calendar.including(quoted) if len(quoted) else market.calendar
 
 
 def _in_percent(
@@ -216,7 +219,7 @@ def _control(data: Data, market: Market) -> str | None:
     return name if rate is None else rate.series
 
 
-def _public(data: Data, folder: Folder, context: bool) -> Daily:
+def _public(data: Data, folder: Folder, context: bool, sampled: bool) -> Daily:
     market = folder.market
     request = Request(
         rate=data.rate,
@@ -232,7 +235,9 @@ def _public(data: Data, folder: Folder, context: bool) -> Daily:
     with blaming(origin):
         panel = data.cut(panel)
     check_shares(panel, sources)
-    notes = [describe(panel), *limits, *sources.notes, *_panel_notes(panel, sources)]
+    notes = [describe(panel), *limits, *sources.notes, *market.notes.all]
+    if sampled:
+        notes += _sampling_notes(panel, sources)
     if context:
         columns, problems = reserves.policy_context(folder, sources, panel)
         panel = panel.assign(**columns)
@@ -262,7 +267,7 @@ def check_shares(panel: pd.DataFrame, sources: Sources) -> None:
         )
 
 
-def _panel_notes(panel: pd.DataFrame, sources: Sources) -> list[str]:
+def _sampling_notes(panel: pd.DataFrame, sources: Sources) -> list[str]:
     notes = []
     derived = int((panel["reserves"].notna() & panel["published"].isna()).sum())
     if derived and sources.noisy:
@@ -275,7 +280,6 @@ def _panel_notes(panel: pd.DataFrame, sources: Sources) -> list[str]:
     unknown = int(panel["reserves"].isna().sum())
     if unknown:
         notes.append(f"Reserves are unknown on {unknown:,} days, and are drawn by the sampler.")
-    notes += sources.market.notes.all
     if sources.explained.secured:
         notes += sources.market.notes.secured
     return notes

@@ -7,15 +7,14 @@ from typing import Annotated
 import xarray as xr
 from pydantic import Field
 
-from ..data.stream import file_digest
 from ..engine.plan import Arrays, InputPath, Job, Kind, Plan, StorePath, assemble_each
 from ..engine.store import open_store
-from ..errors import InputError, blaming
-from ..models.outlook.combine import check_source, outlook, with_banks
+from ..errors import blaming
+from ..models.outlook.banks import with_banks
+from ..models.outlook.combine import check_source, outlook
 from ..report.outlook import REPORT
-from ..schema import Number, Positive, Settings, listed, validate
-from ..text import read_toml
-from . import counterfactual
+from ..schema import Number, Positive, Settings, left_out_while_unset, listed
+from ._banks_response import banks_response
 from ._market import conventions_in
 
 __all__ = ["KIND", "REPORT"]
@@ -25,8 +24,7 @@ class Data(Settings):
     """The results to draw on."""
 
     realtime: StorePath = Field(examples=["outputs/realtime.zarr"])
-    """The store of a realtime job, for the latest reading and reserves. An elasticity job's will
-    do."""
+    """The store of a realtime job, for the latest slope and reserves. An elasticity job's will do."""
     curve: StorePath = Field(examples=["outputs/curve.zarr"])
     """The store of a curve job. Its last period is used."""
     other_curve: StorePath | None = Field(default=None, examples=["outputs/curve-wide.zarr"])
@@ -36,6 +34,12 @@ class Data(Settings):
     change."""
     size: Positive | None = Field(default=None, examples=[24000])
     """Today's bank assets (or GDP) in billions. Needed only if the reading's data lack them."""
+    monitor: StorePath | None = Field(
+        default=None, examples=["outputs/monitor.zarr"], json_schema_extra={"usual": True}
+    )
+    """The store of a monitor job. Its reading and pressure curves become the headline."""
+
+    _dump = left_out_while_unset("monitor")
 
 
 class Scenario(Settings):
@@ -59,54 +63,38 @@ def _opened(place: Path, *kinds: str) -> xr.DataTree:
     return results
 
 
-def bank_plans(path: Path, changes: Sequence[float]) -> list[Plan]:
-    """The counterfactual job in a file, planned for each change that is not zero."""
-    values = read_toml(path)
-    with blaming(path):
-        if values.get("kind") != "counterfactual" or "sweep" in values:
-            raise InputError("the outlook needs a job of kind counterfactual, with no sweep.")
-        scenarios = [{"scenario": {"injection": change}} for change in sorted(set(changes) - {0})]
-        jobs = [
-            validate(counterfactual.CounterfactualJob, values | one, base=path.parent)
-            for one in scenarios
-        ]
-    return [counterfactual.plan(job) for job in jobs]
-
-
 def plan(job: OutlookJob) -> Plan:
     """The only tasks are those of the counterfactuals."""
     data = job.data
     reading = _opened(data.realtime, "realtime", "elasticity")
     curves = {place: _opened(place, "curve") for place in (data.curve, data.other_curve) if place}
     other = curves[data.other_curve] if data.other_curve else None
+    monitor = None if data.monitor is None else _opened(data.monitor, "monitor")
     with blaming(data.realtime):
         changes = job.scenario.changes
         results, notes = outlook(
-            reading, curves[data.curve], other, changes, data.size, conventions_in(reading)
+            reading, curves[data.curve], other, changes, data.size, conventions_in(reading), monitor
         )
     sources = {data.realtime: reading} | curves
+    if data.monitor is not None and monitor is not None:
+        sources[data.monitor] = monitor
+        notes += monitor.attrs["notes"]
     inputs = {place: source.attrs["digest"] for place, source in sources.items()}
-    notes += [f"The reading: {note}" for note in reading.attrs["notes"]]
-    banks = [] if data.counterfactual is None else bank_plans(data.counterfactual, changes)
-    if data.counterfactual is not None and banks:
-        inputs[data.counterfactual] = file_digest(data.counterfactual)
-        inputs |= banks[0].inputs
-        notes += ["Banks respond as in the last year of their data, which may be long past."]
-        notes += [f"Banks: {note}" for note in banks[0].notes]
+    notes += [f"The slope: {note}" for note in reading.attrs["notes"] if note not in notes]
+    banks = banks_response(data.counterfactual, changes)
 
     def assemble(outputs: Sequence[Iterable[Arrays]]) -> xr.DataTree:
-        effects = assemble_each(banks, outputs)
+        effects = assemble_each(banks.plans, outputs)
         return with_banks(results, effects) if effects else results
 
     return Plan(
-        tasks=[task for one in banks for task in one.tasks],
+        tasks=[task for one in banks.plans for task in one.tasks],
         assemble=assemble,
-        size=results.nbytes + sum(one.size for one in banks),
+        size=results.nbytes + sum(one.size for one in banks.plans),
         unit="equilibria",
-        inputs=inputs,
-        notes=notes,
-        simulated=any(source.attrs["simulated"] for source in sources.values())
-        or any(one.simulated for one in banks),
+        inputs=inputs | banks.inputs,
+        notes=notes + banks.notes,
+        simulated=banks.simulated or any(one.attrs["simulated"] for one in sources.values()),
     )
 
 

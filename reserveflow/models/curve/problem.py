@@ -57,8 +57,7 @@ class Problem:
             self.reserves[used], self.spread[used], weight[used], group[used], penalty
         )
         count = group[-1] + 1
-        lowest = np.full(count, np.inf)
-        np.minimum.at(lowest, objective.group, objective.reserves)
+        lowest = self._lowest(objective, count)
         # theta1 + q* (less theta2 / sqrt(3), if wide) is at most the group's lowest reserves.
         theta = np.tile([1, -(self.settings.constraint == "wide") / np.sqrt(3), 0], (count, 1))
         parts = [
@@ -67,6 +66,23 @@ class Problem:
             sparse.eye_array(count, format="csr")[:, 1:],
         ]
         return objective, Region(self.lower, self.upper, sparse.hstack(parts, format="csr"), lowest)
+
+    def _lowest(self, objective: Objective, count: int) -> Floats:
+        """Each group's lowest reserves, or the quantile of them that the constraint is on."""
+        quantile = self.settings.constraint_quantile
+        lowest = np.full(count, np.inf)
+        if quantile is None:
+            np.minimum.at(lowest, objective.group, objective.reserves)
+            return lowest
+        # Points are in the order of their groups. A smooth group is one date, with equal weights.
+        edges = np.searchsorted(objective.group, np.arange(count + 1))
+        for group in range(count):
+            rows = slice(edges[group], edges[group + 1])
+            weights = None if self.settings.shifts == "smooth" else objective.weight[rows]
+            lowest[group] = np.quantile(
+                objective.reserves[rows], quantile, weights=weights, method="inverted_cdf"
+            )
+        return lowest
 
 
 def build_problem(

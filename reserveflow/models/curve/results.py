@@ -144,9 +144,12 @@ def _on_bounds(problem: Problem, x: Floats) -> list[str]:
             for i in np.flatnonzero(np.abs(x - bound) < _TOUCHING * width)
         ]
     region = problem.pose(np.ones(len(problem.dates)))[1]
+    quantile = problem.settings.constraint_quantile
+    which = "the lowest draw" if quantile is None else f"the {quantile:g} quantile of the draws"
+    remedy = ", or set model.constraint_quantile" if quantile is None else ""
     warnings += [
-        f"The constraint binds in {problem.periods[k]}: the lowest draw of reserves sets the "
-        "curve's location. Compare the fit under the other model.constraint."
+        f"The constraint binds in {problem.periods[k]}: {which} of reserves sets the "
+        f"curve's location. Compare the fit under the other model.constraint{remedy}."
         for k in of_group[region.limits - region.rows @ x < _TOUCHING * width[0]]
     ]
     return list(dict.fromkeys(warnings))

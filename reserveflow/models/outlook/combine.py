@@ -11,6 +11,7 @@ from ...kernels.jit import Floats
 from ..conventions import GROUP, Conventions
 from ..curve.results import spread_at, spread_on
 from ..labels import QUANTILES, dataset, variable
+from . import monitored
 
 SEPARATELY = (
     "The reading, the curve and the banks' response come from models that were estimated "
@@ -28,12 +29,20 @@ def check_source(results: xr.DataTree, *kinds: str) -> None:
         raise InputError(f"this result is {what}. Give that of one {' or '.join(kinds)} job.")
 
 
-def _today(reading: xr.DataTree, size: float | None) -> tuple[xr.DataArray, float]:
+def _today(
+    reading: xr.DataTree, monitor: xr.DataTree | None, size: float | None
+) -> tuple[xr.DataArray, float]:
+    """Reserves as shares, up to the latest, and today's size."""
     data = reading["observed_data"].to_dataset()
     shares = data["reserves"].dropna("time")
-    if size is None and "size" not in data:
+    known = float(data["size"].sel(time=shares["time"][-1])) if "size" in data else None
+    if monitor is not None:
+        shares, monitors = monitored.latest_reserves(monitor, shares)
+        known = monitors or known
+    size = size or known
+    if size is None:
         raise InputError("the reading's data have no amounts of money. Set data.size, in billions.")
-    return shares, size or float(data["size"].sel(time=shares["time"][-1]))
+    return shares, size
 
 
 def _crossed(curve: xr.DataTree) -> xr.DataArray:
@@ -141,14 +150,19 @@ def outlook(
     changes: Sequence[float],
     size: float | None,
     conventions: Conventions,
+    monitor: xr.DataTree | None = None,
 ) -> tuple[xr.DataTree, list[str]]:
     """The results at no change and at each of `changes` (billions), and notes on them.
 
-    `other` is a second fit of the curve, which gives a second threshold.
+    `other` is a second fit of the curve, which gives a second threshold. With a `monitor`, the
+    reading and today's reserves are its own, so that the two never disagree.
     """
     check_source(reading, "realtime", "elasticity")
+    if monitor is not None:
+        check_source(monitor, "monitor")
+        monitored.check_same_market(monitor, conventions)
     money = conventions.money
-    shares, size = _today(reading, size)
+    shares, size = _today(reading, monitor, size)
     curves = {"The curve": curve} | ({} if other is None else {"The other curve": other})
     unit = shares.attrs["units"]
     for name, one in curves.items():
@@ -182,6 +196,10 @@ def outlook(
         "size": variable("", size, "what reserves are a percentage of, today", money),
         "observed_spread": variable("", spread, "the last spread in the reading's data", "bp"),
     }
+    if monitor is not None:
+        summary["slope_reading"] = summary["reading"]
+        last = monitor["summary/reading"].to_numpy()[-1:].astype(object)
+        summary["reading"] = variable("origin", last, "the monitor's latest reading", "text")
     seen = curve["summary"].to_dataset()[["lowest_reserves", "highest_reserves"]].isel(period=-1)
     marks = [*levels, float(summary["threshold"]), *seen.to_dataarray().to_numpy() * size / 100]
     if other is not None:
@@ -200,44 +218,14 @@ def outlook(
         ),
     }
     groups["summary"]["change"].attrs |= {"long_name": "change in reserves", "units": money}
+    sources = {"The slope": reading} | curves
+    if monitor is not None:
+        groups |= monitored.groups(monitor, moves, 100 * levels / size, money)
+        sources = {"The monitor": monitor} | sources
     warnings: dict[str, str] = {}  # two curves may share their forecasts, and so a warning
-    for name, source in ({"The reading": reading} | curves).items():
+    for name, source in sources.items():
         for text in source.attrs["warnings"]:
             warnings.setdefault(text, f"{name}: {text}")
     root = xr.Dataset(attrs={"warnings": list(warnings.values())})
     notes = _extrapolations(curve, latest.indexes["origin"][-1], shares.indexes["time"][-1])
     return xr.DataTree.from_dict({"/": root, **groups}), [SEPARATELY, *notes]
-
-
-def with_banks(results: xr.DataTree, effects: Sequence[xr.DataTree]) -> xr.DataTree:
-    """Add the last year of a `counterfactual` result for each change that is not zero."""
-    results = results.copy()
-    moves = results["summary/change"].to_numpy()
-    money = results["summary/change"].attrs["units"]
-    for name, products in (("lending", ["mortgages", "loans"]), ("deposits", ["deposits"])):
-        values, bands = np.zeros(len(moves)), np.zeros((len(moves), len(QUANTILES)))
-        for row, effect in zip(np.flatnonzero(moves), effects, strict=True):
-            last = effect.isel(year=-1).sel(product=products)
-            values[row] = last["summary/quantity_change"].sum()
-            if "draws" in last:
-                draws = (
-                    last["draws/quantity_change"]
-                    .to_numpy()
-                    .sum(axis=-1)[last["draws/used"].to_numpy()]
-                )
-                bands[row] = np.quantile(draws, QUANTILES) if draws.size else np.nan
-        results["summary"][f"{name}_change"] = variable(
-            "change", values, f"change in banks' {name}", money
-        )
-        if all("draws" in effect for effect in effects):
-            words = "its quantiles over draws of the parameters"
-            results["summary"][f"{name}_change_band"] = variable(
-                "change quantile", bands, words, money
-            )
-    pairs = zip(moves[moves != 0], effects, strict=True)
-    results.attrs["warnings"] = results.attrs["warnings"] + [
-        f"Banks, at {move:+,g}: {text}"
-        for move, effect in pairs
-        for text in effect.attrs["warnings"]
-    ]
-    return results

@@ -48,7 +48,7 @@ def prepare(
 
     kept, states = ({}, []) if previous is None else results.recall(previous)
     if previous is not None:
-        _check_continues(previous, latest.panel)
+        check_continues(previous, latest.panel)
         if not settings.dates:  # count on from the last origin, even if old rows were added or lost
             every = settings.every or schedule.EVERY
             wanted = days[days > max(kept)][every - 1 :: every]
@@ -82,7 +82,7 @@ def prepare(
     return Estimation(chains, assemble, len(origins) * each, warm_ups(len(data.names)))
 
 
-def _check_continues(previous: xr.DataTree, panel: pd.DataFrame) -> None:
+def check_continues(previous: xr.DataTree, panel: pd.DataFrame) -> None:
     """Allow revisions and later days, but not a shorter history or another market's."""
     names, remedy = ["reserves", "spread"], "Check the data, or use --out or --overwrite."
     stored = previous["observed_data"].to_dataset()[names].to_dataframe()[names]

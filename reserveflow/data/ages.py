@@ -1,0 +1,52 @@
+"""When each series of a market became public, and how old its last value is on a date."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from .calendar import Calendar
+
+_PERIOD = {"daily": 1, "weekly": 7, "monthly": 31, "quarterly": 92}  # days
+_GRACE = 7  # days, for weekends, holidays and a weekly download
+
+
+def as_published(values: pd.Series, delay: int, calendar: Calendar) -> pd.Series:
+    """A series dated by the business day on which each value came out."""
+    if delay == 0 or values.empty:
+        return values
+    days = calendar.business_days(values.index[0], calendar.later(values.index[-1], delay))
+    # A value dated on a holiday counts from the next business day, as a real-time panel takes it.
+    positions = days.searchsorted(values.index) + delay
+    days = days.append(pd.DatetimeIndex([calendar.later(days[-1], 1)]))
+    moved = values.set_axis(days[positions])
+    return moved[~moved.index.duplicated(keep="last")]
+
+
+@dataclass(frozen=True)
+class Release:
+    """The dates of a series' values, each the last day of its period, and how they come out."""
+
+    name: str
+    title: str
+    dates: pd.DatetimeIndex
+    frequency: str
+    delay: int
+    calendar: Calendar
+
+    @property
+    def allowed_age(self) -> int:
+        """The days after which its last value is stale."""
+        return _PERIOD[self.frequency] + 7 * self.delay // 5 + _GRACE
+
+    @property
+    def current_until(self) -> pd.Timestamp:
+        """The last day before a value that the file lacks would have come out."""
+        if self.frequency == "daily":
+            return self.calendar.later(self.dates[-1], self.delay)
+        following = self.dates[-1] + pd.Timedelta(days=_PERIOD[self.frequency] - 1)
+        return self.calendar.later(following, self.delay)
+
+    def last_on(self, day: pd.Timestamp) -> pd.Timestamp | None:
+        """The date of the last value that was public on a day."""
+        public = self.dates[self.dates <= self.calendar.earlier(day, self.delay)]
+        return public[-1] if len(public) else None

@@ -1,0 +1,79 @@
+"""The settings of the monitor."""
+
+import datetime
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from ...schema import Count, Date, Number, Probability, Settings, Whole
+from ..pressure.settings import BootstrapSettings
+from ..pressure.settings import ModelSettings as CurveSettings
+
+
+class Rule(Settings):
+    """From slopes and spreads to a reading. Days leave out month-ends."""
+
+    significant: Annotated[Probability, Field(gt=0.5)] = 0.975
+    """Reserves are ample if a slope is negative with this probability. The default puts its 95%
+    band below zero."""
+    nearing: Probability = 0.9
+    """They are nearing ample if a slope is negative with this probability."""
+    repo_days: Annotated[Count, Field(le=1000)] = 60
+    """The days over which the repo rate, and most other gauges, are watched."""
+    repo_share: Annotated[Number, Field(gt=0, le=1)] = 0.5
+    """Reserves are also ample if repo was at or above the rate on reserves on this share of them."""
+    unsecured_days: Annotated[Count, Field(le=1000)] = 20
+    """The days over which the unsecured rate's median spread is taken."""
+    unsecured_spread: Number = 0.0
+    """With a significant slope, reserves are scarce if that median is above this, in bp."""
+    reference_slope: Annotated[Number, Field(lt=0)] = -0.84
+    """A reading of abundant is weak if no band is narrow enough to have shown this slope. The
+    default is borrowed: it is the paper's mean for 2018 and 2019."""
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.nearing > self.significant:
+            raise ValueError("nearing should be at most significant. Lower it")
+        return self
+
+
+class OriginSettings(Settings):
+    """The dates of the readings. By default: each quarter's end, each month's end in the last
+    year, and the latest day."""
+
+    every: Count | None = Field(default=None, examples=[21])
+    """Business days between readings, in place of those ends."""
+    first: Date | None = Field(default=None, examples=[datetime.date(2017, 1, 1)])
+    """Where the history starts. By default, at the market's dates.history_start."""
+    dates: Annotated[tuple[Date, ...], Field(min_length=1)] | None = Field(
+        default=None, examples=[[datetime.date(2019, 9, 13), datetime.date(2025, 12, 10)]]
+    )
+    """The dates themselves, in place of all the others."""
+    history: bool = True
+    """If false, only the latest day is added."""
+
+    @model_validator(mode="after")
+    def _one_rule(self) -> Self:
+        if self.dates and (self.every or self.first):
+            raise ValueError("give either dates, or every and first. Remove the one or the others")
+        return self
+
+
+class SlopeSampler(Settings):
+    """The Markov chains of each rate at each origin. They run in rounds, until Monte Carlo error
+    cannot move the slope across a threshold of the rule."""
+
+    chains: Annotated[Count, Field(le=100)] = 2
+    """Independent chains, from dispersed starts."""
+    burn: Annotated[Whole, Field(le=1_000_000)] = 200
+    """Sweeps discarded at the start of each chain."""
+    draws: Annotated[Count, Field(le=100_000)] = 250
+    """Draws from each chain in a round. The store keeps this many, evenly spaced."""
+    thin: Annotated[Count, Field(le=1000)] = 1
+    """Sweeps for each draw."""
+    rounds: Annotated[Count, Field(le=1000)] = 10
+    """The most rounds. A reading that is still in doubt then is called borderline."""
+
+
+class PressureSettings(CurveSettings, BootstrapSettings):
+    """The pressure curves at the latest origin, as in the kind `pressure`."""

@@ -1,0 +1,57 @@
+"""Banks' lending and deposits at each change in reserves, from `counterfactual` results."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from ...kernels.jit import Floats
+from ..labels import QUANTILES, variable
+
+_PRODUCTS = {"lending": ["mortgages", "loans"], "deposits": ["deposits"]}
+
+
+def bank_effects(
+    moves: Floats, effects: Sequence[xr.DataTree]
+) -> tuple[dict[str, tuple[Floats, Floats | None]], list[str]]:
+    """Each quantity's change with its quantiles if there are draws, and the results' warnings.
+
+    There is one result for each of `moves` that is not zero, and its last year is used.
+    """
+    drawn = all("draws" in effect for effect in effects)
+    found = {}
+    for name, products in _PRODUCTS.items():
+        values = np.zeros(len(moves))
+        bands = np.zeros((len(moves), len(QUANTILES)))
+        for row, effect in zip(np.flatnonzero(moves), effects, strict=True):
+            last = effect.isel(year=-1).sel(product=products)
+            values[row] = last["summary/quantity_change"].sum()
+            if drawn:
+                totals = last["draws/quantity_change"].to_numpy().sum(axis=-1)
+                usable = totals[last["draws/used"].to_numpy()]
+                bands[row] = np.quantile(usable, QUANTILES) if usable.size else np.nan
+        found[name] = (values, bands if drawn else None)
+    warnings = [
+        f"Banks, at {move:+,g}: {text}"
+        for move, effect in zip(moves[moves != 0], effects, strict=True)
+        for text in effect.attrs["warnings"]
+    ]
+    return found, warnings
+
+
+def with_banks(results: xr.DataTree, effects: Sequence[xr.DataTree]) -> xr.DataTree:
+    """An outlook with banks' response to each of its changes."""
+    results = results.copy()
+    changes = results["summary/change"]
+    money = changes.attrs["units"]
+    found, warnings = bank_effects(changes.to_numpy(), effects)
+    for name, (values, bands) in found.items():
+        meaning = f"change in banks' {name}"
+        results["summary"][f"{name}_change"] = variable("change", values, meaning, money)
+        if bands is not None:
+            meaning = "its quantiles over draws of the parameters"
+            results["summary"][f"{name}_change_band"] = variable(
+                "change quantile", bands, meaning, money
+            )
+    results.attrs["warnings"] = results.attrs["warnings"] + warnings
+    return results

@@ -1,0 +1,146 @@
+"""Forecasts from expanding windows, given the reserves that came about, and their scores."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ...errors import InputError
+from ...kernels.jit import Floats
+from ..labels import QUANTILES, variable
+from ..sampling import Arrays
+from ..tvpvar.observations import label
+from .curves import STORED, Sample
+from .days import DAY_TYPES, FEWEST, YEAR
+from .settings import BacktestSettings, ModelSettings
+
+MODELS = ("curve", "anchored curve", "recent quantiles", "no change")
+MONTHS_AHEAD = 6
+_LEVELS = np.array(QUANTILES)
+
+
+def choose_origins(days: pd.DataFrame, settings: BacktestSettings) -> pd.DatetimeIndex:
+    """The last days of the windows. Each has enough days before it, and some after."""
+    ordinary = days.index[days["day"] == 0]
+    if settings.dates is None:
+        if len(ordinary) <= YEAR:
+            return pd.DatetimeIndex([])
+        ends = pd.date_range(ordinary[YEAR], ordinary[-1], freq="QE", unit="ns")
+        return ends[ends < ordinary[-1]]
+    origins = pd.DatetimeIndex(sorted(set(settings.dates))).as_unit("ns")
+    earliest = ordinary[min(FEWEST + 10, len(ordinary) - 1)]
+    wrong = origins[(origins < earliest) | (origins >= ordinary[-1])]
+    if len(wrong):
+        raise InputError(
+            f"backtest.dates has {label(wrong[0])}, which leaves too few days to fit or none to "
+            f"score. Use dates from {label(earliest)} to before {label(ordinary[-1])}."
+        )
+    return origins
+
+
+@dataclass(frozen=True)
+class Window:
+    """Forecasts (model, later day, quantile) from the days that were known at `origin`."""
+
+    days_at: Callable[[pd.Timestamp], pd.DataFrame]
+    origin: pd.Timestamp
+    later: pd.DataFrame  # of which only reserves and the type of day are used
+    rounding: float
+    settings: ModelSettings
+
+    def __call__(self, step: int, state: Arrays | None) -> tuple[Arrays, Arrays]:
+        sample = Sample(self.days_at(self.origin), self.rounding, self.settings)
+        day = self.later["day"].to_numpy()
+        coefficients = sample.fit()
+        by_type = sample.quantiles(coefficients, self.later["reserves"].to_numpy())
+        curve = by_type[day, np.arange(len(day))][:, STORED]
+        forecasts = [
+            curve,
+            curve + sample.residual(coefficients),
+            recent_quantiles(sample.days)[day],
+            no_change(sample.days, self.settings.recent, len(day)),
+        ]
+        return {}, {"forecast": np.stack(forecasts)}
+
+
+def recent_quantiles(days: pd.DataFrame) -> Floats:
+    """Quantiles (day type, quantile) of the spread over the span of the last 220 ordinary days."""
+    recent = days.loc[days.index[days["day"] == 0][-YEAR:][0] :]
+    table = recent.groupby("day")["spread"].quantile(_LEVELS).unstack()
+    return table.reindex(range(len(DAY_TYPES))).to_numpy()
+
+
+def no_change(days: pd.DataFrame, recent: int, count: int) -> Floats:
+    """The recent median for each of `count` days, with the past errors of that forecast round it."""
+    spread = days["spread"].where(days["day"] == 0)
+    level = spread.dropna().rolling(recent, min_periods=1).median().reindex(days.index).ffill()
+    forecasts = np.empty((count, len(_LEVELS)))
+    for ahead in range(1, count + 1):
+        lag = min(ahead, len(days) // 2)
+        errors = spread.to_numpy()[lag:] - level.to_numpy()[:-lag]
+        errors = errors[~np.isnan(errors)]
+        forecasts[ahead - 1] = level.iloc[-1] + np.quantile(errors, _LEVELS) - np.median(errors)
+    return forecasts
+
+
+def pinball(outcome: Floats, quantiles: Floats) -> Floats:
+    """The mean pinball loss over the store's quantiles, which are the last axis."""
+    errors = outcome[..., None] - quantiles
+    return np.maximum(_LEVELS * errors, (_LEVELS - 1) * errors).mean(axis=-1)
+
+
+def share_below(outcome: Floats, quantiles: Floats, rounding: float) -> Floats:
+    """Whether each outcome is below each quantile. A rounded one counts by the part that is."""
+    gap = quantiles - outcome[..., None]
+    if rounding == 0:
+        return (gap >= 0).astype(float)
+    return np.clip(gap / rounding + 0.5, 0, 1)
+
+
+def score(
+    windows: Sequence[Window], outputs: Sequence[Arrays], horizons: Sequence[int]
+) -> tuple[dict[str, xr.Variable], dict[str, xr.Variable]]:
+    """The scores of all the windows together, and of each."""
+    shape = (len(windows), len(DAY_TYPES), len(MODELS), len(horizons))
+    loss = np.zeros(shape)
+    below = np.zeros((*shape, len(_LEVELS)))
+    counts = np.zeros((len(windows), len(DAY_TYPES), len(horizons)))
+    for origin, (window, output) in enumerate(zip(windows, outputs, strict=True)):
+        forecast = output["forecast"]
+        outcome = window.later["spread"].to_numpy()
+        losses = pinball(outcome, forecast)
+        shares = share_below(outcome, forecast, window.rounding)
+        for kind, column in np.ndindex(counts.shape[1:]):
+            # A day that one model cannot forecast is left out for all.
+            rows = (window.later["day"].to_numpy() == kind) & ~np.isnan(losses).any(axis=0)
+            rows[horizons[column] :] = False
+            counts[origin, kind, column] = rows.sum()
+            loss[origin, kind, :, column] = losses[:, rows].sum(axis=1)
+            below[origin, kind, :, column] = shares[:, rows].sum(axis=1)
+
+    def means(dims: str, loss: Floats, below: Floats, counts: Floats) -> dict[str, xr.Variable]:
+        divisor = np.where(counts > 0, counts, np.nan)[..., None, :]
+        each = f"{dims} day model horizon"
+        return {
+            "pinball": variable(each, loss / divisor, "mean pinball loss over the quantiles", "bp"),
+            "coverage": variable(
+                f"{each} quantile",
+                below / divisor[..., None],
+                "share of days below the quantile",
+                "1",
+            ),
+            "count": variable(f"{dims} day horizon", counts, "days that were scored", "1"),
+        }
+
+    pooled = means("", loss.sum(axis=0), below.sum(axis=0), counts.sum(axis=0))
+    return pooled, means("origin", loss, below, counts)
+
+
+def monthly_errors(window: Window, output: Arrays) -> pd.DataFrame:
+    """Each model's error in the mean spread of ordinary days, for the months after the window."""
+    medians = output["forecast"][..., QUANTILES.index(0.5)].T
+    errors = window.later["spread"].to_numpy()[:, None] - medians
+    table = pd.DataFrame(errors, window.later.index, MODELS)[window.later["day"] == 0]
+    return table.resample("MS").mean().iloc[:MONTHS_AHEAD]

@@ -1,0 +1,110 @@
+"""The deposit-adjusted demand curve of David Lopez-Salido and Annette Vissing-Jorgensen.
+
+On monthly means, with the spread in percentage points and amounts in billions,
+
+    spread = a + b ln(reserves) + c ln(deposits).
+
+The instrument for ln(reserves) is ln(reserves + their substitute at the central bank).
+"""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ...kernels.jit import Floats
+from ..conventions import Conventions
+from ..labels import dataset, variable
+from ..sampling import Arrays
+from .backtest import MODELS, Window, monthly_errors
+from .results import Today
+
+TERMS = ("constant", "log reserves", "log deposits")
+MODEL = "deposit-adjusted"
+FEWEST_MONTHS = 24
+
+
+def monthly_means(
+    days: pd.DataFrame, size: pd.Series, deposits: pd.Series, substitute: pd.Series
+) -> pd.DataFrame:
+    """The spread (bp) of ordinary days, and reserves, deposits and the instrument (billions)."""
+    reserves = days["reserves"] * size[days.index] / 100
+    daily = {
+        "spread": days["spread"].where(days["day"] == 0),
+        "reserves": reserves,
+        "supply": reserves + substitute.reindex(days.index),
+    }
+    months = pd.DataFrame(daily).resample("MS").mean()
+    return months.assign(deposits=deposits.resample("MS").mean()).dropna()
+
+
+def estimate(months: pd.DataFrame) -> Floats:
+    """The coefficients of TERMS, or NaN if the months cannot give them."""
+    import pyfixest  # takes seconds, and only one worker needs it
+
+    if len(months) < FEWEST_MONTHS:
+        return np.full(len(TERMS), np.nan)
+    data = np.log(months[["reserves", "supply", "deposits"]]).assign(spread=months["spread"] / 100)
+    formula = "spread ~ deposits | reserves ~ supply"
+    if months["supply"].equals(months["reserves"]):
+        formula = "spread ~ deposits + reserves"
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of a dropped term, which comes back as NaN
+        fit = pyfixest.feols(formula, data.reset_index(drop=True))
+    return fit.coef().reindex(["Intercept", "reserves", "deposits"]).to_numpy()
+
+
+def predict(coefficients: Floats, reserves: Floats, deposits: Floats | float) -> Floats:
+    """The spread in bp."""
+    constant, on_reserves, on_deposits = coefficients
+    return 100 * (constant + on_reserves * np.log(reserves) + on_deposits * np.log(deposits))
+
+
+@dataclass(frozen=True)
+class DepositFits:
+    """The fit to all the months, and then to those that were over and published at each origin."""
+
+    months: pd.DataFrame
+    origins: Sequence[pd.Timestamp]
+
+    def __call__(self, step: int, state: Arrays | None) -> tuple[Arrays, Arrays]:
+        published = self.months.index + pd.DateOffset(months=1, days=20)
+        samples = [self.months, *(self.months[published <= origin] for origin in self.origins)]
+        return {}, {"coefficients": np.stack([estimate(sample) for sample in samples])}
+
+
+def summarise(
+    months: pd.DataFrame,
+    coefficients: Floats,
+    forecasts: Sequence[tuple[Window, Arrays]],
+    today: Today,
+    levels: Floats,
+    labels: Conventions,
+) -> xr.Dataset:
+    """The curve at the latest deposits, its fit, and its errors out of sample beside the others'."""
+    errors = []
+    for (window, output), fitted in zip(forecasts, coefficients[1:], strict=True):
+        table = monthly_errors(window, output)
+        later = months.reindex(table.index)
+        table[MODEL] = later["spread"] - predict(fitted, later["reserves"], later["deposits"])
+        errors.append(table.dropna())
+    pooled = pd.concat(errors) if errors else pd.DataFrame(columns=[*MODELS, MODEL], dtype=float)
+    latest = months["deposits"].iloc[-1]
+    curve = predict(coefficients[0], levels * today.size / 100, latest)
+    in_sample = predict(coefficients[0], months["reserves"], months["deposits"])
+    ahead = "of monthly mean spreads, up to six months after each window"
+    variables = {
+        "coefficient": variable("term", coefficients[0], "coefficient", "percentage points"),
+        "spread": variable("level", curve, "spread at the latest deposits and size", "bp"),
+        "deposits": variable("", latest, "banks' deposits in the last month", labels.money),
+        "observed": variable("month", months["spread"], "mean spread of ordinary days", "bp"),
+        "fitted": variable("month", in_sample, "fitted spread", "bp"),
+        "rmse": variable("model", np.sqrt((pooled**2).mean()), f"RMSE {ahead}", "bp"),
+        "bias": variable("model", -pooled.mean(), f"mean forecast less outcome {ahead}", "bp"),
+        "count": variable("", len(pooled), "forecasts that were scored", "1"),
+    }
+    month = months.index.as_unit("ns")
+    return dataset(variables, term=TERMS, level=levels, month=month, model=(*MODELS, MODEL))

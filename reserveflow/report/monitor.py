@@ -1,0 +1,260 @@
+"""The page of a `monitor` store: the reading, its evidence, what comes next, and its record."""
+
+import datetime
+
+import numpy as np
+import xarray as xr
+
+from . import about, monitor_charts
+from . import monitor_words as words
+from . import pressure_parts as parts
+from .findings import (
+    Block,
+    Picture,
+    Report,
+    Slider,
+    SliderStep,
+    Table,
+    Text,
+    band,
+    formatted,
+    money,
+    present,
+    text_of,
+    title_of,
+)
+
+
+def opening(summary: xr.Dataset, market: str) -> list[Block]:
+    """The reading, its date, what it means, and since when."""
+    meaning = words.MEANINGS[text_of(summary["reading"][-1])]
+    details = [words.since(summary), meaning, *words.qualifications(summary)]
+    return [Text(words.headline(summary, market), "headline"), Text(" ".join(details), "finding")]
+
+
+def _findings(results: xr.DataTree) -> list[Block]:
+    summary = words.own_origins(results["summary"].to_dataset())
+    warnings = [*words.out_of_date(results, datetime.date.today()), *results.attrs["warnings"]]
+    return [
+        *opening(summary, title_of(results, "market")),
+        *(Text(f"WARNING: {text}", "warning") for text in warnings),
+        Picture("reading", _caption(results)),
+        *_evidence(results, summary),
+        *_pressure(results),
+        Text("Gauges", "section"),
+        _gauges(results, summary),
+        Picture(
+            "gauges", "A horizontal line is a threshold of the rule. Days leave out month-ends."
+        ),
+        *_history(results, summary),
+        Text("How old the inputs are", "section"),
+        _ages(results, summary),
+    ]
+
+
+def _caption(results: xr.DataTree) -> str:
+    caption = "Shading is the reading: with none, reserves read as abundant."
+    numbered = [
+        f"{i}: {what} ({day})." for i, (day, what) in enumerate(monitor_charts.events(results), 1)
+    ]
+    return " ".join([caption, *numbered])
+
+
+def _evidence(results: xr.DataTree, summary: xr.Dataset) -> list[Block]:
+    found = words.evidence(results)
+    blocks: list[Block] = [Text("The evidence", "section")]
+    for title, sentences in (
+        ("For this reading", found.supporting or ["Nothing."]),
+        ("Against it", found.against or ["Nothing that the rule looks at."]),
+        ("Inconclusive", found.inconclusive),
+    ):
+        if sentences:
+            blocks += [Text(title, "heading"), *(Text(one, "item") for one in sentences)]
+    latest = summary.isel(origin=-1)
+    checks = results["diagnostics"].to_dataset().sel(origin=latest["origin"], rate=latest["rate"])
+    columns = {
+        "Rate": list(latest["rate"].to_numpy()),
+        "Slope": formatted(latest["elasticity"].sel(quantile=0.5), "z.2f"),
+        "95% band": band(latest["elasticity"], 0.025, 0.975, "z.2f"),
+        "Probability negative": formatted(latest["probability_negative"], ".3f"),
+        "Effective draws": formatted(checks["ess_by_origin"], ",.0f"),
+    }
+    share = results["observed_data/reserves"].attrs["units"]
+    return [*blocks, Table(f"Slopes, in bp per percentage point of reserves ({share})", columns)]
+
+
+def _pressure(results: xr.DataTree) -> list[Block]:
+    paid = title_of(results, "reserve_rate")
+    curves = parts.by_rate(results["pressure"].to_dataset(), "residual")
+    scenario = results["scenario"].to_dataset().load()
+    scenario = scenario.sel(change=present(scenario["reserves"])["change"], rate=list(curves))
+    first = next(iter(curves.values()))
+    changes = parts.usual_changes(scenario.isel(rate=0))
+    blocks: list[Block] = [
+        Text("What if reserves change?", "section"),
+        Text(
+            f"{parts.today_in_words(first)} On curves fitted since {text_of(first['first_day'])}:"
+        ),
+        *(Text(parts.threshold_in_words(one, name, paid), "item") for name, one in curves.items()),
+        Text(f"{parts.NOT_CAUSAL} {parts.MONTHS_AHEAD}"),
+        _slider(first, scenario, paid),
+        Picture(
+            "pressure",
+            "The curves start from today's residual. Month-ends and tax dates are left out.",
+        ),
+    ]
+    for name in curves:
+        blocks.append(parts.scenario_table(scenario.sel(rate=name), name, paid, changes))
+    if "lending_change" in scenario:
+        unit = scenario["change"].attrs["units"]
+        columns = {
+            "Change": [parts.change_in_words(change, unit) for change in changes if change],
+            "Lending": [_lending(scenario.sel(change=change)) for change in changes if change],
+        }
+        blocks += [Table("Banks' lending, from a separate model", columns), Text(_LENDING_RESTS_ON)]
+    return blocks
+
+
+_LENDING_RESTS_ON = (
+    "Lending comes from the counterfactual job, with that job's parameters (by default the "
+    "paper's), and is interpolated between five equilibria."
+)
+
+
+def _lending(point: xr.Dataset) -> str:
+    unit = point["lending_change"].attrs["units"]
+    value = float(point["lending_change"])
+    text = f"{'-' if value < 0 else '+'}{money(abs(value), unit, ',.1f')}"
+    if "lending_change_band" in point:
+        text += f" (90% band {parts.between(point['lending_change_band'], '+z,.1f')})"
+    return text
+
+
+def _slider(curves: xr.Dataset, scenario: xr.Dataset, paid: str) -> Slider:
+    unit = scenario["change"].attrs["units"]
+    factor, _ = parts.axis(curves)
+    steps = []
+    for change in scenario["change"].to_numpy():
+        point = scenario.sel(change=change)
+        level = float(point["reserves"][0])
+        title = f"With reserves of {parts.level_in_words(curves, level / factor, both=True)}"
+        remarks = []
+        if "lending_change" in point:
+            remarks.append(f"Banks' lending changes by {_lending(point)}, in a separate model.")
+        if point["extrapolated"].any():
+            remarks.append(f"This level is {parts.OUTSIDE}, so these figures are an extrapolation.")
+        label = parts.change_in_words(change, unit) if change else "nothing"
+        steps.append(
+            SliderStep(label, level, parts.step_table(point, paid, title), " ".join(remarks))
+        )
+    return Slider("Reserves change by", steps, len(steps) // 2)
+
+
+def gauge_in_words(value: float, unit: str) -> str:
+    """A gauge's value with its unit."""
+    if np.isnan(value):
+        return "unknown"
+    if unit == "share":
+        return f"{value:.0%}"
+    if unit.endswith("bn"):
+        return money(value, unit, ",.0f" if value >= 10 else ".1f")
+    if unit == "bp":
+        return f"{value:z.1f} bp"
+    return f"{value:.3g}%"
+
+
+def _gauges(results: xr.DataTree, summary: xr.Dataset) -> Table:
+    group = results["gauges"].to_dataset().load()
+    group = group.sel(gauge=group["title"] != "")
+    history = group["history"].sel(time=present(group["history"])["time"])
+    year_ago = history["time"][-1] - np.timedelta64(365, "D")
+    columns = {
+        "Now": summary["gauge_value"].isel(origin=-1).sel(gauge=group["gauge"]),
+        "A year ago": history.reindex(time=[year_ago.to_numpy()], method="ffill").isel(time=0),
+        "Lowest": history.min("time"),
+        "Highest": history.max("time"),
+    }
+    units = group["unit"].to_numpy()
+    cells = {
+        name: list(map(gauge_in_words, values.to_numpy(), units))
+        for name, values in columns.items()
+    }
+    title = f"Each gauge beside its own history since {text_of(history['time'][0])}"
+    return Table(title, {"Gauge": list(group["title"].to_numpy())} | cells)
+
+
+def _history(results: xr.DataTree, summary: xr.Dataset) -> list[Block]:
+    origins = summary["origin"].to_numpy()
+    blocks: list[Block] = [Text("The record", "section")]
+    if len(origins) == 1:
+        return [*blocks, Text("This store has no history of readings.")]
+    events = monitor_charts.events(results)
+    columns: dict[str, list[str]] = {
+        "From": [],
+        "To": [],
+        "Reading": [],
+        "Events before the next reading": [],
+    }
+    for first, last in monitor_charts.spells(summary):
+        following = (
+            origins[last + 1] if last + 1 < len(origins) else origins[-1] + np.timedelta64(1, "D")
+        )
+        during = [f"{day}: {what}." for day, what in events if origins[first] <= day < following]
+        weak = ", on weak evidence" if summary["weak"][first] else ""
+        row = (
+            text_of(origins[first]),
+            text_of(origins[last]),
+            text_of(summary["reading"][first]) + weak,
+            " ".join(during),
+        )
+        for cells, cell in zip(columns.values(), row, strict=True):
+            cells.append(cell)
+    if not events:
+        del columns["Events before the next reading"]
+    longest = int(np.diff(origins).max() / np.timedelta64(1, "D"))
+    return [
+        *blocks,
+        Text(
+            f"There are {len(origins)} readings, up to {longest} days apart, so delays are known no "
+            "more finely than that. An alarm is a run of readings of ample or scarce, and it is "
+            "false if it ends without meeting a known episode."
+        ),
+        *(Text(sentence, "item") for sentence in words.record(results)),
+        Table(
+            "The history of readings", columns, wordy=("Reading", "Events before the next reading")
+        ),
+    ]
+
+
+def _ages(results: xr.DataTree, summary: xr.Dataset) -> Table:
+    ages = results["ages"].to_dataset().load().dropna("input", subset=["age"])
+    columns = {
+        "Series": list(ages["input"].to_numpy()),
+        "What it is": list(ages["title"].to_numpy()),
+        "Last value": list(ages["last"].to_numpy()),
+        "Days old": formatted(ages["age"], ",.0f"),
+        "State": [
+            "STALE" if stale else "current"
+            for stale in (ages["age"] > ages["allowed_age"]).to_numpy()
+        ],
+    }
+    title = f"The last published value of each input on {text_of(summary['origin'][-1])}"
+    return Table(title, columns, wordy=("What it is",))
+
+
+REPORT = Report.of_charts(
+    "Are reserves ample?",
+    _findings,
+    {
+        "reading": monitor_charts.reading,
+        "pressure": monitor_charts.pressure,
+        "gauges": monitor_charts.gauges,
+    },
+    limits=(
+        "The rule's thresholds are conventions, and were not fitted to its record.",
+        "Whether evidence is weak is judged by rule.reference_slope. Its default is borrowed from "
+        "the paper's estimates for another time, and perhaps another market.",
+        "A slope moves smoothly by assumption, so it understates fast changes.",
+    ),
+    credit=f"{about.DEMAND} for the slopes; the rule that weighs them is not theirs",
+)

@@ -1,0 +1,162 @@
+"""The curves, the threshold and the backtest of a `pressure` store."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from . import about, charts, style
+from . import pressure_parts as parts
+from .charts import Chart, Line, Mark, Panels
+from .findings import Block, Report, Table, Text, formatted, present, subject, text_of, title_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SHOWN_HORIZON = 126
+
+
+def _findings(results: xr.DataTree) -> list[Block]:
+    curves = results["summary"].to_dataset()
+    scenario = results["scenario"].to_dataset()
+    name = f"The {title_of(results, 'rate')}"
+    paid = title_of(results, "reserve_rate")
+    now = scenario.sel(change=0, day="ordinary")
+    today = (
+        f"{parts.today_in_words(curves)} At that level, the curve puts the rate at or above the "
+        f"{paid} on this share of ordinary days (90% band): "
+        f"{parts.chance_with_band(now['probability_above'], now['probability_above_band'])}."
+    )
+    fitted = (
+        f"The curves are fitted to {text_of(curves['first_day'])} to {text_of(curves['last_day'])}. "
+        f"Forecasts start from today's residual, which is {float(curves['residual']):+z.1f} bp."
+    )
+    blocks: list[Block] = [
+        subject(results),
+        Text(today, "finding"),
+        Text(parts.threshold_in_words(curves, name, paid), "finding"),
+        Text(f"{parts.NOT_CAUSAL} {parts.MONTHS_AHEAD}", "finding"),
+        parts.scenario_table(scenario, name, paid, parts.usual_changes(scenario)),
+        Text(fitted),
+    ]
+    if "pinball" in curves and curves["pinball"].notnull().any():
+        blocks += _backtest(curves, results["scores"].to_dataset())
+    if "deposit_curve" in results and results["deposit_curve/coefficient"].notnull().all():
+        blocks += _deposits(results["deposit_curve"].to_dataset())
+    return blocks
+
+
+def _backtest(curves: xr.Dataset, scores: xr.Dataset) -> list[Block]:
+    horizons = present(curves["count"])["horizon"].to_numpy()
+    horizon = horizons[np.abs(horizons - _SHOWN_HORIZON).argmin()]
+    ordinary = curves.sel(day="ordinary")
+    columns = {"Forecast": [name.capitalize() for name in curves["model"].to_numpy()]}
+    for days in horizons:
+        columns[f"To {days} days"] = formatted(ordinary["pinball"].sel(horizon=days), ".2f")
+    for day, title in (("month-end", "Month-ends"), ("tax date", "Tax dates")):
+        losses = curves["pinball"].sel(day=day, horizon=horizon)
+        if losses.notnull().any():
+            columns[f"{title}, to {horizon}"] = formatted(losses, ".2f")
+    below = ordinary["coverage"].sel(horizon=horizon)
+    held = below.sel(quantile=0.95) - below.sel(quantile=0.05)
+    columns[f"90% range held, to {horizon}"] = formatted(held, ".0%")
+    origins = present(scores["count"])["origin"]
+    return [
+        Table("Out of sample: mean pinball loss in bp (lower is better), and coverage", columns),
+        Text(
+            f"Windows: {len(origins)}, ending from {text_of(origins[0])} to {text_of(origins[-1])}. "
+            "The curves are given the reserves that came about, and the anchored one starts from "
+            "the window's last residual. The benchmarks are the last 220 days' quantiles, and the "
+            "recent median with its own past errors."
+        ),
+    ]
+
+
+def _deposits(curve: xr.Dataset) -> list[Block]:
+    constant, reserves, deposits = curve["coefficient"].to_numpy()
+    months = present(curve["observed"])["month"]
+    last = curve.sel(month=months[-1])
+    blocks: list[Block] = [
+        Text(
+            f"The deposit-adjusted curve of {about.DEPOSITS}, refitted to {text_of(months[0])[:7]} "
+            f"to {text_of(months[-1])[:7]}: the spread in points is {constant:.3f} {reserves:+.3f} "
+            f"ln(reserves) {deposits:+.3f} ln(deposits). For the last month it gives "
+            f"{float(last['fitted']):+z.1f} bp, against an observed {float(last['observed']):+z.1f}."
+        )
+    ]
+    if curve["count"] > 0:
+        columns = {
+            "Forecast": [name.capitalize() for name in curve["model"].to_numpy()],
+            "RMSE": formatted(curve["rmse"], ".1f"),
+            "Bias": formatted(curve["bias"], "+z.1f"),
+        }
+        blocks.append(
+            Table("Out of sample: monthly mean spreads to six months ahead, in bp", columns)
+        )
+    return blocks
+
+
+def _figure(results: xr.DataTree) -> "Figure":
+    curves = results["summary"].to_dataset()
+    curves = curves.sel(level=present(curves["extrapolated"])["level"])
+    days = results["observed_data"].to_dataset().load()
+    days = days.isel(time=days["day_type"] == 0).dropna("time", subset=["reserves"])
+    factor, x_unit = parts.axis(curves)
+    x = factor * curves["level"].to_numpy()
+    low, median, high = curves["spread"].sel(quantile=[0.05, 0.5, 0.95]).to_numpy().T
+    spreads = [
+        Line(
+            "Ordinary days, observed",
+            factor * days["reserves"].to_numpy(),
+            days["spread"].to_numpy(),
+            style.GREY,
+            "",
+        ),
+        Line("Ordinary days", x, median, style.BLUE, "-", (low, high)),
+    ]
+    ends = 100 * curves["forecast_probability_band"].sel(day="ordinary").to_numpy().T
+    chances = []
+    looks = {"ordinary": "Ordinary days", "month-end": "Month-ends", "tax date": "Tax dates"}
+    for (day, name), (colour, dashes) in zip(looks.items(), style.LINES, strict=False):
+        one = curves.sel(day=day)
+        if one["forecast_probability"].isnull().all():
+            continue
+        band = (ends[0], ends[1]) if day == "ordinary" else None
+        chances.append(
+            Line(name, x, 100 * one["forecast_probability"].to_numpy(), colour, dashes, band)
+        )
+        if day != "ordinary":
+            spreads.append(
+                Line(name, x, one["spread_by_day"].sel(quantile=0.5).to_numpy(), colour, dashes)
+            )
+    if "deposit_curve" in results:
+        deposits = results["deposit_curve"].dataset["spread"].sel(level=curves["level"]).to_numpy()
+        spreads.append(Line("Deposit-adjusted curve", x, deposits, style.PURPLE, ":"))
+    shades = parts.outside_the_data([curves], x, factor)
+    marks = [Mark(factor * float(curves["reserves_today"]), "today")]
+    margin = 0.15 * (high.max() - low.min())
+    paid = title_of(results, "reserve_rate")
+    panels = [
+        Chart(
+            "The fitted median spread, and the range of 9 ordinary days in 10", "bp", spreads,
+            x_unit, shades, marks, level=0, y_range=(low.min() - margin, high.max() + margin),
+        ),
+        Chart(
+            f"Days at or above the {paid}, from today's residual, with a 90% band", "% of days",
+            chances, x_unit, shades, marks, y_range=(0, 102),
+        ),
+    ]  # fmt: skip
+    return charts.draw(results, Panels(f"Pressure on the {title_of(results, 'rate')}", panels))
+
+
+REPORT = Report(
+    "Where do rates go if reserves go there?",
+    _findings,
+    {"pressure": _figure},
+    limits=(
+        "The bands come from resampling blocks of days. They leave out any shift to come.",
+        "Below the lowest reserves in the data, each curve goes on in a straight line. A real "
+        "shortage may be far steeper.",
+    ),
+    credit=f"{about.QUANTILES}, with the deposit-adjusted curve of {about.DEPOSITS}",
+)

@@ -1,0 +1,220 @@
+"""Words, tables and charts for pressure curves, which three kinds of page show.
+
+`curves` is one rate's dataset by level, and `scenario` its dataset by change.
+"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import xarray as xr
+
+from . import style
+from .charts import Chart, Line, Mark, Shade
+from .findings import Table, money, present, text_of
+
+NOT_CAUSAL = (
+    "Pressure curves describe where rates have been at each level of reserves. They are not "
+    "causal, and the curve has shifted before."
+)
+MONTHS_AHEAD = (
+    "Their ranges and shares include those past shifts. So they describe months at a level of "
+    "reserves, and can differ from what recent weeks have shown."
+)
+OUTSIDE = "outside the data"
+_DAYS = {"ordinary": "ordinary days", "month-end": "month-ends", "tax date": "tax dates"}
+
+
+def chance(probability: xr.DataArray | float) -> str:
+    """A probability. The data cannot show that it is nil or certain."""
+    value = float(probability)
+    if np.isnan(value):
+        return "unknown"
+    if value < 0.01:
+        return "under 1%"
+    if value > 0.99:
+        return "over 99%"
+    return f"{value:.0%}"
+
+
+def number(value: xr.DataArray | float, form: str = "+z.1f") -> str:
+    """A number, or the word unknown."""
+    return "unknown" if np.isnan(value) else format(float(value), form)
+
+
+def between(ends: xr.DataArray, form: str = "+z.1f") -> str:
+    """An interval from its two ends."""
+    low, high = ends.to_numpy()
+    return "unknown" if np.isnan(low) else f"{low:{form}} to {high:{form}}"
+
+
+def chance_with_band(probability: xr.DataArray, ends: xr.DataArray) -> str:
+    """A probability and its 90% band."""
+    low, high = map(chance, ends)
+    if low == high == chance(probability):
+        return low
+    return f"{chance(probability)} ({low} to {high})"
+
+
+def has_money(curves: xr.Dataset) -> bool:
+    """Whether levels can be given as amounts."""
+    return bool(curves["size"].notnull())
+
+
+def level_in_words(curves: xr.Dataset, share: float, both: bool = False) -> str:
+    """A level of reserves as money if it can be, and as a share otherwise or as well."""
+    as_share = f"{share:.3g}{curves['reserves_today'].attrs['units']}"
+    if not has_money(curves):
+        return as_share
+    amount = share * float(curves["size"]) / 100
+    words = money(amount, curves["size"].attrs["units"], ",.0f" if amount >= 100 else ".3g")
+    return f"{words} ({as_share})" if both else words
+
+
+def change_in_words(change: float, unit: str) -> str:
+    """A signed change in reserves."""
+    sign = "-" if change < 0 else "+"
+    if unit.endswith("bn"):
+        return sign + money(abs(change), unit, ",g")
+    return f"{sign}{abs(change):g} points"
+
+
+def today_in_words(curves: xr.Dataset) -> str:
+    """The latest reserves and their date."""
+    level = level_in_words(curves, float(curves["reserves_today"]), both=True)
+    return f"Reserves were {level} on {text_of(curves['reserves_date'])}."
+
+
+def threshold_in_words(curves: xr.Dataset, name: str, paid: str) -> str:
+    """Where a rate reaches the rate on reserves as often as not, or with the chosen probability."""
+    ordinary = curves.sel(day="ordinary")
+    wanted = float(curves["threshold_probability"])
+    event = f"{name} is at or above the {paid} on {wanted:.0%} of ordinary days"
+    threshold = float(ordinary["threshold"])
+    if np.isnan(threshold):
+        known = present(ordinary["forecast_probability"])
+        side = "more" if known.min() > wanted else "less"
+        return f"The level at which {event} is unknown: at every level on the curve it is there {side} often."
+    ends = [
+        "beyond the curve" if np.isnan(end) else level_in_words(curves, end)
+        for end in ordinary["threshold_band"].to_numpy()
+    ]
+    words = f"{event} when reserves are {level_in_words(curves, threshold)} (90% band {ends[0]} to {ends[1]})."
+    if not curves["lowest_reserves"] <= threshold <= curves["highest_reserves"]:
+        words += f" That level is {OUTSIDE}, so it is an extrapolation."
+    return words
+
+
+def day_types(scenario: xr.Dataset) -> list[str]:
+    """The types of day that have a curve."""
+    return list(scenario["probability_above"].dropna("day", how="all")["day"].to_numpy())
+
+
+def scenario_table(scenario: xr.Dataset, name: str, paid: str, changes: Sequence[float]) -> Table:
+    """One rate at some changes in reserves."""
+    unit = scenario["change"].attrs["units"]
+    rows = [scenario.sel(change=change) for change in changes]
+    ordinary = [row.sel(day="ordinary") for row in rows]
+    columns = {
+        "Change": [change_in_words(change, unit) if change else "none" for change in changes],
+        "Median": [number(row["spread"].sel(quantile=0.5)) for row in ordinary],
+        "9 days in 10": [between(row["spread"].sel(quantile=[0.05, 0.95])) for row in ordinary],
+    }
+    for day in day_types(scenario):
+        columns[day.capitalize()] = [chance(row["probability_above"].sel(day=day)) for row in rows]
+    columns["In data"] = ["no" if row["extrapolated"] else "yes" for row in rows]
+    return Table(
+        f"{name} less the {paid} in bp, and the share of each type of day at or above it", columns
+    )
+
+
+def usual_changes(scenario: xr.Dataset) -> list[float]:
+    """A few of the stored changes, for a table."""
+    changes = present(scenario["reserves"])["change"].to_numpy()
+    return list(changes[len(changes) // 2 + np.array([-24, -12, -4, 0, 12])])
+
+
+def step_table(point: xr.Dataset, paid: str, title: str) -> Table:
+    """Every rate at one change: `point` has the dimension `rate`."""
+    days = day_types(point)
+    rows = ["Median spread, bp (90% band)", "Spread on 9 days in 10, bp"]
+    rows += [f"At or above the {paid}: {_DAYS[day]} (90% band)" for day in days]
+    columns = {"": rows}
+    for name in present(point["reserves"])["rate"].to_numpy():
+        rate = point.sel(rate=name)
+        ordinary = rate.sel(day="ordinary")
+        cells = [
+            f"{number(ordinary['spread'].sel(quantile=0.5))} ({between(ordinary['median_band'])})",
+            between(ordinary["spread"].sel(quantile=[0.05, 0.95])),
+        ]
+        for day in days:
+            one = rate.sel(day=day)
+            cells.append(chance_with_band(one["probability_above"], one["probability_above_band"]))
+        columns[name] = cells
+    return Table(title, columns)
+
+
+def axis(curves: xr.Dataset) -> tuple[float, str]:
+    """What turns a share into the unit of a chart's axis, and that axis' title."""
+    if has_money(curves):
+        return float(
+            curves["size"]
+        ) / 100, f"reserves, {curves['size'].attrs['units']} at today's size"
+    return 1.0, f"reserves, {curves['reserves_today'].attrs['units']}"
+
+
+def outside_the_data(rates: Sequence[xr.Dataset], x: np.ndarray, factor: float) -> list[Shade]:
+    """The stretches of an axis that the data of some rate do not reach."""
+    lowest = factor * max(float(one["lowest_reserves"]) for one in rates)
+    highest = factor * min(float(one["highest_reserves"]) for one in rates)
+    stretches = [(x[0], lowest), (highest, x[-1])]
+    return [
+        Shade("Outside the data", start, stop, "#ececec")
+        for start, stop in stretches
+        if start < stop
+    ]
+
+
+def forecast_charts(rates: Mapping[str, xr.Dataset], paid: str, reach: float = 0.42) -> list[Chart]:
+    """The spreads, and the probability of pressure, within `reach` of today's reserves."""
+    first = next(iter(rates.values()))
+    factor, x_unit = axis(first)
+    today = float(first["reserves_today"])
+    levels = present(first["extrapolated"])["level"]
+    levels = levels[abs(levels - today) <= reach * today]
+    x = factor * levels.to_numpy()
+    spreads = []
+    chances = []
+    for (name, curves), (colour, dashes) in zip(rates.items(), style.lines(), strict=False):
+        ordinary = curves.sel(day="ordinary", level=levels)
+        low, median, high = ordinary["forecast"].sel(quantile=[0.05, 0.5, 0.95]).to_numpy().T
+        spreads.append(Line(name, x, median, colour, dashes, (low, high)))
+        low, high = 100 * ordinary["forecast_probability_band"].to_numpy().T
+        chances.append(
+            Line(
+                name,
+                x,
+                100 * ordinary["forecast_probability"].to_numpy(),
+                colour,
+                dashes,
+                (low, high),
+            )
+        )
+    shades = outside_the_data(list(rates.values()), x, factor)
+    marks = [Mark(factor * today, "today")]
+    return [
+        Chart(
+            f"Spread over the {paid} on an ordinary day: the median, and 9 days in 10",
+            "bp", spreads, x_unit, shades, marks, level=0, follows_slider=True,
+        ),
+        Chart(
+            f"Ordinary days with the rate at or above the {paid}, with 90% bands",
+            "% of days", chances, x_unit, shades, marks, y_range=(0, 102), follows_slider=True,
+        ),
+    ]  # fmt: skip
+
+
+def by_rate(group: xr.Dataset, present_if: str) -> dict[str, xr.Dataset]:
+    """A dataset with the dimension `rate`, split by the rates that it has."""
+    return {
+        str(name): group.sel(rate=name) for name in present(group[present_if])["rate"].to_numpy()
+    }

@@ -1,0 +1,66 @@
+"""The command `monitor`: the latest reading first, then its history, and the page."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from ..data.market import DEFAULT
+from ..engine.folders import Folder, locate
+from ..engine.jobfile import with_keys
+from ..engine.progress import Reporter
+from ..engine.store import read_attributes
+from ._jobs import check_job, page_beside, page_of, run_job
+
+DEMO_MONITOR = {
+    "kind": "monitor",
+    "data": {"simulated": True},
+    "origins": {"every": 130},
+    "model": {"lags": 5},
+    "sampler": {"rounds": 4},
+    "pressure": {"replications": 50},
+}
+
+
+def default_store(job: Mapping[str, Any], changes: Mapping[str, Any]) -> Path:
+    """One store for each market and each past date, so that none is in another's way."""
+    data = with_keys(job, changes)["data"]
+    parts = ["monitor"]
+    if data["market"] != DEFAULT:
+        parts.append(Path(str(data["market"])).stem)
+    if data["end"] is not None:
+        parts.append(str(data["end"])[:10].replace("/", "-"))
+    return Path("outputs", f"{'-'.join(parts)}.zarr")
+
+
+def run_monitor(
+    job: Mapping[str, Any],
+    changes: Mapping[str, Any],
+    out: str | Path,
+    where: Mapping[str, Any],
+    reporter: Reporter,
+    show_early: Callable[[xr.DataTree, Path], None] | None = None,
+) -> tuple[xr.DataTree, Folder]:
+    """Run or update a monitor. A first run gives its latest reading to `show_early`, with a page.
+
+    `where` holds the arguments cluster, workers and overwrite.
+    """
+    options = {**where, "out": out, "reporter": reporter, "with_figures": False}
+    held = read_attributes(locate(out))
+    first_run = where["overwrite"] or held is None or not held["complete"]
+    if show_early is not None and first_run:
+        origins = check_job(job, changes).jobs[0].origins  # type: ignore[attr-defined]
+        if origins.history and origins.dates is None:
+            results, store, _ = run_job(
+                job, changes={**changes, "origins.history": False}, **options
+            )
+            show_early(results, save_page(results, store))
+            options["overwrite"] = False
+    results, store, _ = run_job(job, changes=changes, **options)
+    return results, store
+
+
+def save_page(results: xr.DataTree, store: Folder) -> Path:
+    """Write the page beside its store."""
+    return page_of(results).save(page_beside(store))

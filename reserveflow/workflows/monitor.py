@@ -1,0 +1,145 @@
+"""Kind `monitor`: today's reading, its evidence, its history, and where rates would go from here."""
+
+import json
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Annotated, Self
+
+import xarray as xr
+from pydantic import Field, model_validator
+
+from ..data.folder import Folder
+from ..data.market import read_market
+from ..data.stream import file_digest
+from ..engine.plan import Arrays, InputPath, Job, Kind, Plan, Task, assemble_each
+from ..errors import InputError, blaming
+from ..models.elasticity.settings import ModelSettings
+from ..models.monitor.estimate import Options, prepare
+from ..models.monitor.lending import solved_changes, with_lending
+from ..models.monitor.settings import OriginSettings, PressureSettings, Rule, SlopeSampler
+from ..models.tvpvar.chain import warm_ups
+from ..report.monitor import REPORT
+from ..schema import listed
+from . import _daily_keys
+from ._banks_response import banks_response
+from ._days import DayRules
+from ._watch import Watched, watch_folder
+from ._watch_table import load_panels, watch_panels
+
+__all__ = ["KIND", "REPORT"]
+
+
+class Data(_daily_keys.Data):
+    """A market's series, the user's own daily file, or a simulated market."""
+
+    rates: Annotated[tuple[str, ...], listed, Field(max_length=12)] = Field(
+        default=(), examples=[["EFFR", "TGCR"]]
+    )
+    """The rates to watch, each as data.rate names one. By default the market's unsecured rate and
+    its repo rate. A column or file of your own is a repo rate if its name has "repo" in it."""
+    counterfactual: InputPath | None = Field(default=None, examples=["counterfactual.toml"])
+    """A counterfactual job file, for the effect of a change in reserves on lending."""
+
+    @model_validator(mode="after")
+    def _rates_alone(self) -> Self:
+        if self.rate and self.rates:
+            raise ValueError("give data.rate or data.rates, not both")
+        if self.rates and not (self.folder or self.file):
+            raise ValueError("the simulated market has its own two rates. Remove data.rates")
+        if self.control != "none":
+            raise ValueError("the monitor has no third variable. Remove data.control")
+        return self
+
+
+class MonitorJob(Job):
+    """Whether reserves are abundant, ample or scarce. When new data arrive, run the job again: it
+    adds the new readings. Paths are relative to this file."""
+
+    data: Data
+    origins: OriginSettings = OriginSettings()
+    rule: Rule = Rule()
+    model: ModelSettings = ModelSettings()
+    sampler: SlopeSampler = SlopeSampler()
+    pressure: PressureSettings = PressureSettings()
+
+    @model_validator(mode="after")
+    def _one_threshold(self) -> Self:
+        if self.model.confidence != ModelSettings().confidence:
+            raise ValueError("the monitor does not use model.confidence. Set rule.significant")
+        return self
+
+
+def _watched(job: MonitorJob) -> Watched:
+    data = job.data
+    wanted = [data.rate] if data.rate else list(data.rates)
+    if data.folder is None:
+        panels = load_panels(data, wanted, job.seed)
+        return watch_panels(panels, DayRules.of(data), job.model, job.pressure)
+    folder = Folder(data.folder, data, market=read_market(data.market))
+    return watch_folder(data, wanted, folder, job.model, job.pressure)
+
+
+def plan(job: MonitorJob, previous: xr.DataTree | None = None) -> Plan:
+    """One task for each slope that `previous` lacks, then the pressure curves and the banks."""
+    data = job.data
+    watched = _watched(job)
+    options = Options(job.origins, job.rule, job.sampler, job.pressure, job.seed)
+    with blaming(data.folder or data.file):
+        monitoring = prepare(watched.watch, options, previous)
+    changes = [] if data.counterfactual is None else solved_changes(monitoring.today)
+    banks = banks_response(data.counterfactual, changes)
+    pieces = monitoring.pieces
+    inputs = {**watched.inputs, **banks.inputs}
+    if isinstance(data.market, Path):
+        inputs[data.market] = file_digest(data.market)
+
+    def assemble(outputs: Sequence[Iterable[Arrays]]) -> xr.DataTree:
+        results = monitoring.summarise([step for task in outputs[: len(pieces)] for step in task])
+        if not banks.plans:
+            return results
+        return with_lending(results, changes, assemble_each(banks.plans, outputs[len(pieces) :]))
+
+    records = len(monitoring.slopes) + len(monitoring.kept)
+    return Plan(
+        tasks=[
+            *(Task(piece, [1]) for piece in pieces),
+            *(task for one in banks.plans for task in one.tasks),
+        ],
+        assemble=assemble,
+        size=10**6 + 8 * records * job.sampler.chains * job.sampler.draws,
+        unit="fits",
+        warm_ups=warm_ups(2) if monitoring.slopes else (),
+        inputs=inputs,
+        notes=[*watched.notes, *banks.notes],
+        warnings=watched.warnings,
+        simulated=data.simulated or banks.simulated,
+    )
+
+
+def update(job: MonitorJob, previous: xr.DataTree) -> Plan:
+    """As `plan`, if the job has kept its kind of source."""
+    old = json.loads(previous.attrs["job"])["data"]
+    if (old["folder"] is None, old["file"] is None) != (
+        job.data.folder is None,
+        job.data.file is None,
+    ):
+        raise InputError(
+            "the store was made from another kind of source, so this job cannot update it. Choose "
+            "another store with --out, or replace it with --overwrite."
+        )
+    return plan(job, previous)
+
+
+KIND = Kind(
+    MonitorJob,
+    plan,
+    update=update,
+    may_change=(
+        "data.end",
+        "data.folder",
+        "data.file",
+        "data.counterfactual",
+        *(f"origins.{key}" for key in OriginSettings.model_fields),
+        *(f"pressure.{key}" for key in PressureSettings.model_fields),
+    ),
+)

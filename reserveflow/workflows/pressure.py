@@ -1,0 +1,97 @@
+"""Kind `pressure`: quantile curves of the daily spread against reserves, and their backtest."""
+
+import dataclasses
+
+import pandas as pd
+
+from ..data import identity
+from ..data.folder import Folder
+from ..data.vintages import PublicVintages, market_lags
+from ..engine.plan import Job, Kind, Plan, Task
+from ..errors import InputError, blaming
+from ..models.pressure import deposits
+from ..models.pressure.days import usable_days
+from ..models.pressure.estimate import DaysAt, Problem, prepare
+from ..models.pressure.settings import BacktestSettings, BootstrapSettings, ModelSettings
+from ..report.pressure import REPORT
+from ._daily_keys import Data
+from ._days import DayRules, days_at, table_days_at
+from ._market import Daily, for_market, load_market
+
+__all__ = ["KIND", "REPORT"]
+
+
+class PressureJob(Job):
+    """Where do rates go if reserves go there? Month-ends and tax dates get curves of their own,
+    unless data.drop_month_ends is false. Paths are relative to this file."""
+
+    data: Data
+    model: ModelSettings = ModelSettings()
+    bootstrap: BootstrapSettings = BootstrapSettings()
+    backtest: BacktestSettings = BacktestSettings()
+
+
+def _days_at(daily: Daily, data: Data, model: ModelSettings) -> DaysAt:
+    sources = daily.sources
+    if sources is None:
+        return table_days_at(daily, DayRules.of(data), model)
+    vintages = PublicVintages(sources, daily.panel.index[0], False, market_lags(sources))
+    calendar = daily.market.calendar_of(sources.explained)
+    return days_at(vintages, calendar, daily.market.dates, DayRules.of(data), model)
+
+
+def _months(daily: Daily, folder: Folder, source: DaysAt) -> pd.DataFrame | str:
+    """The data of the deposit-adjusted curve, or else what is lacking."""
+    market = daily.market
+    name = market.size.deposits
+    substitute = market.reserves.substitute
+    if name is None:
+        return "the market file names no size.deposits"
+    lacking = [one for one in (name, substitute) if one and folder.file(one) is None]
+    if lacking:
+        return f"there is no {lacking[0]} file"
+    days = usable_days(daily.panel, source.day_types, None, None)
+    held = pd.Series(0.0, days.index)
+    if substitute is not None:
+        operations = folder.amount(substitute)
+        held = identity.outstanding(operations, days.index, days.index)
+        held = held.loc[: operations.index[-1]]
+    months = deposits.monthly_means(days, daily.panel["size"], folder.amount(name), held)
+    if len(months) < deposits.FEWEST_MONTHS:
+        return f"it needs {deposits.FEWEST_MONTHS} months of data"
+    return months
+
+
+def plan(job: PressureJob) -> Plan:
+    """One task for each batch of resamples, and one for each window of the backtest."""
+    data = job.data
+    if data.control != "none":
+        raise InputError("pressure curves have no third variable. Remove data.control.")
+    daily = load_market(data.model_copy(update={"drop_month_ends": False}), job.seed, sampled=False)
+    source = _days_at(daily, data, job.model)
+    notes = []
+    months = None
+    if data.folder is not None:
+        folder = Folder(data.folder, data, market=daily.market)
+        found = _months(daily, folder, source)
+        daily = dataclasses.replace(daily, inputs={**daily.inputs, **folder.digests})
+        if isinstance(found, str):
+            notes.append(f"There is no deposit-adjusted curve, as {found}.")
+        else:
+            months = found
+    with blaming(daily.origin):
+        problem = Problem(daily.panel, source, daily.rounding, daily.conventions, months)
+        fitting = prepare(problem, job.model, job.bootstrap, job.backtest, job.seed)
+    if not fitting.windows:
+        notes.append("The sample is too short for a backtest, so these curves are untested.")
+    tasks = Plan(
+        tasks=[Task(piece, [1]) for piece in fitting.pieces],
+        assemble=lambda outputs: fitting.summarise([step for task in outputs for step in task]),
+        size=500_000 + 100_000 * job.bootstrap.replications // 20,
+        unit="batches of fits",
+        notes=notes,
+    )
+    return for_market(tasks, daily, data)
+
+
+KIND = Kind(PressureJob, plan)

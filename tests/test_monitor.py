@@ -1,0 +1,327 @@
+"""The monitor from end to end: what it may see, its updates, its command and its page."""
+
+import json
+import re
+from pathlib import Path
+
+import made_up
+import made_up_markets
+import numpy as np
+import pandas as pd
+import pytest
+from browser import ask_chromium
+
+import reserveflow
+from reserveflow.cli import main
+from reserveflow.data.market import read_market
+from reserveflow.engine.jobfile import flatten, with_keys
+from reserveflow.workflows._jobs import check_job
+
+QUICK = {
+    "model": {"lags": 1},
+    "sampler": {"burn": 10, "draws": 20, "rounds": 1},
+    "pressure": {"replications": 20},
+}
+
+
+@pytest.fixture
+def job(folder):
+    truth = made_up.truth()
+    made_up.write_series(folder, "SOFR75", truth["SOFR"] + 0.04)
+    made_up.write_series(folder, "SOFR99", truth["SOFR"] + 0.1)
+    made_up.write_series(folder, "RPONTTLD", truth["repos"] // 10)
+    return {"kind": "monitor", "data": {"folder": folder}, "origins": {"history": False}} | QUICK
+
+
+@pytest.fixture
+def command(client):
+    keys = [word for key, value in flatten(QUICK).items() for word in ("--set", f"{key}={value}")]
+    return lambda *words: main(["monitor", *words, "--cluster", client.scheduler.address, *keys])
+
+
+def rewrite_unpublished(folder, origin, change):
+    """Apply `change` to every file's rows that were not yet public at the origin."""
+    market = read_market()
+    for path in folder.iterdir():
+        table = pd.read_csv(path, index_col=0, parse_dates=True)
+        public = market.calendar.earlier(pd.Timestamp(origin), market.series[path.stem].delay)
+        change(table, table.index > public).to_csv(path)
+
+
+def raised(table, later):
+    numbers = table.select_dtypes("number").columns
+    table = table.astype(dict.fromkeys(numbers, float))
+    table.loc[later, numbers] *= 2
+    return table
+
+
+@pytest.mark.parametrize("origin", ["2022-02-16", "2022-02-22"])
+def test_nothing_unpublished_reaches_a_reading(job, folder, run, origin):
+    def at_origin(results):
+        return results["summary"].to_dataset().sel(origin=origin).load()
+
+    both = with_keys(job, {"origins": {"dates": [origin, "2022-06-15"]}})
+    before = run(both, "before.zarr")
+    alone = run(with_keys(job, {"data.end": origin}), "alone.zarr")
+    assert at_origin(before)["gauge_value"].notnull().all()
+    assert at_origin(alone).equals(at_origin(before))
+    rewrite_unpublished(folder, origin, raised)
+    after = run(both, "after.zarr")
+    assert at_origin(after).equals(at_origin(before))
+    assert not after["summary/gauge_value"].equals(before["summary/gauge_value"])
+    rewrite_unpublished(folder, origin, lambda table, later: table[~later])
+    cut = run(job, "cut.zarr")
+    for group in ("summary", "pressure", "scenario", "gauges", "ages"):
+        assert cut[group].to_dataset().equals(alone[group].to_dataset()), group
+
+
+def test_gauges_are_what_they_say(job, run):
+    results = run(with_keys(job, {"data.end": "2022-03-15"}))
+    truth = made_up.truth()[:"2022-03-14"]
+    market = read_market()
+    bond = market.calendars["bond_market"]
+    repo_days = bond.without_month_ends(bond.business_days(truth.index[0], truth.index[-1]))
+    repo = (100 * (truth["SOFR"] - truth["paid"]))[repo_days].round()
+    funds = (100 * (truth["EFFR"] - truth["paid"]))[market.calendar.without_month_ends(truth.index)]
+    recent = repo[-60:]
+    expected = {
+        "repo_share": (recent >= 0).mean(),
+        "repo_median": recent.median(),
+        "repo_volume": np.select(
+            [recent >= 0, recent >= -4, recent >= -10], [0.5, 0.25, 0.01]
+        ).mean(),
+        "daily_change": repo.diff().abs()[-60:].mean(),
+        "SOFR99": recent.median() + 10,
+        "unsecured_median": funds[-20:].median(),
+        "reserves": 100 * truth["reserves"]["2022-03-09"] / truth["assets"]["2022-03-02"],
+    }
+    ours = results["summary/gauge_value"][:, -1].to_series()
+    assert ours[list(expected)].to_dict() == pytest.approx(expected)
+    assert results["pressure/reserves_today"][0] == pytest.approx(expected["reserves"])
+
+
+def tightening(tight):
+    """A repo rate that responds to reserves if `tight`, beside an unsecured one that never does."""
+    rng = np.random.default_rng(3)
+    days = pd.bdate_range("2001", periods=700)
+    reserves = np.zeros(len(days))
+    for day in range(1, len(days)):
+        reserves[day] = 0.92 * reserves[day - 1] + 0.4 * rng.normal()
+    noise = rng.normal(0, 0.5, (2, len(days)))
+    repo = -15 - 3 * tight * reserves + noise[1]
+    return pd.DataFrame({"reserves": 12 + reserves, "funds": -7 + noise[0], "repo": repo}, days)
+
+
+def test_repo_sees_a_tightening_that_the_unsecured_rate_misses():
+    def read(panel, rates):
+        options = QUICK | {"origins": {"history": False}, "sampler": {"burn": 100, "rounds": 3}}
+        results = reserveflow.monitor(panel, rates, **options)
+        return results["summary/reading"].item(), reserveflow.page(results)._repr_html_()
+
+    assert read(tightening(False), ["funds", "repo"])[0] == "abundant"
+    reading, page = read(tightening(True), ["funds", "repo"])
+    against = page[page.index("Against it") :]
+    assert reading == "ample" and "The rate funds shows no clear response" in against
+    reading, page = read(tightening(True), "funds")
+    assert reading == "abundant" and "It rests on one rate" in page
+    assert read(tightening(True) + np.array([0, 9, 0]), ["funds", "repo"])[0] == "scarce"
+
+
+def test_chains_run_on_only_while_the_reading_is_in_doubt():
+    def draws(nearing):
+        sampler = {"burn": 50, "draws": 150, "rounds": 4}
+        options = QUICK | {"origins": {"history": False}, "sampler": sampler}
+        results = reserveflow.monitor(
+            tightening(False), "funds", rule={"nearing": nearing}, **options
+        )
+        found = [
+            results[f"summary/{name}"].item() for name in ("probability_negative", "borderline")
+        ]
+        return results["diagnostics/draws_by_origin"].item(), *found
+
+    count, probability, borderline = draws(0.95)
+    assert (count, borderline) == (300, 0)
+    count, _, borderline = draws(probability)
+    assert (count, borderline) == (1200, 1)
+
+
+def test_an_update_does_only_the_new_work(job, folder, run, interrupt_after):
+    job = with_keys(job, {"origins": {"first": "2022-09-01"}, "data.end": "2022-11-10"})
+    first = run(job).load()
+    assert list(first["summary/since"] <= first["summary/origin"].dt.strftime("%F")) == [True] * 3
+    later = with_keys(job, {"data.end": "2022-11-17"})
+    saved = interrupt_after(100)
+    updated = run(later).load()
+    assert len(saved) == 2 + 2  # a slope and a batch of pressure curves for each rate
+    assert (
+        updated["summary"].to_dataset().isel(origin=slice(3)).equals(first["summary"].to_dataset())
+    )
+    whole = run(later, "whole.zarr")["posterior/elasticity"]
+    assert updated["posterior/elasticity"].sel(origin=whole["origin"]).equals(whole)
+
+    reserves = made_up.read_series(folder, "WRBWFRBL")
+    made_up.write_series(folder, "WRBWFRBL", reserves + 9000 * (reserves.index == "2022-08-10"))
+    mended = run(later)["posterior/elasticity"] != updated["posterior/elasticity"]
+    assert list(mended.any(("chain", "draw", "rate"))) == [False, False, False, True]
+    with pytest.raises(reserveflow.InputError, match="the store has a reading for 2022-11-17"):
+        run(job)
+    with pytest.raises(reserveflow.InputError, match=r"rule\.nearing was 0\.9"):
+        run(with_keys(later, {"rule.nearing": 0.8}))
+
+
+def test_a_missing_or_young_repo_rate_is_said_and_can_arrive_later(job, folder, run):
+    repo = made_up.read_series(folder, "SOFR")
+    made_up.write_series(folder, "SOFR", repo["2022-04":])
+    assert any("SOFR is left out" in note for note in check_job(job, {}).notes)
+    (folder / "SOFR.csv").unlink()
+    results = run(job)
+    page = reserveflow.page(results)._repr_html_()
+    assert "It rests on one rate" in page and "the repo market is not watched" in page
+    assert results["summary/weak"].item() == (results["summary/reading"].item() == "abundant")
+    made_up.write_series(folder, "SOFR", repo)
+    assert list(run(job)["summary/rate"]) == ["EFFR", "SOFR"]
+
+
+def test_stale_inputs_are_loud(job, folder, run):
+    made_up.write_series(folder, "SOFR", made_up.read_series(folder, "SOFR")[:"2022-09-15"])
+    held_back = run(job)
+    assert held_back["summary/origin"].to_index()[-1] == pd.Timestamp("2022-09-16")
+    assert any("SOFR.csv ends on 2022-09-15" in text for text in held_back.attrs["warnings"])
+    page = reserveflow.page(held_back)._repr_html_()
+    assert page.index("days old, as its data end") < page.index("<img")
+    forced = run(with_keys(job, {"data.end": "2022-12-15"}), "forced.zarr")
+    assert (
+        "STALE INPUTS on 2022-12-15, with their last dates: SOFR (2022-09-15)."
+        in forced.attrs["warnings"][0]
+    )
+    assert forced["summary/verdict"].sel(rate="SOFR") == "unknown"
+    assert forced["summary/gauge_value"].sel(gauge="repo_share").isnull()
+    assert "days old, as its data end" not in reserveflow.page(forced)._repr_html_()
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"origins.dates": ["2020-06-10"]}, "origins.dates has 2020-06-10, but the data allow"),
+        ({"origins.dates": ["2024-06-10"]}, "to 2022-12-16"),
+        ({"data.end": "2023-06-10"}, "IORB.csv: the series is too short"),
+        ({"data.end": "2020-10-01"}, "the sample is too short"),
+        ({"data.rates": ["EFFR", "effr"]}, "one rate twice"),
+        ({"data.rates": ["TGCR"]}, "the series TGCR is missing"),
+        ({"rule.nearing": 0.99}, "nearing should be at most significant"),
+        ({"model.confidence": 0.9}, "Set rule.significant"),
+    ],
+)
+def test_bad_jobs(job, changes, message):
+    with pytest.raises(reserveflow.InputError, match=re.escape(message)):
+        check_job(with_keys(job, changes), {})
+
+
+def test_the_command_shows_todays_reading_first_and_json_alone(job, command, capsys):
+    assert command("--set", "origins.first=2022-10-01") == 0
+    said = capsys.readouterr()
+    assert said.out.count("United States, 2022-12-16: reserves are") == 2
+    assert "The history follows" in said.err and "Two episodes, both known beforehand" in said.out
+    assert command("--set", "origins.first=2022-10-01", "--json") == 0
+    said = capsys.readouterr()
+    reading = json.loads(said.out)
+    summary = reserveflow.open(reading["store"])["summary"].to_dataset().isel(origin=-1)
+    assert (reading["reading"], reading["since"]) == (summary["reading"], summary["since"])
+    assert reading["slopes"][1]["low"] == pytest.approx(
+        summary["elasticity"][1, 0].item(), abs=1e-6
+    )
+    assert reading["stale"] and "STALE" in said.err and Path(reading["page"]).exists()
+    manual = (Path(__file__).parents[1] / "docs/monitor.md").read_text(encoding="utf-8")
+    tables = [
+        reading,
+        reading["evidence"],
+        *(reading[key][0] for key in ("slopes", "gauges", "pressure", "inputs")),
+    ]
+    assert [key for table in tables for key in table if f"`{key}`" not in manual] == []
+    assert command("nowhere", "--json") == 2 and not capsys.readouterr().out
+
+
+def test_a_fourth_market_gets_a_reading_and_its_words_stay_text(command, capsys):
+    market = made_up_markets.fourth_market(Path("norland"))
+    hostile = "</script><img src=x onerror=alert(1)> $x^$ %{y}"
+    text = market.read_text(encoding="utf-8").replace("The bank stops buying bonds", hostile)
+    market.write_text(text.replace("deposit rate", hostile), encoding="utf-8")
+    assert command("norland", "--market", "norland.toml", "--set", "origins.every=200") == 0
+    said = capsys.readouterr().out
+    assert all(
+        words in said for words in ("Norland, 2022-12-30", "on one rate", "NLK ", "untested here")
+    )
+    script = """return [page.querySelectorAll("img:not([src^=data])").length,
+        page.querySelectorAll(".chart .main-svg").length > 0, page.body.innerText]"""
+    injected, drawn, shown = ask_chromium("outputs/monitor-norland.html", script)
+    assert (injected, drawn) == (0, True) and hostile in shown
+    assert not re.search(r"Fed\b|federal|SOFR|dollar", shown)
+
+
+DRIVE = """
+  const slider = page.querySelector(".slider"), input = slider.querySelector("input");
+  const chart = page.querySelectorAll("figure.charts")[1].querySelector(".chart");
+  return [0, 28, 40, 80].map(position => {
+    input.value = position;
+    input.dispatchEvent(new Event("input"));
+    return {
+      label: slider.querySelector("output").innerText,
+      rows: [...slider.querySelectorAll("tbody tr")].map(row => [...row.cells].map(c => c.innerText)),
+      remark: slider.querySelector(".remark").innerText,
+      mark: chart.layout.shapes[0].x0,
+    };
+  })"""
+VISIBLE = """
+  const count = selector => [...page.querySelectorAll(selector)].filter(e => e.offsetHeight).length;
+  const fits = page.documentElement.scrollWidth <= frame.clientWidth;
+  return [count("img"), count(".chart"), count(".slider"), count("table") > 5, fits]"""
+
+
+def numbers(text):
+    return [
+        float(word.replace(",", ""))
+        for word in re.findall(r"[-+]?\d[\d,]*\.?\d*", text.replace("$", ""))
+    ]
+
+
+def test_the_slider_shows_the_stores_numbers(run):
+    banks = {"kind": "counterfactual"} | made_up.SMALL_JOBS["counterfactual"]
+    job = {"kind": "monitor"} | made_up.SMALL_JOBS["monitor"]
+    keys = {"data.size": 1000, "data.counterfactual": made_up.write_job(Path("banks.toml"), banks)}
+    results = run(with_keys(job, keys))
+    assert main(["report", "out.zarr", "--figures", "svg", "--tables", "csv"]) == 0
+    assert Path("out-reading.svg").exists() and "SIMULATED" in Path("out-table-1.csv").read_text()
+    scenario = results["scenario"].to_dataset().sel(day="ordinary")
+    furthest = float(scenario["change"][0])
+    alone = run(with_keys(banks, {"scenario.injection": furthest}), "banks.zarr")
+    lending = alone["summary/quantity_change"][-1, 1:].sum().item()
+    assert scenario["lending_change"][0] == pytest.approx(lending)
+    for position, shown in zip((0, 28, 40, 80), ask_chromium("out.html", DRIVE), strict=True):
+        point = scenario.isel(change=position)
+        assert sum(numbers(shown["label"])) == point["change"]
+        assert shown["mark"] == pytest.approx(point["reserves"][0].item())
+        assert numbers(shown["remark"])[0] == pytest.approx(
+            point["lending_change"].item(), abs=0.051
+        )
+        assert ("extrapolation" in shown["remark"]) == bool(point["extrapolated"].any())
+        for column, name in enumerate(point["rate"], 1):
+            rate = point.sel(rate=name)
+            median, spread, chance = (numbers(row[column]) for row in shown["rows"])
+            stored = [*rate["spread"].sel(quantile=[0.5]), *rate["median_band"]]
+            np.testing.assert_allclose(median, stored, atol=0.051)
+            np.testing.assert_allclose(
+                spread, rate["spread"].sel(quantile=[0.05, 0.95]), atol=0.051
+            )
+            assert chance[0] == pytest.approx(
+                np.clip(100 * rate["probability_above"].item(), 1, 99), abs=0.51
+            )
+    assert ask_chromium("out.html", VISIBLE, width=380) == [0, 10, 1, True, True]
+    assert ask_chromium("out.html", VISIBLE, width=380, scripts=False) == [3, 0, 0, True, True]
+
+
+@pytest.mark.slow
+def test_the_known_episodes_read_as_they_should(shared, run):
+    expected = {"2019-09-13": "scarce", "2023-03-31": "abundant", "2025-12-10": "ample"}
+    data = {"folder": shared / "data/us-complete"}
+    results = run({"kind": "monitor", "data": data, "origins": {"dates": list(expected)}})
+    assert list(results["summary/reading"]) == list(expected.values())

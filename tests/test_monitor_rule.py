@@ -1,0 +1,106 @@
+"""The monitor's rule, its Monte Carlo guard, and its record."""
+
+import datetime
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from reserveflow.data.ages import as_published
+from reserveflow.data.market import read_market
+from reserveflow.models.labels import QUANTILES
+from reserveflow.models.monitor import origins, record, rule
+from reserveflow.models.monitor.inputs import Episode
+from reserveflow.models.monitor.settings import OriginSettings, Rule
+
+CALENDAR = read_market().calendar
+UNKNOWN = (np.nan, np.nan)
+
+
+def evidence(*slopes, repo=0.0, unsecured=-5.0, ess=1e6):
+    """One origin, at which each slope is normal with a (mean, sd)."""
+    means, sds = np.array(slopes).T[..., None]
+    return rule.Evidence(
+        slopes=means[..., None] + sds[..., None] * stats.norm.ppf(QUANTILES),
+        probability=stats.norm.cdf(0, means, sds),
+        r_hat=np.ones_like(means),
+        ess=np.full_like(means, ess),
+        repo_share=np.array([repo]),
+        unsecured_median=np.array([unsecured]),
+    )
+
+
+@pytest.mark.parametrize(
+    ("case", "reading", "weak"),
+    [
+        (evidence((0, 0.3), (0, 1)), "abundant", False),
+        (evidence((0, 0.5), (0, 1)), "abundant", True),
+        (evidence((0, 0.5), (1, 0.2)), "abundant", True),
+        (evidence((0, 0.3), UNKNOWN, repo=np.nan), "abundant", True),
+        (evidence((0, 0.3), (0, 1), unsecured=3), "abundant", False),
+        (evidence((0, 0.3), (-1.5, 1)), "nearing ample", False),
+        (evidence((0, 0.3), (-1.5, 1), unsecured=3), "nearing ample", False),
+        (evidence((0, 0.3), (-2, 1)), "ample", False),
+        (evidence((0, 0.3), (0, 1), repo=0.5, unsecured=3), "ample", False),
+        (evidence((-1, 0.3), (0, 1), unsecured=0), "ample", False),
+        (evidence((-1, 0.3), (0, 1), unsecured=np.nan), "ample", False),
+        (evidence((0, 0.3), (-2, 1), unsecured=0.5), "scarce", False),
+    ],
+)
+def test_the_rule(case, reading, weak):
+    assert (rule.readings(case, Rule())[0], rule.weak(case, Rule(), 2)[0]) == (reading, weak)
+
+
+def test_the_rules_numbers_are_keys():
+    case = evidence((-1.5, 1), repo=0.4)
+    assert rule.readings(case, Rule(nearing=0.95))[0] == "abundant"
+    assert rule.readings(case, Rule(significant=0.92))[0] == "ample"
+    assert rule.readings(case, Rule(repo_share=0.4))[0] == "ample"
+    assert rule.readings(case, Rule(significant=0.92, unsecured_spread=-6))[0] == "scarce"
+
+
+def test_a_reading_is_borderline_only_if_noise_could_change_it():
+    near = (-1.9, 1)
+    assert rule.borderline(evidence(near, ess=500), Rule())[0]
+    assert not rule.borderline(evidence(near, ess=500_000), Rule())[0]
+    assert not rule.borderline(evidence(near, ess=500, repo=0.8), Rule())[0]
+
+
+def test_delays_misses_and_false_alarms():
+    months = pd.date_range("2001-01-31", periods=12, freq="ME")
+    words = {".": "abundant", "n": "nearing ample", "a": "ample", "s": "scarce"}
+    readings = np.array([words[mark] for mark in ".a.nasa....a"], object)
+    day = datetime.date.fromisoformat
+    episodes = [
+        Episode("met", day("2001-06-10"), day("2001-07-01")),
+        Episode("missed", day("2001-09-05"), day("2001-10-05")),
+        Episode("still to come", day("2005-01-01"), None),
+    ]
+    found = record.summarise(months, readings, episodes)
+    assert list(found["alarm_outcome"]) == ["false", "met an episode", "not judged"]
+    assert list(found["episode_title"]) == ["met", "missed"]
+    np.testing.assert_array_equal(found["delay"], [-10, np.nan])
+    np.testing.assert_array_equal(found["release_delay"], [61, np.nan])
+    assert list(record.starts(readings)[6:]) == [6, 7, 7, 7, 7, 11]
+
+
+def test_the_usual_origins():
+    days = CALENDAR.business_days(pd.Timestamp("2019"), pd.Timestamp("2021-06-10"))
+    chosen = origins.choose(OriginSettings(), days, days[0], pd.Timestamp("2019-10-01"))
+    assert list(chosen[:4].strftime("%F")) == [
+        "2019-12-31",
+        "2020-03-31",
+        "2020-06-30",
+        "2020-07-31",
+    ]
+    assert list(chosen[-2:].strftime("%F")) == ["2021-05-28", "2021-06-10"] and len(chosen) == 15
+
+
+@pytest.mark.parametrize("delay", [0, 1, 7])
+def test_a_gauge_sees_a_value_on_the_day_that_a_real_time_panel_does(delay):
+    dates = pd.date_range("2021-12-01", "2022-01-17")
+    values = pd.Series(np.arange(len(dates)), dates)
+    published = as_published(values, delay, CALENDAR)
+    for day in CALENDAR.business_days(pd.Timestamp("2021-12-20"), pd.Timestamp("2022-02-10")):
+        assert published[:day].iloc[-1] == values[: CALENDAR.earlier(day, delay)].iloc[-1]

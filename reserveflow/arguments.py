@@ -165,7 +165,8 @@ def build_parser(
     """Each function is a command, named as it is but for a first underscore."""
     parser = argparse.ArgumentParser(
         prog="reserveflow",
-        description="Are bank reserves abundant, ample or scarce? Start with: reserveflow fetch && reserveflow monitor",
+        description="Are bank reserves abundant, ample or scarce? "
+        "Start with: reserveflow fetch && reserveflow monitor",
     )
     parser.add_argument("--version", action="version", version=f"reserveflow {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")

@@ -10,13 +10,13 @@ from pathlib import Path
 
 import pytest
 
-_PROBE = """<!DOCTYPE html><body><iframe src="%s" width="%d" height="800" %s></iframe><script>
-document.querySelector("iframe").onload = event => setTimeout(() => {
-  const frame = event.target, page = frame.contentDocument;
+_PROBE = """<!DOCTYPE html><script>
+function probe(frame) {
+  const page = frame.contentDocument;
   const found = (() => { %s })();
   document.body.textContent = "RESULT" + JSON.stringify(found) + "END";
-}, 500);
-</script>"""
+}
+</script><body><iframe src="%s" width="%d" height="800" %s onload="probe(this)"></iframe>"""
 
 
 def ask_chromium(page, script, width=1000, scripts=True):
@@ -25,7 +25,7 @@ def ask_chromium(page, script, width=1000, scripts=True):
     if browser is None:
         pytest.skip("there is no Chromium on the PATH")
     sandbox = "" if scripts else 'sandbox="allow-same-origin"'
-    Path("probe.html").write_text(_PROBE % (page, width, sandbox, script), encoding="utf-8")
+    Path("probe.html").write_text(_PROBE % (script, page, width, sandbox), encoding="utf-8")
     flags = [
         "--headless",
         "--disable-gpu",
@@ -35,7 +35,6 @@ def ask_chromium(page, script, width=1000, scripts=True):
         "--disable-component-update",
         "--disable-sync",
         "--allow-file-access-from-files",
-        "--virtual-time-budget=20000",
         "--dump-dom",
         "--host-resolver-rules=MAP * ~NOTFOUND",
         f"--user-data-dir={Path('profile').absolute()}",

@@ -146,7 +146,7 @@ def test_a_rate_of_ones_own(folder):
     mine += np.arange(len(mine)) % 7 / 1000
     made_up.write_series(folder, "gcf", mine)
     daily = load(folder=folder, rate="gcf")
-    assert (daily.rounding, daily.conventions.rate) == (0.1, "rate gcf")
+    assert (daily.rounding, daily.conventions.rate) == (0.1, "gcf rate")
     with pytest.raises(reserveflow.InputError, match=r"data\.rate is SOFT.*Did you mean SOFR"):
         load(folder=folder, rate="SOFT")
     panel = simulate_market(1, 300).rename_axis("date")

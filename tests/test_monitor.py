@@ -120,8 +120,9 @@ def test_repo_sees_a_tightening_that_the_unsecured_rate_misses():
 
     assert read(tightening(False), ["funds", "repo"])[0] == "abundant"
     reading, page = read(tightening(True), ["funds", "repo"])
-    against = page[page.index("Against it") :]
-    assert reading == "ample" and "The rate funds shows no clear response" in against
+    supporting, _, rest = page.partition("Against it")
+    assert reading == "ample" and "The repo rate rises when reserves fall" in supporting
+    assert "The funds rate " in rest and "The funds rate " not in supporting
     reading, page = read(tightening(True), "funds")
     assert reading == "abundant" and "It rests on one rate" in page
     assert read(tightening(True) + np.array([0, 9, 0]), ["funds", "repo"])[0] == "scarce"
@@ -266,7 +267,7 @@ DRIVE = """
     input.dispatchEvent(new Event("input"));
     return {
       label: slider.querySelector("output").innerText,
-      rows: [...slider.querySelectorAll("tbody tr")].map(row => [...row.cells].map(c => c.innerText)),
+      rows: [...slider.querySelector("tbody").rows].map(r => [...r.cells].map(c => c.innerText)),
       remark: slider.querySelector(".remark").innerText,
       mark: chart.layout.shapes[0].x0,
     };

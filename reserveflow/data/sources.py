@@ -127,7 +127,12 @@ def _explained_rate(folder: Folder, name: str, notes: list[str]) -> Rate:
         f"{name} is not a rate of the market file. It follows the market's calendar, and its "
         f"values suggest data.rounding = {step:g}, which is the default."
     )
-    return Rate(title=f"rate {name}", rounding=step, series=name, widest_gap=_WIDEST_CONTROL_GAP)
+    return Rate(title=own_title(name), rounding=step, series=name, widest_gap=_WIDEST_CONTROL_GAP)
+
+
+def own_title(name: str) -> str:
+    """What reports call a rate that the user has named."""
+    return name if name.casefold().endswith("rate") else f"{name} rate"
 
 
 def _rounding_of(basis_points: np.ndarray) -> float:

@@ -198,6 +198,9 @@ def _traces(line: Line) -> list[dict[str, Any]]:
         "hoverinfo": "skip",
         "showlegend": False,
     }
+    if known.sum() == 1:  # one date has no area
+        errors = {"array": _plain(high - line.y), "arrayminus": _plain(line.y - low)}
+        trace["error_y"] = {"type": "data", "symmetric": False, **errors}
     trace["customdata"] = _plain(np.column_stack([low, high]))
     trace["hovertemplate"] = "%{y:.2f} (%{customdata[0]:.2f} to %{customdata[1]:.2f})"
     return [shared | area, trace]
@@ -269,8 +272,8 @@ def for_plotly(chart: Chart) -> dict[str, Any]:
         "shapes": shapes,
         "annotations": annotations,
         "showlegend": chart.legend,
-        "legend": {"orientation": "h", "yref": "container", "y": 0, "yanchor": "bottom"},
-        "margin": {"l": 10, "r": 10, "t": 26, "b": 10},
+        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
+        "margin": {"l": 10, "r": 10, "t": 30, "b": 10},
         "hovermode": "x unified",
         "separators": ".,",
         "font": {"family": "system-ui, sans-serif", "size": 12},

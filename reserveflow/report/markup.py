@@ -4,6 +4,8 @@ import base64
 import hashlib
 import io
 import json
+import re
+from collections.abc import Iterable
 from html import escape
 from importlib import resources
 from typing import TYPE_CHECKING, Any
@@ -36,10 +38,16 @@ def paragraph(block: Text) -> str:
 
 def table(block: Table) -> str:
     """A table that scrolls sideways if it must."""
-    roles = ["words" if name in block.wordy else "" for name in block.columns]
+    wordy = [name in block.wordy for name in block.columns]
 
-    def row(name: str, cells: Any) -> str:
-        return f"<tr>{''.join(tag(name, *pair) for pair in zip(cells, roles, strict=True))}</tr>"
+    def role(cell: str, is_words: bool) -> str:
+        if is_words:
+            return "words"
+        return "unbroken" if re.fullmatch(r"[-\d]{10}", cell) else ""  # a date
+
+    def row(name: str, cells: Iterable[str]) -> str:
+        pairs = zip(cells, wordy, strict=True)
+        return f"<tr>{''.join(tag(name, cell, role(cell, words)) for cell, words in pairs)}</tr>"
 
     body = "".join(row("td", cells) for cells in block.rows)
     return (
@@ -71,7 +79,8 @@ def live_figure(figure: "Figure", panels: Panels, point: int, simulated: bool) -
     )
     layout = "interactive several" if panels.columns > 1 else "interactive"
     return (
-        f'<figure class=charts data-point={point}>{image(figure)}<div class="{layout}">{boxes}</div>'
+        f"<figure class=charts data-point={point}>{image(figure)}"
+        f'<div class="{layout}">{boxes}</div>'
         f"{_data([for_plotly(chart) for chart in panels.charts])}</figure>"
     )
 

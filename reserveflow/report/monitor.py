@@ -53,7 +53,11 @@ def _findings(results: xr.DataTree) -> list[Block]:
 
 
 def _caption(results: xr.DataTree) -> str:
-    caption = "Shading is the reading: with none, reserves read as abundant."
+    caption = (
+        "Shading is the reading, which stands until the next one. A slope below zero means that "
+        "the rate rises when reserves fall. One well above zero means that the method fails for "
+        "that rate at that time."
+    )
     numbered = [
         f"{i}: {what} ({day})." for i, (day, what) in enumerate(monitor_charts.events(results), 1)
     ]
@@ -143,7 +147,7 @@ def _slider(curves: xr.Dataset, scenario: xr.Dataset, paid: str) -> Slider:
             remarks.append(f"Banks' lending changes by {_lending(point)}, in a separate model.")
         if point["extrapolated"].any():
             remarks.append(f"This level is {parts.OUTSIDE}, so these figures are an extrapolation.")
-        label = parts.change_in_words(change, unit) if change else "nothing"
+        label = parts.change_in_words(change, unit)
         steps.append(
             SliderStep(label, level, parts.step_table(point, paid, title), " ".join(remarks))
         )
@@ -180,7 +184,7 @@ def _gauges(results: xr.DataTree, summary: xr.Dataset) -> Table:
         for name, values in columns.items()
     }
     title = f"Each gauge beside its own history since {text_of(history['time'][0])}"
-    return Table(title, {"Gauge": list(group["title"].to_numpy())} | cells)
+    return Table(title, {"Gauge": list(group["title"].to_numpy())} | cells, wordy=("Gauge",))
 
 
 def _history(results: xr.DataTree, summary: xr.Dataset) -> list[Block]:
@@ -215,9 +219,11 @@ def _history(results: xr.DataTree, summary: xr.Dataset) -> list[Block]:
     return [
         *blocks,
         Text(
-            f"There are {len(origins)} readings, up to {longest} days apart, so delays are known no "
-            "more finely than that. An alarm is a run of readings of ample or scarce, and it is "
-            "false if it ends without meeting a known episode."
+            f"There are {len(origins)} readings, of which {int(summary['borderline'].sum())} could "
+            "change with other random numbers. "
+            f"They are up to {longest} days apart, so delays are known "
+            "no more finely than that. An alarm is a run of readings of ample or scarce, and it "
+            "is false if it ends without meeting a known episode."
         ),
         *(Text(sentence, "item") for sentence in words.record(results)),
         Table(

@@ -8,8 +8,13 @@ from .charts import Chart, Line, Mark, Panels, Shade
 from .findings import present, text_of, title_of
 from .monitor_words import own_origins
 
-_COLOURS = {"nearing ample": "#fdf3d0", "ample": "#fbdcae", "scarce": "#f0a9a0"}
-_WEAK = "#ececec"
+_COLOURS = {
+    "abundant": "#eaf5ee",
+    "nearing ample": "#fdf6cf",
+    "ample": "#fbdcae",
+    "scarce": "#f0a9a0",
+}
+_WEAK = "#dcdcdc"
 
 
 def spells(summary: xr.Dataset) -> list[tuple[int, int]]:
@@ -20,14 +25,14 @@ def spells(summary: xr.Dataset) -> list[tuple[int, int]]:
 
 
 def _shades(summary: xr.Dataset, end: np.datetime64) -> list[Shade]:
-    """A reading stands until the next origin. Plain abundant has no shade."""
+    """A reading stands until the next origin."""
     edges = np.append(summary["origin"].to_numpy(), end)
     shades = []
     for first, last in spells(summary):
         reading = text_of(summary["reading"][first])
         if summary["weak"][first]:
             shades.append(Shade("Abundant, on weak evidence", edges[first], edges[last + 1], _WEAK))
-        elif reading in _COLOURS:
+        else:
             shades.append(
                 Shade(reading.capitalize(), edges[first], edges[last + 1], _COLOURS[reading])
             )
@@ -57,7 +62,7 @@ def reading(results: xr.DataTree) -> Panels:
     spreads = []
     slopes = []
     gauged = set()
-    for name, (colour, dashes) in zip(summary["rate"].to_numpy(), style.lines(), strict=False):
+    for name, (colour, dashes) in zip(summary["rate"].to_numpy(), style.rate_lines(), strict=False):
         rate = summary.sel(rate=name)
         low, median, high = rate["elasticity"].sel(quantile=[0.025, 0.5, 0.975]).to_numpy().T
         slopes.append(Line(name, origins, median, colour, dashes, (low, high), dots=True))

@@ -49,7 +49,8 @@ def since(summary: xr.Dataset) -> str:
     if len(dates) == 1:
         return "There is no earlier reading, so since when is unknown."
     if first == 0:
-        return f"Every reading since the first, on {dates[0]}, has been {text_of(summary['reading'][-1])}."
+        reading = text_of(summary["reading"][-1])
+        return f"Every reading since the first, on {dates[0]}, has been {reading}."
     before = f"On {dates[first - 1]} it was {reading_in_words(summary.isel(origin=first - 1))}."
     if first == len(dates) - 1:
         return f"This reading is new. {before}"
@@ -109,10 +110,11 @@ def evidence(results: xr.DataTree) -> Evidence:
     if "repo_share" in gauges:
         share = gauges["repo_share"]
         side = tight if share >= rule["repo_share"] else loose
+        days = rule["repo_days"]
+        needed = np.ceil(round(rule["repo_share"] * days, 6))
         side.append(
-            f"The {titles[1]} was at or above the {paid} on {round(share * rule['repo_days'])} of "
-            f"the last {rule['repo_days']} days. From {np.ceil(rule['repo_share'] * rule['repo_days']):.0f}, "
-            "that alone makes reserves ample."
+            f"The {titles[1]} was at or above the {paid} on {round(share * days)} of the last "
+            f"{days} days. With {needed:.0f} or more, that alone makes reserves ample."
         )
     if "unsecured_median" in gauges:
         median = gauges["unsecured_median"]
@@ -137,7 +139,7 @@ def _slope(rate: xr.Dataset, rule: dict[str, float]) -> str:
     if verdict == "unknown":
         return f"The {title} has no recent values, so its slope is unknown."
     low, median, high = rate["elasticity"].sel(quantile=[0.025, 0.5, 0.975]).to_numpy()
-    figures = f"its slope is {median:z.2f} (95% band {low:z.2f} to {high:z.2f})"
+    figures = f"its slope is {median:z.2f} bp per point (95% band {low:z.2f} to {high:z.2f})"
     probability = float(rate["probability_negative"])
     sentences = {
         "negative": f"The {title} rises when reserves fall: {figures}.",
@@ -168,7 +170,7 @@ def out_of_date(results: xr.DataTree, today: datetime.date) -> list[str]:
         return []
     return [
         f"STALE: on {today}, this reading is {age:,} days old, as its data end then. Bring them up "
-        "to date with `reserveflow fetch`, and run the monitor again."
+        "to date with reserveflow fetch, and run the monitor again."
     ]
 
 

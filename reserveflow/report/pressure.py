@@ -28,8 +28,9 @@ def _findings(results: xr.DataTree) -> list[Block]:
         f"{parts.chance_with_band(now['probability_above'], now['probability_above_band'])}."
     )
     fitted = (
-        f"The curves are fitted to {text_of(curves['first_day'])} to {text_of(curves['last_day'])}. "
-        f"Forecasts start from today's residual, which is {float(curves['residual']):+z.1f} bp."
+        f"The curves are fitted to {text_of(curves['first_day'])} to "
+        f"{text_of(curves['last_day'])}. Forecasts start from today's residual, which is "
+        f"{float(curves['residual']):+z.1f} bp."
     )
     blocks: list[Block] = [
         subject(results),
@@ -64,7 +65,7 @@ def _backtest(curves: xr.Dataset, scores: xr.Dataset) -> list[Block]:
     return [
         Table("Out of sample: mean pinball loss in bp (lower is better), and coverage", columns),
         Text(
-            f"Windows: {len(origins)}, ending from {text_of(origins[0])} to {text_of(origins[-1])}. "
+            f"Windows: {len(origins)}, ending {text_of(origins[0])} to {text_of(origins[-1])}. "
             "The curves are given the reserves that came about, and the anchored one starts from "
             "the window's last residual. The benchmarks are the last 220 days' quantiles, and the "
             "recent median with its own past errors."
@@ -78,10 +79,11 @@ def _deposits(curve: xr.Dataset) -> list[Block]:
     last = curve.sel(month=months[-1])
     blocks: list[Block] = [
         Text(
-            f"The deposit-adjusted curve of {about.DEPOSITS}, refitted to {text_of(months[0])[:7]} "
-            f"to {text_of(months[-1])[:7]}: the spread in points is {constant:.3f} {reserves:+.3f} "
-            f"ln(reserves) {deposits:+.3f} ln(deposits). For the last month it gives "
-            f"{float(last['fitted']):+z.1f} bp, against an observed {float(last['observed']):+z.1f}."
+            f"The deposit-adjusted curve of {about.DEPOSITS}, refitted to "
+            f"{text_of(months[0])[:7]} to {text_of(months[-1])[:7]}: the spread in points is "
+            f"{constant:.3f} {reserves:+.3f} ln(reserves) {deposits:+.3f} ln(deposits). "
+            f"For the last month it gives {float(last['fitted']):+z.1f} bp, against an observed "
+            f"{float(last['observed']):+z.1f}."
         )
     ]
     if curve["count"] > 0:

@@ -72,7 +72,7 @@ def level_in_words(curves: xr.Dataset, share: float, both: bool = False) -> str:
 
 def change_in_words(change: float, unit: str) -> str:
     """A signed change in reserves."""
-    sign = "-" if change < 0 else "+"
+    sign = {-1: "-", 0: "", 1: "+"}[int(np.sign(change))]
     if unit.endswith("bn"):
         return sign + money(abs(change), unit, ",g")
     return f"{sign}{abs(change):g} points"
@@ -93,12 +93,16 @@ def threshold_in_words(curves: xr.Dataset, name: str, paid: str) -> str:
     if np.isnan(threshold):
         known = present(ordinary["forecast_probability"])
         side = "more" if known.min() > wanted else "less"
-        return f"The level at which {event} is unknown: at every level on the curve it is there {side} often."
+        return (
+            f"{event} at a level of reserves that is unknown: at every level on the curve it is "
+            f"there {side} often."
+        )
     ends = [
         "beyond the curve" if np.isnan(end) else level_in_words(curves, end)
         for end in ordinary["threshold_band"].to_numpy()
     ]
-    words = f"{event} when reserves are {level_in_words(curves, threshold)} (90% band {ends[0]} to {ends[1]})."
+    level = level_in_words(curves, threshold)
+    words = f"{event} when reserves are {level} (90% band {ends[0]} to {ends[1]})."
     if not curves["lowest_reserves"] <= threshold <= curves["highest_reserves"]:
         words += f" That level is {OUTSIDE}, so it is an extrapolation."
     return words
@@ -184,7 +188,7 @@ def forecast_charts(rates: Mapping[str, xr.Dataset], paid: str, reach: float = 0
     x = factor * levels.to_numpy()
     spreads = []
     chances = []
-    for (name, curves), (colour, dashes) in zip(rates.items(), style.lines(), strict=False):
+    for (name, curves), (colour, dashes) in zip(rates.items(), style.rate_lines(), strict=False):
         ordinary = curves.sel(day="ordinary", level=levels)
         low, median, high = ordinary["forecast"].sel(quantile=[0.05, 0.5, 0.95]).to_numpy().T
         spreads.append(Line(name, x, median, colour, dashes, (low, high)))

@@ -12,12 +12,18 @@ if TYPE_CHECKING:
 
 BLUE, ORANGE, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#555555"
 PURPLE = "#CC79A7"
+_DARK_PURPLE = "#7b2162"
 LINES = ((BLUE, "-"), (ORANGE, "--"), (GREEN, "-."), (GREY, ":"), (PURPLE, "-"))
 
 
 def lines() -> Iterator[tuple[str, str]]:
     """A colour and dashes for each of any number of lines."""
     return itertools.cycle(LINES)
+
+
+def rate_lines() -> Iterator[tuple[str, str]]:
+    """As `lines`, in colours that stand out against the warm shades of the readings."""
+    return itertools.cycle([(BLUE, "-"), (_DARK_PURPLE, "--"), (GREEN, "-."), (GREY, ":")])
 
 
 def panels(

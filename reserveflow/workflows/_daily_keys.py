@@ -84,6 +84,8 @@ class Data(Sample):
         The job that a store records, which is JSON, always names its treatment of reserves.
         """
         idle = {"code_page": None, "market": DEFAULT, "rate": None, "size": None}
+        if self.market != DEFAULT:
+            idle["repo_series"] = Data.model_fields["repo_series"].default
         values = {
             key: value for key, value in dump(self).items() if key not in idle or value != idle[key]
         }

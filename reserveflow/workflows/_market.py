@@ -14,7 +14,7 @@ from ..data.calendar import Calendar
 from ..data.folder import Folder
 from ..data.market import DEFAULT, Market, read_market
 from ..data.simulate import simulate_market
-from ..data.sources import Request, Sources, load_sources
+from ..data.sources import Request, Sources, load_sources, own_title
 from ..data.span import common_span
 from ..data.stream import file_digest
 from ..data.table import Table, read_table
@@ -98,7 +98,7 @@ def table_conventions(
     known = market.rate_named(rate or market.unsecured_rate)
     if known is not None:
         return conventions_of(market, known.title, size)
-    conventions = conventions_of(market, f"rate {rate}", size)
+    conventions = conventions_of(market, own_title(str(rate)), size)
     return dataclasses.replace(conventions, market="") if name == DEFAULT else conventions
 
 

@@ -163,8 +163,8 @@ def _latest_day(
     if freshest - latest <= _FAR_BEHIND:
         return latest, []
     return latest, [
-        f"STALE INPUT: {source.files[-1].name} ends on {shortest.dates[-1]:%Y-%m-%d}, and holds the "
-        f"reading back, though rates run to {freshest:%Y-%m-%d}. Bring it up to date."
+        f"STALE INPUT: {source.files[-1].name} ends on {shortest.dates[-1]:%Y-%m-%d}, and holds "
+        f"the reading back, though rates run to {freshest:%Y-%m-%d}. Bring it up to date."
     ]
 
 

@@ -1,4 +1,4 @@
-"""Kind `monitor`: today's reading, its evidence, its history, and where rates would go from here."""
+"""Kind `monitor`: today's reading, its evidence, its history, and where rates would go next."""
 
 import json
 from collections.abc import Iterable, Sequence

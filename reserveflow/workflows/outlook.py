@@ -24,7 +24,7 @@ class Data(Settings):
     """The results to draw on."""
 
     realtime: StorePath = Field(examples=["outputs/realtime.zarr"])
-    """The store of a realtime job, for the latest slope and reserves. An elasticity job's will do."""
+    """The store of a realtime job, for the latest slope. An elasticity job's will do."""
     curve: StorePath = Field(examples=["outputs/curve.zarr"])
     """The store of a curve job. Its last period is used."""
     other_curve: StorePath | None = Field(default=None, examples=["outputs/curve-wide.zarr"])

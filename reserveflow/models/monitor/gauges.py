@@ -75,7 +75,7 @@ def _sentence(words: str) -> str:
 
 
 def _volume(repo: WatchedRate, paid: str, days: int) -> list[Gauge]:
-    """If the 75th percentile is at or above the rate on reserves, at least a quarter of volume is."""
+    """If the 75th percentile reaches the rate on reserves, at least a quarter of volume does."""
     if not repo.percentiles:
         return []
     spreads = pd.DataFrame({50: repo.spread, **repo.percentiles}).dropna()

@@ -213,7 +213,7 @@ def _warnings(
         listed = ", ".join(f"{name} ({last})" for name, last in pairs)
         warnings.append(
             f"STALE INPUTS on {label(latest)}, with their last dates: {listed}. Bring them up to "
-            "date with `reserveflow fetch`, and run the monitor again."
+            "date with reserveflow fetch, and run the monitor again."
         )
     for name, probability, r_hat in zip(
         names, evidence.probability[:, -1], evidence.r_hat[:, -1], strict=True

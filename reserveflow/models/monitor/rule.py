@@ -24,7 +24,7 @@ READINGS = ("abundant", "nearing ample", "ample", "scarce")
 
 @dataclass(frozen=True)
 class Evidence:
-    """Each rate's slope (rate, origin, quantile) with its diagnostics, and the rule's two gauges."""
+    """Each rate's slope (rate, origin, quantile) and diagnostics, and the rule's two gauges."""
 
     slopes: Floats
     probability: Floats

@@ -21,7 +21,7 @@ class Rule(Settings):
     repo_days: Annotated[Count, Field(le=1000)] = 60
     """The days over which the repo rate, and most other gauges, are watched."""
     repo_share: Annotated[Number, Field(gt=0, le=1)] = 0.5
-    """Reserves are also ample if repo was at or above the rate on reserves on this share of them."""
+    """Reserves are also ample if repo reached the rate on reserves on this share of those days."""
     unsecured_days: Annotated[Count, Field(le=1000)] = 20
     """The days over which the unsecured rate's median spread is taken."""
     unsecured_spread: Number = 0.0

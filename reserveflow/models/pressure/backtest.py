@@ -58,7 +58,7 @@ class Window:
         curve = by_type[day, np.arange(len(day))][:, STORED]
         forecasts = [
             curve,
-            curve + sample.residual(coefficients),
+            curve + np.median(sample.recent_residuals(coefficients)),
             recent_quantiles(sample.days)[day],
             no_change(sample.days, self.settings.recent, len(day)),
         ]
@@ -73,7 +73,7 @@ def recent_quantiles(days: pd.DataFrame) -> Floats:
 
 
 def no_change(days: pd.DataFrame, recent: int, count: int) -> Floats:
-    """The recent median for each of `count` days, with the past errors of that forecast round it."""
+    """The recent median for each of `count` days, with that forecast's past errors round it."""
     spread = days["spread"].where(days["day"] == 0)
     level = spread.dropna().rolling(recent, min_periods=1).median().reindex(days.index).ffill()
     forecasts = np.empty((count, len(_LEVELS)))

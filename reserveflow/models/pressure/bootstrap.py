@@ -10,11 +10,16 @@ from .curves import Sample
 from .settings import BootstrapSettings
 
 _BATCH = 25
+_WEEK = 5
 
 
 @dataclass(frozen=True)
 class Resamples:
-    """The fit to all the days, and then some resamples, each of which starts from it."""
+    """The fit to all the days, and then some resamples, each of which starts from it.
+
+    A resample also draws the recent days again, a week at a time, since today's residual is
+    uncertain too.
+    """
 
     sample: Sample
     block: int
@@ -22,13 +27,22 @@ class Resamples:
     indices: range
 
     def __call__(self, step: int, state: Arrays | None) -> tuple[Arrays, Arrays]:
-        whole = self.sample.fit()
-        one_period = np.zeros(len(self.sample.days), int)
-        fits = []
+        sample = self.sample
+        fits = [sample.fit()]
+        residuals = [np.median(sample.recent_residuals(fits[0]))]
         for index in self.indices:
-            counts = resample(one_period, self.block, np.random.default_rng([self.seed, 2, index]))
-            fits.append(self.sample.fit(counts, whole))
-        return {}, {"whole": whole, "resampled": np.stack(fits)}
+            rng = np.random.default_rng([self.seed, 2, index])
+            fits.append(sample.fit(_counts(len(sample.days), self.block, rng), fits[0]))
+            recent = sample.recent_residuals(fits[-1])
+            residuals.append(np.median(recent.repeat(_counts(len(recent), _WEEK, rng).astype(int))))
+        return {}, {"coefficients": np.stack(fits), "residual": np.array(residuals)}
+
+
+def _counts(days: int, block: int, rng: np.random.Generator) -> np.ndarray:
+    """How often each of some days is drawn."""
+    if days < 3:
+        return np.ones(days)
+    return resample(np.zeros(days, int), block, rng)
 
 
 def batches(sample: Sample, settings: BootstrapSettings, seed: int) -> list[Resamples]:

@@ -109,14 +109,14 @@ class Sample:
         return coefficients
 
     def quantiles(self, coefficients: Floats, reserves: Floats) -> Floats:
-        """The spread's quantiles (..., level, probability) on curves (..., 1 + knot, probability)."""
+        """Quantiles (..., level, probability) on curves (..., 1 + knot, probability)."""
         return np.sort(basis(reserves, self.knots) @ coefficients, axis=-1)
 
-    def residual(self, coefficients: Floats) -> Floats:
-        """Today's residual, for each of some fits (..., day type, 1 + knot, probability)."""
+    def recent_residuals(self, coefficients: Floats) -> Floats:
+        """Recent ordinary spreads less the median curve. Today's residual is their median."""
         recent = self.days[self.days["day"] == 0].iloc[-self.settings.recent :]
-        fitted = self.quantiles(coefficients[..., 0, :, :], recent["reserves"].to_numpy())
-        return np.median(recent["spread"].to_numpy() - fitted[..., MEDIAN], axis=-1)
+        fitted = self.quantiles(coefficients[0], recent["reserves"].to_numpy())
+        return recent["spread"].to_numpy() - fitted[:, MEDIAN]
 
 
 def _minimise(loss: Loss, guess: Floats) -> Floats:

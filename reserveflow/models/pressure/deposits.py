@@ -84,7 +84,7 @@ def summarise(
     levels: Floats,
     labels: Conventions,
 ) -> xr.Dataset:
-    """The curve at the latest deposits, its fit, and its errors out of sample beside the others'."""
+    """The curve at the latest deposits, its fit, and every model's errors out of sample."""
     errors = []
     for (window, output), fitted in zip(forecasts, coefficients[1:], strict=True):
         table = monthly_errors(window, output)

@@ -90,13 +90,17 @@ class Fits:
 
     sample: Sample
     coefficients: Floats
+    residuals: Floats
     labels: Conventions
 
     @classmethod
     def of(cls, sample: Sample, outputs: Sequence[Arrays], labels: Conventions) -> "Fits":
         """From the outputs of the batches."""
-        resampled = [one["resampled"] for one in outputs]
-        return cls(sample, np.concatenate([outputs[0]["whole"][None], *resampled]), labels)
+        coefficients, residuals = (
+            np.concatenate([outputs[0][name][:1], *(one[name][1:] for one in outputs)])
+            for name in ("coefficients", "residual")
+        )
+        return cls(sample, coefficients, residuals, labels)
 
     @property
     def above(self) -> str:
@@ -111,8 +115,7 @@ class Fits:
 
     def forecasts(self, reserves: Floats) -> Floats:
         """The same, moved by each fit's residual of today."""
-        residuals = self.sample.residual(self.coefficients)
-        return self.curves(reserves) + residuals[:, None, None, None]
+        return self.curves(reserves) + self.residuals[:, None, None, None]
 
     def outside(self, dim: str, reserves: Floats) -> xr.Variable:
         """Which levels lie beyond the data."""
@@ -144,7 +147,7 @@ def _anchored(fits: Fits, levels: Floats, today: Today) -> _Variables:
     money = fits.labels.money
     forecasts = fits.forecasts(levels)
     chance = probability_above(forecasts, fits.sample.rounding)
-    residual = fits.sample.residual(fits.coefficients[0])
+    residual = fits.residuals[0]
     wanted = fits.sample.settings.probability
     thresholds = _threshold(levels, chance, wanted)
     threshold = _finite(thresholds[0])

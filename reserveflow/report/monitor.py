@@ -163,7 +163,7 @@ def gauge_in_words(value: float, unit: str) -> str:
     if unit.endswith("bn"):
         return money(value, unit, ",.0f" if value >= 10 else ".1f")
     if unit == "bp":
-        return f"{value:z.1f} bp"
+        return f"{value:z.2f} bp" if 0 < abs(value) < 1 else f"{value:z.1f} bp"
     return f"{value:.3g}%"
 
 

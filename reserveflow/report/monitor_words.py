@@ -11,7 +11,7 @@ from .findings import job_of, present, text_of, title_of
 
 _OLD_AFTER = 10  # days
 MEANINGS = {
-    "abundant": "Abundant means that overnight rates show no response to changes in reserves.",
+    "abundant": "Abundant means that overnight rates show no clear response to changes in reserves.",
     "nearing ample": "Nearing ample means that an overnight rate probably rises when reserves "
     "fall, but the evidence is short of significant.",
     "ample": "Ample means that reserves are no longer abundant: overnight rates respond to them, "
@@ -76,6 +76,8 @@ def qualifications(summary: xr.Dataset) -> list[str]:
             "It is borderline: a slope lies so near a threshold that other random numbers could "
             "change the reading."
         )
+    if text_of(summary["caveat"]):
+        words.append(text_of(summary["caveat"]))
     return words
 
 
@@ -148,6 +150,8 @@ def _slope(rate: xr.Dataset, rule: dict[str, float]) -> str:
         "flat": f"The {title} shows no clear response to reserves: {figures}.",
         "too uncertain": f"The {title} shows no clear response to reserves, but {figures}, which "
         f"is too uncertain to have shown a slope of {rule['reference_slope']:g}.",
+        "not converged": f"The {title} shows no clear response to reserves: {figures}. But its "
+        "chains have not converged, so that band is in doubt.",
         "positive": f"The {title} moves the wrong way: {figures}. A demand curve cannot slope "
         "upward, so the method probably fails for this rate now.",
     }

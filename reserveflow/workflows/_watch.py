@@ -44,6 +44,7 @@ def dated_by(market: Market, watch: Watch) -> Watch:
         events=[(event.date, event.what) for event in market.events],
         episodes=[Episode(one.what, one.first, one.last) for one in market.episodes],
         history_start=market.dates.history_start,
+        caveats=market.notes.all,
     )
 
 
@@ -94,7 +95,7 @@ def watch_folder(
         notes.append(EXACT)
     if isinstance(main.size, Input):
         notes.append(REVISIONS)
-    notes += [*market.notes.all, *market.notes.monitor]
+    notes += market.notes.monitor
     if any(rate.secured for rate in rates):
         notes += market.notes.secured
     return Watched(dated_by(market, watch), folder.digests, list(dict.fromkeys(notes)), warnings)

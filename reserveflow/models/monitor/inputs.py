@@ -75,3 +75,4 @@ class Watch:
     events: Sequence[tuple[datetime.date, str]] = ()
     episodes: Sequence[Episode] = ()
     history_start: datetime.date | None = None
+    caveats: Sequence[str] = ()

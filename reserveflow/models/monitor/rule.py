@@ -75,7 +75,8 @@ def verdicts(evidence: Evidence, rule: Rule) -> np.ndarray:
         "negative": probability >= rule.significant,
         "probably negative": probability >= rule.nearing,
         "positive": probability <= 1 - rule.significant,
-        "too uncertain": (upper_half > -rule.reference_slope) | ~(evidence.r_hat <= HIGHEST_R_HAT),
+        "too uncertain": upper_half > -rule.reference_slope,
+        "not converged": ~(evidence.r_hat <= HIGHEST_R_HAT),
     }
     return np.select(list(cases.values()), list(cases), "flat").astype(object)
 

@@ -36,7 +36,9 @@ def thresholds(stores) -> None:
     rows = {}
     for constraint, quantile in itertools.product(("right", "wide"), (None, 0.01, 0.05)):
         model = {"constraint": constraint, "constraint_quantile": quantile}
-        fits = [reserveflow.curve(one, model=model, bootstrap={"replications": 20}) for one in stores]
+        fits = [
+            reserveflow.curve(one, model=model, bootstrap={"replications": 20}) for one in stores
+        ]
         found = pd.concat([fit["summary/threshold_dollars"].to_series() for fit in fits], axis=1)
         rows[constraint, quantile or "lowest"] = found.apply(
             lambda row: f"{row.min():,.0f} to {row.max():,.0f}", axis=1

@@ -11,7 +11,8 @@ from .findings import job_of, present, text_of, title_of
 
 _OLD_AFTER = 10  # days
 MEANINGS = {
-    "abundant": "Abundant means that overnight rates show no clear response to changes in reserves.",
+    "abundant": "Abundant means that overnight rates show no clear response to changes in "
+    "reserves.",
     "nearing ample": "Nearing ample means that an overnight rate probably rises when reserves "
     "fall, but the evidence is short of significant.",
     "ample": "Ample means that reserves are no longer abundant: overnight rates respond to them, "

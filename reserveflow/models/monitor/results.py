@@ -110,7 +110,9 @@ def summarise(
         "secured": variable(
             "rate", [int(rate.secured) for rate in watch.rates], "1 for a repo rate", "1"
         ),
-        "caveat": variable("", np.array(" ".join(watch.caveats), object), "the market's own", "text"),
+        "caveat": variable(
+            "", np.array(" ".join(watch.caveats), object), "the market's own", "text"
+        ),
     }
     checks = {
         "r_hat_by_origin": variable(

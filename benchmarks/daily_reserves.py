@@ -18,7 +18,7 @@ from reserveflow.data import identity
 from reserveflow.data.folder import Folder
 from reserveflow.data.reserves import build_panel
 from reserveflow.data.sources import Request, load_sources
-from reserveflow.data.table import Spelling
+from reserveflow.data.table import Dialect
 from reserveflow.models.elasticity import slope
 from reserveflow.models.elasticity.settings import ModelSettings
 from reserveflow.models.realtime.scores import crps_of_draws
@@ -105,7 +105,7 @@ def on_simulated(treatment, seed):
 
 
 def on_held_out(treatment, parity, folder):
-    sources = load_sources(Folder(Path(folder), Spelling()), Request())
+    sources = load_sources(Folder(Path(folder), Dialect()), Request())
     first = pd.Timestamp(sources.market.dates.start)
     whole = build_panel(sources, first, sources.balances[0].values.index[-1], False)
     days = whole.index

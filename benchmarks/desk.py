@@ -21,11 +21,12 @@ from statsmodels.tsa.statespace.mlemodel import MLEModel
 from sweep import race
 from threadpoolctl import threadpool_limits
 
+from reserveflow.models.convergence import mixing
 from reserveflow.models.desk.estimate import prepare
 from reserveflow.models.desk.problem import build_problem
 from reserveflow.models.desk.sampler import Sampler, initial_state
 from reserveflow.models.desk.settings import ModelSettings
-from reserveflow.models.sampling import SamplerSettings, mixing
+from reserveflow.models.sampling import SamplerSettings
 
 DAYS, BURN, DRAWS = 1750, 500, 15_000
 LEAST_STATIC, LEAST_DRIFTING, MOST_GROWTH = 3, 5, 15

@@ -67,7 +67,7 @@ _ARGUMENTS = {
         _argument(
             "--deposits",
             **_YEARS,
-            help="the years of the FDIC's Summary of Deposits (default: the latest)",
+            help="the years of the FDIC's Summary of Deposits (default: 2018 and the latest)",
         ),
         _argument(
             "--timeout",

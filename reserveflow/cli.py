@@ -6,11 +6,14 @@ import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .arguments import build_parser
-from .errors import InputError, NumericalError, blaming
+from .errors import InputError, NumericalError, error_context
 from .workflows import workflow
+
+if TYPE_CHECKING:
+    from .engine.computer import Computer
 
 
 def _changes(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -27,22 +30,25 @@ def _local(out: str | Path) -> Path:
 
 def _demo(arguments: argparse.Namespace) -> None:
     """Run the slope and the monitor on simulated data, with no network and no files."""
-    from .engine.progress import Reporter
     from .report.terminal import print_blocks
     from .workflows._jobs import DEMO, read_findings
     from .workflows._monitor_command import DEMO_MONITOR, run_monitor, save_page
 
     print("The demo runs on simulated data, from a known demand curve.", file=sys.stderr)
-    _run(argparse.Namespace(**vars(arguments), job=DEMO, set=[]))
     out = f"{arguments.out.rstrip('/').removesuffix('.zarr')}-monitor.zarr"
-    results, store = run_monitor(DEMO_MONITOR, {}, out, _where(arguments), Reporter())
+    with _computer(arguments) as computer:
+        _run_and_print(DEMO, {}, arguments, computer)
+        results, store = run_monitor(DEMO_MONITOR, {}, out, computer, arguments.overwrite)
     print()
     print_blocks(read_findings(results)[:4])
     print(f"Store: {store}", f"Page: {save_page(results, store)}", sep="\n")
 
 
-def _where(arguments: argparse.Namespace) -> dict[str, Any]:
-    return {name: getattr(arguments, name) for name in ("cluster", "workers", "overwrite")}
+def _computer(arguments: argparse.Namespace) -> "Computer":
+    from .engine.computer import Computer
+    from .engine.progress import Reporter
+
+    return Computer(arguments.cluster, arguments.workers, Reporter())
 
 
 def _market_keys(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -84,7 +90,8 @@ def _monitor(arguments: argparse.Namespace) -> None:
         reporter.say(f"Its page is {page}. The history follows: Ctrl-C stops, and a rerun resumes.")
 
     out = arguments.out or default_store(job, changes)
-    results, store = run_monitor(job, changes, out, _where(arguments), reporter, show_early)
+    with _computer(arguments) as computer:
+        results, store = run_monitor(job, changes, out, computer, arguments.overwrite, show_early)
     page = save_page(results, store)
     if arguments.json:
         reading = latest_reading(results) | {"store": str(store), "page": str(page)}
@@ -110,10 +117,11 @@ def _check(arguments: argparse.Namespace) -> None:
 
     study = check_job(arguments.job, _changes(arguments))
     steps = [cost for task in study.tasks for cost in task.costs]
+    at_most = "at most " if any(task.enough for task in study.tasks) else ""
     print(f"{arguments.job} is a valid {study.jobs[0].kind} job.", *study.notes, sep="\n")
     if any(plan.simulated for plan in study.plans):
         print(SIMULATED)
-    work = f" ({len(steps):,} checkpointed steps, {sum(steps):,} {study.plans[0].unit})"
+    work = f" ({at_most}{len(steps):,} checkpointed steps, {sum(steps):,} {study.plans[0].unit})"
     print(
         f"It needs {len(study.tasks):,} tasks{work if steps else ''}, and about "
         f"{study.size / 1e6:,.1f} MB for its results."
@@ -122,18 +130,18 @@ def _check(arguments: argparse.Namespace) -> None:
 
 def _run(arguments: argparse.Namespace) -> None:
     """Run a job, or resume it."""
-    from .engine.progress import Reporter
+    with _computer(arguments) as computer:
+        _run_and_print(arguments.job, _changes(arguments), arguments, computer)
+
+
+def _run_and_print(
+    job: Any, changes: dict[str, Any], arguments: argparse.Namespace, computer: "Computer"
+) -> None:
     from .report.terminal import print_blocks
     from .workflows._jobs import read_findings, run_job
 
     results, store, figures = run_job(
-        arguments.job,
-        changes=_changes(arguments),
-        out=arguments.out,
-        cluster=arguments.cluster,
-        workers=arguments.workers,
-        overwrite=arguments.overwrite,
-        reporter=Reporter(),
+        job, computer, changes=changes, out=arguments.out, overwrite=arguments.overwrite
     )
     print_blocks(read_findings(results))
     print(f"Store: {store}", *(f"Figure: {figure}" for figure in figures), sep="\n")
@@ -162,7 +170,7 @@ def _spread(arguments: argparse.Namespace) -> None:
     from .workflows._jobs import ask_spread
 
     results = open_store(arguments.store)
-    with blaming(arguments.store):
+    with error_context(arguments.store):
         blocks = sweep_blocks(
             results, lambda tree: spreads(ask_spread(tree, arguments.reserves, arguments.dollars))
         )
@@ -208,18 +216,16 @@ def _outlook(arguments: argparse.Namespace) -> None:
     from .workflows._jobs import page_of, read_findings
     from .workflows._outlook_chain import run_chain
 
-    out, where = (
-        _local(arguments.out),
-        {"cluster": arguments.cluster, "workers": arguments.workers},
-    )
-    results = run_chain(
-        _market_keys(arguments),
-        arguments.change,
-        arguments.counterfactual,
-        out,
-        _changes(arguments),
-        **where,
-    )
+    out = _local(arguments.out)
+    with _computer(arguments) as computer:
+        results = run_chain(
+            _market_keys(arguments),
+            arguments.change,
+            arguments.counterfactual,
+            out,
+            _changes(arguments),
+            computer,
+        )
     print_blocks(read_findings(results))
     print(f"Page: {page_of(results).save(out / 'outlook.html')}")
 

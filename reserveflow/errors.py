@@ -17,7 +17,7 @@ class ConvergenceWarning(UserWarning):
 
 
 @contextlib.contextmanager
-def blaming(place: object) -> Iterator[None]:
+def error_context(place: object) -> Iterator[None]:
     """Put a file or other place in front of any InputError, unless it is None."""
     try:
         yield

@@ -1,5 +1,6 @@
 """The base of every group of settings, and plain messages for settings that are wrong."""
 
+import contextlib
 import datetime
 import difflib
 from collections.abc import Iterator, Mapping, Sequence
@@ -8,6 +9,7 @@ from typing import Annotated, Any, TypeVar, get_args, get_origin
 import pydantic
 from pydantic import BeforeValidator, Field
 
+from . import periods
 from .errors import InputError
 
 
@@ -19,14 +21,50 @@ class Settings(pydantic.BaseModel):
     )
 
 
-def _as_date(value: Any) -> datetime.date:
-    """Accept dates and ISO text, but not a bare number, which pydantic would take for seconds."""
+def added(default: Any, example: Any = None, **options: Any) -> Any:
+    """The field of a key that a later release added.
+
+    A store knows its job by a digest of the keys, so a new key must not appear until it is used.
+    """
+    examples = None if example is None else [example]
+    return Field(
+        default=default, examples=examples, exclude_if=lambda value: value == default, **options
+    )
+
+
+def _as_date_or_label(value: Any) -> datetime.date | str:
+    """A date, or the label of a period. Pydantic would take a bare number for seconds."""
     if isinstance(value, datetime.datetime):
         return value.date()
+    if isinstance(value, datetime.date):
+        return value
+    label = str(value).strip()[:40]
+    with contextlib.suppress(ValueError):
+        return datetime.date.fromisoformat(label)
+    if not periods.meanings(label):
+        raise ValueError(periods.NO_DATE)
+    return label
+
+
+def _as_first_day(value: Any) -> datetime.date:
+    day = _as_date_or_label(value)
+    return periods.meaning(day).first if isinstance(day, str) else day
+
+
+def _as_last_day(value: Any) -> datetime.date:
+    day = _as_date_or_label(value)
+    return periods.meaning(day).last if isinstance(day, str) else day
+
+
+def days_of(key: str, value: datetime.date | str, months: int | None) -> tuple[datetime.date, ...]:
+    """The first and the last day of a `DateOrPeriod`, in data whose rows are `months` apart."""
+    if not isinstance(value, str):
+        return value, value
     try:
-        return value if isinstance(value, datetime.date) else datetime.date.fromisoformat(value)
-    except (TypeError, ValueError):
-        raise ValueError("should be a date, such as 2021-03-29") from None
+        period = periods.meaning(value, months)
+    except ValueError as error:
+        raise InputError(f"{key} {error}, not {value!r}.") from None
+    return period.first, period.last
 
 
 def _as_number(value: Any) -> Any:
@@ -47,7 +85,12 @@ def ordered(pair: tuple[Any, Any]) -> tuple[Any, Any]:
 
 
 listed = BeforeValidator(_as_list)  # one value may stand for a list of one
-Date = Annotated[datetime.date, BeforeValidator(_as_date)]
+# A period, such as 2005Q3, stands for its first day, or in a key that ends a span for its last.
+Date = Annotated[datetime.date, BeforeValidator(_as_first_day)]
+LastDate = Annotated[datetime.date, BeforeValidator(_as_last_day)]
+Span = tuple[Date, LastDate]
+# For tables of any frequency, which settles whether 2005:3 is a quarter or a month.
+DateOrPeriod = Annotated[datetime.date | str, BeforeValidator(_as_date_or_label)]
 Whole = Annotated[int, Field(ge=0), BeforeValidator(_as_number)]
 Count = Annotated[int, Field(ge=1), BeforeValidator(_as_number)]
 Number = Annotated[float, BeforeValidator(_as_number)]
@@ -69,21 +112,6 @@ def one_of(remedy: str) -> pydantic.WrapValidator:
     return pydantic.WrapValidator(check)
 
 
-def left_out_while_unset(*names: str) -> Any:
-    """A serializer for keys that a later release added.
-
-    A store knows its job by a digest of the keys, so a new key must not appear until it is used.
-    """
-
-    def dump(self: Settings, handler: pydantic.SerializerFunctionWrapHandler) -> dict[str, Any]:
-        values = handler(self)
-        return {
-            key: value for key, value in values.items() if key not in names or value is not None
-        }
-
-    return pydantic.model_serializer(mode="wrap")(dump)
-
-
 def group_of(field: pydantic.fields.FieldInfo) -> type[Settings] | None:
     """The settings class of a field that is a table of further keys."""
     kind = field.annotation
@@ -100,10 +128,11 @@ def keys(schema: type[Settings], prefix: str = "") -> Iterator[tuple[str, Any]]:
 
 def suggestion(word: str, choices: list[str]) -> str:
     """A sentence that offers the nearest choice, or lists them."""
-    folded = {choice.casefold(): choice for choice in choices}
-    if near := difflib.get_close_matches(word.casefold(), folded, n=1):
+    folded = {choice.casefold()[:200]: choice for choice in choices}
+    if near := difflib.get_close_matches(word.casefold()[:200], folded, n=1):
         return f"Did you mean {folded[near[0]]}?"
-    return f"Choose from: {', '.join(choices[:30])}{', ...' if len(choices) > 30 else ''}."
+    listed = ", ".join(" ".join(choice.split())[:60] for choice in choices[:30])
+    return f"Choose from: {listed}{', ...' if len(choices) > 30 else ''}."
 
 
 def unknown_key(schema: type[Settings], key: str) -> str:
@@ -171,4 +200,4 @@ def _explain(schema: type[Settings], problem: Mapping[str, Any]) -> str:
     if isinstance(problem["input"], Mapping) and problem["type"] == "value_error":
         return f"{key}: {reason}." if key else f"{reason}."
     shown = repr(problem["input"]) if isinstance(problem["input"], str) else problem["input"]
-    return f"{key} {reason.replace('a valid tuple', 'a list')}, not {shown}."
+    return f"{key} {reason.replace('a valid tuple', 'a list')}, not {str(shown)[:200]}."

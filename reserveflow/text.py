@@ -14,14 +14,25 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+DEEPEST = 20  # tables or lists inside one another
+_MOST_TOML_BYTES = 4 * 10**6
+_TEXT_OR_COMMENT = re.compile(
+    r'"""(?s:.*?)(?:"""|\Z)|\'\'\'(?s:.*?)(?:\'\'\'|\Z)|"(?:[^"\\\n]|\\.)*+"?|\'[^\'\n]*\'?|#.*'
+)
 
 
-def read_bytes(path: Path) -> bytes:
-    """The content of a file, or an InputError that says why there is none."""
+def _read_bytes(path: Path) -> bytes:
     try:
-        return path.read_bytes()
+        with path.open("rb") as file:
+            content = file.read(_MOST_TOML_BYTES + 1)
     except OSError as error:
         raise unreadable(path, error) from None
+    if len(content) > _MOST_TOML_BYTES:
+        raise InputError(
+            f"{path}: the file is over {_MOST_TOML_BYTES // 10**6} MB, which is the limit for "
+            "TOML. Check that it is the right file."
+        )
+    return content
 
 
 def unreadable(path: Path, error: OSError) -> InputError:
@@ -59,12 +70,30 @@ def decode(content: bytes, code_page: str | None = None) -> str:
         return content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
 
 
+def check_toml(text: str, place: object) -> None:
+    """Refuse TOML that is nested so deeply that parsing it would take minutes, or fail."""
+    bare = _TEXT_OR_COMMENT.sub(lambda match: "\n" * match[0].count("\n"), text)
+    depth = 0
+    dots = 0
+    for match in re.finditer(r"[][{}.,=\n]", bare):
+        mark = match[0]
+        dots = dots + 1 if mark == "." else 0
+        depth += (mark in "[{") - (mark in "]}")
+        if max(depth, dots) > DEEPEST:
+            line = 1 + bare.count("\n", 0, match.start())
+            raise InputError(
+                f"{place}, line {line}: keys or lists are nested over {DEEPEST} deep, which is "
+                "the limit. No job needs more than four levels: remove the rest."
+            )
+
+
 def read_toml(path: Path) -> dict[str, Any]:
     """Read a TOML file in any encoding and with any line endings."""
-    text = re.sub(r"\r\n?", "\n", decode(read_bytes(path))).lstrip("\ufeff").rstrip("\x1a")
+    text = re.sub(r"\r\n?", "\n", decode(_read_bytes(path))).lstrip("\ufeff").rstrip("\x1a")
+    check_toml(text, path)
     try:
         return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
+    except ValueError as error:
         line = re.search(r"line (\d+)", str(error))
         source = text.split("\n")[int(line[1]) - 1] if line else ""
         if re.search("[\u201c\u201d\u2018\u2019]", source):
@@ -73,4 +102,4 @@ def read_toml(path: Path) -> dict[str, Any]:
             remedy = "Write paths with forward slashes, or in single quotes."
         else:
             remedy = 'Write each key once, as key = "text", key = 5 or key = 2021-03-29.'
-        raise InputError(f"{path}: this is not valid TOML: {error}. {remedy}") from None
+        raise InputError(f"{path}: this is not valid TOML: {str(error)[:200]}. {remedy}") from None

@@ -10,7 +10,7 @@ from urllib.parse import parse_qsl, unquote, urlsplit
 
 PAGE = 400
 BRANCHES = [
-    {"YEAR": 2024, "RSSDID": 10 + i % 3, "CERT": 1, "BRNUM": i,
+    {"YEAR": 2024, "RSSDID": 10 + i % 3, "CERT": i % 3, "BRNUM": i,
      "STALPBR": "AL" if i < 450 else "WY",
      "STCNTYBR": 1001 if i < 450 else 56001, "DEPSUMBR": 1000 + i, "BKCLASS": "N"}
     for i in range(460)
@@ -67,6 +67,17 @@ class Services(ThreadingHTTPServer):
             return (self.folder / f"{query['SeriesCodes']}.csv").read_text()
         if path.startswith(("/medialibrary/", "/files/")):
             return (self.folder / unquote(path.rpartition("/")[2])).read_bytes()
+        if path == "/financials":
+            held = query["filters"] == "REPDTE:20240630"
+            amounts = {
+                "LNLSGR": 120_000,
+                "LNRERES": 40_000,
+                "DEP": 190_000,
+                "CHBAL": 9000,
+                "SC": 500,
+            }
+            rows = [{"data": {"CERT": cert, **amounts}} for cert in range(4) if held]
+            return {"meta": {"total": len(rows)}, "data": rows[offset:]}
         if path == "/sod":
             wanted = dict(re.findall(r'(\w+):"?(\w+)', query["filters"]))
             rows = [

@@ -35,7 +35,7 @@ def refused(tmp_path, capsys):
         ({"model.lags": True}, "model.lags should be a number"),
         ({"model.training": "soon"}, "model.training should be a count of observations or a last"),
         ({"model.prior.volatility": -1}, "model.prior.volatility should be greater than 0"),
-        ({"data.end": 2021}, "data.end should be a date"),
+        ({"data.end": 21}, "data.end should be a date"),
         ({"data.start": "2005-01-01", "data.end": "2001-01-01"}, "should be before end"),
         ({"data.start": "2050-01-01"}, "macro.csv: the sample is empty"),
         ({"data.file": "nowhere.csv"}, "nowhere.csv: there is no such file"),

@@ -14,7 +14,7 @@ from scipy.special import expit
 import reserveflow
 from reserveflow.cli import main
 from reserveflow.data.folder import Folder
-from reserveflow.data.table import Spelling
+from reserveflow.data.table import Dialect
 from reserveflow.data.treasury import treasury_changes
 from reserveflow.models.banking import chain, logit, relationships
 from reserveflow.models.banking.panel import prepare
@@ -368,7 +368,7 @@ def test_rows_lost_to_blank_controls_are_counted():
 def test_the_treasury_regression_reads_the_public_series(folder):
     balances = made_up.truth()["treasury"].resample("D").ffill()
     made_up.write_series(folder, "WDTGAL", balances[balances.index.day_of_week == 2])
-    changes, truth = treasury_changes(Folder(folder, Spelling()), 2021, 2021), made_up.truth()
+    changes, truth = treasury_changes(Folder(folder, Dialect()), 2021, 2021), made_up.truth()
     expected = truth.assign(spread=100 * (truth["paid"] - truth["EFFR"])).diff().loc["2021"]
     assert changes["treasury"].to_numpy() == approx(expected["treasury"] / 1e3, abs=1e-9)
     assert changes["spread"].to_numpy() == approx(expected["spread"], abs=1e-6)
@@ -380,7 +380,7 @@ def test_the_first_and_last_days_of_the_treasury_sample_keep_their_marks(folder)
     balances = made_up.truth()["treasury"].resample("D").ffill()
     made_up.write_series(folder, "WDTGAL", balances[balances.index.day_of_week == 2])
     tables = reserveflow.simulate_banks(banks=20, years=1)
-    tables["treasury"] = treasury_changes(Folder(folder, Spelling()), 2021, 2022)
+    tables["treasury"] = treasury_changes(Folder(folder, Dialect()), 2021, 2022)
     days = prepare(tables, ModelSettings()).panel.treasury
     marks = days[["month_start", "quarter_start", "month_end", "quarter_end"]]
     assert list(marks.loc["2021-01-04"]) == [1, 1, 0, 0]

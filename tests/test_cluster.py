@@ -11,14 +11,19 @@ import psutil
 import pytest
 import trustme
 from dask.utils import parse_bytes
+from distributed import Client
 from distributed.cli import dask_scheduler, dask_worker
 from processes import Processes
 
 import reserveflow
+from reserveflow.engine import cluster as cluster_module
 from reserveflow.engine.backends import ClusterSettings
 from reserveflow.engine.checkpoints import Checkpoints
-from reserveflow.engine.cluster import choose_cluster, connect
+from reserveflow.engine.cluster import connect
+from reserveflow.engine.computer import Computer
 from reserveflow.engine.jobfile import with_keys
+from reserveflow.engine.progress import Reporter
+from reserveflow.engine.recipes import recipe
 
 FILES = Path(__file__).parents[1] / "cluster"
 
@@ -28,13 +33,48 @@ def listening():
     return {c.laddr for p in processes for c in p.net_connections() if c.status == "LISTEN"}
 
 
+def chosen(file, workers=None):
+    return Computer(file, workers, Reporter(quiet=True))._chosen
+
+
 def test_the_local_cluster_is_processes_on_loopback_and_shuts_down():
     before = listening()
-    with connect(ClusterSettings(workers=2), tasks=2) as client:
+    with connect(ClusterSettings(workers=2), 2, print) as workers:
         assert {address.ip for address in listening() - before} == {"127.0.0.1"}
-        workers = set(client.run(lambda: psutil.Process().pid).values())
-    assert len(workers - {psutil.Process().pid}) == 2
-    assert not any(map(psutil.pid_exists, workers))
+        workers.submit(os.getpid)
+        worker = workers.next_result()
+    assert worker != os.getpid() and not psutil.pid_exists(worker)
+
+
+def test_a_small_job_starts_no_cluster_and_gives_the_same_numbers(job, run, monkeypatch):
+    on_the_cluster = run(job)
+    monkeypatch.setattr(cluster_module, "connect", None)
+    assert reserveflow.run(job, out="here.zarr").identical(on_the_cluster)
+    with pytest.raises(TypeError, match="NoneType"):
+        reserveflow.run(with_keys(job, {"sampler.burn": 5_000_000}), out="long.zarr")
+
+
+def test_a_run_gives_up_when_all_its_workers_are_gone(job, monkeypatch):
+    save = Checkpoints.save
+    with Processes() as cluster:
+        worker = cluster.worker()
+        text = f'kind = "scheduler"\naddress = "{cluster.address}"\nworker_timeout = 1'
+        Path("cluster.toml").write_text(text)
+        with Client(cluster.address, timeout=60, set_as_default=False) as client:
+            client.wait_for_workers(1)
+        monkeypatch.setattr(Checkpoints, "save", lambda *given: (worker.kill(), save(*given)))
+        with pytest.raises(OSError, match=r"no workers for 1 s.*resume"):
+            reserveflow.run(with_keys(job, {"sampler.burn": 5000}), "cluster.toml")
+
+
+def test_a_scheduler_without_reserveflow_is_one_message(job):
+    with (
+        Processes() as cluster,
+        Client(cluster.address, timeout=60, set_as_default=False) as client,
+    ):
+        client.run_on_scheduler(exec, "import sys; sys.modules['reserveflow'] = None")
+        with pytest.raises(reserveflow.InputError, match="scheduler cannot import reserveflow"):
+            reserveflow.run(job, cluster.address)
 
 
 def test_a_scheduler_by_address_or_by_file(client, job):
@@ -57,12 +97,12 @@ def test_a_scheduler_that_does_not_answer(job):
 def test_the_ready_cluster_files_are_valid():
     files = sorted(FILES.glob("*.toml"))
     for file in (file for file in files if "tls" not in file.name):
-        assert choose_cluster(file, None).kind == file.stem
+        assert chosen(file, None).kind == file.stem
     assert len(files) == 6
     with pytest.raises(
         reserveflow.InputError, match=r"tls\.ca_file is .*cluster/certificates/ca\.pem"
     ):
-        choose_cluster(FILES / "scheduler-tls.toml", None)
+        chosen(FILES / "scheduler-tls.toml", None)
 
 
 @pytest.mark.parametrize("kind", ["slurm", "kubernetes", "coiled"])
@@ -72,13 +112,56 @@ def test_a_missing_back_end_names_what_to_install(kind, monkeypatch):
     with pytest.raises(
         reserveflow.InputError, match=rf"{kind}\.toml: .*pip install '\.\[{kind}\]'"
     ):
-        choose_cluster(FILES / f"{kind}.toml", None)
+        chosen(FILES / f"{kind}.toml", None)
+
+
+def asked(kind, text):
+    image = 'image = "example"\n' if kind == "kubernetes" and "custom" not in text else ""
+    Path("cluster.toml").write_text(f'kind = "{kind}"\n{image}{text}')
+    return recipe(chosen("cluster.toml"), 100).arguments
+
+
+def test_coiled_gets_a_type_of_machine_or_a_range_of_memory():
+    assert "worker_memory" not in asked("coiled", '[options]\nworker_vm_types = ["m7i.large"]')
+    low, high = asked("coiled", 'memory = "128GiB"')["worker_memory"]
+    assert parse_bytes(low) == 2**37 < parse_bytes(high)
+    options = asked("coiled", "[options]\nworker_options = { lifetime = 60 }")["worker_options"]
+    assert options == {"nthreads": 1, "lifetime": 60}
+
+
+def test_every_option_that_shapes_kubernetes_reaches_its_specification():
+    text = '[options]\nn_workers = 3\nworker_command = ["dask", "worker"]\nenv = { A = "b" }'
+    arguments = asked("kubernetes", text)
+    worker = arguments["custom_cluster_spec"]["spec"]["worker"]
+    (container,) = worker["spec"]["containers"]
+    assert worker["replicas"] == 3 and "--nthreads" not in container["args"]
+    assert container["env"] == [{"name": "A", "value": "b"}]
+    assert set(arguments) == {"custom_cluster_spec", "shutdown_on_close"}
+
+
+@pytest.mark.parametrize(
+    ("kind", "text", "message"),
+    [
+        ("coiled", 'memory = "4GiB"\n[options]\nworker_vm_types = ["a"]', "Remove the key memory"),
+        ("coiled", "[options]\nregoin = 1", "Did you mean region"),
+        ("kubernetes", '[options]\nimage = "other"', "would replace image"),
+        ("kubernetes", "[options]\nnamspace = 1", "Did you mean namespace"),
+        ("kubernetes", 'workers = 2\n[options]\ncustom_cluster_spec = "a"', "workers would be"),
+        ("slurm", "workers = 2\n[options]\nn_workers = 3", "disagree"),
+        ("slurm", '[options]\nprotocol = "tcp://"', "security = false"),
+        ("slurm", 'image = "example"', "an image is for"),
+        ("slurm", 'memory = "lots"', "should be a size"),
+    ],
+)
+def test_an_option_that_would_be_ignored_is_refused(kind, text, message):
+    with pytest.raises(reserveflow.InputError, match=rf"cluster\.toml: .*{message}"):
+        asked(kind, text)
 
 
 def test_what_kubernetes_and_coiled_would_be_asked_for():
     """Neither is started: the requests are checked against the libraries' own definitions."""
     for kind in ("coiled", "kubernetes"):
-        start, arguments = choose_cluster(FILES / f"{kind}.toml", 7).recipe(100)
+        start, arguments, _ = recipe(chosen(FILES / f"{kind}.toml", 7), 100)
         assert set(arguments) <= set(inspect.signature(start).parameters)
         assert arguments["shutdown_on_close"] and arguments.get("n_workers", 7) == 7
     spec = arguments["custom_cluster_spec"]["spec"]
@@ -95,6 +178,7 @@ def test_slurm_with_a_stand_in_that_runs_each_job_here(job, run, monkeypatch):
         "sbatch": (
             'cp "$1" submitted; setsid bash submitted >/dev/null 2>&1 & echo $! | tee -a started'
         ),
+        "squeue": "sed 's/$/ RUNNING None/' started",
         "scancel": 'echo "$1" >> cancelled; kill -- "-$1" 2>/dev/null; true',
     }
     for name, script in scripts.items():
@@ -108,8 +192,10 @@ def test_slurm_with_a_stand_in_that_runs_each_job_here(job, run, monkeypatch):
     )
     assert reserveflow.run(job, "slurm.toml", "slurm.zarr", workers=1).identical(run(job))
     assert all(
-        words in Path("submitted").read_text() for words in ("#SBATCH -t 04:00:00", "--nthreads 1")
+        words in Path("submitted").read_text()
+        for words in ("#SBATCH -t 04:00:00", "--nthreads 1", "tls://")
     )
+    assert not list(Path().glob(".reserveflow-keys*"))
     assert Path("cancelled").read_text() == Path("started").read_text()
 
 

@@ -11,7 +11,8 @@ import pytest
 import reserveflow
 from reserveflow.cli import main
 from reserveflow.data.operations import read_operations
-from reserveflow.data.table import Spelling, read_table
+from reserveflow.data.reader import read_table
+from reserveflow.data.table import Dialect
 from reserveflow.engine.jobfile import with_keys
 from reserveflow.models.desk import variables
 from reserveflow.models.desk.problem import build_problem
@@ -25,7 +26,7 @@ TINY = {"chains": 2, "burn": 10, "draws": 10, "thin": 1}
 
 def impact(row):
     Path("list.csv").write_text(f"date,amount,type,maturity\n{row}\n")
-    return variables.impact(read_operations(read_table(Path("list.csv"), Spelling())), START).item()
+    return variables.impact(read_operations(read_table(Path("list.csv"), Dialect())), START).item()
 
 
 @pytest.mark.parametrize(

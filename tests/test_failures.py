@@ -21,8 +21,8 @@ import reserveflow
 from reserveflow.cli import main
 from reserveflow.engine import store
 from reserveflow.engine.checkpoints import Checkpoints
-from reserveflow.engine.folders import LocalFolder
 from reserveflow.engine.jobfile import with_keys
+from reserveflow.engine.local_folder import LocalFolder
 from reserveflow.workflows import KINDS
 from reserveflow.workflows._jobs import check_job
 
@@ -107,7 +107,9 @@ def signal_cases():
 @pytest.mark.parametrize(("kind", "number"), list(signal_cases()))
 def test_the_client_is_signalled(kind, number, small_job, run):
     path = made_up.write_job(Path("job.toml"), small_job(kind))
-    command = [sys.executable, "-c", PAUSED, "run", path, "--out", "out.zarr", "--workers", "1"]
+    command = [sys.executable, "-c", PAUSED, "run", path, "--out", "out.zarr"]
+    Path("local.toml").write_text("workers = 1")
+    command += ["--cluster", "local.toml"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with psutil.Popen(command, start_new_session=True, **pipes) as client:
         assert client.stdout.readline() == "saved\n"
@@ -190,7 +192,7 @@ def test_nothing_in_a_store_is_ever_executed(run, job, interrupt_after):
 
 def test_a_job_that_cannot_fit_is_refused_at_once(run, job, monkeypatch):
     monkeypatch.setattr(LocalFolder, "free_bytes", lambda _: 1000)
-    with pytest.raises(reserveflow.InputError, match=r"need about \d.* the disk has 0.98 kiB free"):
+    with pytest.raises(reserveflow.InputError, match=r"need about \d.* the disk has 1 kB free"):
         run(job)
     assert not Path("out.zarr").exists()
     with pytest.raises(reserveflow.InputError, match="GB of memory"):

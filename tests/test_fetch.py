@@ -13,11 +13,14 @@ import pytest
 import trustme
 from mock_services import Services
 
+import reserveflow
 from reserveflow.cli import main
-from reserveflow.data.fetch import service
+from reserveflow.data.fetch import deposits, service
+from reserveflow.data.fetch.update import choose
 from reserveflow.data.folder import Folder
 from reserveflow.data.market import read_market
-from reserveflow.data.table import Spelling
+from reserveflow.data.table import Dialect
+from reserveflow.text import read_toml
 from reserveflow.workflows._market import Data, load_market
 
 KEY = "dummy0123456789"
@@ -83,9 +86,7 @@ def test_a_service_that_refuses_is_asked_once_and_another_stands_in(server, fold
     assert fetch("GDP", "IORB", "RRPONTSYD") == 1
     assert sum("fredgraph" in path for _, path in server.requests) == 1
     assert "GDP, IORB: FRED answered with status 403. Set FRED_API_KEY" in capsys.readouterr().err
-    ours, theirs = (
-        Folder(place, Spelling()).amount("RRPONTSYD") for place in (Path("got"), folder)
-    )
+    ours, theirs = (Folder(place, Dialect()).amount("RRPONTSYD") for place in (Path("got"), folder))
     assert ours.to_numpy() == pytest.approx(theirs.to_numpy())
 
 
@@ -131,7 +132,7 @@ def test_the_real_series_pass_the_checks_on_a_download(server, shared):
 def test_repo_rates_come_with_their_percentiles_from_one_reply(server, folder):
     assert fetch("SOFR", "SOFR1", "SOFR99") == 0
     assert len(server.requests) == len({path for _, path in server.requests})
-    got = Folder(Path("got"), Spelling())
+    got = Folder(Path("got"), Dialect())
     np.testing.assert_allclose(got.rate("SOFR99") - got.rate("SOFR"), 0.05)
     np.testing.assert_allclose(got.rate("SOFR") - got.rate("SOFR1"), 0.05)
 
@@ -190,7 +191,7 @@ def test_a_market_file_can_name_any_address(server):
     market.write_text(text, encoding="utf-8")
     assert main(["fetch", "got", "--market", str(market)]) == 0
     ours, theirs = (
-        Folder(Path(place), Spelling(), market=read_market(market)).amount("deposits")
+        Folder(Path(place), Dialect(), market=read_market(market)).amount("deposits")
         for place in ("got", "theirs")
     )
     assert ours.equals(theirs) and KEY not in Path("got/sources.json").read_text()
@@ -221,3 +222,24 @@ def test_certificates_named_by_the_environment_are_trusted(folder, variable, mon
     finally:
         secure.shutdown()
         secure.server_close()
+
+
+def test_a_counterfactual_runs_on_what_fetch_leaves(server, monkeypatch, capsys):
+    assert main(["fetch", "got", "--only", "deposits", "--deposits", "2024"]) == 0
+    job = {
+        "kind": "counterfactual",
+        "data": {"folder": "got/banks"},
+        "scenario": {"injection": 0.01},
+    }
+    summary = reserveflow.run(job)["summary"]
+    lent = summary["observed_quantity"].sel(product=["mortgages", "loans"]).values.ravel()
+    assert lent == pytest.approx([3 * 0.04 / 4, 3 * 0.08 / 4]) and summary["crowding_out"] > 0
+    monkeypatch.setattr(deposits, "financials", lambda *_: [("RSSDID",)])
+    assert main(["fetch", "other", "--only", "deposits", "--deposits", "2024"]) == 0
+    assert "Call Reports -- Single Period" in capsys.readouterr().err
+
+
+def test_fetch_gets_the_year_of_the_shipped_jobs():
+    wanted = choose(read_market(), ["deposits"], [])
+    for path in (Path(__file__).parents[1] / "jobs").glob("counterfactual*.toml"):
+        assert set(read_toml(path)["data"].get("years", ())) <= set(wanted)

@@ -16,7 +16,7 @@ from reserveflow.cli import main
 from reserveflow.data.folder import Folder
 from reserveflow.data.market import read_market
 from reserveflow.data.simulate import simulate_market
-from reserveflow.data.table import Spelling
+from reserveflow.data.table import Dialect
 from reserveflow.workflows._daily_keys import Data
 from reserveflow.workflows._jobs import check_job
 from reserveflow.workflows._market import load_market
@@ -246,7 +246,7 @@ def test_a_stacked_table_gives_only_the_rows_of_its_series(folder):
     table["99th Percentile (%)"] = table["Rate (%)"] + 0.25
     for name in ("SOFR", "SOFR99", "TGCR"):
         table.to_csv(folder / f"{name}.csv", date_format="%m/%d/%Y")
-    reader = Folder(folder, Spelling())
+    reader = Folder(folder, Dialect())
     np.testing.assert_allclose(reader.rate("SOFR"), rates["SOFR"])
     np.testing.assert_allclose(reader.rate("SOFR99"), rates["SOFR"] + 0.25)
     with pytest.raises(reserveflow.InputError, match="holds EFFR, SOFR, and not TGCR"):
@@ -264,7 +264,7 @@ def test_a_stacked_table_gives_only_the_rows_of_its_series(folder):
 def test_publishers_layouts_agree(shared, tmp_path, market, file, name, usual):
     shutil.copy(shared / "data/layouts" / file, tmp_path / f"{name}{Path(file).suffix}")
     both = [
-        Folder(place, Spelling(), market=read_market(market)).read(name)
+        Folder(place, Dialect(), market=read_market(market)).read(name)
         for place in (tmp_path, shared / "data" / usual)
     ]
     ours, theirs = both[0].align(both[1], join="inner")
@@ -297,5 +297,5 @@ def test_the_ecbs_daily_table_and_the_bank_of_englands_changes(shared):
 def test_each_rate_is_published_on_the_days_of_its_calendar(shared, market, folder, rate):
     market = read_market(market)
     rate = market.rate_named(rate)
-    days = Folder(shared / "data" / folder, Spelling(), market=market).rate(rate.series).index
+    days = Folder(shared / "data" / folder, Dialect(), market=market).rate(rate.series).index
     assert list(market.calendar_of(rate).business_days(days[0], days[-1])) == list(days)

@@ -15,8 +15,9 @@ from moto.server import ThreadedMotoServer
 import reserveflow
 from reserveflow.cli import main
 from reserveflow.engine.destination import claim
-from reserveflow.engine.folders import RemoteFolder, locate
+from reserveflow.engine.folders import locate
 from reserveflow.engine.jobfile import with_keys
+from reserveflow.engine.remote_folder import RemoteFolder
 from reserveflow.workflows._jobs import check_job
 
 

@@ -82,7 +82,15 @@ def test_imports_run_one_way(layer, allowed):
             elif isinstance(node, ast.Import | ast.ImportFrom) and not getattr(node, "level", 0):
                 name = (getattr(node, "module", None) or node.names[0].name).split(".")[0]
                 imported |= {name} & {"dask", "distributed", "zarr", "fsspec", "reserveflow"}
-    assert imported <= {"__version__", "errors", "schema", "text", *allowed.split()}
+    assert imported <= {
+        "__version__",
+        "arrays",
+        "errors",
+        "periods",
+        "schema",
+        "text",
+        *allowed.split(),
+    }
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -10,7 +10,7 @@ import pytest
 from reserveflow.data.folder import Folder
 from reserveflow.data.identity import outstanding
 from reserveflow.data.market import read_market
-from reserveflow.data.table import Spelling
+from reserveflow.data.table import Dialect
 from reserveflow.workflows._market import Data, load_market
 
 US = read_market()
@@ -102,7 +102,7 @@ def test_the_real_panel_has_the_papers_moments(shared):
 
 
 def test_business_days_are_the_days_with_a_published_rate(shared):
-    published = Folder(shared / "data/us", Spelling()).rate("EFFR")["2009":].index
+    published = Folder(shared / "data/us", Dialect()).rate("EFFR")["2009":].index
     assert list(days(published[0], published[-1])) == list(published)
 
 
@@ -114,7 +114,7 @@ def test_business_days_are_the_days_with_a_published_rate(shared):
 def test_real_layouts_agree(shared, tmp_path, file, name):
     shutil.copy(shared / "data/layouts" / file, tmp_path / f"{name}.{file.split('.')[-1]}")
     read = Folder.rate if name == "EFFR" else Folder.amount
-    both = [read(Folder(place, Spelling()), name) for place in (tmp_path, shared / "data/us")]
+    both = [read(Folder(place, Dialect()), name) for place in (tmp_path, shared / "data/us")]
     ours, usual = both[0].align(both[1], join="inner")
     assert len(ours) >= 100
     np.testing.assert_allclose(ours, usual, rtol=1e-4)

@@ -14,7 +14,9 @@ from hypothesis import strategies as st
 
 from reserveflow import InputError
 from reserveflow.data import cells
-from reserveflow.data.table import Spelling, read_table
+from reserveflow.data.dates import dates
+from reserveflow.data.reader import read_table
+from reserveflow.data.table import Dialect
 from reserveflow.schema import validate
 from reserveflow.text import decode
 
@@ -25,10 +27,10 @@ CLEAN = pd.DataFrame(
 TEXT = CLEAN.to_csv(lineterminator="\n")
 
 
-def read(tmp_path, content, **spelling):
+def read(tmp_path, content, **dialect):
     path = tmp_path / "table.csv"
     path.write_bytes(content.encode() if isinstance(content, str) else content)
-    table = read_table(path, Spelling(**spelling), ("a", "b"))
+    table = read_table(path, Dialect(**dialect), ("a", "b"))
     return table.frame({name: table.column(name) for name in "ab"})
 
 
@@ -110,9 +112,9 @@ def test_keys_settle_what_is_ambiguous(tmp_path):
 
 def test_periods_are_dated_by_their_first_day():
     spellings = ["1953Q2", "1953-q2", "Q2 1953", "1953-04", "1953M4", "Apr-53", "April 1953"]
-    assert set(cells.dates(spellings, None)) == {pd.Timestamp("1953-04-01")}
+    assert set(dates(spellings, None)) == {pd.Timestamp("1953-04-01")}
     quarters = [f"{month}/1/{year}" for year in (1990, 1991, 1992) for month in (1, 4, 7, 10)]
-    assert list(cells.dates(quarters, None).month[:4]) == [1, 4, 7, 10]
+    assert list(dates(quarters, None).month[:4]) == [1, 4, 7, 10]
 
 
 @settings(derandomize=True, database=None, deadline=None)
@@ -134,6 +136,6 @@ def test_a_code_page_is_used_for_files_that_are_not_unicode(name, page, tmp_path
         (path := tmp_path / "table.csv").write_bytes(
             f"date,{name}\n2020-01-02,1\n".encode(encoding)
         )
-        assert read_table(path, Spelling(code_page=page)).header == ["date", name]
+        assert read_table(path, Dialect(code_page=page)).header == ["date", name]
     with pytest.raises(InputError, match="should be a code page"):
-        validate(Spelling, {"code_page": "rot13"})
+        validate(Dialect, {"code_page": "rot13"})

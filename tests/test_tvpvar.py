@@ -8,7 +8,7 @@ from made_up import macro
 from scipy.stats import ks_2samp
 
 import reserveflow
-from reserveflow.models.sampling import diagnose
+from reserveflow.models.convergence import diagnose
 from reserveflow.models.tvpvar import dynamics, prior
 from reserveflow.models.tvpvar.observations import Observations
 from reserveflow.models.tvpvar.problem import build_problem

@@ -2,12 +2,15 @@
 
 import json
 import warnings
+from pathlib import Path
 from typing import Any, TypeVar
 
+import pandas as pd
 import xarray as xr
 
 from .. import __version__
-from ..errors import ConvergenceWarning
+from ..engine.store import open_store
+from ..errors import ConvergenceWarning, InputError
 from ..schema import Settings, validate
 
 _Call = TypeVar("_Call", bound=Settings)
@@ -18,13 +21,35 @@ def checked(schema: type[_Call], **arguments: Any) -> _Call:
     return validate(schema, {name: value for name, value in arguments.items() if value is not None})
 
 
+def opened(results: xr.DataTree | str | Path) -> xr.DataTree:
+    """A whole result, from itself or from its store."""
+    if isinstance(results, str | Path):
+        return open_store(results)
+    if not isinstance(results, xr.DataTree) or "kind" not in results.attrs:
+        raise InputError(
+            "this is not a whole result of reserveflow. Give all of one, or its store."
+        )
+    return results
+
+
+def _is_simulated(source: Any) -> bool:
+    """Whether a frame or a result says so. Only a simulated market has a true elasticity."""
+    if isinstance(source, xr.DataTree):
+        source = source.root
+    if getattr(source, "attrs", {}).get("simulated"):
+        return True
+    if isinstance(source, pd.DataFrame | xr.Dataset) and "true_elasticity" in source:
+        return True
+    return isinstance(source, dict) and any(map(_is_simulated, source.values()))
+
+
 def labelled(results: xr.DataTree, kind: str, call: Settings, *sources: Any) -> xr.DataTree:
     """The results of a plain function, with what a report needs. Simulated sources stay so."""
     results.attrs |= {
         "kind": kind,
         "job": call.model_dump_json(),
         "versions": json.dumps({"reserveflow": __version__}),
-        "simulated": any(s is not None and s.attrs.get("simulated", False) for s in sources),
+        "simulated": any(map(_is_simulated, sources)),
         "notes": list(results.attrs.get("notes", ())),
         "swept": [],
     }

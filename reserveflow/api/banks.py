@@ -6,8 +6,9 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from ..engine.steps import execute_here
-from ..errors import blaming
+from ..data.frames import as_frame, dated_frame
+from ..engine.computer import outputs_here, run_here
+from ..errors import error_context
 from ..models.banking import panel
 from ..models.banking.parameters import ParameterSettings
 from ..models.banking.settings import BootstrapSettings
@@ -24,7 +25,7 @@ from ..schema import Settings, Whole
 from ..workflows._jobs import check_job
 from ..workflows.banking import plan_estimates
 from ..workflows.counterfactual import plan_experiment
-from ._calls import checked, labelled, warned
+from ._calls import checked, labelled, opened, warned
 
 
 def inventory(
@@ -43,7 +44,7 @@ def inventory(
     tables = {"model": model, "sweep": sweep, "explain": explain, "profiles": profiles}
     job = {"kind": "inventory", "seed": seed} | {k: v for k, v in tables.items() if v is not None}
     study = check_job(job, {})
-    return warned(study.assemble(execute_here(study.tasks)))
+    return warned(study.assemble(outputs_here(study.tasks)))
 
 
 class _Multiplier(Settings):
@@ -59,7 +60,7 @@ def multiplier(frame: pd.DataFrame, *, compare: Mapping[str, Any] | None = None)
         compare: The keys of a `multiplier` job's [compare] table.
     """
     call = checked(_Multiplier, compare=compare)
-    results = multiplier_model.estimate(multiplier_model.monthly(frame), call.compare)
+    results = multiplier_model.estimate(multiplier_model.monthly(dated_frame(frame)), call.compare)
     return labelled(results, "multiplier", call, frame)
 
 
@@ -86,11 +87,12 @@ def banking(
     """
     call = checked(_Banking, model=model, bootstrap=bootstrap, seed=seed)
     tables = {"markets": markets, "banks": banks, "counties": counties, "firms": firms}
-    prepared = panel.prepare({k: v for k, v in tables.items() if v is not None}, call.model)
+    frames = {name: as_frame(table) for name, table in tables.items() if table is not None}
+    prepared = panel.prepare(frames, call.model)
     plan = plan_estimates(prepared, call.bootstrap.replications, call.seed)
-    results = plan.assemble(execute_here(plan.tasks))
-    results.attrs["notes"] = prepared.notes + approximation_note(markets)
-    return warned(labelled(results, "banking", call, markets))
+    results = run_here(plan)
+    results.attrs["notes"] = prepared.notes + approximation_note(frames["markets"])
+    return warned(labelled(results, "banking", call, *frames.values()))
 
 
 class _Counterfactual(Settings):
@@ -119,14 +121,17 @@ def counterfactual(
     """
     tables = {"scenario": scenario, "model": model, "uncertainty": uncertainty, "solver": solver}
     call = checked(_Counterfactual, seed=seed, **tables)
-    with blaming(None if estimates is None else "estimates"):
+    markets = as_frame(markets)
+    banks = as_frame(banks)
+    estimates = None if estimates is None else opened(estimates)
+    with error_context(None if estimates is None else "estimates"):
         point, draws = choose_parameters(call.model, estimates, call.uncertainty.draws, call.seed)
     plan = plan_experiment(
         experiment.prepare(markets, banks, point, draws, call.scenario, call.solver, call.seed)
     )
-    results = plan.assemble(execute_here(plan.tasks))
+    results = run_here(plan)
     results.attrs["notes"] = approximation_note(markets)
-    return warned(labelled(results, "counterfactual", call, markets, estimates))
+    return warned(labelled(results, "counterfactual", call, markets, banks, estimates))
 
 
 def simulate_banks(**settings: Any) -> dict[str, pd.DataFrame]:

@@ -2,20 +2,23 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
-from distributed import Client
 
+from ..engine.computer import Computer
 from ..engine.progress import Reporter
 from ..engine.store import open_store
 from ..workflows._jobs import run_job
 from ._calls import warned
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 
 def run(
     job: str | Path | Mapping[str, Any],
-    client: Client | str | Path | None = None,
+    client: "Client | str | Path | None" = None,
     out: str | Path | None = None,
     *,
     workers: int | None = None,
@@ -26,7 +29,7 @@ def run(
 
     Args:
         job: A job file, or a dictionary with the same keys.
-        client: A Dask client, a scheduler's address or a cluster file. By default, local processes.
+        client: A Dask client, a scheduler's address or a cluster file. By default, this machine.
         out: The store. By default it is in the folder `outputs`, and named after the job.
         workers: The number of local processes. By default, one for each core.
         overwrite: Replace the store if it holds other results, once the new ones are complete.
@@ -35,15 +38,8 @@ def run(
     Raises:
         InputError: The job or its data are wrong. This is found before any long work.
     """
-    results, _, _ = run_job(
-        job,
-        changes={},
-        out=out,
-        cluster=client,
-        workers=workers,
-        overwrite=overwrite,
-        reporter=Reporter(quiet),
-    )
+    with Computer(client, workers, Reporter(quiet)) as computer:
+        results, _, _ = run_job(job, computer, changes={}, out=out, overwrite=overwrite)
     return warned(results)
 
 

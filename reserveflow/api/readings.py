@@ -8,21 +8,25 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field
 
+from ..data.frames import dated_frame
 from ..data.market import read_market
+from ..engine.computer import run_here
 from ..errors import InputError
 from ..models.elasticity.settings import ModelSettings
-from ..models.elasticity.slope import check_small_values, observe
+from ..models.elasticity.slope import check_small_values, frequency_notes, observe
 from ..models.monitor import estimate as monitor_model
 from ..models.monitor.settings import OriginSettings, PressureSettings, Rule, SlopeSampler
 from ..models.pressure import estimate as pressure_model
 from ..models.pressure.settings import BacktestSettings, BootstrapSettings
 from ..models.pressure.settings import ModelSettings as CurveSettings
-from ..models.sampling import run_pieces
+from ..models.spacing import with_absent_rows
 from ..schema import NonNegative, Positive, Settings, Whole, listed, suggestion
 from ..workflows._daily_keys import MarketKey
 from ..workflows._days import DayRules, table_days_at
 from ..workflows._market import Daily, table_conventions
 from ..workflows._watch_table import watch_panels
+from ..workflows.monitor import plan_readings
+from ..workflows.pressure import plan_fits
 from ._calls import checked, labelled, warned
 
 
@@ -51,11 +55,10 @@ class _Pressure(_Panel):
 
 def _daily(panel: pd.DataFrame, rate: str, call: _Panel) -> Daily:
     """Reserves and one column of spreads, checked."""
-    if not isinstance(panel, pd.DataFrame):
-        raise InputError("the panel should be a pandas DataFrame, indexed by date.")
+    panel, gaps = with_absent_rows(dated_frame(panel))
     if rate not in panel.columns:
         raise InputError(f"there is no column {rate}. {suggestion(rate, [*map(str, panel)])}")
-    wanted = panel[panel.columns.intersection(["date", "reserves"])].assign(spread=panel[rate])
+    wanted = panel[panel.columns.intersection(["reserves"])].assign(spread=panel[rate])
     data = observe(wanted, call.rounding)
     frame = pd.DataFrame(data.values, data.index, data.names)
     return Daily(
@@ -66,7 +69,7 @@ def _daily(panel: pd.DataFrame, rate: str, call: _Panel) -> Daily:
         ),
         rounding=call.rounding,
         inputs={},
-        notes=check_small_values(data, call.rounding),
+        notes=[*gaps, *check_small_values(data, call.rounding), *frequency_notes(frame)],
         origin="the panel",
     )
 
@@ -111,7 +114,7 @@ def monitor(
     watched = watch_panels(dailies, DayRules(), call.model, call.pressure)
     options = monitor_model.Options(call.origins, call.rule, call.sampler, call.pressure, call.seed)
     monitoring = monitor_model.prepare(watched.watch, options)
-    results = monitoring.summarise(run_pieces(monitoring.pieces))
+    results = run_here(plan_readings(monitoring))
     results.attrs["notes"] = watched.notes
     return warned(labelled(results, "monitor", call, panel))
 
@@ -141,6 +144,6 @@ def pressure(
     days_at = table_days_at(daily, DayRules(), call.model)
     problem = pressure_model.Problem(daily.panel, days_at, call.rounding, daily.conventions)
     fitting = pressure_model.prepare(problem, call.model, call.bootstrap, call.backtest, call.seed)
-    results = fitting.summarise(run_pieces(fitting.pieces))
+    results = run_here(plan_fits(fitting))
     results.attrs["notes"] = daily.notes
     return warned(labelled(results, "pressure", call, panel))

@@ -5,24 +5,15 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from ..engine.store import open_store
 from ..errors import InputError
 from ..report.findings import sweep_points
 from ..report.page import Page
 from ..schema import suggestion
 from ..workflows._jobs import page_of, report_of
+from ._calls import opened
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-def _opened(results: xr.DataTree | str | Path) -> xr.DataTree:
-    results = results if isinstance(results, xr.DataTree) else open_store(results)
-    if "kind" not in results.attrs:
-        raise InputError(
-            "this is not a whole result of reserveflow. Give all of one, or its store."
-        )
-    return results
 
 
 def page(results: xr.DataTree | str | Path) -> Page:
@@ -31,7 +22,7 @@ def page(results: xr.DataTree | str | Path) -> Page:
     It has the methods `save(path)`, `save_figures(prefix, format)` and `save_tables(prefix,
     format)`.
     """
-    return page_of(_opened(results))
+    return page_of(opened(results))
 
 
 def plot(results: xr.DataTree | str | Path, name: str | None = None) -> "Figure":
@@ -39,7 +30,7 @@ def plot(results: xr.DataTree | str | Path, name: str | None = None) -> "Figure"
 
     Of a sweep it draws the first point. Choose another with `results.sel(...)`.
     """
-    results = _opened(results)
+    results = opened(results)
     (_, point), drawings = next(sweep_points(results, 1)), report_of(results).figures
     if name is not None and name not in drawings:
         raise InputError(f"there is no figure {name!r}. {suggestion(name, list(drawings))}")

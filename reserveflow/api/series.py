@@ -9,9 +9,10 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field
 
+from ..data.frames import as_frame, dated_frame
 from ..data.market import read_market
 from ..data.vintages import PublicationLags, TableVintages
-from ..engine.store import open_store
+from ..engine.computer import run_here
 from ..errors import InputError
 from ..models.conventions import Conventions
 from ..models.curve import estimate as curve_model
@@ -21,20 +22,23 @@ from ..models.desk import estimate as desk_model
 from ..models.desk.settings import ModelSettings as DeskSettings
 from ..models.elasticity import estimate as elasticity_model
 from ..models.elasticity.settings import ModelSettings as ElasticitySettings
-from ..models.elasticity.slope import check_small_values, observe
+from ..models.elasticity.slope import check_small_values, frequency_notes, observe
 from ..models.outlook import combine
 from ..models.realtime import estimate as realtime_model
 from ..models.realtime.chain import Exercise
 from ..models.realtime.settings import ForecastSettings, OriginSampler, OriginSettings
 from ..models.sampling import SamplerSettings
+from ..models.spacing import with_absent_rows
 from ..models.tvpvar import estimate as tvpvar_model
 from ..models.tvpvar.settings import ModelSettings as TvpvarSettings
-from ..schema import NonNegative, Positive, Settings, Whole, suggestion
+from ..schema import NonNegative, Number, Positive, Settings, Whole, suggestion
+from ..workflows._chains import plan_chains
 from ..workflows._daily_keys import MarketKey
 from ..workflows._jobs import ask_spread
 from ..workflows._market import conventions_in, table_conventions, with_training
+from ..workflows.curve import plan_fits
 from ..workflows.outlook import Scenario
-from ._calls import checked, labelled, warned
+from ._calls import checked, labelled, opened, warned
 
 
 class _Chains(Settings):
@@ -71,6 +75,10 @@ class _Outlook(Scenario):
     size: Positive | None = None
 
 
+class _Levels(Settings):
+    reserves: tuple[Number, ...]
+
+
 class _Desk(_Chains):
     model: DeskSettings = DeskSettings()
 
@@ -84,12 +92,14 @@ class _Daily(NamedTuple):
 
 def _daily(panel: pd.DataFrame, call: _Elasticity) -> _Daily:
     """A user's frame, checked, with what its market says of it."""
+    panel, gaps = with_absent_rows(dated_frame(panel))
     data = observe(panel, call.rounding)
+    panel = pd.DataFrame(data.values, data.index, data.names)
     return _Daily(
-        pd.DataFrame(data.values, data.index, data.names),
+        panel,
         with_training(call.model, read_market(call.market), data.index[0]),
         table_conventions(call.market, call.rate),
-        check_small_values(data, call.rounding),
+        [*gaps, *check_small_values(data, call.rounding), *frequency_notes(panel)],
     )
 
 
@@ -121,7 +131,7 @@ def elasticity(
     chains = elasticity_model.prepare(
         daily.panel, call.rounding, daily.model, call.sampler, call.seed, daily.conventions
     )
-    results = chains.run_here()
+    results = run_here(plan_chains(chains))
     results.attrs["notes"] = daily.notes
     return warned(labelled(results, "elasticity", call, panel))
 
@@ -151,7 +161,7 @@ def realtime(
         vintages, call.rounding, daily.model, call.forecast, call.sampler, call.seed
     )
     latest = realtime_model.Latest(daily.panel, daily.conventions)
-    results = realtime_model.prepare(exercise, latest, call.origins).run_here()
+    results = run_here(plan_chains(realtime_model.prepare(exercise, latest, call.origins)))
     results.attrs["notes"] = daily.notes
     return warned(labelled(results, "realtime", call, panel))
 
@@ -175,11 +185,14 @@ def curve(
         market: For a frame: "us", "euro", "uk" or a market file, for labels and default periods.
     """
     call = checked(_Curve, model=model, bootstrap=bootstrap, seed=seed, market=market)
-    if isinstance(data, pd.DataFrame):
-        points = curve_model.Points.from_frame(data, table_conventions(call.market))
-    else:
+    if isinstance(data, xr.DataTree | str | Path):
+        data = opened(data)
         points = curve_model.Points.from_elasticity(data, call.model.draws, conventions_in(data))
-    results = curve_model.prepare(points, call.model, call.bootstrap, call.seed).run_here()
+    else:
+        points = curve_model.Points.from_frame(as_frame(data), table_conventions(call.market))
+    results = run_here(
+        plan_fits(curve_model.prepare(points, call.model, call.bootstrap, call.seed))
+    )
     return warned(labelled(results, "curve", call, data))
 
 
@@ -197,8 +210,10 @@ def spread_at(
     Returns:
         `spread`, its bootstrap `spread_band`, and whether each level is `extrapolated`.
     """
-    results = curve if isinstance(curve, xr.DataTree) else open_store(curve)
-    return ask_spread(results, np.atleast_1d(reserves).tolist(), dollars)
+    call = checked(_Levels, reserves=np.atleast_1d(reserves).tolist())
+    results = opened(curve)
+    answer = ask_spread(results, call.reserves, dollars)
+    return answer.assign_attrs(simulated=results.attrs["simulated"])
 
 
 def desk(
@@ -221,12 +236,22 @@ def desk(
         seed: The same seed gives the same numbers as the job does.
     """
     call = checked(_Desk, model=model, sampler=sampler, seed=seed)
-    others = [name for name in frame.columns if name != response]
-    names = [response, *(others if regressors is None else regressors)]
-    for name in (name for name in names if name not in frame.columns):
-        raise InputError(f"there is no column {name}. {suggestion(str(name), [*map(str, frame)])}")
-    chains = desk_model.prepare(frame[names], call.model, call.sampler, call.seed)
-    return warned(labelled(chains.run_here(), "desk", call, frame))
+    if isinstance(regressors, str):
+        regressors = [regressors]
+    names = [str(name) for name in (response, *(() if regressors is None else regressors))]
+    static = not (call.model.lags or call.model.time_varying or call.model.periods)
+    table = dated_frame(frame, keep=names, repeats=static)
+    if regressors is None:
+        names += [name for name in table.columns if name != names[0]]
+    missing = [name for name in names if name not in table.columns]
+    if missing:
+        raise InputError(f"there is no column {missing[0]}. {suggestion(missing[0], list(table))}")
+    if len(set(names)) < len(names):
+        raise InputError("the regressors should name each column once, and not the response.")
+    sample, notes = desk_model.checked_sample(table[names], call.model)
+    results = run_here(plan_chains(desk_model.prepare(sample, call.model, call.sampler, call.seed)))
+    results.attrs["notes"] = notes
+    return warned(labelled(results, "desk", call, frame))
 
 
 def tvpvar(
@@ -248,8 +273,11 @@ def tvpvar(
         seed: The same seed gives the same numbers as the job does.
     """
     call = checked(_Tvpvar, rounding=rounding, model=model, sampler=sampler, seed=seed)
-    chains = tvpvar_model.prepare(frame, call.rounding, call.model, call.sampler, call.seed)
-    return warned(labelled(chains.run_here(), "tvpvar", call, frame))
+    sample, notes = with_absent_rows(dated_frame(frame))
+    chains = tvpvar_model.prepare(sample, call.rounding, call.model, call.sampler, call.seed)
+    results = run_here(plan_chains(chains))
+    results.attrs["notes"] = notes
+    return warned(labelled(results, "tvpvar", call, frame))
 
 
 def outlook(
@@ -272,6 +300,10 @@ def outlook(
         monitor: A `monitor` result, whose reading and pressure curves become the headline.
     """
     call = checked(_Outlook, changes=np.atleast_1d(changes).tolist(), size=size)
+    reading = opened(reading)
+    curve = opened(curve)
+    other_curve = None if other_curve is None else opened(other_curve)
+    monitor = None if monitor is None else opened(monitor)
     results, notes = combine.outlook(
         reading, curve, other_curve, call.changes, call.size, conventions_in(reading), monitor
     )

@@ -12,12 +12,19 @@ from pydantic import Field
 from ..errors import InputError
 from ..schema import Positive, Settings
 from . import filings
-from .stream import file_digest, read_header
-from .table import Spelling
+from .files import file_digest, tables_in
+from .reader import read_header
+from .table import Dialect
 
 # The column that tells each kind of file.
-_MARKS = {"DEPSUMBR": "branches", "IDRSSD": "calls", "action_taken": "mortgages",
-          "DAMAGE_PROPERTY": "storms", "rssd": "crosswalk"}  # fmt: skip
+_MARKS = {
+    "DEPSUMBR": "branches",
+    "IDRSSD": "calls",
+    "LNLSGR": "financials",
+    "action_taken": "mortgages",
+    "DAMAGE_PROPERTY": "storms",
+    **dict.fromkeys(filings.CROSSWALK_MARKS, "crosswalk"),
+}
 _SOD, _CALL, _STORMS = "Summary of Deposits", "Call Reports", "Storm Events"
 _Share = Annotated[Positive, Field(lt=1)]
 
@@ -47,15 +54,17 @@ class BankTables:
     digests: dict[Path, str]
 
 
-def _sort_files(folder: Path, spelling: Spelling) -> tuple[dict[str, list[Path]], list[str]]:
+def _sort_files(folder: Path, dialect: Dialect) -> tuple[dict[str, list[Path]], list[str]]:
     if not folder.is_dir():
         raise InputError(f"{folder}: there is no such folder. Name the folder of the FDIC's files.")
     files: dict[str, list[Path]] = defaultdict(list)
     others: list[Path] = []
-    for path in sorted(folder.iterdir()):
-        if path.is_file() and not path.name.startswith((".", "~$")):
+    for file in sorted(folder.iterdir()):
+        if not file.is_file() or file.name.startswith((".", "~$")):
+            continue
+        for path in tables_in(file):
             known = path.suffix.lower() not in (".json", ".md", ".pdf")
-            marks = read_header(path, spelling, list(_MARKS)) if known else set()
+            marks = read_header(path, dialect, list(_MARKS)) if known else set()
             kind = next((kind for mark, kind in _MARKS.items() if mark in marks), None)
             (files[kind] if kind else others).append(path)
     if not files["branches"]:
@@ -65,6 +74,14 @@ def _sort_files(folder: Path, spelling: Spelling) -> tuple[dict[str, list[Path]]
         )
     names = ", ".join(path.name for path in others[:5])
     return files, [f"Not read, as they are of no known layout: {names}."] if others else []
+
+
+def lending_remedy(folder: Path, year: float) -> str:
+    """Which file gives banks' lending, and where to get it."""
+    return (
+        'At https://cdr.ffiec.gov/public/PWS/DownloadBulkData.aspx choose "Call Reports -- Single '
+        f'Period", 06/30/{year:.0f} and "Tab Delimited", and save the zip file in {folder}.'
+    )
 
 
 def _codes(values: pd.Series, width: int = 0) -> pd.Series:
@@ -83,10 +100,10 @@ def _refuse_overlap(parts: dict[Path, pd.DataFrame], keys: list[str], what: str)
 
 
 def _network(
-    files: list[Path], years: Sequence[int], spelling: Spelling, losses: filings.Losses
+    files: list[Path], years: Sequence[int], dialect: Dialect, losses: filings.Losses
 ) -> pd.DataFrame:
     """Deposits and branches by year, bank and county."""
-    parts = {path: filings.read_branches(path, spelling) for path in files}
+    parts = {path: filings.read_branches(path, dialect) for path in files}
     branches = _refuse_overlap(parts, ["year", "bank"], "branches")
     held = sorted(branches["year"].dropna().astype(int).unique().tolist())
     if absent := sorted(set(years) - set(held)):
@@ -145,23 +162,48 @@ def _banks(
     return pd.concat(years, ignore_index=True)
 
 
+def _balance_sheets(files: dict[str, list[Path]], dialect: Dialect) -> pd.DataFrame:
+    """From the Call Reports, and from the FDIC's totals for the years that have none."""
+    parts = [filings.read_call_items(path, dialect) for path in files["calls"]]
+    sheets = filings.balance_sheets(parts or [filings.no_call_items()])
+    reported = sheets["date"].dt.year
+    for path in files["financials"]:
+        totals = filings.read_financials(path, dialect)
+        sheets = pd.concat([sheets, totals[~totals["date"].dt.year.isin(reported)]])
+    return sheets.reset_index(drop=True)
+
+
+def _linked_banks(loans: pd.DataFrame, links: pd.DataFrame) -> pd.Series:
+    """The RSSD of each lender: from its own year's link, or else from its only one.
+
+    Agencies must agree where both the loans and the link name one.
+    """
+    found = loans[["year", "lender", "agency"]].reset_index()
+    found = found.merge(links, on="lender", suffixes=("", "_linked"))
+    unnamed = (found["agency"] == "") | (found["agency_linked"] == "")
+    found = found[unnamed | (found["agency"] == found["agency_linked"])]
+    banks = pd.Series(float("nan"), loans.index)
+    for candidates in (found[found["year"] == found["year_linked"]], found):
+        linked = candidates.groupby("index")["bank"]
+        banks = banks.fillna(linked.first().where(linked.nunique() == 1))
+    return banks
+
+
 def _originations(
-    files: dict[str, list[Path]], banks: pd.DataFrame, spelling: Spelling, losses: filings.Losses
+    files: dict[str, list[Path]], banks: pd.DataFrame, dialect: Dialect, losses: filings.Losses
 ) -> pd.DataFrame:
     """HMDA's mortgages by year, bank and county."""
     keys = ["year", "bank", "county"]
     if not files["mortgages"]:
         return pd.DataFrame(columns=[*keys, "quantity"], dtype=float)
     loans = pd.concat(
-        [filings.read_mortgages(path, spelling, losses) for path in files["mortgages"]],
+        [filings.read_mortgages(path, dialect, losses) for path in files["mortgages"]],
         ignore_index=True,
     )
     loans["bank"] = float("nan")
-    for path in files["crosswalk"]:
-        links = filings.read_crosswalk(path, spelling)
-        on = ["lender", "agency"] if (links["agency"] != "").all() else ["lender"]
-        found = loans[on].merge(links.drop_duplicates(on), how="left", on=on)["bank"]
-        loans["bank"] = loans["bank"].fillna(found)
+    if files["crosswalk"]:
+        links = pd.concat([filings.read_crosswalk(path, dialect) for path in files["crosswalk"]])
+        loans["bank"] = _linked_banks(loans, links)
     loans = losses.drop(
         loans,
         ~loans["year"].isin(banks["year"]),
@@ -241,12 +283,12 @@ def _markets(
 
 
 def _counties(
-    files: list[Path], spelling: Spelling, losses: filings.Losses, notes: list[str]
+    files: list[Path], dialect: Dialect, losses: filings.Losses, notes: list[str]
 ) -> pd.DataFrame:
     if not files:
         return pd.DataFrame(columns=["year", "market", "damage"])
     events = _refuse_overlap(
-        {path: filings.read_storms(path, spelling) for path in files}, [], "events"
+        {path: filings.read_storms(path, dialect) for path in files}, [], "events"
     )
     for year, months in events.groupby("year")["month"].nunique().loc[lambda n: n < 12].items():
         notes.append(f"The Storm Events cover only {months} months of {year:.0f}.")
@@ -271,10 +313,10 @@ def _counties(
 
 
 def build_tables(
-    folder: Path, years: Sequence[int], assume: Assumptions, spelling: Spelling, damage: bool
+    folder: Path, years: Sequence[int], assume: Assumptions, dialect: Dialect, damage: bool
 ) -> BankTables:
     """Files are known by their columns, whatever their names. With no `years`, all are kept."""
-    files, notes = _sort_files(folder, spelling)
+    files, notes = _sort_files(folder, dialect)
     losses = filings.Losses()
     if not damage:
         files["storms"] = []
@@ -283,14 +325,12 @@ def build_tables(
     for path in files["mortgages"]:
         if (first := copies.setdefault(digests[path], path)) != path:
             raise InputError(f"{first} and {path} hold the same loans. Remove one of the files.")
-    network = _network(files["branches"], years, spelling, losses)
-    nothing = pd.DataFrame(
-        {"bank": pd.Series(dtype=float), "date": pd.Series(dtype="datetime64[ns]")}
-    )
-    parts = [filings.read_call_items(path, spelling) for path in files["calls"]]
-    banks = _banks(network, filings.balance_sheets(parts or [nothing]), losses, notes)
-    markets = _markets(network, banks, _originations(files, banks, spelling, losses), assume)
-    counties = _counties(files["storms"], spelling, losses, notes)
+    network = _network(files["branches"], years, dialect, losses)
+    banks = _banks(network, _balance_sheets(files, dialect), losses, notes)
+    markets = _markets(network, banks, _originations(files, banks, dialect, losses), assume)
+    counties = _counties(files["storms"], dialect, losses, notes)
+    for year in sorted(set(markets["year"]) - set(markets.query("product != 'deposits'")["year"])):
+        notes.append(f"No file gives banks' lending in {year:.0f}. {lending_remedy(folder, year)}")
     if markets["approximate"].any():
         split = (
             f" Mortgages are {assume.mortgage_share:.0%} of loans where a report does not "

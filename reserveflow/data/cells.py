@@ -1,20 +1,31 @@
-"""From a column of text cells to numbers or dates. What is really ambiguous is never guessed."""
+"""From a column of text cells to numbers. What is really ambiguous is never guessed.
 
-import contextlib
-import datetime
+Columns are Arrow arrays, so that the usual cell is never a Python object.
+"""
+
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Sequence
+from typing import TypeAlias
 
 import numpy as np
-import pandas as pd
-from dateutil import parser
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from ..kernels.jit import Floats
+from ..arrays import Floats
+
+Column: TypeAlias = pa.ChunkedArray
 
 MISSING = frozenset(
     ["", ".", "..", "...", "-", "--", "\u2013", "\u2014", "na", "n/a", "n.a.", "#n/a",
      "#n/a n/a", "#na", "nan", "<na>", "null", "none", "nd", "nc", "missing", "\\n", "nat"]
+)  # fmt: skip
+# Among words, "none", "NC" and "ND" are answers like any other.
+MISSING_WORDS = MISSING - {"none", "nc", "nd"}
+_USUAL_MISSING = sorted({*MISSING, *(word.upper() for word in MISSING), "NaN"})
+_TRUTHS = (
+    ("false", "true"), ("no", "yes"), ("n", "y"), ("f", "t"), ("falsch", "wahr"), ("faux", "vrai"),
 )  # fmt: skip
 _NUMBER = {
     decimal: re.compile(
@@ -23,17 +34,8 @@ _NUMBER = {
     )
     for decimal, group in (".,", ",.")
 }
-_PLAIN = re.compile(r"[-+.0-9eE]*")
-_CLOCK = r"(?:[T ]+\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[AP]M)? ?(?:Z|UTC|[+-]\d\d:?\d\d)?)?"
-_YEAR_FIRST = re.compile(
-    rf"(\d{{4}})[-/. ](\d\d?)[-/. ](\d\d?){_CLOCK}|(\d{{4}})(\d\d)(\d\d)", re.I
-)
-_YEAR_LAST = re.compile(rf"(\d\d?)([-/.]) ?(\d\d?)[-/.] ?(\d{{4}}|\d\d){_CLOCK}", re.I)
-_QUARTER = re.compile(r"(?P<y>\d{4})[-:/ ]?Q(?P<q>[1-4])|Q(?P<q2>[1-4])[-/ ]?(?P<y2>\d{4})", re.I)
-_WEEK = re.compile(r"(\d{4})-?W(\d\d?)", re.I)
-_MONTH = re.compile(r"(\d{4})(?:(?:[-/]|M)(\d\d?)|(\d\d))?", re.I)
-_NAMED_MONTH = re.compile(r"([a-z]{3,9})[-. ]+(\d{4}|\d\d)", re.I)
-_EXCEL_EPOCH = datetime.date(1899, 12, 30)
+_LONGEST_NUMBER = 500
+_SAMPLE = 200
 
 
 class CellError(ValueError):
@@ -44,121 +46,117 @@ class CellError(ValueError):
         self.position = position
 
 
+def column_of(cells: Sequence[str]) -> Column:
+    """Some cells as a column."""
+    return pa.chunked_array([pa.array(cells, pa.string())])
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number with either decimal mark."""
+    bare = _bare(cell)
+    return any(pattern.fullmatch(bare) for pattern in _NUMBER.values())
+
+
 def _bare(cell: str) -> str:
     """A number without its currency, percent sign, grouping spaces or accounting brackets."""
+    if len(cell) > _LONGEST_NUMBER:
+        return "too long"
     cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").replace("\u2013", "-")
     cell = re.sub(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))|^'|^=\"|\"$| ?%$|[$€£] ?", "", cell).strip()
     return f"-{cell[1:-1]}" if cell.startswith("(") and cell.endswith(")") else cell
 
 
-def decimal_marks(cells: Iterable[str]) -> set[str]:
-    """The decimal marks that some cell can only be read with."""
-    marks, marked = set(), {cell for cell in cells if not (cell.isascii() and cell.isalnum())}
-    no_commas = _PLAIN.fullmatch("".join(marked)) and not any(c.count(".") > 1 for c in marked)
-    for cell in map(_bare, marked):
-        fits = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
-        if len(fits) == 1:
-            marks.add(fits[0])
-            if no_commas:  # no other cell can disagree
-                break
-    return marks
-
-
-def numbers(cells: Sequence[str], decimal: str | None) -> Floats:
-    """Read numbers with this decimal mark. With None, a cell such as 1,234 is refused."""
-    mark = decimal or "."
-    if mark == "." and _PLAIN.fullmatch("".join(cells)):
-        with contextlib.suppress(ValueError):  # the usual case, at a tenth of the cost
-            return np.array([cell or "nan" for cell in cells], float)
-    values = np.full(len(cells), np.nan)
-    for position, cell in enumerate(cells):
-        if cell.casefold() in MISSING:
+def decimal_marks(cells: Iterable[str]) -> Counter[str]:
+    """How many cells can be read only with a decimal point, and how many only with a comma."""
+    votes: Counter[str] = Counter()
+    for cell in cells:
+        if cell.isascii() and cell.isalnum():
             continue
-        bare = cell if _NUMBER[mark].fullmatch(cell) else _bare(cell)
-        if not _NUMBER[mark].fullmatch(bare):
-            hint = f" with the decimal mark {mark!r}" if decimal_marks([cell]) else ""
-            raise CellError(position, f"is not a number{hint}. Correct it, or leave it blank")
-        if decimal is None and "," in bare:
-            raise CellError(
-                position,
-                'may have a decimal comma or a thousands separator. Set data.decimal to "," or "."',
-            )
-        values[position] = float(bare.replace("," if mark == "." else ".", "").replace(",", "."))
+        bare = _bare(cell)
+        fits = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(bare)]
+        if len(fits) == 1:
+            votes[fits[0]] += 1
+    return votes
+
+
+def decimal_mark(column: Column) -> str | None:
+    """The mark that a column's own cells show. The majority wins, so errors name the odd cell."""
+    votes = decimal_marks(column[:_SAMPLE].to_pylist())
+    if not votes:
+        marked = pc.or_(pc.match_substring(column, "."), pc.match_substring(column, ","))
+        rest = column.filter(marked)
+        ambiguous = pc.match_substring_regex(rest, r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$|^\.+$")
+        votes = decimal_marks(pc.unique(rest.filter(pc.invert(ambiguous)))[:5000].to_pylist())
+    return votes.most_common(1)[0][0] if votes else None
+
+
+def numbers(cells: Column | Sequence[str], decimal: str | None) -> Floats:
+    """Read numbers with this decimal mark. With None, a cell such as 1,234 is refused.
+
+    True and false, or yes and no, are one and zero in a column that has no other numbers.
+    """
+    column = cells if isinstance(cells, pa.ChunkedArray) else column_of(cells)
+    values = _usual_numbers(column, decimal)
+    odd = np.flatnonzero(np.isinf(values))
+    if not len(odd):
+        return values
+    words = pc.dictionary_encode(column.take(odd).combine_chunks())
+    distinct = words.dictionary.to_pylist()
+    codes = words.indices.to_numpy()
+    read = _truths(distinct) if np.isin(values[np.isfinite(values)], (0, 1)).all() else None
+    if read is None:
+        read = []
+        for code, cell in enumerate(distinct):
+            try:
+                read.append(_number(cell, decimal))
+            except ValueError as error:
+                raise CellError(int(odd[np.argmax(codes == code)]), str(error)) from None
+    values[odd] = np.array(read)[codes]
     return values
 
 
-def dates(cells: Sequence[str], day_first: bool | None) -> pd.DatetimeIndex:
-    """Read days, weeks, months, quarters or years. A period is dated by its first day."""
-    cells = [unicodedata.normalize("NFKC", cell).strip("'=\"") for cell in cells]
-    if day_first is None:
-        day_first = _day_comes_first(cells)
-    days = []
-    for position, cell in enumerate(cells):
+def _usual_numbers(column: Column, decimal: str | None) -> Floats:
+    """The cells that Arrow can read, NaN for those that are missing, and infinity for the rest."""
+    nothing = pa.scalar(None, pa.string())
+    missing = pc.is_in(column, pa.array(_USUAL_MISSING))
+    if pc.any(missing).as_py():
+        column = pc.if_else(missing, nothing, column)
+    if decimal != ",":
         try:
-            day = _date(cell, day_first)
-            if not 1678 < day.year < 2262:
-                raise ValueError(cell)
-        except (ValueError, OverflowError):
-            raise CellError(position, "is not a date. Write it like 2021-03-29") from None
-        days.append(day)
-    return pd.DatetimeIndex(days).as_unit("ns")
+            values = np.array(column.cast(pa.float64()))
+        except pa.ArrowInvalid:
+            pass
+        else:
+            return np.where(np.isnan(values) & ~np.array(missing), np.inf, values)
+    pattern = _NUMBER[decimal].pattern if decimal else r"[+-]?\d+(\.\d*)?"
+    usual = pc.match_substring_regex(column, f"^({pattern})$")
+    column = pc.if_else(usual, column, nothing)
+    column = pc.replace_substring(column, "." if decimal == "," else ",", "")
+    values = np.array(pc.replace_substring(column, ",", ".").cast(pa.float64()))
+    return np.where(np.isnan(values) & ~np.array(missing), np.inf, values)
 
 
-def is_week(cell: str) -> bool:
-    """Whether a cell names an ISO week, as 2026-W36 does."""
-    return bool(_WEEK.fullmatch(unicodedata.normalize("NFKC", cell).strip("'=\"")))
+def _truths(cells: Sequence[str]) -> list[float] | None:
+    words = [cell.casefold() for cell in cells]
+    for pair in _TRUTHS:
+        if set(words) - MISSING_WORDS <= set(pair):
+            return [pair.index(word) if word in pair else np.nan for word in words]
+    return None
 
 
-def looks_like_date(cell: str) -> bool:
-    """Whether a cell is a date and could not be a number."""
-    if _NUMBER["."].fullmatch(cell):
-        return False
-    try:
-        return bool(_YEAR_LAST.fullmatch(cell) or _date(cell, False))
-    except (ValueError, OverflowError):
-        return False
-
-
-def _day_comes_first(cells: Sequence[str]) -> bool:
-    found = [(i, match) for i, cell in enumerate(cells) if (match := _YEAR_LAST.fullmatch(cell))]
-    first, second = ({int(match[group]) for _, match in found} for group in (1, 3))
-    if not found or max(first | second) > 12:
-        return sum(value > 12 for value in first) > sum(value > 12 for value in second)
-    if all(match[2] == "." for _, match in found) or first == second == {1}:
-        return True
-    if {1} in (first, second) and len({match[4] for _, match in found}) > 2:
-        return first == {1}  # years of months or quarters, each dated by its first day
-    raise CellError(
-        found[0][0], "may be day/month or month/day. Set data.day_first to true or false"
-    )
-
-
-def _year(text: str) -> int:
-    """A year of two digits is the latest that is at most ten years ahead."""
-    limit = datetime.date.today().year + 10
-    return int(text) if len(text) == 4 else limit - (limit - int(text)) % 100
-
-
-def _date(cell: str, day_first: bool) -> datetime.date:
-    if match := _YEAR_FIRST.fullmatch(cell):
-        return datetime.date(*(int(part) for part in match.groups() if part))
-    if match := _YEAR_LAST.fullmatch(cell):
-        day, month = (match[1], match[3]) if day_first else (match[3], match[1])
-        return datetime.date(_year(match[4]), int(month), int(day))
-    if match := _QUARTER.fullmatch(cell):
-        quarter = int(match["q"] or match["q2"])
-        return datetime.date(int(match["y"] or match["y2"]), 3 * quarter - 2, 1)
-    if match := _WEEK.fullmatch(cell):
-        return datetime.date.fromisocalendar(int(match[1]), int(match[2]), 1)
-    if match := _MONTH.fullmatch(cell):
-        return datetime.date(int(match[1]), int(match[2] or match[3] or 1), 1)
-    if re.fullmatch(r"[1-7]\d{4}([.,]\d+)?", cell):
-        return _EXCEL_EPOCH + datetime.timedelta(int(cell[:5]))
-    if match := _NAMED_MONTH.fullmatch(cell):
-        return parser.parse(f"1 {match[1]} {_year(match[2])}").date()
-    if not re.search(r"[a-z]{3}", cell, re.I) or len(re.findall(r"\d+", cell)) < 2:
-        raise ValueError(cell)
-    day_with_name = parser.parse(cell, dayfirst=not cell[:4].isdigit(), ignoretz=True).date()
-    if str(day_with_name.year) not in cell:
-        return day_with_name.replace(year=_year(f"{day_with_name.year % 100:02}"))
-    return day_with_name
+def _number(cell: str, decimal: str | None) -> float:
+    if cell.casefold() in MISSING:
+        return np.nan
+    mark = decimal or "."
+    bare = _bare(cell)
+    if not _NUMBER[mark].fullmatch(bare):
+        hint = f" with the decimal mark {mark!r}" if decimal_marks([cell]) else ""
+        raise ValueError(f"is not a number{hint}. Correct it, or leave it blank")
+    if decimal is None and "," in bare:
+        raise ValueError(
+            'may have a decimal comma or a thousands separator. Set data.decimal to "," or "."'
+        )
+    value = float(bare.replace("," if mark == "." else ".", "").replace(",", "."))
+    if np.isinf(value):
+        raise ValueError("is too large to be a number. Correct it, or leave it blank")
+    return value

@@ -8,11 +8,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from ..errors import InputError
-from .cells import decimal_marks
-from .stream import read_pieces
-from .table import Spelling, Table, no_rows
+from .cells import decimal_mark
+from .header import no_rows
+from .reader import read_header, read_pieces
+from .table import Dialect, Table
 
 _CALL_ITEMS = {
     "lending": ("B528", "5369"),
@@ -25,6 +27,9 @@ _CALL_ITEMS = {
 _CALL_COLUMNS = ["RCON2200", "RCFN2200", "RIAD4230"] + [
     prefix + code for codes in _CALL_ITEMS.values() for code in codes for prefix in ("RCFD", "RCON")
 ]
+# The FDIC's names for loans, home loans, deposits, cash, securities, and funds sold with repos.
+FINANCIALS = ("LNLSGR", "LNRERES", "DEP", "CHBAL", "SC", "FREPO")
+CROSSWALK_MARKS = ("rssd", "respondent_rssd", "respondent_rssd_id")
 _CALL_DATE = "Reporting Period End Date"
 _NEW_LIMIT = pd.Timestamp("2009-09-30")  # from when reports count $250,000 an account, not $100,000
 _SCALES = {"": 1.0, "H": 1e2, "K": 1e3, "M": 1e6, "B": 1e9}
@@ -56,25 +61,24 @@ class Losses:
 def _numbers(table: Table, *names: str) -> pd.Series:
     """These files hold whole numbers, so neither 1,234 nor 1.234 is a fraction."""
     column = table.column(*names)
-    if table.spelling.decimal is None and not decimal_marks(cells := table.text(column)):
-        points = any(re.search(r"\.\d{3}$", cell) for cell in cells)
-        table = replace(table, spelling=Spelling(decimal="," if points else "."))
+    cells = table.columns[column]
+    if table.dialect.decimal is None and decimal_mark(cells) is None:
+        points = pc.any(pc.match_substring_regex(cells, r"\.\d{3}$")).as_py()
+        table = replace(table, dialect=Dialect(decimal="," if points else "."))
     return pd.Series(table.numbers(column))
 
 
 def _optional(table: Table, name: str) -> pd.Series:
-    return pd.Series(
-        "" if (i := table.find(name)) is None else table.text(i), range(len(table.rows))
-    )
+    return pd.Series("" if (i := table.find(name)) is None else table.text(i), range(len(table)))
 
 
-def _pieces(path: Path, spelling: Spelling, names: Sequence[str]) -> list[Table]:
-    if not (tables := list(read_pieces(path, spelling, names))):
+def _pieces(path: Path, dialect: Dialect, names: Sequence[str]) -> list[Table]:
+    if not (tables := list(read_pieces(path, dialect, names))):
         raise no_rows(path)
     return tables
 
 
-def read_branches(path: Path, spelling: Spelling) -> pd.DataFrame:
+def read_branches(path: Path, dialect: Dialect) -> pd.DataFrame:
     """The FDIC's Summary of Deposits: one row for each branch and year."""
     names = {"quantity": "DEPSUMBR", "year": "YEAR", "bank": "RSSDID", "county": "STCNTYBR"}
     parts = [
@@ -82,20 +86,27 @@ def read_branches(path: Path, spelling: Spelling) -> pd.DataFrame:
             foreign=_optional(table, "BKCLASS").str.upper() == "OI",
             number=_optional(table, "BRNUM").str.removesuffix(".0"),
         )
-        for table in _pieces(path, spelling, [*names.values(), "BKCLASS", "BRNUM"])
+        for table in _pieces(path, dialect, [*names.values(), "BKCLASS", "BRNUM"])
     ]
     return pd.concat(parts, ignore_index=True).eval("quantity = quantity / 1000")
 
 
-def read_call_items(path: Path, spelling: Spelling) -> pd.DataFrame:
+def no_call_items() -> pd.DataFrame:
+    """What `read_call_items` gives for a file with no item."""
+    return pd.DataFrame({"bank": pd.Series(dtype=float), "date": pd.Series(dtype="datetime64[ns]")})
+
+
+def read_call_items(path: Path, dialect: Dialect) -> pd.DataFrame:
     """One part of the FFIEC's bulk Call Reports: the items that it has, by date and bank."""
+    if not read_header(path, dialect, _CALL_COLUMNS):  # most schedules have none of the items
+        return no_call_items()
     parts = []
-    for table in _pieces(path, spelling, ["IDRSSD", _CALL_DATE, *_CALL_COLUMNS]):
+    for table in _pieces(path, dialect, ["IDRSSD", _CALL_DATE, *_CALL_COLUMNS]):
         # The second header row describes the items, and names no bank.
         table = table.only([i for i, cell in enumerate(table.text(table.column("IDRSSD"))) if cell])
         if (column := table.find(_CALL_DATE)) is not None:
             dates = table.dates(column)
-        elif named := re.search(r"(03|06|09|12)(3[01])(\d{4})", path.name):
+        elif named := re.search(r"(03|06|09|12)(3[01])(\d{4})", path.name + path.parent.name):
             dates = pd.Timestamp(f"{named[3]}-{named[1]}-{named[2]}")
         else:
             raise InputError(
@@ -130,17 +141,34 @@ def balance_sheets(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
     return sheets.assign(insured=insured / sheets.pop("liabilities").replace(0, np.nan))
 
 
+def read_financials(path: Path, dialect: Dialect) -> pd.DataFrame:
+    """The FDIC's totals from the Call Reports, as `balance_sheets` gives them, less the ratios."""
+    parts = []
+    for table in _pieces(path, dialect, [*FINANCIALS, "RSSDID", "REPDTE"]):
+        amounts = pd.DataFrame({name: _numbers(table, name) / 1e3 for name in FINANCIALS})
+        sheets = {
+            "date": table.dates(table.column("REPDTE")),
+            "bank": _numbers(table, "RSSDID"),
+            "deposits": amounts["DEP"],
+            "lending": amounts["LNLSGR"],
+            "mortgages": amounts["LNRERES"],
+            "securities": amounts[["CHBAL", "SC", "FREPO"]].sum(axis=1, min_count=1),
+        }
+        parts.append(pd.DataFrame(sheets))
+    return pd.concat(parts, ignore_index=True)
+
+
 def lender_ids(cells: pd.Series) -> pd.Series:
     """HMDA's identifiers, less the leading zeros that a spreadsheet drops."""
     return cells.str.upper().str.removesuffix(".0").str.lstrip("0")
 
 
-def read_mortgages(path: Path, spelling: Spelling, losses: Losses) -> pd.DataFrame:
+def read_mortgages(path: Path, dialect: Dialect, losses: Losses) -> pd.DataFrame:
     """HMDA's loans in either layout, summed by year, lender and county."""
     names = ["action_taken", "as_of_year", "activity_year", "respondent_id", "lei", "agency_code",
              "state_code", "county_code", "loan_amount_000s", "loan_amount"]  # fmt: skip
     keys, parts = ["year", "lender", "agency", "county"], []
-    for table in read_pieces(path, spelling, names):
+    for table in read_pieces(path, dialect, names):
         old, county = table.find("loan_amount_000s") is not None, _numbers(table, "county_code")
         loans = pd.DataFrame(
             {
@@ -163,29 +191,35 @@ def read_mortgages(path: Path, spelling: Spelling, losses: Losses) -> pd.DataFra
     return pd.concat(parts).groupby(keys, as_index=False)["quantity"].sum()
 
 
-def read_crosswalk(path: Path, spelling: Spelling) -> pd.DataFrame:
-    """Each HMDA lender's RSSD, by agency too if the file has that column."""
-    parts = [
-        pd.DataFrame(
-            {
-                "lender": lender_ids(pd.Series(table.text(table.column("respondent_id", "lei")))),
-                "agency": lender_ids(_optional(table, "agency_code")),
-                "bank": _numbers(table, "rssd"),
-            }
+def read_crosswalk(path: Path, dialect: Dialect) -> pd.DataFrame:
+    """Each HMDA lender's RSSD, by agency and by year too if the file has those columns."""
+    mark = next(name for name in CROSSWALK_MARKS if read_header(path, dialect, [name]))
+    names = [mark, "respondent_id", "lei", "agency_code", "activity_year", "as_of_year"]
+    parts = []
+    for table in _pieces(path, dialect, names):
+        links = pd.DataFrame({"bank": _numbers(table, mark), "year": np.nan})
+        if table.find("activity_year", "as_of_year") is not None:
+            links["year"] = _numbers(table, "activity_year", "as_of_year")
+        table.column("respondent_id", "lei")
+        # An LEI is unique, whereas two agencies may give out the same respondent id.
+        agency = lender_ids(_optional(table, "agency_code"))
+        parts.append(links.assign(lender=lender_ids(_optional(table, "lei")), agency=""))
+        parts.append(
+            links.assign(lender=lender_ids(_optional(table, "respondent_id")), agency=agency)
         )
-        for table in _pieces(path, spelling, ["rssd", "respondent_id", "lei", "agency_code"])
-    ]
-    links = pd.concat(parts).dropna().drop_duplicates()
-    for lender in links.loc[links.duplicated(["lender", "agency"]), "lender"]:
-        raise InputError(f"{path}: lender {lender} has two RSSDs. Keep one row for it.")
+    links = pd.concat(parts).drop_duplicates()
+    links = links[(links["bank"] > 0) & (links["lender"] != "")]  # the panel has -1 for no RSSD
+    twice = links.loc[links.duplicated(["year", "lender", "agency"]), "lender"]
+    if len(twice):
+        raise InputError(f"{path}: lender {twice.iloc[0]} has two RSSDs. Keep one row for it.")
     return links
 
 
-def read_storms(path: Path, spelling: Spelling) -> pd.DataFrame:
+def read_storms(path: Path, dialect: Dialect) -> pd.DataFrame:
     """NOAA's Storm Events. `county` is NaN for a zone, and `quantity` for unreadable damage."""
     names = ["DAMAGE_PROPERTY", "BEGIN_YEARMONTH", "STATE_FIPS", "CZ_TYPE", "CZ_FIPS", "EVENT_ID"]
     parts = []
-    for table in _pieces(path, spelling, names):
+    for table in _pieces(path, dialect, names):
         text = pd.Series(table.text(table.column("DAMAGE_PROPERTY"))).str.upper().replace("", "0")
         number, scale = text.str.extract(r"^(\d*\.?\d+|\d+\.) ?([HKMB]?)$").T.to_numpy()
         state, place = (

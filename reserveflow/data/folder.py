@@ -1,17 +1,29 @@
 """A folder of a market's series, each in a file named after it, read in percent or billions."""
 
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import pandas as pd
 
 from ..errors import InputError
-from .layouts import expected_titles, find_series
+from ..schema import added
+from .layouts import chosen_series, expected_titles, find_series
 from .market import Market, read_market
+from .reader import read_table
 from .series import MONEY_UNITS, RATE_UNITS, Series
-from .table import Spelling, Table, read_table
+from .table import Dialect, Table
 
 _SUFFIXES = {"csv", "tsv", "txt", "xlsx", "xls", "parquet", "dta", "gz", "bz2", "xz", "zip"}
+_LOWER_FREQUENCIES = (("weekly", 6, 8), ("fortnightly", 13, 15), ("monthly", 28, 33))
 _USERS_RATE = Series(unit=("percent",))
+
+
+class FolderDialect(Dialect):
+    """The same, for a kind of job that may read a folder of series."""
+
+    series_columns: dict[str, str] = added({}, {"REPO": "Treasury repo"})
+    """For a series of the folder, its column. Needed only if its file has several, or if the
+    column is headed as another series."""
 
 
 class Folder:
@@ -23,9 +35,10 @@ class Folder:
     def __init__(
         self,
         path: Path,
-        spelling: Spelling,
+        dialect: Dialect,
         since: pd.Timestamp | None = None,
         market: Market | None = None,
+        read: Callable[[Path, Dialect, Sequence[str], str | None], Table] = read_table,
     ) -> None:
         if not path.is_dir():
             raise InputError(
@@ -33,13 +46,16 @@ class Folder:
                 "data.folder at your series, or use data.file for a single table."
             )
         self.path = path
-        self.spelling = spelling
+        self.dialect = dialect.dialect()
+        self._read_table = read
         self.market = market or read_market()
         self.since = since or pd.Timestamp(self.market.dates.since or "1900-01-01")
         self.digests: dict[Path, str] = {}
         self.units: dict[str, str] = {}  # of each series that was read, as its file has it
         self.late: dict[str, pd.DatetimeIndex] = {}  # days read from the next day's statement
         self.blank: dict[str, pd.DatetimeIndex] = {}  # dates that a file lists with no value
+        self.notes: list[str] = []  # on how the files were read
+        self._chosen = dialect.series_columns if isinstance(dialect, FolderDialect) else {}
         self._tables: dict[tuple[Path, str | None], Table] = {}
 
     def about(self, name: str) -> Series:
@@ -129,12 +145,21 @@ class Folder:
         path = self.file(name)
         if path is None:
             raise self.missing(name)
+        chosen = self._chosen.get(name)
+        if chosen is not None:
+            about = about.model_copy(update={"columns": (chosen,)})
         if (path, about.sheet) not in self._tables:
             titles = expected_titles(name, about)
-            self._tables[path, about.sheet] = read_table(path, self.spelling, titles, about.sheet)
+            self._tables[path, about.sheet] = self._read_table(
+                path, self.dialect, titles, about.sheet
+            )
         table = self._tables[path, about.sheet]
         self.digests[path] = table.digest
-        found = find_series(table, name, about, self.market.calendar)
+        if chosen is None:
+            found = find_series(table, name, about, self.market.calendar, self._others(name))
+        else:
+            found = chosen_series(table, name, about, chosen)
+        self.notes += [note for note in (*table.notes, *found.notes) if note not in self.notes]
         self.late[name] = found.late
         self.blank[name] = found.values.index[found.values.isna()]
         recent = found.values.dropna().loc[self.since :]
@@ -142,6 +167,32 @@ class Folder:
             since = f" since {self.since:%B %Y}" if found.values.notna().any() else ""
             raise InputError(f"{path}: the series has no values{since}. Download it again.")
         return recent.rename(str(path))
+
+    def _others(self, name: str) -> list[str]:
+        """What the market's other series and rates are called."""
+        if name not in self.market.series:  # a user's own rate may be a copy of any of them
+            return []
+        others = {other: one.title for other, one in self.market.series.items() if other != name}
+        own = [
+            rate.title
+            for rate in self.market.rates.values()
+            if name in (rate.series, rate.stand_in, rate.earlier)
+        ]
+        titles = [rate.title for rate in self.market.rates.values() if rate.title not in own]
+        return [*others, *filter(None, others.values()), *titles]
+
+    def check_daily(self, name: str, values: pd.Series) -> None:
+        """Refuse a series that should be daily, but is listed by the week, month or quarter."""
+        days = values.index.union(self.blank[name]).to_series().diff().dt.days.dropna()
+        if self.about(name).frequency != "daily" or len(days) < 4:
+            return
+        for word, shortest, longest in _LOWER_FREQUENCIES:
+            if days.between(shortest, longest).mean() > 0.9:
+                raise InputError(
+                    f"{values.name}: the series is {word} ({days.index[0]:%Y-%m-%d}, "
+                    f"{days.index[1]:%Y-%m-%d}, ...), but {name} should be daily. Download it at "
+                    "that frequency, or correct its frequency in the market file."
+                )
 
     def _mixes_units(self, name: str, series: pd.Series, unit: str) -> bool:
         market = self.market

@@ -6,18 +6,21 @@ ECB's portal and its daily liquidity table), or it stacks series, with a column 
 """
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from . import cells
+from ..schema import suggestion
 from .calendar import WEEKDAYS, Calendar
+from .dates import is_week
+from .header import plain
 from .series import Series
-from .table import Table, plain
+from .table import Table
 
-_LABELS = ("Rate Type", "KEY", "SERIES")
+_LABELS = ("Rate Type", "KEY", "SERIES", "series_id", "symbol", "ticker")
 _ACCOUNTS = ("account_type", "Type of Account")
 _VALUES = ("value", "OBS_VALUE")
 _OPENING = ("open_today_bal", "Opening Balance Today")
@@ -30,25 +33,43 @@ class Found:
 
     values: pd.Series
     late: pd.DatetimeIndex = field(default_factory=lambda: pd.DatetimeIndex([]))
+    notes: tuple[str, ...] = ()
 
 
 def expected_titles(name: str, series: Series) -> tuple[str, ...]:
     """Titles that mark the header row of this series' table."""
-    return (name, *series.columns, *_VALUES, *_ACCOUNTS, *_LABELS[:2])
+    return (name, *series.columns, *series.near_columns, *_VALUES, *_ACCOUNTS, *_LABELS[:2])
 
 
-def find_series(table: Table, name: str, series: Series, calendar: Calendar) -> Found:
-    """The values of a series by date, in the unit of its file."""
+def find_series(
+    table: Table, name: str, series: Series, calendar: Calendar, others: Collection[str] = ()
+) -> Found:
+    """The values of a series by date, in the unit of its file.
+
+    `others` has the names and titles of other series, which its column must not have.
+    """
     accounts = table.find(*_ACCOUNTS)
     if accounts is not None:
         return _closing_balances(table, accounts, series.rows or (name,), calendar)
     if series.file is not None and _titled(table, name, series) is None:
         return Found(_nothing())
     table = _own_rows(table, name, series)
-    values = table.frame({name: _column(table, name, series)})[name]
-    if cells.is_week(table.text(table.date_column() or 0)[0]):
+    column = _column(table, name, series, others)
+    values = table.frame({name: column})[name]
+    if is_week(table.text(table.date_column() or 0)[0]):
         values.index += pd.Timedelta(days=WEEKDAYS.index(series.weekday))
-    return Found(values)
+    notes = tuple(
+        f"{table.path.name}: the column {title} stands in for {name}. It is {difference}."
+        for title, difference in series.near_columns.items()
+        if table.find(title) == column
+    )
+    return Found(values, notes=notes)
+
+
+def chosen_series(table: Table, name: str, series: Series, title: str) -> Found:
+    """The values of a series whose column the user has named."""
+    table = _own_rows(table, name, series)
+    return Found(table.frame({name: table.column(title)})[name])
 
 
 def _nothing() -> pd.Series:
@@ -91,17 +112,25 @@ def _code(title: str) -> str:
     return plain(title.rpartition(" ")[2].strip("()"))
 
 
-def _column(table: Table, name: str, series: Series) -> int:
+def _column(table: Table, name: str, series: Series, others: Collection[str]) -> int:
     column = _titled(table, name, series)
     if column is None:
-        column = table.find(*_VALUES)
+        column = table.find(*series.near_columns, *_VALUES)
     if column is not None:
         return column
-    date = table.date_column()
-    others = [i for i, title in enumerate(table.header) if title and i != date]
-    if len(others) == 1 and not _names_a_series(table.header[others[0]]):
-        return others[0]
-    return table.column(name)
+    titles = table.variables()
+    if len(titles) != 1:
+        raise InputError(
+            f"{table.path}: there is no column {name}. Name the one to use in "
+            f"data.series_columns.{name}. {suggestion(name, titles)}"
+        )
+    if _names_a_series(titles[0]) or plain(titles[0]) in map(plain, others):
+        raise InputError(
+            f"{table.path}: there is no column {name}, and the file says that it holds "
+            f"{titles[0]}. Save the right series under this name; or if you mean to use this one, "
+            f"name it in data.series_columns.{name}."
+        )
+    return table.column(titles[0])
 
 
 def _names_a_series(title: str) -> bool:

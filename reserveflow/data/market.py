@@ -9,8 +9,20 @@ from typing import Annotated, Literal, Self, TypeAlias, get_args
 import pandas as pd
 from pydantic import AfterValidator, Field, model_validator
 
-from ..errors import InputError, blaming
-from ..schema import Date, NonNegative, Positive, Settings, listed, ordered, suggestion, validate
+from ..errors import InputError, error_context
+from ..schema import (
+    Date,
+    LastDate,
+    NonNegative,
+    Positive,
+    Settings,
+    Span,
+    Whole,
+    listed,
+    ordered,
+    suggestion,
+    validate,
+)
 from ..text import read_toml
 from .calendar import Calendar
 from .series import Name, Range, Series
@@ -36,11 +48,11 @@ class Dates(Settings):
     """Values before this date are not read."""
     start: Date | None = None
     """The first day of a sample, if the series reach back to it."""
-    training_end: Date | None = None
+    training_end: LastDate | None = None
     """The last day of the training sample, when a sample starts in the month of `start`."""
     breaks: tuple[Date, ...] = ()
     """The dates on which `curve` lets the demand curve shift."""
-    scarcest: Annotated[tuple[Date, Date], AfterValidator(ordered)] | None = None
+    scarcest: Annotated[Span, AfterValidator(ordered)] | None = None
     """The first and last day of a spell of scarcity. It only sets a starting value of `curve`."""
     pressure_start: Date | None = None
     """The first day that `pressure` fits, if earlier days lie on another curve."""
@@ -168,7 +180,7 @@ class Episode(Settings):
 
     first: Date
     """The day on which that became plain."""
-    last: Date | None = None
+    last: LastDate | None = None
     """Its last day, if it is over."""
     what: _Text
     """Its name."""
@@ -192,7 +204,9 @@ class Market(Settings):
     rates_reach: Range | None = None
     """The key `largest` of every rate that has none."""
     bank_survey: bool = False
-    """Whether `fetch` also gets the FDIC's Summary of Deposits."""
+    """Whether `fetch` also gets the FDIC's Summary of Deposits, and those banks' balance sheets."""
+    bank_survey_years: tuple[Whole, ...] = ()
+    """The years that it gets by default, besides the latest."""
     gauges: tuple[Name, ...] = ()
     """Further series for `monitor` to show: amounts, or rates as their spread."""
     calendar: Calendar
@@ -331,5 +345,5 @@ def _shipped(name: str) -> Market:
 
 def _read(path: Path) -> Market:
     values = read_toml(path)
-    with blaming(path):
+    with error_context(path):
         return validate(Market, values)

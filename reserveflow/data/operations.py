@@ -8,8 +8,9 @@ import pandas as pd
 from ..errors import InputError
 from .cells import MISSING
 from .folder import Folder
+from .header import plain
 from .market import read_market
-from .table import Table, plain
+from .table import Table
 
 # Whether each type is outright, and whether it drains (-1) whatever the sign of its amount.
 _TYPES = {
@@ -75,6 +76,8 @@ def public_operations(
     The Treasury's balance is weekly: its change is the last one published, in $bn.
     """
     repos, rate, target = folder.amount("RPONTTLD"), folder.rate("DFF"), folder.rate("DFEDTAR")
+    folder.check_daily("RPONTTLD", repos)
+    folder.check_daily("DFF", rate)
     needed = [repos, rate, target]
     if "treasury_change" in names:
         change = folder.amount("WDTGAL").diff().dropna()
@@ -121,4 +124,6 @@ def simulate_desk(seed: int) -> pd.DataFrame:
         latent = intercept + x @ slopes + rng.normal(0, 170, len(days))
         values = np.column_stack([np.maximum(latent, 0), x])
         parts.append(pd.DataFrame(values, days, ["operations", "need", "deficiency", "rate_gap"]))
-    return pd.concat(parts)
+    desk = pd.concat(parts)
+    desk.attrs["simulated"] = True
+    return desk

@@ -77,6 +77,8 @@ class Series(Settings):
     """Its sheet, in a workbook that has several."""
     columns: Annotated[tuple[str, ...], listed] = ()
     """Other titles that its column may have."""
+    near_columns: dict[str, str] = Field(default={})
+    """Titles of columns that may stand in for it, each with how it differs, which a note says."""
     rows: Annotated[tuple[str, ...], listed] = ()
     """The labels of its rows, in a table that stacks several series. By default, its name."""
     sources: Annotated[tuple[Source, ...], BeforeValidator(_as_sources)] = ()

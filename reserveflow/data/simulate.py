@@ -13,7 +13,7 @@ import itertools
 import numpy as np
 import pandas as pd
 
-from ..kernels.jit import Floats
+from ..arrays import Floats
 from .market import read_market
 
 SIMULATED_SIZE = 20_000.0  # billions
@@ -42,7 +42,9 @@ def simulate_market(seed: int, days: int = 1600) -> pd.DataFrame:
         "spread": np.round(-20 + 10 * (np.arctan(distance) + np.pi / 2) + drift + demand),
         "true_elasticity": -10 / 3 / (1 + distance**2),
     }
-    return pd.DataFrame(columns, dates[:days])
+    panel = pd.DataFrame(columns, dates[:days])
+    panel.attrs["simulated"] = True
+    return panel
 
 
 def simulate_repo(seed: int, days: int = 1600) -> pd.Series:

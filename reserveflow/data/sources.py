@@ -97,12 +97,13 @@ def load_sources(folder: Folder, request: Request) -> Sources:
         control=control,
         balances=_balances(folder, request.noisy, notes),
         noisy=request.noisy,
-        notes=tuple(notes),
+        notes=(*notes, *folder.notes),
     )
 
 
 def _single(folder: Folder, name: str) -> Input:
     values = folder.read(name)
+    folder.check_daily(name, values)
     return Input(values, (name,), (Path(str(values.name)),), folder.about(name).frequency)
 
 
@@ -186,6 +187,7 @@ def _every_day(folder: Folder, name: str) -> pd.Series:
     always_changes = (rate.diff().dropna() != 0).mean() > 0.8
     irregular = len(rate) > 2 and gaps.median() > 10 * _DAY and gaps.std() > 5 * _DAY
     if not (always_changes and irregular):
+        folder.check_daily(name, rate)
         return rate
     if len(folder.blank[name]):
         raise InputError(
@@ -264,6 +266,7 @@ def _balances(folder: Folder, noisy: bool, notes: list[str]) -> tuple[Balance, .
             notes.append(f"There is no {factor.series} file, so daily reserves leave it out.")
             continue
         values = folder.amount(factor.series)
+        folder.check_daily(factor.series, values)
         balances.append(Balance(factor, values, folder.late[factor.series]))
     return tuple(balances)
 

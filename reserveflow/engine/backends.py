@@ -1,27 +1,27 @@
-"""Cluster files, and how each kind of cluster is started. Every worker has one thread."""
+"""Cluster files."""
 
-import importlib
-import logging
-import uuid
-from types import ModuleType
-from typing import Any, Literal, Self
+import os
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, Self
 
-from dask.system import CPU_COUNT
-from distributed import LocalCluster, Security
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from ..errors import InputError
 from ..schema import Count, Positive, Settings
 from .plan import InputPath
 
-# Each back end's module, and the extra that installs it.
-_LIBRARIES = {
-    "slurm": ("dask_jobqueue", "slurm"),
-    "kubernetes": ("dask_kubernetes.operator", "kubernetes"),
-    "coiled": ("coiled", "coiled"),
-}
-_OF_THE_SPEC = ("resources", "env", "scheduler_service_type", "idle_timeout")
-_IDLE_SECONDS = 900  # after which a cluster whose client was killed shuts itself down
+if TYPE_CHECKING:
+    from distributed import Security
+
+
+def cores() -> int:
+    """How many cores this process may use, within any limit that its container sets."""
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    try:
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        return min(count or 1, max(round(int(quota) / int(period)), 1))
+    except (OSError, ValueError):
+        return count or 1
 
 
 class Tls(Settings):
@@ -34,17 +34,16 @@ class Tls(Settings):
     key: InputPath | None = Field(default=None, examples=["client.key"])
     """Its private key, unless that is in the same file."""
 
-    def security(self) -> Security | None:
+    def security(self) -> "Security | None":
         """The same, for Dask. With no files, Dask's own configuration applies."""
+        from distributed import Security
+
         if self.ca_file is None:
             return None
-        ca_file, certificate, key = (
-            p and str(p) for p in (self.ca_file, self.certificate, self.key)
-        )
         return Security(
-            tls_ca_file=ca_file,
-            tls_client_cert=certificate,
-            tls_client_key=key,
+            tls_ca_file=str(self.ca_file),
+            tls_client_cert=str(self.certificate),
+            tls_client_key=None if self.key is None else str(self.key),
             require_encryption=True,
         )
 
@@ -60,9 +59,12 @@ class ClusterSettings(Settings):
     """The running scheduler."""
     timeout: Positive = 15
     """Seconds to wait for that scheduler to answer."""
+    worker_timeout: Positive | None = Field(default=None, examples=[3600])
+    """Seconds to wait with no worker. By default 600 for the first and 60 after the last has gone,
+    but 600 on Kubernetes and Coiled, and no limit while SLURM has jobs pending."""
     memory: str = "2GiB"
     """For each worker on SLURM, Kubernetes or Coiled."""
-    image: str | None = Field(default=None, examples=["registry.example/reserveflow:0.2.0"])
+    image: str | None = Field(default=None, examples=["registry.example/reserveflow:0.3.0"])
     """On Kubernetes or Coiled, an image built from cluster/Dockerfile."""
     options: dict[str, Any] = Field(default={}, examples=[{"queue": "short"}])
     """Further arguments of SLURMCluster, KubeCluster or coiled.Cluster."""
@@ -74,9 +76,14 @@ class ClusterSettings(Settings):
             raise ValueError('kind = "scheduler" and address go together. Give both or neither')
         if self.kind == "scheduler" and self.workers is not None:
             raise ValueError("a running scheduler has its own workers. Leave the count out")
-        if self.kind == "kubernetes" and self.image is None:
+        own_image = {"image", "custom_cluster_spec"} & set(self.options)
+        if self.kind == "kubernetes" and self.image is None and not own_image:
             raise ValueError("Kubernetes needs an image. Build one from cluster/Dockerfile")
-        if self.options and self.kind not in _LIBRARIES:
+        if self.image is not None and self.kind not in ("kubernetes", "coiled"):
+            raise ValueError("an image is for kubernetes and coiled. Remove it")
+        if "memory" in self.model_fields_set and self.kind in ("local", "scheduler"):
+            raise ValueError("memory is for slurm, kubernetes and coiled. Remove it")
+        if self.options and self.kind in ("local", "scheduler"):
             raise ValueError("options are for slurm, kubernetes and coiled. Remove them")
         if self.tls != Tls():
             if not (
@@ -90,70 +97,16 @@ class ClusterSettings(Settings):
                     raise ValueError(f"tls.{name} is {path}, but there is no such file. Check it")
         return self
 
-    def library(self) -> ModuleType | None:
-        """The back end's library, if it has one."""
-        if self.kind not in _LIBRARIES:
-            return None
-        module, extra = _LIBRARIES[self.kind]
-        try:
-            return importlib.import_module(module)
-        except ImportError:
-            raise InputError(
-                f"a {self.kind} cluster needs {module.partition('.')[0].replace('_', '-')}. In the "
-                f"clone of reserveflow, run: pip install '.[{extra}]'"
-            ) from None
+    @field_validator("memory")
+    @classmethod
+    def _has_a_unit(cls, memory: str) -> str:
+        if not re.fullmatch(r"\d+(\.\d+)? ?[kMGT]i?B?", memory, re.IGNORECASE):
+            raise ValueError('should be a size, such as "2GiB"')
+        return memory
 
-    def recipe(self, tasks: int) -> tuple[Any, dict[str, Any]]:
-        """The class that starts the cluster, and its arguments."""
-        library, name = self.library(), f"reserveflow-{uuid.uuid4().hex[:8]}"
-        if library is None:
-            loopback = "127.0.0.1"
-            return LocalCluster, {
-                "n_workers": self.workers or min(CPU_COUNT, tasks),
-                "threads_per_worker": 1,
-                "processes": True,
-                "host": loopback,
-                # With no dashboard address, the scheduler would serve HTTP on every interface.
-                "dashboard_address": f"{loopback}:0",
-                "worker_dashboard_address": f"{loopback}:0",
-                "scheduler_kwargs": {"dashboard": False},
-                "silence_logs": logging.CRITICAL,
-                # Ctrl-C reaches every process of a terminal. The client alone should answer it.
-                "preload": ["import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"],
-            }
-        workers = self.workers or min(4, tasks)
-        if self.kind == "slurm":
-            usual = {
-                "cores": 1,
-                "processes": 1,
-                "memory": self.memory,
-                "job_name": name,
-                "death_timeout": 60,
-            }
-            return library.SLURMCluster, usual | {"n_workers": workers} | self.options
-        if self.kind == "kubernetes":
-            size, options = (
-                {"cpu": "1", "memory": self.memory.removesuffix("B")},
-                dict(self.options),
-            )
-            shape = {"resources": {"requests": size, "limits": size}, "idle_timeout": _IDLE_SECONDS}
-            shape |= {key: options.pop(key) for key in _OF_THE_SPEC if key in options}
-            command = ["dask", "worker", "--nthreads", "1"]
-            spec = library.make_cluster_spec(
-                options.pop("name", name), self.image, workers, worker_command=command, **shape
-            )
-            # The library asks for `dask-scheduler`, a command that Dask no longer installs.
-            spec["spec"]["scheduler"]["spec"]["containers"][0]["args"][:1] = ["dask", "scheduler"]
-            return library.KubeCluster, {
-                "custom_cluster_spec": spec,
-                "shutdown_on_close": True,
-            } | options
-        return library.Cluster, {
-            "name": name,
-            "container": self.image,
-            "n_workers": workers,
-            "worker_memory": [self.memory, "64GiB"],
-            "worker_options": {"nthreads": 1},
-            "idle_timeout": f"{_IDLE_SECONDS} seconds",
-            "shutdown_on_close": True,
-        } | self.options
+    @property
+    def memory_bytes(self) -> int:
+        """The memory of each worker."""
+        from dask.utils import parse_bytes
+
+        return parse_bytes(self.memory)

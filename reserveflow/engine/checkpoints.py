@@ -2,13 +2,12 @@
 
 import io
 import zipfile
-from collections.abc import Iterator
 
 import numpy as np
 
+from ..arrays import Arrays
 from ..errors import InputError
 from .folders import Folder
-from .plan import Arrays
 
 
 class Checkpoints:
@@ -27,7 +26,8 @@ class Checkpoints:
         """Record a finished step."""
         arrays = {f"state:{name}": value for name, value in state.items()}
         arrays |= {f"output:{name}": value for name, value in output.items()}
-        np.savez(content := io.BytesIO(), allow_pickle=False, **arrays)
+        content = io.BytesIO()
+        np.savez(content, allow_pickle=False, **arrays)
         self.folder.write(_name(task, step), content.getvalue())
 
     def finished(self, task: int) -> int:
@@ -46,13 +46,10 @@ class Checkpoints:
         """The state after a step."""
         return self._load(task, step, "state:")
 
-    def output(self, task: int, step: int) -> Arrays:
-        """The output of a step."""
-        return self._load(task, step, "output:")
-
-    def outputs(self, task: int, steps: int) -> Iterator[Arrays]:
-        """The outputs of a task's steps, each loaded when it is reached."""
-        return (self.output(task, step) for step in range(steps))
+    def output(self, task: int, step: int, prefix: str = "") -> Arrays:
+        """The output of a step, or only those of its arrays whose names start with `prefix`."""
+        arrays = self._load(task, step, f"output:{prefix}")
+        return {prefix + name: values for name, values in arrays.items()}
 
     def _content(self, task: int, step: int) -> io.BytesIO:
         return io.BytesIO(self.folder.read(_name(task, step)) or b"")
@@ -66,6 +63,32 @@ class Checkpoints:
                 f"{self.folder}: {_name(task, step)} is damaged, or holds more than plain arrays. "
                 "Delete it, and run the job again."
             ) from None
+
+
+class Memory:
+    """The same for a run with no store. Only the last state of each task is kept."""
+
+    def __init__(self) -> None:
+        self._states: dict[int, Arrays] = {}
+        self._outputs: dict[tuple[int, int], Arrays] = {}
+
+    def save(self, task: int, step: int, state: Arrays, output: Arrays) -> None:
+        """Record a finished step."""
+        self._states[task] = state
+        self._outputs[task, step] = output
+
+    def finished(self, task: int) -> int:
+        """No earlier run left anything."""
+        return 0
+
+    def state(self, task: int, step: int) -> Arrays:
+        """The state after a task's last step."""
+        return self._states[task]
+
+    def output(self, task: int, step: int, prefix: str = "") -> Arrays:
+        """As in `Checkpoints`."""
+        output = self._outputs[task, step]
+        return {name: values for name, values in output.items() if name.startswith(prefix)}
 
 
 def _name(task: int, step: int) -> str:

@@ -1,23 +1,24 @@
-"""The Dask client of a run: to a cluster that it starts, to a running scheduler, or the
-caller's."""
+"""A Dask cluster's workers: those of one that is started here, or of one that is running."""
 
 import contextlib
-import re
-import signal
+import ipaddress
 import sys
-import threading
-from collections.abc import Iterator
+import tempfile
+import warnings
+from collections.abc import Callable, Iterator
 from importlib.machinery import ModuleSpec
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
 import dask
 from distributed import Client
 
-from ..errors import InputError, blaming
-from ..schema import validate
-from ..text import read_toml
+from ..errors import InputError
 from .backends import ClusterSettings
+from .dask_workers import DaskWorkers
+from .recipes import Recipe, recipe
+from .slurm import SlurmJobs
 
 # There is no dashboard to show a profile on, and taking one slows the workers.
 _LEAN = {
@@ -30,45 +31,57 @@ _LEAN = {
     "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
     "distributed.nanny.pre-spawn-environ.RAYON_NUM_THREADS": 1,  # pyfixest's threads
 }
-
-
-def choose_cluster(
-    cluster: Client | str | Path | None, workers: int | None
-) -> Client | ClusterSettings:
-    """Check the choice of a client, a scheduler's address, a cluster file, or None for local."""
-    if isinstance(cluster, Client):
-        if workers is not None:
-            raise InputError("a client has its own workers. Leave the count out.")
-        return cluster
-    values: dict[str, Any] = {}
-    if isinstance(cluster, str) and re.fullmatch(r"\w+://.+|[\w.-]+:\d+", cluster):
-        values = {"kind": "scheduler", "address": cluster}
-    elif cluster is not None:
-        values = read_toml(Path(cluster))
-    with blaming(cluster):
-        values |= {} if workers is None else {"workers": workers}
-        settings = validate(ClusterSettings, values, base=Path(str(cluster)).parent)
-        settings.library()
-    return settings
+_CLOUD_PATIENCE = 600.0  # seconds, as a machine that is lost there is replaced
 
 
 @contextlib.contextmanager
-def connect(cluster: Client | ClusterSettings, tasks: int) -> Iterator[Client]:
-    """A client. Whatever is started here is shut down on the way out; nothing else is."""
+def connect(
+    cluster: Client | ClusterSettings, tasks: int, say: Callable[[str], None]
+) -> Iterator[DaskWorkers]:
+    """Whatever is started here is shut down on the way out; nothing else is."""
     if isinstance(cluster, Client):
-        yield cluster
-    elif cluster.address is not None:
-        with _joined(cluster) as client:
-            yield client
-    else:
-        with (
-            _signals_unwind(),
-            _main_not_imported(),
-            dask.config.set(_LEAN),
-            _started(cluster, tasks) as started,
-            Client(started, set_as_default=False) as client,
-        ):
-            yield client
+        yield DaskWorkers(cluster, say)
+        return
+    patience = cluster.worker_timeout
+    with contextlib.ExitStack() as stack:
+        if cluster.address is not None:
+            client = stack.enter_context(_joined(cluster))
+            _warn_if_open(cluster.address, say)
+            yield DaskWorkers(client, say, patience=patience)
+            return
+        stack.enter_context(_main_not_imported())
+        stack.enter_context(dask.config.set(_LEAN))
+        plan = recipe(cluster, tasks)
+        if cluster.kind == "slurm" and "shared_temp_directory" not in cluster.options:
+            # The nodes share the working folder. Only the user can open this one inside it.
+            private = tempfile.TemporaryDirectory(prefix=".reserveflow-keys-", dir=Path.cwd())
+            plan.arguments["shared_temp_directory"] = stack.enter_context(private)
+        started = stack.enter_context(_started(cluster.kind, plan))
+        client = stack.enter_context(Client(started, set_as_default=False))
+        if cluster.kind == "local":
+            yield DaskWorkers(client, say, trusted=True, patience=patience)
+        elif cluster.kind == "slurm":
+            _warn_if_open(started.scheduler_address, say)
+            jobs = SlurmJobs(started, plan.workers, say)
+            stack.callback(jobs.cancel)
+            yield DaskWorkers(client, say, patience=patience, tend=jobs.tend)
+        else:
+            if cluster.kind == "kubernetes":
+                say(
+                    "WARNING: Dask's operator uses no TLS, so any pod that can reach the scheduler "
+                    "can run code in yours. Apply cluster/network-policy.yaml to the namespace."
+                )
+            yield DaskWorkers(client, say, patience=patience or _CLOUD_PATIENCE)
+
+
+def _warn_if_open(address: str, say: Callable[[str], None]) -> None:
+    host = urlsplit(address if "://" in address else f"tcp://{address}").hostname or ""
+    try:
+        local = ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        local = host == "localhost"
+    if not local and not address.startswith(("tls://", "wss://")):
+        say(f"WARNING: {address} has no TLS, so whoever can reach it can run code as its user.")
 
 
 def _joined(cluster: ClusterSettings) -> Client:
@@ -78,44 +91,31 @@ def _joined(cluster: ClusterSettings) -> Client:
             cluster.address, timeout=cluster.timeout, security=security, set_as_default=False
         )
     except (OSError, ValueError, TypeError, RuntimeError):
-        secure = " and the files in [tls]" * str(cluster.address).startswith("tls://")
+        secure = " and the files in [tls]" if str(cluster.address).startswith("tls://") else ""
         raise InputError(
             f"{cluster.address}: no Dask scheduler answers there. Check the address{secure}, start "
             "one with `dask scheduler`, or leave out --cluster to run on this machine."
         ) from None
 
 
-def _started(cluster: ClusterSettings, tasks: int) -> Any:
-    start, arguments = cluster.recipe(tasks)
+def _started(kind: str, plan: Recipe) -> Any:
     try:
-        return start(**arguments)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Couldn't detect a suitable IP address")
+            return plan.start(**plan.arguments)
     except Exception as error:  # each back end has errors of its own
         raise InputError(
-            f"the {cluster.kind} cluster did not start: {error or type(error).__name__}. Check the "
+            f"the {kind} cluster did not start: {error or type(error).__name__}. Check the "
             "cluster file, and that this machine may submit work there."
         ) from None
-
-
-@contextlib.contextmanager
-def _signals_unwind() -> Iterator[None]:
-    """Treat a request to terminate, or a closed terminal, as Ctrl-C, so that cleaning up runs."""
-    names = ("SIGTERM", "SIGHUP") if threading.current_thread() is threading.main_thread() else ()
-    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
-    taken = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
-    for number in taken:
-        signal.signal(number, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        for number in taken:
-            signal.signal(number, signal.SIG_DFL)
 
 
 @contextlib.contextmanager
 def _main_not_imported() -> Iterator[None]:
     """Keep workers from running the caller's script again, so it needs no __main__ guard."""
     main = sys.modules["__main__"]
-    previous, main.__spec__ = getattr(main, "__spec__", None), ModuleSpec("__main__", None)
+    previous = getattr(main, "__spec__", None)
+    main.__spec__ = ModuleSpec("__main__", None)
     try:
         yield
     finally:

@@ -8,7 +8,7 @@ written beside the store, and then take its place.
 import contextlib
 import json
 from collections.abc import Callable, Iterator
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import xarray as xr
@@ -16,8 +16,9 @@ import xarray as xr
 from ..errors import InputError
 from . import lengthening, store
 from .checkpoints import Checkpoints
-from .folders import Folder, LocalFolder, locate
-from .jobfile import flatten
+from .folders import Folder, locate
+from .jobfile import flatten, with_keys
+from .local_folder import LocalFolder
 from .study import Study
 from .versions import SAME_CHAINS
 
@@ -36,7 +37,7 @@ class Destination:
         partial.recover()
         held = _held(folder)
         if held is not None and held["kind"] == attributes["kind"]:
-            held["job"] = json.dumps(study.kind.recorded_job(held))
+            held["job"] = json.dumps(_as_if_moved(study.kind.recorded_job(held), held, study))
         self.updating = self.lengthening = False
         if held is not None and not overwrite and (difference := _difference(held, attributes)):
             if held["complete"]:
@@ -115,13 +116,31 @@ def _held(folder: Folder) -> dict[str, Any] | None:
     return attributes
 
 
+def _digests(attributes: dict[str, Any]) -> list[str]:
+    return list(json.loads(attributes["inputs"]).values())
+
+
+def _as_if_moved(job: dict[str, Any], held: dict[str, Any], study: Study) -> dict[str, Any]:
+    """A store's job with today's paths, for inputs that have kept their name or their content."""
+    same_content = _digests(held) == _digests(study.attributes())
+    recorded = flatten(job)
+    moved = {
+        key: str(path)
+        for key, path in flatten(study.jobs[0].model_dump()).items()
+        if isinstance(path, Path)
+        and key in recorded
+        and (same_content or PureWindowsPath(recorded[key]).name == path.name)
+    }
+    return with_keys(job, moved)
+
+
 def _only_longer(held: dict[str, Any], wanted: dict[str, Any], key: str | None) -> bool:
     """Whether a job differs only in a larger value of the key, on the same data and sampler."""
     changed = _changed_keys(held, wanted)
     if key is None or set(changed) != {key} or key in json.loads(held["job"]).get("sweep", ()):
         return False
     old, new = (json.loads(side["versions"])["reserveflow"] for side in (held, wanted))
-    if json.loads(held["inputs"]) != json.loads(wanted["inputs"]) or old not in (new, *SAME_CHAINS):
+    if _digests(held) != _digests(wanted) or old not in (new, *SAME_CHAINS):
         return False
     return bool(changed[key][1] > changed[key][0])
 

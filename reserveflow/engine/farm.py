@@ -3,14 +3,17 @@
 import contextlib
 import functools
 import operator
+import sys
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from distributed import get_worker, worker_client
-
 
 def _on_a_worker() -> bool:
+    if "distributed" not in sys.modules:
+        return False
+    from distributed import get_worker
+
     try:
         get_worker()
     except ValueError:
@@ -34,6 +37,8 @@ def farm(
     if len(functions) == 1 or not _on_a_worker():
         yield lambda given: [f(*one) for f, one in zip(functions, given, strict=True)]
         return
+    from distributed import worker_client
+
     with worker_client() as client:  # this step gives up its thread while it waits
 
         def submit(*call: Any) -> Any:

@@ -11,6 +11,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..schema import Settings, group_of
+from ..text import DEEPEST, check_toml
 
 
 def parse_assignment(assignment: str) -> tuple[str, Any]:
@@ -18,14 +19,16 @@ def parse_assignment(assignment: str) -> tuple[str, Any]:
     key, equals, text = (part.strip() for part in assignment.partition("="))
     if not key or not equals:
         raise InputError(f"--set {assignment}: write KEY=VALUE, such as --set model.lags=5.")
+    check_toml(assignment, "--set")
     try:
         return key, tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
+    except ValueError:
         return key, text
 
 
 def with_keys(job: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """A copy of a job with some dotted keys set."""
+    _check_depth(job, 0)
     job = copy.deepcopy(dict(job))
     for key, value in changes.items():
         *tables, last = key.split(".")
@@ -36,6 +39,14 @@ def with_keys(job: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
                 raise InputError(f"{key} cannot be set, because {name} is not a table of keys.")
         table[last] = value
     return job
+
+
+def _check_depth(value: Any, depth: int) -> None:
+    if depth > DEEPEST:
+        raise InputError(f"the job's keys are nested over {DEEPEST} deep. Remove the extra levels.")
+    if isinstance(value, Mapping | list | tuple):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            _check_depth(item, depth + 1)
 
 
 def flatten(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""A lock in an object store, which no operating system frees when its holder dies.
+"""A lock for object stores and other places where no operating system frees one.
 
 The lock is the file with the highest number in a folder, and is taken by creating the next number,
 which only one run can do. Its holder rewrites it as it works. It is free once that has stopped for
@@ -13,13 +13,26 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Protocol
 
 import psutil
 
 from ..errors import InputError
-from .folders import BUSY, RemoteFolder
 
 SECONDS = 120
+BUSY = "another run is writing here. Wait, or use --out."
+
+
+class Objects(Protocol):
+    """What a lease needs of its folder."""
+
+    def sizes(self) -> dict[str, int]: ...
+
+    def read(self, name: str) -> bytes | None: ...
+
+    def write(self, name: str, content: bytes, mode: str = "overwrite") -> None: ...
+
+    def delete(self, names: list[str]) -> None: ...
 
 
 def _machine() -> str:
@@ -27,7 +40,7 @@ def _machine() -> str:
     return f"{socket.gethostname()} {Path('/proc/self/ns/pid').resolve().name}"
 
 
-def _numbers(folder: RemoteFolder) -> list[int]:
+def _numbers(folder: Objects) -> list[int]:
     return sorted(int(name) for name in folder.sizes() if name.isdigit())
 
 
@@ -42,7 +55,7 @@ def _held(content: bytes | None) -> bool:
 
 
 @contextlib.contextmanager
-def leased(folder: RemoteFolder, store: str) -> Iterator[Callable[[], None]]:
+def leased(folder: Objects, store: str) -> Iterator[Callable[[], None]]:
     """Hold the lock. Yields a check, to make before each write, that it has not been taken over."""
 
     def renew(mode: str = "overwrite") -> None:

@@ -8,8 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from ..arrays import Arrays
 from .checkpoints import Checkpoints
-from .plan import Arrays, Task
+from .plan import Task
 from .study import Study
 
 FOLDER = ".chains"
@@ -25,10 +26,11 @@ def _posteriors(study: Study, results: xr.DataTree) -> Iterator[tuple[Task, xr.D
 
 def keep(study: Study, results: xr.DataTree, checkpoints: Checkpoints, kept: Checkpoints) -> None:
     """Save each task as if it had been one step."""
-    if study.kind.length_key is None:
+    if study.kind.length_key is None or not all(task.longer for task in study.tasks):
         return
     for index, (task, posterior) in enumerate(_posteriors(study, results)):
-        steps, output = list(checkpoints.outputs(index, len(task.costs))), {}
+        steps = [checkpoints.output(index, step) for step in range(len(task.costs))]
+        output = {}
         for name in dict.fromkeys(name for step in steps for name in step):
             values = np.concatenate([step[name] for step in steps if name in step])
             if name in posterior and np.array_equal(posterior[name], values):

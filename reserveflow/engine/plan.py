@@ -1,13 +1,13 @@
 """What a kind of job tells the engine: its keys, its tasks, and how results form a dataset."""
 
 import json
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Generic, TypeAlias, TypeVar
 
 import xarray as xr
-from numpy.typing import NDArray
 from pydantic import (
     AfterValidator,
     Field,
@@ -18,11 +18,14 @@ from pydantic import (
     WrapValidator,
 )
 
+from ..arrays import Arrays
 from ..schema import Settings, Whole
 from .folders import is_url, locate
 from .jobfile import with_keys
 
-Arrays: TypeAlias = dict[str, NDArray[Any]]
+WATCHED = "watch."  # what starts the name of an output that decides when to stop
+# From the watched outputs of each task's steps so far: whether they are enough, and how they stand.
+Enough: TypeAlias = Callable[[Sequence[Sequence[Arrays]]], tuple[bool, str]]
 
 
 def _resolve(path: Path, info: ValidationInfo) -> Path:
@@ -61,14 +64,15 @@ class Task:
     `step(index, state)` gets the previous step's state (None at first), and returns a new state and
     an output. It must be importable, and must own its random seed. `costs` sizes each step.
     A task that comes `after` others starts from their last outputs, stacked, as its state.
-    `longer(n)` is the same task with, as its first step, all of a run whose `Kind.length_key` was
-    n.
+    `longer(n)` is the same task with a whole earlier run of length n as its first step.
+    Tasks that share one `enough` advance in step, and stop as soon as it says so.
     """
 
     step: Callable[[int, Arrays | None], tuple[Arrays, Arrays]]
     costs: Sequence[int]
     after: Sequence["Task"] = ()
     longer: Callable[[int], "Task"] | None = None
+    enough: Enough | None = None
 
 
 @dataclass(frozen=True)
@@ -79,6 +83,9 @@ class Plan:
     store; the root's attribute "warnings" may list messages. `size` estimates the store in bytes.
     `warm_ups` compile the kernels. `inputs` maps each file that was read to its digest.
     `warnings` are those about the inputs, which join the root's.
+
+    `seconds` is a rough time on one core, which decides whether starting a cluster would pay.
+    `threaded` says that steps spend it in kernels, so that threads can share the work.
     """
 
     tasks: Sequence[Task]
@@ -90,6 +97,8 @@ class Plan:
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
     simulated: bool = False
+    seconds: float = math.inf
+    threaded: bool = False
 
 
 _Job = TypeVar("_Job", bound=Job)

@@ -10,7 +10,9 @@ import xarray as xr
 import zarr
 
 from ..errors import InputError
-from .folders import ROOT_FILE, Folder, locate
+from .folders import Folder, locate
+from .pinned import PinnedStore
+from .remote_folder import ROOT_FILE
 
 FORMAT_VERSION = 1
 _CODECS = {"bytes", "vlen-utf8", "zstd", "gzip", "blosc", "crc32c", "transpose"}
@@ -85,7 +87,7 @@ def _encoding(variable: xr.Variable) -> dict[str, Any]:
 
 
 def open_store(store: str | Path | Folder) -> xr.DataTree:
-    """Open a finished store. Values load when they are used."""
+    """Open a finished store. Values load when they are used, or fail to if it has changed."""
     folder = locate(store)
     try:
         if (attributes := read_attributes(folder)) is None:  # a replacement may be under way
@@ -104,4 +106,5 @@ def open_store(store: str | Path | Folder) -> xr.DataTree:
     if not attributes.get("complete"):
         raise InputError(f"{folder}: the run is not finished. Run its job again to resume it.")
     _check_codecs(folder)
-    return xr.open_datatree(folder.address, engine="zarr", chunks=None, zarr_format=3)
+    pinned: Any = PinnedStore.of(folder)
+    return xr.open_datatree(pinned, engine="zarr", chunks=None, zarr_format=3)

@@ -1,40 +1,55 @@
 """A job with its sweep expanded and every point checked: all that precedes the long work."""
 
+import contextlib
 import dataclasses
 import hashlib
 import itertools
 import json
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from contextvars import ContextVar, copy_context
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass
-from importlib import metadata
 from pathlib import Path
 from typing import Any, Literal, TypeVar, get_args, get_origin
 
 import psutil
 import xarray as xr
-from dask.utils import format_bytes
 
-from ..errors import InputError, blaming
+from ..arrays import Arrays
+from ..errors import InputError, error_context
 from ..schema import keys, validate
 from . import sweep
 from .folders import is_url, locate
 from .jobfile import flatten, with_keys
-from .plan import Arrays, Job, Kind, Plan, Task, assemble_each
-from .versions import PACKAGES
+from .plan import Job, Kind, Plan, Task, assemble_each
+from .progress import format_bytes
+from .versions import installed_versions
 
 _Result = TypeVar("_Result")
-_memory: ContextVar[dict[Any, Any]] = ContextVar("memory")
+_memory: ContextVar[dict[Any, Any] | None] = ContextVar("memory", default=None)
+
+
+@contextlib.contextmanager
+def remembering() -> Iterator[None]:
+    """Inside this, each input is read once, however many plans use it."""
+    known = _memory.get()
+    token = _memory.set({} if known is None else known)
+    try:
+        yield
+    finally:
+        _memory.reset(token)
 
 
 def remembered(function: Callable[..., _Result]) -> Callable[..., _Result]:
-    """Call a slow reader once for all the points of a sweep. Callers must not change its result."""
+    """A slow reader whose arguments are known by their repr. Callers must not change its result."""
 
-    def call(*arguments: Hashable) -> _Result:
-        memory = _memory.get({})
-        if (function, arguments) not in memory:
-            memory[function, arguments] = function(*arguments)
-        return memory[function, arguments]
+    def call(*arguments: object) -> _Result:
+        memory = _memory.get()
+        if memory is None:
+            return function(*arguments)
+        key = (function, repr(arguments))
+        if key not in memory:
+            memory[key] = function(*arguments)
+        return memory[key]
 
     return call
 
@@ -109,7 +124,7 @@ class Study:
             "job": json.dumps(job, default=str),
             "digest": self.digest,
             "seed": first.seed,
-            "versions": json.dumps({name: metadata.version(name) for name in PACKAGES}),
+            "versions": json.dumps(installed_versions()),
             "inputs": json.dumps(inputs),
             "simulated": any(plan.simulated for plan in self.plans),
             "notes": self.notes,
@@ -183,7 +198,7 @@ def prepare(
         if key in fields and _is_path(fields[key].annotation, value):
             changes[key] = str(Path(str(value)).expanduser().absolute())
     base = Path() if source is None else source.parent
-    with blaming(source):
+    with error_context(source):
         values = with_keys(values, changes)
         swept = sweep.read_axes(values.pop("sweep", {}), kind.schema)
         swept = {key: listed for key, listed in swept.items() if key not in changes}
@@ -191,17 +206,17 @@ def prepare(
         axes = {key: listed for key, listed in swept.items() if key not in grid}
         points = sweep.points(axes)
         jobs = [validate(kind.schema, with_keys(values, point), base=base) for point in points]
-        with blaming("in [sweep]"):
+        with error_context("in [sweep]"):
             for key, value in sweep.extremes(grid):
                 validate(kind.schema, with_keys(values, points[0] | {key: value}), base=base)
-    plans, size, context = [], 0, copy_context()
-    context.run(_memory.set, {})
-    plan_grid = kind.plan_grid or (lambda job, _: kind.plan(job))
-    for job, point in zip(jobs, points, strict=True):
-        with blaming(f"with {sweep.describe(point)}" if point else None):
-            plans.append(context.run(plan_grid, job, grid))
-        size += plans[-1].size
-        _check_memory(size * len(jobs) // len(plans), source)
+    plans: list[Plan] = []
+    size = 0
+    with remembering():
+        for job, point in zip(jobs, points, strict=True):
+            with error_context(f"with {sweep.describe(point)}" if point else None):
+                plans.append(kind.plan_grid(job, grid) if kind.plan_grid else kind.plan(job))
+            size += plans[-1].size
+            _check_memory(size * len(jobs) // len(plans), source)
     return Study(kind, axes, jobs, plans, swept)
 
 

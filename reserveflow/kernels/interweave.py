@@ -12,7 +12,8 @@ import math
 
 import numpy as np
 
-from .jit import Floats, Size, helper, inline, kernel
+from ..arrays import Floats
+from .jit import Size, helper, inline, kernel
 from .linalg import cholesky, exp
 from .random import Stream, normal, uniform
 from .simd import LANES, local_matrix, local_vector, total, vector, zero_vector

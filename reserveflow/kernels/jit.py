@@ -4,25 +4,26 @@ Kernels release the GIL, so a Dask worker keeps answering its scheduler. They ru
 reference counting, so they cannot allocate: callers pass the outputs and the workspace.
 """
 
+import contextlib
 import functools
 import hashlib
 import os
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
-import numpy as np
-from filelock import FileLock
+from filelock import FileLock, SoftFileLock, Timeout
+from llvmlite import binding
 from numba.core.compiler_lock import global_compiler_lock
-from numpy.typing import NDArray
 from platformdirs import user_cache_path
 
-Floats: TypeAlias = NDArray[np.float64]
 Size: TypeAlias = tuple[int, ...]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
+LANES = 8 if binding.get_host_cpu_features().get("avx512f") else 4  # doubles in a vector
+_LONGEST_COMPILE = 90  # seconds
 # "contract" allows fused multiply-adds and nothing else: NaN and infinity keep their meaning.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
@@ -43,10 +44,11 @@ def cache_folder() -> Path | None:
     """The cache for exactly this source code, or None if it cannot be written.
 
     Numba checks only the file that defines a kernel, and would serve stale code after a change to
-    a kernel that it calls. Naming the folder after all the sources closes that gap.
+    a kernel that it calls. Naming the folder after all the sources closes that gap. The width
+    of a vector is in the name too: with NUMBA_CPU_NAME set, numba takes all machines to be alike.
     """
     package = Path(__file__).parents[1]
-    digest = hashlib.sha256(numba.__version__.encode())
+    digest = hashlib.sha256(f"{numba.__version__} {LANES}".encode())
     for source in sorted([*package.glob("kernels/*.py"), *package.glob("models/*/*kernels.py")]):
         digest.update(source.read_bytes())
     root = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("reserveflow"))
@@ -57,6 +59,21 @@ def cache_folder() -> Path | None:
     except OSError:
         return None
     return folder
+
+
+@contextlib.contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    """A lock, or a marker file where the file system has none. A stale marker is passed over."""
+    with contextlib.ExitStack() as held:
+        try:
+            held.enter_context(FileLock(path))
+        except (OSError, NotImplementedError):
+            marker = path.with_suffix(".marker")
+            try:
+                held.enter_context(SoftFileLock(marker, timeout=_LONGEST_COMPILE))
+            except Timeout:
+                marker.unlink(missing_ok=True)
+        yield
 
 
 def kernel(function: _Function) -> _Function:
@@ -77,7 +94,7 @@ def kernel(function: _Function) -> _Function:
     unlocked = compiled.compile
 
     def compile_alone(signature: Any) -> Any:
-        with global_compiler_lock, FileLock(lock):  # made here, as a lock cannot cross a fork
+        with global_compiler_lock, _locked(lock):
             return unlocked(signature)
 
     compiled.compile = compile_alone

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from .jit import Floats, inline
+from ..arrays import Floats
+from .jit import inline
 from .simd import as_float, item, panel, store
 
 _TAYLOR = tuple(1 / math.factorial(power) for power in range(12))

@@ -12,7 +12,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import Floats, helper, inline, kernel
+from ..arrays import Floats
+from .jit import helper, inline, kernel
 from .linalg import cholesky
 from .simd import item
 

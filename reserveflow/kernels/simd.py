@@ -10,14 +10,14 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from .jit import Floats
+from ..arrays import Floats
+from .jit import LANES as LANES
 
-LANES = 8 if binding.get_host_cpu_features().get("avx512f") else 4
 PANEL = 3 * LANES
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INDEX = ir.IntType(32)

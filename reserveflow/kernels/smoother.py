@@ -13,7 +13,8 @@ compiled for each padded width, which makes their addresses constants.
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import Floats, Size, inline, kernel, size
+from ..arrays import Floats
+from .jit import Size, inline, kernel, size
 from .linalg import add_product, cholesky, invert_lower
 from .random import Stream, fill_normal, normal
 from .simd import (

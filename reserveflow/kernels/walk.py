@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Floats
 from .interweave import interweave
-from .jit import Floats, Size, inline, kernel, size
+from .jit import Size, inline, kernel, size
 from .random import Stream, fill_normal, inverse_wishart_root
 from .simd import local_matrix, local_vector, padded
 

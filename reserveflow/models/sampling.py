@@ -1,34 +1,35 @@
-"""Markov chains that run in blocks, and the checks on whether they have converged.
+"""Markov chains that run in blocks.
 
 A block turns a chain's state into the next state and some draws, all as dictionaries of arrays.
-Draws named "monitor.BLOCK" are watched for convergence. Those named "sum.NAME" are too large to
-keep, so a chain only adds them up.
+Draws named "monitor.BLOCK" are checked for convergence. Those named "sum.NAME" are too large to
+keep, so a chain only adds them up. "watch.values" has what `sampler.target_ess` applies to.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import functools
+import math
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, Protocol, Self, TypeAlias
+from typing import Annotated, Any, NamedTuple, Protocol, Self, TypeAlias
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
-from threadpoolctl import threadpool_limits
 
-from ..schema import Count, Settings, Whole
-from .labels import variable
+from ..arrays import Arrays
+from ..schema import Count, Settings, Whole, added
+from .stopping import Stopping
 
-Arrays: TypeAlias = dict[str, NDArray[Any]]
 # Work of one step, which needs no state: it is called as a chain's first block is.
 Piece: TypeAlias = Callable[[int, Arrays | None], tuple[Arrays, Arrays]]
+TargetEss = Annotated[Count, Field(ge=10, le=100_000)]
 
-HIGHEST_R_HAT = 1.05
-LOWEST_ESS = 100
 _MOST_SWEEPS = 10_000_000
+_DRAWS_FOR_EACH_EFFECTIVE = 5  # room to reach a target after burn-in and thinning
 
 
 class SamplerSettings(Settings):
-    """The Markov chains. Each makes burn + draws x thin sweeps."""
+    """The Markov chains. Each makes burn + draws x thin sweeps, unless target_ess is set."""
 
     chains: Annotated[Count, Field(le=1000)] = 4
     """Independent chains, from dispersed starts."""
@@ -38,23 +39,52 @@ class SamplerSettings(Settings):
     """Draws kept from each chain."""
     thin: Count = 3
     """Sweeps for each kept draw."""
+    target_ess: TargetEss | None = added(None, 400)
+    """Run until all that is reported has this many effective draws, and a sound R-hat. The draws
+    then settle the burn-in, thin is the least thinning, and draws about the most that are kept."""
+    most_sweeps: Annotated[Count, Field(ge=20, le=_MOST_SWEEPS)] = added(50_000)
+    """With target_ess, the length at which a chain stops anyway, with a warning."""
 
     @model_validator(mode="after")
     def _not_endless(self) -> Self:
         if self.sweeps > _MOST_SWEEPS:
             raise ValueError(f"burn + draws x thin should be at most {_MOST_SWEEPS:,}. Lower them")
+        if self.target_ess and self.most_sweeps < 20 * self.thin:
+            raise ValueError("most_sweeps should be at least 20 times thin. Raise it")
         return self
 
     @property
     def sweeps(self) -> int:
-        """The length of one chain."""
+        """The length of one chain, if it has no target."""
         return self.burn + self.draws * self.thin
+
+    @property
+    def most_draws(self) -> int:
+        """The most that a chain keeps."""
+        needed = _DRAWS_FOR_EACH_EFFECTIVE * (self.target_ess or 0) / self.chains
+        return max(self.draws, math.ceil(needed))
+
+    @property
+    def likely_sweeps(self) -> int:
+        """A guess at the length of all the chains together."""
+        if self.target_ess is None:
+            return self.chains * self.sweeps
+        return min(self.chains * self.most_sweeps, 200 * self.chains + 20 * self.target_ess)
+
+    def stopping(self) -> Stopping | None:
+        """A new rule for one group of chains, if they have a target."""
+        if self.target_ess is None:
+            return None
+        return Stopping(self.target_ess, self.most_sweeps, self.most_draws, self.thin)
 
     def blocks(self, length: int, drawn: int = 0) -> list[range]:
         """The sweeps of one chain, cut into blocks. The cut never changes the draws.
 
         If an earlier run made `drawn` draws, its sweeps are the first block.
         """
+        stopping = self.stopping()
+        if stopping is not None:
+            return stopping.blocks(length)
         done = self.burn + drawn * self.thin if drawn else 0
         rest = [
             range(first, min(first + length, self.sweeps))
@@ -63,7 +93,7 @@ class SamplerSettings(Settings):
         return [range(done), *rest] if done else rest
 
     def keeps(self, sweep: int) -> bool:
-        """Whether the sweep with this index, from 0, is a kept draw."""
+        """Whether the sweep with this index, from 0, is a kept draw of a chain with no target."""
         return sweep >= self.burn and (sweep + 1 - self.burn) % self.thin == 0
 
 
@@ -85,25 +115,26 @@ def run_block(
     sweep: Callable[[], None],
     record: Callable[[], Arrays],
 ) -> Arrays:
-    """Make some sweeps and stack what is recorded. The last block also yields the sums."""
+    """Make some sweeps and stack what is recorded. A block that may be the last yields the sums."""
+    stopping = settings.stopping()
+    keeps = settings.keeps if stopping is None else stopping.keeps
     kept: dict[str, list[NDArray[Any]]] = {}
     for index in sweeps:
         sweep()
-        for name, value in record().items() if settings.keeps(index) else ():
+        if not keeps(index):
+            continue
+        draw = record()
+        if stopping is not None:
+            draw["watch.sweep"] = np.array(index)
+        for name, value in draw.items():
             if name.startswith("sum."):
                 state[name] = state[name] + value if name in state else np.array(value)
-            else:
+            elif stopping is not None or not name.startswith("watch."):
                 kept.setdefault(name, []).append(np.array(value))
     draws = {name: np.stack(values) for name, values in kept.items()}
-    if sweeps.stop == settings.sweeps:
+    if stopping is not None or sweeps.stop == settings.sweeps:
         draws |= {name: total[None] for name, total in state.items() if name.startswith("sum.")}
     return draws
-
-
-def run_pieces(pieces: Iterable[Piece]) -> list[Arrays]:
-    """The outputs of some pieces, run one after another in this process."""
-    with threadpool_limits(1):
-        return [piece(0, None)[1] for piece in pieces]
 
 
 def stack(parts: Sequence[Arrays]) -> Arrays:
@@ -111,92 +142,90 @@ def stack(parts: Sequence[Arrays]) -> Arrays:
     return {name: np.stack([part[name] for part in parts]) for name in parts[0]}
 
 
-def gather(chains: Sequence[Iterable[Arrays]]) -> Arrays:
-    """Join the blocks of several chains into arrays of shape (chain, draw, ...)."""
+class Gathered(NamedTuple):
+    """Arrays of shape (chain, draw, ...), in which each sum is over as many draws as are kept.
+
+    `burn` and `sweeps` are those of each chain. `warnings` says if a target was missed.
+    """
+
+    draws: Arrays
+    burn: int
+    sweeps: int
+    warnings: list[str]
+
+
+def gather(chains: Sequence[Iterable[Arrays]], settings: SamplerSettings) -> Gathered:
+    """Join the blocks of several chains."""
+    stopping = settings.stopping()
+    if stopping is None:
+        return Gathered(_joined(chains), settings.burn, settings.sweeps, [])
+    blocks = [list(chain) for chain in chains]
+    found = stopping.select(blocks)
+    assert found is not None
+    selected = functools.partial(_selected, first=found.first_block, sweeps=found.sweeps)
+    draws = _joined([selected(chain) for chain in blocks])
+    burn = int(blocks[0][found.first_block]["watch.sweep"][0])
+    return Gathered(draws, burn, int(found.sweeps[-1]) + 1, stopping.shortfall(found))
+
+
+def _selected(blocks: list[Arrays], first: int, sweeps: NDArray[np.int64]) -> Iterable[Arrays]:
+    """The draws of the iterations `sweeps`. The sums use every draw from the block `first` on."""
+    recorded = [block for block in blocks[first:] if "watch.sweep" in block]
+    for block in recorded:
+        kept = np.isin(block["watch.sweep"], sweeps)
+        yield {
+            name: values[kept]
+            for name, values in block.items()
+            if not name.startswith(("sum.", "watch."))
+        }
+    share = len(sweeps) / sum(len(block["watch.sweep"]) for block in recorded)
+    yield {
+        name: share * (total - blocks[first - 1].get(name, 0))
+        for name, total in blocks[-1].items()
+        if name.startswith("sum.")
+    }
+
+
+def _joined(chains: Sequence[Iterable[Arrays]]) -> Arrays:
     joined: Arrays = {}
     for index, outputs in enumerate(chains):
         blocks = list(outputs)
         for name in dict.fromkeys(name for block in blocks for name in block):
             draws = np.concatenate([block[name] for block in blocks if name in block])
-            draws = draws[-1:] if name.startswith("sum.") else draws  # a chain may be extended
+            if name.startswith("sum."):
+                draws = draws[-1:]  # a chain that was extended has an earlier sum too
             if name not in joined:
                 joined[name] = np.empty((len(chains), *draws.shape), draws.dtype)
             joined[name][index] = draws
     return joined
 
 
+def with_lengths(
+    results: xr.DataTree, gathered: Gathered, settings: SamplerSettings
+) -> xr.DataTree:
+    """Results with any warning of a missed target, and the lengths that the draws settled."""
+    results.attrs["warnings"] = [*gathered.warnings, *results.attrs["warnings"]]
+    if settings.target_ess is not None:
+        lengths = {
+            "burn": (gathered.burn, "sweeps discarded from each chain"),
+            "sweeps": (gathered.sweeps, "sweeps of each chain, to its last kept draw"),
+        }
+        for name, (count, meaning) in lengths.items():
+            attributes = {"long_name": meaning, "units": "count"}
+            results["diagnostics"][name] = xr.Variable((), count, attributes)
+    return results
+
+
 @dataclass(frozen=True)
 class Estimation:
-    """Chains that are ready to run, and how their outputs become results of about `size` bytes."""
+    """Chains that are ready to run, and how their outputs become results of about `size` bytes.
+
+    They take about `seconds` on one core. With `stopping`, they stop together when it says so.
+    """
 
     chains: Sequence[Chain]
     assemble: Callable[[Sequence[Iterable[Arrays]]], xr.DataTree]
     size: int
     warm_ups: Sequence[Callable[[], None]]
-
-    def run_here(self) -> xr.DataTree:
-        """Run the chains one after another in this process."""
-
-        def outputs(chain: Chain) -> Iterable[Arrays]:
-            state = None
-            for block in range(len(chain.blocks)):
-                state, draws = chain(block, state)
-                yield draws
-
-        with threadpool_limits(1):
-            return self.assemble([outputs(chain) for chain in self.chains])
-
-
-def mixing(draws: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
-    """Rank-normalised R-hat, bulk ESS and tail ESS of draws (chain, draw, ...), from ArviZ."""
-    from arviz_stats.base import array_stats  # slow to import, and workers never need it
-
-    if len(draws) == 1:  # R-hat needs two chains, so compare the halves
-        half = draws.shape[1] // 2
-        draws = np.stack([draws[0, :half], draws[0, half : 2 * half]])
-    if draws.shape[1] < 8:
-        unknown = np.full(draws.shape[2:], np.nan)
-        return unknown, unknown, unknown
-    draws, axes = draws.astype(float), {"chain_axis": 0, "draw_axis": 1}
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return (
-            array_stats.rhat(draws, method="rank", **axes),
-            array_stats.ess(draws, method="bulk", **axes),
-            array_stats.ess(draws, method="tail", prob=(0.05, 0.95), **axes),
-        )
-
-
-def diagnose(
-    draws: Mapping[str, NDArray[Any]],
-) -> tuple[dict[str, xr.Variable], list[str], list[str]]:
-    """The worst figures of each monitored block, the blocks' names, and any warning."""
-    names = [name for name in draws if name.startswith("monitor.")]
-    blocks = [name.removeprefix("monitor.") for name in names]
-    figures = [mixing(draws[name]) for name in names]
-    r_hat, bulk, tail = (
-        np.array([worst(figure[i]) for figure in figures])
-        for i, worst in enumerate((np.max, np.min, np.min))
-    )
-    variables = {
-        "r_hat": variable("block", r_hat, "largest rank-normalised R-hat", "1"),
-        "ess_bulk": variable("block", bulk, "smallest bulk effective sample size", "draws"),
-        "ess_tail": variable("block", tail, "smallest tail effective sample size", "draws"),
-    }
-    return variables, blocks, _warnings(blocks, r_hat, bulk)
-
-
-def _warnings(blocks: list[str], r_hat: NDArray[Any], ess: NDArray[Any]) -> list[str]:
-    if np.isnan(r_hat).all():
-        return ["There are too few draws to judge convergence. Raise sampler.draws to 1000."]
-    poor = [
-        f"{block} (R-hat {r:.2f}, {count:.0f} effective draws)"
-        for block, r, count in zip(blocks, r_hat, ess, strict=True)
-        if not (r <= HIGHEST_R_HAT and count >= LOWEST_ESS)
-    ]
-    factor = int(np.clip(np.ceil(2 * LOWEST_ESS / np.nanmin(ess)), 2, 20))
-    message = (
-        f"The chains have not converged for: {'; '.join(poor)}. R-hat should be at most "
-        f"{HIGHEST_R_HAT}, with at least {LOWEST_ESS} effective draws. Run again with "
-        f"sampler.burn and sampler.thin (or sampler.draws) {factor} times as large."
-    )
-    return [message] if poor else []
+    seconds: float
+    stopping: Callable[[Sequence[Sequence[Arrays]]], tuple[bool, str]] | None = None

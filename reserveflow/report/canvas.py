@@ -1,12 +1,22 @@
 """The figure class. It is apart so that commands that draw nothing need not import matplotlib."""
 
 import io
+from typing import Any
 
 from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+from .fonts import make_legible
 
 
 class Canvas(Figure):
     """A figure that a notebook shows, even if pyplot was never used there."""
+
+    def draw(self, renderer: Any) -> None:
+        """Draw, with a font for every character of users' names."""
+        for text in self.findobj(Text):
+            make_legible(text)
+        super().draw(renderer)
 
     def _repr_png_(self) -> bytes:
         self.savefig(picture := io.BytesIO(), format="png", dpi=110)

@@ -54,9 +54,13 @@ def _findings(results: xr.DataTree) -> list[Block]:
         columns |= {
             str(row["effect"].item()).capitalize(): formatted(row, ".3g") for row in effects
         }
-        blocks += [Table("Marginal effects (medians)", columns)] if effects.size else []
+        within = f", {name}" if name else ""
+        if effects.size:
+            blocks.append(Table(f"Marginal effects (medians){within}", columns))
         low, median, high = part["sigma"].sel(quantile=[0.05, 0.5, 0.95]).to_numpy()
-        blocks.append(Text(f"Sigma is {median:.4g} (90% band {low:.4g} to {high:.4g}).", "finding"))
+        start = f"From {name}, sigma" if name else "Sigma"
+        words = f"{start} is {median:.4g} (90% band {low:.4g} to {high:.4g})."
+        blocks.append(Text(words, "finding"))
     if (rate := float(results["diagnostics"].dataset["acceptance_rate"].min())) < 1:
         blocks.append(
             Text(f"{rate:.1%} of unrestricted draws of the coefficients were stationary.")

@@ -21,6 +21,14 @@ _LATEX = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {
     "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}",
     "*": "{*}", "\n": " ", "\r": " ",
 }  # fmt: skip
+# Plain pdfLaTeX stops at any other character.
+_BEYOND_LATIN = re.compile(
+    r"[^\x00-\x7f£¥§°±€\u2013\u2014\xc0-\xcf\xd1-\xdd\xdf-\xef\xf1-\xfd\xff]+"
+)
+_UNICODE_MACRO = r"""% XeLaTeX and LuaLaTeX print the names, given a font that has them (see xeCJK).
+% pdfLaTeX prints their Unicode numbers, unless you define this command first.
+\providecommand{\unicodetext}[2]{\ifdefined\Umathcode#1\else#2\fi}
+"""
 
 
 def file_name(prefix: str | Path, name: str, point: Mapping[str, str], suffix: str) -> Path:
@@ -73,6 +81,7 @@ def _csv(table: Table, title: str) -> str:
 def _latex(table: Table, title: str) -> str:
     def text(cell: str) -> str:
         cell = "".join(_LATEX.get(mark, mark) for mark in cell)
+        cell = _BEYOND_LATIN.sub(_as_unicode, cell)
         return re.sub(r"(?<!\S)-(?=\d)", "$-$", cell)
 
     head, *body = (" & ".join(map(text, row)) + r" \\" for row in (table.columns, *table.rows))
@@ -83,4 +92,10 @@ def _latex(table: Table, title: str) -> str:
         head,
         r"\hline",
     ]
-    return "\n".join([*lines, *body, r"\hline", r"\end{tabular}", r"\end{table}", ""])
+    source = "\n".join([*lines, *body, r"\hline", r"\end{tabular}", r"\end{table}", ""])
+    return _UNICODE_MACRO + source if r"\unicodetext" in source else source
+
+
+def _as_unicode(match: re.Match[str]) -> str:
+    numbers = " ".join(f"U+{ord(character):04X}" for character in match[0])
+    return rf"\unicodetext{{{match[0]}}}{{{numbers}}}"

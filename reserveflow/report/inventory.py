@@ -18,7 +18,7 @@ _MOST_ROWS = 12
 
 def _findings(results: xr.DataTree) -> list[Block]:
     if not results["summary/target"].dims:
-        return _solution(results) + _explanations(results)
+        return _answers(results) + _solution(results) + _explanations(results)
     blocks = _grid(results["summary"].to_dataset()) + _jumps(results["jumps"].to_dataset())
     point = results.isel(figures.nearest(results))
     if "explanations" in results:
@@ -44,7 +44,8 @@ def _solution(results: xr.DataTree) -> list[Block]:
     discounted = job_of(results)["model"]["discount_rate"] > 0
     blocks: list[Block] = [
         Text(
-            f"The bank returns to {100 * x['target']:.4g}% of deposits whenever excess reserves "
+            f"At the given parameters, the bank returns to {100 * x['target']:.4g}% of deposits "
+            f"whenever excess reserves "
             f"reach 0 or {100 * x['trigger']:.4g}%. It holds {100 * x['mean_reserves']:.4g}% on "
             f"average, and adjusts {x['adjustments']:.3g} times a year.",
             "finding",
@@ -143,6 +144,30 @@ def _jumps(jumps: xr.Dataset) -> list[Block]:
     ]
 
 
+def _answers(results: xr.DataTree) -> list[Block]:
+    """If the job asks what could explain some reserves, that is its headline."""
+    if "explanations" not in results:
+        return []
+    given = figures.parameter_values(results)
+    now = 100 * float(results["summary/mean_reserves"].item())
+    found = results["explanations"].to_dataset().dropna("observed", how="all", subset=["solutions"])
+    blocks: list[Block] = []
+    for observed in found["observed"].to_numpy():
+        rows = found.sel(observed=observed)
+        ways = [
+            f"the {name.replace('_', ' ')} going from {given[name]:.3g} to {value:.3g}"
+            for name, value in rows["explanation"].to_series().items()
+            if rows["verdict"].sel(unknown=name) == "explained"
+        ]
+        change = f"mean excess reserves from {now:.3g}% to {100 * observed:.3g}% of deposits"
+        if ways:
+            words = f"Any one of these would take {change}: {'; '.join(ways)}."
+        else:
+            words = f"No one parameter, in the range searched, would take {change}."
+        blocks.append(Text(f"{words} The starting values are assumptions.", "finding"))
+    return blocks
+
+
 def _explanations(results: xr.DataTree) -> list[Block]:
     if "explanations" not in results:
         return []
@@ -157,7 +182,9 @@ def _explanations(results: xr.DataTree) -> list[Block]:
             "Given": [f"{given[name]:.4g}" for name in names],
             "Answer": [_answer(rows.sel(unknown=name), given[name]) for name in names],
         }
-        blocks.append(Table(f"What alone would make mean reserves {observed:g}?", table))
+        blocks.append(
+            Table(f"What alone would make them {100 * observed:.4g}% of deposits?", table)
+        )
     return blocks
 
 

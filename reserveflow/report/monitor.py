@@ -128,6 +128,8 @@ _LENDING_RESTS_ON = (
 def _lending(point: xr.Dataset) -> str:
     unit = point["lending_change"].attrs["units"]
     value = float(point["lending_change"])
+    if np.isnan(value):
+        return "an unknown amount"
     text = f"{'-' if value < 0 else '+'}{money(abs(value), unit, ',.1f')}"
     if "lending_change_band" in point:
         text += f" (90% band {parts.between(point['lending_change_band'], '+z,.1f')})"

@@ -10,13 +10,14 @@ from . import about, style
 from .findings import Block, Report, Table, Text, formatted, job_of
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _ROWS = {
-    "excess_ratio": "Excess ratio, e",
-    "required_ratio": "Required ratio, r",
-    "currency_ratio": "Currency ratio, c",
-    "multiplier": "(1 + c) / (c + r + e)",
+    "excess_ratio": "Excess reserves over deposits, e",
+    "required_ratio": "Required reserves over deposits, r",
+    "currency_ratio": "Currency over deposits, c",
+    "multiplier": "Multiplier, (1 + c) / (c + r + e)",
     "published_multiplier": "M1 over the base",
     "opportunity_cost": "Opportunity cost, pp",
 }
@@ -29,13 +30,14 @@ _CAUSES = {
 _EVENTS = {"Lehman, interest on reserves": "2008-09-15", "QE1": "2008-11-25", "QE2": "2010-11-03",
            "QE3": "2012-09-13"}  # fmt: skip
 _Panel: TypeAlias = tuple[str, str, dict[str, str]]
-_EXCESS = ("Excess ratio, e", "share of deposits", {"excess_ratio": "e"})
+_EXCESS = ("Excess reserves", "share of deposits", {"excess_ratio": "e"})
 # Each figure's title, then each panel's title, units and lines.
 _FIGURES: dict[str, tuple[str, *tuple[_Panel, ...]]] = {
     "multiplier": (
         "The money multiplier",
-        ("Multiplier", "ratio", {n: _ROWS[n] for n in ("published_multiplier", "multiplier")}),
-        ("Its two parts", "$bn", {"m1": "M1", "base": "Monetary base"}),
+        ("Dollars of money (M1) for each dollar of currency and reserves (the base)", "ratio",
+         {"published_multiplier": "As published", "multiplier": "From the three ratios"}),
+        ("Money and the base", "$bn", {"m1": "M1", "base": "Monetary base"}),
     ),
     "components": (
         "The parts of money and of the base",
@@ -68,7 +70,9 @@ def _findings(results: xr.DataTree) -> list[Block]:
     values = ends[names].to_dataarray()
     table = {"": [_ROWS[name] for name in names]}
     table |= {month: formatted(values[:, i], ".3f") for i, month in enumerate(months)}
-    table["Times"] = formatted(values[:, 1] / values[:, 0].where(values[:, 0] > 0), ",.2f")
+    table["Second over first"] = formatted(
+        values[:, 1] / values[:, 0].where(values[:, 0] > 0), ",.2f"
+    )
     effects, change = summary["attribution"], float(summary["change"])
     effects = effects if effects[-1] else effects[:-1]
     main = effects[int(abs(effects).argmax("cause"))]
@@ -87,6 +91,14 @@ def _findings(results: xr.DataTree) -> list[Block]:
         Table("The ratios and the multiplier", table),
         Table("The change in the multiplier, by cause (Shapley values)", parts),
     ]
+
+
+def _mark_compared(panel: "Axes", results: xr.DataTree, named: bool) -> None:
+    """The two months that the headline compares."""
+    before, after = pd.to_datetime(results["summary/compared"].to_numpy().tolist())
+    words = f"Compared: {before:%b %Y} and {after:%b %Y}" if named else None
+    panel.axvline(before, color=style.GREY, lw=0.8, ls=":", label=words)
+    panel.axvline(after, color=style.GREY, lw=0.8, ls=":")
 
 
 def _figure(name: str, results: xr.DataTree) -> "Figure | None":
@@ -110,8 +122,10 @@ def _figure(name: str, results: xr.DataTree) -> "Figure | None":
             panel.plot(time, data[key], dashes, color=colour, label=lines[key])
         if new.any():
             panel.axvspan(
-                time[new][0], time[-1], color="0.93", zorder=0, label="New definition of M1"
+                time[new][0], time[-1], color="0.93", zorder=0, label="M1 includes savings deposits"
             )
+        if name == "multiplier":
+            _mark_compared(panel, results, panel is axes[0])
         style.label(panel, words, units)
         if len(drawn) > 1 or new.any():
             panel.legend(frameon=False)

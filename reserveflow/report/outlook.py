@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
 import xarray as xr
 
 from . import about, charts, monitor_charts, style
@@ -70,10 +71,13 @@ def _supposing(point: xr.Dataset) -> str:
 def _banks(point: xr.Dataset) -> str:
     if "lending_change" not in point:
         return ""
-    lending, deposits = (float(point[f"{name}_change"]) for name in ("lending", "deposits"))
+    parts = []
+    for name in ("lending", "deposits"):
+        change = float(point[f"{name}_change"])
+        parts.append("an unknown amount" if np.isnan(change) else f"{change:+z,.1f}")
+    lending, deposits = parts
     return (
-        f" Banks' lending changes by {lending:+z,.1f} and their deposits by {deposits:+z,.1f}, "
-        f"in {_unit(point)}."
+        f" Banks' lending changes by {lending} and their deposits by {deposits}, in {_unit(point)}."
     )
 
 

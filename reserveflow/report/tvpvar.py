@@ -1,6 +1,7 @@
 """The volatilities and impulse responses of a `tvpvar` store."""
 
 import itertools
+import textwrap
 from typing import TYPE_CHECKING
 
 import xarray as xr
@@ -38,7 +39,7 @@ def _volatility(results: xr.DataTree) -> "Figure":
     )
     for panel, name in zip(axes, sd["variable"].to_numpy(), strict=True):
         style.fan(panel, sd.sel(variable=name))
-        style.label(panel, name, "units of the variable")
+        style.label(panel, textwrap.fill(name, 90, max_lines=2), "units of the variable")
     style.legend(figure, axes[0])
     return figure
 
@@ -56,7 +57,14 @@ def _responses(results: xr.DataTree) -> "Figure":
             )
         panel.axhline(0, color=style.GREY, lw=0.8)
         panel.locator_params(axis="x", integer=True)
-        style.label(panel, f"{name} after a shock to {shock}", name)
+        if name == names[0]:
+            panel.set_title(
+                textwrap.fill(f"Shock to {shock}", 30, max_lines=3), fontsize=11, parse_math=False
+            )
+        if shock == names[0]:
+            panel.set_ylabel(
+                textwrap.fill(f"Response of {name}", 26, max_lines=3), parse_math=False
+            )
     for panel in axes[-len(names) :]:
         panel.set_xlabel("Periods after the shock")
     style.legend(figure, axes[0])

@@ -30,3 +30,10 @@ def workflow(kind: object) -> ModuleType:
             raise InputError(f"the key kind is missing. Set it to one of: {', '.join(KINDS)}.")
         raise InputError(f"there is no kind {kind!r}. {suggestion(str(kind), list(KINDS))}")
     return importlib.import_module(f"{__name__}.{kind}")
+
+
+def report_module(kind: object) -> ModuleType:
+    """The module with a kind's `REPORT`. It imports no model, so a store shows at once."""
+    if isinstance(kind, str) and kind in KINDS:
+        return importlib.import_module(f"..report.{kind}", __name__)
+    return workflow(kind)

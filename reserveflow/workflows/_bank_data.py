@@ -8,7 +8,9 @@ import pandas as pd
 from pydantic import Field
 
 from ..data.bank_tables import Assumptions, build_tables
-from ..data.table import Spelling, read_table
+from ..data.folder import FolderDialect
+from ..data.reader import read_table
+from ..data.table import Dialect
 from ..engine.plan import InputPath
 from ..engine.study import remembered
 from ..errors import InputError
@@ -24,7 +26,7 @@ _LABELS = {
 _OPTIONAL_LABELS = ("segment", "state")
 
 
-class BankFiles(Spelling):
+class BankFiles(FolderDialect):
     """The keys that both kinds have."""
 
     series: InputPath | None = Field(default=None, examples=["data"])
@@ -41,9 +43,9 @@ class Tables:
     inputs: dict[Path, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
-    def read(self, name: str, path: Path, spelling: Spelling, numbers: Sequence[str]) -> None:
+    def read(self, name: str, path: Path, dialect: Dialect, numbers: Sequence[str]) -> None:
         """Add a table, with those of `numbers` that its file has."""
-        frame, self.inputs[path] = _read(path, spelling.spelling(), _LABELS[name], tuple(numbers))
+        frame, self.inputs[path] = _read(path, dialect.dialect(), _LABELS[name], tuple(numbers))
         self.frames[name] = frame.copy()
 
     def describe(self) -> list[str]:
@@ -60,18 +62,15 @@ class Tables:
 
 @remembered
 def _read(
-    path: Path, spelling: Spelling, labels: tuple[str, ...], numbers: tuple[str, ...]
+    path: Path, dialect: Dialect, labels: tuple[str, ...], numbers: tuple[str, ...]
 ) -> tuple[pd.DataFrame, str]:
-    table = read_table(path, spelling, ("year", *labels, *numbers))
+    table = read_table(path, dialect, ("year", *labels, *numbers))
     texts = [*labels, *(name for name in _OPTIONAL_LABELS if table.find(name) is not None)]
     columns: dict[str, object] = {name: table.text(table.column(name)) for name in texts}
     for name in ("year", *numbers):
         if name in ("year", numbers[0]) or (name not in columns and table.find(name) is not None):
-            column = table.column(name)
-            columns[name] = (table.truths if name in ("treated", "approximate") else table.numbers)(
-                column
-            )
-    frame = pd.DataFrame(columns, pd.Index([line for line, _ in table.rows], name="line"))
+            columns[name] = table.numbers(table.column(name))
+    frame = pd.DataFrame(columns, pd.Index(table.lines, name="line"))
     frame.attrs["source"] = str(path)
     return frame, table.digest
 
@@ -91,7 +90,7 @@ def write_tables(folder: str, out: str, years: Sequence[int], overwrite: bool) -
     paths = {name: Path(out, f"{name}.csv") for name in ("markets", "banks", "counties", "dropped")}
     for path in (path for path in paths.values() if path.exists() and not overwrite):
         raise InputError(f"{path} exists. Choose another folder with --out, or add --overwrite.")
-    built = build_tables(Path(folder).expanduser(), years, Assumptions(), Spelling(), True)
+    built = build_tables(Path(folder).expanduser(), years, Assumptions(), Dialect(), True)
     Path(out).mkdir(parents=True, exist_ok=True)
     for name, path in paths.items():
         getattr(built, name).to_csv(path, index=False, float_format="%.12g")

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..data.stream import file_digest
+from ..data.files import file_digest
 from ..engine.plan import Plan
-from ..errors import InputError, blaming
+from ..errors import InputError, error_context
 from ..schema import validate
 from ..text import read_toml
 
@@ -46,7 +46,7 @@ def banks_response(path: Path | None, changes: Sequence[float]) -> BanksResponse
     from . import counterfactual  # slow to import
 
     values = read_toml(path)
-    with blaming(path):
+    with error_context(path):
         if values.get("kind") != "counterfactual" or "sweep" in values:
             raise InputError("this should be a job of kind counterfactual, with no sweep.")
         scenarios = [{"scenario": {"injection": change}} for change in sorted(set(changes) - {0})]
@@ -54,4 +54,4 @@ def banks_response(path: Path | None, changes: Sequence[float]) -> BanksResponse
             validate(counterfactual.CounterfactualJob, values | one, base=path.parent)
             for one in scenarios
         ]
-    return BanksResponse([counterfactual.plan(job) for job in jobs], path)
+    return BanksResponse([counterfactual.plan(job, alternatives=False) for job in jobs], path)

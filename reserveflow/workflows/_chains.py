@@ -11,18 +11,23 @@ LENGTH_KEY = "sampler.draws"
 
 
 def _task(chain: Any, drawn: int = 0) -> Task:
-    chain = dataclasses.replace(chain, drawn=drawn) if drawn else chain
-    return Task(
-        chain, [len(block) for block in chain.blocks], longer=functools.partial(_task, chain)
-    )
+    if drawn:
+        chain = dataclasses.replace(chain, drawn=drawn)
+    costs = [len(block) for block in chain.blocks]
+    return Task(chain, costs, longer=functools.partial(_task, chain))
 
 
-def plan_chains(estimation: Estimation) -> Plan:
+def plan_chains(estimation: Estimation, unit: str = "sweeps") -> Plan:
     """One task for each chain, and one step for each of its blocks."""
+    tasks = [_task(chain) for chain in estimation.chains]
+    if estimation.stopping is not None:
+        tasks = [Task(task.step, task.costs, enough=estimation.stopping) for task in tasks]
     return Plan(
-        tasks=[_task(chain) for chain in estimation.chains],
+        tasks=tasks,
         assemble=estimation.assemble,
         size=estimation.size,
-        unit="sweeps",
+        unit=unit,
         warm_ups=estimation.warm_ups,
+        seconds=estimation.seconds,
+        threaded=True,
     )

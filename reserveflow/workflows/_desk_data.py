@@ -10,13 +10,14 @@ from pydantic import Field, model_validator
 
 from ..data import operations
 from ..data.folder import Folder
-from ..data.table import Table, read_table
+from ..data.reader import read_table
+from ..data.table import Table
 from ..engine.plan import InputPath
-from ..errors import InputError, blaming
+from ..errors import InputError, error_context
 from ..models.desk import variables
 from ..models.desk.settings import ModelSettings
 from ..models.tvpvar.observations import label
-from ..schema import Date, Settings, one_of, suggestion
+from ..schema import Settings, Span, one_of, suggestion
 from ._sample import Sample
 
 _Columns = Annotated[
@@ -67,7 +68,7 @@ class Data(Sample):
     rate_gap, settlement_day and month_end, or also before_weekend and treasury_change (WDTGAL)."""
     simulated: bool = False
     """Label the results as simulated. With no file or folder, simulate from the paper's Table 1."""
-    exclude: tuple[tuple[Date, Date], ...] = Field(
+    exclude: tuple[Span, ...] = Field(
         default=(), examples=[[[datetime.date(2001, 9, 11), datetime.date(2001, 9, 21)]]]
     )
     """The [first, last] date of each span to leave out. It becomes a gap in the sample."""
@@ -141,18 +142,19 @@ def _public(data: Data, folder: Folder, model: ModelSettings) -> Desk:
         "reserve projections are not public, so need and deficiency are left out, and rate_gap is "
         "the previous day's: these are not the paper's coefficients."
     )
-    return Desk(frame[["overnight_repos", *names]], str(folder.path), folder.digests, [note])
+    notes = [note, *folder.notes]
+    return Desk(frame[["overnight_repos", *names]], str(folder.path), folder.digests, notes)
 
 
 def _from_file(data: Data, path: Path, model: ModelSettings) -> Desk:
     table = read_table(path, data, (data.response or "date", *(data.regressors or ())))
     inputs, response = {path: table.digest}, data.response or "operations"
-    notes: list[str] = []
+    notes = list(table.notes)
     columns = {response: table.column(response)} if data.response else {}
-    taken = {table.date_column(), *columns.values()}
     names = data.regressors
     if names is None:
-        names = tuple(name for i, name in enumerate(table.header) if name and i not in taken)
+        own = [table.header[column] for column in columns.values()]
+        names = tuple(name for name in table.variables() if name not in own)
     if len({response, *names}) <= len(names):
         raise InputError(
             f"{path}: data.regressors should name each column once, and not the response."
@@ -161,8 +163,9 @@ def _from_file(data: Data, path: Path, model: ModelSettings) -> Desk:
     columns |= {name: table.column(name) for name in names if name not in derived}
     dated = bool(data.operations or "cumulative_deficiency" in derived)
     if not (dated or model.lags or model.time_varying or model.periods or data.start or data.end):
-        table, notes = _undated_unless_a_series(table)
-    frame = table.frame(columns, dated)
+        table, reasons = _undated_unless_a_series(table)
+        notes += reasons
+    frame = table.frame(columns, dated, worded=names)
     for name in derived:
         frame[name] = variables.derive(
             name, _ingredients(table, name, data.ingredients), model.maintenance_start
@@ -185,7 +188,7 @@ def _from_file(data: Data, path: Path, model: ModelSettings) -> Desk:
             raise InputError(f"{path}: no row has its regressors. Fill them in.")
         frame[response], left_out = _daily_impact(impacts, days, model)
         notes += left_out
-        with blaming(path):
+        with error_context(path):
             sample = data.cut(frame).dropna(how="all")
         warnings = _uncovered(listing.path, impacts.index, sample.index)
     return Desk(frame[[response, *names]], str(path), inputs, notes, warnings)
@@ -194,10 +197,10 @@ def _from_file(data: Data, path: Path, model: ModelSettings) -> Desk:
 def _undated_unless_a_series(table: Table) -> tuple[Table, list[str]]:
     """A static Tobit also runs on a cross-section, where any dates may repeat."""
     try:
-        table.frame({})
+        table.index()
     except InputError as error:
         note = f"The rows are taken in order, as a cross-section, because of {error}"
-        return table.undated(), [] if table.date_column() is None else [note]
+        return table.undated(), [note]
     return table, []
 
 

@@ -6,33 +6,34 @@ from pathlib import Path
 from typing import Any
 
 import xarray as xr
-from distributed import Client
 
 from ..engine import store
-from ..engine.cluster import choose_cluster
-from ..engine.folders import Folder, LocalFolder, locate
+from ..engine.computer import Computer
+from ..engine.folders import Folder, locate
 from ..engine.jobfile import as_toml, flatten, with_keys
-from ..engine.progress import Reporter
+from ..engine.local_folder import LocalFolder
 from ..engine.runner import execute
-from ..engine.study import Study, prepare
-from ..errors import InputError, blaming
+from ..engine.study import Study, prepare, remembering
+from ..errors import InputError, error_context
 from ..report import export
 from ..report.findings import Block, Report, figures, findings, sweep_points
 from ..report.page import MOST_DRAWN, Page
 from ..text import read_toml
-from . import workflow
+from . import report_module, workflow
 
 DEMO = {
     "kind": "elasticity",
     "data": {"simulated": True},
     "model": {"lags": 5},
-    "sampler": {"burn": 500, "draws": 500, "thin": 2},
+    "sampler": {"target_ess": 400, "thin": 1},
 }
 
 
 def _read(job: str | Path | Mapping[str, Any]) -> tuple[Mapping[str, Any], Path | None]:
     if isinstance(job, Mapping):
         return job, None
+    if not isinstance(job, str | Path):
+        raise InputError("a job should be the path of a job file, or a dictionary of its keys.")
     source = Path(job).expanduser()
     return read_toml(source), source
 
@@ -40,7 +41,7 @@ def _read(job: str | Path | Mapping[str, Any]) -> tuple[Mapping[str, Any], Path 
 def check_job(job: str | Path | Mapping[str, Any], changes: Mapping[str, Any]) -> Study:
     """Validate a job and all its data."""
     values, source = _read(job)
-    with blaming(source):
+    with error_context(source):
         kind = workflow(changes.get("kind", values.get("kind"))).KIND
     return prepare(kind, values, source, changes)
 
@@ -64,18 +65,34 @@ def _taken_over(study: Study, given: Mapping[str, Any], folder: Folder) -> dict[
 
 def run_job(
     job: str | Path | Mapping[str, Any],
+    computer: Computer,
     *,
     changes: Mapping[str, Any],
     out: str | Path | None,
-    cluster: Client | str | Path | None,
-    workers: int | None,
     overwrite: bool,
-    reporter: Reporter,
     with_figures: bool = True,
+    study: Study | None = None,
 ) -> tuple[xr.DataTree, Folder, list[Path]]:
-    """Run or resume a job. Returns its results, its store, and the figures left beside that."""
-    chosen = choose_cluster(cluster, workers)
-    study = check_job(job, changes)
+    """Run or resume a job, which `study` may be if it is checked already.
+
+    Returns its results, its store, and the figures left beside that.
+    """
+    with remembering():
+        folder = _run(job, study or check_job(job, changes), computer, changes, out, overwrite)
+    results = store.open_store(folder)
+    if with_figures and isinstance(folder, LocalFolder):
+        return results, folder, _save_figures(results, Path(str(folder)).expanduser())
+    return results, folder, []
+
+
+def _run(
+    job: str | Path | Mapping[str, Any],
+    study: Study,
+    computer: Computer,
+    changes: Mapping[str, Any],
+    out: str | Path | None,
+    overwrite: bool,
+) -> Folder:
     name = study.name if isinstance(job, Mapping) else Path(job).stem
     folder = locate(Path("outputs", f"{name}.zarr") if out is None else out)
     notes = study.notes[:1]
@@ -86,17 +103,14 @@ def run_job(
         notes.append(f"{folder} carries on as it was made.")
         notes += [note for note in study.notes if note not in usual]
     for note in notes:
-        reporter.say(note)
-    execute(study, folder, chosen, overwrite, reporter)
-    results = store.open_store(folder)
-    if with_figures and isinstance(folder, LocalFolder):
-        return results, folder, _save_figures(results, Path(str(folder)).expanduser())
-    return results, folder, []
+        computer.reporter.say(note)
+    execute(study, folder, computer, overwrite)
+    return folder
 
 
 def report_of(results: xr.DataTree) -> Report:
     """How to present a store."""
-    report: Report = workflow(results.attrs["kind"]).REPORT
+    report: Report = report_module(results.attrs["kind"]).REPORT
     return report
 
 

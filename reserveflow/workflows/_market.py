@@ -11,20 +11,23 @@ import xarray as xr
 
 from ..data import reserves
 from ..data.calendar import Calendar
+from ..data.files import file_digest
 from ..data.folder import Folder
 from ..data.market import DEFAULT, Market, read_market
+from ..data.reader import read_table
 from ..data.simulate import simulate_market
 from ..data.sources import Request, Sources, load_sources, own_title
 from ..data.span import common_span
-from ..data.stream import file_digest
-from ..data.table import Table, read_table
+from ..data.table import Table
 from ..engine.plan import Plan
-from ..errors import InputError, blaming
+from ..engine.study import remembered
+from ..errors import InputError, error_context
 from ..models.conventions import Conventions
 from ..models.elasticity.estimate import SLOPE
 from ..models.elasticity.settings import ModelSettings
-from ..models.elasticity.slope import check_small_values, observe
+from ..models.elasticity.slope import check_small_values, frequency_notes, observe
 from ..models.labels import variable
+from ..models.spacing import with_absent_rows
 from ._daily_keys import Data
 from ._sample import describe
 
@@ -55,7 +58,7 @@ def load_market(data: Data, seed: int, context: bool = False, sampled: bool = Tr
     """
     market = read_market(data.market)
     if data.folder:
-        daily = _public(data, Folder(data.folder, data, market=market), context, sampled)
+        daily = _public(data, open_folder(data.folder, data, market), context, sampled)
     elif data.file:
         daily = _own(data, data.file, market)
     else:
@@ -64,6 +67,14 @@ def load_market(data: Data, seed: int, context: bool = False, sampled: bool = Tr
         inputs = {**daily.inputs, data.market: file_digest(data.market)}
         return dataclasses.replace(daily, inputs=inputs)
     return daily
+
+
+def open_folder(path: Path, data: Data, market: Market) -> Folder:
+    """A market's folder. Jobs that are planned together read each of its files once."""
+    return Folder(path, data, market=market, read=_read_table)
+
+
+_read_table = remembered(read_table)
 
 
 def with_training(model: ModelSettings, market: Market, first: pd.Timestamp) -> ModelSettings:
@@ -135,14 +146,16 @@ def _own(data: Data, path: Path, market: Market) -> Daily:
     if data.control != "none":
         columns["control"] = table.column(data.control, "control")
     panel = table.frame(columns)
+    with error_context(path):
+        panel, gaps = with_absent_rows(data.cut(panel))
     if data.drop_month_ends:
         panel = panel.loc[
             table_calendar(panel, market).without_month_ends(pd.DatetimeIndex(panel.index))
         ]
     rounding = data.rounding or 0.0
-    with blaming(path):
+    with error_context(path):
         panel = data.cut(panel)
-        notes = [describe(panel)]
+        notes = [describe(panel), *table.notes, *gaps]
         panel = _in_percent(panel, table, data.size, notes)
         notes += check_small_values(observe(panel, rounding), rounding)
     spread = panel["spread"].dropna()
@@ -151,8 +164,7 @@ def _own(data: Data, path: Path, market: Market) -> Daily:
             "The spread is taken as exact, but it is always a whole number. If it is rounded, set "
             "data.rounding = 1: otherwise the slope is biased toward zero where it seldom moves."
         )
-    if panel.index.to_series().diff().median() > pd.Timedelta(days=3):
-        notes.append("The file is not daily: model.lags and model.horizon count rows, not days.")
+    notes += frequency_notes(panel)
     return Daily(
         panel=panel,
         market=market,
@@ -232,7 +244,7 @@ def _public(data: Data, folder: Folder, context: bool, sampled: bool) -> Daily:
     first, last, limits = common_span(sources.needed, market, data.start, data.end)
     panel = reserves.build_panel(sources, first, last, data.drop_month_ends is not False)
     origin = f"{folder.path} ({' '.join(limits).rstrip('.')})" if limits else str(folder.path)
-    with blaming(origin):
+    with error_context(origin):
         panel = data.cut(panel)
     check_shares(panel, sources)
     notes = [describe(panel), *limits, *sources.notes, *market.notes.all]

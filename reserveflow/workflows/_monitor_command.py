@@ -1,5 +1,6 @@
 """The command `monitor`: the latest reading first, then its history, and the page."""
 
+import functools
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -7,10 +8,11 @@ from typing import Any
 import xarray as xr
 
 from ..data.market import DEFAULT
+from ..engine.computer import Computer
 from ..engine.folders import Folder, locate
 from ..engine.jobfile import with_keys
-from ..engine.progress import Reporter
 from ..engine.store import read_attributes
+from ..engine.study import remembering
 from ._jobs import check_job, page_beside, page_of, run_job
 
 DEMO_MONITOR = {
@@ -38,26 +40,23 @@ def run_monitor(
     job: Mapping[str, Any],
     changes: Mapping[str, Any],
     out: str | Path,
-    where: Mapping[str, Any],
-    reporter: Reporter,
+    computer: Computer,
+    overwrite: bool,
     show_early: Callable[[xr.DataTree, Path], None] | None = None,
 ) -> tuple[xr.DataTree, Folder]:
-    """Run or update a monitor. A first run gives its latest reading to `show_early`, with a page.
-
-    `where` holds the arguments cluster, workers and overwrite.
-    """
-    options = {**where, "out": out, "reporter": reporter, "with_figures": False}
+    """Run or update a monitor. A first run gives its latest reading and page to `show_early`."""
+    run = functools.partial(run_job, job, computer, out=out, with_figures=False)
     held = read_attributes(locate(out))
-    first_run = where["overwrite"] or held is None or not held["complete"]
-    if show_early is not None and first_run:
-        origins = check_job(job, changes).jobs[0].origins  # type: ignore[attr-defined]
-        if origins.history and origins.dates is None:
-            results, store, _ = run_job(
-                job, changes={**changes, "origins.history": False}, **options
-            )
+    first_run = overwrite or held is None or not held["complete"]
+    with remembering():
+        study = check_job(job, changes)
+        origins = study.jobs[0].origins  # type: ignore[attr-defined]
+        if show_early is not None and first_run and origins.history and origins.dates is None:
+            latest_only = {**changes, "origins.history": False}
+            results, store, _ = run(changes=latest_only, overwrite=overwrite)
             show_early(results, save_page(results, store))
-            options["overwrite"] = False
-    results, store, _ = run_job(job, changes=changes, **options)
+            overwrite = False
+        results, store, _ = run(changes=changes, overwrite=overwrite, study=study)
     return results, store
 
 

@@ -6,10 +6,11 @@ from typing import Any
 
 import xarray as xr
 
+from ..engine.computer import Computer
 from ..engine.folders import locate
 from ..engine.jobfile import with_keys
-from ..engine.progress import Reporter
 from ..engine.store import read_attributes
+from ..engine.study import remembering
 from ..errors import InputError
 from ..schema import validate
 from ._banks_response import banks_response
@@ -43,6 +44,13 @@ def _shared(keys: Mapping[str, Any]) -> dict[str, Any]:
     return shared
 
 
+def _sampler_unless_set(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """The elasticity's chains stop when they are good enough, unless the user gives a length."""
+    if {"elasticity.sampler.draws", "elasticity.sampler.burn"} & set(keys):
+        return {}
+    return {"target_ess": 400, "thin": 1}
+
+
 def _jobs(
     data: Mapping[str, Any],
     changes: Sequence[float],
@@ -54,7 +62,7 @@ def _jobs(
     sources = {step: stores[step] for step in ("monitor", "realtime", "curve", "other_curve")}
     jobs: dict[str, Any] = {
         "monitor": {"data": dict(data), "origins": {"history": False}},
-        "elasticity": {"data": dict(data)},
+        "elasticity": {"data": dict(data), "sampler": _sampler_unless_set(keys)},
         "curve": {"data": {"store": stores["elasticity"]}},
         "realtime": {"data": dict(data), "sampler": {"chains": 4}},
         "outlook": {
@@ -73,13 +81,14 @@ def _jobs(
     return jobs
 
 
+@remembering()
 def run_chain(
     data: Mapping[str, Any],
     changes: Sequence[float],
     banks: str | None,
     out: Path,
     keys: Mapping[str, Any],
-    **where: Any,
+    computer: Computer,
 ) -> xr.DataTree:
     """Run what is out of date, and return the outlook. `keys` are as KIND.KEY."""
     stores = {step: str(out / f"{step}.zarr") for step in _STEPS}
@@ -91,10 +100,10 @@ def run_chain(
         held = read_attributes(locate(store))
         if held and held["digest"] not in own:
             raise InputError(f"{store} was made by another job. Choose another folder with --out.")
-    reporter = Reporter()
     for number, (step, store) in enumerate(stores.items(), 1):
         held = read_attributes(locate(store))
-        wanted = check_job(jobs[step], {}).attributes()
+        study = check_job(jobs[step], {})
+        wanted = study.attributes()
         replaced = held is not None and held["digest"] != wanted["digest"]
         if held and step == "monitor" and held["complete"] and held["job"] == wanted["job"]:
             replaced = False  # new data only add to its readings
@@ -102,8 +111,8 @@ def run_chain(
         out.mkdir(parents=True, exist_ok=True)
         record.write_text("\n".join(dict.fromkeys(own)))
         again = " Its data or keys have changed, so it is replaced." if replaced else ""
-        reporter.say(f"Step {number} of {len(jobs)}: {store}.{again}")
+        computer.reporter.say(f"Step {number} of {len(jobs)}: {store}.{again}")
         results, _, _ = run_job(
-            jobs[step], changes={}, out=store, overwrite=replaced, reporter=reporter, **where
+            jobs[step], computer, changes={}, out=store, overwrite=replaced, study=study
         )
     return results

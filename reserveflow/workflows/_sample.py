@@ -6,18 +6,18 @@ from typing import Self
 import pandas as pd
 from pydantic import Field, model_validator
 
-from ..data.table import Spelling
+from ..data.folder import FolderDialect
 from ..errors import InputError
 from ..models.tvpvar.observations import label
-from ..schema import Date
+from ..schema import Date, LastDate
 
 
-class Sample(Spelling):
+class Sample(FolderDialect):
     """The span of the data to use."""
 
     start: Date | None = Field(default=None, examples=[datetime.date(2009, 1, 5)])
     """The first date, training sample included."""
-    end: Date | None = Field(default=None, examples=[datetime.date(2021, 3, 29)])
+    end: LastDate | None = Field(default=None, examples=[datetime.date(2021, 3, 29)])
     """The last date. By default, the last that the data allow."""
 
     @model_validator(mode="after")
@@ -28,16 +28,26 @@ class Sample(Spelling):
 
     def cut(self, frame: pd.DataFrame) -> pd.DataFrame:
         """The rows from start to end, less the blank rows at either end."""
-        if (self.start or self.end) and not isinstance(frame.index, pd.DatetimeIndex):
-            raise InputError("the file has no dates, so remove data.start and data.end.")
-        first, last = (pd.Timestamp(day) if day else None for day in (self.start, self.end))
-        kept = frame.loc[first:last]
-        if kept.dropna(how="all").empty:
-            raise InputError(
-                f"the sample is empty: the file runs from {label(frame.index[0])} to "
-                f"{label(frame.index[-1])}. Check its values, data.start and data.end."
-            )
-        return kept.loc[kept.first_valid_index() : kept.last_valid_index()]
+        return cut(frame, self.start, self.end)
+
+
+def cut(
+    frame: pd.DataFrame, start: datetime.date | None, end: datetime.date | None
+) -> pd.DataFrame:
+    """The rows from start to end, less the blank rows at either end."""
+    if (start or end) and not isinstance(frame.index, pd.DatetimeIndex):
+        raise InputError("the file has no dates, so remove data.start and data.end.")
+    if start and end and start >= end:
+        raise InputError(f"data.start ({start}) should be before end ({end}). Swap them.")
+    first = None if start is None else pd.Timestamp(start)
+    last = None if end is None else pd.Timestamp(end)
+    kept = frame.loc[first:last]
+    if kept.dropna(how="all").empty:
+        raise InputError(
+            f"the sample is empty: the file runs from {label(frame.index[0])} to "
+            f"{label(frame.index[-1])}. Check its values, data.start and data.end."
+        )
+    return kept.loc[kept.first_valid_index() : kept.last_valid_index()]
 
 
 def describe(frame: pd.DataFrame) -> str:

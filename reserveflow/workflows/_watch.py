@@ -15,7 +15,7 @@ from ..data.market import Market
 from ..data.sources import Input, Request, Sources, load_sources
 from ..data.span import check_gaps, first_day
 from ..data.vintages import REVISIONS, PublicVintages, market_lags
-from ..errors import InputError, blaming
+from ..errors import InputError, error_context
 from ..models.elasticity.settings import ModelSettings
 from ..models.monitor.estimate import first_origin
 from ..models.monitor.inputs import Episode, Indicator, InputAge, Watch, WatchedRate
@@ -215,7 +215,7 @@ def _watched_rate(
         percentiles=percentiles,
     )
     try:
-        with blaming(f"{folder.path}, for {name}"):
+        with error_context(f"{folder.path}, for {name}"):
             first_origin(rate)
     except InputError as error:
         if len(panel) < 300:

@@ -108,6 +108,7 @@ def plan_estimates(
         ),
         size=8 * (9 * len(prepared.markets) + 5 * len(prepared.banks) + 40 * replications),
         unit="estimations",
+        seconds=(1 + replications) * (0.3 + 2e-6 * len(prepared.markets)),
     )
 
 

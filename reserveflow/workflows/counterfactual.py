@@ -14,7 +14,7 @@ from ..engine.farm import farm
 from ..engine.plan import InputPath, Job, Kind, Plan, StorePath, Task
 from ..engine.store import open_store
 from ..engine.study import remembered
-from ..errors import InputError, blaming
+from ..errors import InputError, error_context
 from ..models.banking.parameters import ParameterSettings
 from ..models.banking.simulate import SimulationSettings
 from ..models.banking.tables import tidy
@@ -75,8 +75,8 @@ class CounterfactualJob(Job):
 def _tables(job: CounterfactualJob) -> Tables:
     data = job.data
     if data.folder is not None:
-        spelling = data.spelling()
-        built = remembered(build_tables)(data.folder, data.years, data.assume, spelling, False)
+        dialect = data.dialect()
+        built = remembered(build_tables)(data.folder, data.years, data.assume, dialect, False)
         return Tables(
             {"markets": built.markets, "banks": built.banks}, dict(built.digests), list(built.notes)
         )
@@ -108,18 +108,23 @@ def plan_experiment(experiment: Experiment, observed: pd.Series | None = None) -
         ),
         size=experiment.size,
         unit="equilibria",
+        seconds=experiment.seconds,
     )
 
 
-def plan(job: CounterfactualJob) -> Plan:
-    """Read the parameters and the tables, and check them against each other."""
+def plan(job: CounterfactualJob, alternatives: bool = True) -> Plan:
+    """Read the parameters and the tables, and check them against each other.
+
+    With `alternatives`, approximated lending is also solved under other assumptions.
+    """
     source = None if job.data.store is None else open_store(job.data.store)
-    with blaming(job.data.store):
+    with error_context(job.data.store):
         parameters, draws = choose_parameters(job.model, source, job.uncertainty.draws, job.seed)
     tables, observed = _tables(job), None
     markets, banks = tables.frames["markets"], tables.frames["banks"]
+    maturity = job.data.assume.maturity if alternatives else None
     experiment = prepare(
-        markets, banks, parameters, draws, job.scenario, job.solver, job.seed, farm
+        markets, banks, parameters, draws, job.scenario, job.solver, job.seed, farm, maturity
     )
     if unknown := sum(int(pd.isna(year.securities).sum()) for year in experiment.years.values()):
         tables.notes.append(

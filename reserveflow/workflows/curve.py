@@ -1,11 +1,13 @@
 """Kind `curve`: the whole demand curve, fitted to the forecasts of an `elasticity` store."""
 
+import dataclasses
+
 from pydantic import Field
 
 from ..engine.plan import Job, Kind, Plan, StorePath, Task
 from ..engine.store import open_store
-from ..errors import blaming
-from ..models.curve.estimate import Points, prepare
+from ..errors import error_context
+from ..models.curve.estimate import Fitting, Points, prepare
 from ..models.curve.settings import BootstrapSettings, ModelSettings
 from ..report.curve import REPORT
 from ..schema import Settings
@@ -30,25 +32,36 @@ class CurveJob(Job):
     bootstrap: BootstrapSettings = BootstrapSettings()
 
 
-def plan(job: CurveJob) -> Plan:
+def plan_fits(fitting: Fitting) -> Plan:
     """One task for each start, then one for each batch of resamples."""
+    problem = fitting.problem
+    starts = [Task(start, [1]) for start in fitting.starts]
+    batches = [Task(batch, [len(batch.indices)], after=starts) for batch in fitting.resamples]
+    fits = len(starts) + sum(batch.costs[0] for batch in batches)
+    return Plan(
+        tasks=starts + batches,
+        assemble=lambda outputs: fitting.summarise([step for task in outputs for step in task]),
+        size=8 * (fits * len(problem.start) + 20 * len(problem.dates)),
+        unit="fits",
+        seconds=fits * (0.01 + 1e-6 * len(problem.date) + 2e-4 * len(problem.start)),
+    )
+
+
+def plan(job: CurveJob) -> Plan:
+    """Read the forecasts, and check the periods and the bounds."""
     source = open_store(job.data.store)
-    with blaming(job.data.store):
+    with error_context(job.data.store):
         points = Points.from_elasticity(source, job.model.draws, conventions_in(source))
         fitting = prepare(points, job.model, job.bootstrap, job.seed)
-    problem, starts = fitting.problem, [Task(start, [1]) for start in fitting.starts]
-    batches = [Task(batch, [len(batch.indices)], after=starts) for batch in fitting.resamples]
+    problem = fitting.problem
     notes = [f"{len(problem.date):,} forecast draws, from {len(problem.dates):,} dates."]
     if missing := {"ceiling", "floor"} - set(points.panel.columns):
         notes.append(
             f"The store has no {' or '.join(sorted(missing))} for the spread, so default bounds "
             "come from the spread's range."
         )
-    return Plan(
-        tasks=starts + batches,
-        assemble=lambda outputs: fitting.summarise([step for task in outputs for step in task]),
-        size=8 * (job.bootstrap.replications * len(problem.start) + 20 * len(problem.dates)),
-        unit="fits",
+    return dataclasses.replace(
+        plan_fits(fitting),
         inputs={job.data.store: source.attrs["digest"]},
         notes=notes,
         simulated=source.attrs["simulated"],

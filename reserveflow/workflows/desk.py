@@ -3,8 +3,8 @@
 import dataclasses
 
 from ..engine.plan import Job, Kind, Plan
-from ..errors import blaming
-from ..models.desk.estimate import prepare
+from ..errors import error_context
+from ..models.desk.estimate import checked_sample, prepare
 from ..models.desk.settings import ModelSettings
 from ..models.sampling import SamplerSettings
 from ..report.desk import REPORT
@@ -27,10 +27,10 @@ class DeskJob(Job):
 def plan(job: DeskJob) -> Plan:
     """Build the variables, and set up chains for each sub-period."""
     desk = load_desk(job.data, job.model, job.seed)
-    with blaming(desk.origin):
-        frame = job.data.cut(desk.frame)
+    with error_context(desk.origin):
+        frame, remarks = checked_sample(job.data.cut(desk.frame), job.model)
         chains = plan_chains(prepare(frame, job.model, job.sampler, job.seed))
-    notes = [describe(frame.dropna(how="all")), *desk.notes]
+    notes = [describe(frame.dropna(how="all")), *desk.notes, *remarks]
     if unknown := int(frame.dropna(how="all").iloc[:, 0].isna().sum()):
         notes.append(
             f"The response is blank in {unknown:,} rows, which count as unknown, not zero."

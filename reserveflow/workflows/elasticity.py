@@ -1,7 +1,7 @@
 """Kind `elasticity`: the daily slope of the reserve demand curve."""
 
 from ..engine.plan import Job, Kind, Plan
-from ..errors import blaming
+from ..errors import error_context
 from ..models.elasticity.estimate import prepare
 from ..models.elasticity.settings import ModelSettings
 from ..models.sampling import SamplerSettings
@@ -25,7 +25,7 @@ def plan(job: ElasticityJob) -> Plan:
     """Build the panel and set up the chains."""
     daily = load_market(job.data, job.seed, context=True)
     model = with_training(job.model, daily.market, daily.panel.index[0])
-    with blaming(daily.origin):
+    with error_context(daily.origin):
         chains = prepare(
             daily.panel, daily.rounding, model, job.sampler, job.seed, daily.conventions
         )

@@ -39,6 +39,7 @@ def plan_grid(job: InventoryJob, axes: Mapping[str, Sequence[float]]) -> Plan:
         unit="points",
         warm_ups=[warm_up],
         notes=notes,
+        seconds=grid.seconds,
     )
 
 

@@ -1,5 +1,6 @@
 """Kind `monitor`: today's reading, its evidence, its history, and where rates would go next."""
 
+import dataclasses
 import json
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -8,13 +9,14 @@ from typing import Annotated, Self
 import xarray as xr
 from pydantic import Field, model_validator
 
-from ..data.folder import Folder
+from ..arrays import Arrays
+from ..data.files import file_digest
 from ..data.market import read_market
-from ..data.stream import file_digest
-from ..engine.plan import Arrays, InputPath, Job, Kind, Plan, Task, assemble_each
-from ..errors import InputError, blaming
+from ..engine.plan import InputPath, Job, Kind, Plan, Task, assemble_each
+from ..engine.study import remembered
+from ..errors import InputError, error_context
 from ..models.elasticity.settings import ModelSettings
-from ..models.monitor.estimate import Options, prepare
+from ..models.monitor.estimate import Monitoring, Options, prepare
 from ..models.monitor.lending import solved_changes, with_lending
 from ..models.monitor.settings import OriginSettings, PressureSettings, Rule, SlopeSampler
 from ..models.tvpvar.chain import warm_ups
@@ -23,6 +25,7 @@ from ..schema import listed
 from . import _daily_keys
 from ._banks_response import banks_response
 from ._days import DayRules
+from ._market import open_folder
 from ._watch import Watched, watch_folder
 from ._watch_table import load_panels, watch_panels
 
@@ -69,50 +72,59 @@ class MonitorJob(Job):
         return self
 
 
+@remembered
 def _watched(job: MonitorJob) -> Watched:
     data = job.data
     wanted = [data.rate] if data.rate else list(data.rates)
     if data.folder is None:
         panels = load_panels(data, wanted, job.seed)
         return watch_panels(panels, DayRules.of(data), job.model, job.pressure)
-    folder = Folder(data.folder, data, market=read_market(data.market))
+    folder = open_folder(data.folder, data, read_market(data.market))
     return watch_folder(data, wanted, folder, job.model, job.pressure)
 
 
+def plan_readings(monitoring: Monitoring) -> Plan:
+    """One task for each new slope, then the pressure curves."""
+    pieces = monitoring.pieces
+    slopes = monitoring.slopes
+    return Plan(
+        tasks=[Task(piece, [1]) for piece in pieces],
+        assemble=lambda outputs: monitoring.summarise([step for task in outputs for step in task]),
+        size=10**6 + 10**4 * (len(slopes) + len(monitoring.kept)),
+        unit="fits",
+        warm_ups=warm_ups(2, slopes[0].model.lags) if slopes else (),
+        seconds=4.0 * len(slopes) + 0.1 * len(pieces),
+        threaded=len(slopes) <= len(monitoring.watch.rates),
+    )
+
+
 def plan(job: MonitorJob, previous: xr.DataTree | None = None) -> Plan:
-    """One task for each slope that `previous` lacks, then the pressure curves and the banks."""
+    """The slopes that `previous` lacks, the pressure curves, and the banks."""
     data = job.data
-    watched = _watched(job)
+    watched = _watched(job.model_copy(update={"origins": OriginSettings()}))
     options = Options(job.origins, job.rule, job.sampler, job.pressure, job.seed)
-    with blaming(data.folder or data.file):
+    with error_context(data.folder or data.file):
         monitoring = prepare(watched.watch, options, previous)
+    readings = plan_readings(monitoring)
     changes = [] if data.counterfactual is None else solved_changes(monitoring.today)
     banks = banks_response(data.counterfactual, changes)
-    pieces = monitoring.pieces
     inputs = {**watched.inputs, **banks.inputs}
     if isinstance(data.market, Path):
         inputs[data.market] = file_digest(data.market)
 
     def assemble(outputs: Sequence[Iterable[Arrays]]) -> xr.DataTree:
-        results = monitoring.summarise([step for task in outputs[: len(pieces)] for step in task])
-        if not banks.plans:
-            return results
-        return with_lending(results, changes, assemble_each(banks.plans, outputs[len(pieces) :]))
+        results, *effects = assemble_each([readings, *banks.plans], outputs)
+        return with_lending(results, changes, effects) if effects else results
 
-    records = len(monitoring.slopes) + len(monitoring.kept)
-    return Plan(
-        tasks=[
-            *(Task(piece, [1]) for piece in pieces),
-            *(task for one in banks.plans for task in one.tasks),
-        ],
+    return dataclasses.replace(
+        readings,
+        tasks=[task for one in (readings, *banks.plans) for task in one.tasks],
         assemble=assemble,
-        size=10**6 + 8 * records * job.sampler.chains * job.sampler.draws,
-        unit="fits",
-        warm_ups=warm_ups(2) if monitoring.slopes else (),
         inputs=inputs,
         notes=[*watched.notes, *banks.notes],
         warnings=watched.warnings,
         simulated=data.simulated or banks.simulated,
+        seconds=readings.seconds + sum(one.seconds for one in banks.plans),
     )
 
 

@@ -8,11 +8,13 @@ from pydantic import Field, model_validator
 
 from ..data import money
 from ..data.folder import Folder
-from ..data.table import read_table
+from ..data.reader import read_table
 from ..engine.plan import InputPath, Job, Kind, Plan
-from ..errors import InputError, blaming
+from ..errors import InputError, error_context
 from ..models.multiplier.estimate import NEEDED, OPTIONAL, CompareSettings, estimate, monthly
+from ..models.spacing import gap_notes, months_between
 from ..report.multiplier import REPORT
+from ..schema import added
 from ._sample import Sample
 
 __all__ = ["KIND", "REPORT"]
@@ -35,6 +37,8 @@ class Data(Sample):
     """A dated series of financial stress, to draw beside the excess ratio."""
     stress_column: str | None = Field(default=None, examples=["spread"])
     """Its column. Needed only if the file has several."""
+    simulated: bool = added(False)
+    """Label the results as coming from simulated data."""
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -63,7 +67,7 @@ def _read(data: Data) -> tuple[pd.DataFrame, dict[Path, str]]:
 
 def _stress(path: Path, data: Data) -> tuple[pd.Series, str]:
     table = read_table(path, data, [data.stress_column or "stress"])
-    others = [title for i, title in enumerate(table.header) if title and i != table.date_column()]
+    others = table.variables()
     if data.stress_column is None and len(others) != 1:
         raise InputError(f"{path}: set data.stress_column to one of: {', '.join(others)}.")
     series = table.frame({"stress": table.column(data.stress_column or others[0])})["stress"]
@@ -74,19 +78,33 @@ def plan(job: MultiplierJob) -> Plan:
     """No tasks: the arithmetic takes less time than starting a worker would."""
     data = job.data
     frame, inputs = _read(data)
-    with blaming(data.folder or data.file):
+    with error_context(data.folder or data.file):
         first_day = data.start and data.start.replace(day=1)
         frame = monthly(data.model_copy(update={"start": first_day}).cut(frame))
     if data.stress is not None:
         frame["stress"], inputs[data.stress] = _stress(data.stress, data)
         if frame["stress"].isna().all():
             raise InputError(f"{data.stress}: no value falls in the sample. Check its dates.")
-    with blaming(data.folder or data.file):
+    with error_context(data.folder or data.file):
         results = estimate(frame, job.compare)
     notes = [f"{len(frame):,} months, {frame.index[0]:%B %Y} to {frame.index[-1]:%B %Y}."]
+    notes += gap_notes(frame.index, "Nothing is computed for them.")
+    if months_between(frame.index) not in (None, 1):
+        notes.append(
+            f"The data are not monthly: rows are {months_between(frame.index)} months apart."
+        )
     if data.folder is not None:
         notes += money.breaks(frame.index, data.deposits == "checkable")
-    return Plan([], lambda _: results, results.nbytes, "tasks", inputs=inputs, notes=notes)
+    return Plan(
+        [],
+        lambda _: results,
+        results.nbytes,
+        "tasks",
+        inputs=inputs,
+        notes=notes,
+        simulated=data.simulated,
+        seconds=0,
+    )
 
 
 KIND = Kind(MultiplierJob, plan)

@@ -7,13 +7,14 @@ from typing import Annotated
 import xarray as xr
 from pydantic import Field
 
-from ..engine.plan import Arrays, InputPath, Job, Kind, Plan, StorePath, assemble_each
+from ..arrays import Arrays
+from ..engine.plan import InputPath, Job, Kind, Plan, StorePath, assemble_each
 from ..engine.store import open_store
-from ..errors import blaming
+from ..errors import error_context
 from ..models.outlook.banks import with_banks
 from ..models.outlook.combine import check_source, outlook
 from ..report.outlook import REPORT
-from ..schema import Number, Positive, Settings, left_out_while_unset, listed
+from ..schema import Number, Positive, Settings, added, listed
 from ._banks_response import banks_response
 from ._market import conventions_in
 
@@ -34,12 +35,10 @@ class Data(Settings):
     change."""
     size: Positive | None = Field(default=None, examples=[24000])
     """Today's bank assets (or GDP) in billions. Needed only if the reading's data lack them."""
-    monitor: StorePath | None = Field(
-        default=None, examples=["outputs/monitor.zarr"], json_schema_extra={"usual": True}
+    monitor: StorePath | None = added(
+        None, "outputs/monitor.zarr", json_schema_extra={"usual": True}
     )
     """The store of a monitor job. Its reading and pressure curves become the headline."""
-
-    _dump = left_out_while_unset("monitor")
 
 
 class Scenario(Settings):
@@ -58,7 +57,7 @@ class OutlookJob(Job):
 
 def _opened(place: Path, *kinds: str) -> xr.DataTree:
     results = open_store(place)
-    with blaming(place):
+    with error_context(place):
         check_source(results, *kinds)
     return results
 
@@ -70,7 +69,7 @@ def plan(job: OutlookJob) -> Plan:
     curves = {place: _opened(place, "curve") for place in (data.curve, data.other_curve) if place}
     other = curves[data.other_curve] if data.other_curve else None
     monitor = None if data.monitor is None else _opened(data.monitor, "monitor")
-    with blaming(data.realtime):
+    with error_context(data.realtime):
         changes = job.scenario.changes
         results, notes = outlook(
             reading, curves[data.curve], other, changes, data.size, conventions_in(reading), monitor
@@ -92,6 +91,7 @@ def plan(job: OutlookJob) -> Plan:
         assemble=assemble,
         size=results.nbytes + sum(one.size for one in banks.plans),
         unit="equilibria",
+        seconds=sum(one.seconds for one in banks.plans),
         inputs=inputs | banks.inputs,
         notes=notes + banks.notes,
         simulated=banks.simulated or any(one.attrs["simulated"] for one in sources.values()),

@@ -8,15 +8,15 @@ from ..data import identity
 from ..data.folder import Folder
 from ..data.vintages import PublicVintages, market_lags
 from ..engine.plan import Job, Kind, Plan, Task
-from ..errors import InputError, blaming
+from ..errors import InputError, error_context
 from ..models.pressure import deposits
 from ..models.pressure.days import usable_days
-from ..models.pressure.estimate import DaysAt, Problem, prepare
+from ..models.pressure.estimate import DaysAt, Fitting, Problem, prepare
 from ..models.pressure.settings import BacktestSettings, BootstrapSettings, ModelSettings
 from ..report.pressure import REPORT
 from ._daily_keys import Data
 from ._days import DayRules, days_at, table_days_at
-from ._market import Daily, for_market, load_market
+from ._market import Daily, for_market, load_market, open_folder
 
 __all__ = ["KIND", "REPORT"]
 
@@ -62,8 +62,20 @@ def _months(daily: Daily, folder: Folder, source: DaysAt) -> pd.DataFrame | str:
     return months
 
 
-def plan(job: PressureJob) -> Plan:
+def plan_fits(fitting: Fitting) -> Plan:
     """One task for each batch of resamples, and one for each window of the backtest."""
+    pieces = fitting.pieces
+    return Plan(
+        tasks=[Task(piece, [1]) for piece in pieces],
+        assemble=lambda outputs: fitting.summarise([step for task in outputs for step in task]),
+        size=500_000 + 100_000 * len(pieces),
+        unit="batches of fits",
+        seconds=0.3 * len(pieces),
+    )
+
+
+def plan(job: PressureJob) -> Plan:
+    """Build the panel, and the data of the deposit-adjusted curve if there are any."""
     data = job.data
     if data.control != "none":
         raise InputError("pressure curves have no third variable. Remove data.control.")
@@ -72,26 +84,19 @@ def plan(job: PressureJob) -> Plan:
     notes = []
     months = None
     if data.folder is not None:
-        folder = Folder(data.folder, data, market=daily.market)
+        folder = open_folder(data.folder, data, daily.market)
         found = _months(daily, folder, source)
         daily = dataclasses.replace(daily, inputs={**daily.inputs, **folder.digests})
         if isinstance(found, str):
             notes.append(f"There is no deposit-adjusted curve, as {found}.")
         else:
             months = found
-    with blaming(daily.origin):
+    with error_context(daily.origin):
         problem = Problem(daily.panel, source, daily.rounding, daily.conventions, months)
         fitting = prepare(problem, job.model, job.bootstrap, job.backtest, job.seed)
     if not fitting.windows:
         notes.append("The sample is too short for a backtest, so these curves are untested.")
-    tasks = Plan(
-        tasks=[Task(piece, [1]) for piece in fitting.pieces],
-        assemble=lambda outputs: fitting.summarise([step for task in outputs for step in task]),
-        size=500_000 + 100_000 * job.bootstrap.replications // 20,
-        unit="batches of fits",
-        notes=notes,
-    )
-    return for_market(tasks, daily, data)
+    return for_market(dataclasses.replace(plan_fits(fitting), notes=notes), daily, data)
 
 
 KIND = Kind(PressureJob, plan)

@@ -9,7 +9,7 @@ import xarray as xr
 from ..data.vintages import REVISIONS, PublicationLags, PublicVintages, TableVintages
 from ..engine.jobfile import flatten
 from ..engine.plan import Job, Kind, Plan
-from ..errors import InputError, blaming
+from ..errors import InputError, error_context
 from ..models.elasticity.settings import ModelSettings
 from ..models.realtime.chain import Exercise
 from ..models.realtime.estimate import Latest, prepare
@@ -55,7 +55,7 @@ def plan(job: RealtimeJob, previous: xr.DataTree | None = None) -> Plan:
     model = with_training(job.model, daily.market, first)
     exercise = Exercise(vintages, daily.rounding, model, job.forecast, job.sampler, job.seed)
     digest = hashlib.sha256("".join(daily.inputs.values()).encode()).hexdigest()[:16]
-    with blaming(daily.origin):
+    with error_context(daily.origin):
         latest = Latest(daily.panel, daily.conventions, digest)
         chains = plan_chains(prepare(exercise, latest, job.origins, previous))
     return for_market(dataclasses.replace(chains, notes=notes), daily, data)

@@ -5,23 +5,29 @@ from typing import Annotated
 
 from pydantic import Field
 
-from ..data.table import Table, read_table
+from ..data.reader import read_table
+from ..data.table import Dialect, Table
 from ..engine.plan import InputPath, Job, Kind, Plan
-from ..errors import InputError, blaming
+from ..errors import InputError, error_context
 from ..models.sampling import SamplerSettings
+from ..models.spacing import months_between, with_absent_rows
 from ..models.tvpvar.estimate import prepare
 from ..models.tvpvar.settings import ModelSettings
 from ..report.tvpvar import REPORT
-from ..schema import NonNegative
+from ..schema import DateOrPeriod, NonNegative, days_of
 from ._chains import LENGTH_KEY, plan_chains
-from ._sample import Sample, describe
+from ._sample import cut, describe
 
 __all__ = ["KIND", "REPORT"]
 
 
-class Data(Sample):
+class Data(Dialect):
     """The table."""
 
+    start: DateOrPeriod | None = Field(default=None, examples=["1959Q1"])
+    """The first date or period, training sample included."""
+    end: DateOrPeriod | None = Field(default=None, examples=["2019Q4"])
+    """The last date or period. By default, the last that the data allow."""
     file: InputPath = Field(examples=["data.csv"])
     """A table with one row for each date. Blank cells are missing, and are drawn by the sampler.
     A table with no dates is taken in row order."""
@@ -44,10 +50,11 @@ class TvpvarJob(Job):
 
 
 def _columns(table: Table, names: tuple[str, ...] | None) -> dict[str, int]:
-    date = table.date_column()
-    names = names or tuple(name for i, name in enumerate(table.header) if name and i != date)
+    names = names or tuple(table.variables())
     columns = {name: table.column(name) for name in names}
-    if len(set(columns.values())) < len(names) or date in columns.values():
+    if len(set(columns.values())) < len(names) or set(table.dating.parts.values()) & set(
+        columns.values()
+    ):
         raise InputError(
             f"{table.path}: data.columns should name each variable once, and no dates."
         )
@@ -59,10 +66,13 @@ def plan(job: TvpvarJob) -> Plan:
     data = job.data
     table = read_table(data.file, data, data.columns or ())
     frame = table.frame(_columns(table, data.columns), dated=False)
-    with blaming(data.file):
-        frame = data.cut(frame)
+    with error_context(data.file):
+        months = months_between(frame.index)
+        start = data.start and days_of("data.start", data.start, months)[0]
+        end = data.end and days_of("data.end", data.end, months)[-1]
+        frame, gaps = with_absent_rows(cut(frame, start or None, end or None))
         estimation = prepare(frame, data.rounding, job.model, job.sampler, job.seed)
-    notes = [describe(frame)]
+    notes = [describe(frame), *table.notes, *gaps]
     if missing := int(frame.isna().to_numpy().sum()):
         notes.append(f"{missing:,} missing cells are drawn by the sampler.")
     return dataclasses.replace(

@@ -1,8 +1,9 @@
-"""The FDIC's Summary of Deposits."""
+"""The FDIC's Summary of Deposits, and its totals from the same banks' Call Reports."""
 
 import datetime
 from typing import Any
 
+from ..filings import FINANCIALS
 from .service import DownloadError, Service
 from .sources import PAGE, Rows, pages
 
@@ -46,3 +47,30 @@ def branches(service: Service, year: int) -> Rows:
     if len(set(rows)) != total:
         raise DownloadError(f"The FDIC sent {len(set(rows)):,} branches of {total:,}")
     return [_BRANCHES, *rows]
+
+
+def financials(service: Service, year: int, survey: Rows) -> Rows:
+    """The FDIC's totals from the June Call Reports of a survey's banks, in thousands of dollars."""
+    header, *listed = survey
+    rssd_of = {row[header.index("CERT")]: row[header.index("RSSDID")] for row in listed}
+
+    def page(_: int, offset: int) -> tuple[list[Any], int]:
+        reply = service.json(
+            "/financials",
+            filters=f"REPDTE:{year}0630",
+            fields=",".join(["CERT", *FINANCIALS]),
+            sort_by="CERT",
+            limit=PAGE,
+            offset=offset,
+        )
+        return reply["data"], int(reply["meta"]["total"])
+
+    records = [one["data"] for one in pages(service, page)]
+    rows = [
+        (rssd_of[record["CERT"]], f"{year}-06-30", *(record.get(name) for name in FINANCIALS))
+        for record in records
+        if record["CERT"] in rssd_of
+    ]
+    if 2 * len(rows) < len(rssd_of):
+        raise DownloadError(f"The FDIC sent reports of {len(rows):,} of {len(rssd_of):,} banks")
+    return [("RSSDID", "REPDTE", *FINANCIALS), *rows]

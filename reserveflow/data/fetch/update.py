@@ -17,11 +17,12 @@ import pandas as pd
 
 from ...errors import InputError
 from ...schema import suggestion
-from ..filings import read_branches
+from ..bank_tables import lending_remedy
+from ..filings import read_branches, read_financials
 from ..folder import Folder
 from ..market import Market
 from ..series import MONEY_UNITS, RATE_UNITS, Source
-from ..table import Spelling
+from ..table import Dialect
 from . import deposits, sources
 from .service import DownloadError, Service
 
@@ -65,7 +66,7 @@ def choose(market: Market, only: Sequence[str], years: Sequence[int]) -> list[st
     names = list(dict.fromkeys(names)) or offered
     if market.bank_survey and DEPOSITS in names:
         names.remove(DEPOSITS)
-        years = years or [0]
+        years = years or [*market.bank_survey_years, 0]
     return [*names, *years]
 
 
@@ -119,7 +120,7 @@ def _write(path: Path, content: sources.Rows | bytes) -> None:
 
 
 def _read(folder: Path, market: Market, name: str) -> tuple[pd.Series, str]:
-    reader = Folder(folder, Spelling(), _EVER, market)
+    reader = Folder(folder, Dialect(), _EVER, market)
     return reader.read(name), reader.units[name]
 
 
@@ -139,7 +140,7 @@ def _series(
     target = folder / f"{name}.csv"
     old = None
     try:
-        own = Folder(folder, Spelling(), market=market).file(name)
+        own = Folder(folder, Dialect(), market=market).file(name)
         if own is not None and own != target:
             return _kept(own)
         old = _read(folder, market, name)[0]
@@ -205,25 +206,39 @@ def _disagreement(folder: Path, market: Market, name: str, series: pd.Series) ->
 def _deposits(year: int, folder: Path, scratch: Path, service: Service) -> str:
     with _understood(service):
         year = year or deposits.latest_deposits(service)
-        _write(new := scratch / f"sod_{year}.csv", deposits.branches(service, year))
-        branches = read_branches(new, Spelling())
+        new = scratch / f"sod_{year}.csv"
+        survey = deposits.branches(service, year)
+        _write(new, survey)
+        branches = read_branches(new, Dialect())
     if not (branches[["quantity", "bank", "county"]] > 0).any().all():
         raise DownloadError("The FDIC sent no deposits, counties or RSSDs")
+    message = (
+        _install_bank_file(new, folder, year, service) or f"{len(branches):,} branches in {year}."
+    )
+    try:
+        with _understood(service):
+            new = scratch / f"financials_{year}.csv"
+            _write(new, deposits.financials(service, year, survey))
+            lending = read_financials(new, Dialect())["lending"]
+        if not (lending > 0).any():
+            raise DownloadError("The FDIC sent no loans")
+    except DownloadError as error:
+        remedy = lending_remedy(folder / "banks", year)
+        return f"{message} A counterfactual also needs their lending, but: {error}. {remedy}"
+    kept = _install_bank_file(new, folder, year, service)
+    return f"{message} {kept or f'The balance sheets of {len(lending):,} banks.'}"
+
+
+def _install_bank_file(new: Path, folder: Path, year: int, service: Service) -> str | None:
+    """Put a file in the folder of banks; or else say that the user's own is kept."""
     (folder / "banks").mkdir(exist_ok=True)
-    for path in (folder / "banks").glob(f"sod_{year}.*"):
+    for path in (folder / "banks").glob(f"{new.stem}.*"):
         if f"banks/{path.name}" not in _manifest(folder):
             return _kept(path)
     day = f"{year}-06-30"
-    _install(
-        new,
-        folder / "banks" / new.name,
-        folder,
-        service,
-        unit="thousands of dollars",
-        first=day,
-        last=day,
-    )
-    return f"{len(branches):,} branches in {year}."
+    target = folder / "banks" / new.name
+    _install(new, target, folder, service, unit="thousands of dollars", first=day, last=day)
+    return None
 
 
 def _install(new: Path, target: Path, folder: Path, service: Service, **about: str) -> None:

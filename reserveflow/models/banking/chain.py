@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ...kernels.jit import Floats
+from ...arrays import Floats
 from .panel import Panel
 from .parameters import ITEMS, Parameters, hessian
 from .regressions import Fit, Regression

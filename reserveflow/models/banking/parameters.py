@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self, TypeAlias
 import numpy as np
 from pydantic import Field, model_validator
 
-from ...kernels.jit import Floats
+from ...arrays import Floats
 from ...schema import Number, Positive, Settings
 
 PRODUCTS = ("deposits", "mortgages", "loans")

@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.optimize import brentq
 
-from ...kernels.jit import Floats
+from ...arrays import Floats
 from .panel import Panel
 from .regressions import Fit, Regression
 from .tables import MARKET

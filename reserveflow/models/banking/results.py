@@ -31,6 +31,7 @@ _STATISTICS = {
     "75%": "75%",
     "std": "sd",
 }
+_FEWEST_REPLICATIONS = 50
 _WEAK = 10
 _LARGE_LOSS = 0.25
 _VAGUE = 0.25  # an error of beta_o at which its 95% interval is as wide as its range, 0 to 1
@@ -167,6 +168,12 @@ def assemble(
         "observed_data": dataset(_observed(markets, prepared.banks), **labels),
     }
     messages = _warnings(groups["summary"], prepared.losses)
+    replications = groups["bootstrap"].sizes["replication"] if batches else 0
+    if 0 < replications < _FEWEST_REPLICATIONS:
+        messages.append(
+            f"The intervals rest on only {replications} replications, so they are too narrow and "
+            f"move with the seed. Raise bootstrap.replications to {_FEWEST_REPLICATIONS} or more."
+        )
     if "stickiness" in point:
         messages += _relationship_warnings(regressions)
     root = xr.Dataset(attrs={"warnings": messages})

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...kernels.jit import Floats
+from ...arrays import Floats
 from ..banking.parameters import PRODUCTS, Parameters
 from . import kernels
 

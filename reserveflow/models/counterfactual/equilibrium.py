@@ -18,7 +18,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from ...kernels.jit import Floats
+from ...arrays import Floats
 from ...schema import Count, Positive, Settings
 from ..banking.parameters import Parameters
 from . import kernels

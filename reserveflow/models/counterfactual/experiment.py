@@ -1,7 +1,7 @@
 """A checked counterfactual, as pieces of work: each year's equilibrium, and batches of draws."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ..banking.parameters import PRODUCTS, Parameters
 from ..banking.tables import check_banks, check_markets, loan_outside, refuse
+from .assumptions import USUAL_MATURITY, alternative_markets
 from .economy import Economy
 from .equilibrium import Equilibrium, Farm, Shock, SolverSettings, here, solve
 from .settings import ScenarioSettings
@@ -44,7 +45,7 @@ class Year:
         return found, {
             "spread_change": np.array(found.spread),
             "injection": np.array(injection / 1e3),
-            "quantity_change": change / 1e3,
+            "quantity_change": np.where(before > 0, change / 1e3, np.nan),
             "rate_change": rates / np.where(before > 0, before, np.nan),
             "residual": np.abs(found.residuals).max(),
             "clearing_error": np.array((found.securities.sum() - injection) / 1e3),
@@ -83,22 +84,34 @@ class SolveDraws:
 
 @dataclass(frozen=True)
 class Experiment:
-    """The checked tables, each year, and the parameters. Draws with a flaw are not solved."""
+    """The checked tables, each year, and the parameters. Draws with a flaw are not solved.
+
+    `alternatives` has the same years under other assumptions about approximated lending.
+    """
 
     markets: pd.DataFrame
     banks: pd.DataFrame
     years: dict[int, Year]
     parameters: Parameters
     draws: Sequence[Parameters]
+    alternatives: dict[str, list[Year]]
 
     @property
     def work(self) -> list[Solve | SolveDraws]:
-        """Each year, then each year's draws in order."""
-        sound, work = [draw for draw in self.draws if not draw.flaw()], []
+        """Each year, then each alternative's years, then each year's draws in order."""
+        sound = [draw for draw in self.draws if not draw.flaw()]
+        others = [year for years in self.alternatives.values() for year in years]
+        work = [SolveDraws(year, [self.parameters]) for year in others]
         for year in self.years.values():
             width = min(max(_ROWS_IN_A_BATCH // len(year.economy.rows), 1), 200)
             work += [SolveDraws(year, sound[i : i + width]) for i in range(0, len(sound), width)]
         return [*(Solve(year, self.parameters) for year in self.years.values()), *work]
+
+    @property
+    def seconds(self) -> float:
+        """About how long the work takes on one core."""
+        solves = 1 + len(self.alternatives) + len(self.draws)
+        return solves * (1e-3 * len(self.years) + 3e-7 * len(self.markets))
 
     @property
     def size(self) -> int:
@@ -117,8 +130,12 @@ def prepare(
     solver: SolverSettings,
     seed: int,
     farm: Farm = here,
+    maturity: float | None = USUAL_MATURITY,
 ) -> Experiment:
-    """Check the tables against each other, the parameters and the scenario."""
+    """Check the tables against each other, the parameters and the scenario.
+
+    `maturity` is the one behind any approximated lending. With None, no alternatives are solved.
+    """
     banks = check_banks(banks)
     markets = check_markets(markets, banks)
     systems = markets["system"].unique()
@@ -155,4 +172,11 @@ def prepare(
         costs = np.outer([0, 1, 1], table["treated"].fillna(0) * (scenario.funding_cost or 0))
         shock = Shock(1e3 * value, 0.0, costs) if key == "injection" else Shock(None, value, costs)
         prepared[year] = Year(economy, shock, table["securities"].to_numpy(), solver, farm)
-    return Experiment(markets, banks, prepared, parameters, draws)
+    alternatives = {
+        name: [
+            replace(one, economy=Economy.build(other, banks, year, parameters.systems))
+            for year, one in prepared.items()
+        ]
+        for name, other in alternative_markets(markets, maturity).items()
+    }
+    return Experiment(markets, banks, prepared, parameters, draws, alternatives)

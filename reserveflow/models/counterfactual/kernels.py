@@ -17,7 +17,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ...kernels.jit import Floats, helper, inline, kernel
+from ...arrays import Floats
+from ...kernels.jit import helper, inline, kernel
 
 # The columns of a solution, which has a row for each bank in each market. The change in quantity
 # for changes dc in costs is OWN dc + LEFT (RIGHT . dc). RESIDUAL is in bp.

@@ -1,13 +1,13 @@
 """The store of a `counterfactual` job."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..banking.parameters import ITEMS, PRODUCTS
+from ..banking.parameters import ITEMS, PRODUCTS, ParameterSettings
 from ..banking.tables import MARKET, row_labels
 from ..labels import QUANTILES, dataset, variable
 from .experiment import Experiment, Output
@@ -42,13 +42,20 @@ def _declared(
     }
 
 
+def lending_change(change: np.ndarray) -> np.ndarray:
+    """The sum over those of mortgages and loans that the data have. With neither, NaN."""
+    lending = change[..., 1:]
+    return np.where(np.isnan(lending).all(axis=-1), np.nan, np.nansum(lending, axis=-1))
+
+
 def _cents(totals: Output) -> dict[str, np.ndarray]:
     """Over all years, which are the last axis of the injection, and by year.
 
     Years are weighted by the size of their injections, so that withdrawals do not cancel them.
     """
     change, reserves = totals["quantity_change"], totals["injection"]
-    lending, total = 0.0 - change[..., 1:].sum(axis=-1), np.abs(reserves).sum(axis=-1)
+    lending = 0.0 - lending_change(change)
+    total = np.abs(reserves).sum(axis=-1)
     sign = np.sign(reserves) * (np.abs(reserves) > 1e-9)
     reserves, total = (np.where(np.abs(x) > 1e-9, x, np.nan) for x in (reserves, total))
     return {
@@ -82,15 +89,14 @@ def assemble(
         economy = year.economy
         rows[:, economy.rows], cells = one["rows"], 3 * economy.bank + economy.product
         moved = np.bincount(cells, one["rows"][1] - economy.quantity, 3 * len(economy.branches))
-        held[economy.bank_rows] = np.column_stack([moved.reshape(-1, 3), one["securities"]])
+        moved = np.where(np.isnan(one["quantity_change"]), np.nan, moved.reshape(-1, 3))
+        held[economy.bank_rows] = np.column_stack([moved, one["securities"]])
     before = markets.pivot_table("quantity", "year", "product", "sum").reindex(
         columns=list(PRODUCTS)
     )
     cents = _cents(totals)
     summary = _declared(_TOTALS, "year", totals) | {
-        "observed_quantity": variable(
-            "year product", before.fillna(0) / 1e3, "before the change", "$bn"
-        ),
+        "observed_quantity": variable("year product", before / 1e3, "before the change", "$bn"),
         "crowding_out": variable(
             "", cents["crowding_out"], "loans and mortgages crowded out", _CENTS
         ),
@@ -106,6 +112,20 @@ def assemble(
         ),
         "hessian": variable("item by_item", parameters.hessian, "H", "bp for each $mn a branch"),
     }
+    published = ParameterSettings().parameters
+    summary["published_parameters"] = variable(
+        "",
+        np.array_equal(parameters.hessian, published.hessian)
+        or bool(np.isin(parameters.sensitivity, published.sensitivity).any()),
+        "whether any of the parameters are the paper's, and not estimated from these data",
+        "1",
+    )
+    if experiment.alternatives:
+        labels["assumption"] = list(experiment.alternatives)
+        moved_cents = [_other_cents(remaining, len(solved)) for _ in experiment.alternatives]
+        summary["crowding_out_by_assumption"] = variable(
+            "assumption", moved_cents, "the same, with one assumption about lending changed", _CENTS
+        )
     if observed_spread is not None:
         words = "interest on reserves less the funds rate: December's median, except in 2008"
         summary["observed_spread"] = variable(
@@ -152,6 +172,13 @@ def assemble(
         warnings += _draw_warnings(groups["draws"])
     root = xr.Dataset(attrs={"warnings": warnings})
     return xr.DataTree.from_dict({"/": root, "summary": dataset(summary, **labels), **groups})
+
+
+def _other_cents(outputs: Iterator[Output], years: int) -> float:
+    """The crowding out of the next alternative."""
+    solved = [next(outputs) for _ in range(years)]
+    totals = {name: np.concatenate([one[name] for one in solved]) for name in solved[0]}
+    return float(_cents(totals)["crowding_out"]) if totals["converged"].all() else np.nan
 
 
 def _by_market(markets: pd.DataFrame, rows: np.ndarray) -> xr.Dataset:
@@ -220,6 +247,12 @@ def _warnings(years: list[int], totals: Output) -> list[str]:
                 f"The solve for {year} did not converge: an error of "
                 f"{totals['residual'][i]:.3g} bp "
                 "remains, so this is no equilibrium. Raise solver.iterations, or shrink the change."
+            )
+        if np.isnan(totals["quantity_change"][i, 1:]).all():
+            messages.append(
+                f"The data for {year} have no loans and no mortgages, so the effect on lending is "
+                "unknown, and the rest assumes that banks lend nothing. Add lending: for public "
+                "files, `reserveflow fetch --only deposits` says which."
             )
         if count := totals["negative_holdings"][i]:
             messages.append(

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import xarray as xr
-from threadpoolctl import threadpool_limits
 
+from ...arrays import Arrays
 from ...errors import InputError
 from ..conventions import Conventions
 from ..elasticity.slope import check_units
-from ..sampling import Arrays, stack
+from ..sampling import stack
 from . import fit, results
 from .problem import Problem, build_problem
 from .settings import BootstrapSettings, ModelSettings
@@ -87,12 +87,6 @@ class Fitting:
         )
         tree.attrs["warnings"] += self.data.warnings
         return tree
-
-    def run_here(self) -> xr.DataTree:
-        """Run everything in this process."""
-        with threadpool_limits(1):
-            fits = [start(0, None)[1] for start in self.starts]
-            return self.summarise(fits + [batch(0, stack(fits))[1] for batch in self.resamples])
 
 
 def prepare(data: Points, model: ModelSettings, bootstrap: BootstrapSettings, seed: int) -> Fitting:

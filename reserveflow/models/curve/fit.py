@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...kernels.jit import Floats
-from ..sampling import Arrays, stack
+from ...arrays import Arrays, Floats
+from ..sampling import stack
 from .problem import Problem
 from .settings import BootstrapSettings
 from .solver import minimise

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ...kernels.jit import Floats
+from ...arrays import Floats
 
 
 def spread_above_floor(reserves: Any, location: Any, scale: Any, height: Any) -> Any:

@@ -8,8 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
+from ...arrays import Floats
 from ...errors import InputError
-from ...kernels.jit import Floats
 from ..conventions import Conventions
 from ..tvpvar.observations import label
 from .objective import Objective, join

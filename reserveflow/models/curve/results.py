@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ...arrays import Arrays, Floats
 from ...errors import InputError
-from ...kernels.jit import Floats
 from ..conventions import GROUP, Conventions
 from ..labels import QUANTILES, dataset, quantiles, variable
-from ..sampling import Arrays
 from .fit import best
 from .objective import split, spread_above_floor
 from .problem import Problem

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
-from ...schema import Count, Date, Positive, Probability, Settings, left_out_while_unset, ordered
+from ...schema import Count, Positive, Probability, Settings, Span, added, ordered
 
 _Interval = Annotated[tuple[float, float], AfterValidator(ordered)]
 _PositiveInterval = Annotated[tuple[Positive, Positive], AfterValidator(ordered)]
@@ -44,7 +44,7 @@ class Start(Settings):
 class ModelSettings(Settings):
     """The curve, and how it is fitted."""
 
-    periods: Annotated[tuple[tuple[Date, Date], ...], Field(min_length=1)] | None = Field(
+    periods: Annotated[tuple[Span, ...], Field(min_length=1)] | None = Field(
         default=None,
         examples=[[[datetime.date(2010, 1, 1), datetime.date(2014, 12, 31)]]],
     )
@@ -62,13 +62,9 @@ class ModelSettings(Settings):
     """Starting points. After the first, they are drawn at random round it."""
     bounds: Bounds = Bounds()
     start: Start = Start()
-    constraint_quantile: Annotated[Probability, Field(le=0.5)] | None = Field(
-        default=None, examples=[0.05]
-    )
+    constraint_quantile: Annotated[Probability, Field(le=0.5)] | None = added(None, 0.05)
     """Put the constraint on this quantile of each period's draws of reserves. By default it is on
     the lowest draw, as in the paper, and the threshold can then move with the seed."""
-
-    _dump = left_out_while_unset("constraint_quantile")
 
 
 class BootstrapSettings(Settings):

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import optimize, sparse
 from scipy.sparse.linalg import splu
 
+from ...arrays import Floats
 from ...errors import InputError
-from ...kernels.jit import Floats
 from .objective import Objective
 
 _MOST_STEPS = 400

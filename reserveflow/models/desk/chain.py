@@ -1,13 +1,16 @@
 """One chain of the Tobit."""
 
 import functools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from ..sampling import Arrays, SamplerSettings, run_block
+from ...arrays import Arrays
+from ..sampling import SamplerSettings, run_block
+from ..tvpvar.chain import evenly
 from .problem import Problem, build_problem
 from .sampler import Sampler, initial_state
 from .settings import ModelSettings
@@ -30,13 +33,18 @@ class TobitChain:
         work = (
             len(self.problem.y) * len(self.problem.names) * (1 + 9 * bool(self.problem.prior.walk))
         )
+        if self.settings.target_ess is not None:  # every period's blocks must end together
+            return self.settings.blocks(5000)
         return self.settings.blocks(int(np.clip(2e8 // work, 10, 20_000)), self.drawn)
 
     def __call__(self, block: int, state: Arrays | None) -> tuple[Arrays, Arrays]:
         """Run a block from the previous block's state, which is left as it was."""
         state = state or initial_state(self.problem, self.seed) | {"kept": np.zeros(1, int)}
         state = {name: np.array(value) for name, value in state.items()}
-        sampler, every = Sampler(self.problem, state), -(-self.settings.draws // DAILY_DRAWS)
+        sampler = Sampler(self.problem, state)
+        open_ended = self.settings.target_ess is not None
+        every = 1 if open_ended else math.ceil(self.settings.draws / DAILY_DRAWS)
+        watched_days = evenly(len(sampler.coefficients), 5)
 
         def record() -> Arrays:
             draws = {"coefficient": sampler.coefficients, "sigma": state["sigma"][0]}
@@ -45,14 +53,24 @@ class TobitChain:
                 draws["drift"] = np.square(state["drift_root"]).sum(axis=1)
             if state["kept"][0] % every == 0:
                 draws |= {"mean": sampler.means().astype("f4"), "position": state["kept"][0]}
+            if open_ended:
+                watched = draws["coefficient"][watched_days]
+                draws["watch.values"] = np.append(watched, draws["sigma"])
             state["kept"][0] += 1
             return draws
 
         sweeps = self.blocks[block]
         draws = run_block(sweeps, self.settings, state, sampler.sweep, record)
-        return state, draws | (
-            {"sum.moves": state["moves"][None]} if sweeps == self.blocks[-1] else {}
-        )
+        if open_ended or sweeps == self.blocks[-1]:
+            draws["sum.moves"] = state["moves"][None].copy()
+        return state, draws
+
+
+def with_fewer_daily_draws(draws: Arrays) -> Arrays:
+    """A chain with a target cannot know which draws it will keep, so all have daily means."""
+    chains, count = draws["sigma"].shape
+    some = evenly(count, DAILY_DRAWS)
+    return draws | {"mean": draws["mean"][:, some], "position": np.tile(some, (chains, 1))}
 
 
 def warm_ups(problem: Problem) -> list[Callable[[], None]]:

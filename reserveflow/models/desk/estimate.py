@@ -6,13 +6,25 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...errors import InputError, blaming
-from ..sampling import Arrays, Estimation, SamplerSettings, gather
+from ...arrays import Arrays
+from ...errors import InputError, error_context
+from ..sampling import Estimation, SamplerSettings, gather, with_lengths
+from ..spacing import gap_notes
 from ..tvpvar.observations import label, numeric_frame
-from .chain import DAILY_DRAWS, TobitChain, warm_ups
+from .chain import DAILY_DRAWS, TobitChain, warm_ups, with_fewer_daily_draws
+from .dummies import with_dummies
 from .problem import build_problem
 from .results import summarise
 from .settings import ModelSettings
+
+
+def checked_sample(frame: pd.DataFrame, model: ModelSettings) -> tuple[pd.DataFrame, list[str]]:
+    """The response and the regressors as numbers, with notes on dummies and on absent rows."""
+    frame, notes = with_dummies(frame, model.reference)
+    frame = numeric_frame(frame)
+    if model.lags or model.time_varying:
+        notes += gap_notes(frame.index, "No lag reaches across a gap.")
+    return frame, notes
 
 
 def prepare(
@@ -34,7 +46,7 @@ def prepare(
     parts = [frame.loc[str(first) : str(last)] for first, last in spans] or [frame]
     problems = []
     for part, name in zip(parts, names or [""], strict=True):
-        with blaming(f"in the period {name}" if name else None):
+        with error_context(f"in the period {name}" if name else None):
             problems.append(build_problem(part, model))
     if len(set(problems[0].names)) < len(problems[0].names):
         raise InputError("a regressor has the name of the constant or of a lag. Rename it.")
@@ -44,13 +56,42 @@ def prepare(
         for chain in range(sampler.chains)
     ]
 
-    def assemble(outputs: Sequence[Iterable[Arrays]]) -> xr.DataTree:
-        firsts = range(0, len(chains), sampler.chains)
-        draws = [gather(outputs[first : first + sampler.chains]) for first in firsts]
-        return summarise(frame, problems, draws, names or None, model.maintenance_start)
+    groups = [
+        slice(first, first + sampler.chains) for first in range(0, len(chains), sampler.chains)
+    ]
+    stopping = sampler.stopping()
 
-    each = (len(frame) if model.time_varying else 2 * len(problems)) * (len(problems[0].names) + 1)
-    size = (
-        4 * sampler.chains * (sampler.draws * each + min(sampler.draws, DAILY_DRAWS) * len(frame))
+    def side_by_side(outputs: Sequence[Iterable[Arrays]]) -> list[list[Arrays]]:
+        """The periods stop together, so each chain watches its like in every period."""
+        blocks = [[dict(block) for block in chain] for chain in outputs]
+        for chain in range(sampler.chains):
+            for alike in zip(*blocks[chain :: sampler.chains], strict=True):
+                if "watch.values" in alike[0]:
+                    values = np.hstack([block["watch.values"] for block in alike])
+                    for block in alike:
+                        block["watch.values"] = values
+        return blocks
+
+    def enough(watched: Sequence[Sequence[Arrays]]) -> tuple[bool, str]:
+        assert stopping is not None
+        return stopping(side_by_side(watched)[groups[0]])
+
+    def assemble(outputs: Sequence[Iterable[Arrays]]) -> xr.DataTree:
+        if stopping is not None:
+            outputs = side_by_side(outputs)
+        gathered = [gather(outputs[group], sampler) for group in groups]
+        draws = [one.draws for one in gathered]
+        if stopping is not None:
+            draws = [with_fewer_daily_draws(one) for one in draws]
+        results = summarise(frame, problems, draws, names or None, model.maintenance_start)
+        return with_lengths(results, gathered[0], sampler)
+
+    width = len(problems[0].names) + 1
+    each = width * (len(frame) if model.time_varying else 2 * len(problems))
+    daily = sampler.most_draws if stopping else min(sampler.draws, DAILY_DRAWS)
+    size = 4 * sampler.chains * (sampler.most_draws * each + daily * len(frame))
+    a_day = 4e-8 * width if model.time_varying else 2e-8
+    seconds = sampler.likely_sweeps * (3e-5 * len(problems) + a_day * len(frame))
+    return Estimation(
+        chains, assemble, size, warm_ups(problems[0]), seconds, enough if stopping else None
     )
-    return Estimation(chains, assemble, size, warm_ups(problems[0]))

@@ -9,7 +9,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ...kernels.jit import Floats, helper, inline, kernel
+from ...arrays import Floats
+from ...kernels.jit import helper, inline, kernel
 from ...kernels.linalg import cholesky
 from ...kernels.random import Stream, chi_square, fill_normal, normal, truncated_normal, uniform
 from ...kernels.simd import LANES, item, total, vector, zero_vector

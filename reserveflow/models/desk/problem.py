@@ -13,9 +13,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ...arrays import Floats
 from ...errors import InputError
-from ...kernels.jit import Floats
 from ...kernels.walk import WalkPrior
+from ..spacing import absent_dates
 from ..tvpvar.observations import label
 from .settings import ModelSettings
 
@@ -162,4 +163,7 @@ def _steps(index: pd.Index, row: NDArray[np.int64]) -> Floats:
         elapsed = np.asarray((index[1:] - index[:-1]).days)
         gaps = elapsed > _GAP * np.median(elapsed)
         steps[1:][gaps] = elapsed[gaps] / elapsed[~gaps].mean()
+        absent = np.bincount(index.searchsorted(absent_dates(index)), minlength=len(index))
+        shorter = (absent > 0) & (steps == 1)
+        steps[shorter] += absent[shorter]
     return steps

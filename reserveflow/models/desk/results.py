@@ -13,9 +13,9 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
-from ...kernels.jit import Floats
+from ...arrays import Arrays, Floats
+from ..convergence import diagnose
 from ..labels import dataset, quantiles, variable
-from ..sampling import Arrays, diagnose
 from ..tvpvar.chain import evenly
 from .problem import Problem
 from .variables import maintenance_day

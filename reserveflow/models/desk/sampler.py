@@ -10,12 +10,11 @@ from typing import NoReturn
 
 import numpy as np
 
+from ...arrays import Arrays, Floats
 from ...errors import NumericalError
-from ...kernels.jit import Floats
 from ...kernels.random import Stream, fill_normal, new_stream
 from ...kernels.simd import padded
 from ...kernels.walk import Walk
-from ..sampling import Arrays
 from . import kernels
 from .problem import Problem
 

@@ -6,9 +6,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ...schema import Date, Positive, Settings, Whole
+from ...schema import Date, Positive, Settings, Span, Whole, added
 
-_Spans = Annotated[tuple[tuple[Date, Date], ...], Field(min_length=1)]
+_Spans = Annotated[tuple[Span, ...], Field(min_length=1)]
 
 
 class ModelSettings(Settings):
@@ -38,6 +38,8 @@ class ModelSettings(Settings):
     """The [first, last] date of each sub-period to estimate on its own."""
     maintenance_start: Date = datetime.date(1984, 2, 2)
     """The first day of any 14-day maintenance period. The default gives the US calendar."""
+    reference: dict[str, str] = added({}, {"region": "west"})
+    """For a regressor that holds words, the one that gets no dummy. By default the first."""
 
     @model_validator(mode="after")
     def _spans_make_sense(self) -> Self:

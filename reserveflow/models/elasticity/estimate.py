@@ -8,10 +8,11 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from ...kernels.jit import Floats
+from ...arrays import Arrays, Floats
 from ..conventions import GROUP, Conventions
+from ..convergence import mixing
 from ..labels import QUANTILES, dataset, quantiles, variable
-from ..sampling import Arrays, Estimation, SamplerSettings, mixing
+from ..sampling import Estimation, SamplerSettings
 from ..tvpvar import dynamics
 from ..tvpvar.chain import diagnostics, estimation
 from ..tvpvar.observations import Observations
@@ -38,7 +39,8 @@ def prepare(
     problem = slope.set_up(data, model)
     days = len(problem.time)
     origins = np.arange((days - 1) % _FORECAST_EVERY, days, _FORECAST_EVERY)
-    record = functools.partial(_record, model.horizon, origins)
+    year_starts = np.unique(pd.DatetimeIndex(problem.time).year, return_index=True)[1]
+    record = functools.partial(_record, model.horizon, origins, year_starts)
     summarise = functools.partial(_summarise, data, problem, model, origins, conventions)
     numbers = 3 * days + len(origins) * len(data.names)
     return estimation(problem, sampler, seed, record, summarise, numbers)
@@ -76,7 +78,9 @@ def observed(data: Observations, conventions: Conventions) -> dict[str, xr.Varia
     return variables
 
 
-def _record(horizon: int, origins: NDArray[np.int64], sampler: Sampler) -> Arrays:
+def _record(
+    horizon: int, origins: NDArray[np.int64], year_starts: NDArray[np.int64], sampler: Sampler
+) -> Arrays:
     problem = sampler.problem
     numerator, denominator = slope.responses(sampler, np.arange(len(problem.time)), horizon)
     future = dynamics.forecast(sampler, origins, horizon)[:, -1]
@@ -86,7 +90,11 @@ def _record(horizon: int, origins: NDArray[np.int64], sampler: Sampler) -> Array
         "elasticity": numerator / denominator,
         "forecast": problem.centre + problem.scale * future,
     }
-    return {name: values.astype(np.float32) for name, values in draws.items()}
+    draws = {name: values.astype(np.float32) for name, values in draws.items()}
+    slopes = draws["elasticity"]
+    days_in_year = np.diff(year_starts, append=len(slopes))
+    yearly = np.add.reduceat(slopes, year_starts, dtype=float) / days_in_year
+    return draws | {"watch.values": np.append(yearly, slopes[-1])}
 
 
 def _summarise(

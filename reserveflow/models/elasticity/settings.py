@@ -5,13 +5,13 @@ from typing import Annotated
 from pydantic import Field
 
 from ...schema import Count, Settings
-from ..tvpvar.settings import PriorSettings, Training
+from ..tvpvar.settings import Lags, PriorSettings, Training
 
 
 class ModelSettings(Settings):
     """The time-varying VAR, and the instrument built from its forecast errors."""
 
-    lags: Count = 10
+    lags: Lags = 10
     """Business days of lags."""
     training: Training | None = Field(default=None, examples=[226])
     """The sample that sets the priors: a count of observations after the lags, or a last date.

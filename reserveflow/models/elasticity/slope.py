@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ...arrays import Floats
 from ...errors import InputError
-from ...kernels.jit import Floats
 from ..tvpvar import dynamics
 from ..tvpvar.observations import Errors, Observations, label, numeric_frame
 from ..tvpvar.problem import FEWEST_ESTIMATED, Problem, build_problem
@@ -110,6 +110,23 @@ def check_small_values(data: Observations, rounding: float) -> list[str]:
                 "If it is in percent, multiply it by 100. If it is really so small, set its "
                 "rounding (data.rounding) to the step of its publication, such as 0.01."
             )
+    return notes
+
+
+def frequency_notes(panel: pd.DataFrame) -> list[str]:
+    """Notes on a user's panel, or its reserves, if they are published less often than daily."""
+    notes = []
+    if panel.index.to_series().diff().median() > pd.Timedelta(days=3):
+        notes.append("The data are not daily: model.lags and model.horizon count rows, not days.")
+    repeated = (panel["reserves"].diff() == 0).mean()
+    if repeated > 0.6:
+        notes.append(
+            f"Reserves repeat the previous row's on {repeated:.0%} of days, as if a weekly or "
+            "monthly series had been filled in. That biases the slope: leave those days blank."
+        )
+    unknown = panel["reserves"].isna().sum()
+    if unknown:
+        notes.append(f"Reserves are unknown on {unknown:,} days.")
     return notes
 
 

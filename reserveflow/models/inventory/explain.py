@@ -13,7 +13,7 @@ import math
 import numpy as np
 from scipy.optimize import brentq
 
-from ...kernels.jit import Floats
+from ...arrays import Floats
 from .jumps import Line, Point, is_jump
 from .policy_kernels import SOLVED
 from .settings import ExplainSettings, Parameters

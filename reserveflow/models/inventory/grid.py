@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...arrays import Floats
 from ...errors import NumericalError
-from ...kernels.jit import Floats
 from .explain import explain
 from .jumps import Line, Point, jumps
 from .policy_kernels import SOLVED
@@ -45,6 +45,12 @@ class Grid:
         """About how many bytes the results take."""
         profiles = 4 * self.profiles.levels + 3 * BINS + 2 * PATH if self.profiled else 0
         return 8 * math.prod(self.shape) * (55 + profiles + 45 * len(self.explanations.reserves))
+
+    @property
+    def seconds(self) -> float:
+        """About how long the grid takes on one core."""
+        each = 0.001 + 0.2 * self.profiled + 0.5 * len(self.explanations.reserves)
+        return each * math.prod(self.shape)
 
     def batches(self) -> list["Batch"]:
         """Each takes about a second."""

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.jit import Floats, helper, inline, kernel
+from ...arrays import Floats
+from ...kernels.jit import helper, inline, kernel
 from .scale_kernels import (
     FOUND_AT,
     FOUND_VALUE,

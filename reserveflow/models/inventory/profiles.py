@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
-from ...kernels.jit import Floats
+from ...arrays import Floats
 from ...kernels.random import new_stream
 from . import policy_kernels, simulation_kernels
 from .policy_kernels import Policy

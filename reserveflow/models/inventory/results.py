@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ...kernels.jit import Floats
+from ...arrays import Floats
 from ..labels import dataset, variable
 from .explain import VERDICTS
 from .grid import Grid

@@ -25,7 +25,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.jit import Floats, helper, inline
+from ...arrays import Floats
+from ...kernels.jit import helper, inline
 from .settings import Parameters
 
 MOST_CELLS = 500_000

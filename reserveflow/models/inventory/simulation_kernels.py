@@ -2,7 +2,8 @@
 
 import math
 
-from ...kernels.jit import Floats, inline, kernel
+from ...arrays import Floats
+from ...kernels.jit import inline, kernel
 from ...kernels.random import Stream, normal, uniform
 from .policy_kernels import Policy
 from .settings import Parameters

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...kernels.jit import Floats
+from ...arrays import Floats
 from . import closed_kernels, policy_kernels
 from .policy_kernels import SOLVED, TOO_FINE, UNSOLVED, Policy
 from .scale_kernels import COLUMNS, FOUND_AT, FOUND_VALUE, MOST_CELLS

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 import xarray as xr
 
+from ...arrays import Arrays
 from ...errors import InputError
 from ..elasticity import slope
 from ..pressure import bootstrap
@@ -13,7 +14,7 @@ from ..pressure import results as pressure
 from ..pressure.curves import Sample
 from ..pressure.days import check_enough
 from ..realtime.estimate import check_continues
-from ..sampling import Arrays, Piece
+from ..sampling import Piece
 from ..tvpvar.observations import label
 from . import origins as schedule
 from . import results

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...kernels.jit import Floats
+from ...arrays import Floats
 from .inputs import Watch, WatchedRate
 from .settings import Rule
 

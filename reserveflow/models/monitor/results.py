@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ...arrays import Arrays
 from ..conventions import GROUP
+from ..convergence import HIGHEST_R_HAT
 from ..elasticity import slope
 from ..elasticity.estimate import SLOPE, observed
 from ..labels import dataset, variable
-from ..sampling import HIGHEST_R_HAT, Arrays
 from ..tvpvar.observations import label
 from . import gauges, record, rule
 from .inputs import Watch

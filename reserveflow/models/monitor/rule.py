@@ -13,9 +13,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...kernels.jit import Floats
+from ...arrays import Floats
+from ..convergence import HIGHEST_R_HAT
 from ..labels import QUANTILES
-from ..sampling import HIGHEST_R_HAT
 from .settings import Rule
 from .slopes import could_be_across
 

@@ -5,7 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from ...schema import Count, Date, Number, Probability, Settings, Whole
+from ...schema import Count, Date, LastDate, Number, Probability, Settings, Whole
 from ..pressure.settings import BootstrapSettings
 from ..pressure.settings import ModelSettings as CurveSettings
 
@@ -45,7 +45,7 @@ class OriginSettings(Settings):
     """Business days between readings, in place of those ends."""
     first: Date | None = Field(default=None, examples=[datetime.date(2017, 1, 1)])
     """Where the history starts. By default, at the market's dates.history_start."""
-    dates: Annotated[tuple[Date, ...], Field(min_length=1)] | None = Field(
+    dates: Annotated[tuple[LastDate, ...], Field(min_length=1)] | None = Field(
         default=None, examples=[[datetime.date(2019, 9, 13), datetime.date(2025, 12, 10)]]
     )
     """The dates themselves, in place of all the others."""

@@ -12,11 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...kernels.jit import Floats
+from ...arrays import Arrays, Floats
+from ..convergence import HIGHEST_R_HAT, mixing
 from ..elasticity import slope
 from ..elasticity.settings import ModelSettings
 from ..labels import QUANTILES
-from ..sampling import HIGHEST_R_HAT, Arrays, mixing
 from ..tvpvar.chain import evenly
 from ..tvpvar.sampler import Sampler, initial_state
 from .settings import Rule, SlopeSampler

@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field, model_validator
 
+from ...arrays import Floats
 from ...errors import InputError
-from ...kernels.jit import Floats
 from ...schema import Date, Settings
 from ..labels import dataset, variable
 

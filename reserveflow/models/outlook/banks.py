@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from ...kernels.jit import Floats
+from ...arrays import Floats
 from ..labels import QUANTILES, variable
 
 _PRODUCTS = {"lending": ["mortgages", "loans"], "deposits": ["deposits"]}
@@ -25,9 +25,9 @@ def bank_effects(
         bands = np.zeros((len(moves), len(QUANTILES)))
         for row, effect in zip(np.flatnonzero(moves), effects, strict=True):
             last = effect.isel(year=-1).sel(product=products)
-            values[row] = last["summary/quantity_change"].sum()
+            values[row] = last["summary/quantity_change"].sum(min_count=1)
             if drawn:
-                totals = last["draws/quantity_change"].to_numpy().sum(axis=-1)
+                totals = last["draws/quantity_change"].sum("product", min_count=1).to_numpy()
                 usable = totals[last["draws/used"].to_numpy()]
                 bands[row] = np.quantile(usable, QUANTILES) if usable.size else np.nan
         found[name] = (values, bands if drawn else None)

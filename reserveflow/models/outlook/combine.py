@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ...arrays import Floats
 from ...errors import InputError
-from ...kernels.jit import Floats
 from ..conventions import GROUP, Conventions
 from ..curve.results import spread_at, spread_on
 from ..labels import QUANTILES, dataset, variable

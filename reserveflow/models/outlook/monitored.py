@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
+from ...arrays import Floats
 from ...errors import InputError
-from ...kernels.jit import Floats
 from ..conventions import Conventions
 from ..labels import variable
 

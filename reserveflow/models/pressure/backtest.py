@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ...arrays import Arrays, Floats
 from ...errors import InputError
-from ...kernels.jit import Floats
 from ..labels import QUANTILES, variable
-from ..sampling import Arrays
 from ..tvpvar.observations import label
 from .curves import STORED, Sample
 from .days import DAY_TYPES, FEWEST, YEAR

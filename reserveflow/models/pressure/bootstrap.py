@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...arrays import Arrays
 from ..curve.fit import resample
-from ..sampling import Arrays
 from .curves import Sample
 from .settings import BootstrapSettings
 

@@ -18,7 +18,7 @@ import pandas as pd
 from scipy.optimize import minimize
 from scipy.special import ndtr, ndtri
 
-from ...kernels.jit import Floats
+from ...arrays import Floats
 from ..labels import QUANTILES
 from .days import DAY_TYPES
 from .settings import ModelSettings

@@ -15,10 +15,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...kernels.jit import Floats
+from ...arrays import Arrays, Floats
 from ..conventions import Conventions
 from ..labels import dataset, variable
-from ..sampling import Arrays
 from .backtest import MODELS, Window, monthly_errors
 from .results import Today
 

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import pandas as pd
 import xarray as xr
 
+from ...arrays import Arrays
 from ..conventions import GROUP, Conventions
 from ..elasticity import slope
 from ..elasticity.estimate import observed
 from ..labels import dataset, variable
-from ..sampling import Arrays, Piece
+from ..sampling import Piece
 from . import backtest, bootstrap, deposits, results
 from .curves import Sample
 from .days import DAY_TYPES, DayTypes, check_enough, usable_days

@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...kernels.jit import Floats
+from ...arrays import Arrays, Floats
 from ..conventions import Conventions
 from ..labels import dataset, variable
-from ..sampling import Arrays
 from ..tvpvar.observations import label
 from .curves import MEDIAN, STORED, Sample, probability_above
 from .days import DAY_TYPES

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from ...schema import Count, Date, NonNegative, Probability, Settings, Whole, listed
+from ...schema import Count, Date, LastDate, NonNegative, Probability, Settings, Whole, listed
 
 
 class ModelSettings(Settings):
@@ -36,7 +36,9 @@ class BootstrapSettings(Settings):
 class BacktestSettings(Settings):
     """The forecasts from expanding windows."""
 
-    dates: tuple[Date, ...] | None = Field(default=None, examples=[[datetime.date(2024, 12, 31)]])
+    dates: tuple[LastDate, ...] | None = Field(
+        default=None, examples=[[datetime.date(2024, 12, 31)]]
+    )
     """The last days of the windows. By default, the end of each quarter."""
     horizons: Annotated[
         tuple[Annotated[Whole, Field(ge=1, le=2520)], ...], listed, Field(min_length=1)

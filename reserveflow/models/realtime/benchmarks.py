@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ...kernels.jit import Floats
+from ...arrays import Floats
 from ..tvpvar.observations import Errors
 from ..tvpvar.prior import bridge, expected_moments
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...kernels.jit import Floats
+from ...arrays import Arrays, Floats
 from ..elasticity import slope
 from ..elasticity.settings import ModelSettings
-from ..sampling import Arrays, SamplerSettings, run_block
+from ..sampling import SamplerSettings, run_block
 from ..tvpvar import dynamics
 from ..tvpvar.problem import Problem
 from ..tvpvar.sampler import Sampler, initial_state

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ...arrays import Arrays
 from ...errors import InputError
 from ..conventions import Conventions
 from ..elasticity import slope
-from ..sampling import Arrays, Estimation
-from ..tvpvar.chain import warm_ups
+from ..sampling import Estimation
+from ..tvpvar.chain import sweep_seconds, warm_ups
 from ..tvpvar.observations import label
 from . import origins as schedule
 from . import results
@@ -79,7 +80,10 @@ def prepare(
         return results.summarise(exercise, data, reserves, records, final, latest.conventions)
 
     each = sampler.chains * sampler.draws * (8 + 8 * FUTURES * len(exercise.horizons))
-    return Estimation(chains, assemble, len(origins) * each, warm_ups(len(data.names)))
+    sweeps = sum(len(block) for chain in chains for block in chain.blocks)
+    seconds = sweeps * sweep_seconds(slope.set_up(data, exercise.model, fewest=1))
+    loading = warm_ups(len(data.names), exercise.model.lags)
+    return Estimation(chains, assemble, len(origins) * each, loading, seconds)
 
 
 def check_continues(previous: xr.DataTree, panel: pd.DataFrame) -> None:

@@ -14,9 +14,8 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy.special import ndtr
 
-from ...kernels.jit import Floats
+from ...arrays import Arrays, Floats
 from ..labels import variable
-from ..sampling import Arrays
 from . import scores
 
 MODELS = ("tvpvar", "var", "ar")

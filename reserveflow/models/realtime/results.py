@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...kernels.jit import Floats
+from ...arrays import Arrays, Floats
 from ..conventions import GROUP, Conventions
+from ..convergence import HIGHEST_R_HAT, LOWEST_ESS, mixing
 from ..elasticity.estimate import SLOPE, observed, readings
 from ..labels import dataset, quantiles, variable
-from ..sampling import HIGHEST_R_HAT, LOWEST_ESS, Arrays, mixing, stack
+from ..sampling import stack
 from ..tvpvar.observations import Observations, label
 from . import evaluate, scores
 from .chain import SCORED, Exercise

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from ...kernels.jit import Floats
+from ...arrays import Floats
 
 PROBABILITIES = np.linspace(0, 1, 101).round(2)
 FEWEST_TESTED = 10

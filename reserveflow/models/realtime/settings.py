@@ -5,7 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from ...schema import Count, Date, Settings, Whole
+from ...schema import Count, Date, LastDate, Settings, Whole
 from ..sampling import SamplerSettings
 
 
@@ -16,7 +16,7 @@ class OriginSettings(Settings):
     """Days of the panel between origins. By default 5."""
     first: Date | None = Field(default=None, examples=[datetime.date(2010, 1, 20)])
     """Where those origins start. By default, on the first day after the training sample."""
-    dates: Annotated[tuple[Date, ...], Field(min_length=1)] | None = Field(
+    dates: Annotated[tuple[LastDate, ...], Field(min_length=1)] | None = Field(
         default=None, examples=[[datetime.date(2019, 9, 13), datetime.date(2021, 3, 29)]]
     )
     """The origins themselves, in place of `every` and `first`."""

@@ -1,7 +1,7 @@
 """One chain of the time-varying VAR, and what is kept from every such chain."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,8 +10,10 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from ...arrays import Arrays
+from ..convergence import diagnose
 from ..labels import variable
-from ..sampling import Arrays, Estimation, SamplerSettings, diagnose, gather, run_block
+from ..sampling import Estimation, SamplerSettings, gather, run_block, with_lengths
 from . import dynamics
 from .observations import Observations
 from .prior import shortest_training
@@ -61,12 +63,25 @@ def estimation(
 ) -> Estimation:
     """Chains that each record about `numbers` single-precision numbers a draw."""
     seeds = np.random.SeedSequence(seed).spawn(settings.chains)
+
+    def assemble(outputs: Sequence[Iterable[Arrays]]) -> xr.DataTree:
+        gathered = gather(outputs, settings)
+        return with_lengths(summarise(gathered.draws), gathered, settings)
+
     return Estimation(
         chains=[VarChain(problem, settings, child, record) for child in seeds],
-        assemble=lambda outputs: summarise(gather(outputs)),
-        size=4 * numbers * settings.chains * settings.draws,
-        warm_ups=warm_ups(len(problem.names)),
+        assemble=assemble,
+        size=4 * numbers * settings.chains * settings.most_draws,
+        warm_ups=warm_ups(len(problem.names), problem.lags),
+        seconds=settings.likely_sweeps * sweep_seconds(problem),
+        stopping=settings.stopping(),
     )
+
+
+def sweep_seconds(problem: Problem) -> float:
+    """About how long one sweep takes."""
+    days, n = problem.lower.shape
+    return 2e-4 + days * (3e-7 * n + 1.2e-10 * (n + 2) * (n * len(problem.regressors)) ** 2)
 
 
 def evenly(count: int, wanted: int) -> NDArray[np.int64]:
@@ -105,16 +120,16 @@ def diagnostics(draws: Arrays) -> tuple[dict[str, xr.Variable], list[str], list[
     return variables, blocks, warnings
 
 
-def warm_ups(variables: int) -> list[Callable[[], None]]:
+def warm_ups(variables: int, lags: int) -> list[Callable[[], None]]:
     """Two calls that compile or load every kernel. Run side by side, they share the work."""
-    return [functools.partial(_warm_up, variables, direction) for direction in (1, -1)]
+    return [functools.partial(_warm_up, variables, lags, direction) for direction in (1, -1)]
 
 
-def _warm_up(variables: int, direction: int) -> None:
-    training = shortest_training(variables, 1) + 5
-    noise: Any = np.random.default_rng(0).normal(size=(training + 12, variables))
+def _warm_up(variables: int, lags: int, direction: int) -> None:
+    training = shortest_training(variables, lags) + 5
+    noise: Any = np.random.default_rng(0).normal(size=(training + lags + 12, variables))
     data = Observations.from_frame(pd.DataFrame(noise), {"0": 0.1})
-    problem = build_problem(data, 1, training, PriorSettings())
+    problem = build_problem(data, lags, training, PriorSettings())
     sampler = Sampler(problem, initial_state(problem, np.random.SeedSequence(0)))
     for step in sampler.steps[::direction]:
         step()

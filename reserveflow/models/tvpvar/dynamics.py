@@ -6,7 +6,7 @@ All three take positions in the estimation sample, and work in the sampler's sta
 import numpy as np
 from numpy.typing import NDArray
 
-from ...kernels.jit import Floats
+from ...arrays import Floats
 from ...kernels.random import Stream, fill_normal
 from . import kernels
 from .sampler import Sampler

@@ -1,5 +1,6 @@
 """The time-varying VAR on any table: what its chains record, and the results they become."""
 
+import datetime
 import functools
 from collections.abc import Mapping
 from typing import Any
@@ -9,9 +10,12 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from ...arrays import Arrays
 from ...errors import InputError
+from ...schema import days_of
 from ..labels import dataset, quantiles, variable
-from ..sampling import Arrays, Estimation, SamplerSettings
+from ..sampling import Estimation, SamplerSettings
+from ..spacing import months_between
 from . import dynamics
 from .chain import diagnostics, estimation, evenly
 from .observations import Observations, label
@@ -32,7 +36,10 @@ def prepare(
 ) -> Estimation:
     """Check the data against the settings, and set up the chains."""
     data = Observations.from_frame(frame, rounding)
-    problem = build_problem(data, model.lags, model.training, model.prior)
+    training = model.training
+    if isinstance(training, str):
+        training = days_of("model.training", training, months_between(data.index))[-1]
+    problem = build_problem(data, model.lags, training, model.prior)
     days = _response_days(problem.time, model)
     n, length = len(data.names), len(problem.time)
     numbers = length * n + (len(days) * n + 1) * n * (model.horizon + 1)
@@ -47,14 +54,31 @@ def _response_days(time: pd.Index, model: ModelSettings) -> NDArray[np.int64]:
         return evenly(len(time), len(time) if model.response_dates else 5)
     if not isinstance(time, pd.DatetimeIndex):
         raise InputError('the data have no dates. Set model.response_dates to "all", or remove it.')
-    wanted = pd.DatetimeIndex(sorted(set(model.response_dates)))
-    for date in wanted.difference(time):
-        nearest = time[int(np.abs(time - date).argmin())]
-        raise InputError(
-            f"model.response_dates has {label(date)}, which is not a date of the estimation sample "
-            f"({label(time[0])} to {label(time[-1])}). The nearest is {label(nearest)}."
-        )
-    return time.get_indexer(wanted).astype(np.int64)
+    return np.unique([_response_day(time, date) for date in model.response_dates])
+
+
+def _response_day(time: pd.DatetimeIndex, date: datetime.date | str) -> int:
+    """The row of a date or a period. A row of a month or a quarter answers to both its ends."""
+    months = months_between(time)
+    first, last = map(pd.Timestamp, days_of("model.response_dates", date, months))
+    inside = np.flatnonzero((time >= first) & (time <= last))
+    if len(inside):
+        return int(inside[0])
+    nearest = int(np.abs(time - first).argmin())
+    if months in (1, 3, 12):
+        periods = time.to_period({1: "M", 3: "Q", 12: "Y"}[months])
+        holding = np.flatnonzero((periods.start_time <= first) & (periods.end_time >= first))
+        if len(holding):
+            nearest = int(holding[0])
+            if (
+                first == periods[nearest].start_time
+                or last == periods[nearest].end_time.normalize()
+            ):
+                return nearest
+    raise InputError(
+        f"model.response_dates has {date}, which is not a date of the estimation sample "
+        f"({label(time[0])} to {label(time[-1])}). The nearest is {label(time[nearest])}."
+    )
 
 
 def _record(model: ModelSettings, days: NDArray[np.int64], sampler: Sampler) -> Arrays:
@@ -73,6 +97,10 @@ def _record(model: ModelSettings, days: NDArray[np.int64], sampler: Sampler) -> 
         "sum.correlation": covariance / sd[:, :, None] / sd[:, None, :],
         "sum.y": sampler.state["y"][problem.lags :],
     }
+    watched_days = evenly(len(sd), 5)
+    steps = evenly(model.horizon + 1, 3)
+    watched_responses = responses[evenly(len(days), 3)][:, steps]
+    draws["watch.values"] = np.concatenate([sd[watched_days].ravel(), watched_responses.ravel()])
     if model.keep_coefficients:
         draws["coefficient"] = problem.in_units(sampler.path).astype(np.float32)
     return draws

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...kernels.jit import Floats, Size, kernel
+from ...arrays import Floats
+from ...kernels.jit import Size, kernel
 from ...kernels.linalg import exp, invert_lower
 from ...kernels.random import Stream, truncated_normal, uniform
 from ...kernels.simd import item, local_matrix, local_vector

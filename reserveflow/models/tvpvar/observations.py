@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from ...arrays import Floats
 from ...errors import InputError
-from ...kernels.jit import Floats
 from ...schema import suggestion
 
 

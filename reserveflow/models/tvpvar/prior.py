@@ -15,8 +15,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...arrays import Floats
 from ...errors import InputError
-from ...kernels.jit import Floats
 from ...kernels.walk import WalkPrior
 from .observations import Errors, Observations
 from .settings import PriorSettings

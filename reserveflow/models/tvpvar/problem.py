@@ -11,14 +11,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ...arrays import Floats
 from ...errors import InputError
-from ...kernels.jit import Floats
 from .kernels import Measurements
 from .observations import Errors, Observations, label
 from .prior import Prior, bridge, shortest_training, training_prior
 from .settings import PriorSettings
 
 FEWEST_ESTIMATED = 5
+_MOST_COEFFICIENTS = 2000
 
 
 @dataclass(frozen=True)
@@ -122,6 +123,12 @@ def _measurements(values: Floats, errors: Mapping[int, Errors], first: int) -> M
 def _first_estimated(
     data: Observations, lags: int, training: int | datetime.date, fewest: int
 ) -> int:
+    coefficients = len(data.names) * (1 + len(data.names) * lags)
+    if coefficients > _MOST_COEFFICIENTS:
+        raise InputError(
+            f"{len(data.names):,} variables with {lags} lags have {coefficients:,} coefficients, "
+            f"and the limit is {_MOST_COEFFICIENTS:,}. Lower model.lags, or use fewer columns."
+        )
     rows, needed = len(data.index), shortest_training(len(data.names), lags)
     if isinstance(training, int):
         count = training

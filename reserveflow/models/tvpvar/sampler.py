@@ -15,12 +15,12 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
+from ...arrays import Arrays
 from ...errors import NumericalError
 from ...kernels.jit import size
 from ...kernels.random import inverse_wishart_root, new_stream
 from ...kernels.smoother import Smoother
 from ...kernels.walk import Walk, WalkPrior
-from ..sampling import Arrays
 from . import kernels
 from .observations import label
 from .problem import Problem

@@ -1,0 +1,106 @@
+"""What a user hands to a Python function, read by the same rules as a file."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..errors import InputError
+from .binary import frame_grid
+from .reader import read_table
+from .table import Dialect, Table
+
+_PLACE = Path("the data")
+
+
+def as_frame(data: Any) -> pd.DataFrame:
+    """A DataFrame with names that are text, from a Series, an array, a mapping or the like."""
+    attributes = dict(getattr(data, "attrs", {}))
+    if isinstance(data, xr.DataTree):  # a group of a result, such as its observed_data
+        data = data.to_dataset()
+    if hasattr(data, "to_pandas"):  # Polars, Arrow and xarray
+        try:
+            data = data.to_pandas()
+        except ValueError:
+            raise InputError("the data have too many dimensions. Give a DataFrame.") from None
+    if isinstance(data, pd.Series):
+        data = data.to_frame("y" if data.name is None else data.name)
+    try:
+        if isinstance(data, np.ndarray) and data.dtype.names is None:
+            data = pd.DataFrame(data).rename(columns=lambda position: f"y{position + 1}")
+        elif isinstance(data, np.ndarray | Mapping):
+            data = pd.DataFrame(data)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"the data are no table: {error}. Give a pandas DataFrame.") from None
+    if not isinstance(data, pd.DataFrame):
+        raise InputError(f"the data are of type {type(data).__name__}. Give a pandas DataFrame.")
+    if data.empty:
+        raise InputError("the data have no rows or no columns. Supply some.")
+    names = [" ".join(map(str, n)) if isinstance(n, tuple) else str(n) for n in data.columns]
+    if len(set(names)) < len(names):
+        raise InputError("two columns of the data have one name. Rename one.")
+    frame = data.set_axis(names, axis=1)
+    frame.attrs = attributes
+    return frame
+
+
+def dated_frame(data: Any, keep: Sequence[str] = (), repeats: bool = False) -> pd.DataFrame:
+    """The variables of a table or a file, indexed by its dates if it has any.
+
+    Columns of dates are dropped, unless they are in `keep`. With `repeats`, a table whose dates
+    repeat or cannot be read is taken in row order. Text that is no number stays as categories.
+    """
+    if isinstance(data, str | Path):
+        table = read_table(Path(data).expanduser(), Dialect(), keep)
+        frame = pd.DataFrame(index=pd.RangeIndex(1, len(table) + 1))
+    else:
+        frame = as_frame(data)
+        table = _table_of(frame)
+    index = frame.index
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    elif table.date_column() is not None and not isinstance(index, pd.DatetimeIndex):
+        try:
+            index = table.index()
+        except InputError:
+            if not repeats:
+                raise
+            index = pd.RangeIndex(1, len(table) + 1)
+    elif not (isinstance(index, pd.DatetimeIndex) or pd.api.types.is_integer_dtype(index)):
+        index = pd.RangeIndex(1, len(table) + 1)
+    columns = {}
+    variables = table.variables()
+    for name in table.header:
+        if name in keep or name in variables:
+            columns[name] = _values(frame, table, name)
+    result = pd.DataFrame(columns, index)
+    result.attrs = frame.attrs
+    return result
+
+
+def _table_of(frame: pd.DataFrame) -> Table:
+    """The frame as text. Its index comes first, with no name, unless that is a part of a date."""
+    levels = frame.index.to_frame(index=False)
+    if frame.index.name is None and pd.api.types.is_integer_dtype(frame.index):
+        levels = levels.iloc[:, :0]
+    grid = frame_grid(pd.concat([levels, frame.reset_index(drop=True)], axis=1))
+    block = next(grid.rest(0))
+    named = ["" if n is None or n in frame else str(n) for n in frame.index.names]
+    header = [*named[: levels.shape[1]], *frame.columns]
+    table = Table(_PLACE, "", header, block.lines - 1, block.columns, Dialect(decimal="."))
+    table.dating.dated.update(range(levels.shape[1]))
+    return table
+
+
+def _values(frame: pd.DataFrame, table: Table, name: str) -> Any:
+    if name in frame and frame[name].dtype.kind in "iufb":
+        return frame[name].to_numpy(float, na_value=np.nan)
+    if name in frame and isinstance(frame[name].dtype, pd.CategoricalDtype):
+        return frame[name].array
+    try:
+        return table.numbers_or_words(table.column(name))
+    except InputError:  # an error only if the model comes to use this column
+        return table.text(table.column(name))

@@ -1,0 +1,131 @@
+"""Where steps run: in this process if that is quicker, and otherwise on a cluster.
+
+A cluster is started when a job first needs it, and then serves the jobs that follow.
+"""
+
+import contextlib
+import re
+import signal
+import threading
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import xarray as xr
+
+from ..arrays import Arrays
+from ..errors import InputError, error_context
+from ..schema import validate
+from ..text import read_toml
+from .backends import ClusterSettings, cores
+from .checkpoints import Memory
+from .plan import Plan, Task
+from .progress import Reporter
+from .schedule import Schedule
+from .workers import Threads, Workers, one_thread, run_steps
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_CLUSTER_SECONDS = 5.0  # to start processes, import the package in each, and stop them
+_MOST_THREADS = 4  # beyond which they queue for the interpreter
+_LONGEST_HERE = 180.0  # seconds of work, beyond which processes repay their start
+
+
+class Computer(contextlib.ExitStack):
+    """A client, a scheduler's address, a cluster file, or None for this machine, once checked."""
+
+    def __init__(
+        self, cluster: "Client | str | Path | None", workers: int | None, reporter: Reporter
+    ) -> None:
+        super().__init__()
+        self.reporter = reporter
+        self._chosen = _checked(cluster, workers)
+        self._left_to_us = cluster is None
+        self._cluster: Workers | None = None
+
+    def __enter__(self) -> Self:
+        self.enter_context(_signals_unwind())
+        return self
+
+    def workers_for(self, plans: Sequence[Plan]) -> Workers:
+        """Workers for the tasks of some plans."""
+        if self._cluster is not None:
+            return self._cluster
+        tasks = sum(len(plan.tasks) for plan in plans)
+        if self._left_to_us:
+            assert isinstance(self._chosen, ClusterSettings)
+            threads = _threads_instead(plans, tasks, self._chosen.workers)
+            if threads:
+                return Threads(threads)
+        from .cluster import connect  # Dask is slow to import
+
+        self._cluster = self.enter_context(connect(self._chosen, tasks, self.reporter.say))
+        return self._cluster
+
+
+def run_here(plan: Plan) -> xr.DataTree:
+    """The results of a plan, from this process, with no cluster, checkpoints or store."""
+    outputs = outputs_here(plan.tasks, plan.threaded)
+    with one_thread():
+        return plan.assemble(outputs)
+
+
+def outputs_here(tasks: Sequence[Task], threaded: bool = False) -> list[Iterator[Arrays]]:
+    """The outputs of each of some tasks, from this process."""
+    schedule = Schedule(tasks, Memory())
+    threads = min(cores(), _MOST_THREADS, max(len(tasks), 1)) if threaded else 1
+    with one_thread():
+        run_steps(schedule, Threads(threads), lambda amount, remark: None)
+    return schedule.outputs()
+
+
+def _threads_instead(plans: Sequence[Plan], tasks: int, asked: int | None) -> int:
+    """How many threads would finish sooner than local processes, or 0 if none would."""
+    seconds = sum(plan.seconds for plan in plans)
+    processes = min(asked or cores(), tasks)
+    threads = min(processes, _MOST_THREADS) if all(plan.threaded for plan in plans) else 1
+    if seconds > (_LONGEST_HERE if asked is None else _CLUSTER_SECONDS):
+        return 0
+    return threads if seconds / threads < _CLUSTER_SECONDS + seconds / processes else 0
+
+
+def _checked(cluster: Any, workers: int | None) -> "Client | ClusterSettings":
+    if not isinstance(cluster, str | Path | None):
+        from distributed import Client
+
+        if not isinstance(cluster, Client):
+            raise InputError("client should be a Dask Client, an address or a cluster file.")
+        if workers is not None:
+            raise InputError("a client has its own workers. Leave the count out.")
+        return cluster
+    values: dict[str, Any] = {}
+    if isinstance(cluster, str) and re.fullmatch(r"\w+://.+|[\w.-]+:\d+", cluster):
+        values = {"kind": "scheduler", "address": cluster}
+    elif cluster is not None:
+        values = read_toml(Path(cluster))
+    if workers is not None:
+        values["workers"] = workers
+    with error_context(cluster):
+        settings = validate(ClusterSettings, values, base=Path(str(cluster)).parent)
+        if settings.kind not in ("local", "scheduler"):
+            from .recipes import recipe
+
+            recipe(settings, tasks=1)
+    return settings
+
+
+@contextlib.contextmanager
+def _signals_unwind() -> Iterator[None]:
+    """Treat a request to terminate, or a closed terminal, as Ctrl-C, so that cleaning up runs."""
+    taken = []
+    if threading.current_thread() is threading.main_thread():
+        numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+        taken = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
+    for number in taken:
+        signal.signal(number, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        for number in taken:
+            signal.signal(number, signal.SIG_DFL)

@@ -1,0 +1,161 @@
+"""A folder on this machine. Each change happens whole or not at all, even if the machine dies."""
+
+import contextlib
+import errno
+import os
+import shutil
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import filelock
+
+from ..errors import InputError
+from .lease import BUSY, leased
+from .remote_folder import ROOT_FILE, RemoteFolder
+
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
+
+
+@dataclass(frozen=True)
+class LocalFolder:
+    """A folder that can be renamed, and locked by the operating system."""
+
+    path: Path  # absolute, and with no links
+    shown: str = field(default="", compare=False)
+
+    def __str__(self) -> str:
+        return self.shown or str(self.path)
+
+    @property
+    def address(self) -> str:
+        """What xarray opens."""
+        return str(self.path)
+
+    @property
+    def name(self) -> str:
+        """The last part of the path."""
+        return self.path.name
+
+    def child(self, name: str) -> "LocalFolder":
+        """A folder inside this one."""
+        return LocalFolder(self.path / name)
+
+    def sibling(self, name: str) -> "LocalFolder":
+        """A folder beside this one."""
+        return LocalFolder(self.path.with_name(name))
+
+    def exists(self) -> bool:
+        """Whether there is a file here, or a folder with something in it."""
+        return self.path.is_file() or bool(self.sizes())
+
+    def sizes(self) -> dict[str, int]:
+        """The bytes in each entry."""
+        return (
+            {p.name: p.lstat().st_size for p in self.path.iterdir()} if self.path.is_dir() else {}
+        )
+
+    def read(self, name: str) -> bytes | None:
+        """The content of a file, or None if there is none."""
+        try:
+            return (self.path / name).read_bytes()
+        except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+            return None
+
+    def write(self, name: str, content: bytes) -> None:
+        """Create or replace a file."""
+        self.path.mkdir(exist_ok=True)
+        temporary = self.path / "writing"
+        try:
+            temporary.write_bytes(content)
+            _flush(temporary)
+            temporary.replace(self.path / name)
+        finally:
+            temporary.unlink(missing_ok=True)
+
+    def remove(self) -> None:
+        """Delete the folder. It first moves aside, so that no half of it is ever left in place."""
+        aside = self.sibling(f".{self.name.lstrip('.')}.gone")
+        shutil.rmtree(aside.path, ignore_errors=True)
+        if self.path.exists():
+            self.path.rename(aside.path)
+            shutil.rmtree(aside.path, ignore_errors=True)
+
+    def free_bytes(self) -> float:
+        """The space left on its disk."""
+        return shutil.disk_usage(self.path.parent).free
+
+    @property
+    def standby(self) -> "LocalFolder":
+        """Where a whole store waits, for a moment, during a replacement."""
+        return self.sibling(f".{self.name}.old")
+
+    def replace(self, fill: Callable[[Path], None]) -> None:
+        """Replace the folder with what `fill` writes to a new one."""
+        new, path = self.sibling(f".{self.name}.new").path, self.path
+        try:
+            fill(new)
+            for file in filter(Path.is_file, new.rglob("*")):
+                _flush(file)
+            if path.exists():
+                path.rename(self.standby.path)
+            new.rename(path)
+        finally:
+            self.recover()
+
+    def recover(self) -> None:
+        """Undo, or finish, a replacement that was cut short."""
+        if self.standby.exists() and self.standby.read(ROOT_FILE) is None:
+            raise InputError(f"{self.standby} is in the way, and is not a store. Move it.")
+        if self.standby.path.exists() and not self.path.exists():
+            self.standby.path.rename(self.path)
+        self.standby.remove()
+        self.sibling(f".{self.name}.new").remove()
+
+    @contextlib.contextmanager
+    def locked(self) -> Iterator["LocalFolder"]:
+        """Keep other runs out. Yields the folder through which to write."""
+        if Path.cwd().is_relative_to(self.path):
+            raise InputError(
+                f"{self}: a store cannot be the working folder. Try --out results.zarr."
+            )
+        path = self.sibling(f".{self.name}.lock").path
+        with contextlib.ExitStack() as held:
+            if not self._lock(path, held):
+                held.enter_context(leased(self._lease_folder(), str(self)))
+            yield self
+
+    def _lock(self, path: Path, held: contextlib.ExitStack) -> bool:
+        """Take the operating system's lock. False if the file system has none, as NFS may not."""
+        lock = filelock.FileLock(path, timeout=0)
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            lock.acquire()
+        except filelock.Timeout:
+            raise InputError(f"{self}: {BUSY}") from None
+        except (OSError, NotImplementedError) as error:
+            if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
+                raise InputError(
+                    f"{self}: cannot write here ({error.strerror}). Use --out."
+                ) from None
+            _remove(path)
+            return False
+        held.callback(lock.release)
+        held.callback(_remove, path)
+        return True
+
+    def _lease_folder(self) -> RemoteFolder:
+        import fsspec
+
+        path = self.sibling(f".{self.name}.lease").path.as_posix()
+        return RemoteFolder(path, fsspec.filesystem("file"), path)
+
+
+def _remove(path: Path) -> None:
+    with contextlib.suppress(OSError):
+        path.unlink()
+
+
+def _flush(path: Path) -> None:
+    with path.open("r+b") as file:
+        os.fsync(file.fileno())

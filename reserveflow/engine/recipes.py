@@ -1,0 +1,172 @@
+"""How each kind of cluster is started: a class and its arguments. Every worker has one thread."""
+
+import importlib
+import inspect
+import logging
+import signal
+import threading
+import uuid
+from collections.abc import Iterable
+from types import ModuleType
+from typing import Any, NamedTuple
+
+from ..errors import InputError
+from ..schema import suggestion
+from .backends import ClusterSettings, cores
+
+_LIBRARIES = {
+    "slurm": "dask_jobqueue",
+    "kubernetes": "dask_kubernetes.operator",
+    "coiled": "coiled",
+}
+_IDLE_SECONDS = 900  # after which a cluster whose client was killed shuts itself down
+_LOOPBACK = "127.0.0.1"
+_NO_WEB_PAGES = f"{_LOOPBACK}:0"  # with no such address, Dask serves HTTP on every interface
+
+
+class Recipe(NamedTuple):
+    """`start(**arguments)` gives the cluster. On SLURM, its workers are submitted later."""
+
+    start: Any
+    arguments: dict[str, Any]
+    workers: int
+
+
+def recipe(settings: ClusterSettings, tasks: int) -> Recipe:
+    """What to start for this many tasks. An option that would have no effect is refused."""
+    if settings.kind == "local":
+        return _local(settings.workers or min(cores(), tasks))
+    options = dict(settings.options)
+    if "n_workers" in options and settings.workers not in (None, options["n_workers"]):
+        raise InputError("options.n_workers and workers (or --workers) disagree. Remove the first.")
+    workers = options.pop("n_workers", settings.workers or min(4, tasks))
+    build = {"slurm": _slurm, "kubernetes": _kubernetes, "coiled": _coiled}[settings.kind]
+    return build(_library(settings.kind), settings, options, workers)
+
+
+def _library(kind: str) -> ModuleType:
+    on_interrupt = signal.getsignal(signal.SIGINT)
+    try:
+        return importlib.import_module(_LIBRARIES[kind])
+    except ImportError:
+        package = _LIBRARIES[kind].partition(".")[0].replace("_", "-")
+        raise InputError(
+            f"a {kind} cluster needs {package}. In the clone of reserveflow, run: "
+            f"pip install '.[{kind}]'"
+        ) from None
+    finally:
+        # Importing dask-jobqueue makes Ctrl-C exit with status 0.
+        if threading.current_thread() is threading.main_thread() and on_interrupt is not None:
+            signal.signal(signal.SIGINT, on_interrupt)
+
+
+def _new_name() -> str:
+    return f"reserveflow-{uuid.uuid4().hex[:8]}"
+
+
+def _refuse_unknown(options: Iterable[str], *takers: Any) -> None:
+    known = [name for taker in takers for name in inspect.signature(taker).parameters]
+    for name in options:
+        if name not in known:
+            raise InputError(f"unknown key options.{name}. {suggestion(name, known)}")
+
+
+def _local(workers: int) -> Recipe:
+    from distributed import LocalCluster
+
+    arguments = {
+        "n_workers": workers,
+        "threads_per_worker": 1,
+        "processes": True,
+        "host": _LOOPBACK,
+        "dashboard_address": _NO_WEB_PAGES,
+        "worker_dashboard_address": _NO_WEB_PAGES,
+        "scheduler_kwargs": {"dashboard": False},
+        "silence_logs": logging.CRITICAL,
+        # Ctrl-C reaches every process of a terminal. The client alone should answer it.
+        "preload": ["import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"],
+    }
+    return Recipe(LocalCluster, arguments, workers)
+
+
+def _slurm(
+    library: ModuleType, settings: ClusterSettings, options: dict[str, Any], workers: int
+) -> Recipe:
+    _refuse_unknown(options, library.JobQueueCluster, library.slurm.SLURMJob, library.core.Job)
+    arguments = {
+        "cores": 1,
+        "processes": 1,
+        "memory": settings.memory,
+        "job_name": _new_name(),
+        "death_timeout": 60,
+        "silence_logs": logging.CRITICAL,
+        "security": True,  # certificates for this run alone
+    } | options
+    arguments["security"] = arguments["security"] or None
+    if arguments["security"] and not str(arguments.get("protocol", "tls")).startswith("tls"):
+        raise InputError("options.protocol is not TLS. Remove it, or set options.security = false.")
+    arguments["scheduler_options"] = {
+        "dashboard": False,
+        "dashboard_address": _NO_WEB_PAGES,
+    } | options.get("scheduler_options", {})
+    quiet = ["--no-dashboard", "--dashboard-address", _NO_WEB_PAGES]
+    arguments["worker_extra_args"] = [*quiet, *options.get("worker_extra_args", ())]
+    return Recipe(library.SLURMCluster, arguments, workers)
+
+
+def _kubernetes(
+    library: ModuleType, settings: ClusterSettings, options: dict[str, Any], workers: int
+) -> Recipe:
+    """Given a whole specification, KubeCluster ignores the arguments that would have made one."""
+    _refuse_unknown(options, library.KubeCluster)
+    shaping = list(inspect.signature(library.make_cluster_spec).parameters)
+    shape = {key: options.pop(key) for key in shaping if key in options}
+    if "custom_cluster_spec" in options:
+        ignored = [*shape, *settings.model_fields_set & {"workers", "memory", "image"}]
+        if ignored or "n_workers" in settings.options:
+            raise InputError(
+                f"options.custom_cluster_spec describes the whole cluster, so "
+                f"{(ignored or ['n_workers'])[0]} would be ignored. Remove one of the two."
+            )
+        return Recipe(library.KubeCluster, {"shutdown_on_close": True} | options, workers)
+    for key, own in (("image", "image"), ("resources", "memory")):
+        if key in shape and own in settings.model_fields_set:
+            raise InputError(f"options.{key} would replace {own}. Remove one of the two.")
+    size = {"cpu": "1", "memory": str(settings.memory_bytes)}
+    usual = {
+        "name": _new_name(),
+        "image": settings.image,
+        "n_workers": workers,
+        "resources": {"requests": size, "limits": size},
+        "worker_command": ["dask", "worker", "--nthreads", "1"],
+        "idle_timeout": _IDLE_SECONDS,
+    }
+    spec = library.make_cluster_spec(**usual | shape)
+    # The library asks for `dask-scheduler`, a command that Dask no longer installs.
+    spec["spec"]["scheduler"]["spec"]["containers"][0]["args"][:1] = ["dask", "scheduler"]
+    arguments = {"custom_cluster_spec": spec, "shutdown_on_close": True} | options
+    return Recipe(library.KubeCluster, arguments, workers)
+
+
+def _coiled(
+    library: ModuleType, settings: ClusterSettings, options: dict[str, Any], workers: int
+) -> Recipe:
+    """Coiled takes types of machine, or else a range of memory from which it picks the cheapest."""
+    _refuse_unknown(options, library.Cluster)
+    arguments = {
+        "name": _new_name(),
+        "container": settings.image,
+        "n_workers": workers,
+        "idle_timeout": f"{_IDLE_SECONDS} seconds",
+        "shutdown_on_close": True,
+    } | options
+    arguments["worker_options"] = {"nthreads": 1} | options.get("worker_options", {})
+    if settings.image and {"container", "software"} & set(options):
+        raise InputError("image and options.container or options.software clash. Remove one.")
+    chosen = sorted({"worker_vm_types", "worker_memory"} & set(options))
+    if chosen and "memory" in settings.model_fields_set:
+        raise InputError(f"options.{chosen[0]} sets the workers' memory. Remove the key memory.")
+    if not chosen:
+        most = max(4 * settings.memory_bytes, 64 * 2**30)
+        arguments["worker_memory"] = [settings.memory, f"{most // 2**30}GiB"]
+    return Recipe(library.Cluster, arguments, workers)

@@ -1,0 +1,130 @@
+"""Which steps of some tasks are done, and which may run next."""
+
+import itertools
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Arrays
+from .checkpoints import Checkpoints, Memory
+from .plan import WATCHED, Enough, Task
+
+
+class Step(NamedTuple):
+    """One step of a task, with all that a worker needs to run it."""
+
+    task: int
+    function: Callable[[int, Arrays | None], tuple[Arrays, Arrays]]
+    number: int
+    state: Arrays | None
+
+
+class Schedule:
+    """Tasks take turns, one step at a time, so that workers stay evenly loaded to the end.
+
+    `finished` counts each task's steps that are saved, and `last` those that it will have in all.
+    """
+
+    def __init__(self, tasks: Sequence[Task], saved: Checkpoints | Memory) -> None:
+        self.tasks = tasks
+        self.finished = [saved.finished(index) for index in range(len(tasks))]
+        self.last = [len(task.costs) for task in tasks]
+        self.remark = ""
+        self._saved = saved
+        self._position = {task: index for index, task in enumerate(tasks)}
+        self._groups: dict[Enough, list[int]] = defaultdict(list)
+        self._watched: dict[int, list[Arrays]] = defaultdict(list)
+        for index, task in enumerate(tasks):
+            if task.enough is not None:
+                self._groups[task.enough].append(index)
+        for enough in self._groups:
+            self._judge(enough)
+        self._waiting = deque(index for index in range(len(tasks)) if not self._is_done(index))
+
+    @property
+    def complete(self) -> bool:
+        """Whether no step is left."""
+        return all(map(self._is_done, range(len(self.tasks))))
+
+    @property
+    def waiting(self) -> int:
+        """How many unfinished tasks have no step under way."""
+        return len(self._waiting)
+
+    @property
+    def work_done(self) -> int:
+        """The cost of the steps that are saved."""
+        pairs = zip(self.tasks, self.finished, strict=True)
+        return sum(sum(task.costs[:steps]) for task, steps in pairs)
+
+    @property
+    def whole_work(self) -> int | None:
+        """The cost of all the steps, or None if only their outputs can tell."""
+        return None if self._groups else sum(sum(task.costs) for task in self.tasks)
+
+    def take(self, count: int) -> list[Step]:
+        """Up to `count` steps that can start now."""
+        chosen = list(itertools.islice(filter(self._is_ready, self._waiting), count))
+        for index in chosen:
+            self._waiting.remove(index)
+        return [
+            Step(index, self.tasks[index].step, self.finished[index], self._state(index))
+            for index in chosen
+        ]
+
+    def record(self, index: int, state: Arrays, output: Arrays) -> int:
+        """Save a task's next step, and return its cost."""
+        task = self.tasks[index]
+        self._saved.save(index, self.finished[index], state, output)
+        self.finished[index] += 1
+        if not self._is_done(index):
+            self._waiting.append(index)
+        if task.enough is not None and self._judge(task.enough):
+            self._waiting = deque(other for other in self._waiting if not self._is_done(other))
+        return task.costs[self.finished[index] - 1]
+
+    def outputs(self) -> list[Iterator[Arrays]]:
+        """The outputs of each task's steps, each loaded when it is reached."""
+        return [self._outputs(index) for index in range(len(self.tasks))]
+
+    def _outputs(self, index: int) -> Iterator[Arrays]:
+        for step in range(self.last[index]):
+            yield self._saved.output(index, step)
+
+    def _is_done(self, index: int) -> bool:
+        return self.finished[index] >= self.last[index]
+
+    def _is_ready(self, index: int) -> bool:
+        task = self.tasks[index]
+        if task.enough is not None:
+            slowest = min(self.finished[other] for other in self._groups[task.enough])
+            if self.finished[index] > slowest:
+                return False
+        return all(self._is_done(self._position[earlier]) for earlier in task.after)
+
+    def _judge(self, enough: Enough) -> bool:
+        """Once a group's tasks are level, ask whether to stop them there."""
+        group = self._groups[enough]
+        steps = self.finished[group[0]]
+        if steps == 0 or any(self.finished[index] != steps for index in group):
+            return False
+        for index in group:
+            watched = self._watched[index]
+            for step in range(len(watched), steps):
+                watched.append(self._saved.output(index, step, WATCHED))
+        stop, self.remark = enough([self._watched[index] for index in group])
+        if stop:
+            for index in group:
+                self.last[index] = steps
+        return stop
+
+    def _state(self, index: int) -> Arrays | None:
+        if self.finished[index]:
+            return self._saved.state(index, self.finished[index] - 1)
+        earlier = [self._position[task] for task in self.tasks[index].after]
+        if not earlier:
+            return None
+        outputs = [self._saved.output(other, self.last[other] - 1) for other in earlier]
+        return {name: np.stack([output[name] for output in outputs]) for name in outputs[0]}

@@ -73,7 +73,7 @@ def test_a_terminal_gets_a_bar_with_the_time_left(monkeypatch):
     monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setenv("TERM", "xterm")
     with Reporter().counting("sweeps", 100, 2000) as advance:
-        advance(900)
+        advance(900, "")
     assert all(part in screen.getvalue() for part in ("━", "1,000 of 2,000 sweeps", "left"))
 
 

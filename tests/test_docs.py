@@ -45,7 +45,9 @@ def test_commands_job_files_and_links_are_valid():
     for page in PAGES:
         text = page.read_text(encoding="utf-8")
         for line in re.findall(
-            r"^reserveflow [^>\n]*", "\n".join(blocks(page, "")).replace("\\\n", ""), re.M
+            r"^reserveflow [^>\n]*",
+            "\n".join(blocks(page, "")).replace("\\\n", "").replace(" && ", "\n"),
+            re.M,
         ):
             commands.add(parser.parse_args(shlex.split(line, comments=True)[1:]).command)
         for job in map(tomllib.loads, blocks(page, "toml")):

@@ -28,7 +28,12 @@ def test_xarray_opens_a_store_with_no_warning(run, job, kind):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         store = xr.open_datatree("out.zarr", engine="zarr").load()
-    assert set(store.children) == {"summary", "posterior", "diagnostics", "observed_data"}
+    assert set(store.children) - {"conventions"} == {
+        "summary",
+        "posterior",
+        "diagnostics",
+        "observed_data",
+    }
     for node in store.leaves:
         assert all(v.attrs["units"] and v.attrs["long_name"] for v in node.data_vars.values())
     assert all(v.dims[:2] == ("chain", "draw") for v in store["posterior"].data_vars.values())

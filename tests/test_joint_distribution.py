@@ -16,9 +16,11 @@ from reserveflow.kernels import walk
 from reserveflow.kernels.random import new_stream
 from reserveflow.kernels.walk import WalkPrior
 from reserveflow.models.tvpvar import kernels
+from reserveflow.models.tvpvar import recent as recent_days
 from reserveflow.models.tvpvar import sampler as gibbs
 from reserveflow.models.tvpvar.prior import Prior
 from reserveflow.models.tvpvar.problem import Problem
+from reserveflow.models.tvpvar.recent import LastDayChain
 
 DAYS = 14
 
@@ -110,24 +112,28 @@ def statistics(problem, state, path):
     return np.hstack(values)
 
 
-def largest_z(n, lags, hidden, replications, rounds=3):
+def draw_parameters(rng, problem, stream):
+    n, prior = len(problem.names), problem.prior
+    state = {"stream": stream, "y": np.full((problem.lags + DAYS, n), 0.5)}
+    path, state["q_root"] = draw_walk(rng, prior.coefficients)
+    state["log_sd"], state["w_root"] = draw_walk(rng, prior.volatility)
+    rows = [draw_walk(rng, row) for row in prior.relations]
+    state["alpha"] = np.hstack([alpha for alpha, _ in rows])
+    state |= {f"s_root{j}": root for j, (_, root) in enumerate(rows, 1)}
+    return state, path.reshape(DAYS, n, -1)
+
+
+def largest_z(n, lags, hidden, replications, rounds=3, recent=False):
     rng, problem = np.random.default_rng(1), make_problem(n, lags)
-    stream, prior, changes = new_stream(np.random.SeedSequence(1)), problem.prior, []
+    stream, changes = new_stream(np.random.SeedSequence(1)), []
     for _ in range(replications):
-        state = {"stream": stream, "y": np.full((lags + DAYS, n), 0.5)}
-        path, state["q_root"] = draw_walk(rng, prior.coefficients)
-        path = path.reshape(DAYS, n, -1)
-        state["log_sd"], state["w_root"] = draw_walk(rng, prior.volatility)
-        rows = [draw_walk(rng, row) for row in prior.relations]
-        state["alpha"] = np.hstack([alpha for alpha, _ in rows])
-        state |= {f"s_root{j}": root for j, (_, root) in enumerate(rows, 1)}
+        state, path = draw_parameters(rng, problem, stream)
         for turn in range(rounds):
             shown = draw_data(rng, problem, state, path, hidden)
             if turn == 0:
                 before = statistics(shown, state, path)
             sampler = gibbs.Sampler(shown, state)
-            for _ in range(3):
-                sampler.sweep()
+            LastDayChain(sampler, recent).advance(7 if recent else 3)
             path = sampler.path
         changes.append(statistics(shown, state, path) - before)
     return np.abs(stats.ttest_1samp(changes, 0).statistic).max()
@@ -136,6 +142,7 @@ def largest_z(n, lags, hidden, replications, rounds=3):
 @pytest.fixture(autouse=True)
 def _knots_that_fit_a_short_sample(monkeypatch):
     monkeypatch.setattr(gibbs, "_RELATION_KNOTS", (5, 40))
+    monkeypatch.setattr(recent_days, "_DAYS", 6)
     monkeypatch.setattr(gibbs, "_VOLATILITY_KNOTS", (40, 4))
 
 
@@ -186,3 +193,46 @@ def test_the_test_catches_a_wrong_error_of_measurement(monkeypatch, field):
 
     monkeypatch.setattr(kernels, "draw_cells", wrong)
     assert largest_z(2, 2, "noisy", replications=700) > 4
+
+
+def test_sweeps_of_the_recent_days_keep_the_joint_distribution():
+    assert largest_z(2, 2, "noisy", replications=600, rounds=2, recent=True) < 4
+
+
+def largest_z_of_recent_draws(replications):
+    """A draw of the last day and its truth are alike, and as close to the data."""
+    rng = np.random.default_rng(2)
+    problem = make_problem(2, 2)
+    stream = new_stream(np.random.SeedSequence(2))
+
+    def last_day(state, coefficients):
+        x = np.append(1, state["y"][-2:-4:-1])
+        errors = relation_matrices(state, 2)[-1] @ (state["y"][-1] - coefficients @ x)
+        shocks = errors / np.exp(state["log_sd"][-1])
+        levels = np.tanh([*coefficients[:, :3].ravel(), *state["log_sd"][-1], *state["alpha"][-1]])
+        return np.concatenate([levels, levels**2, shocks**2])
+
+    changes = []
+    for _ in range(replications):
+        state, path = draw_parameters(rng, problem, stream)
+        shown = draw_data(rng, problem, state, path, "noisy")
+        truth = last_day(state, path[-1])
+        sampler = LastDayChain(gibbs.Sampler(shown, state), recent=True).advance(4)
+        assert len(sampler.path) < DAYS
+        changes.append(last_day(state, sampler.path[-1]) - truth)
+    return np.abs(stats.ttest_1samp(changes, 0).statistic).max()
+
+
+def test_draws_between_whole_sweeps_are_from_the_posterior():
+    assert largest_z_of_recent_draws(1000) < 4
+
+
+def test_the_test_catches_a_wrong_start_of_the_recent_days(monkeypatch):
+    right = gibbs.Sampler.filter_until
+
+    def wrong(self, day):
+        mean, covariance = right(self, day)
+        return mean, 3 * covariance
+
+    monkeypatch.setattr(gibbs.Sampler, "filter_until", wrong)
+    assert largest_z_of_recent_draws(400) > 4

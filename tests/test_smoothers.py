@@ -102,10 +102,8 @@ def test_residuals_and_squared_steps_belong_to_the_path():
 
 OTHER_WIDTH = """
 import sys, pytest
-from reserveflow.kernels import simd
-from llvmlite import ir
-simd.LANES, simd.PANEL = {0}, 3 * {0}
-simd._VECTOR = ir.VectorType(ir.DoubleType(), {0})
+from reserveflow.kernels import jit
+jit.LANES = {0}
 sys.exit(pytest.main(["-n0", sys.argv[1]]))
 """
 

@@ -28,7 +28,7 @@ def sampler_after_sweeps(frame, lags=2):
 
 def test_the_prior_is_centred_on_least_squares():
     values = macro(62, "abc").to_numpy()
-    ours = prior.training_prior(values, np.zeros(3), tuple("abc"), 2, PriorSettings())
+    ours = prior.training_prior(Observations.from_frame(macro(62, "abc"), {}), 2, PriorSettings())
     peer = sm.tsa.VAR(values).fit(2)
     psi = np.kron(peer.sigma_u_mle, np.linalg.inv(peer.endog_lagged.T @ peer.endog_lagged))
     block = ours.coefficients

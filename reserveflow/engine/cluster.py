@@ -2,6 +2,7 @@
 
 import contextlib
 import ipaddress
+import os
 import sys
 import tempfile
 import warnings
@@ -12,7 +13,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 import dask
-from distributed import Client
+from distributed import Client, Security
 
 from ..errors import InputError
 from .backends import ClusterSettings
@@ -52,10 +53,9 @@ def connect(
         stack.enter_context(_main_not_imported())
         stack.enter_context(dask.config.set(_LEAN))
         plan = recipe(cluster, tasks)
-        if cluster.kind == "slurm" and "shared_temp_directory" not in cluster.options:
-            # The nodes share the working folder. Only the user can open this one inside it.
-            private = tempfile.TemporaryDirectory(prefix=".reserveflow-keys-", dir=Path.cwd())
-            plan.arguments["shared_temp_directory"] = stack.enter_context(private)
+        if cluster.kind == "slurm" and plan.arguments["security"] is True:
+            shared = plan.arguments.get("shared_temp_directory", ".")
+            plan.arguments["security"] = stack.enter_context(_temporary_certificate(shared))
         started = stack.enter_context(_started(cluster.kind, plan))
         client = stack.enter_context(Client(started, set_as_default=False))
         if cluster.kind == "local":
@@ -72,6 +72,22 @@ def connect(
                     "can run code in yours. Apply cluster/network-policy.yaml to the namespace."
                 )
             yield DaskWorkers(client, say, patience=patience or _CLOUD_PATIENCE)
+
+
+@contextlib.contextmanager
+def _temporary_certificate(shared: str) -> Iterator[Security]:
+    """A certificate for one run, in a folder that the nodes share and only the user can open."""
+    made = Security.temporary()
+    parent = Path(os.path.expandvars(shared)).expanduser().absolute()
+    with tempfile.TemporaryDirectory(prefix=".reserveflow-keys-", dir=parent) as folder:
+        certificate = Path(folder, "certificate.pem")
+        certificate.write_text(made.tls_ca_file)
+        key = Path(folder, "key.pem")
+        key.write_text(made.tls_worker_key)
+        files = {"tls_ca_file": str(certificate)}
+        for role in ("client", "scheduler", "worker"):
+            files |= {f"tls_{role}_cert": str(certificate), f"tls_{role}_key": str(key)}
+        yield Security(require_encryption=True, **files)
 
 
 def _warn_if_open(address: str, say: Callable[[str], None]) -> None:

@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from ..arrays import Floats
-from .jit import Size, helper, inline, kernel
+from .jit import Size, helper, inline, kernel, twin_of
 from .linalg import cholesky, exp
 from .random import Stream, normal, uniform
 from .simd import LANES, local_matrix, local_vector, total, vector, zero_vector
@@ -82,6 +82,23 @@ def _direction(
     return math.expm1(step), -loading * math.expm1(step), step * (free - 1)
 
 
+@helper
+def _plain_propose(
+    volatility: bool, change: Floats, fit: Floats, slope: Floats, out: Floats
+) -> float:
+    """The twin of `_propose`."""
+    change = change[: len(fit)]
+    if volatility:
+        new = fit * np.exp(-2 * change)
+        gain = np.sum(fit - new) / 2 - np.sum(change)
+    else:
+        new = fit - change * slope
+        gain = np.sum(fit**2 - new**2) / 2
+    out[0, : len(fit)] = new
+    return gain
+
+
+@twin_of(_plain_propose)
 @helper
 def _propose(volatility: bool, change: Floats, fit: Floats, slope: Floats, out: Floats) -> float:
     """The gain in log likelihood if `change` is added to a state. out[0] gets the new fit."""

@@ -16,8 +16,9 @@ from typing import Any, TypeAlias, TypeVar, cast
 import numba
 from filelock import FileLock, SoftFileLock, Timeout
 from llvmlite import binding
-from numba.core.compiler_lock import global_compiler_lock
 from platformdirs import user_cache_path
+
+from .support import TUNED
 
 Size: TypeAlias = tuple[int, ...]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -82,6 +83,10 @@ def kernel(function: _Function) -> _Function:
     Numba's cache is not safe for two writers, so each kernel has a lock: one process compiles it
     while any others wait, and then load it.
     """
+    if not TUNED:
+        return _untuned(function)
+    from numba.core.compiler_lock import global_compiler_lock
+
     folder = cache_folder()
     if folder is None:
         return cast(_Function, numba.njit(**_OPTIONS)(function))
@@ -103,10 +108,28 @@ def kernel(function: _Function) -> _Function:
 
 def helper(function: _Function) -> _Function:
     """Compile a function that only kernels call."""
+    if not TUNED:
+        return _untuned(function)
     return cast(_Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 def inline(function: _Function) -> _Function:
     """As `helper`, for a function so small or hot that it must be merged into its callers."""
+    if not TUNED:
+        return _untuned(function)
     compiled = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
     return cast(_Function, compiled)
+
+
+def _untuned(function: _Function) -> _Function:
+    """Compile by numba's public interface alone. With NUMBA_DISABLE_JIT=1, that does nothing."""
+    return cast(_Function, numba.njit(nogil=True, error_model="numpy")(function))
+
+
+def twin_of(plain: Callable[..., Any]) -> Callable[[_Function], _Function]:
+    """Mark a tuned kernel as the twin of a plain one, which runs where tuned ones cannot."""
+
+    def choose(tuned: _Function) -> _Function:
+        return tuned if TUNED else cast(_Function, plain)
+
+    return choose

@@ -5,12 +5,19 @@ import math
 import numpy as np
 
 from ..arrays import Floats
-from .jit import inline
+from .jit import inline, twin_of
 from .simd import as_float, item, panel, store
 
 _TAYLOR = tuple(1 / math.factorial(power) for power in range(12))
 
 
+@inline
+def plain_exp(x: float) -> float:
+    """The twin of `exp`."""
+    return math.exp(min(max(x, -700.0), 700.0))
+
+
+@twin_of(plain_exp)
 @inline
 def exp(x: float) -> float:
     """exp(x) for |x| <= 700 to 1e-13 relative, with no call or branch, so that loops vectorise."""

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats
-from .jit import helper, inline, kernel
+from .jit import helper, inline, kernel, twin_of
 from .linalg import cholesky
 from .simd import item
 
@@ -52,6 +52,24 @@ def new_stream(seed: np.random.SeedSequence, purpose: int = 0) -> Stream:
     return stream
 
 
+@helper
+def _plain_refill(stream: Stream) -> None:
+    """Step every SFC64 generator until the batch is full."""
+    a = stream[:_WIDTH]
+    b = stream[_WIDTH : 2 * _WIDTH]
+    c = stream[2 * _WIDTH : 3 * _WIDTH]
+    count = stream[3 * _WIDTH : _BATCH_START]
+    for start in range(_BATCH_START, _POSITION, _WIDTH):
+        words = a + b + count
+        a[:] = b ^ (b >> np.uint64(11))
+        b[:] = c + (c << np.uint64(3))
+        c[:] = ((c << np.uint64(24)) | (c >> np.uint64(40))) + words
+        count += np.uint64(1)
+        stream[start : start + _WIDTH] = words
+    stream[_POSITION] = _BATCH_START
+
+
+@twin_of(_plain_refill)
 @helper
 def _refill(stream: Stream) -> None:
     # A constant bound would have this unrolled into every caller, and double compile times.
@@ -108,6 +126,14 @@ def normal(stream: Stream) -> float:
     return _finish_normal(stream, _word(stream))
 
 
+@kernel
+def plain_fill_normal(stream: Stream, out: Floats) -> None:
+    """The twin of `fill_normal`."""
+    for i in range(out.size):
+        out[i] = normal(stream)
+
+
+@twin_of(plain_fill_normal)
 @kernel
 def fill_normal(stream: Stream, out: Floats) -> None:
     """Fill a one-dimensional array with standard normal draws."""

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from ..arrays import Floats
 from .jit import Size, inline, kernel, size
 from .linalg import add_product, cholesky, invert_lower
+from .plain_smoother import CHUNK, PlainSmoother
 from .random import Stream, fill_normal, normal
 from .simd import (
     LANES,
@@ -36,11 +37,10 @@ from .simd import (
     zero_panel,
     zero_vector,
 )
+from .support import TUNED
 
-_CHUNK = 32
 
-
-class Smoother:
+class TunedSmoother:
     """Workspace and results for repeated draws. Fill `regressors`, then call `draw`.
 
     After a draw, `path` (days, equations, regressors) holds b_1 .. b_T, `residuals` holds u, and
@@ -56,7 +56,7 @@ class Smoother:
         self._lower_cells = np.tril(cells) + np.tril(cells, -1).T
         self.padded_regressors = padded(days + 1, stride)
         self.regressors = self.padded_regressors[:days, :regressors]
-        self.padded_path = padded(round_up(days, _CHUNK), width)
+        self.padded_path = padded(round_up(days, CHUNK), width)
         by_equation = self.padded_path[:days, : equations * stride]
         self.path = by_equation.reshape(days, equations, stride)[:, :, :regressors]
         self.residuals = np.zeros((days, equations))
@@ -64,7 +64,7 @@ class Smoother:
         self._whiten = np.zeros((days, equations, equations))
         self._drift, self._variance, self._squares = (padded(width, width) for _ in range(3))
         self._root = padded(len(self._columns), width)
-        self._shocks = np.zeros((_CHUNK, len(self._columns)))
+        self._shocks = np.zeros((CHUNK, len(self._columns)))
         self._weights = padded(4, width)
         self._state = padded(4, width)
         self._products = padded(equations, width)
@@ -82,28 +82,63 @@ class Smoother:
 
         Returns -1, or the position of the day on which the filter broke down.
         """
-        columns, x, count = self._columns, self.padded_regressors, self.regressors.shape[1]
-        _embed(start_root, columns, self._root, self._variance)
-        _embed(drift_root, columns, self._root, self._drift)
-        _draw_start(stream, start_mean, start_root, columns, self._state)
+        self.start(stream, drift_root, start_mean, start_root)
+        return self.finish(stream, y, noise_root)
+
+    def start(
+        self, stream: Stream, drift_root: Floats, start_mean: Floats, start_root: Floats
+    ) -> None:
+        """Begin a draw, which `advance` may carry part of the way before `finish` ends it."""
+        _embed(start_root, self._columns, self._root, self._variance)
+        _embed(drift_root, self._columns, self._root, self._drift)
+        _draw_start(stream, start_mean, start_root, self._columns, self._state)
+        self._start_mean = start_mean
+        self._start_root = start_root
+        self._filtered = 0
+
+    def advance(self, stream: Stream, y: Floats, noise_root: Floats, until: int) -> int:
+        """Filter the days before `until`. Later days' data may change before `finish`."""
         failed = _filter(
-            *self._shape, stream, count, x, y, noise_root, self._root, self._drift, self._variance,
-            self._shocks, self._state, self._products,
-            self.padded_path, self._gains, self._whiten, self.residuals,
+            *self._shape, stream, self.regressors.shape[1], self.padded_regressors, y, noise_root,
+            self._root, self._drift, self._variance, self._shocks, self._state, self._products,
+            self.padded_path, self._gains, self._whiten, self.residuals, self._filtered, until,
         )  # fmt: skip
+        self._filtered = until
+        return failed
+
+    def filtered(self, y: Floats) -> tuple[Floats, Floats]:
+        """The mean and the covariance of the last filtered day's b, given the data up to it."""
+        days = self._filtered
+        equations = y.shape[1]
+        self._weights[0, self._columns] = self._start_mean
+        _filtered_mean(
+            *self._shape, self.padded_regressors, y[:days], self._gains, self._whiten, self._weights
+        )
+        mean = self._weights[0, self._columns]
+        self._weights[0] = 0.0
+        gains = self._gains[days * equations : (days + 1) * equations, self._columns]
+        return mean, self._variance.take(self._lower_cells) - gains.T @ gains
+
+    def finish(self, stream: Stream, y: Floats, noise_root: Floats) -> int:
+        """Filter the days that are left, and smooth them all. Returns as `draw` does."""
+        failed = self.advance(stream, y, noise_root, len(y))
         if failed >= 0:
             return failed
+        x = self.padded_regressors
         _smooth(
-            *self._shape, count, x, self._drift, self._gains, self._whiten, self.residuals,
-            self._state, self._weights, self.padded_path, self._squares,
+            *self._shape, self.regressors.shape[1], x, self._drift, self._gains, self._whiten,
+            self.residuals, self._state, self._weights, self.padded_path, self._squares,
         )  # fmt: skip
-        _smooth_start(start_root, columns, self._state)
+        _smooth_start(self._start_root, self._columns, self._state)
         _accumulate(*self._shape, x, y, self._state, self.padded_path, self.residuals)
         return -1
 
     def squares(self) -> Floats:
         """The sum of the outer products of the last draw's increments, (k, k)."""
         return self._squares.take(self._lower_cells)
+
+
+Smoother: type[TunedSmoother | PlainSmoother] = TunedSmoother if TUNED else PlainSmoother
 
 
 @kernel
@@ -226,7 +261,7 @@ def _simulate(
 def _filter(
     n: Size, m: Size, stream: Stream, count: int, x: Floats, y: Floats, noise_root: Floats,
     root: Floats, drift: Floats, variance: Floats, shocks: Floats, state: Floats, products: Floats,
-    steps: Floats, gains: Floats, whiten: Floats, errors: Floats,
+    steps: Floats, gains: Floats, whiten: Floats, errors: Floats, first: int, until: int,
 ) -> int:  # fmt: skip
     """Simulate increments into `steps`, and filter the data less the simulation.
 
@@ -239,9 +274,9 @@ def _filter(
     state, steps, gains = with_width(width, (state, steps, gains))
     spread, inverse = local_matrix(n), local_matrix(n)
     noise, error = local_vector(n), local_vector(n)
-    for day in range(y.shape[0]):
-        if day % _CHUNK == 0:
-            _simulate(stream, count, stride, root, shocks, steps[day : day + _CHUNK])
+    for day in range(first, until):
+        if day % CHUNK == 0:
+            _simulate(stream, count, stride, root, shocks, steps[day : day + CHUNK])
         for j in range(0, width, LANES):
             store(state, 0, j, vector(state, 0, j) + vector(steps, day, j))
         for i in range(len(n)):
@@ -250,7 +285,7 @@ def _filter(
             for j in range(i + 1):
                 error[i] -= noise_root[day, i, j] * noise[j]
         _fetch(gains, (day + 4) * len(n), len(n))
-        _fetch(steps, day + _CHUNK, 1)
+        _fetch(steps, day + CHUNK, 1)
         _fetch(x, day + 4, 1)
         _predict(n, count, x, day, drift, variance, gains, products)
         for i in range(len(n)):
@@ -277,6 +312,27 @@ def _filter(
                 mean = mean + noise[i] * gain
             store(state, 0, column, mean)
     return -1
+
+
+@kernel
+def _filtered_mean(
+    n: Size, m: Size, x: Floats, y: Floats, gains: Floats, whiten: Floats, mean: Floats
+) -> None:
+    """Run mean += gains' inv(C) (y - Z mean) forward in mean[0], with the filter's own gains."""
+    stride, width = _widths(n, m)
+    (x,) = with_width(stride, (x,))
+    gains, mean = with_width(width, (gains, mean))
+    error = local_vector(n)
+    for day in range(y.shape[0]):
+        for i in range(len(n)):
+            error[i] = y[day, i] - _dot(x, day, mean, 0, i)
+        for i in range(len(n)):
+            surprise = 0.0
+            for j in range(i + 1):
+                surprise += whiten[day, i, j] * error[j]
+            for column in range(0, width, LANES):
+                gain = vector(gains, (day + 1) * len(n) + i, column)
+                store(mean, 0, column, vector(mean, 0, column) + surprise * gain)
 
 
 @kernel
@@ -317,8 +373,8 @@ def _smooth(
             for i in range(len(n)):
                 first = i * stride
                 add_product(steps[day : day + 4], weights, drift, column, first, first + count)
-        for column in range(0, width if day % _CHUNK == 0 else 0, PANEL):
-            chunk = steps[day : min(day + _CHUNK, days)]
+        for column in range(0, width if day % CHUNK == 0 else 0, PANEL):
+            chunk = steps[day : min(day + CHUNK, days)]
             add_product(squares[column:], chunk.T[column:], chunk, column, 0, len(chunk))
 
 

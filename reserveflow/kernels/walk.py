@@ -14,7 +14,7 @@ import numpy as np
 
 from ..arrays import Floats
 from .interweave import interweave
-from .jit import Size, inline, kernel, size
+from .jit import Size, inline, kernel, size, twin_of
 from .random import Stream, fill_normal, inverse_wishart_root
 from .simd import local_matrix, local_vector, padded
 
@@ -126,6 +126,41 @@ def _filter(
             gains[day, i, len(d)] = error * weight
 
 
+def _plain_draw(
+    d: Size, stream: Stream, design: Floats, y: Floats, noise: Floats, step_root: Floats,
+    start: Floats, start_root: Floats, clock: Floats, amplitude: float, gains: Floats, rest: Floats,
+    path: Floats,
+) -> None:  # fmt: skip
+    """The twin of `_draw`, with each day's observations taken together."""
+    fill_normal(stream, path.reshape(path.size))
+    fill_normal(stream, rest.reshape(rest.size))
+    ticks = np.diff(clock)
+    steps = np.vstack([start_root @ path[0], np.sqrt(ticks)[:, None] * path[1:] @ step_root.T])
+    steps *= amplitude
+    simulated = np.einsum("tia,ta->ti", design, np.cumsum(steps, axis=0)[1:])
+    unexplained = y - simulated - amplitude * np.sqrt(noise) * rest
+    step_variance = step_root @ step_root.T
+    mean = start.copy()
+    variance = start_root @ start_root.T
+    filtered = []
+    for day, tick in enumerate(ticks):
+        variance = variance + tick * step_variance
+        forecast_variance = design[day] @ variance @ design[day].T + np.diag(noise[day])
+        gain = np.linalg.solve(forecast_variance, design[day] @ variance).T
+        error = unexplained[day] - design[day] @ mean
+        mean += gain @ error
+        variance = variance - gain @ forecast_variance @ gain.T
+        filtered.append((gain, np.linalg.solve(forecast_variance, error)))
+    weight = np.zeros(len(d))
+    for day in reversed(range(len(y))):
+        gain, scaled_error = filtered[day]
+        weight += design[day].T @ (scaled_error - gain.T @ weight)
+        steps[day + 1] += ticks[day] * step_variance @ weight
+    steps[0] += start + start_root @ start_root.T @ weight
+    path[:] = np.cumsum(steps, axis=0)
+
+
+@twin_of(_plain_draw)
 @kernel
 def _draw(
     d: Size, stream: Stream, design: Floats, y: Floats, noise: Floats, step_root: Floats,

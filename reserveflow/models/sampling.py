@@ -221,6 +221,7 @@ class Estimation:
     """Chains that are ready to run, and how their outputs become results of about `size` bytes.
 
     They take about `seconds` on one core. With `stopping`, they stop together when it says so.
+    `threaded` chains spend their time in kernels, and so gain from threads.
     """
 
     chains: Sequence[Chain]
@@ -229,3 +230,4 @@ class Estimation:
     warm_ups: Sequence[Callable[[], None]]
     seconds: float
     stopping: Callable[[Sequence[Sequence[Arrays]]], tuple[bool, str]] | None = None
+    threaded: bool = True

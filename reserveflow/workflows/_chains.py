@@ -17,7 +17,7 @@ def _task(chain: Any, drawn: int = 0) -> Task:
     return Task(chain, costs, longer=functools.partial(_task, chain))
 
 
-def plan_chains(estimation: Estimation, unit: str = "sweeps") -> Plan:
+def plan_chains(estimation: Estimation) -> Plan:
     """One task for each chain, and one step for each of its blocks."""
     tasks = [_task(chain) for chain in estimation.chains]
     if estimation.stopping is not None:
@@ -26,8 +26,8 @@ def plan_chains(estimation: Estimation, unit: str = "sweeps") -> Plan:
         tasks=tasks,
         assemble=estimation.assemble,
         size=estimation.size,
-        unit=unit,
+        unit="sweeps",
         warm_ups=estimation.warm_ups,
         seconds=estimation.seconds,
-        threaded=True,
+        threaded=estimation.threaded,
     )

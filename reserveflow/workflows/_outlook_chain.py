@@ -64,7 +64,7 @@ def _jobs(
         "monitor": {"data": dict(data), "origins": {"history": False}},
         "elasticity": {"data": dict(data), "sampler": _sampler_unless_set(keys)},
         "curve": {"data": {"store": stores["elasticity"]}},
-        "realtime": {"data": dict(data), "sampler": {"chains": 4}},
+        "realtime": {"data": dict(data), "sampler": {"draws": 500}},
         "outlook": {
             "data": sources | {"counterfactual": banks},
             "scenario": {"changes": list(changes)},

@@ -3,6 +3,8 @@
 import dataclasses
 import hashlib
 import json
+from collections.abc import Mapping
+from typing import Any
 
 import xarray as xr
 
@@ -73,10 +75,16 @@ def update(job: RealtimeJob, previous: xr.DataTree) -> Plan:
     return plan(job, previous)
 
 
+def _inherited(job: Mapping[str, Any]) -> dict[str, Any]:
+    """Release 0.2 made only whole sweeps."""
+    method = job["sampler"].get("method", "whole")
+    return _daily_keys.treatment_of(job) | {"sampler.method": method}
+
+
 KIND = Kind(
     RealtimeJob,
     plan,
     update=update,
     may_change=("data.end", "data.folder", "data.file", "origins.dates"),
-    inherited=_daily_keys.treatment_of,
+    inherited=_inherited,
 )

@@ -1,13 +1,14 @@
 """The settings of the monitor."""
 
 import datetime
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ...schema import Count, Date, LastDate, Number, Probability, Settings, Whole
+from ...schema import Count, Date, LastDate, Number, Probability, Settings, Whole, added
 from ..pressure.settings import BootstrapSettings
 from ..pressure.settings import ModelSettings as CurveSettings
+from ..sampling import TargetEss
 
 
 class Rule(Settings):
@@ -65,7 +66,7 @@ class SlopeSampler(Settings):
 
     chains: Annotated[Count, Field(le=100)] = 2
     """Independent chains, from dispersed starts."""
-    burn: Annotated[Whole, Field(le=1_000_000)] = 200
+    burn: Annotated[Whole, Field(le=1_000_000)] = 400
     """Sweeps discarded at the start of each chain."""
     draws: Annotated[Count, Field(le=100_000)] = 250
     """Draws from each chain in a round. The store keeps this many, evenly spaced."""
@@ -73,6 +74,11 @@ class SlopeSampler(Settings):
     """Sweeps for each draw."""
     rounds: Annotated[Count, Field(le=1000)] = 10
     """The most rounds. A reading that is still in doubt then is called borderline."""
+    target_ess: TargetEss = added(100)
+    """The fewest effective draws of a slope, even if it is far from every threshold."""
+    method: Literal["recent", "whole"] = added("recent")
+    """With "recent", five sweeps in six redraw only the latest months. With "whole", all redraw
+    every day. The posterior is the same."""
 
 
 class PressureSettings(CurveSettings, BootstrapSettings):

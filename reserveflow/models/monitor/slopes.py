@@ -13,19 +13,20 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Arrays, Floats
-from ..convergence import HIGHEST_R_HAT, mixing
+from ..convergence import HIGHEST_R_HAT
 from ..elasticity import slope
 from ..elasticity.settings import ModelSettings
 from ..labels import QUANTILES
+from ..realtime.rounds import Standing, run_rounds
 from ..tvpvar.chain import evenly
+from ..tvpvar.recent import LastDayChain
 from ..tvpvar.sampler import Sampler, initial_state
 from .settings import Rule, SlopeSampler
 
 _CLEAR = 2.5  # Monte Carlo errors between a probability and a threshold
-_FEWEST_EFFECTIVE = 50
 
 
-def could_be_across(probability: Floats, ess: Floats, threshold: float) -> np.ndarray:
+def could_be_across(probability: Floats, ess: Floats | float, threshold: float) -> np.ndarray:
     """Whether Monte Carlo error could have put a probability on the wrong side of a threshold."""
     error = np.sqrt(threshold * (1 - threshold) / ess)
     return np.abs(probability - threshold) < _CLEAR * error
@@ -55,39 +56,32 @@ class SlopeAt:
         problem = slope.set_up(slope.observe(panel, self.rounding), self.model, fewest=1)
         identity = (zlib.crc32(self.rate.encode()), self.origin.toordinal())
         seeds = np.random.SeedSequence(self.seed, spawn_key=identity).spawn(settings.chains)
-        chains = [Sampler(problem, initial_state(problem, seed)) for seed in seeds]
+        recent = settings.method == "recent"
+        chains = [LastDayChain(Sampler(problem, initial_state(problem, s)), recent) for s in seeds]
         for chain in chains:
-            for _ in range(settings.burn):
-                chain.sweep()
-        draws = np.empty((settings.chains, 0))
-        for _ in range(settings.rounds):
-            draws = np.hstack([draws, [self._round(chain) for chain in chains]])
-            r_hat, ess, _ = mixing(draws)
-            probability = (draws < 0).mean()
-            if self._settled(probability, r_hat, ess):
-                break
+            chain.advance(settings.burn)
+        _, standing = run_rounds(
+            chains, self._record, settings.draws, settings.thin, settings.rounds, self._is_settled
+        )
+        draws = standing.slopes
         return {}, {
             "elasticity": np.quantile(draws, QUANTILES),
-            "probability_negative": np.array(probability),
-            "r_hat": np.array(r_hat),
-            "ess": np.array(ess),
+            "probability_negative": np.array((draws < 0).mean()),
+            "r_hat": np.array(standing.r_hat),
+            "ess": np.array(standing.ess),
             "draws": np.array(draws.size),
             "kept": draws[:, evenly(draws.shape[1], settings.draws)],
             "panel": np.array(fingerprint(panel)),
         }
 
-    def _round(self, chain: Sampler) -> Floats:
-        last = np.array([len(chain.problem.time) - 1])
-        draws = np.empty(self.settings.draws)
-        for draw in range(len(draws)):
-            for _ in range(self.settings.thin):
-                chain.sweep()
-            numerator, denominator = slope.responses(chain, last, self.model.horizon)
-            draws[draw] = numerator[0] / denominator[0]
-        return draws
+    def _record(self, sampler: Sampler) -> Arrays:
+        last = np.array([len(sampler.path) - 1])
+        numerator, denominator = slope.responses(sampler, last, self.model.horizon)
+        return {"elasticity": numerator[0] / denominator[0]}
 
-    def _settled(self, probability: Floats, r_hat: Floats, ess: Floats) -> bool:
-        if not (r_hat <= HIGHEST_R_HAT and ess >= _FEWEST_EFFECTIVE):
+    def _is_settled(self, standing: Standing) -> bool:
+        if not (standing.r_hat <= HIGHEST_R_HAT and standing.ess >= self.settings.target_ess):
             return False
+        probability = (standing.slopes < 0).mean()
         thresholds = (self.rule.nearing, self.rule.significant)
-        return not any(could_be_across(probability, ess, one) for one in thresholds)
+        return not any(could_be_across(probability, standing.ess, one) for one in thresholds)

@@ -16,7 +16,7 @@ from ..tvpvar.chain import sweep_seconds, warm_ups
 from ..tvpvar.observations import label
 from . import origins as schedule
 from . import results
-from .chain import FUTURES, Exercise, OriginChain
+from .chain import FUTURES, Exercise, OriginChains
 from .settings import OriginSettings
 
 
@@ -38,7 +38,7 @@ def prepare(
     settings: OriginSettings,
     previous: xr.DataTree | None = None,
 ) -> Estimation:
-    """Check the first and the last origin, and set up a chain for each block and index."""
+    """Check the first and the last origin, and set up the chains of each block."""
     data, sampler = slope.observe(latest.panel, exercise.rounding), exercise.sampler
     days = pd.DatetimeIndex(data.index)
     wanted = schedule.choose(settings, slope.set_up(data, exercise.model, fewest=1).time)
@@ -60,30 +60,29 @@ def prepare(
             # A block that the last run left open goes on from the stored state.
             resumed = bool(kept) and block[: len(block) - len(new)][-1:] == [max(kept)]
             gapless = len(schedule.blocks(pd.DatetimeIndex(new), days, settings.block)) == 1
-            for run in [new] if gapless else [[origin] for origin in new]:
-                chains += [
-                    OriginChain(exercise, run, index, states[index] if resumed else None)
-                    for index in range(sampler.chains)
-                ]
+            start = np.stack(states[: sampler.chains]) if resumed else None
+            runs = [new] if gapless else [[origin] for origin in new]
+            chains += [OriginChains(exercise, run, start) for run in runs]
 
     def assemble(outputs: Sequence[Iterable[Arrays]]) -> xr.DataTree:
-        records, final = dict(kept), states[: sampler.chains]
-        for first in range(0, len(chains), sampler.chains):
-            steps = zip(*outputs[first : first + sampler.chains], strict=True)
-            for origin, parts in zip(chains[first].origins, steps, strict=True):
-                drawn = {n: np.stack([p[n] for p in parts]) for n in ("elasticity", "forecast")}
-                records[origin] = parts[0] | drawn | {"inputs": np.array(latest.digest)}
+        records = dict(kept)
+        final = states[: sampler.chains]
+        for run, steps in zip(chains, outputs, strict=True):
+            for origin, output in zip(run.origins, steps, strict=True):
+                records[origin] = output | {"inputs": np.array(latest.digest)}
                 if origin == origins[-1]:
-                    final = [part["packed"] for part in parts]
+                    final = list(output["packed"])
         published = latest.panel.get("published")
         reserves = data.values[:, 0] if published is None else published.to_numpy()
         return results.summarise(exercise, data, reserves, records, final, latest.conventions)
 
-    each = sampler.chains * sampler.draws * (8 + 8 * FUTURES * len(exercise.horizons))
+    each = sampler.chains * sampler.most_draws * (8 + 8 * FUTURES * len(exercise.horizons))
     sweeps = sum(len(block) for chain in chains for block in chain.blocks)
     seconds = sweeps * sweep_seconds(slope.set_up(data, exercise.model, fewest=1))
+    if sampler.method == "recent":
+        seconds = seconds / 6 + 6e-4 * sweeps
     loading = warm_ups(len(data.names), exercise.model.lags)
-    return Estimation(chains, assemble, len(origins) * each, loading, seconds)
+    return Estimation(chains, assemble, len(origins) * each, loading, seconds, threaded=False)
 
 
 def check_continues(previous: xr.DataTree, panel: pd.DataFrame) -> None:

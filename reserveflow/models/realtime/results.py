@@ -13,6 +13,7 @@ from ..convergence import HIGHEST_R_HAT, LOWEST_ESS, mixing
 from ..elasticity.estimate import SLOPE, observed, readings
 from ..labels import dataset, quantiles, variable
 from ..sampling import stack
+from ..stopping import SOUND_R_HAT
 from ..tvpvar.observations import Observations, label
 from . import evaluate, scores
 from .chain import SCORED, Exercise
@@ -38,6 +39,9 @@ def recall(results: xr.DataTree) -> tuple[Records, list[Floats]]:
     for name, path in _STORED.items():
         array = results[path].load().transpose("origin", ...)
         arrays[name] = array.sel({d: own[d] for d in own if d in array.dims}).to_numpy()
+    unknown = xr.full_like(own["origin"], np.nan, float)  # release 0.2 did not count them
+    counts = results["diagnostics"].dataset.get("whole_sweeps_by_origin", unknown)
+    arrays["whole_sweeps"] = counts.sel(origin=own["origin"]).to_numpy()
     origins = pd.DatetimeIndex(own["origin"].to_numpy())
     records = {day: {name: a[i] for name, a in arrays.items()} for i, day in enumerate(origins)}
     return records, [row[~np.isnan(row)] for row in results["restart/state"].to_numpy()]
@@ -110,6 +114,9 @@ def summarise(
         "ess_by_origin": variable(
             "origin", ess, "bulk effective sample size of the slope", "draws"
         ),
+        "whole_sweeps_by_origin": variable(
+            "origin", stacked("whole_sweeps"), "sweeps of the whole sample in each chain", "count"
+        ),
         "inputs": variable(
             "origin", inputs, "digest of the files that the origin was computed from", "1"
         ),
@@ -119,7 +126,9 @@ def summarise(
     common = {"origin": origins, "horizon": horizons, "model": evaluate.MODELS}
     tests = {"period": list(spans), "loss": evaluate.LOSSES, "probability": scores.PROBABILITIES}
     groups = {
-        "/": xr.Dataset(attrs={"warnings": _warnings(origins, r_hat, ess)}),
+        "/": xr.Dataset(
+            attrs={"warnings": _warnings(origins, r_hat, ess, exercise.sampler.target_ess)}
+        ),
         "summary": dataset(summary, variable=evaluate.VARIABLES, **common, **tests),
         "posterior": dataset(posterior, variable=pair, future=np.arange(future.shape[2]), **common),
         "forecasts": dataset(
@@ -141,8 +150,19 @@ def summarise(
     return xr.DataTree.from_dict(groups)
 
 
-def _warnings(origins: pd.DatetimeIndex, r_hat: Floats, ess: Floats) -> list[str]:
+def _warnings(
+    origins: pd.DatetimeIndex, r_hat: Floats, ess: Floats, target: int | None
+) -> list[str]:
     """Among hundreds of origins, a few have a high R-hat by chance. The latest must not."""
+    if target is not None:
+        short = origins[~((ess >= target) & (r_hat <= SOUND_R_HAT))]
+        if short.empty:
+            return []
+        return [
+            f"At {len(short)} of {len(origins)} origins (the last is {label(short[-1])}) the "
+            f"chains stopped at sampler.most_sweeps, short of {target:,} effective draws with a "
+            "sound R-hat. Raise that limit."
+        ]
     high = ~(r_hat <= HIGHEST_R_HAT)
     if np.median(ess) >= LOWEST_ESS and high.mean() <= 0.1 and not high[-1]:
         return []

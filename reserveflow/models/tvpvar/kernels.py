@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...arrays import Floats
-from ...kernels.jit import Size, kernel
+from ...kernels.jit import Size, kernel, twin_of
 from ...kernels.linalg import exp, invert_lower
 from ...kernels.random import Stream, truncated_normal, uniform
 from ...kernels.simd import item, local_matrix, local_vector
@@ -92,6 +92,20 @@ def square_shocks(n: Size, alpha: Floats, residuals: Floats, offset: Floats, out
             out[day, i] = shock * shock + offset[i]
 
 
+def plain_draw_mixture(
+    stream: Stream, log_sd: Floats, y: Floats, noise: Floats, work: Floats
+) -> None:
+    """The twin of `draw_mixture`."""
+    gaps = np.clip(y - 2 * log_sd, -80, 60)[:, None]
+    densities = WEIGHTS / np.sqrt(VARIANCES) * np.exp(-((gaps - MEANS) ** 2) / (2 * VARIANCES))
+    cumulative = np.cumsum(densities, axis=1)
+    targets = np.array([uniform(stream) for _ in y]) * cumulative[:, -1]
+    component = (cumulative[:, :-1] < targets[:, None]).sum(axis=1)
+    y[:] = (y - MEANS[component]) / 2
+    noise[:] = VARIANCES[component] / 4
+
+
+@twin_of(plain_draw_mixture)
 @kernel
 def draw_mixture(stream: Stream, log_sd: Floats, y: Floats, noise: Floats, work: Floats) -> None:
     """Draw each cell's component, given y = log(shock^2) = 2 log_sd + log chi-square.

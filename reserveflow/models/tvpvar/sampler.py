@@ -15,7 +15,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from ...arrays import Arrays
+from ...arrays import Arrays, Floats
 from ...errors import NumericalError
 from ...kernels.jit import size
 from ...kernels.random import inverse_wishart_root, new_stream
@@ -60,9 +60,13 @@ def initial_state(problem: Problem, seed: np.random.SeedSequence) -> Arrays:
 class Sampler:
     """Advances `state` in place. After a sweep, `path`, `sd` and `impact` belong to that draw."""
 
-    def __init__(self, problem: Problem, state: Arrays) -> None:
+    def __init__(self, problem: Problem, state: Arrays, drifts_held: bool = False) -> None:
+        """With `drifts_held`, a sweep leaves Q, S and W as they are."""
         days, n = problem.lower.shape
-        self.problem, self.state = problem, state
+        self.problem = problem
+        self.state = state
+        self._drifts_held = drifts_held
+        self._started = False
         self.size = size(n)
         self.smoother = Smoother(days, n, 1 + n * problem.lags)
         self.path = self.smoother.path
@@ -100,6 +104,28 @@ class Sampler:
             self._fill_regressors()
         self._compose()
 
+    def refresh(self) -> None:
+        """Take in changes that were made to `state` from outside."""
+        self._fill_regressors()
+        self._compose()
+
+    def filter_until(self, day: int) -> tuple[Floats, Floats]:
+        """The mean and covariance of B on the day before, given the state up to that day.
+
+        The next sweep goes on from this pass, so until then only later days may change.
+        """
+        y = self.state["y"][self.problem.lags :]
+        self._start_coefficients()
+        failed = self.smoother.advance(self.state["stream"], y, self.impact, day)
+        if failed >= 0:
+            self._fail("coefficients", failed)
+        return self.smoother.filtered(y)
+
+    def _start_coefficients(self) -> None:
+        prior = self.problem.prior.coefficients
+        self.smoother.start(self.state["stream"], self.state["q_root"], prior.mean, prior.root)
+        self._started = True
+
     def _fill_regressors(self) -> None:
         x = self.smoother.padded_regressors
         kernels.fill_regressors(self.size, self.state["y"], self.problem.lags, x)
@@ -109,11 +135,18 @@ class Sampler:
         kernels.compose(self.size, self.state["alpha"], self.sd, self._whiten, self.impact)
 
     def _draw_coefficients(self) -> None:
-        prior, state = self.problem.prior.coefficients, self.state
-        y, stream, root = state["y"][self.problem.lags :], state["stream"], state["q_root"]
-        failed = self.smoother.draw(stream, y, self.impact, root, prior.mean, prior.root)
+        prior = self.problem.prior.coefficients
+        y = self.state["y"][self.problem.lags :]
+        stream = self.state["stream"]
+        root = self.state["q_root"]
+        if not self._started:
+            self._start_coefficients()
+        self._started = False
+        failed = self.smoother.finish(stream, y, self.impact)
         if failed >= 0:
             self._fail("coefficients", failed)
+        if self._drifts_held:
+            return
         scale = prior.scale + self.smoother.squares()
         if not inverse_wishart_root(stream, scale, prior.freedom + len(y), root):
             self._fail("drift of the coefficients", self._largest(self.path))
@@ -136,17 +169,27 @@ class Sampler:
             walk.y[:, 0] = residuals[:, j]
             np.square(self.sd[:, j], out=walk.noise[:, 0])
             walk.draw_path(stream, state[f"s_root{j}"])
-            slopes = np.divide(walk.design[:, 0].T, self.sd[:, j], order="C")
-            fit = residuals[:, j] / self.sd[:, j] - np.einsum("it,ti->t", slopes, walk.path[1:])
-            if not walk.draw_steps(stream, state[f"s_root{j}"], fit[None], slopes, _RELATION_KNOTS):
-                self._fail("simultaneous relations", self._largest(residuals))
+            if not self._drifts_held:
+                self._draw_relation_drift(j, walk)
             state["alpha"][:, j * (j - 1) // 2 : j * (j + 1) // 2] = walk.path[1:]
+
+    def _draw_relation_drift(self, row: int, walk: Walk) -> None:
+        residuals = self.smoother.residuals
+        sd = self.sd[:, row]
+        slopes = np.divide(walk.design[:, 0].T, sd, order="C")
+        fit = residuals[:, row] / sd - np.einsum("it,ti->t", slopes, walk.path[1:])
+        root = self.state[f"s_root{row}"]
+        if not walk.draw_steps(self.state["stream"], root, fit[None], slopes, _RELATION_KNOTS):
+            self._fail("simultaneous relations", self._largest(residuals))
 
     def _draw_volatility(self) -> None:
         walk, stream = self._volatility, self.state["stream"]
         y, noise = np.log(self._square_shocks(), out=walk.y).ravel(), walk.noise.ravel()
         kernels.draw_mixture(stream, self.state["log_sd"].ravel(), y, noise, self._mixture)
         walk.draw_path(stream, self.state["w_root"])
+        if self._drifts_held:
+            self.state["log_sd"][:] = walk.path[1:]
+            return
         self._draw_volatility_drift()
         # Missing cells echo the volatilities they were drawn under, and so hold W where it is.
         if len(self._missing):

@@ -1,0 +1,119 @@
+"""Sweeps of the recent days alone, between sweeps of the whole sample.
+
+A real-time estimate needs the last day's parameters. Given the cells, relations and volatilities
+before some day s, and given Q, all that those years say of the coefficients is the Kalman filter's
+
+    B_(s-1) ~ N(mean, covariance).
+
+With that as its prior, the VAR on the days from s on is the exact conditional posterior, with the
+earlier coefficients integrated out. Its sweeps cost in proportion to its days. The whole sweep
+that follows draws the earlier coefficients again before anything uses them, and goes on from the
+same pass of the filter. So this is a partially collapsed Gibbs sampler (van Dyk and Park, 2008),
+with the same posterior as the plain one: it can mix badly, but it cannot be biased.
+"""
+
+import dataclasses
+
+import numpy as np
+
+from ...kernels.walk import WalkPrior
+from .kernels import Measurements
+from .problem import Problem
+from .sampler import Sampler
+
+_DAYS = 96
+_REPEATS = 2  # sweeps of the recent days that count as one
+_WHOLE_EVERY = 6
+
+
+class LastDayChain:
+    """A chain that is wanted for its last day alone. With `recent` off, every sweep is whole."""
+
+    def __init__(self, whole: Sampler, recent: bool) -> None:
+        self.whole = whole
+        self.whole_sweeps = 0
+        self._first = _first_day(whole.problem, _DAYS)
+        self._recent = None
+        self._turn = 0
+        if recent and self._first > 0:
+            state = dict(whole.state)
+            for name in ("y", "alpha", "log_sd"):  # views, so both samplers see one state
+                state[name] = whole.state[name][self._first :]
+            self._recent = Sampler(_cut(whole.problem, self._first), state, drifts_held=True)
+
+    def advance(self, sweeps: int) -> Sampler:
+        """Make some sweeps. Returns the sampler whose last day is now a draw from the posterior."""
+        sampler = self.whole
+        for _ in range(sweeps):
+            sampler = self._sweep()
+        return sampler
+
+    def fall_back(self) -> None:
+        """Make only whole sweeps from now on."""
+        self._recent = None
+        self.whole.refresh()
+
+    def _sweep(self) -> Sampler:
+        turn = self._turn % _WHOLE_EVERY
+        self._turn += 1
+        if turn == 1 and self._recent is not None and not self._condition(self._recent):
+            self.fall_back()
+        if turn > 0 and self._recent is not None:
+            for _ in range(_REPEATS):
+                self._recent.sweep()
+            return self._recent
+        if self._recent is not None:
+            self.whole.refresh()
+        self.whole.sweep()
+        self.whole_sweeps += 1
+        return self.whole
+
+    def _condition(self, recent: Sampler) -> bool:
+        """Start the recent days from the day before. False if the covariance has no factor."""
+        mean, covariance = self.whole.filter_until(self._first)
+        prior = recent.problem.prior
+        try:
+            prior.coefficients.root[:] = np.linalg.cholesky(covariance)
+        except np.linalg.LinAlgError:
+            return False
+        prior.coefficients.mean[:] = mean
+        prior.volatility.mean[:] = self.whole.state["log_sd"][self._first - 1]
+        alpha = self.whole.state["alpha"][self._first - 1]
+        for row, relation in enumerate(prior.relations, 1):
+            relation.mean[:] = alpha[row * (row - 1) // 2 : row * (row + 1) // 2]
+        recent.refresh()
+        return True
+
+
+def _first_day(problem: Problem, days: int) -> int:
+    """The window starts where no error of measurement carries over from the day before."""
+    first = len(problem.time) - days
+    if problem.measured is not None:
+        while first > 0 and problem.measured.persistence[first].any():
+            first -= 1
+    return first
+
+
+def _cut(problem: Problem, first: int) -> Problem:
+    """The days from `first` on. Their priors are filled in before each use."""
+
+    def blank(block: WalkPrior) -> WalkPrior:
+        return block._replace(mean=np.zeros_like(block.mean), root=np.zeros_like(block.root))
+
+    prior = dataclasses.replace(
+        problem.prior,
+        coefficients=blank(problem.prior.coefficients),
+        relations=tuple(map(blank, problem.prior.relations)),
+        volatility=blank(problem.prior.volatility),
+    )
+    measured = problem.measured and Measurements(*(part[first:] for part in problem.measured))
+    return dataclasses.replace(
+        problem,
+        time=problem.time[first:],
+        lower=problem.lower[first:],
+        upper=problem.upper[first:],
+        guess=problem.guess[first:],
+        doubt=problem.doubt[first:],
+        prior=prior,
+        measured=measured,
+    )

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from .arguments import build_parser
 from .errors import InputError, NumericalError, error_context
+from .startup import quicken
 from .workflows import workflow
 
 if TYPE_CHECKING:
@@ -235,6 +236,8 @@ COMMANDS = (_demo, _fetch, _monitor, _outlook, _new, _check, _run, _show, _repor
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. The status is 0 when done, 2 for a bad job or bad data, and else 1."""
+    if argv is None:  # the process is the command's own
+        quicken()
     parser = build_parser(COMMANDS)
     arguments = parser.parse_args(argv)
     if "command" not in arguments:

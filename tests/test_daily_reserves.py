@@ -174,7 +174,8 @@ def test_a_released_store_is_updated_as_it_was_made(released, run, capsys):
     draws = updated["posterior/elasticity"]
     assert draws.sizes["origin"] == old["summary"].sizes["origin"] + 3
     assert draws.sel(origin=old["summary/origin"]).equals(old["posterior/elasticity"])
-    exact = run(with_keys(job, {"data.daily_reserves": "exact"}), "exact.zarr")
+    as_released = {"data.daily_reserves": "exact", "sampler.method": "whole"}
+    exact = run(with_keys(job, as_released), "exact.zarr")
     np.testing.assert_allclose(draws, exact["posterior/elasticity"], atol=1e-4)
     with pytest.raises(reserveflow.InputError, match="daily_reserves was exact and is now noisy"):
         run(with_keys(job, {"data.daily_reserves": "noisy"}), "realtime.zarr")

@@ -1,5 +1,7 @@
 """The inventory model against references, closed forms, finite differences and simulation."""
 
+import itertools
+
 import finite_differences
 import numpy as np
 import pandas as pd
@@ -7,7 +9,8 @@ import pytest
 from pytest import approx
 
 from reserveflow.models.inventory import profiles
-from reserveflow.models.inventory.jumps import Line, jumps
+from reserveflow.models.inventory.jumps import Line, is_jump
+from reserveflow.models.inventory.point_kernels import find_jumps
 from reserveflow.models.inventory.settings import Parameters, ProfileSettings
 from reserveflow.models.inventory.solver import STATISTICS, Solver
 
@@ -17,6 +20,10 @@ SOLVER = Solver.new()
 
 def solved(p=USUAL, **changes):
     return SOLVER.describe(p._replace(**changes))[1]
+
+
+def jumps(points):
+    return [pair for pair in itertools.pairwise(points) if is_jump(*pair)]
 
 
 def random_parameters(seed):
@@ -61,6 +68,21 @@ def test_every_jump_that_a_fine_scan_sees_is_found_from_the_two_ends(moving):
     cells = np.searchsorted([point.at for point in scan], found) - 1
     assert set(np.flatnonzero(steps > 0.02)) <= set(cells) != set()
     assert (steps[cells] > np.median(steps)).all()
+
+
+@pytest.mark.parametrize("moving", range(5))
+def test_the_kernel_finds_the_jumps_that_its_twin_does(moving):
+    line = Line(SOLVER, USUAL._replace(run_rate=4.0), moving)
+    low, high = (line.point(line.base[moving] * factor) for factor in (0.2, 5))
+    expected = [
+        [*line.parameters(above.at), *line.statistics(below), *line.statistics(above)]
+        for below, above in jumps([low, *line.between(low, high), high])
+    ]
+    points, policies = np.array([line.parameters(low.at)]), np.array([low.policy], float)
+    stack, table = np.empty((1000, 1 + len(low.policy))), np.empty((500, 14))
+    count = find_jumps(points, policies, moving, np.array([high.at]), SOLVER.work, stack, table)
+    assert count > 0
+    np.testing.assert_allclose(table[:count], expected, rtol=1e-8)
 
 
 def test_the_limit_of_no_runs_is_miller_and_orr():

@@ -132,7 +132,7 @@ def largest_z(n, lags, hidden, replications, rounds=3, recent=False):
             shown = draw_data(rng, problem, state, path, hidden)
             if turn == 0:
                 before = statistics(shown, state, path)
-            sampler = gibbs.Sampler(shown, state)
+            sampler = gibbs.Sampler(shown, state, overrelaxed=True)
             LastDayChain(sampler, recent).advance(7 if recent else 3)
             path = sampler.path
         changes.append(statistics(shown, state, path) - before)
@@ -140,9 +140,11 @@ def largest_z(n, lags, hidden, replications, rounds=3, recent=False):
 
 
 @pytest.fixture(autouse=True)
-def _knots_that_fit_a_short_sample(monkeypatch):
+def _moves_that_fit_a_short_sample(monkeypatch):
+    """The smallest model draws Q afresh, and the others overrelax it."""
     monkeypatch.setattr(gibbs, "_RELATION_KNOTS", (5, 40))
     monkeypatch.setattr(recent_days, "_DAYS", 6)
+    monkeypatch.setattr(gibbs, "overrelaxation", lambda days, freedom: -0.8 * (freedom > 12))
     monkeypatch.setattr(gibbs, "_VOLATILITY_KNOTS", (40, 4))
 
 
@@ -164,10 +166,16 @@ def test_sweeps_keep_the_joint_distribution_at_length(n, lags, hidden):
     ("module", "name", "position", "spoil"),
     [
         (walk, "inverse_wishart_root", 2, lambda freedom: freedom + 2),
+        (gibbs, "relax_inverse_wishart_root", 2, lambda freedom: freedom + 2),
         (walk, "interweave", 7, lambda freedom: freedom + 1),
         (kernels, "draw_cells", -1, lambda effects: effects[:1] * 0),
     ],
-    ids=["two degrees of freedom too many", "a wrong Metropolis ratio", "cells ignore later days"],
+    ids=[
+        "two degrees of freedom too many",
+        "the same, overrelaxed",
+        "a wrong Metropolis ratio",
+        "cells ignore later days",
+    ],
 )
 def test_the_test_catches_a_wrong_sampler(monkeypatch, module, name, position, spoil):
     right = getattr(module, name)

@@ -88,6 +88,7 @@ def test_imports_run_one_way(layer, allowed):
         "errors",
         "periods",
         "schema",
+        "startup",
         "text",
         *allowed.split(),
     }
@@ -100,7 +101,8 @@ def test_stores_of_format_1_keep_opening(kind, capsys):
     assert (results.attrs["kind"], results.attrs["format_version"]) == (kind, 1)
     # A store knows its job by a digest of these keys, so a new key must not appear while unset.
     job = {key: value for key, value in json.loads(results.attrs["job"]).items() if key != "sweep"}
-    keys = flatten(validate(workflow(kind).KIND.schema, job).model_dump()).keys()
+    held = workflow(kind).KIND.recorded_job({"job": json.dumps(job)})
+    keys = flatten(validate(workflow(kind).KIND.schema, held).model_dump()).keys()
     assert keys - {"data.exclude"} == flatten(job).keys()  # the desk's store is from before 0.1
     assert reserveflow.plot(results).axes
     group = results["profiles" if kind == "inventory" else "observed_data"]

@@ -124,13 +124,13 @@ def test_the_pits_of_a_correct_model_are_uniform():
 def test_an_update_computes_only_new_origins_and_equals_a_whole_run(run, monitor, interrupt_after):
     later = with_keys(monitor, {"data.end": "2022-04-14"})
     whole, first = run(later, "whole.zarr"), run(monitor).load()
-    saved = interrupt_after(3)
+    saved = interrupt_after(2)
     with pytest.raises(KeyboardInterrupt):
         run(later)
     assert reserveflow.open("out.zarr").identical(first)
     assert run(later).equals(whole)
     new = whole["summary"].sizes["origin"] - first["summary"].sizes["origin"]
-    assert new == 3 and len(saved) == 2 * new + 1
+    assert new == 3 and len(saved) == new + 1
     assert not Path("out.zarr.partial").exists()
 
 

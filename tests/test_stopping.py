@@ -12,13 +12,13 @@ from reserveflow.engine.jobfile import with_keys
 from reserveflow.engine.plan import Task
 from reserveflow.engine.schedule import Schedule
 from reserveflow.engine.workers import Threads, run_steps
-from reserveflow.models.convergence import mixing
+from reserveflow.models.convergence import diagnose, mixing
 from reserveflow.models.realtime.rounds import run_rounds
 from reserveflow.models.sampling import SamplerSettings, gather, run_block
 
 
-def autoregressions(persistence, start, **keys):
-    """Chains of a known AR(1) with unit variance, run by the engine."""
+def autoregressions(persistence, start, other=0.0, **keys):
+    """Chains of a known AR(1), with another beside it that is only monitored."""
     settings = SamplerSettings(thin=1, **keys)
     blocks = settings.blocks(1000)
 
@@ -26,14 +26,18 @@ def autoregressions(persistence, start, **keys):
         noise = np.random.default_rng(seed).normal(size=settings.most_sweeps)
         noise[0] = start / np.sqrt(1 - persistence**2)
         path = signal.lfilter([np.sqrt(1 - persistence**2)], [1, -persistence], noise)
+        beside = np.random.default_rng(100 + seed).normal(size=len(path))
+        beside = signal.lfilter([1], [1, -other], beside)
 
         def step(block, state):
             state = dict(state or {})
             values = iter(path[blocks[block].start :])
             now = []
+            first = blocks[block].start
 
             def record():
-                return {"x": now[-1], "sum.x": now[-1], "watch.values": np.array(now[-1:])}
+                draw = {"x": now[-1], "sum.x": now[-1], "watch.values": np.array(now[-1:])}
+                return draw | {"monitor.other": beside[first + len(now) - 1]}
 
             return state, run_block(
                 blocks[block], settings, state, lambda: now.append(next(values)), record
@@ -61,6 +65,14 @@ def test_a_distant_start_is_discarded_from_the_draws_and_the_sums():
     assert 1e5 * 0.98**found.burn < 3
     assert abs(found.draws["x"].mean()) < 0.4
     assert abs(found.draws["sum.x"].mean() / found.draws["x"].shape[1]) < 0.4
+
+
+def test_chains_wait_for_what_is_only_monitored_but_not_for_ever():
+    alone = autoregressions(0.5, 0, target_ess=400)
+    waiting = autoregressions(0.5, 0, other=0.85, target_ess=400)
+    hopeless = autoregressions(0.5, 0, other=0.9999, target_ess=400)
+    assert alone.sweeps < waiting.sweeps < hopeless.sweeps < 4 * alone.sweeps
+    assert not diagnose(waiting.draws)[2] and diagnose(hopeless.draws)[2]
 
 
 def test_the_limit_warns():

@@ -16,6 +16,7 @@ import xarray as xr
 from ..arrays import Arrays
 from ..errors import InputError, error_context
 from ..schema import validate
+from ..startup import allow_dask
 from ..text import read_toml
 from .backends import ClusterSettings, cores
 from .checkpoints import Memory
@@ -58,6 +59,7 @@ class Computer(contextlib.ExitStack):
             threads = _threads_instead(plans, tasks, self._chosen.workers)
             if threads:
                 return Threads(threads)
+        allow_dask()
         from .cluster import connect  # Dask is slow to import
 
         self._cluster = self.enter_context(connect(self._chosen, tasks, self.reporter.say))
@@ -91,6 +93,8 @@ def _threads_instead(plans: Sequence[Plan], tasks: int, asked: int | None) -> in
 
 
 def _checked(cluster: Any, workers: int | None) -> "Client | ClusterSettings":
+    if cluster is not None:
+        allow_dask()
     if not isinstance(cluster, str | Path | None):
         from distributed import Client
 

@@ -23,7 +23,7 @@ from ..schema import Settings, Whole
 from .folders import is_url, locate
 from .jobfile import with_keys
 
-WATCHED = "watch."  # what starts the name of an output that decides when to stop
+WATCHED = ("watch.", "monitor.")  # what starts the names of outputs that decide when to stop
 # From the watched outputs of each task's steps so far: whether they are enough, and how they stand.
 Enough: TypeAlias = Callable[[Sequence[Sequence[Arrays]]], tuple[bool, str]]
 

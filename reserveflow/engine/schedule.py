@@ -113,7 +113,9 @@ class Schedule:
         for index in group:
             watched = self._watched[index]
             for step in range(len(watched), steps):
-                watched.append(self._saved.output(index, step, WATCHED))
+                watched.append({})
+                for prefix in WATCHED:
+                    watched[step] |= self._saved.output(index, step, prefix)
         stop, self.remark = enough([self._watched[index] for index in group])
         if stop:
             for index in group:

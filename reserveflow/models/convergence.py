@@ -36,6 +36,11 @@ def mixing(
     return r_hat, bulk, tail
 
 
+def has_converged(r_hat: float, ess: float) -> bool:
+    """Whether a block's worst figures are good enough to bring no warning."""
+    return bool(r_hat <= HIGHEST_R_HAT and ess >= LOWEST_ESS)
+
+
 def diagnose(
     draws: Mapping[str, NDArray[Any]],
 ) -> tuple[dict[str, xr.Variable], list[str], list[str]]:
@@ -61,7 +66,7 @@ def _warnings(blocks: list[str], r_hat: NDArray[Any], ess: NDArray[Any]) -> list
     poor = [
         f"{block} (R-hat {r:.2f}, {count:.0f} effective draws)"
         for block, r, count in zip(blocks, r_hat, ess, strict=True)
-        if not (r <= HIGHEST_R_HAT and count >= LOWEST_ESS)
+        if not has_converged(r, count)
     ]
     factor = int(np.clip(np.ceil(2 * LOWEST_ESS / np.nanmin(ess)), 2, 20))
     message = (

@@ -3,7 +3,8 @@
 All that is decided here depends on the draws alone: how many to discard, and when to stop. Each
 block outputs "watch.sweep", the iteration of each of its draws, and "watch.values", the quantities
 that are reported. The draws that count are those after the burn-in, thinned evenly so that a
-chain keeps a bounded number however long it runs.
+chain keeps a bounded number however long it runs. Chains that have reached their target go on,
+for a while, until the other monitored blocks would bring no warning.
 """
 
 from collections.abc import Sequence
@@ -13,12 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Arrays, Integers
-from .convergence import mixing
+from .convergence import has_converged, mixing
 
 SOUND_R_HAT = 1.02
 _BURN_SHARES = (0.1, 0.25, 0.5)
 _FIRST_BURN = 100  # iterations that are never recorded
 _SHORTEST_BLOCK = 100
+_PATIENCE = 3  # multiples of the target, up to which chains wait for what is not reported
 
 
 class Selection(NamedTuple):
@@ -66,7 +68,11 @@ class Stopping:
         if found is None or np.isnan(found.ess):
             return False, "burning in"
         words = f"{found.ess:,.0f} of {self.target_ess:,} effective draws, R-hat {found.r_hat:.3f}"
-        return self.is_met(found), words
+        if not self.is_met(found):
+            return False, words
+        if found.ess >= _PATIENCE * self.target_ess or _others_have_converged(chains, found):
+            return True, words
+        return False, f"{words}, waiting for the other blocks"
 
     def is_met(self, found: Selection) -> bool:
         """Whether a selection reaches the target."""
@@ -104,3 +110,16 @@ class Stopping:
             f"{found.ess:,.0f} of {self.target_ess:,} effective draws and an R-hat of "
             f"{found.r_hat:.3f}, where {SOUND_R_HAT} is sound. Raise that limit."
         ]
+
+
+def _others_have_converged(chains: Sequence[Sequence[Arrays]], found: Selection) -> bool:
+    blocks = [[block for block in chain if "watch.sweep" in block] for chain in chains]
+    sweeps = np.concatenate([block["watch.sweep"] for block in blocks[0]])
+    kept = np.isin(sweeps, found.sweeps)
+    names = [name for name in blocks[0][0] if name.startswith("monitor.")]
+    for name in names:
+        draws = np.array([np.concatenate([block[name] for block in chain]) for chain in blocks])
+        r_hat, ess, _ = mixing(draws[:, kept], tails=False)
+        if not has_converged(r_hat.max(), ess.min()):
+            return False
+    return True

@@ -40,6 +40,7 @@ def plan_grid(job: InventoryJob, axes: Mapping[str, Sequence[float]]) -> Plan:
         warm_ups=[warm_up],
         notes=notes,
         seconds=grid.seconds,
+        threaded=not job.explain.reserves,
     )
 
 

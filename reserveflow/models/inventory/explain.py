@@ -11,7 +11,6 @@ import itertools
 import math
 
 import numpy as np
-from scipy.optimize import brentq
 
 from ...arrays import Floats
 from .jumps import Line, Point, is_jump
@@ -48,6 +47,8 @@ def explain(solver: Solver, p: Parameters, settings: ExplainSettings) -> dict[st
 
 
 def _solve(line: Line, scan: list[Point], observed: float) -> tuple[float, ...]:
+    from scipy.optimize import brentq  # slow to import
+
     mean = functools.cache(lambda point: line.statistics(point)[2])
     solved = [point for point in scan if point.policy.status == SOLVED]
     if not solved:

@@ -3,21 +3,22 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...arrays import Floats
+from ...arrays import Arrays, Floats
 from ...errors import NumericalError
 from .explain import explain
-from .jumps import Line, Point, jumps
-from .policy_kernels import SOLVED
+from .point_kernels import find_jumps
+from .policy_kernels import SOLVED, Policy
 from .profiles import BINS, PATH, profile
 from .settings import ExplainSettings, Parameters, ProfileSettings
-from .solver import FAILURES, STATISTICS, Solver
+from .solver import FAILURES, STATISTICS, Solver, as_policy
 
 _LARGEST_BATCH = 200
+_MOST_SPLITS = 1000  # of one span: enough to shrink it from 1 to the smallest double
+_USUAL_JUMPS = 5000  # in a batch. If there are more, the search is repeated with room for all
+_JUMP_COLUMNS = 1 + len(Parameters._fields) + 2 * len(STATISTICS)
 
 
 @dataclass(frozen=True)
@@ -49,8 +50,17 @@ class Grid:
     @property
     def seconds(self) -> float:
         """About how long the grid takes on one core."""
-        each = 0.001 + 0.2 * self.profiled + 0.5 * len(self.explanations.reserves)
+        each = 0.0005 + 0.2 * self.profiled + 0.5 * len(self.explanations.reserves)
         return each * math.prod(self.shape)
+
+    def points(self, indices: Sequence[int]) -> Floats:
+        """A row of parameters for each of some points."""
+        points = np.tile(np.array(self.base, float), (len(indices), 1))
+        if self.axes:
+            places = np.unravel_index(indices, self.shape)
+            for (name, values), place in zip(self.axes.items(), places, strict=True):
+                points[:, Parameters._fields.index(name)] = values[place]
+        return points
 
     def batches(self) -> list["Batch"]:
         """Each takes about a second."""
@@ -67,45 +77,56 @@ class Batch:
     grid: Grid
     indices: Sequence[int]
 
-    def __call__(self, *_: object) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
+    def __call__(self, *_: object) -> tuple[Arrays, Arrays]:
         """No state, and the results by point. Those of a point that fails are NaN."""
-        grid, solver = self.grid, Solver.new()
-        ordered = {name: np.sort(values) for name, values in grid.axes.items()}
-        status, found = np.zeros(len(self.indices), np.int8), []
-        columns: dict[str, NDArray[Any]] = {}
-        for row, index in enumerate(self.indices):
-            places = zip(grid.axes.items(), np.unravel_index(index, grid.shape), strict=True)
-            p = grid.base._replace(**{name: float(values[i]) for (name, values), i in places})
-            policy, results = solver.describe(p)
-            status[row] = policy.status
-            if policy.status == SOLVED:
-                if grid.profiled:
-                    results |= profile(solver, p, policy, grid.profiles, grid.seed)
-                for name, values in ordered.items():
-                    line = Line(solver, p, p._fields.index(name))
-                    found += _jumps_above(line, Point(getattr(p, name), policy), values)
-            elif not grid.axes:
-                raise NumericalError(f"the model cannot be solved: {FAILURES[policy.status]}.")
+        grid = self.grid
+        solver = Solver.new()
+        points = grid.points(self.indices)
+        policies, columns = solver.describe_all(points)
+        status = policies[:, 0].astype(np.int8)
+        if not grid.axes and status[0] != SOLVED:
+            raise NumericalError(f"the model cannot be solved: {FAILURES[int(status[0])]}.")
+        if grid.profiled or grid.explanations.reserves:
+            columns |= self._details(solver, points, policies)
+        jumps = [np.empty((0, _JUMP_COLUMNS))]
+        for name, values in grid.axes.items():
+            moving = Parameters._fields.index(name)
+            jumps.append(_jumps_along(solver, points, policies, moving, values))
+        return {}, columns | {"status": status, "jumps": np.concatenate(jumps)}
+
+    def _details(self, solver: Solver, points: Floats, policies: Floats) -> Arrays:
+        """Each point's profiles and explanations, where the job asks for them."""
+        grid = self.grid
+        columns: Arrays = {}
+        for row, point in enumerate(points):
+            p = Parameters(*point.tolist())
+            policy = as_policy(policies[row])
+            results: dict[str, float | Floats] = {}
+            if grid.profiled and policy.status == SOLVED:
+                results |= profile(solver, p, policy, grid.profiles, grid.seed)
             if grid.explanations.reserves:
                 results |= explain(solver, p, grid.explanations)
             for name, value in results.items():
                 if name not in columns:
-                    columns[name] = np.full((len(status), *np.shape(value)), np.nan)
+                    columns[name] = np.full((len(points), *np.shape(value)), np.nan)
                 columns[name][row] = value
-        table = np.reshape(found, (-1, 1 + len(grid.base) + 2 * len(STATISTICS)))
-        return {}, columns | {"status": status, "jumps": table}
+        return columns
 
 
-def _jumps_above(line: Line, low: Point, values: Floats) -> list[list[float]]:
+def _jumps_along(
+    solver: Solver, points: Floats, policies: Floats, moving: int, axis: Floats
+) -> Floats:
     """For each jump: the moving parameter, all the parameters, and the statistics on each side."""
-    following = int(np.searchsorted(values, low.at, side="right"))
-    if following == len(values):
-        return []
-    high = line.point(float(values[following]))
-    return [
-        [line.moving, *line.parameters(above.at), *line.statistics(below), *line.statistics(above)]
-        for below, above in jumps([low, *line.between(low, high), high])
-    ]
+    ordered = np.sort(axis)
+    following = np.searchsorted(ordered, points[:, moving], side="right")
+    ends = ordered[np.minimum(following, len(ordered) - 1)]
+    stack = np.empty((_MOST_SPLITS, 1 + len(Policy._fields)))
+    count = _USUAL_JUMPS
+    while True:
+        table = np.empty((count, _JUMP_COLUMNS - 1))
+        count = find_jumps(points, policies, moving, ends, solver.work, stack, table)
+        if count <= len(table):
+            return np.column_stack([np.full(count, moving), table[:count]])
 
 
 def warm_up() -> None:

@@ -1,19 +1,14 @@
 """Following the optimal band as one parameter moves, and finding where it jumps."""
 
-import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from .point_kernels import PRECISION, SMALLEST_JUMP, SPLIT, STRAIGHT
 from .policy_kernels import SOLVED, Policy
 from .settings import Parameters
 from .solver import Solver
-
-_STRAIGHT = 1e-3  # a bend or a change below this, in logs, hides no jump that matters
-_SMALLEST_JUMP = 1e-6
-_PRECISION = 1e-11
-_SHARE = 0.4472  # off centre, so that equal jumps on the two sides of a split cannot cancel
 
 
 class Point(NamedTuple):
@@ -53,26 +48,21 @@ class Line:
         if low.policy.status != SOLVED or high.policy.status != SOLVED or _touch(low, high):
             return []
         same = _ranks(low) == _ranks(high)
-        if _change(low, high) < (_STRAIGHT if same else _SMALLEST_JUMP) or not wanted(low, high):
+        if _change(low, high) < (STRAIGHT if same else SMALLEST_JUMP) or not wanted(low, high):
             return []
-        middle = self.point(low.at * (high.at / low.at) ** _SHARE if low.at else _SHARE * high.at)
-        if same and _ranks(middle) == _ranks(low) and _bend(low, middle, high) < _STRAIGHT:
+        middle = self.point(low.at * (high.at / low.at) ** SPLIT if low.at else SPLIT * high.at)
+        if same and _ranks(middle) == _ranks(low) and _bend(low, middle, high) < STRAIGHT:
             return [middle]
         return [*self.between(low, middle, wanted), middle, *self.between(middle, high, wanted)]
 
 
 def is_jump(low: Point, high: Point) -> bool:
     """Whether two points are the sides of a jump."""
-    return _touch(low, high) and _change(low, high) > _SMALLEST_JUMP
-
-
-def jumps(points: Sequence[Point]) -> Iterator[tuple[Point, Point]]:
-    """The two sides of each jump among points that `Line.between` has filled in."""
-    return (pair for pair in itertools.pairwise(points) if is_jump(*pair))
+    return _touch(low, high) and _change(low, high) > SMALLEST_JUMP
 
 
 def _touch(low: Point, high: Point) -> bool:
-    return high.at - low.at <= _PRECISION * high.at
+    return high.at - low.at <= PRECISION * high.at
 
 
 def _ranks(point: Point) -> tuple[int, int]:
@@ -90,4 +80,4 @@ def _change(low: Point, high: Point) -> float:
 
 def _bend(low: Point, middle: Point, high: Point) -> float:
     pairs = zip(_logs(low, middle), _logs(low, high), strict=True)
-    return max(abs(part - _SHARE * whole) for part, whole in pairs)
+    return max(abs(part - SPLIT * whole) for part, whole in pairs)

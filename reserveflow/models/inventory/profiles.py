@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
 
 from ...arrays import Floats
 from ...kernels.random import new_stream
@@ -30,6 +29,11 @@ def density(solver: Solver, p: Parameters, policy: Policy, levels: Floats) -> Fl
     return values
 
 
+def _running_integral(values: Floats, spacing: float) -> Floats:
+    """By the trapezoid rule. SciPy's takes longer to import than a point takes to solve."""
+    return spacing * (np.cumsum(values) - (values + values[0]) / 2)
+
+
 def profile(
     solver: Solver, p: Parameters, policy: Policy, settings: ProfileSettings, seed: int
 ) -> dict[str, float | Floats]:
@@ -38,7 +42,7 @@ def profile(
     fine = np.linspace(0, policy.trigger, 6001 + min(int(8 * steepness * policy.trigger), 10**6))
     heights = density(solver, p, policy, fine)
     bends = np.sqrt(np.abs(np.diff(heights, 2, prepend=0, append=0)))
-    effort = cumulative_trapezoid(bends + bends.mean(), initial=0)
+    effort = _running_integral(bends + bends.mean(), 1.0)
     levels = np.interp(np.linspace(0, effort[-1], settings.levels), effort, fine)
     levels[1 + np.abs(levels[1:-1] - policy.target).argmin()] = policy.target
     found: dict[str, float | Floats] = {
@@ -48,7 +52,7 @@ def profile(
     }
     if settings.steps:
         edges = np.linspace(0, policy.trigger, BINS + 1)
-        below = np.interp(edges, fine, cumulative_trapezoid(heights, fine, initial=0))
+        below = np.interp(edges, fine, _running_integral(heights, fine[1]))
         found |= {
             "bin_centre": (edges[1:] + edges[:-1]) / 2,
             "expected_density": np.diff(below) / edges[1],

@@ -12,10 +12,11 @@ from ...arrays import Floats
 from ..labels import dataset, variable
 from .explain import VERDICTS
 from .grid import Grid
+from .point_kernels import RIVALS
 from .policy_kernels import SOLVED
 from .profiles import relative_value
 from .settings import UNITS, Parameters
-from .solver import FAILURES, RIVALS, STATISTICS, Solver
+from .solver import FAILURES, STATISTICS, Solver
 
 _SHARE, _RATE, _OWN = "share of deposits", "a year", "the parameter's own"
 _COST, _DENSITY = f"{_SHARE} a year", f"per {_SHARE}"
@@ -107,8 +108,6 @@ def assemble(grid: Grid, outputs: Iterable[Mapping[str, NDArray[Any]]]) -> xr.Da
     groups: dict[str, dict[str, xr.Variable]] = {}
     for group, declared in _GROUPS.items():
         for name, (dims, *meaning) in declared.items():
-            if name not in columns and group in ("summary", "diagnostics"):  # every point failed
-                columns[name] = np.full((count, *(len(labels[d]) for d in dims.split())), np.nan)
             if name in columns:
                 groups.setdefault(group, {})[name] = shaped(columns[name], dims, *meaning)
     status = columns["status"].astype(int)

@@ -1,17 +1,18 @@
 """One solution of the model, with its statistics, checks, rivals and elasticities."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ...arrays import Floats
-from . import closed_kernels, policy_kernels
+from . import policy_kernels
+from .point_kernels import Solutions, solve_points
 from .policy_kernels import SOLVED, TOO_FINE, UNSOLVED, Policy
-from .scale_kernels import COLUMNS, FOUND_AT, FOUND_VALUE, MOST_CELLS
+from .scale_kernels import COLUMNS, MOST_CELLS
 from .settings import Parameters
 
 STATISTICS = ("target", "trigger", "mean_reserves", "adjustments")
-RIVALS = 3
 FAILURES = {
     SOLVED: "",
     TOO_FINE: (
@@ -20,8 +21,9 @@ FAILURES = {
     ),
     UNSOLVED: "double precision cannot resolve it. Bring the parameters nearer to usual sizes",
 }
-_LARGEST_RESIDUAL = 1e-7
-_STEP = 1e-5
+_CHECKS = ("residual", "slack", "waiting_from", "waiting_to")
+_MILLER_ORR = [f"miller_orr_{name}" for name in STATISTICS]
+_DETERMINISTIC = [f"deterministic_{name}" for name in ("mean_reserves", "adjustments", "top_up")]
 
 
 @dataclass(frozen=True)
@@ -45,51 +47,43 @@ class Solver:
             return (np.nan,) * 4
         return policy.target, policy.trigger, *policy_kernels.statistics(p, policy, self.work)[:2]
 
-    def elasticities(self, p: Parameters, policy: Policy) -> Floats:
-        """Of STATISTICS to each parameter. Both sides of each difference keep to this optimum."""
-        sides = np.ones((len(STATISTICS), len(p), 2))
-        for i, value in enumerate(p):
-            for side, factor in enumerate((1 - _STEP, 1 + _STEP) if value else ()):
-                moved = p.moved(i, value * factor)
-                beside = policy_kernels.optimise(moved, policy.target, policy.trigger, self.work)
-                sides[:, i, side] = self.statistics(moved, beside)
-        return np.log(sides[..., 1] / sides[..., 0]) / np.log((1 + _STEP) / (1 - _STEP))
-
-    def describe(self, p: Parameters) -> tuple[Policy, dict[str, float | Floats]]:
-        """The band and all that is stored of it. If it fails, only the closed forms are given."""
-        found: dict[str, float | Floats] = {}
-        names = (f"miller_orr_{name}" for name in STATISTICS)
-        found |= zip(names, closed_kernels.miller_orr(p), strict=True)
-        names = (f"deterministic_{name}" for name in ("mean_reserves", "adjustments", "top_up"))
-        found |= zip(names, closed_kernels.deterministic(p), strict=True)
-        policy = self.optimise(p)
-        if policy.status != SOLVED:
-            return policy, found
-        minima = self.work[: policy.minima, [FOUND_AT, FOUND_VALUE]]
-        residual, slack, low, high = policy_kernels.verify(p, policy, self.work)
-        if not residual < _LARGEST_RESIDUAL:
-            return policy._replace(status=UNSOLVED), found
-        others = np.delete(minima, policy.target_rank, axis=0)
-        rivals = np.full((RIVALS, 2), np.nan)
-        rivals[: len(others)] = others[np.argsort(others[:, 1])[:RIVALS]]
-        mean, rate, down, up = policy_kernels.statistics(p, policy, self.work)
+    def describe_all(self, points: Floats) -> tuple[Floats, dict[str, Floats]]:
+        """The policies of some rows of parameters, and all that is stored of each point."""
+        found = Solutions.empty(len(points))
+        solve_points(points, self.work, found)
+        p = Parameters(*points.T)
+        policy = Policy(*found.policy.T)
+        mean, rate, down, up = found.statistics.T
         flow = policy.g - p.discount_rate * p.adjustment_cost
-        return policy, found | {
+        forced = np.where(p.run_rate > 0, np.maximum(1 - up - down, 0.0), 0.0)
+        columns: dict[str, Any] = {
             "target": policy.target,
             "trigger": policy.trigger,
-            "value": flow / (p.discount_rate or 1.0),
+            "value": flow / np.where(p.discount_rate > 0, p.discount_rate, 1.0),
             "flow_cost": flow,
             "mean_reserves": mean,
             "adjustments": rate,
             "adjustments_up": rate * up,
             "adjustments_down": rate * down,
-            "adjustments_forced": rate * max(1 - up - down, 0.0) if p.run_rate else 0.0,
-            "elasticity": self.elasticities(p, policy),
+            "adjustments_forced": rate * forced,
+            "elasticity": found.elasticity,
             "local_minima": policy.minima,
-            "rival_target": rivals[:, 0],
-            "rival_cost": np.maximum(rivals[:, 1] + p.adjustment_cost, 0.0),
-            "waiting_from": low,
-            "waiting_to": high,
-            "residual": residual,
-            "slack": slack,
+            "rival_target": found.rival_target,
+            "rival_cost": np.maximum((found.rival_value.T + p.adjustment_cost).T, 0.0),
         }
+        columns |= zip(_CHECKS, found.checks.T, strict=True)
+        columns |= zip(_MILLER_ORR, found.miller_orr.T, strict=True)
+        columns |= zip(_DETERMINISTIC, found.deterministic.T, strict=True)
+        return found.policy, columns
+
+    def describe(self, p: Parameters) -> tuple[Policy, dict[str, Any]]:
+        """The band of one point, and all that is stored of it."""
+        policies, columns = self.describe_all(np.array([p], float))
+        return as_policy(policies[0]), {name: values[0] for name, values in columns.items()}
+
+
+def as_policy(row: Floats) -> Policy:
+    """A policy, from a row of its fields."""
+    status, target, trigger, g = row[:4].tolist()
+    target_rank, trigger_rank, minima = np.nan_to_num(row[4:]).astype(int).tolist()
+    return Policy(int(status), target, trigger, g, target_rank, trigger_rank, minima)

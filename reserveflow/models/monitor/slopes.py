@@ -56,8 +56,8 @@ class SlopeAt:
         problem = slope.set_up(slope.observe(panel, self.rounding), self.model, fewest=1)
         identity = (zlib.crc32(self.rate.encode()), self.origin.toordinal())
         seeds = np.random.SeedSequence(self.seed, spawn_key=identity).spawn(settings.chains)
-        recent = settings.method == "recent"
-        chains = [LastDayChain(Sampler(problem, initial_state(problem, s)), recent) for s in seeds]
+        samplers = [Sampler(problem, initial_state(problem, s), overrelaxed=True) for s in seeds]
+        chains = [LastDayChain(sampler, settings.method == "recent") for sampler in samplers]
         for chain in chains:
             chain.advance(settings.burn)
         _, standing = run_rounds(

@@ -74,11 +74,13 @@ class OriginChains:
         data = slope.observe(exercise.panel_at(origin), exercise.rounding)
         problem = slope.set_up(data, exercise.model, fewest=1)
         earlier = state["packed"] if state else self.start
+        recent = settings.method == "recent"
         chains = []
         for index in range(settings.chains):
             seed = np.random.SeedSequence(exercise.seed, spawn_key=(origin.toordinal(), index))
             start = _resume(problem, seed, None if earlier is None else earlier[index])
-            chains.append(LastDayChain(Sampler(problem, start), settings.method == "recent"))
+            sampler = Sampler(problem, start, overrelaxed=recent or settings.target_ess is not None)
+            chains.append(LastDayChain(sampler, recent))
             chains[-1].advance(self._burn(block))
         count = settings.most_draws
         drawn, _ = run_rounds(

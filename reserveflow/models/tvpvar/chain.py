@@ -11,6 +11,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ...arrays import Arrays
+from ...kernels.overrelax import relax_inverse_wishart_root
 from ..convergence import diagnose
 from ..labels import variable
 from ..sampling import Estimation, SamplerSettings, gather, run_block, with_lengths
@@ -44,7 +45,8 @@ class VarChain:
     def __call__(self, block: int, state: Arrays | None) -> tuple[Arrays, Arrays]:
         """Run a block from the previous block's state, which is left as it was."""
         state = state or initial_state(self.problem, self.seed)
-        sampler = Sampler(self.problem, {name: np.array(value) for name, value in state.items()})
+        state = {name: np.array(value) for name, value in state.items()}
+        sampler = Sampler(self.problem, state, overrelaxed=self.settings.target_ess is not None)
 
         def record() -> Arrays:
             return self.record(sampler) | monitors(sampler)
@@ -134,3 +136,5 @@ def _warm_up(variables: int, lags: int, direction: int) -> None:
     for step in sampler.steps[::direction]:
         step()
     dynamics.responses(sampler, np.arange(2), 0, 1)
+    stream = sampler.state["stream"]
+    relax_inverse_wishart_root(stream, np.eye(2), 9.0, -0.5, np.eye(2), np.eye(2))

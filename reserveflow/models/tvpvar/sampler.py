@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from ...arrays import Arrays, Floats
 from ...errors import NumericalError
 from ...kernels.jit import size
+from ...kernels.overrelax import relax_inverse_wishart_root
 from ...kernels.random import inverse_wishart_root, new_stream
 from ...kernels.smoother import Smoother
 from ...kernels.walk import Walk, WalkPrior
@@ -57,15 +58,30 @@ def initial_state(problem: Problem, seed: np.random.SeedSequence) -> Arrays:
     }
 
 
+def overrelaxation(days: int, prior_freedom: float) -> float:
+    """The correlation between one Q and the next, given B. It changes the mixing alone.
+
+    With plain draws, Q's autocorrelation is about days / (days + prior_freedom).
+    """
+    return min((prior_freedom - days) / (prior_freedom + days), 0.0)
+
+
 class Sampler:
     """Advances `state` in place. After a sweep, `path`, `sd` and `impact` belong to that draw."""
 
-    def __init__(self, problem: Problem, state: Arrays, drifts_held: bool = False) -> None:
-        """With `drifts_held`, a sweep leaves Q, S and W as they are."""
+    def __init__(
+        self, problem: Problem, state: Arrays, drifts_held: bool = False, overrelaxed: bool = False
+    ) -> None:
+        """With `drifts_held`, a sweep leaves Q, S and W as they are.
+
+        Q mixes twice as fast if `overrelaxed`. Jobs that release 0.2 could run go without, so that
+        their seeds give the draws that they always gave.
+        """
         days, n = problem.lower.shape
         self.problem = problem
         self.state = state
         self._drifts_held = drifts_held
+        self._overrelaxed = overrelaxed
         self._started = False
         self.size = size(n)
         self.smoother = Smoother(days, n, 1 + n * problem.lags)
@@ -135,20 +151,30 @@ class Sampler:
         kernels.compose(self.size, self.state["alpha"], self.sd, self._whiten, self.impact)
 
     def _draw_coefficients(self) -> None:
-        prior = self.problem.prior.coefficients
         y = self.state["y"][self.problem.lags :]
         stream = self.state["stream"]
-        root = self.state["q_root"]
         if not self._started:
             self._start_coefficients()
         self._started = False
         failed = self.smoother.finish(stream, y, self.impact)
         if failed >= 0:
             self._fail("coefficients", failed)
-        if self._drifts_held:
-            return
+        if not self._drifts_held:
+            self._draw_coefficient_drift()
+
+    def _draw_coefficient_drift(self) -> None:
+        prior = self.problem.prior.coefficients
+        stream = self.state["stream"]
+        root = self.state["q_root"]
         scale = prior.scale + self.smoother.squares()
-        if not inverse_wishart_root(stream, scale, prior.freedom + len(y), root):
+        freedom = prior.freedom + len(self.path)
+        correlation = overrelaxation(len(self.path), prior.freedom)
+        if self._overrelaxed and correlation < 0:
+            work = np.empty_like(root)
+            drawn = relax_inverse_wishart_root(stream, scale, freedom, correlation, root, work)
+        else:
+            drawn = inverse_wishart_root(stream, scale, freedom, root)
+        if not drawn:
             self._fail("drift of the coefficients", self._largest(self.path))
 
     def _draw_cells(self) -> None:

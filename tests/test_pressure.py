@@ -15,7 +15,7 @@ from reserveflow.data.calendar import DayTypes
 from reserveflow.data.market import read_market
 from reserveflow.engine.jobfile import with_keys
 from reserveflow.models.labels import QUANTILES
-from reserveflow.models.pressure import backtest, curves, deposits
+from reserveflow.models.pressure import backtest, curves, deposits, kernels
 from reserveflow.models.pressure.settings import ModelSettings
 from reserveflow.workflows._jobs import check_job
 
@@ -89,13 +89,49 @@ def test_a_level_that_the_curves_never_reach_is_unknown():
     assert "is unknown: at every level" in text and "under 1%" in text and ">0%<" not in text
 
 
-def test_the_gradient_is_right():
-    rng = np.random.default_rng(0)
-    design = curves.basis(rng.uniform(8, 18, 80), np.linspace(8, 18, 4))
-    loss = curves.Loss(design, rng.normal(size=80), rng.dirichlet(np.ones(80)), 0.5, 0.1)
-    point = rng.uniform(0, 0.3, 5 * len(curves.PROBABILITIES))
-    slow = optimize.approx_fprime(point, lambda x: loss(x)[0], 1e-7)
-    np.testing.assert_allclose(loss(point)[1], slow, atol=1e-5)
+def random_loss(seed, blur, penalty):
+    rng = np.random.default_rng(seed)
+    reserves = rng.uniform(8, 18, 80)
+    design = curves.basis(reserves, np.linspace(8, 18, 4))
+    spread = rng.normal(size=80) - rng.normal(0.2, 0.3) * reserves
+    return kernels.Loss(design.T.copy(), spread, rng.dirichlet(np.ones(80)), blur, penalty)
+
+
+def test_the_derivatives_are_right():
+    loss, work = random_loss(0, 2.5, 0.1), kernels.Work.new(5, 80)
+
+    def derivatives(b):
+        value = kernels.value(loss, 0.3, b, work.errors)
+        kernels.differentiate(loss, 0.3, b, work)
+        return np.append(work.gradient, value)
+
+    point = np.array([-2.0, 0.1, 0.3, 0.2, 0.05])
+    slow = optimize.approx_fprime(point, derivatives, 1e-7)
+    np.testing.assert_allclose(derivatives(point)[:5], slow[5], atol=1e-5)
+    np.testing.assert_allclose(work.hessian, np.tril(slow[:5]), atol=1e-5)
+
+
+@settings(max_examples=60, deadline=None, derandomize=True)
+@given(
+    st.integers(0, 10**6),
+    st.sampled_from([0.025, 0.5, 0.9]),
+    st.sampled_from([0.05, 0.5]),
+    st.sampled_from([0.0, 0.001, 10.0]),
+)
+def test_the_minimum_is_at_least_as_good_as_scipys(seed, probability, blur, penalty):
+    loss, work = random_loss(seed, blur, penalty), kernels.Work.new(5, 80)
+
+    def plain(b):
+        errors = loss.spread - b @ loss.design
+        absolute = np.where(abs(errors) > blur, abs(errors), (errors**2 + blur**2) / (2 * blur))
+        pinball = absolute / 2 + (probability - 0.5) * errors
+        return loss.weights @ pinball + penalty * (np.diff(b[1:]) ** 2).sum()
+
+    ours, moments = np.zeros(5), (loss.design * loss.weights) @ loss.design.T
+    assert kernels.minimise(loss, probability, moments, ours, work)
+    bounds = [(None, None)] + 4 * [(0, None)]
+    peer = optimize.minimize(plain, np.zeros(5), bounds=bounds, options={"ftol": 1e-12})
+    assert (ours[1:] >= 0).all() and plain(ours) <= peer.fun + 1e-9
 
 
 @pytest.mark.parametrize("column", [1, curves.MEDIAN, 9])

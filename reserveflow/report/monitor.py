@@ -139,20 +139,20 @@ def _lending(point: xr.Dataset) -> str:
 def _slider(curves: xr.Dataset, scenario: xr.Dataset, paid: str) -> Slider:
     unit = scenario["change"].attrs["units"]
     factor, _ = parts.axis(curves)
+    levels = scenario["reserves"].isel(rate=0).to_numpy().tolist()
+    words = [parts.level_in_words(curves, level / factor, both=True) for level in levels]
+    tables = parts.step_tables(scenario, paid, [f"With reserves of {one}" for one in words])
+    outside = scenario["extrapolated"].any("rate").to_numpy()
     steps = []
-    for change in scenario["change"].to_numpy():
-        point = scenario.sel(change=change)
-        level = float(point["reserves"][0])
-        title = f"With reserves of {parts.level_in_words(curves, level / factor, both=True)}"
+    for step, change in enumerate(scenario["change"].to_numpy()):
         remarks = []
-        if "lending_change" in point:
-            remarks.append(f"Banks' lending changes by {_lending(point)}, in a separate model.")
-        if point["extrapolated"].any():
+        if "lending_change" in scenario:
+            lending = _lending(scenario.isel(change=step))
+            remarks.append(f"Banks' lending changes by {lending}, in a separate model.")
+        if outside[step]:
             remarks.append(f"This level is {parts.OUTSIDE}, so these figures are an extrapolation.")
         label = parts.change_in_words(change, unit)
-        steps.append(
-            SliderStep(label, level, parts.step_table(point, paid, title), " ".join(remarks))
-        )
+        steps.append(SliderStep(label, levels[step], tables[step], " ".join(remarks)))
     return Slider("Reserves change by", steps, len(steps) // 2)
 
 

@@ -41,13 +41,13 @@ def number(value: xr.DataArray | float, form: str = "+z.1f") -> str:
     return "unknown" if np.isnan(value) else format(float(value), form)
 
 
-def between(ends: xr.DataArray, form: str = "+z.1f") -> str:
+def between(ends: xr.DataArray | np.ndarray, form: str = "+z.1f") -> str:
     """An interval from its two ends."""
-    low, high = ends.to_numpy()
+    low, high = np.asarray(ends)
     return "unknown" if np.isnan(low) else f"{low:{form}} to {high:{form}}"
 
 
-def chance_with_band(probability: xr.DataArray, ends: xr.DataArray) -> str:
+def chance_with_band(probability: xr.DataArray | float, ends: xr.DataArray | np.ndarray) -> str:
     """A probability and its 90% band."""
     low, high = map(chance, ends)
     if low == high == chance(probability):
@@ -137,24 +137,27 @@ def usual_changes(scenario: xr.Dataset) -> list[float]:
     return list(changes[len(changes) // 2 + np.array([-24, -12, -4, 0, 12])])
 
 
-def step_table(point: xr.Dataset, paid: str, title: str) -> Table:
-    """Every rate at one change: `point` has the dimension `rate`."""
-    days = day_types(point)
+def step_tables(scenario: xr.Dataset, paid: str, titles: Sequence[str]) -> list[Table]:
+    """Every rate, in one table for each change: `scenario` has the dimension `rate`."""
+    days = day_types(scenario)
     rows = ["Median spread, bp (90% band)", "Spread on 9 days in 10, bp"]
     rows += [f"At or above the {paid}: {_DAYS[day]} (90% band)" for day in days]
-    columns = {"": rows}
-    for name in present(point["reserves"])["rate"].to_numpy():
-        rate = point.sel(rate=name)
+    columns = [{"": rows} for _ in titles]
+    for name in present(scenario["reserves"])["rate"].to_numpy():
+        rate = scenario.sel(rate=name).transpose("change", "day", ...)
         ordinary = rate.sel(day="ordinary")
-        cells = [
-            f"{number(ordinary['spread'].sel(quantile=0.5))} ({between(ordinary['median_band'])})",
-            between(ordinary["spread"].sel(quantile=[0.05, 0.95])),
-        ]
-        for day in days:
-            one = rate.sel(day=day)
-            cells.append(chance_with_band(one["probability_above"], one["probability_above_band"]))
-        columns[name] = cells
-    return Table(title, columns)
+        medians = ordinary["spread"].sel(quantile=0.5).to_numpy()
+        bands = ordinary["median_band"].to_numpy()
+        ranges = ordinary["spread"].sel(quantile=[0.05, 0.95]).to_numpy()
+        chances = rate["probability_above"].sel(day=days).to_numpy()
+        chance_bands = rate["probability_above_band"].sel(day=days).to_numpy()
+        for step, table in enumerate(columns):
+            table[name] = [
+                f"{number(medians[step])} ({between(bands[step])})",
+                between(ranges[step]),
+                *map(chance_with_band, chances[step], chance_bands[step]),
+            ]
+    return [Table(title, table) for title, table in zip(titles, columns, strict=True)]
 
 
 def axis(curves: xr.Dataset) -> tuple[float, str]:

@@ -19,6 +19,7 @@ from ..models.elasticity.settings import ModelSettings
 from ..models.monitor.estimate import Monitoring, Options, prepare
 from ..models.monitor.lending import solved_changes, with_lending
 from ..models.monitor.settings import OriginSettings, PressureSettings, Rule, SlopeSampler
+from ..models.pressure import curves
 from ..models.tvpvar.chain import warm_ups
 from ..report.monitor import REPORT
 from ..schema import listed
@@ -92,7 +93,7 @@ def plan_readings(monitoring: Monitoring) -> Plan:
         assemble=lambda outputs: monitoring.summarise([step for task in outputs for step in task]),
         size=10**6 + 10**4 * (len(slopes) + len(monitoring.kept)),
         unit="fits",
-        warm_ups=warm_ups(2, slopes[0].model.lags) if slopes else (),
+        warm_ups=[curves.warm_up, *(warm_ups(2, slopes[0].model.lags) if slopes else ())],
         seconds=4.0 * len(slopes) + 0.1 * len(pieces),
         threaded=len(slopes) <= len(monitoring.watch.rates),
     )

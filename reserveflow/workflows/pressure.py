@@ -10,6 +10,7 @@ from ..data.vintages import PublicVintages, market_lags
 from ..engine.plan import Job, Kind, Plan, Task
 from ..errors import InputError, error_context
 from ..models.pressure import deposits
+from ..models.pressure.curves import warm_up
 from ..models.pressure.days import usable_days
 from ..models.pressure.estimate import DaysAt, Fitting, Problem, prepare
 from ..models.pressure.settings import BacktestSettings, BootstrapSettings, ModelSettings
@@ -70,7 +71,8 @@ def plan_fits(fitting: Fitting) -> Plan:
         assemble=lambda outputs: fitting.summarise([step for task in outputs for step in task]),
         size=500_000 + 100_000 * len(pieces),
         unit="batches of fits",
-        seconds=0.3 * len(pieces),
+        warm_ups=[warm_up],
+        seconds=0.1 * len(pieces),
     )
 
 

@@ -15,12 +15,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import minimize
 from scipy.special import ndtr, ndtri
 
 from ...arrays import Floats
+from ...errors import NumericalError
 from ..labels import QUANTILES
 from .days import DAY_TYPES
+from .kernels import Loss, Work, minimise
 from .settings import ModelSettings
 
 # The store's quantiles, and others that fill in the distribution for its probabilities.
@@ -37,32 +38,6 @@ def basis(reserves: Floats, knots: Floats) -> Floats:
     areas = np.where(inside > 0, (1 - inside) ** 2 / 2, 1 - (1 + inside) ** 2 / 2)
     areas[:, 0] = np.where(z[:, 0] < 0, 0.5 - z[:, 0], areas[:, 0])
     return np.column_stack([np.ones(len(reserves)), areas])
-
-
-@dataclass(frozen=True)
-class Loss:
-    """The penalised mean pinball loss of all the curves, for errors blurred by +-`blur`."""
-
-    design: Floats
-    spread: Floats
-    weights: Floats  # they sum to one
-    blur: float
-    penalty: float
-
-    def __call__(self, flat: Floats) -> tuple[float, Floats]:
-        """The loss and its gradient, at coefficients (1 + knot, probability) laid flat."""
-        coefficients = flat.reshape(-1, len(PROBABILITIES))
-        errors = self.spread[:, None] - self.design @ coefficients
-        side = np.clip(errors / self.blur, -1, 1)
-        # The mean of |error + blur| over the blur: |error|, with a parabola across the kink.
-        absolute = side * errors + self.blur * (1 - side * side) / 2
-        tilt = PROBABILITIES - 0.5
-        loss = (self.weights @ absolute).sum() / 2 + (self.weights @ errors) @ tilt
-        gradient = -(self.design.T * self.weights) @ (side / 2 + tilt)
-        bends = np.diff(coefficients[1:], axis=0)
-        gradient[2:] += 2 * self.penalty * bends
-        gradient[1:-1] -= 2 * self.penalty * bends
-        return float(loss + self.penalty * (bends**2).sum()), gradient.ravel()
 
 
 @dataclass(frozen=True)
@@ -97,9 +72,8 @@ class Sample:
                 continue
             weights = counts[rows] / counts[rows].sum()
             # In units of `scale`, so that the solver's tolerances mean the same for any rate.
-            loss = Loss(
-                design[rows], spread[rows] / scale, weights, blur / scale, self.settings.smoothness
-            )
+            penalty = float(self.settings.smoothness)
+            loss = Loss(design[rows].T.copy(), spread[rows] / scale, weights, blur / scale, penalty)
             if start is None:
                 guess = np.zeros(coefficients.shape[1:])
                 guess[0] = np.quantile(loss.spread, PROBABILITIES)
@@ -120,13 +94,22 @@ class Sample:
 
 
 def _minimise(loss: Loss, guess: Floats) -> Floats:
-    free = guess.shape[1]
-    bounds = [(None, None)] * free + [(0, None)] * (guess.size - free)
-    options = {"maxiter": 2000, "ftol": 1e-8}
-    found = minimize(
-        loss, guess.ravel(), jac=True, bounds=bounds, method="L-BFGS-B", options=options
-    )
-    return found.x.reshape(guess.shape)
+    moments = (loss.design * loss.weights) @ loss.design.T
+    work = Work.new(*loss.design.shape)
+    curves = guess.T.copy()
+    for probability, curve in zip(PROBABILITIES, curves, strict=True):
+        if not minimise(loss, probability, moments, curve, work):
+            raise NumericalError(
+                f"the curve of the {probability:g} quantile could not be fitted. Raise the "
+                "smoothness, or lower the number of knots."
+            )
+    return curves.T
+
+
+def warm_up() -> None:
+    """Compile the kernels."""
+    loss = Loss(np.eye(2), np.zeros(2), np.full(2, 0.5), 1.0, 1.0)
+    _minimise(loss, np.zeros((2, len(PROBABILITIES))))
 
 
 def probability_above(quantiles: Floats, rounding: float) -> Floats:

@@ -28,7 +28,10 @@ from reserveflow.models.counterfactual.settings import ScenarioSettings
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from plain_banks import HESSIAN, Plain
 
-BANKS, SPREAD, LEAST_RATIO, MOST_GROWTH = 3700, 11.55, 5, 15
+BANKS = 3700
+SPREAD = 11.55
+LEAST_RATIO = 10
+MOST_GROWTH = 15
 PARAMETERS = ParameterSettings().parameters
 
 
@@ -75,12 +78,13 @@ def main() -> bool:
     )
     print(f"The rates differ by at most {np.abs(gap).max():.1e} bp")
     print(f"{rows[1]:,} rates: {1e3 * tenfold:.0f} ms, {tenfold / ours:.1f} times as long")
-    with connect(ClusterSettings(workers=2), 2) as client:
+    with connect(ClusterSettings(workers=2), 2, print) as cluster:
         for banks in (BANKS, 10 * BANKS):
-            jobs = (functools.partial(seconds, year(banks, blocks)) for blocks in (1, 2, 8))
-            times = ", ".join(
-                f"{1e3 * client.submit(job, pure=False).result():.0f}" for job in jobs
-            )
+            taken = []
+            for blocks in (1, 2, 8):
+                cluster.submit(functools.partial(seconds, year(banks, blocks)))
+                taken.append(cluster.next_result())
+            times = ", ".join(f"{1e3 * one:.0f}" for one in taken)
             print(f"{banks:,} banks on 2 workers, in 1, 2 and 8 blocks: {times} ms")
     return theirs / ours >= LEAST_RATIO and tenfold / ours <= MOST_GROWTH
 

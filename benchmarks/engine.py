@@ -19,10 +19,10 @@ from threadpoolctl import threadpool_limits
 from reserveflow.engine.backends import ClusterSettings
 from reserveflow.engine.checkpoints import Checkpoints
 from reserveflow.engine.cluster import connect
-from reserveflow.engine.folders import LocalFolder
+from reserveflow.engine.local_folder import LocalFolder
 from reserveflow.engine.plan import Task
-from reserveflow.engine.progress import Reporter
-from reserveflow.engine.steps import run_steps, warm_up
+from reserveflow.engine.schedule import Schedule
+from reserveflow.engine.workers import run_steps
 from reserveflow.workflows._jobs import check_job
 
 LEAST_SPEED_UP, MOST_OVERHEAD, MOST_GROWTH = 1.8, 0.1, 1.25
@@ -45,20 +45,17 @@ def chains(job: dict, workers: int) -> tuple[float, float]:
     tasks = [Task(functools.partial(timed, task.step), task.costs) for task in study.tasks]
     with (
         tempfile.TemporaryDirectory() as folder,
-        connect(ClusterSettings(workers=workers), 4) as client,
+        connect(ClusterSettings(workers=workers), 4, print) as cluster,
     ):
-        warm_up(client, study, Reporter(quiet=True))
-        saved, start = Checkpoints(LocalFolder(Path(folder))), time.perf_counter()
-        run_steps(
-            client,
-            tasks,
-            [0] * len(tasks),
-            saved,
-            lambda _: None,
-            lambda: sum(client.nthreads().values()),
-        )
+        for call in [*study.plans[0].warm_ups] * workers:
+            cluster.submit(call)
+        for _ in range(len(study.plans[0].warm_ups) * workers):
+            cluster.next_result()
+        schedule = Schedule(tasks, Checkpoints(LocalFolder(Path(folder))))
+        start = time.perf_counter()
+        run_steps(schedule, cluster, lambda amount, remark: None)
         seconds = time.perf_counter() - start
-        steps = (step for i, task in enumerate(tasks) for step in saved.outputs(i, len(task.costs)))
+        steps = (step for task in schedule.outputs() for step in task)
         return seconds, sum(float(step["seconds"]) for step in steps)
 
 

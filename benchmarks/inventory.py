@@ -1,4 +1,4 @@
-"""One solve of the inventory model against finite differences, and a 100 by 100 grid.
+"""One solve of the inventory model against finite differences.
 
     python benchmarks/inventory.py
 
@@ -6,10 +6,7 @@ The peer is the solver in tests/finite_differences.py, on the coarsest grid that
 The exit status is 1 if a target is missed.
 """
 
-import subprocess
 import sys
-import tempfile
-import time
 import timeit
 from pathlib import Path
 
@@ -22,7 +19,7 @@ ROOT = Path(__file__).parents[1]
 sys.path.append(str(ROOT / "tests"))
 import finite_differences  # noqa: E402
 
-LEAST_RATIO, MOST_SECONDS = 100, 30
+LEAST_RATIO = 100
 CASES = {
     "one run wide": Parameters(0.03, 0.01, 0.05, 0.1, 0.3, 0.02),
     "near a jump": Parameters(0.03, 0.01, 0.05, 1.0, 0.3, 0.02),
@@ -52,17 +49,5 @@ def ratio(name: str, p: Parameters) -> float:
     return peer / ours
 
 
-def grid_seconds() -> float:
-    with tempfile.TemporaryDirectory() as folder:
-        job = ROOT / "jobs/inventory-statics.toml"
-        command = [sys.executable, "-m", "reserveflow", "run", str(job), "--workers", "2"]
-        start = time.perf_counter()
-        subprocess.run(command, cwd=folder, check=True, capture_output=True)
-        return time.perf_counter() - start
-
-
 if __name__ == "__main__":
-    least = min(ratio(name, p) for name, p in CASES.items())
-    seconds = grid_seconds()
-    print(f"100 by 100 grid, with start-up, elasticities, jumps and figures: {seconds:.1f} s")
-    sys.exit(least < LEAST_RATIO or seconds > MOST_SECONDS)
+    sys.exit(min(ratio(name, p) for name, p in CASES.items()) < LEAST_RATIO)

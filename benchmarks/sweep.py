@@ -22,7 +22,7 @@ from reserveflow.models.elasticity.settings import ModelSettings
 from reserveflow.models.tvpvar.sampler import Sampler, initial_state
 
 DAYS, LAGS, TRAINING = 2500, 10, 226
-LEAST_RATIO = 15
+LEAST_RATIOS = (30, 25)  # with exact data, and with rounded and missing cells
 MOST_GROWTH = 15  # for ten times the days, which no longer fit the processor's caches
 
 
@@ -102,9 +102,10 @@ def main() -> int:
         f"Ten times the days: {long:.1f} ms ({growth:.1f} times), "
         f"{large:.0f} MB ({large / small:.1f} times)"
     )
-    met = ratios[0] >= LEAST_RATIO and max(growth, large / small) <= MOST_GROWTH
+    met = all(np.greater_equal(ratios[:2], LEAST_RATIOS))
+    met = met and max(growth, large / small) <= MOST_GROWTH
     print(
-        f"Targets (ratio >= {LEAST_RATIO}, growth <= {MOST_GROWTH}): {'met' if met else 'MISSED'}"
+        f"Targets (ratios >= {LEAST_RATIOS}, growth <= {MOST_GROWTH}): {'met' if met else 'MISSED'}"
     )
     return 0 if met else 1
 

@@ -9,11 +9,12 @@ import pytest
 from plain_banks import Plain
 from pytest import approx
 from scipy.optimize import root
+from scipy.sparse.linalg import gmres as scipy_gmres
 
 import reserveflow
 from reserveflow.cli import main
 from reserveflow.models.banking.parameters import ParameterSettings
-from reserveflow.models.counterfactual import equilibrium, experiment, kernels
+from reserveflow.models.counterfactual import equilibrium, experiment, kernels, krylov
 from reserveflow.models.counterfactual.draws import published_draws
 from reserveflow.models.counterfactual.settings import ScenarioSettings
 from reserveflow.report.counterfactual import REPORT
@@ -127,6 +128,16 @@ def test_the_jacobian_matches_finite_differences():
     difference = (at(cost + 1e-5 * change).gap - at(cost - 1e-5 * change).gap) / 2e-5
     assert system.jacobian(at(cost))(change) == approx(difference, rel=1e-6)
     assert at(30 * cost).solution[:, kernels.RESIDUAL] == approx(0, abs=1e-8)
+
+
+@pytest.mark.parametrize("accuracy", [0.1, 1e-4, 1e-12])
+def test_gmres_stops_where_scipys_does(accuracy):
+    rng = np.random.default_rng(0)
+    matrix, target = np.eye(60) + rng.normal(0, 0.08, (60, 60)), rng.normal(size=60)
+    ours = krylov.gmres(lambda x: matrix @ x, target, accuracy)
+    assert np.linalg.norm(matrix @ ours - target) <= accuracy * np.linalg.norm(target)
+    assert ours == approx(scipy_gmres(matrix, target, rtol=accuracy, restart=60)[0], abs=1e-9)
+    assert krylov.gmres(lambda x: 2 * x, target, accuracy) == approx(target / 2)
 
 
 def test_the_conditions_hold_at_the_papers_size_in_any_order_of_rows():

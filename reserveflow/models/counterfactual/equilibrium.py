@@ -16,13 +16,13 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, gmres
 
 from ...arrays import Floats
 from ...schema import Count, Positive, Settings
 from ..banking.parameters import Parameters
 from . import kernels
 from .economy import Economy
+from .krylov import gmres
 
 # Gives a function that calls each of some functions on its own arguments, wherever it likes.
 Calls: TypeAlias = Callable[[Sequence[tuple[Any, ...]]], list[Any]]
@@ -124,9 +124,15 @@ class _System:
 
     def preconditioner(self, at: _Trial) -> Callable[[Floats], Floats]:
         """The inverse of each bank's own block."""
-        (a, b), (c, d) = np.eye(2)[..., None] - self.k[..., None] * at.sums[2] / self.branches
-        diagonal, across = np.array([[d, a], [-b, -c]]) / (a * d - b * c)
-        return lambda values: diagonal * values + across * values[::-1]
+        inverses = np.empty((2, 2, len(self.branches)))
+        kernels.invert_blocks(self.k, at.sums[2], self.branches, inverses)
+
+        def scaled(values: Floats) -> Floats:
+            out = np.empty_like(values)
+            kernels.apply_blocks(inverses, values, out)
+            return out
+
+        return scaled
 
 
 def solve(
@@ -193,12 +199,11 @@ def _newton_step(
     system: _System, at: _Trial, goal: float
 ) -> tuple[Floats, Callable[[_Trial], float]]:
     """An inexact Newton step, and the measure of error that some part of it must reduce."""
-    product, scaled, shape = system.jacobian(at), system.preconditioner(at), at.gap.shape
+    product = system.jacobian(at)
+    scaled = system.preconditioner(at)
+    shape = at.gap.shape
     target = scaled(at.gap).ravel()
-    operator = LinearOperator(
-        (target.size,) * 2, lambda change: scaled(product(change.reshape(shape))), dtype=float
-    )
     # Solve only as well as the next gap can be: about the square of this one.
     accuracy = max(min(0.03, 0.01 * np.abs(target).max()), 0.1 * goal / np.abs(at.gap).max())
-    step = gmres(operator, -target, rtol=accuracy, restart=40, maxiter=5)[0].reshape(shape)
-    return step, lambda trial: float(np.linalg.norm(scaled(trial.gap)))
+    step = gmres(lambda change: scaled(product(change.reshape(shape))).ravel(), -target, accuracy)
+    return step.reshape(shape), lambda trial: float(np.linalg.norm(scaled(trial.gap)))

@@ -43,7 +43,7 @@ def _exp(x: float) -> float:
 def _solve_market(
     before: Floats, outside: float, a: float, theta: float, cost: Floats, out: Floats
 ) -> None:
-    """Damped Newton steps from the UTILITY in `out`. Its last columns are scratch  at first."""
+    """Damped Newton steps from the UTILITY in `out`. Its last columns are scratch at first."""
     n, size = len(before), outside
     for i in range(n):
         size += before[i]
@@ -162,3 +162,26 @@ def predict(
                 i, QUANTITY
             ]
             out[i] = growth + theta[k] * common
+
+
+@kernel
+def invert_blocks(k: Floats, diagonal: Floats, branches: Floats, out: Floats) -> None:
+    """out[:, :, i] = inv(I - K diag(diagonal[:, i]) / branches[i]), for each bank i."""
+    for i in range(len(branches)):
+        deposits = diagonal[0, i] / branches[i]
+        lending = diagonal[1, i] / branches[i]
+        upper_left = 1 - k[0, 0] * deposits
+        lower_right = 1 - k[1, 1] * lending
+        scale = 1 / (upper_left * lower_right - k[0, 1] * lending * k[1, 0] * deposits)
+        out[0, 0, i] = scale * lower_right
+        out[0, 1, i] = scale * k[0, 1] * lending
+        out[1, 0, i] = scale * k[1, 0] * deposits
+        out[1, 1, i] = scale * upper_left
+
+
+@kernel
+def apply_blocks(blocks: Floats, values: Floats, out: Floats) -> None:
+    """out[:, i] = blocks[:, :, i] @ values[:, i], for each bank i."""
+    for row in range(2):
+        for i in range(values.shape[1]):
+            out[row, i] = blocks[row, 0, i] * values[0, i] + blocks[row, 1, i] * values[1, i]

@@ -69,7 +69,7 @@ def test_a_distant_start_is_discarded_from_the_draws_and_the_sums():
 
 def test_chains_wait_for_what_is_only_monitored_but_not_for_ever():
     alone = autoregressions(0.5, 0, target_ess=400)
-    waiting = autoregressions(0.5, 0, other=0.9, target_ess=400)
+    waiting = autoregressions(0.5, 0, other=0.88, target_ess=400)
     hopeless = autoregressions(0.5, 0, other=0.9999, target_ess=400)
     assert alone.sweeps < waiting.sweeps < hopeless.sweeps < 4 * alone.sweeps
     assert not diagnose(waiting.draws)[2] and diagnose(hopeless.draws)[2]

@@ -20,7 +20,7 @@ SOUND_R_HAT = 1.02
 _BURN_SHARES = (0.1, 0.25, 0.5)
 _FIRST_BURN = 100  # iterations that are never recorded
 _SHORTEST_BLOCK = 100
-_PATIENCE = 3  # multiples of the target, up to which chains wait for what is not reported
+_PATIENCE = 2  # multiples of the target, up to which chains wait for what is not reported
 
 
 class Selection(NamedTuple):

@@ -139,3 +139,7 @@ def test_a_code_page_is_used_for_files_that_are_not_unicode(name, page, tmp_path
         assert read_table(path, Dialect(code_page=page)).header == ["date", name]
     with pytest.raises(InputError, match="should be a code page"):
         validate(Dialect, {"code_page": "rot13"})
+
+
+def test_a_row_of_dashes_under_the_header_is_passed_over(tmp_path):
+    assert read(tmp_path, TEXT.replace("\n", "\n,-,-\n", 1)).equals(read(tmp_path, TEXT))

@@ -122,6 +122,8 @@ def _is_metadata(row: list[str], later: list[list[str]]) -> bool:
         return False
     columns = [[other[i] for other in later if i < len(other)] for i in range(min(len(row), 50))]
     dated = 2 * sum(map(looks_like_date, columns[0])) > len(later)
+    if all(cell.casefold() in MISSING for cell in row):
+        return True
     if (dated or are_numbered_dates(columns[0])) and row[0].casefold() not in MISSING:
         return not re.search(r"\d", row[0])
     numeric = [i for i, cells in enumerate(columns) if 2 * sum(map(is_value, cells)) > len(later)]

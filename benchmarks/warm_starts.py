@@ -1,24 +1,50 @@
-"""Do warm and cold starts agree? Compares two realtime stores at the origins that they share.
+"""Does a realtime store agree with cold starts and whole sweeps, where it is most likely not to?
 
-    python benchmarks/warm_starts.py WARM.zarr COLD.zarr
+    python benchmarks/warm_starts.py STORE
 
-The slope is a ratio with heavy tails, so the statistic is the share of draws below the pooled
-median, whose Monte Carlo variance is about 1 / (4 x effective draws).
+It estimates again every twentieth origin, and all those of September and October 2019 and of March
+and April 2020. The slope is a ratio with heavy tails, so the statistic is the share of draws below
+the pooled median, whose Monte Carlo variance is about 1 / (4 x effective draws).
 """
 
+import json
 import sys
+import tempfile
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 import reserveflow
 
-stores = [reserveflow.open(path) for path in sys.argv[1:3]]
-draws = xr.align(*(store["posterior/elasticity"].load() for store in stores))
-median = xr.concat(draws, "chain").median(("chain", "draw"))
-warm, cold = ((each < median).mean(("chain", "draw")) for each in draws)
-z = (warm - cold) / np.sqrt(sum(0.25 / store["diagnostics/ess_by_origin"] for store in stores))
-print(
-    f"{z.size} origins. Differences in Monte Carlo errors: mean {float(z.mean()):.2f}, "
-    f"root mean square {float(np.sqrt((z**2).mean())):.2f}, largest {float(abs(z).max()):.2f}"
-)
+STRESSED = ["2019-09", "2019-10", "2020-03", "2020-04"]
+
+
+def cold_run(warm: xr.DataTree, dates: pd.DatetimeIndex) -> xr.DataTree:
+    job = json.loads(warm.attrs["job"])
+    job["seed"] += 1
+    job["origins"] = {"dates": list(dates.strftime("%Y-%m-%d")), "block": 1}
+    job["sampler"] |= {"method": "whole", "target_ess": None}
+    with tempfile.TemporaryDirectory() as folder:
+        return reserveflow.run(job, out=Path(folder, "cold.zarr"), quiet=True).load()
+
+
+def differences(stores: list[xr.DataTree]) -> pd.Series:
+    draws = xr.align(*(store["posterior/elasticity"].load() for store in stores), exclude=["draw"])
+    median = xr.concat(draws, "chain", join="outer").median(("chain", "draw"))
+    warm, cold = ((each < median).mean(("chain", "draw")) for each in draws)
+    variance = sum(0.25 / store["diagnostics/ess_by_origin"] for store in stores)
+    return ((warm - cold) / np.sqrt(variance)).to_series()
+
+
+if __name__ == "__main__":
+    warm = reserveflow.open(sys.argv[1])
+    origins = warm["summary/origin"].to_index()
+    stressed = origins[origins.strftime("%Y-%m").isin(STRESSED)]
+    errors = differences([warm, cold_run(warm, origins[19::20].union(stressed))])
+    for name, z in (("origins", errors), ("in the stressed months", errors[stressed])):
+        print(
+            f"{len(z)} {name}. Differences in Monte Carlo errors: mean {z.mean():.2f}, "
+            f"root mean square {np.sqrt((z**2).mean()):.2f}, largest {z.abs().max():.2f}"
+        )

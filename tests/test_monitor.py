@@ -15,6 +15,7 @@ import reserveflow
 from reserveflow.cli import main
 from reserveflow.data.market import read_market
 from reserveflow.engine.jobfile import flatten, with_keys
+from reserveflow.report.monitor import gauge_in_words
 from reserveflow.workflows._jobs import check_job
 
 QUICK = {
@@ -73,6 +74,11 @@ def test_nothing_unpublished_reaches_a_reading(job, folder, run, origin):
     cut = run(job, "cut.zarr")
     for group in ("summary", "pressure", "scenario", "gauges", "ages"):
         assert cut[group].to_dataset().equals(alone[group].to_dataset()), group
+
+
+def test_a_share_of_a_fixed_size_is_not_money():
+    assert gauge_in_words(6.1, "% of €38,000bn") == "6.1%"
+    assert gauge_in_words(6.1, "€bn") == "€6.1bn"
 
 
 def test_gauges_are_what_they_say(job, run):

@@ -86,7 +86,7 @@ def test_a_level_that_the_curves_never_reach_is_unknown():
     results = reserveflow.pressure(market(500) - [0, 300], bootstrap=FEW, backtest={"dates": []})
     assert results["summary/threshold"].isnull().all()
     text = reserveflow.page(results)._repr_html_()
-    assert "is unknown: at every level" in text and "under 1%" in text and ">0%<" not in text
+    assert "where that changes is unknown" in text and "under 1%" in text and ">0%<" not in text
 
 
 def random_loss(seed, blur, penalty):

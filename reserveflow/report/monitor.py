@@ -162,7 +162,7 @@ def gauge_in_words(value: float, unit: str) -> str:
         return "unknown"
     if unit == "share":
         return f"{value:.0%}"
-    if unit.endswith("bn"):
+    if unit.endswith("bn") and not unit.startswith("%"):
         return money(value, unit, ",.0f" if value >= 10 else ".1f")
     if unit == "bp":
         return f"{value:z.2f} bp" if 0 < abs(value) < 1 else f"{value:z.1f} bp"

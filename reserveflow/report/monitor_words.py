@@ -149,8 +149,8 @@ def _slope(rate: xr.Dataset, rule: dict[str, float]) -> str:
         "probably negative": f"The {title} probably rises when reserves fall: {figures}, and is "
         f"negative with probability {probability:.2f}.",
         "flat": f"The {title} shows no clear response to reserves: {figures}.",
-        "too uncertain": f"The {title} shows no clear response to reserves, but {figures}, which "
-        f"is too uncertain to have shown a slope of {rule['reference_slope']:g}.",
+        "too uncertain": f"The {title} shows no clear response to reserves, but {figures}. With "
+        f"so wide a band, even a slope of {rule['reference_slope']:g} would not be significant.",
         "not converged": f"The {title} shows no clear response to reserves: {figures}. But its "
         "chains have not converged, so that band is in doubt.",
         "positive": f"The {title} moves the wrong way: {figures}. A demand curve cannot slope "

@@ -92,10 +92,10 @@ def threshold_in_words(curves: xr.Dataset, name: str, paid: str) -> str:
     threshold = float(ordinary["threshold"])
     if np.isnan(threshold):
         known = present(ordinary["forecast_probability"])
-        side = "more" if known.min() > wanted else "less"
+        side = "more" if known.min() > wanted else "fewer"
         return (
-            f"{event} at a level of reserves that is unknown: at every level on the curve it is "
-            f"there {side} often."
+            f"At every level of reserves on the curve, {name} is at or above the {paid} on "
+            f"{side} than {wanted:.0%} of ordinary days. So where that changes is unknown."
         )
     ends = [
         "beyond the curve" if np.isnan(end) else level_in_words(curves, end)

@@ -2,10 +2,16 @@
 
 import contextlib
 from collections.abc import Iterator
+from typing import Any
 
 
 class InputError(ValueError):
-    """A bad job, file or argument. The message names the place and the remedy."""
+    """A bad job, file or argument. The message names the place and the remedy.
+
+    If only a finished run could show the fault, `results` has what that run found.
+    """
+
+    results: Any = None
 
 
 class NumericalError(ArithmeticError):

@@ -126,7 +126,7 @@ def keys(schema: type[Settings], prefix: str = "") -> Iterator[tuple[str, Any]]:
             yield from keys(group, f"{prefix}{name}.")
 
 
-def suggestion(word: str, choices: list[str]) -> str:
+def suggestion(word: str, choices: Sequence[str]) -> str:
     """A sentence that offers the nearest choice, or lists them."""
     folded = {choice.casefold()[:200]: choice for choice in choices}
     if near := difflib.get_close_matches(word.casefold()[:200], folded, n=1):

@@ -13,8 +13,9 @@ from reserveflow.kernels.random import new_stream
 from reserveflow.kernels.walk import WalkPrior
 from reserveflow.models.desk import kernels
 from reserveflow.models.desk import sampler as gibbs
+from reserveflow.models.desk.limits import RowLimits
+from reserveflow.models.desk.outcomes import effect_factors
 from reserveflow.models.desk.problem import Prior, Problem
-from reserveflow.models.desk.results import effect_factors
 
 DAYS = 12
 QUICK = {"chains": 2, "burn": 300, "draws": 300, "thin": 2}
@@ -26,19 +27,23 @@ def is_stationary(rho):
     return np.abs(np.linalg.eigvals(companion)).max() < 1
 
 
-def small_problem(lags, drifting):
+def small_problem(lags, drifting, two_limits=False):
     """Twelve days with a gap and a break window. The unrestricted prior is often explosive."""
     k = 2 + lags
     walk = WalkPrior(np.zeros(k), 0.6 * np.eye(k), 0.02 * (np.eye(k) + 0.5), k + 5.0)
     steps = np.ones(DAYS)
     steps[[3, 4, 7]] = 8, 8, 3
+    limits = RowLimits(1.0, np.zeros(DAYS), np.full(DAYS, np.inf))
+    if two_limits:
+        limits = RowLimits(1.0, np.linspace(-1, 0.3, DAYS), np.linspace(0.2, 1, DAYS))
     return Problem(
         time=pd.RangeIndex(DAYS), names=(), lags=lags, y=np.zeros(DAYS),
         x=np.column_stack([np.ones(DAYS), np.cos(np.arange(DAYS))]),
         slot=np.arange(DAYS) + lags * (1 + (np.arange(DAYS) >= 7)),
         clock=np.concatenate([[0], np.cumsum(steps)]),
         prior=Prior(1 / 0.6**2, 6.0, 4.0, walk if drifting else None),
-        threshold=0, recorded=0, unit=1, centre=np.zeros(1), spread=np.ones(1),
+        origin=0, censored_as_zero=False, unit=1, centre=np.zeros(1), scale=np.ones(1),
+        limits=limits,
     )  # fmt: skip
 
 
@@ -85,8 +90,8 @@ def statistics(problem, state):
     return np.hstack(values)
 
 
-def largest_z(lags, drifting, replications):
-    rng, problem = np.random.default_rng(1), small_problem(lags, drifting)
+def largest_z(lags, drifting, replications, two_limits=False):
+    rng, problem = np.random.default_rng(1), small_problem(lags, drifting, two_limits)
     stream, changes, moves = new_stream(np.random.SeedSequence(1)), [], 0
     for _ in range(replications):
         state = draw_parameters(rng, problem) | {"stream": stream}
@@ -95,7 +100,9 @@ def largest_z(lags, drifting, replications):
             errors(problem, state, fill=state["sigma"] * rng.normal(size=DAYS))
             if turn == 0:
                 before = statistics(problem, state)
-            y = np.maximum(state["latent"][problem.slot], 0)
+            y = np.clip(
+                state["latent"][problem.slot], problem.limits.threshold, problem.limits.upper
+            )
             y[5] = np.nan
             sampler = gibbs.Sampler(dataclasses.replace(problem, y=y), state)
             for _ in range(2):
@@ -120,6 +127,11 @@ def test_sweeps_keep_the_joint_distribution(close_knots, lags, drifting):
 @pytest.mark.parametrize(("lags", "drifting"), [(1, False), (2, False), (0, True), (2, True)])
 def test_sweeps_keep_the_joint_distribution_at_length(close_knots, lags, drifting):
     assert largest_z(lags, drifting, 15_000) < 4
+
+
+@pytest.mark.parametrize(("lags", "drifting"), [(0, False), (2, True)])
+def test_two_limits_that_vary_keep_the_joint_distribution(close_knots, lags, drifting):
+    assert largest_z(lags, drifting, 1000, two_limits=True) < 4
 
 
 def test_the_test_catches_a_wrong_variance_of_the_latent_values(monkeypatch):

@@ -9,7 +9,7 @@ from scipy.stats import ks_2samp
 
 import reserveflow
 from reserveflow.models.convergence import diagnose
-from reserveflow.models.tvpvar import dynamics, prior
+from reserveflow.models.tvpvar import dynamics, prior, variants
 from reserveflow.models.tvpvar.observations import Observations
 from reserveflow.models.tvpvar.problem import build_problem
 from reserveflow.models.tvpvar.sampler import Sampler, initial_state
@@ -96,7 +96,7 @@ def test_forecasts_match_a_plain_simulation_with_drifting_parameters():
 
 def test_explosive_roots():
     second_order = np.array([[[9, 0.5, 0.49]], [[9, 0.5, 0.51]], [[0, 0, -1.1]]])
-    assert dynamics.explosive(second_order).tolist() == [False, True, True]
+    assert variants.explosive(second_order).tolist() == [False, True, True]
 
 
 def test_results_do_not_depend_on_units():

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -30,10 +30,15 @@ from ..models.realtime.settings import ForecastSettings, OriginSampler, OriginSe
 from ..models.sampling import SamplerSettings
 from ..models.spacing import with_absent_rows
 from ..models.tvpvar import estimate as tvpvar_model
+from ..models.tvpvar.analysis import analyse, observations
+from ..models.tvpvar.results import check_identified
+from ..models.tvpvar.settings import ForecastSettings as VarForecastSettings
+from ..models.tvpvar.settings import IdentificationSettings
 from ..models.tvpvar.settings import ModelSettings as TvpvarSettings
-from ..schema import NonNegative, Number, Positive, Settings, Whole, suggestion
+from ..schema import NonNegative, Number, Positive, Settings, Whole, listed, suggestion
 from ..workflows._chains import plan_chains
 from ..workflows._daily_keys import MarketKey
+from ..workflows._exogenous import with_dummies
 from ..workflows._jobs import ask_spread
 from ..workflows._market import conventions_in, table_conventions, with_training
 from ..workflows.curve import plan_fits
@@ -55,7 +60,14 @@ class _Elasticity(_Chains):
 
 class _Tvpvar(_Chains):
     rounding: dict[str, NonNegative] = Field(default={})
+    exogenous: Annotated[tuple[str, ...], listed] = ()
     model: TvpvarSettings = TvpvarSettings()
+    identification: IdentificationSettings = IdentificationSettings()
+    forecast: VarForecastSettings = VarForecastSettings()
+
+
+class _InSample(_Elasticity):
+    exogenous: Annotated[tuple[str, ...], listed] = ()
 
 
 class _Realtime(_Elasticity):
@@ -112,6 +124,7 @@ def elasticity(
     seed: int = 1,
     market: str | Path = "us",
     rate: str | None = None,
+    exogenous: str | Sequence[str] = (),
 ) -> xr.DataTree:
     """Estimate the slope of the reserve demand curve in this process, with no cluster or files.
 
@@ -126,10 +139,26 @@ def elasticity(
         rate: The name of the rate behind `spread`, for labels.
     """
     tables = {"model": model, "sampler": sampler}
-    call = checked(_Elasticity, rounding=rounding, seed=seed, market=market, rate=rate, **tables)
+    call = checked(
+        _InSample,
+        rounding=rounding,
+        seed=seed,
+        market=market,
+        rate=rate,
+        exogenous=exogenous,
+        **tables,
+    )
     daily = _daily(panel, call)
+    own = dict(dated_frame(panel).items())
+    regressors = with_dummies(call.exogenous, own, daily.panel, read_market(call.market))
     chains = elasticity_model.prepare(
-        daily.panel, call.rounding, daily.model, call.sampler, call.seed, daily.conventions
+        daily.panel,
+        call.rounding,
+        daily.model,
+        call.sampler,
+        call.seed,
+        daily.conventions,
+        regressors,
     )
     results = run_here(plan_chains(chains))
     results.attrs["notes"] = daily.notes
@@ -224,6 +253,7 @@ def desk(
     model: Mapping[str, Any] | None = None,
     sampler: Mapping[str, Any] | None = None,
     seed: int = 1,
+    predict: pd.DataFrame | None = None,
 ) -> xr.DataTree:
     """Estimate a Tobit in this process, with no cluster or files.
 
@@ -240,16 +270,27 @@ def desk(
         regressors = [regressors]
     names = [str(name) for name in (response, *(() if regressors is None else regressors))]
     static = not (call.model.lags or call.model.time_varying or call.model.periods)
+    limits = call.model.limits.columns
     table = dated_frame(frame, keep=names, repeats=static)
     if regressors is None:
-        names += [name for name in table.columns if name != names[0]]
-    missing = [name for name in names if name not in table.columns]
+        names += [name for name in table.columns if name not in (names[0], *limits.values())]
+    missing = [name for name in (*names, *limits.values()) if name not in table.columns]
     if missing:
         raise InputError(f"there is no column {missing[0]}. {suggestion(missing[0], list(table))}")
     if len(set(names)) < len(names):
         raise InputError("the regressors should name each column once, and not the response.")
-    sample, notes = desk_model.checked_sample(table[names], call.model)
-    results = run_here(plan_chains(desk_model.prepare(sample, call.model, call.sampler, call.seed)))
+    used = table[names].assign(**{key: table[name] for key, name in limits.items()})
+    sample, notes = desk_model.checked_sample(used, call.model)
+    rows = None
+    if predict is not None:
+        new = dated_frame(predict, keep=names, repeats=static)
+        for name in (*names[1:], *limits.values()):
+            if name not in new.columns:
+                raise InputError(f"predict has no column {name}. {suggestion(name, list(new))}")
+        new = new[names[1:]].assign(**{key: new[name] for key, name in limits.items()})
+        rows = desk_model.checked_rows(new, used)
+    chains = desk_model.prepare(sample, call.model, call.sampler, call.seed, rows)
+    results = run_here(plan_chains(chains))
     results.attrs["notes"] = notes
     return warned(labelled(results, "desk", call, frame))
 
@@ -258,7 +299,10 @@ def tvpvar(
     frame: pd.DataFrame,
     *,
     rounding: Mapping[str, float] | None = None,
+    exogenous: str | Sequence[str] = (),
     model: Mapping[str, Any] | None = None,
+    identification: Mapping[str, Any] | None = None,
+    forecast: Mapping[str, Any] | None = None,
     sampler: Mapping[str, Any] | None = None,
     seed: int = 1,
 ) -> xr.DataTree:
@@ -272,12 +316,30 @@ def tvpvar(
         sampler: The keys of its [sampler] table.
         seed: The same seed gives the same numbers as the job does.
     """
-    call = checked(_Tvpvar, rounding=rounding, model=model, sampler=sampler, seed=seed)
+    call = checked(
+        _Tvpvar,
+        rounding=rounding,
+        exogenous=exogenous,
+        model=model,
+        identification=identification,
+        forecast=forecast,
+        sampler=sampler,
+        seed=seed,
+    )
     sample, notes = with_absent_rows(dated_frame(frame))
-    chains = tvpvar_model.prepare(sample, call.rounding, call.model, call.sampler, call.seed)
+    data = observations(sample, call.rounding, call.exogenous, call.identification.instrument)
+    analysis = analyse(sample, data, call.model, call.identification, call.forecast)
+    chains = tvpvar_model.prepare(analysis, call.forecast, call.sampler, call.seed)
     results = run_here(plan_chains(chains))
-    results.attrs["notes"] = notes
-    return warned(labelled(results, "tvpvar", call, frame))
+    results.attrs["notes"] = notes + analysis.notes
+    results = labelled(results, "tvpvar", call, frame)
+    try:
+        check_identified(results)
+    except InputError as error:
+        failure = InputError(f"{error} The draws and all other results are this error's results.")
+        failure.results = results
+        raise failure from None
+    return warned(results)
 
 
 def outlook(

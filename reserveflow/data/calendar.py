@@ -111,6 +111,34 @@ class DayTypes:
         return types
 
 
+DUMMIES = ("tax_date", "mid_month", "month_end", "quarter_end", "year_end")
+
+
+def calendar_dummies(
+    calendar: Calendar, tax_days: tuple[str, ...], days: pd.DatetimeIndex
+) -> pd.DataFrame:
+    """The columns DUMMIES, each 1 on one business day and else 0.
+
+    Taxes are paid, and mid-month auctions settle, on the first business day from their date.
+    """
+    around = calendar.days_around(days)
+    months = pd.period_range(around[0], around[-1], freq="M")
+    ends = around[:-1][around.month[:-1] != around.month[1:]]
+
+    def first_from(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        return around[around.searchsorted(dates[(dates > around[0]) & (dates <= around[-1])])]
+
+    due = [f"{year}-{day}" for year in months.year.unique() for day in tax_days]
+    marked = {
+        "tax_date": first_from(pd.DatetimeIndex(due)),
+        "mid_month": first_from(months.to_timestamp() + pd.Timedelta(days=14)),
+        "month_end": ends,
+        "quarter_end": ends[ends.month % 3 == 0],
+        "year_end": ends[ends.month == 12],
+    }
+    return pd.DataFrame({name: days.isin(marked[name]) for name in DUMMIES}, days, dtype=float)
+
+
 def _holidays(code: str, year: int) -> list[datetime.date]:
     if code == "none":
         return []

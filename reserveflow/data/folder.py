@@ -125,6 +125,10 @@ class Folder:
         """A rate or an amount, whichever the series is."""
         return self.rate(name) if self.about(name).is_rate else self.amount(name)
 
+    def regressor(self, name: str) -> pd.Series:
+        """As `read` for a series of the market. Any other is taken in whatever unit it has."""
+        return self.read(name) if name in self.market.series else self._values(name)
+
     def missing(self, name: str) -> InputError:
         """The error for a series that has no file."""
         remedy = "Save it"

@@ -93,7 +93,7 @@ def _table(schema: type[Settings], prefix: str) -> list[str]:
         field = schema.model_fields[name]
         if group := group_of(field):
             tables += ["", f"[{prefix}{name}]", *_table(group, f"{prefix}{name}.")]
-        elif name != "kind":
+        elif prefix or name != "kind":
             example = field.examples[0] if field.examples else field.default
             wanted = field.is_required() or field.json_schema_extra == {"usual": True}
             off = "# " if field.examples and not wanted else ""

@@ -119,6 +119,9 @@ class Kind(Generic[_Job]):
 
     `inherited(job)` gives, for a job as a store records it, the keys that a later job on that store
     takes over unless it sets them. So a default can change without stranding earlier stores.
+
+    `verdict(results)` runs once the store is safe. It raises an InputError if only the finished
+    work could show that a key was wrong.
     """
 
     schema: type[_Job]
@@ -129,6 +132,7 @@ class Kind(Generic[_Job]):
     grid_keys: Sequence[str] = ()
     length_key: str | None = None
     inherited: Callable[[Mapping[str, Any]], Mapping[str, Any]] = lambda job: {}
+    verdict: Callable[[xr.DataTree], None] = lambda results: None
 
     def recorded_job(self, attributes: Mapping[str, Any]) -> dict[str, Any]:
         """The job of a store, with any keys that the release that made it took for granted."""

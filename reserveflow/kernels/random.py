@@ -220,3 +220,10 @@ def inverse_wishart_root(stream: Stream, scale: Floats, freedom: float, root: Fl
                 value -= item(root, i, m) * item(scale, j, m)
             root[i, j] = value * pivot
     return True
+
+
+def generator(stream: Stream) -> np.random.Generator:
+    """A NumPy generator for a few draws, seeded from the stream so that it needs no checkpoint."""
+    seed = np.empty(2)
+    fill_normal(stream, seed)
+    return np.random.Generator(np.random.SFC64(seed.view(np.uint32)))

@@ -221,7 +221,8 @@ class Estimation:
     """Chains that are ready to run, and how their outputs become results of about `size` bytes.
 
     They take about `seconds` on one core. With `stopping`, they stop together when it says so.
-    `threaded` chains spend their time in kernels, and so gain from threads.
+    `threaded` chains spend their time in kernels, and so gain from threads. `pieces` are other
+    work, each with its sweeps, whose outputs follow those of the chains.
     """
 
     chains: Sequence[Chain]
@@ -231,3 +232,4 @@ class Estimation:
     seconds: float
     stopping: Callable[[Sequence[Sequence[Arrays]]], tuple[bool, str]] | None = None
     threaded: bool = True
+    pieces: Sequence[tuple[Piece, int]] = ()

@@ -22,6 +22,7 @@ def plan_chains(estimation: Estimation) -> Plan:
     tasks = [_task(chain) for chain in estimation.chains]
     if estimation.stopping is not None:
         tasks = [Task(task.step, task.costs, enough=estimation.stopping) for task in tasks]
+    tasks += [Task(piece, [sweeps]) for piece, sweeps in estimation.pieces]
     return Plan(
         tasks=tasks,
         assemble=estimation.assemble,

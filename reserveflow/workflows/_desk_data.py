@@ -17,7 +17,7 @@ from ..errors import InputError, error_context
 from ..models.desk import variables
 from ..models.desk.settings import ModelSettings
 from ..models.tvpvar.observations import label
-from ..schema import Settings, Span, one_of, suggestion
+from ..schema import Settings, Span, added, one_of, suggestion
 from ._sample import Sample
 
 _Columns = Annotated[
@@ -72,6 +72,8 @@ class Data(Sample):
         default=(), examples=[[[datetime.date(2001, 9, 11), datetime.date(2001, 9, 21)]]]
     )
     """The [first, last] date of each span to leave out. It becomes a gap in the sample."""
+    predict: InputPath | None = added(None, "new.csv")
+    """A table of new rows whose response is to be predicted, with the same regressors."""
     ingredients: Ingredients = Ingredients()
 
     @model_validator(mode="after")
@@ -109,6 +111,9 @@ def load_desk(data: Data, model: ModelSettings, seed: int) -> Desk:
     """Read, derive or simulate the variables."""
     if data.file:
         return _from_file(data, data.file, model)
+    if model.limits.columns:
+        key = next(iter(model.limits.columns))
+        raise InputError(f"{key} names a column, but there is no data.file. Give a number.")
     if data.folder:
         return _public(data, Folder(data.folder, data, since=pd.Timestamp("1999-12-01")), model)
     frame = operations.simulate_desk(seed)
@@ -147,13 +152,16 @@ def _public(data: Data, folder: Folder, model: ModelSettings) -> Desk:
 
 
 def _from_file(data: Data, path: Path, model: ModelSettings) -> Desk:
-    table = read_table(path, data, (data.response or "date", *(data.regressors or ())))
+    limits = model.limits.columns
+    wanted = (data.response or "date", *(data.regressors or ()), *limits.values())
+    table = read_table(path, data, wanted)
+    limit_columns = {key: table.column(name) for key, name in limits.items()}
     inputs, response = {path: table.digest}, data.response or "operations"
     notes = list(table.notes)
     columns = {response: table.column(response)} if data.response else {}
     names = data.regressors
     if names is None:
-        own = [table.header[column] for column in columns.values()]
+        own = [table.header[column] for column in (columns | limit_columns).values()]
         names = tuple(name for name in table.variables() if name not in own)
     if len({response, *names}) <= len(names):
         raise InputError(
@@ -191,7 +199,23 @@ def _from_file(data: Data, path: Path, model: ModelSettings) -> Desk:
         with error_context(path):
             sample = data.cut(frame).dropna(how="all")
         warnings = _uncovered(listing.path, impacts.index, sample.index)
-    return Desk(frame[[response, *names]], str(path), inputs, notes, warnings)
+    frame = frame[[response, *names]]
+    if limits:
+        frame = frame.join(table.frame(limit_columns, dated))
+    return Desk(frame, str(path), inputs, notes, warnings)
+
+
+def load_rows(
+    path: Path, data: Data, model: ModelSettings, sample: pd.DataFrame
+) -> tuple[pd.DataFrame, str]:
+    """The rows to predict, with the columns of a sample but its response, and their digest."""
+    titles = {name: model.limits.columns.get(name, name) for name in sample.columns[1:]}
+    table = read_table(path, data, tuple(titles.values()))
+    if not (model.lags or model.time_varying):
+        table, _ = _undated_unless_a_series(table)
+    columns = {name: table.column(title) for name, title in titles.items()}
+    worded = [name for name in titles if sample[name].dtype == "category"]
+    return table.frame(columns, dated=False, worded=worded), table.digest
 
 
 def _undated_unless_a_series(table: Table) -> tuple[Table, list[str]]:

@@ -80,6 +80,10 @@ def run_job(
     with remembering():
         folder = _run(job, study or check_job(job, changes), computer, changes, out, overwrite)
     results = store.open_store(folder)
+    try:
+        workflow(results.attrs["kind"]).KIND.verdict(results)
+    except InputError as error:
+        raise InputError(f"{error} The draws and all other results are in {folder}.") from None
     if with_figures and isinstance(folder, LocalFolder):
         return results, folder, _save_figures(results, Path(str(folder)).expanduser())
     return results, folder, []

@@ -4,12 +4,12 @@ import dataclasses
 
 from ..engine.plan import Job, Kind, Plan
 from ..errors import error_context
-from ..models.desk.estimate import checked_sample, prepare
+from ..models.desk.estimate import checked_rows, checked_sample, prepare
 from ..models.desk.settings import ModelSettings
 from ..models.sampling import SamplerSettings
 from ..report.desk import REPORT
 from ._chains import LENGTH_KEY, plan_chains
-from ._desk_data import Data, load_desk
+from ._desk_data import Data, load_desk, load_rows
 from ._sample import describe
 
 __all__ = ["KIND", "REPORT"]
@@ -27,9 +27,17 @@ class DeskJob(Job):
 def plan(job: DeskJob) -> Plan:
     """Build the variables, and set up chains for each sub-period."""
     desk = load_desk(job.data, job.model, job.seed)
+    inputs = dict(desk.inputs)
     with error_context(desk.origin):
-        frame, remarks = checked_sample(job.data.cut(desk.frame), job.model)
-        chains = plan_chains(prepare(frame, job.model, job.sampler, job.seed))
+        sample = job.data.cut(desk.frame)
+        frame, remarks = checked_sample(sample, job.model)
+    rows = None
+    if job.data.predict is not None:
+        rows, inputs[job.data.predict] = load_rows(job.data.predict, job.data, job.model, sample)
+        with error_context(job.data.predict):
+            rows = checked_rows(rows, sample)
+    with error_context(desk.origin):
+        chains = plan_chains(prepare(frame, job.model, job.sampler, job.seed, rows))
     notes = [describe(frame.dropna(how="all")), *desk.notes, *remarks]
     if unknown := int(frame.dropna(how="all").iloc[:, 0].isna().sum()):
         notes.append(
@@ -39,7 +47,7 @@ def plan(job: DeskJob) -> Plan:
         notes.append("The drift has a weak proper prior (model.drift), as the paper's is improper.")
     return dataclasses.replace(
         chains,
-        inputs=desk.inputs,
+        inputs=inputs,
         notes=notes,
         warnings=desk.warnings,
         simulated=job.data.simulated,

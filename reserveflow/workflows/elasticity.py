@@ -1,22 +1,34 @@
 """Kind `elasticity`: the daily slope of the reserve demand curve."""
 
+from typing import Annotated
+
 from ..engine.plan import Job, Kind, Plan
 from ..errors import error_context
 from ..models.elasticity.estimate import prepare
 from ..models.elasticity.settings import ModelSettings
 from ..models.sampling import SamplerSettings
 from ..report.elasticity import REPORT
+from ..schema import added, listed
 from ._chains import LENGTH_KEY, plan_chains
 from ._daily_keys import Data, treatment_of
+from ._exogenous import load_exogenous
 from ._market import for_market, load_market, with_training
 
 __all__ = ["KIND", "REPORT"]
 
 
+class ElasticityData(Data):
+    """A market's series, the user's own daily file, or a simulated market."""
+
+    exogenous: Annotated[tuple[str, ...], listed] = added((), ["tax_date", "mid_month"])
+    """Regressors with a constant effect on the same day: the calendar's tax_date, mid_month,
+    month_end, quarter_end and year_end, columns of the file, or series in the folder."""
+
+
 class ElasticityJob(Job):
     """The daily slope of the reserve demand curve. Paths are relative to this file."""
 
-    data: Data
+    data: ElasticityData
     model: ModelSettings = ModelSettings()
     sampler: SamplerSettings = SamplerSettings()
 
@@ -24,10 +36,11 @@ class ElasticityJob(Job):
 def plan(job: ElasticityJob) -> Plan:
     """Build the panel and set up the chains."""
     daily = load_market(job.data, job.seed, context=True)
+    exogenous, daily = load_exogenous(job.data.exogenous, job.data, daily)
     model = with_training(job.model, daily.market, daily.panel.index[0])
     with error_context(daily.origin):
         chains = prepare(
-            daily.panel, daily.rounding, model, job.sampler, job.seed, daily.conventions
+            daily.panel, daily.rounding, model, job.sampler, job.seed, daily.conventions, exogenous
         )
     return for_market(plan_chains(chains), daily, job.data)
 

@@ -11,10 +11,12 @@ from ..engine.plan import InputPath, Job, Kind, Plan
 from ..errors import InputError, error_context
 from ..models.sampling import SamplerSettings
 from ..models.spacing import months_between, with_absent_rows
+from ..models.tvpvar.analysis import analyse, observations
 from ..models.tvpvar.estimate import prepare
-from ..models.tvpvar.settings import ModelSettings
+from ..models.tvpvar.results import check_identified
+from ..models.tvpvar.settings import ForecastSettings, IdentificationSettings, ModelSettings
 from ..report.tvpvar import REPORT
-from ..schema import DateOrPeriod, NonNegative, days_of
+from ..schema import DateOrPeriod, NonNegative, added, days_of, listed
 from ._chains import LENGTH_KEY, plan_chains
 from ._sample import cut, describe
 
@@ -34,7 +36,9 @@ class Data(Dialect):
     columns: Annotated[tuple[str, ...], Field(min_length=1)] | None = Field(
         default=None, examples=[["inflation", "unemployment", "rate"]]
     )
-    """The variables, in the order that identifies the shocks. By default all but the dates."""
+    """The variables, in the order that identifies the shocks. By default all other columns."""
+    exogenous: Annotated[tuple[str, ...], listed] = added((), ["crisis"])
+    """Columns that enter every equation at the same date, and are not explained, as dummies."""
     rounding: dict[str, NonNegative] = Field(default={}, examples=[{"rate": 0.25}])
     """The step to which a column is rounded, if that is coarse beside its changes."""
     simulated: bool = False
@@ -46,34 +50,47 @@ class TvpvarJob(Job):
 
     data: Data
     model: ModelSettings = ModelSettings()
+    identification: IdentificationSettings = added(IdentificationSettings())
+    forecast: ForecastSettings = added(ForecastSettings())
     sampler: SamplerSettings = SamplerSettings()
 
 
-def _columns(table: Table, names: tuple[str, ...] | None) -> dict[str, int]:
-    names = names or tuple(table.variables())
+def _columns(table: Table, names: tuple[str, ...] | None, others: list[str]) -> dict[str, int]:
+    """The variables' columns, and then some others."""
+    taken = {name: table.column(name) for name in others}
+    if names is None:
+        names = tuple(n for n in table.variables() if table.column(n) not in taken.values())
     columns = {name: table.column(name) for name in names}
-    if len(set(columns.values())) < len(names) or set(table.dating.parts.values()) & set(
-        columns.values()
-    ):
+    positions = [*columns.values(), *taken.values()]
+    dates = set(table.dating.parts.values())
+    if len(set(positions)) < len(names) + len(taken) or dates & set(positions):
         raise InputError(
-            f"{table.path}: data.columns should name each variable once, and no dates."
+            f"{table.path}: data.columns should name each variable once, and no dates, exogenous "
+            "regressor or instrument."
         )
-    return columns
+    return columns | taken
 
 
 def plan(job: TvpvarJob) -> Plan:
     """Read the table and set up the chains."""
     data = job.data
-    table = read_table(data.file, data, data.columns or ())
-    frame = table.frame(_columns(table, data.columns), dated=False)
+    instrument = job.identification.instrument
+    others = [*data.exogenous, *([instrument] if instrument else [])]
+    table = read_table(data.file, data, (*(data.columns or ()), *others))
+    whole = table.frame(_columns(table, data.columns, others), dated=False)
     with error_context(data.file):
-        months = months_between(frame.index)
+        months = months_between(whole.index)
         start = data.start and days_of("data.start", data.start, months)[0]
         end = data.end and days_of("data.end", data.end, months)[-1]
-        frame, gaps = with_absent_rows(cut(frame, start or None, end or None))
-        estimation = prepare(frame, data.rounding, job.model, job.sampler, job.seed)
-    notes = [describe(frame), *table.notes, *gaps]
-    if missing := int(frame.isna().to_numpy().sum()):
+        variables = whole.drop(columns=others)
+        variables, gaps = with_absent_rows(cut(variables, start or None, end or None))
+        frame = variables.join(whole[list(dict.fromkeys(others))])
+        sample = observations(frame, data.rounding, data.exogenous, instrument)
+        analysis = analyse(frame, sample, job.model, job.identification, job.forecast)
+        estimation = prepare(analysis, job.forecast, job.sampler, job.seed)
+    notes = [describe(frame), *table.notes, *gaps, *analysis.notes]
+    missing = int(variables.isna().to_numpy().sum())
+    if missing:
         notes.append(f"{missing:,} missing cells are drawn by the sampler.")
     return dataclasses.replace(
         plan_chains(estimation),
@@ -83,4 +100,4 @@ def plan(job: TvpvarJob) -> Plan:
     )
 
 
-KIND = Kind(TvpvarJob, plan, length_key=LENGTH_KEY)
+KIND = Kind(TvpvarJob, plan, length_key=LENGTH_KEY, verdict=check_identified)

@@ -25,6 +25,7 @@ class TobitChain:
     problem: Problem
     settings: SamplerSettings
     seed: np.random.SeedSequence
+    predicts: bool = False  # keep what a prediction of later rows starts from
     drawn: int = 0  # by an earlier run, which this one extends
 
     @property
@@ -53,6 +54,11 @@ class TobitChain:
                 draws["drift"] = np.square(state["drift_root"]).sum(axis=1)
             if state["kept"][0] % every == 0:
                 draws |= {"mean": sampler.means().astype("f4"), "position": state["kept"][0]}
+            if self.predicts:
+                draws["last_latent"] = state["latent"][::-1][: self.problem.lags]
+                draws["last_coefficients"] = sampler.coefficients[-1]
+                if "drift_root" in state:
+                    draws["drift_root"] = state["drift_root"]
             if open_ended:
                 watched = draws["coefficient"][watched_days]
                 draws["watch.values"] = np.append(watched, draws["sigma"])

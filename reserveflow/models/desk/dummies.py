@@ -39,6 +39,25 @@ def with_dummies(
     return pd.concat(parts, axis=1), notes
 
 
+def dummies_like(frame: pd.DataFrame, sample: pd.DataFrame) -> pd.DataFrame:
+    """New rows, with dummies for the words that a sample's regressors have."""
+    frame = frame.copy()
+    for name in sample.columns.intersection(frame.columns):
+        if sample[name].dtype != "category":
+            continue
+        known = [str(word) for word in sample[name].dropna().unique()]
+        words = frame.pop(name).astype(object).map(str, na_action="ignore")
+        unknown = words[words.notna() & ~words.isin(known)]
+        if len(unknown):
+            raise InputError(
+                f"{name} is {unknown.iloc[0]}, which no row of the sample has. "
+                f"{suggestion(unknown.iloc[0], known)}"
+            )
+        for word in known:
+            frame[f"{name}[{word}]"] = (words == word).astype(float).where(words.notna())
+    return frame
+
+
 def _reference(name: str, categories: list[str], wanted: str | None) -> str:
     if not 2 <= len(categories) <= _MOST_CATEGORIES:
         raise InputError(

@@ -12,7 +12,9 @@ from ..sampling import Estimation, SamplerSettings, gather, with_lengths
 from ..spacing import gap_notes
 from ..tvpvar.observations import label, numeric_frame
 from .chain import DAILY_DRAWS, TobitChain, warm_ups, with_fewer_daily_draws
-from .dummies import with_dummies
+from .dummies import dummies_like, with_dummies
+from .limits import pile_warnings, without_limits
+from .predictions import new_rows, predict
 from .problem import build_problem
 from .results import summarise
 from .settings import ModelSettings
@@ -27,11 +29,22 @@ def checked_sample(frame: pd.DataFrame, model: ModelSettings) -> tuple[pd.DataFr
     return frame, notes
 
 
+def checked_rows(frame: pd.DataFrame, sample: pd.DataFrame) -> pd.DataFrame:
+    """Rows to predict, as numbers. `sample` is the estimation sample with its words."""
+    frame = dummies_like(frame, sample)
+    return numeric_frame(frame) if len(frame.columns) else frame
+
+
 def prepare(
-    frame: pd.DataFrame, model: ModelSettings, sampler: SamplerSettings, seed: int
+    sample: pd.DataFrame,
+    model: ModelSettings,
+    sampler: SamplerSettings,
+    seed: int,
+    to_predict: pd.DataFrame | None = None,
 ) -> Estimation:
-    """Check a frame of the response and then the regressors, and set up the chains."""
-    frame = numeric_frame(frame)
+    """Check a frame of the response, the regressors and any limits, and set up the chains."""
+    sample = numeric_frame(sample)
+    frame = without_limits(sample, model.limits)
     if (model.periods or model.breaks) and not isinstance(frame.index, pd.DatetimeIndex):
         raise InputError("the data have no dates, so remove model.periods and model.breaks.")
     for key, given in (("breaks", model.breaks), ("periods", model.periods)):
@@ -43,15 +56,29 @@ def prepare(
                 )
     spans = sorted(model.periods or ())
     names = [f"{first} to {last}" for first, last in spans]
-    parts = [frame.loc[str(first) : str(last)] for first, last in spans] or [frame]
+    parts = [sample.loc[str(first) : str(last)] for first, last in spans] or [sample]
     problems = []
     for part, name in zip(parts, names or [""], strict=True):
         with error_context(f"in the period {name}" if name else None):
             problems.append(build_problem(part, model))
     if len(set(problems[0].names)) < len(problems[0].names):
         raise InputError("a regressor has the name of the constant or of a lag. Rename it.")
+    rows = None
+    if to_predict is not None:
+        with error_context("in the rows to predict"):
+            rows = new_rows(to_predict, problems[-1], model)
+    piles = [
+        warning
+        for problem in problems
+        for warning in pile_warnings(frame.iloc[:, 0].loc[problem.time], problem.uncensored)
+    ]
     chains = [
-        TobitChain(problem, sampler, np.random.SeedSequence(seed, spawn_key=(period, chain)))
+        TobitChain(
+            problem,
+            sampler,
+            np.random.SeedSequence(seed, spawn_key=(period, chain)),
+            predicts=rows is not None,
+        )
         for period, problem in enumerate(problems)
         for chain in range(sampler.chains)
     ]
@@ -83,11 +110,17 @@ def prepare(
         draws = [one.draws for one in gathered]
         if stopping is not None:
             draws = [with_fewer_daily_draws(one) for one in draws]
-        results = summarise(frame, problems, draws, names or None, model.maintenance_start)
+        results = summarise(frame, problems, draws, names or None, model)
+        results.attrs["warnings"] = [*piles, *results.attrs["warnings"]]
+        if rows is not None:
+            own_seed = np.random.SeedSequence(seed, spawn_key=(len(problems),))
+            results["predictions"] = xr.DataTree(predict(rows, problems[-1], draws[-1], own_seed))
         return with_lengths(results, gathered[0], sampler)
 
     width = len(problems[0].names) + 1
     each = width * (len(frame) if model.time_varying else 2 * len(problems))
+    if model.log_likelihood:
+        each += len(frame)
     daily = sampler.most_draws if stopping else min(sampler.draws, DAILY_DRAWS)
     size = 4 * sampler.chains * (sampler.most_draws * each + daily * len(frame))
     a_day = 4e-8 * width if model.time_varying else 2e-8

@@ -35,14 +35,14 @@ def _residual(
 
 @kernel
 def draw_latent(
-    stream: Stream, hidden: NDArray[np.int64], upper: Floats, day_of: NDArray[np.int64],
+    stream: Stream, hidden: NDArray[np.int64], bounds: Floats, day_of: NDArray[np.int64],
     design: Floats, coefficients: Floats, lags: int, sigma: float, latent: Floats, trials: Floats,
 ) -> None:  # fmt: skip
-    """Draw each slot in `hidden` below its `upper` bound, then refresh the design's last rows.
+    """Draw each slot in `hidden` within its `bounds` (hidden, 2), then refresh the design.
 
     A slot enters its own day's equation and the next `lags` days', so its precision is
     (1 + sum of those days' rho^2) / sigma^2. `day_of` is -1 for a slot before a stretch.
-    `trials` receives a batch of plain normal draws, most of which are already below their bounds.
+    `trials` receives a batch of plain normal draws, most of which are already within their bounds.
     """
     fill_normal(stream, trials)
     fixed = coefficients.shape[1] - lags
@@ -63,9 +63,11 @@ def draw_latent(
         if lags:
             mean, sd = latent[slot] - pull / weight, sigma / math.sqrt(weight)
         value = mean + sd * trials[i]
-        if value > upper[i]:
-            value = mean + sd * truncated_normal(stream, -np.inf, (upper[i] - mean) / sd)
-        latent[slot] = min(value, upper[i])
+        lower = bounds[i, 0]
+        upper = bounds[i, 1]
+        if value > upper or value < lower:
+            value = mean + sd * truncated_normal(stream, (lower - mean) / sd, (upper - mean) / sd)
+        latent[slot] = max(min(value, upper), lower)
     for slot in range(len(latent)):
         if day_of[slot] >= 0:
             day = np.uint64(day_of[slot])

@@ -1,7 +1,7 @@
 """A checked and standardised Tobit sample, and its prior.
 
-The response is measured from the threshold, in units of a typical operation, with its sign turned
-so that censoring is from below at zero. Regressors are centred and scaled.
+The response is measured from the usual threshold, in units of a typical operation, with its sign
+turned so that the threshold censors from below. Regressors are centred and scaled.
 
 The latent response lives in *slots*: one for each day, and `lags` more before each unbroken stretch
 of days, which hold its unobserved past.
@@ -18,6 +18,7 @@ from ...errors import InputError
 from ...kernels.walk import WalkPrior
 from ..spacing import absent_dates
 from ..tvpvar.observations import label
+from .limits import RowLimits, censored_response, row_limits, without_limits
 from .settings import ModelSettings
 
 _GAP = 6  # times the usual distance between dates
@@ -38,7 +39,7 @@ class Prior:
 
 @dataclass(frozen=True)
 class Problem:
-    """`y` (days) is 0 where censored and NaN where missing. `x` (days, k) starts with a constant.
+    """`y` (days) is at its limit where censored, and NaN where missing. `x` has a constant first.
 
     `clock` (days + 1) is the cumulative variance of the drift, in ordinary days.
     """
@@ -51,34 +52,52 @@ class Problem:
     slot: NDArray[np.int64]
     clock: Floats
     prior: Prior
-    threshold: float
-    recorded: float  # what stands for the response on a censored day
+    origin: float  # the usual threshold
+    censored_as_zero: bool  # whether the user's 0 stands for a censored response
     unit: float  # negative under censoring from above
     centre: Floats
-    spread: Floats
+    scale: Floats
+    limits: RowLimits
+
+    @property
+    def floor(self) -> Floats:
+        """Each day's threshold in standard units."""
+        return (self.limits.threshold - self.origin) / self.unit
+
+    @property
+    def ceiling(self) -> Floats:
+        """Each day's second limit in standard units. It is infinite if there is none."""
+        return (self.limits.upper - self.origin) / abs(self.unit)
+
+    @property
+    def uncensored(self) -> NDArray[np.bool_]:
+        """The days on which the latent response is seen."""
+        return (self.y > self.floor) & (self.y < self.ceiling)
 
     def in_units(self, coefficients: Floats) -> Floats:
         """Coefficients (..., regressor) for the data as the user gave them."""
         k = self.x.shape[1]
-        slopes, lags = self.unit * coefficients[..., 1:k] / self.spread, coefficients[..., k:]
+        slopes = self.unit * coefficients[..., 1:k] / self.scale
+        lags = coefficients[..., k:]
         constant = self.unit * coefficients[..., 0] - (slopes * self.centre).sum(axis=-1)
-        constant = constant + self.threshold * (1 - lags.sum(axis=-1))
+        constant = constant + self.origin * (1 - lags.sum(axis=-1))
         return np.concatenate([constant[..., None], slopes, lags], axis=-1)
 
 
-def build_problem(frame: pd.DataFrame, settings: ModelSettings) -> Problem:
-    """From a sorted numeric frame: the response, then the regressors. Blank rows are gaps."""
+def build_problem(sample: pd.DataFrame, settings: ModelSettings) -> Problem:
+    """From a sorted numeric frame: the response, regressors, any limits. Blank rows are gaps."""
+    frame = without_limits(sample, settings.limits)
     row = np.flatnonzero(frame.notna().any(axis=1))
     frame = frame.iloc[row]
-    response, regressors = frame.iloc[:, 0], frame.iloc[:, 1:]
-    for day, column in np.argwhere(~np.isfinite(regressors.to_numpy())):
-        raise InputError(
-            f"the regressor {regressors.columns[column]} is missing at {label(frame.index[day])}. "
-            "Fill it in, or blank or delete the whole row."
-        )
-    sign = 1.0 if settings.censoring == "below" else -1.0
-    excess, recorded = _excess(response, settings.threshold, sign)
-    operations, k = excess > 0, 1 + regressors.shape[1] + settings.lags
+    response = frame.iloc[:, 0]
+    regressors = frame.iloc[:, 1:]
+    check_complete(regressors)
+    limits = row_limits(sample.iloc[row], settings.limits)
+    values, as_zero = censored_response(response, limits)
+    origin = float(np.median(limits.threshold))
+    excess = limits.sign * (values - origin)
+    operations = (limits.sign * (values - limits.threshold) > 0) & (values < limits.upper)
+    k = 1 + regressors.shape[1] + settings.lags
     if operations.sum() < k + 2:
         problem = (
             f"only {operations.sum()} days are uncensored"
@@ -90,9 +109,10 @@ def build_problem(frame: pd.DataFrame, settings: ModelSettings) -> Problem:
             "model.threshold and model.censoring, or lengthen the sample."
         )
     unit = float(np.sqrt(np.mean(excess[operations] ** 2)))
-    centre, spread = regressors.mean().to_numpy(), regressors.std(ddof=0).to_numpy()
+    centre = regressors.mean().to_numpy()
+    scale = regressors.std(ddof=0).to_numpy()
     with np.errstate(invalid="ignore", divide="ignore"):
-        x = np.column_stack([np.ones(len(frame)), (regressors.to_numpy() - centre) / spread])
+        x = np.column_stack([np.ones(len(frame)), (regressors.to_numpy() - centre) / scale])
     _check_rank(frame, operations)
 
     steps = _steps(frame.index, row)
@@ -110,12 +130,24 @@ def build_problem(frame: pd.DataFrame, settings: ModelSettings) -> Problem:
         slot=np.arange(len(frame)) + settings.lags * np.cumsum(starts),
         clock=np.concatenate([[0.0], np.cumsum(steps)]),
         prior=_prior(k, settings),
-        threshold=settings.threshold,
-        recorded=recorded,
-        unit=sign * unit,
+        origin=origin,
+        censored_as_zero=as_zero,
+        unit=limits.sign * unit,
         centre=centre,
-        spread=spread,
+        scale=scale,
+        limits=limits,
     )
+
+
+def check_complete(regressors: pd.DataFrame) -> None:
+    """Refuse a row that lacks a regressor."""
+    missing = np.argwhere(~np.isfinite(regressors.to_numpy()))
+    if len(missing):
+        row, column = missing[0]
+        raise InputError(
+            f"the regressor {regressors.columns[column]} is missing at "
+            f"{label(regressors.index[row])}. Fill it in, or blank or delete the whole row."
+        )
 
 
 def _prior(k: int, settings: ModelSettings) -> Prior:
@@ -126,21 +158,6 @@ def _prior(k: int, settings: ModelSettings) -> Prior:
     return Prior(
         0.0, 1.0, 0.01, WalkPrior(np.zeros(k), start, settings.drift**2 * np.eye(k), k + 2.0)
     )
-
-
-def _excess(response: pd.Series, threshold: float, sign: float) -> tuple[Floats, float]:
-    """How far each response passes the threshold, and the value that marks a censored day."""
-    values = response.to_numpy()
-    excess = sign * (values - threshold)
-    zeros = (values == 0) & (excess < 0)
-    for day in np.flatnonzero((excess < 0) & ~zeros | np.isinf(values)):
-        side = "below" if sign > 0 else "above"
-        raise InputError(
-            f"{response.name} is {values[day]:g} at {label(response.index[day])}, on the wrong "
-            f"side of the threshold ({threshold:g}), as values {side} it are censored. Record a "
-            "censored day as the threshold, or change model.threshold or model.censoring."
-        )
-    return np.where(zeros, 0.0, excess), 0.0 if zeros.any() else threshold
 
 
 def _check_rank(frame: pd.DataFrame, operations: NDArray[np.bool_]) -> None:

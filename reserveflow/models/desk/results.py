@@ -1,11 +1,5 @@
-"""The Tobit's draws as results: Table 1, paths, marginal effects and probabilities.
+"""The Tobit's draws as results: Table 1, paths, marginal effects and probabilities."""
 
-With z = (latent mean - threshold) / sigma and the Mills ratio m = phi(z) / Phi(z), a regressor with
-coefficient b moves the latent mean by b, the mean of an operation by b (1 - m (m + z)), and the
-mean over all days by b (Phi(z) + phi(z) (threshold - value recorded when censored) / sigma).
-"""
-
-import datetime
 from collections.abc import Sequence
 
 import numpy as np
@@ -17,34 +11,56 @@ from ...arrays import Arrays, Floats
 from ..convergence import diagnose
 from ..labels import dataset, quantiles, variable
 from ..tvpvar.chain import evenly
+from .limits import recorded_value
+from .outcomes import EFFECTS, density, effect_factors, log_likelihood
 from .problem import Problem
+from .settings import ModelSettings
 from .variables import maintenance_day
 
-EFFECTS = ("latent", "censored", "truncated")
 _RATIO = "units of the response per unit of the regressor"
 _OWN = "units of the response"
 
 
-def effect_factors(z: Floats, jump: Floats | float) -> Floats:
-    """What multiplies a coefficient in each of EFFECTS, along a new first axis."""
-    mills = np.sqrt(2 / np.pi) / special.erfcx(-z / np.sqrt(2))
-    chance = special.ndtr(z)
-    return np.stack([np.ones_like(z), chance * (1 + mills * jump), 1 - mills * (mills + z)])
+def _effects(problem: Problem, draws: Arrays, path: Floats) -> tuple[Floats, Floats, Floats]:
+    """The marginal effects, those on the probability of an operation, and that probability."""
+    some = draws["position"][0]
+    sigma = draws["sigma"][:, some, None]
+    z = (draws["mean"] - problem.floor) / sigma
+    headroom = None
+    if np.isfinite(problem.ceiling).any():
+        headroom = (problem.ceiling - draws["mean"]) / sigma
+    recorded = recorded_value(problem.limits, problem.censored_as_zero)
+    jump = (problem.limits.threshold - recorded) / (problem.unit * sigma)
+    slopes = np.broadcast_to(path[:, some], (*z.shape, path.shape[-1]))
+    days = z.shape[-1]
+    effects = np.einsum("ecdt,cdtr->cder", effect_factors(z, jump, headroom), slopes) / days
+    on_chance = np.einsum("cdt,cdtr->cdr", density(z) / (problem.unit * sigma), slopes) / days
+    effects[..., 0] = np.nan  # the constant
+    on_chance[..., 0] = np.nan
+    return effects, on_chance, special.ndtr(z)
 
 
-def _period(problem: Problem, draws: Arrays, start: datetime.date) -> dict[str, xr.Dataset]:
+def _log_likelihood(problem: Problem, draws: Arrays, path: Floats) -> xr.Dataset:
+    """Of the rows whose response is known, in the user's units. `path` is in those units too."""
+    known = ~np.isnan(problem.y)
+    x = np.column_stack([problem.x[:, 0], problem.centre + problem.scale * problem.x[:, 1:]])
+    values = np.empty((*draws["sigma"].shape, known.sum()), np.float32)
+    for place in np.ndindex(draws["sigma"].shape):
+        mean = ((path[place] * x).sum(axis=1) - problem.origin) / problem.unit
+        row = log_likelihood(problem.y, mean, draws["sigma"][place], problem.floor, problem.ceiling)
+        values[place] = (row - problem.uncensored * np.log(abs(problem.unit)))[known]
+    meaning = "log density of an uncensored response, or log probability of a censored one"
+    densities = variable("chain draw time", values, meaning, "1")
+    return dataset({"response": densities}, time=problem.time[known])
+
+
+def _period(problem: Problem, draws: Arrays, model: ModelSettings) -> dict[str, xr.Dataset]:
     """The summary, posterior and acceptance of one period."""
     drifting = problem.prior.walk is not None
     path = draws["coefficient"] if drifting else problem.in_units(draws["coefficient"])
     average, sigma = path.mean(axis=2, dtype=float), abs(problem.unit) * draws["sigma"]
 
-    some = draws["position"][0]
-    z = draws["mean"] / draws["sigma"][:, some, None]
-    jump = (problem.threshold - problem.recorded) / (problem.unit * draws["sigma"][:, some, None])
-    slopes = np.broadcast_to(path[:, some][..., 1:], (*z.shape, path.shape[-1] - 1))
-    effects = np.einsum("ecdt,cdtr->cder", effect_factors(z, jump), slopes) / z.shape[-1]
-    effects = np.concatenate([np.full((*effects.shape[:-1], 1), np.nan), effects], axis=-1)
-    chance = special.ndtr(z)
+    effects, on_chance, chance = _effects(problem, draws, path)
 
     whole = "coefficient, averaged over the days" if drifting else "coefficient"
     dims, values = ("time regressor", path) if drifting else ("regressor", average)
@@ -61,6 +77,12 @@ def _period(problem: Problem, draws: Arrays, start: datetime.date) -> dict[str, 
             "same-day effect, averaged over the days",
             _RATIO,
         ),
+        "probability_effect": variable(
+            "regressor quantile",
+            quantiles(on_chance),
+            "same-day effect on the probability of an operation, averaged over the days",
+            "probability per unit of the regressor",
+        ),
         "probability": variable("time", chance.mean(axis=(0, 1)), operation, "1"),
         "probability_band": variable("time quantile", quantiles(chance), operation, "1"),
     }
@@ -71,7 +93,7 @@ def _period(problem: Problem, draws: Arrays, start: datetime.date) -> dict[str, 
             dims, mean, "posterior mean of the coefficient", _RATIO
         )
     if drifting and isinstance(problem.time, pd.DatetimeIndex):
-        day = maintenance_day(problem.time, start)
+        day = maintenance_day(problem.time, model.maintenance_start)
         labels["maintenance_day"] = np.unique(day)
         by_day = np.stack(
             [path[:, :, day == d].mean(axis=2, dtype=float) for d in np.unique(day)], 2
@@ -89,11 +111,14 @@ def _period(problem: Problem, draws: Arrays, start: datetime.date) -> dict[str, 
     accepted, attempts = draws["sum.moves"].sum(axis=(0, 1))
     rate = accepted / attempts if attempts else 1.0
     meaning = "share of unrestricted draws of the coefficients that were stationary"
-    return {
+    groups = {
         "summary": dataset(summary, **labels),
         "posterior": dataset(posterior, **labels),
         "diagnostics": dataset({"acceptance_rate": variable("", rate, meaning, "1")}),
     }
+    if model.log_likelihood:
+        groups["log_likelihood"] = _log_likelihood(problem, draws, path)
+    return groups
 
 
 def _join(parts: list[xr.Dataset], periods: list[str]) -> xr.Dataset:
@@ -111,10 +136,10 @@ def summarise(
     problems: Sequence[Problem],
     draws: Sequence[Arrays],
     periods: list[str] | None,
-    start: datetime.date,
+    model: ModelSettings,
 ) -> xr.DataTree:
     """All the periods together. `frame` has the response, then the regressors."""
-    parts = [_period(problem, each, start) for problem, each in zip(problems, draws, strict=True)]
+    parts = [_period(problem, each, model) for problem, each in zip(problems, draws, strict=True)]
     groups = {
         g: _join([p[g] for p in parts], periods) if periods else parts[0][g] for g in parts[0]
     }
@@ -135,10 +160,11 @@ def summarise(
             "the results. Look for a trend or a missing regressor, or lower model.lags."
         )
     time = problems[0].time.append([problem.time for problem in problems[1:]])
-    used, y = frame.loc[time], np.concatenate([problem.y for problem in problems])
+    used = frame.loc[time]
+    censored = np.concatenate([np.where(np.isnan(p.y), np.nan, ~p.uncensored) for p in problems])
     observed = {
         "response": variable("time", used.iloc[:, 0], str(frame.columns[0]), _OWN),
-        "censored": variable("time", np.where(np.isnan(y), np.nan, y == 0), "1 if censored", "1"),
+        "censored": variable("time", censored, "1 if censored", "1"),
     }
     if used.shape[1] > 1:
         observed["regressors"] = variable(

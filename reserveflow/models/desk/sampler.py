@@ -12,7 +12,7 @@ import numpy as np
 
 from ...arrays import Arrays, Floats
 from ...errors import NumericalError
-from ...kernels.random import Stream, fill_normal, new_stream
+from ...kernels.random import generator, new_stream
 from ...kernels.simd import padded
 from ...kernels.walk import Walk
 from . import kernels
@@ -55,11 +55,15 @@ class Sampler:
         self._rows = self._design[: k + 1, :days]
         self._day_of = np.full(len(state["latent"]), -1)
         self._day_of[problem.slot] = np.arange(days)
-        known = np.full(len(self._day_of), np.nan)
-        known[problem.slot] = problem.y
-        self._hidden = np.flatnonzero(~(known > 0))
+        slots = len(self._day_of)
+        is_hidden = np.ones(slots, bool)
+        is_hidden[problem.slot] = ~problem.uncensored
+        self._hidden = np.flatnonzero(is_hidden)
         self._trials = np.empty(len(self._hidden))
-        self._upper = np.where(known[self._hidden] == 0, 0.0, np.inf)
+        bounds = np.tile([-np.inf, np.inf], (slots, 1))
+        bounds[problem.slot, 0] = np.where(problem.y >= problem.ceiling, problem.ceiling, -np.inf)
+        bounds[problem.slot, 1] = np.where(problem.y <= problem.floor, problem.floor, np.inf)
+        self._bounds = bounds[self._hidden]
         self._moments = np.einsum("it,jt->ij", self._rows, self._rows)
         self._root, self._proposal = np.zeros((k + 1, k + 1)), np.zeros((1, k))
         walk = problem.prior.walk
@@ -69,7 +73,7 @@ class Sampler:
         """Draw every block once."""
         state, prior, lags = self.state, self.problem.prior, self.problem.lags
         kernels.draw_latent(
-            state["stream"], self._hidden, self._upper, self._day_of, self._design,
+            state["stream"], self._hidden, self._bounds, self._day_of, self._design,
             self.coefficients, lags, state["sigma"][0], state["latent"], self._trials,
         )  # fmt: skip
         if self._walk is None:
@@ -98,7 +102,7 @@ class Sampler:
         """Returns 1 if the unrestricted draw of the whole path was stationary, else 0."""
         state, prior, stream = self.state, self.problem.prior, self.state["stream"]
         path, sigma, root = state["path"], state["sigma"], state["drift_root"]
-        rng = _generator(stream)
+        rng = generator(stream)
         walk.design[:, 0], walk.y[:, 0] = self._rows[:-1].T, self._rows[-1]
         walk.noise[:] = sigma**2
         walk.draw_path(stream, root)
@@ -140,13 +144,6 @@ class Sampler:
             low, high = (angle, high) if angle < 0 else (low, angle)
             angle = rng.uniform(low, high)
         return path
-
-
-def _generator(stream: Stream) -> np.random.Generator:
-    """A NumPy generator for a few draws, seeded from the stream so that it needs no checkpoint."""
-    seed = np.empty(2)
-    fill_normal(stream, seed)
-    return np.random.Generator(np.random.SFC64(seed.view(np.uint32)))
 
 
 def _fail(block: str) -> NoReturn:

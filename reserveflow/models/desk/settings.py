@@ -2,13 +2,41 @@
 
 import datetime
 import itertools
-from typing import Annotated, Literal, Self
+import math
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from ...schema import Date, Positive, Settings, Span, Whole, added
+from ...schema import Date, Positive, Settings, Span, Whole, added, one_of
 
 _Spans = Annotated[tuple[Span, ...], Field(min_length=1)]
+NO_LIMIT = "none"
+
+
+def _as_limit(value: Any) -> Any:
+    return NO_LIMIT if value == -math.inf else value
+
+
+Limit = Annotated[
+    float | Annotated[str, Field(min_length=1)],
+    Field(union_mode="left_to_right"),
+    BeforeValidator(_as_limit),
+    one_of("a number or the name of a column"),
+]
+
+
+class Limits(NamedTuple):
+    """The side that the `threshold` hides, and any second limit. Text names a column."""
+
+    censoring: Literal["below", "above"]
+    threshold: float | str
+    upper: float | str | None
+
+    @property
+    def columns(self) -> dict[str, str]:
+        """The columns that hold limits, by the name that each takes in a sample."""
+        limits = {"model.threshold": self.threshold, "model.upper": self.upper}
+        return {key: limit for key, limit in limits.items() if isinstance(limit, str)}
 
 
 class ModelSettings(Settings):
@@ -16,8 +44,12 @@ class ModelSettings(Settings):
 
     lags: Annotated[Whole, Field(le=50)] = 0
     """Lags of the latent response. With 0 the Tobit is static, as in the paper's Table 1."""
-    threshold: float = 0.0
-    """The level that the latent response must pass for there to be an operation."""
+    threshold: Limit = 0.0
+    """The level that the latent response must pass for there to be an operation: a number, a
+    column if it varies by row, or "none" if model.upper is the only limit."""
+    upper: Limit | None = added(None, 2.0)
+    """A second limit, above the threshold, at which larger responses are recorded. It may be a
+    column too."""
     censoring: Literal["below", "above"] = "below"
     """Whether responses "below" the threshold are hidden (adding reserves) or those "above" it
     (draining). A censored day is recorded as the threshold, or as 0 if 0 is on the hidden side."""
@@ -40,6 +72,37 @@ class ModelSettings(Settings):
     """The first day of any 14-day maintenance period. The default gives the US calendar."""
     reference: dict[str, str] = added({}, {"region": "west"})
     """For a regressor that holds words, the one that gets no dummy. By default the first."""
+    log_likelihood: bool = added(False)
+    """Keep each draw's log-likelihood of each row, for ArviZ. It needs a model with no lags."""
+
+    @property
+    def limits(self) -> Limits:
+        """The limits, whichever way the keys give them."""
+        if self.upper is not None and (self.threshold == NO_LIMIT or self.censoring == "above"):
+            return Limits("above", self.upper, None)
+        return Limits(self.censoring, self.threshold, self.upper)
+
+    @model_validator(mode="after")
+    def _limits_make_sense(self) -> Self:
+        if self.threshold == NO_LIMIT and self.upper is None:
+            raise ValueError("a Tobit needs a limit. Give threshold or upper")
+        if self.upper == NO_LIMIT:
+            raise ValueError("upper should be a number or a column. For no limit, remove it")
+        above_twice = self.censoring == "above" and self.threshold not in (0.0, NO_LIMIT)
+        if self.upper is not None and above_twice:
+            raise ValueError('for two limits, remove censoring = "above"')
+        _, first, second = self.limits
+        if isinstance(first, float) and isinstance(second, float) and second <= first:
+            raise ValueError(
+                f"upper ({second:g}) should be above threshold ({first:g}). If there is no lower "
+                'limit, set threshold = "none"'
+            )
+        if self.log_likelihood and self.lags:
+            raise ValueError(
+                "with lags of a hidden response, the likelihood is no product over rows. Remove "
+                "log_likelihood or lags"
+            )
+        return self
 
     @model_validator(mode="after")
     def _spans_make_sense(self) -> Self:

@@ -33,9 +33,12 @@ def prepare(
     sampler: SamplerSettings,
     seed: int,
     conventions: Conventions,
+    exogenous: pd.DataFrame | None = None,
 ) -> Estimation:
     """Check the panel against the settings, and set up the chains."""
     data = slope.observe(panel, rounding)
+    if exogenous is not None:
+        data = data.with_exogenous(exogenous)
     problem = slope.set_up(data, model)
     days = len(problem.time)
     origins = np.arange((days - 1) % _FORECAST_EVERY, days, _FORECAST_EVERY)
@@ -91,6 +94,9 @@ def _record(
         "forecast": problem.centre + problem.scale * future,
     }
     draws = {name: values.astype(np.float32) for name, values in draws.items()}
+    if problem.exogenous is not None:
+        coefficients = problem.in_units(sampler.path[-1])
+        draws["exogenous_effect"] = coefficients[:, -len(problem.exogenous.names) :]
     slopes = draws["elasticity"]
     days_in_year = np.diff(year_starts, append=len(slopes))
     yearly = np.add.reduceat(slopes, year_starts, dtype=float) / days_in_year
@@ -116,7 +122,14 @@ def _summarise(
             f"{conventions.share} for reserves; bp for spreads",
         ),
     }
-    posterior, summary = {}, {}
+    if problem.exogenous is not None:
+        drawn["exogenous_effect"] = (
+            "variable exogenous",
+            "same-day effect of an exogenous regressor",
+            "units of the variable per unit of the regressor",
+        )
+    posterior = {}
+    summary = {}
     for name, (dims, meaning, units) in drawn.items():
         posterior[name] = variable(f"chain draw {dims}", draws[name], meaning, units)
         summary[name] = variable(f"{dims} quantile", quantiles(draws[name]), meaning, units)
@@ -150,6 +163,8 @@ def _summarise(
     checks["ess_by_year"] = variable("year", ess, "bulk ESS of the yearly mean slope", "draws")
 
     labels = {"origin": problem.time[origins], "variable": data.names, "year": years}
+    if problem.exogenous is not None:
+        labels["exogenous"] = problem.exogenous.names
     groups = {
         "/": xr.Dataset(attrs={"warnings": warnings}),
         "summary": dataset(summary, time=problem.time, **labels),

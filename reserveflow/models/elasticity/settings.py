@@ -4,8 +4,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from ...schema import Count, Settings
-from ..tvpvar.settings import Lags, PriorSettings, Training
+from ...schema import Count, Settings, added
+from ..tvpvar.settings import DegreesOfFreedom, Lags, PriorSettings, Training
 
 
 class ModelSettings(Settings):
@@ -20,4 +20,6 @@ class ModelSettings(Settings):
     """Business days from the forecast error in reserves to the responses that are compared."""
     confidence: Annotated[float, Field(gt=0, lt=1)] = 0.95
     """Reserves read as ample when the central band of this probability lies below zero."""
+    degrees_of_freedom: DegreesOfFreedom | None = added(None, 5)
+    """Give each shock a Student-t distribution with these, for days like 17 September 2019."""
     prior: PriorSettings = PriorSettings()

@@ -21,6 +21,7 @@ from ..tvpvar import dynamics
 from ..tvpvar.observations import Errors, Observations, label, numeric_frame
 from ..tvpvar.problem import FEWEST_ESTIMATED, Problem, build_problem
 from ..tvpvar.sampler import Sampler
+from ..tvpvar.variants import Variant
 from .settings import ModelSettings
 
 _PAPER_TRAINING_DAYS = 226
@@ -54,7 +55,8 @@ def observe(panel: pd.DataFrame, rounding: float) -> Observations:
 def set_up(data: Observations, model: ModelSettings, fewest: int = FEWEST_ESTIMATED) -> Problem:
     """The VAR for a checked panel, which must have `fewest` days after the training sample."""
     training = model.training or _PAPER_TRAINING_DAYS
-    return build_problem(data, model.lags, training, model.prior, fewest)
+    variant = Variant(degrees_of_freedom=model.degrees_of_freedom)
+    return build_problem(data, model.lags, training, model.prior, fewest, variant)
 
 
 def responses(sampler: Sampler, days: NDArray[np.int64], horizon: int) -> tuple[Floats, Floats]:

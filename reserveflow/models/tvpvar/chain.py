@@ -21,6 +21,7 @@ from .prior import shortest_training
 from .problem import Problem, build_problem
 from .sampler import Sampler, initial_state
 from .settings import PriorSettings
+from .variants import explosive
 
 _WATCHED_DAYS = 5
 
@@ -106,12 +107,20 @@ def monitors(sampler: Sampler) -> Arrays:
         watched["covariance"] = state["alpha"][days].ravel()
         drifts = [(state[f"s_root{j}"] ** 2).sum(axis=1) for j in range(1, n)]
         watched["covariance drift"] = np.concatenate(drifts)
+    drifting = sampler.problem.prior.drifting
+    if drifting is not None:
+        watched["coefficient drift"] = watched["coefficient drift"][drifting]
+    if sampler.problem.variant.constant_volatility:
+        del watched["volatility drift"]
+        watched.pop("covariance drift", None)
     if len(sampler.cells):
         day, column = sampler.cells[evenly(len(sampler.cells), 2 * _WATCHED_DAYS)].T
         watched["unobserved cells"] = state["y"][sampler.problem.lags + day, column]
     picked = state["stream"][:2] % np.uint64(len(sampler.path))
-    draws = {f"monitor.{name}": value for name, value in watched.items()}
-    return draws | {"explosive": dynamics.explosive(sampler.path[picked])}
+    draws = {f"monitor.{name}": value for name, value in watched.items() if value.size}
+    if "stable_moves" in state:
+        draws["stable_moves"] = state["stable_moves"]
+    return draws | {"explosive": explosive(sampler.autoregression[picked])}
 
 
 def diagnostics(draws: Arrays) -> tuple[dict[str, xr.Variable], list[str], list[str]]:

@@ -1,30 +1,51 @@
-"""What one posterior draw implies: impulse responses, forecasts and stability.
+"""What one posterior draw implies: impulse responses, and forecasts.
 
-All three take positions in the estimation sample, and work in the sampler's standardised units.
+All take positions in the estimation sample, and work in the sampler's standardised units.
 """
 
-import numpy as np
-from numpy.typing import NDArray
+from typing import NamedTuple
 
-from ...arrays import Floats
-from ...kernels.random import Stream, fill_normal
+import numpy as np
+
+from ...arrays import Floats, Integers
+from ...kernels.random import Stream, fill_normal, generator
 from . import kernels
 from .sampler import Sampler
+from .variants import prior_inflations
 
 
-def responses(sampler: Sampler, days: NDArray[np.int64], shock: int, horizon: int) -> Floats:
+def responses(sampler: Sampler, days: Integers, shock: int, horizon: int) -> Floats:
     """Responses (days, horizon + 1, n) to a one-sd structural shock, at each day's parameters."""
     out = np.empty((len(days), horizon + 1, len(sampler.size)))
-    out[:, 0] = sampler.impact[days, :, shock]
+    out[:, 0] = sampler.usual_impact()[days, :, shock]
     path, lags = sampler.smoother.padded_path, sampler.problem.lags
     kernels.propagate(sampler.size, path, sampler.stride, lags, days, out)
     return out
 
 
-def forecast(sampler: Sampler, days: NDArray[np.int64], horizon: int) -> Floats:
-    """One simulated future (days, horizon, n) from each day, in which all parameters drift."""
-    state, lags, n = sampler.state, sampler.problem.lags, len(sampler.size)
-    stream = state["forecast_stream"]  # apart from the chain's, so forecasting never alters it
+class Future(NamedTuple):
+    """The parameters and standard normal shocks (step, day, ...) that follow some days.
+
+    `relations` has each row of A but the first.
+    """
+
+    coefficients: Floats
+    sd: Floats
+    shocks: Floats
+    relations: list[Floats]
+
+    def errors(self, shocks: Floats) -> Floats:
+        """The forecast errors inv(A) Sigma e that some shocks would make."""
+        errors = self.sd * shocks
+        for j, row in enumerate(self.relations, 1):
+            errors[..., j] -= np.einsum("...i,...i->...", row, errors[..., :j])
+        return errors
+
+
+def draw_future(sampler: Sampler, days: Integers, horizon: int) -> Future:
+    """A future in which all parameters drift, from a stream that is apart from the chain's."""
+    state = sampler.state
+    stream = state["forecast_stream"]
 
     def walk(start: Floats, root: Floats) -> Floats:
         steps = _normals(stream, horizon * len(days), len(root)) @ root.T
@@ -34,26 +55,60 @@ def forecast(sampler: Sampler, days: NDArray[np.int64], horizon: int) -> Floats:
         return path
 
     coefficients = walk(sampler.path[days], state["q_root"])
-    shocks = np.exp(walk(state["log_sd"][days], state["w_root"]))
-    shocks *= _normals(stream, *shocks.shape)
-    for j in range(1, n):
-        row = walk(state["alpha"][days, j * (j - 1) // 2 : j * (j + 1) // 2], state[f"s_root{j}"])
-        shocks[..., j] -= np.einsum("hdi,hdi->hd", row, shocks[..., :j])
+    sd = np.exp(walk(state["log_sd"][days], state["w_root"]))
+    shocks = _normals(stream, *sd.shape)
+    relations = [
+        walk(state["alpha"][days, j * (j - 1) // 2 : j * (j + 1) // 2], state[f"s_root{j}"])
+        for j in range(1, len(sampler.size))
+    ]
+    degrees_of_freedom = sampler.problem.variant.degrees_of_freedom
+    if degrees_of_freedom is not None:
+        sd *= np.sqrt(prior_inflations(generator(stream), sd.shape, degrees_of_freedom))
+    return Future(coefficients, sd, shocks, relations)
+
+
+def simulate(sampler: Sampler, days: Integers, coefficients: Floats, errors: Floats) -> Floats:
+    """The paths (days, horizon, n) that some coefficients and forecast errors lead to."""
+    problem = sampler.problem
+    lags = problem.lags
+    horizon, _, n = errors.shape
+    lagged = slice(1, 1 + n * lags)
     history = np.empty((len(days), horizon + lags, n))  # newest first, as the regressors are
-    history[:, horizon:] = state["y"][days[:, None] + lags - np.arange(lags)]
+    history[:, horizon:] = sampler.state["y"][days[:, None] + lags - np.arange(lags)]
     for step in range(horizon):
         x = history[:, horizon - step :][:, :lags].reshape(len(days), -1)
-        mean = coefficients[step, :, :, 0] + np.einsum("dij,dj->di", coefficients[step, ..., 1:], x)
-        history[:, horizon - step - 1] = mean + shocks[step]
+        now = coefficients[step]
+        mean = now[:, :, 0] + np.einsum("dij,dj->di", now[..., lagged], x)
+        if problem.exogenous is not None:
+            given = problem.exogenous.on(days + 1 + step)
+            mean += np.einsum("dij,dj->di", now[..., lagged.stop :], given)
+        history[:, horizon - step - 1] = mean + errors[step]
     return history[:, :horizon][:, ::-1]
 
 
-def explosive(coefficients: Floats) -> NDArray[np.bool_]:
-    """Whether each VAR in (..., n, 1 + n p) has a root outside the unit circle."""
-    n, width = coefficients.shape[-2], coefficients.shape[-1] - 1
-    companion = np.zeros((*coefficients.shape[:-2], width, width)) + np.eye(width, k=-n)
-    companion[..., :n, :] = coefficients[..., 1:]
-    return np.asarray(np.abs(np.linalg.eigvals(companion)).max(axis=-1) > 1)
+def forecast(sampler: Sampler, days: Integers, horizon: int) -> Floats:
+    """One simulated future (days, horizon, n) from each day."""
+    future = draw_future(sampler, days, horizon)
+    return simulate(sampler, days, future.coefficients, future.errors(future.shocks))
+
+
+def conditional_forecast(sampler: Sampler, conditions: Floats) -> Floats:
+    """One future (horizon, n) from the last day that passes through `conditions`, where not NaN.
+
+    Given the parameters a path is linear in its shocks, which are drawn from their normal
+    distribution given the conditions (Waggoner and Zha, 1999).
+    """
+    horizon, n = conditions.shape
+    last = np.array([len(sampler.path) - 1])
+    future = draw_future(sampler, last, horizon)
+    nudges = np.eye(horizon * n).reshape(-1, horizon, n).swapaxes(0, 1)
+    shocks = np.concatenate([future.shocks, future.shocks + nudges], axis=1)
+    coefficients = future.coefficients.repeat(shocks.shape[1], axis=1)
+    paths = simulate(sampler, last.repeat(shocks.shape[1]), coefficients, future.errors(shocks))
+    effects = paths[1:] - paths[0]
+    given = ~np.isnan(conditions)
+    change = np.linalg.lstsq(effects[:, given].T, (conditions - paths[0])[given], rcond=None)[0]
+    return paths[0] + np.tensordot(change, effects, 1)
 
 
 def _normals(stream: Stream, *shape: int) -> Floats:

@@ -1,168 +1,94 @@
-"""The time-varying VAR on any table: what its chains record, and the results they become."""
+"""The time-varying VAR on any table, as work to run: its chains, and any scores."""
 
-import datetime
+import dataclasses
 import functools
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
 from ...arrays import Arrays
-from ...errors import InputError
-from ...schema import days_of
-from ..labels import dataset, quantiles, variable
+from ...errors import error_context
+from ..labels import dataset, variable
 from ..sampling import Estimation, SamplerSettings
-from ..spacing import months_between
-from . import dynamics
-from .chain import diagnostics, estimation, evenly
-from .observations import Observations, label
-from .problem import Problem, build_problem
-from .sampler import Sampler
-from .settings import ModelSettings
+from . import history_kernels
+from .analysis import Analysis
+from .chain import estimation, sweep_seconds
+from .observations import label
+from .problem import build_problem
+from .recording import numbers_kept, record
+from .results import summarise
+from .scores import ScoreOfNext
+from .settings import ForecastSettings
 
-_OWN = "units of the variable"
-_RATIO = "units of the equation's variable per unit of the regressor"
+_SCORES = 1_000_000  # keeps their seeds apart from those of the chains
 
 
 def prepare(
-    frame: pd.DataFrame,
-    rounding: Mapping[str, float],
-    model: ModelSettings,
-    sampler: SamplerSettings,
-    seed: int,
+    analysis: Analysis, forecast: ForecastSettings, sampler: SamplerSettings, seed: int
 ) -> Estimation:
-    """Check the data against the settings, and set up the chains."""
-    data = Observations.from_frame(frame, rounding)
-    training = model.training
-    if isinstance(training, str):
-        training = days_of("model.training", training, months_between(data.index))[-1]
-    problem = build_problem(data, model.lags, training, model.prior)
-    days = _response_days(problem.time, model)
-    n, length = len(data.names), len(problem.time)
-    numbers = length * n + (len(days) * n + 1) * n * (model.horizon + 1)
-    numbers += model.keep_coefficients * length * n * len(problem.regressors)
-    record = functools.partial(_record, model, days)
-    summarise = functools.partial(_summarise, data, problem, model, days)
-    return estimation(problem, sampler, seed, record, summarise, numbers)
+    """Set up the chains, and one more estimate for each date that is scored."""
+    chains = estimation(
+        analysis.problem,
+        sampler,
+        seed,
+        functools.partial(record, analysis),
+        functools.partial(summarise, analysis),
+        numbers_kept(analysis),
+    )
+    scoring = _scoring(analysis, forecast, seed)
 
+    def assemble(outputs: Sequence[Iterable[Arrays]]) -> xr.DataTree:
+        results = chains.assemble(outputs[: sampler.chains])
+        if scoring:
+            scores = [next(iter(output))["log_score"] for output in outputs[sampler.chains :]]
+            meaning = "log predictive density of this date's data, estimated on earlier data alone"
+            group = {"log_score": variable("time", np.array(scores), meaning, "1")}
+            results["scores"] = xr.DataTree(dataset(group, time=pd.Index(list(scoring))))
+        return results
 
-def _response_days(time: pd.Index, model: ModelSettings) -> NDArray[np.int64]:
-    if model.response_dates is None or model.response_dates == "all":
-        return evenly(len(time), len(time) if model.response_dates else 5)
-    if not isinstance(time, pd.DatetimeIndex):
-        raise InputError('the data have no dates. Set model.response_dates to "all", or remove it.')
-    return np.unique([_response_day(time, date) for date in model.response_dates])
-
-
-def _response_day(time: pd.DatetimeIndex, date: datetime.date | str) -> int:
-    """The row of a date or a period. A row of a month or a quarter answers to both its ends."""
-    months = months_between(time)
-    first, last = map(pd.Timestamp, days_of("model.response_dates", date, months))
-    inside = np.flatnonzero((time >= first) & (time <= last))
-    if len(inside):
-        return int(inside[0])
-    nearest = int(np.abs(time - first).argmin())
-    if months in (1, 3, 12):
-        periods = time.to_period({1: "M", 3: "Q", 12: "Y"}[months])
-        holding = np.flatnonzero((periods.start_time <= first) & (periods.end_time >= first))
-        if len(holding):
-            nearest = int(holding[0])
-            if (
-                first == periods[nearest].start_time
-                or last == periods[nearest].end_time.normalize()
-            ):
-                return nearest
-    raise InputError(
-        f"model.response_dates has {date}, which is not a date of the estimation sample "
-        f"({label(time[0])} to {label(time[-1])}). The nearest is {label(time[nearest])}."
+    sweeps = len(scoring) * forecast.scoring_sweeps
+    return dataclasses.replace(
+        chains,
+        assemble=assemble,
+        pieces=[(piece, forecast.scoring_sweeps) for piece in scoring.values()],
+        seconds=chains.seconds + 2 * sweeps * sweep_seconds(analysis.problem),
+        warm_ups=[*chains.warm_ups, _warm_up],
+        threaded=not scoring,
     )
 
 
-def _record(model: ModelSettings, days: NDArray[np.int64], sampler: Sampler) -> Arrays:
-    problem, root = sampler.problem, sampler.state["w_root"]
-    covariance = np.einsum("tik,tjk->tij", sampler.impact, sampler.impact)
-    sd = np.sqrt(np.einsum("tii->ti", covariance))
-    shocks = range(len(problem.names))
-    responses = np.stack([dynamics.responses(sampler, days, j, model.horizon) for j in shocks], 2)
-    future = dynamics.forecast(sampler, np.array([len(sd) - 1]), model.horizon)[0]
-    draws: dict[str, NDArray[Any]] = {
-        "residual_sd": (sd * problem.scale).astype(np.float32),
-        "impulse_response": (responses * problem.scale).astype(np.float32),
-        "forecast": problem.centre + problem.scale * future,
-        "volatility_drift": root @ root.T,
-        "sum.coefficient": sampler.path,
-        "sum.correlation": covariance / sd[:, :, None] / sd[:, None, :],
-        "sum.y": sampler.state["y"][problem.lags :],
-    }
-    watched_days = evenly(len(sd), 5)
-    steps = evenly(model.horizon + 1, 3)
-    watched_responses = responses[evenly(len(days), 3)][:, steps]
-    draws["watch.values"] = np.concatenate([sd[watched_days].ravel(), watched_responses.ravel()])
-    if model.keep_coefficients:
-        draws["coefficient"] = problem.in_units(sampler.path).astype(np.float32)
-    return draws
+def _scoring(
+    analysis: Analysis, forecast: ForecastSettings, seed: int
+) -> dict[object, ScoreOfNext]:
+    """By date. A date with no data at all has no score."""
+    data = analysis.data
+    model = analysis.model
+    pieces = {}
+    for row in range(max(len(data.index) - forecast.scored, 1), len(data.index)):
+        if np.isnan(data.values[row]).all():
+            continue
+        with error_context(f"forecast.scored reaches back to {label(data.index[row])}"):
+            problem = build_problem(
+                data.before(row),
+                model.lags,
+                analysis.training,
+                model.prior,
+                variant=analysis.problem.variant,
+            )
+        if problem.exogenous is not None and data.exogenous is not None:
+            given = problem.exogenous.followed_by(data.exogenous.to_numpy()[[row]])
+            problem = dataclasses.replace(problem, exogenous=given)
+        pieces[data.index[row]] = ScoreOfNext(
+            problem=problem,
+            outcome=data.values[row],
+            rounding=data.rounding,
+            sweeps=forecast.scoring_sweeps,
+            seed=np.random.SeedSequence(seed, spawn_key=(_SCORES, row)),
+        )
+    return pieces
 
 
-def _summarise(
-    data: Observations,
-    problem: Problem,
-    model: ModelSettings,
-    days: NDArray[np.int64],
-    draws: Arrays,
-) -> xr.DataTree:
-    def mean(name: str) -> NDArray[Any]:
-        return np.asarray(draws[f"sum.{name}"].mean(axis=(0, 1)) / draws["forecast"].shape[1])
-
-    drawn = {
-        "residual_sd": ("time variable", "standard deviation of the forecast error", _OWN),
-        "impulse_response": (
-            "response_date step shock variable",
-            "response to a structural shock of one standard deviation",
-            _OWN,
-        ),
-        "forecast": ("steps_ahead variable", "forecast from the last date", _OWN),
-        "volatility_drift": ("variable other", "covariance W of the steps of log sigma", "1"),
-        "coefficient": ("time equation regressor", "coefficient", _RATIO),
-    }
-    posterior = {
-        name: variable(f"chain draw {dims}", draws[name], meaning, units)
-        for name, (dims, meaning, units) in drawn.items()
-        if name in draws
-    }
-    means = {
-        "residual_sd": (draws["residual_sd"].mean(axis=(0, 1), dtype=float), *drawn["residual_sd"]),
-        "coefficient": (problem.in_units(mean("coefficient")), *drawn["coefficient"]),
-        "correlation": (mean("correlation"), "time variable other", "error correlation", "1"),
-        "filled": (problem.centre + problem.scale * mean("y"), "time variable", "data", _OWN),
-    }
-    summary = {
-        name: variable(dims, values, f"posterior mean of the {meaning}", units)
-        for name, (values, dims, meaning, units) in means.items()
-    }
-    for name in ("residual_sd", "impulse_response", "forecast"):
-        dims, meaning, units = drawn[name]
-        bands = variable(f"{dims} quantile", quantiles(draws[name]), meaning, units)
-        summary[f"{name}_band" if name in summary else name] = bands
-    checks, blocks, warnings = diagnostics(draws)
-    labels = dict.fromkeys(("variable", "other", "equation", "shock"), problem.names) | {
-        "time": problem.time,
-        "regressor": problem.regressors,
-        "response_date": problem.time[days],
-        "step": np.arange(model.horizon + 1),
-        "steps_ahead": np.arange(1, model.horizon + 1),
-    }
-    observed = {
-        "value": variable("time variable", data.values, "data, training sample included", _OWN),
-        "rounding": variable("variable", data.rounding, "step to which data are rounded", _OWN),
-    }
-    groups = {
-        "/": xr.Dataset(attrs={"warnings": warnings}),
-        "summary": dataset(summary, **labels),
-        "posterior": dataset(posterior, **labels),
-        "diagnostics": dataset(checks, block=blocks),
-        "observed_data": dataset(observed, time=data.index, variable=data.names),
-    }
-    return xr.DataTree.from_dict(groups)
+def _warm_up() -> None:
+    history_kernels.carry_forward(np.zeros((1, 1, 2)), 1, np.zeros((2, 1, 1)))

@@ -60,7 +60,8 @@ class Errors:
 class Observations:
     """`values` (rows, variables) with NaN where missing, and each variable's rounding step.
 
-    `errors` has those of any variable that is measured with noise, by its position.
+    `errors` has those of any variable that is measured with noise, by its position. `exogenous`
+    has any regressors that are taken as given.
     """
 
     index: pd.Index
@@ -68,6 +69,7 @@ class Observations:
     values: Floats
     rounding: Floats
     errors: Mapping[int, Errors] = field(default_factory=dict)
+    exogenous: pd.DataFrame | None = None
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, rounding: Mapping[str, float]) -> "Observations":
@@ -83,6 +85,31 @@ class Observations:
         for name, column in zip(names, values.T, strict=True):
             _check_column(name, column, frame.index)
         return cls(frame.index, names, values, np.array([rounding.get(n, 0.0) for n in names]))
+
+    def with_exogenous(self, frame: pd.DataFrame) -> "Observations":
+        """The same, with the columns of a frame, if it has any, as exogenous regressors."""
+        if frame.columns.empty:
+            return self
+        frame = numeric_frame(frame).reindex(self.index)
+        for name, column in frame.items():
+            if column.isna().any():
+                raise InputError(
+                    f"the exogenous regressor {name} has no value at "
+                    f"{label(column.isna().idxmax())}. Fill it in, with 0 for a dummy that is off."
+                )
+            _check_column(str(name), column.to_numpy(), self.index)
+        return replace(self, exogenous=frame)
+
+    def before(self, row: int) -> "Observations":
+        """The rows before one."""
+        return Observations(
+            self.index[:row],
+            self.names,
+            self.values[:row],
+            self.rounding,
+            {column: one.rows(slice(row)) for column, one in self.errors.items()},
+            None if self.exogenous is None else self.exogenous.iloc[:row],
+        )
 
     def bounds(self) -> tuple[Floats, Floats]:
         """Lower and upper bounds: equal for exact cells, infinite for missing and noisy ones."""

@@ -11,32 +11,49 @@ gap, a uniform rounding error, and any error of measurement. So the prior involv
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Integers
 from ...errors import InputError
 from ...kernels.walk import WalkPrior
 from .observations import Errors, Observations
 from .settings import PriorSettings
 
-_OFFSET = 0.001  # inside log(shock^2 + offset), as a share of the shock's training variance
+OFFSET = 0.001  # inside log(shock^2 + offset), as a share of the shock's training variance
+# Added to an exogenous regressor's sum of squares, which the training sample may leave at zero.
+# Its coefficient then starts with an sd of 10 errors, and drifts as if one day had shown it.
+_START_RIDGE = 0.04
+_DRIFT_RIDGE = 1.0
 
 
 @dataclass(frozen=True)
 class Prior:
-    """The prior of each block: the coefficients, each row of A, and the log volatilities."""
+    """The prior of each block: the coefficients, each row of A, and the log volatilities.
+
+    If only the coefficients `drifting` drift, the scale of their prior is for those alone.
+    """
 
     coefficients: WalkPrior
     relations: tuple[WalkPrior, ...]
     volatility: WalkPrior
     offset: Floats
+    drifting: Integers | None = None
+
+    def with_drift_in(self, drifting: Integers) -> "Prior":
+        """The same, with all other coefficients constant. Q has the marginal of the whole one."""
+        whole = self.coefficients
+        part = whole._replace(
+            scale=whole.scale[np.ix_(drifting, drifting)],
+            freedom=whole.freedom - (len(whole.mean) - len(drifting)),
+        )
+        return replace(self, coefficients=part, drifting=drifting)
 
 
-def shortest_training(variables: int, lags: int) -> int:
+def shortest_training(variables: int, lags: int, exogenous: int = 0) -> int:
     """The fewest observations that give a regular OLS fit and a proper prior for Q."""
-    regressors = 1 + variables * lags
+    regressors = 1 + variables * lags + exogenous
     return max(variables * regressors + 1, regressors + variables + 1)
 
 
@@ -56,13 +73,19 @@ def bridge(values: Floats, distance: int = 0) -> tuple[Floats, Floats]:
 
 
 def expected_moments(
-    values: Floats, rounding: Floats, lags: int, errors: Mapping[int, Errors] | None = None
+    values: Floats,
+    rounding: Floats,
+    lags: int,
+    errors: Mapping[int, Errors] | None = None,
+    exogenous: Floats | None = None,
 ) -> Floats:
-    """E[D'D], where each row of D is (1, y_(t-1), ..., y_(t-p), y_t)."""
+    """E[D'D], where each row of D is (1, y_(t-1), ..., y_(t-p), any exogenous values, y_t)."""
     rows, n = len(values) - lags, values.shape[1]
     shifts = [*range(1, lags + 1), 0]
     filled = np.column_stack([bridge(column)[0] for column in values.T])
     design = np.hstack([np.ones((rows, 1)), *(filled[lags - s :][:rows] for s in shifts)])
+    if exogenous is not None:
+        design = np.hstack([design, exogenous[lags:]])
     moments = np.einsum("ti,tj->ij", design, design)
     for i, column in enumerate(values.T):
         covariances = [bridge(column, distance)[1] for distance in range(lags + 1)]
@@ -74,7 +97,16 @@ def expected_moments(
             for b, second in enumerate(shifts):
                 span = covariances[abs(first - second)][lags - max(first, second) :][:rows]
                 moments[1 + a * n + i, 1 + b * n + i] += span.sum()
-    return moments
+    today = np.arange(n) + 1 + n * lags
+    order = np.append(np.delete(np.arange(len(moments)), today), today)
+    return moments[np.ix_(order, order)]
+
+
+def volatility_prior(sd: Floats, settings: PriorSettings) -> WalkPrior:
+    """The prior of the log volatilities, which start near some standard deviations."""
+    n = len(sd)
+    start_root = np.sqrt(settings.initial_volatility) * np.eye(n)
+    return WalkPrior(np.log(sd), start_root, settings.volatility**2 * (n + 1) * np.eye(n), n + 1.0)
 
 
 def training_prior(training: Observations, lags: int, settings: PriorSettings) -> Prior:
@@ -82,15 +114,19 @@ def training_prior(training: Observations, lags: int, settings: PriorSettings) -
     names = training.names
     count = len(training.values) - lags
     n = len(names)
-    r = 1 + n * lags
-    moments = expected_moments(training.values, training.rounding, lags, training.errors)
-    _check_rank(moments, names)
+    exogenous = None if training.exogenous is None else training.exogenous.to_numpy()
+    moments = expected_moments(training.values, training.rounding, lags, training.errors, exogenous)
+    r = len(moments) - n
+    is_exogenous = np.diag(np.arange(r) > n * lags)
+    drift_moments = moments[:r, :r] + _DRIFT_RIDGE * is_exogenous
+    moments[:r, :r] += _START_RIDGE * is_exogenous
+    _check_rank(moments, [*names * lags, *[""] * is_exogenous.sum(), *names])
     inverse = np.linalg.inv(moments[:r, :r])
     estimate = inverse @ moments[:r, r:]
     omega = (moments[r:, r:] - moments[r:, :r] @ estimate) / count
     psi = np.kron(omega, inverse)
     root = np.linalg.cholesky(omega)
-    sd = np.diag(root)
+    sd = np.diag(root).astype(float)
     relation = np.linalg.inv(root / sd)
 
     def block(mean: Floats, variance: Floats, tightness: float, freedom: float) -> WalkPrior:
@@ -99,8 +135,13 @@ def training_prior(training: Observations, lags: int, settings: PriorSettings) -
         scale = tightness**2 * freedom * variance
         return WalkPrior(mean.copy(), start_root, scale, float(freedom))
 
+    coefficients = block(estimate.T.ravel(), psi, settings.coefficients, count)
+    if exogenous is not None:
+        drift_psi = np.kron(omega, np.linalg.inv(drift_moments)).astype(float)
+        drift = block(coefficients.mean, drift_psi, settings.coefficients, count)
+        coefficients = coefficients._replace(scale=drift.scale)
     return Prior(
-        coefficients=block(estimate.T.ravel(), psi, settings.coefficients, count),
+        coefficients=coefficients,
         relations=tuple(
             block(
                 relation[j, :j],
@@ -110,23 +151,18 @@ def training_prior(training: Observations, lags: int, settings: PriorSettings) -
             )
             for j in range(1, n)
         ),
-        volatility=WalkPrior(
-            np.log(sd),
-            np.sqrt(settings.initial_volatility) * np.eye(n),
-            settings.volatility**2 * (n + 1) * np.eye(n),
-            n + 1.0,
-        ),
-        offset=_OFFSET * sd**2,
+        volatility=volatility_prior(sd, settings),
+        offset=OFFSET * sd**2,
     )
 
 
-def _check_rank(moments: Floats, names: tuple[str, ...]) -> None:
-    """Name the first variable that the columns before it determine."""
+def _check_rank(moments: Floats, names: list[str]) -> None:
+    """Name the first variable that the columns before it determine. The constant has no name."""
     rest = moments.copy()
     for j in range(len(moments)):
         if not rest[j, j] > 1e-11 * moments[j, j]:
             raise InputError(
-                f"in the training sample, column {names[(j - 1) % len(names)]} is an exact "
+                f"in the training sample, column {names[j - 1]} is an exact "
                 "function of the other columns or of its own past (a copy, a sum or a trend). "
                 "Drop it, or lengthen model.training."
             )

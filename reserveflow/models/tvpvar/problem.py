@@ -6,20 +6,24 @@ with such a change of units, so this alters nothing but the conditioning of the 
 
 import datetime
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from ...arrays import Floats
 from ...errors import InputError
+from .exogenous import Exogenous
 from .kernels import Measurements
+from .minnesota import minnesota_prior
 from .observations import Errors, Observations, label
 from .prior import Prior, bridge, shortest_training, training_prior
-from .settings import PriorSettings
+from .settings import PriorSettings, VarPriorSettings
+from .variants import Variant
 
 FEWEST_ESTIMATED = 5
 _MOST_COEFFICIENTS = 2000
+_PRIMICERI = Variant()
 
 
 @dataclass(frozen=True)
@@ -41,17 +45,24 @@ class Problem:
     doubt: Floats
     prior: Prior
     measured: Measurements | None = None
+    exogenous: Exogenous | None = None
+    variant: Variant = _PRIMICERI
 
     @property
     def regressors(self) -> list[str]:
-        """The constant, lag 1 of each variable, lag 2, and so on."""
+        """The constant, lag 1 of each variable, lag 2, and so on, and then any exogenous ones."""
         lagged = [f"{name}_l{lag}" for lag in range(1, self.lags + 1) for name in self.names]
-        return ["const", *lagged]
+        return ["const", *lagged, *(self.exogenous.names if self.exogenous else ())]
 
     def in_units(self, coefficients: Floats) -> Floats:
         """Coefficients (..., equation, regressor) for the data as the user gave them."""
-        slopes = coefficients[..., 1:] * self.scale[:, None] / np.tile(self.scale, self.lags)
-        shift = (slopes * np.tile(self.centre, self.lags)).sum(axis=-1)
+        scales = np.tile(self.scale, self.lags)
+        centres = np.tile(self.centre, self.lags)
+        if self.exogenous is not None:
+            scales = np.append(scales, self.exogenous.scale)
+            centres = np.append(centres, self.exogenous.centre)
+        slopes = coefficients[..., 1:] * self.scale[:, None] / scales
+        shift = (slopes * centres).sum(axis=-1)
         constant = self.centre + self.scale * coefficients[..., 0] - shift
         return np.concatenate([constant[..., None], slopes], axis=-1)
 
@@ -59,20 +70,23 @@ class Problem:
 def build_problem(
     data: Observations,
     lags: int,
-    training: int | datetime.date,
+    training: int | datetime.date | None,
     settings: PriorSettings,
     fewest: int = FEWEST_ESTIMATED,
+    variant: Variant = _PRIMICERI,
 ) -> Problem:
-    """Split off the training sample, and set the prior from it."""
+    """Split off the training sample, and set the prior from it. With none it is Minnesota's."""
     first = _first_estimated(data, lags, training, fewest)
+    scaling = len(data.index) if training is None else first  # the rows that set the prior
     for name, column in zip(data.names, data.values.T, strict=True):
-        _check_training(name, column[:first], data.index[:first])
+        _check_training(name, column[:scaling], data.index[:scaling])
         if fewest == FEWEST_ESTIMATED and np.isnan(column[first:]).all():
             raise InputError(
                 f"column {name} has no values after the training sample, which ends at "
                 f"{label(data.index[first - 1])}. Supply a longer series."
             )
-    centre, scale = np.nanmean(data.values[:first], axis=0), np.nanstd(data.values[:first], axis=0)
+    centre = np.nanmean(data.values[:scaling], axis=0)
+    scale = np.nanstd(data.values[:scaling], axis=0)
     values = (data.values - centre) / scale
     for row, column in np.argwhere(np.abs(values) > 1e7):
         raise InputError(
@@ -85,13 +99,16 @@ def build_problem(
     errors = {i: one.standardised(centre[i], scale[i]) for i, one in data.errors.items()}
     for i, one in errors.items():
         variance[:, i] += one.covariance()
-    training_rows = Observations(
-        data.index[:first],
-        data.names,
-        values[:first],
-        data.rounding / scale,
-        {i: one.rows(slice(first)) for i, one in errors.items()},
-    )
+    sample = Observations(data.index, data.names, values, data.rounding / scale, errors)
+    exogenous = None
+    if data.exogenous is not None:
+        exogenous = Exogenous.standardised(data.exogenous, slice(lags, scaling))
+        sample = replace(sample, exogenous=pd.DataFrame(exogenous.values))
+    if training is None:
+        assert isinstance(settings, VarPriorSettings)
+        prior = minnesota_prior(sample, lags, len(exogenous.names) if exogenous else 0, settings)
+    else:
+        prior = training_prior(sample.before(first), lags, settings)
     return Problem(
         time=data.index[first:],
         names=data.names,
@@ -102,9 +119,18 @@ def build_problem(
         upper=upper,
         guess=guess[first - lags :].copy(),
         doubt=np.sqrt(variance[first:]),
-        prior=training_prior(training_rows, lags, settings),
+        prior=_restricted(prior, len(data.names), lags, variant),
         measured=_measurements(values, errors, first),
+        exogenous=exogenous and exogenous.since(first),
+        variant=variant,
     )
+
+
+def _restricted(prior: Prior, variables: int, lags: int, variant: Variant) -> Prior:
+    drifts = np.ones((variables, len(prior.coefficients.mean) // variables), bool)
+    drifts[:, 1 + variables * lags :] = variant.drifting_exogenous
+    drifts[:, : 1 + variables * lags] = not variant.constant_coefficients
+    return prior if drifts.all() else prior.with_drift_in(np.flatnonzero(drifts))
 
 
 def _measurements(values: Floats, errors: Mapping[int, Errors], first: int) -> Measurements:
@@ -121,15 +147,24 @@ def _measurements(values: Floats, errors: Mapping[int, Errors], first: int) -> M
 
 
 def _first_estimated(
-    data: Observations, lags: int, training: int | datetime.date, fewest: int
+    data: Observations, lags: int, training: int | datetime.date | None, fewest: int
 ) -> int:
-    coefficients = len(data.names) * (1 + len(data.names) * lags)
+    exogenous = 0 if data.exogenous is None else data.exogenous.shape[1]
+    coefficients = len(data.names) * (1 + len(data.names) * lags + exogenous)
     if coefficients > _MOST_COEFFICIENTS:
         raise InputError(
             f"{len(data.names):,} variables with {lags} lags have {coefficients:,} coefficients, "
             f"and the limit is {_MOST_COEFFICIENTS:,}. Lower model.lags, or use fewer columns."
         )
-    rows, needed = len(data.index), shortest_training(len(data.names), lags)
+    rows = len(data.index)
+    if training is None:
+        if rows < 2 * lags + 2 + FEWEST_ESTIMATED:
+            raise InputError(
+                f"the sample is too short: it has {rows} observations, but {lags} lags need "
+                f"{2 * lags + 2 + FEWEST_ESTIMATED}. Supply a longer series, or lower model.lags."
+            )
+        return lags
+    needed = shortest_training(len(data.names), lags, exogenous)
     if isinstance(training, int):
         count = training
     elif isinstance(data.index, pd.DatetimeIndex):

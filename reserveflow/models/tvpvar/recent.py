@@ -37,8 +37,8 @@ class LastDayChain:
         self._turn = 0
         if recent and self._first > 0:
             state = dict(whole.state)
-            for name in ("y", "alpha", "log_sd"):  # views, so both samplers see one state
-                state[name] = whole.state[name][self._first :]
+            for name in {"y", "alpha", "log_sd", "inflation"} & set(state):
+                state[name] = state[name][self._first :]  # a view, so both samplers see one state
             self._recent = Sampler(_cut(whole.problem, self._first), state, drifts_held=True)
 
     def advance(self, sweeps: int) -> Sampler:

@@ -7,6 +7,8 @@ S (one block for each row of A) and W. A sweep draws, in the order of Del Negro 
 (2015): B and Q; the rounded, noisy and missing cells; alpha and S; the mixture indicators;
 log sigma and W. The paths of alpha and log sigma are interwoven before S and W are drawn. If cells
 are noisy or missing, they are then drawn again, and so is W.
+
+`variants` has the steps that replace some of these, or join them, in other versions of the model.
 """
 
 from collections.abc import Callable
@@ -19,10 +21,10 @@ from ...arrays import Arrays, Floats
 from ...errors import NumericalError
 from ...kernels.jit import size
 from ...kernels.overrelax import relax_inverse_wishart_root
-from ...kernels.random import inverse_wishart_root, new_stream
+from ...kernels.random import generator, inverse_wishart_root, new_stream
 from ...kernels.smoother import Smoother
 from ...kernels.walk import Walk, WalkPrior
-from . import kernels
+from . import kernels, variants
 from .observations import label
 from .problem import Problem
 
@@ -46,7 +48,7 @@ def initial_state(problem: Problem, seed: np.random.SeedSequence) -> Arrays:
     width = np.nan_to_num(problem.upper - problem.lower, posinf=0.0)
     y[problem.lags :] += problem.doubt * rng.normal(size=width.shape)
     y[problem.lags :] += width * rng.uniform(-0.5, 0.5, size=width.shape)
-    return {
+    state = {
         "stream": new_stream(seed),
         "forecast_stream": new_stream(seed, purpose=1),
         "y": y,
@@ -56,6 +58,18 @@ def initial_state(problem: Problem, seed: np.random.SeedSequence) -> Arrays:
         "w_root": step_root(prior.volatility),
         **{f"s_root{j}": step_root(block) for j, block in enumerate(prior.relations, 1)},
     }
+    if prior.drifting is not None:
+        whole = np.zeros_like(prior.coefficients.root)
+        whole[np.ix_(prior.drifting, prior.drifting)] = state["q_root"]
+        state["q_root"] = whole
+    if problem.variant.constant_volatility:
+        for name in ["w_root", *(f"s_root{j}" for j in range(1, len(problem.names)))]:
+            state[name][:] = 0.0
+    if problem.variant.degrees_of_freedom is not None:
+        state["inflation"] = np.ones_like(state["log_sd"])
+    if problem.variant.reject_explosive:
+        state["stable_moves"] = np.zeros(2)  # accepted, and proposed
+    return state
 
 
 def overrelaxation(days: int, prior_freedom: float) -> float:
@@ -67,7 +81,10 @@ def overrelaxation(days: int, prior_freedom: float) -> float:
 
 
 class Sampler:
-    """Advances `state` in place. After a sweep, `path`, `sd` and `impact` belong to that draw."""
+    """Advances `state` in place. After a sweep, `path`, `sd` and `impact` belong to that draw.
+
+    With Student-t errors, `sd` and `impact` include each day's inflation of the shocks.
+    """
 
     def __init__(
         self, problem: Problem, state: Arrays, drifts_held: bool = False, overrelaxed: bool = False
@@ -84,8 +101,11 @@ class Sampler:
         self._overrelaxed = overrelaxed
         self._started = False
         self.size = size(n)
-        self.smoother = Smoother(days, n, 1 + n * problem.lags)
+        self.smoother = Smoother(days, n, len(problem.regressors))
         self.path = self.smoother.path
+        self.autoregression = self.path[:, :, : 1 + n * problem.lags]
+        if problem.exogenous is not None:
+            self.smoother.regressors[:, 1 + n * problem.lags :] = problem.exogenous.values[:days]
         self.stride = self.smoother.padded_regressors.shape[1]
         self.sd = np.empty((days, n))
         self.impact = np.zeros((days, n, n))
@@ -120,6 +140,12 @@ class Sampler:
             self._fill_regressors()
         self._compose()
 
+    def usual_impact(self) -> Floats:
+        """The effects (days, variable, shock) of shocks of one standard deviation."""
+        if "inflation" not in self.state:
+            return self.impact
+        return self.impact / np.sqrt(self.state["inflation"])[:, None]
+
     def refresh(self) -> None:
         """Take in changes that were made to `state` from outside."""
         self._fill_regressors()
@@ -148,6 +174,8 @@ class Sampler:
 
     def _compose(self) -> None:
         kernels.exponentials(self.state["log_sd"].ravel(), 1.0, self.sd.ravel())
+        if "inflation" in self.state:
+            self.sd *= np.sqrt(self.state["inflation"])
         kernels.compose(self.size, self.state["alpha"], self.sd, self._whiten, self.impact)
 
     def _draw_coefficients(self) -> None:
@@ -159,14 +187,42 @@ class Sampler:
         failed = self.smoother.finish(stream, y, self.impact)
         if failed >= 0:
             self._fail("coefficients", failed)
-        if not self._drifts_held:
-            self._draw_coefficient_drift()
+        if self._drifts_held:
+            return
+        squares = self.smoother.squares()
+        if self.problem.variant.reject_explosive:
+            squares = self._keep_stable(squares)
+        drifting = self.problem.prior.drifting
+        if drifting is None:
+            self._draw_coefficient_drift(squares, self.state["q_root"])
+        elif len(drifting):
+            part = np.ix_(drifting, drifting)
+            root = self.state["q_root"][part]
+            self._draw_coefficient_drift(squares[part], root)
+            self.state["q_root"][part] = root
 
-    def _draw_coefficient_drift(self) -> None:
+    def _keep_stable(self, squares: Floats) -> Floats:
+        """A Metropolis step: an explosive path gives way to the last stable one, if there is one.
+
+        Returns the sum of squared steps of the path that is kept.
+        """
+        state = self.state
+        stable = variants.is_stable(self.autoregression)
+        state["stable_moves"] += (stable, 1)
+        if stable:
+            state["stable_path"] = self.path.copy()
+            state["stable_squares"] = squares
+        elif "stable_path" in state:
+            self.path[:] = state["stable_path"]
+            fitted = np.einsum("tij,tj->ti", self.path, self.smoother.regressors)
+            self.smoother.residuals[:] = state["y"][self.problem.lags :] - fitted
+            return state["stable_squares"]
+        return squares
+
+    def _draw_coefficient_drift(self, squares: Floats, root: Floats) -> None:
         prior = self.problem.prior.coefficients
         stream = self.state["stream"]
-        root = self.state["q_root"]
-        scale = prior.scale + self.smoother.squares()
+        scale = prior.scale + squares
         freedom = prior.freedom + len(self.path)
         correlation = overrelaxation(len(self.path), prior.freedom)
         if self._overrelaxed and correlation < 0:
@@ -189,6 +245,9 @@ class Sampler:
 
     def _draw_relations(self) -> None:
         """Row j of A u = Sigma e is a regression of u_j on minus the earlier residuals."""
+        if self.problem.variant.constant_volatility:
+            self._draw_constant_relations()
+            return
         residuals, state, stream = self.smoother.residuals, self.state, self.state["stream"]
         for j, walk in enumerate(self._relations, 1):
             np.negative(residuals[:, :j], out=walk.design[:, 0])
@@ -199,6 +258,13 @@ class Sampler:
                 self._draw_relation_drift(j, walk)
             state["alpha"][:, j * (j - 1) // 2 : j * (j + 1) // 2] = walk.path[1:]
 
+    def _draw_constant_relations(self) -> None:
+        rng = generator(self.state["stream"])
+        for j, prior in enumerate(self.problem.prior.relations, 1):
+            scaled = self.smoother.residuals / self.sd[:, [j]]
+            row = variants.draw_constant_relation(rng, -scaled[:, :j], scaled[:, j], prior)
+            self.state["alpha"][:, j * (j - 1) // 2 : j * (j + 1) // 2] = row
+
     def _draw_relation_drift(self, row: int, walk: Walk) -> None:
         residuals = self.smoother.residuals
         sd = self.sd[:, row]
@@ -208,7 +274,27 @@ class Sampler:
         if not walk.draw_steps(self.state["stream"], root, fit[None], slopes, _RELATION_KNOTS):
             self._fail("simultaneous relations", self._largest(residuals))
 
+    def _draw_inflations(self, degrees_of_freedom: float) -> None:
+        state = self.state
+        squares = self._square_shocks() * state["inflation"] * np.exp(-2 * state["log_sd"])
+        rng = generator(state["stream"])
+        state["inflation"][:] = variants.draw_inflations(rng, squares, degrees_of_freedom)
+
     def _draw_volatility(self) -> None:
+        variant = self.problem.variant
+        if variant.degrees_of_freedom is not None:
+            self._draw_inflations(variant.degrees_of_freedom)
+        if variant.constant_volatility:
+            self.state["log_sd"][:] = variants.draw_constant_log_sd(
+                generator(self.state["stream"]),
+                self._square_shocks(),
+                self.state["log_sd"][0],
+                self.problem.prior.volatility,
+            )
+        else:
+            self._draw_drifting_volatility()
+
+    def _draw_drifting_volatility(self) -> None:
         walk, stream = self._volatility, self.state["stream"]
         y, noise = np.log(self._square_shocks(), out=walk.y).ravel(), walk.noise.ravel()
         kernels.draw_mixture(stream, self.state["log_sd"].ravel(), y, noise, self._mixture)
@@ -227,6 +313,8 @@ class Sampler:
     def _square_shocks(self) -> NDArray[Any]:
         residuals, offset = self.smoother.residuals, self.problem.prior.offset
         kernels.square_shocks(self.size, self.state["alpha"], residuals, offset, self._squares)
+        if "inflation" in self.state:
+            self._squares /= self.state["inflation"]
         return self._squares
 
     def _draw_volatility_drift(self) -> None:

@@ -1,0 +1,94 @@
+"""The response in new rows. With lags or drift, those rows follow the sample's last, in order."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import special
+
+from ...arrays import Arrays, Floats
+from ...errors import InputError
+from ...schema import suggestion
+from ..labels import dataset, quantiles, variable
+from ..tvpvar.observations import label
+from .limits import RowLimits, recorded_value, row_limits
+from .outcomes import censored_mean
+from .problem import Problem, check_complete
+from .settings import ModelSettings
+
+_OWN = "units of the response"
+
+
+@dataclass(frozen=True)
+class NewRows:
+    """Standardised regressors (rows, k), with the constant first, and each row's limits."""
+
+    index: pd.Index
+    x: Floats
+    limits: RowLimits
+
+
+def new_rows(frame: pd.DataFrame, problem: Problem, model: ModelSettings) -> NewRows:
+    """From a frame of numbers, with the sample's regressors, dummies and limits."""
+    names = list(problem.names[1 : problem.x.shape[1]])
+    for name in [*names, *model.limits.columns]:
+        if name not in frame.columns:
+            raise InputError(f"the column {name} is missing. {suggestion(name, [*frame])}")
+    check_complete(frame[names])
+    follows = model.lags or model.time_varying
+    dated = isinstance(frame.index, pd.DatetimeIndex) and isinstance(problem.time, pd.DatetimeIndex)
+    if follows and dated and frame.index[0] <= problem.time[-1]:
+        raise InputError(
+            f"with lags or drift, new rows follow the sample, which ends at "
+            f"{label(problem.time[-1])}. But they start at {label(frame.index[0])}: remove those."
+        )
+    standardised = (frame[names].to_numpy() - problem.centre) / problem.scale
+    x = np.column_stack([np.ones(len(frame)), standardised])
+    return NewRows(frame.index, x, row_limits(frame, model.limits))
+
+
+def predict(
+    rows: NewRows, problem: Problem, draws: Arrays, seed: np.random.SeedSequence
+) -> xr.Dataset:
+    """One simulated future for each draw, summarised a row at a time."""
+    rng = np.random.default_rng(seed)
+    coefficients = draws["last_coefficients"].copy()
+    past = draws["last_latent"]
+    sigma = draws["sigma"]
+    fixed = rows.x.shape[1]
+    floors = (rows.limits.threshold - problem.origin) / problem.unit
+    ceilings = (rows.limits.upper - problem.origin) / abs(problem.unit)
+    lows = (recorded_value(rows.limits, problem.censored_as_zero) - problem.origin) / problem.unit
+    found: dict[str, list[Floats]] = {}
+    for x, floor, ceiling, low in zip(rows.x, floors, ceilings, lows, strict=True):
+        if "drift_root" in draws:
+            steps = rng.normal(size=coefficients.shape)
+            coefficients += np.einsum("cdij,cdj->cdi", draws["drift_root"], steps)
+        mean = coefficients[..., :fixed] @ x + (coefficients[..., fixed:] * past).sum(axis=-1)
+        latent = mean + sigma * rng.normal(size=sigma.shape)
+        past = np.concatenate([latent[..., None], past], axis=-1)[..., : problem.lags]
+        outcome = np.where(latent > floor, np.minimum(latent, ceiling), low)
+        expected = problem.origin + problem.unit * censored_mean(mean, sigma, floor, ceiling, low)
+        chance = special.ndtr((mean - floor) / sigma)
+        summaries = {
+            "outcome": quantiles(problem.origin + problem.unit * outcome),
+            "mean": expected.mean(),
+            "mean_band": quantiles(expected),
+            "probability": chance.mean(),
+            "probability_band": quantiles(chance),
+        }
+        for name, value in summaries.items():
+            found.setdefault(name, []).append(value)
+    meanings = {
+        "outcome": ("row quantile", "predictive distribution of the observed response", _OWN),
+        "mean": ("row", "expected observed response", _OWN),
+        "mean_band": ("row quantile", "expected observed response", _OWN),
+        "probability": ("row", "probability of an operation", "1"),
+        "probability_band": ("row quantile", "probability of an operation", "1"),
+    }
+    variables = {
+        name: variable(dims, np.array(found[name]), meaning, units)
+        for name, (dims, meaning, units) in meanings.items()
+    }
+    return dataset(variables, row=rows.index)

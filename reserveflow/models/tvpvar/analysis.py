@@ -1,0 +1,217 @@
+"""What a user asks of the VAR, checked against the data: the model, its shocks and forecasts."""
+
+import datetime
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ...arrays import Floats, Integers
+from ...errors import InputError, error_context
+from ...schema import days_of, suggestion
+from ..spacing import months_between
+from .chain import evenly
+from .identification import FEWEST_INSTRUMENTED, Signs
+from .observations import Observations, label, numeric_frame
+from .prior import shortest_training
+from .problem import Problem, build_problem
+from .settings import USUAL_TRAINING, ForecastSettings, IdentificationSettings, ModelSettings
+from .variants import Variant
+
+_USUAL_RESPONSE_DATES = 5
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """`days` are those of the responses. With no `training`, the prior is Minnesota's.
+
+    `instrument` (days) and `conditions` (steps, n) are NaN where they say nothing. The conditions
+    are in the user's units.
+    """
+
+    data: Observations
+    problem: Problem
+    model: ModelSettings
+    training: int | datetime.date | None
+    days: Integers
+    signs: Signs | None
+    rotations: int
+    instrument: pd.Series | None
+    conditions: Floats | None
+    notes: list[str]
+
+
+def observations(
+    frame: pd.DataFrame,
+    rounding: Mapping[str, float],
+    exogenous: Sequence[str],
+    instrument: str | None,
+) -> Observations:
+    """The columns that are neither exogenous nor the instrument are the VAR's variables."""
+    keys = dict.fromkeys(exogenous, "data.exogenous")
+    if instrument is not None:
+        keys[instrument] = "identification.instrument"
+    if len(keys) < len(exogenous) + (instrument is not None):
+        raise InputError("name each exogenous regressor once, and not the instrument among them.")
+    for name, key in keys.items():
+        if name not in frame.columns:
+            raise InputError(f"{key} has {name}, which is no column. {suggestion(name, [*frame])}")
+    data = Observations.from_frame(frame.drop(columns=list(keys)), rounding)
+    return data.with_exogenous(frame[list(exogenous)])
+
+
+def analyse(
+    frame: pd.DataFrame,
+    data: Observations,
+    model: ModelSettings,
+    identification: IdentificationSettings,
+    forecast: ForecastSettings,
+) -> Analysis:
+    """Check every setting, before any sampling."""
+    training, notes = _training(data, model)
+    problem = build_problem(data, model.lags, training, model.prior, variant=variant_of(model))
+    if len(set(problem.regressors)) < len(problem.regressors):
+        raise InputError("an exogenous regressor has the name of the constant or a lag. Rename it.")
+    problem, remarks = _with_future(problem, data, forecast, model.horizon)
+    signs = None
+    if identification.signs:
+        signs = Signs.checked(identification.signs, data.names, model.horizon)
+    instrument = None
+    if identification.instrument is not None:
+        instrument = _instrument(frame, identification.instrument, problem)
+    return Analysis(
+        data=data,
+        problem=problem,
+        model=model,
+        training=training,
+        days=_response_days(problem.time, model),
+        signs=signs,
+        rotations=identification.rotations,
+        instrument=instrument,
+        conditions=_conditions(forecast, data.names, model.horizon),
+        notes=notes + remarks,
+    )
+
+
+def variant_of(model: ModelSettings) -> Variant:
+    """The restrictions and extensions that some settings ask for."""
+    return Variant(
+        constant_coefficients=model.constant_coefficients,
+        constant_volatility=model.constant_volatility,
+        drifting_exogenous=model.drifting_exogenous,
+        degrees_of_freedom=model.degrees_of_freedom,
+        reject_explosive=model.reject_explosive,
+    )
+
+
+def _training(
+    data: Observations, model: ModelSettings
+) -> tuple[int | datetime.date | None, list[str]]:
+    if model.prior.kind == "minnesota":
+        return None, ["The prior is Minnesota's, scaled on the whole sample, with no training."]
+    if isinstance(model.training, str):
+        return days_of("model.training", model.training, months_between(data.index))[-1], []
+    exogenous = 0 if data.exogenous is None else data.exogenous.shape[1]
+    needed = shortest_training(len(data.names), model.lags, exogenous)
+    if model.prior.kind is None and model.training == USUAL_TRAINING and needed > USUAL_TRAINING:
+        return None, [
+            f"The prior is Minnesota's, as a training sample would take {needed:,} observations. "
+            f"Each variable's own first lag has a prior mean of {model.prior.own_lag:g} "
+            "(model.prior.own_lag): 1 suits levels, and 0 growth rates."
+        ]
+    return model.training, []
+
+
+def _with_future(
+    problem: Problem, data: Observations, forecast: ForecastSettings, horizon: int
+) -> tuple[Problem, list[str]]:
+    """The problem, with the exogenous regressors' values over the forecast."""
+    names = [] if problem.exogenous is None else list(problem.exogenous.names)
+    for name, values in forecast.exogenous.items():
+        if name not in names:
+            raise InputError(f"forecast.exogenous has {name}. Add it to data.exogenous too.")
+        if len(values) > horizon:
+            raise InputError(
+                f"forecast.exogenous.{name} has {len(values)} steps. Raise model.horizon."
+            )
+    if problem.exogenous is None or data.exogenous is None:
+        return problem, []
+    future = np.tile(data.exogenous.iloc[-1].to_numpy(), (horizon, 1))
+    notes = []
+    for column, name in enumerate(names):
+        values = forecast.exogenous.get(name, ())
+        if values:
+            future[:, column] = values[-1]
+            future[: len(values), column] = values
+        else:
+            notes.append(
+                f"Forecasts hold {name} at its last value, {future[0, column]:g}. "
+                "forecast.exogenous changes that."
+            )
+    return replace(problem, exogenous=problem.exogenous.followed_by(future)), notes
+
+
+def _instrument(frame: pd.DataFrame, name: str, problem: Problem) -> pd.Series:
+    values = numeric_frame(frame[[name]])[name].reindex(problem.time)
+    if np.isinf(values).any():
+        place = label(np.isinf(values).idxmax())
+        raise InputError(f"the instrument {name} is infinite at {place}. Leave it blank there.")
+    needed = FEWEST_INSTRUMENTED + len(problem.names)
+    if values.count() < needed or values.nunique() < 2:
+        raise InputError(
+            f"the instrument {name} needs {needed} values that are not all alike, from "
+            f"{label(problem.time[0])} on, and has {values.count()}. Supply a longer series."
+        )
+    return values
+
+
+def _conditions(forecast: ForecastSettings, names: tuple[str, ...], horizon: int) -> Floats | None:
+    if not forecast.conditions:
+        return None
+    conditions = np.full((horizon, len(names)), np.nan)
+    for name, path in forecast.conditions.items():
+        with error_context(f"forecast.conditions.{name}"):
+            if name not in names:
+                raise InputError(f"there is no such variable. {suggestion(name, names)}")
+            if len(path) > horizon:
+                raise InputError(f"it has {len(path)} steps. Raise model.horizon.")
+            if all(value == "." for value in path):
+                raise InputError("every step is free. Give a number, or remove it.")
+        values = [np.nan if value == "." else value for value in path]
+        conditions[: len(path), names.index(name)] = values
+    return conditions
+
+
+def _response_days(time: pd.Index, model: ModelSettings) -> Integers:
+    if model.response_dates is None:
+        return evenly(len(time), _USUAL_RESPONSE_DATES)
+    if model.response_dates == "all":
+        return np.arange(len(time))
+    if not isinstance(time, pd.DatetimeIndex):
+        raise InputError('the data have no dates. Set model.response_dates to "all", or remove it.')
+    return np.unique([_response_day(time, date) for date in model.response_dates])
+
+
+def _response_day(time: pd.DatetimeIndex, date: datetime.date | str) -> int:
+    """The row of a date or a period. A row of a month or a quarter answers to both its ends."""
+    months = months_between(time)
+    first, last = map(pd.Timestamp, days_of("model.response_dates", date, months))
+    inside = np.flatnonzero((time >= first) & (time <= last))
+    if len(inside):
+        return int(inside[0])
+    nearest = int(np.abs(time - first).argmin())
+    if months in (1, 3, 12):
+        periods = time.to_period({1: "M", 3: "Q", 12: "Y"}[months])
+        holding = np.flatnonzero((periods.start_time <= first) & (periods.end_time >= first))
+        if len(holding):
+            nearest = int(holding[0])
+            if (
+                first == periods[nearest].start_time
+                or last == periods[nearest].end_time.normalize()
+            ):
+                return nearest
+    raise InputError(
+        f"model.response_dates has {date}, which is not a date of the estimation sample "
+        f"({label(time[0])} to {label(time[-1])}). The nearest is {label(time[nearest])}."
+    )

@@ -1,0 +1,152 @@
+"""The draws of a `tvpvar` job as labelled results."""
+
+import numpy as np
+import xarray as xr
+
+from ...arrays import Arrays, Floats
+from ...errors import InputError
+from ..labels import dataset, quantiles, variable
+from . import shock_results
+from .analysis import Analysis
+from .chain import diagnostics
+from .shock_results import OWN, RESPONSE, RESPONSE_DIMS
+
+_RATIO = "units of the equation's variable per unit of the regressor"
+_MANY_EXPLOSIVE = 0.25
+_DRAWN = {
+    "residual_sd": ("time variable", "standard deviation of the forecast error", OWN),
+    "impulse_response": (RESPONSE_DIMS, RESPONSE, OWN),
+    "forecast": ("steps_ahead variable", "forecast from the last date", OWN),
+    "conditional_forecast": ("steps_ahead variable", "forecast given some paths", OWN),
+    "exogenous_effect": (
+        "response_date equation exogenous",
+        "coefficient of an exogenous regressor",
+        _RATIO,
+    ),
+    "volatility_drift": ("variable other", "covariance W of the steps of log sigma", "1"),
+    "coefficient": ("time equation regressor", "coefficient", _RATIO),
+}
+
+
+def summarise(analysis: Analysis, draws: Arrays) -> xr.DataTree:
+    """Every group but the scores."""
+    problem = analysis.problem
+    horizon = analysis.model.horizon
+    labels = dict.fromkeys(("variable", "other", "equation", "recursive_shock"), problem.names) | {
+        "time": problem.time,
+        "regressor": problem.regressors,
+        "exogenous": problem.exogenous.names if problem.exogenous else (),
+        "response_date": problem.time[analysis.days],
+        "step": np.arange(horizon + 1),
+        "steps_ahead": np.arange(1, horizon + 1),
+    }
+
+    def labelled(variables: dict[str, xr.Variable], shocks: tuple[str, ...]) -> xr.Dataset:
+        sources = shock_results.source_names(analysis, shocks)
+        return dataset(variables, shock=shocks, source=sources, **labels)
+
+    posterior = {
+        name: variable(f"chain draw {dims}", draws[name], meaning, units)
+        for name, (dims, meaning, units) in _DRAWN.items()
+        if name in draws
+    }
+    checks, blocks, warnings = diagnostics(draws)
+    warnings += _explosive(analysis, draws, checks)
+    groups = {
+        "summary": labelled(_summary(analysis, draws), problem.names),
+        "posterior": labelled(posterior, problem.names),
+        "diagnostics": dataset(checks, block=blocks),
+        "observed_data": _observed(analysis),
+    }
+    if analysis.signs is not None:
+        variables, doubts = shock_results.signs(draws)
+        groups["signs"] = labelled(variables, analysis.signs.names)
+        warnings += doubts
+    if analysis.instrument is not None:
+        variables, doubts = shock_results.instrument(draws)
+        groups["instrument"] = labelled(variables, (str(analysis.instrument.name),))
+        warnings += doubts
+    if analysis.model.log_likelihood:
+        meaning = "log density of each date's data, given the lags and that date's parameters"
+        densities = variable("chain draw time", draws["log_likelihood"], meaning, "1")
+        groups["log_likelihood"] = dataset({"value": densities}, time=problem.time)
+    return xr.DataTree.from_dict({"/": xr.Dataset(attrs={"warnings": warnings}), **groups})
+
+
+def _summary(analysis: Analysis, draws: Arrays) -> dict[str, xr.Variable]:
+    problem = analysis.problem
+
+    def mean(name: str) -> Floats:
+        return np.asarray(draws[f"sum.{name}"].mean(axis=(0, 1)) / draws["forecast"].shape[1])
+
+    means = {
+        "residual_sd": (
+            draws["residual_sd"].mean(axis=(0, 1), dtype=float),
+            *_DRAWN["residual_sd"],
+        ),
+        "coefficient": (problem.in_units(mean("coefficient")), *_DRAWN["coefficient"]),
+        "correlation": (mean("correlation"), "time variable other", "error correlation", "1"),
+        "filled": (problem.centre + problem.scale * mean("y"), "time variable", "data", OWN),
+    }
+    summary = {
+        name: variable(dims, values, f"posterior mean of the {meaning}", units)
+        for name, (values, dims, meaning, units) in means.items()
+    }
+    for name, (dims, meaning, units) in _DRAWN.items():
+        if name in draws and name not in ("volatility_drift", "coefficient"):
+            bands = variable(f"{dims} quantile", quantiles(draws[name]), meaning, units)
+            summary[f"{name}_band" if name in means else name] = bands
+    return summary | shock_results.recursive(draws)
+
+
+def _explosive(analysis: Analysis, draws: Arrays, checks: dict[str, xr.Variable]) -> list[str]:
+    """Warnings on stability. The share of proposals that were stable joins the `checks`."""
+    share = float(checks["explosive_share"])
+    if not analysis.model.reject_explosive:
+        if share <= _MANY_EXPLOSIVE:
+            return []
+        return [
+            f"{share:.0%} of draws are explosive, so long responses, forecasts and decompositions "
+            "are unreliable. Take differences of series that trend, or set "
+            "model.reject_explosive = true."
+        ]
+    accepted, proposed = draws["stable_moves"][:, -1].sum(axis=0)
+    rate = accepted / proposed
+    meaning = "proposed paths of the coefficients that were stable at every date"
+    checks["stable_share"] = variable("", rate, meaning, "share")
+    if draws["stable_moves"][:, 0, 0].min() == 0:
+        return [
+            "A chain found no stable path before its first kept draw, so some draws are explosive "
+            "despite model.reject_explosive. Take differences of series that trend, lower "
+            "model.prior.coefficients, or raise sampler.burn."
+        ]
+    if rate < 0.05:
+        return [
+            f"Only {rate:.1%} of proposed paths were stable, so model.reject_explosive shapes the "
+            "results, and slows the chains. Take differences of series that trend."
+        ]
+    return []
+
+
+def _observed(analysis: Analysis) -> xr.Dataset:
+    data = analysis.data
+    observed = {
+        "value": variable("time variable", data.values, "data, training sample included", OWN),
+        "rounding": variable("variable", data.rounding, "step to which data are rounded", OWN),
+    }
+    exogenous = []
+    if data.exogenous is not None:
+        exogenous = list(data.exogenous.columns)
+        observed["exogenous_value"] = variable(
+            "time exogenous", data.exogenous, "exogenous regressors", "their own"
+        )
+    return dataset(observed, time=data.index, variable=data.names, exogenous=exogenous)
+
+
+def check_identified(results: xr.DataTree) -> None:
+    """Refuse to pass off as a success a run in which no draw met the signs."""
+    if "signs" in results and (results["signs/accepted_draws"] == 0).any():
+        raise InputError(
+            "no draw meets identification.signs: they may contradict one another, or the data. "
+            "Restrict fewer steps or model.response_dates, or raise identification.rotations."
+        )

@@ -1,6 +1,7 @@
 """Whose method each report shows."""
 
 DEMAND = "Gara Afonso, Domenico Giannone, Gabriele La Spada and John C. Williams (2022)"
+VAR = "Giorgio Primiceri (2005), as corrected by Marco Del Negro and Primiceri (2015)"
 DESK = "George Monokroussos"
 INVENTORY = "Elia Moracci (2019)"
 BANKING = "William Diamond, Zhengyang Jiang and Yiming Ma (2024)"

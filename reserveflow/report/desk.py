@@ -7,13 +7,26 @@ import numpy as np
 import xarray as xr
 
 from . import about, style
-from .findings import Block, Report, Table, Text, formatted, present
+from .findings import (
+    Block,
+    Report,
+    Table,
+    Text,
+    band,
+    formatted,
+    known,
+    median_and_band,
+    present,
+    text_of,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _MOST_PANELS = 10
+_MOST_ROWS = 20
+_EFFECTS = {"latent": "Latent", "censored": "Observed", "truncated": "If uncensored"}
 
 
 def _periods(values: xr.DataArray) -> Iterator[tuple[str, xr.DataArray]]:
@@ -30,42 +43,68 @@ def _drifting(summary: xr.Dataset) -> bool:
 
 
 def _findings(results: xr.DataTree) -> list[Block]:
-    summary, censored = (
-        results["summary"].to_dataset(),
-        results["observed_data"].dataset["censored"],
-    )
-    count, share = int(censored.count()), float(censored.mean())
-    blocks: list[Block] = [Text(f"{share:.0%} of {count:,} observations are censored.", "finding")]
+    summary = results["summary"].to_dataset()
+    censored = results["observed_data"].dataset["censored"]
+    words = f"{float(censored.mean()):.0%} of {int(censored.count()):,} observations are censored."
+    blocks: list[Block] = [Text(words, "finding")]
     what = "Coefficients, averaged over the days" if _drifting(summary) else "Coefficients"
     for name, table in _periods(summary["table"]):
-        names = present(table)["regressor"]
-        part = (summary.sel(period=name) if name else summary).sel(regressor=names)
-        columns = {"Variable": list(names.to_numpy())}
-        columns |= {
-            "Mean": formatted(part["table_mean"], ".4g"),
-            "Sd": formatted(part["table_sd"], ".3g"),
-        }
-        for level in (0.5, 0.025, 0.05, 0.95, 0.975):
-            title = "Median" if level == 0.5 else f"{100 * level:g}%"
-            columns[title] = formatted(part["table"].sel(quantile=level), ".3g")
-        blocks.append(Table(f"{what}, {name}" if name else what, columns))
-        effects = part["marginal_effect"].sel(quantile=0.5).dropna("regressor")
-        columns = {"Variable": list(effects["regressor"].to_numpy())}
-        columns |= {
-            str(row["effect"].item()).capitalize(): formatted(row, ".3g") for row in effects
-        }
+        part = summary.sel(period=name) if name else summary
+        part = part.sel(regressor=present(table)["regressor"])
         within = f", {name}" if name else ""
-        if effects.size:
-            blocks.append(Table(f"Marginal effects (medians){within}", columns))
+        blocks.append(Table(what + within, _coefficient_columns(part)))
+        effects = _effect_columns(part)
+        if effects["Variable"]:
+            blocks.append(Table(f"Marginal effects{within}: median (90% band)", effects))
         low, median, high = part["sigma"].sel(quantile=[0.05, 0.5, 0.95]).to_numpy()
         start = f"From {name}, sigma" if name else "Sigma"
         words = f"{start} is {median:.4g} (90% band {low:.4g} to {high:.4g})."
         blocks.append(Text(words, "finding"))
-    if (rate := float(results["diagnostics"].dataset["acceptance_rate"].min())) < 1:
-        blocks.append(
-            Text(f"{rate:.1%} of unrestricted draws of the coefficients were stationary.")
-        )
-    return blocks
+    rate = float(results["diagnostics"].dataset["acceptance_rate"].min())
+    if rate < 1:
+        words = f"{rate:.1%} of unrestricted draws of the coefficients were stationary."
+        blocks.append(Text(words))
+    return blocks + _predictions(results)
+
+
+def _coefficient_columns(part: xr.Dataset) -> dict[str, list[str]]:
+    columns = {
+        "Variable": list(part["regressor"].to_numpy()),
+        "Mean": formatted(part["table_mean"], ".4g"),
+        "Sd": formatted(part["table_sd"], ".3g"),
+        "Median": formatted(part["table"].sel(quantile=0.5), ".3g"),
+    }
+    for level in (0.025, 0.05, 0.95, 0.975):
+        columns[f"{100 * level:g}%"] = formatted(part["table"].sel(quantile=level), ".3g")
+    return columns
+
+
+def _effect_columns(part: xr.Dataset) -> dict[str, list[str]]:
+    effects = part["marginal_effect"].dropna("regressor")
+    columns = {"Variable": list(effects["regressor"].to_numpy())}
+    for effect, title in _EFFECTS.items():
+        columns[title] = median_and_band(effects.sel(effect=effect), 0.05, 0.95, ".3g")
+    if "probability_effect" in part:
+        on_chance = part["probability_effect"].sel(regressor=effects["regressor"])
+        columns["Probability of an operation"] = median_and_band(on_chance, 0.05, 0.95, ".3g")
+    return columns
+
+
+def _predictions(results: xr.DataTree) -> list[Block]:
+    means = known(results, "predictions/mean")
+    if means is None:
+        return []
+    first = results["predictions"].dataset.sel(row=means["row"][:_MOST_ROWS])
+    columns = {
+        "Row": [text_of(row) for row in first["row"]],
+        "Expected response": formatted(first["mean"], ".4g"),
+        "90% range of the response": band(first["outcome"], 0.05, 0.95, ".3g"),
+        "Probability of an operation": formatted(first["probability"], ".2f"),
+    }
+    title = "Predictions"
+    if means.size > _MOST_ROWS:
+        title += f", for the first {_MOST_ROWS} of {means.size:,} rows"
+    return [Table(title, columns)]
 
 
 def _by_regressor(

@@ -5,7 +5,19 @@ from typing import TYPE_CHECKING
 import xarray as xr
 
 from . import about, style
-from .findings import Block, Report, Table, Text, band, formatted, subject, text_of, title_of
+from .findings import (
+    Block,
+    Report,
+    Table,
+    Text,
+    band,
+    formatted,
+    known,
+    median_and_band,
+    subject,
+    text_of,
+    title_of,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,8 +37,8 @@ def slope_words(readings: xr.DataArray) -> list[str]:
 
 def latest_reading(summary: xr.Dataset, dim: str, name: str = "reading") -> Text:
     """One sentence on the last date that has an estimate."""
-    known = summary["probability_negative"].dropna(dim)
-    day = known[dim][-1]
+    chances = summary["probability_negative"].dropna(dim)
+    day = chances[dim][-1]
     low, median, high = (
         summary["elasticity"].sel({dim: day, "quantile": [0.025, 0.5, 0.975]}).values
     )
@@ -35,7 +47,7 @@ def latest_reading(summary: xr.Dataset, dim: str, name: str = "reading") -> Text
     return Text(
         f"Latest reading, {text_of(day)}: this rate's slope {verdict}. It is {median:.2f} bp per "
         f"percentage point (95% band {low:.2f} to {high:.2f}), and is negative with probability "
-        f"{float(known[-1]):.2f}.",
+        f"{float(chances[-1]):.2f}.",
         "finding",
     )
 
@@ -70,6 +82,7 @@ def _findings(results: xr.DataTree) -> list[Block]:
         subject(results),
         latest_reading(summary, "time"),
         Table(title, columns),
+        *_exogenous(results),
         Text(ONE_RATE),
     ]
     if truth is not None:
@@ -77,6 +90,16 @@ def _findings(results: xr.DataTree) -> list[Block]:
         share = float(((low <= truth) & (truth <= high)).mean())
         blocks.append(Text(f"The 95% band holds the true slope on {share:.0%} of days.", "finding"))
     return blocks
+
+
+def _exogenous(results: xr.DataTree) -> list[Block]:
+    effects = known(results, "summary/exogenous_effect")
+    if effects is None:
+        return []
+    columns = {"Regressor": [text_of(name) for name in effects["exogenous"]]}
+    for name, title in (("reserves", "On reserves, points"), ("spread", "On the spread, bp")):
+        columns[title] = median_and_band(effects.sel(variable=name), 0.025, 0.975, ".2f")
+    return [Table("Same-day effects of exogenous regressors: median (95% band)", columns)]
 
 
 def _figure(results: xr.DataTree) -> "Figure":

@@ -85,6 +85,7 @@ class Report:
     limits: Sequence[str]
     credit: str
     charts: Mapping[str, Callable[[xr.DataTree], Panels]] = field(default_factory=dict)
+    overview: Callable[[xr.DataTree], list[Block]] = lambda results: []  # sees all the points
 
     @classmethod
     def of_charts(
@@ -148,6 +149,15 @@ def present(values: xr.DataArray) -> xr.DataArray:
     return values
 
 
+def known(results: xr.DataTree, path: str) -> xr.DataArray | None:
+    """A variable's labels that are present. None if this job or point has no such values."""
+    group, _, name = path.partition("/")
+    if group not in results or name not in results[group]:
+        return None
+    values = results[group].dataset[name]
+    return None if values.isnull().all() else present(values)
+
+
 def formatted(values: xr.DataArray, style: str) -> list[str]:
     """A column of numbers as text, with a blank for NaN."""
     return ["" if np.isnan(value) else format(value, style) for value in values.to_numpy()]
@@ -157,6 +167,13 @@ def band(values: xr.DataArray, lower: float, upper: float, style: str = ".2f") -
     """A column of intervals between two quantiles."""
     ends = (formatted(values.sel(quantile=end), style) for end in (lower, upper))
     return [f"{low} to {high}" if low else "" for low, high in zip(*ends, strict=True)]
+
+
+def median_and_band(values: xr.DataArray, lower: float, upper: float, style: str) -> list[str]:
+    """A column of medians, each followed by such an interval."""
+    medians = formatted(values.sel(quantile=0.5), style)
+    intervals = band(values, lower, upper, style)
+    return [f"{median} ({ends})" for median, ends in zip(medians, intervals, strict=True)]
 
 
 def _point_dims(results: xr.DataTree) -> list[str]:
@@ -202,7 +219,7 @@ def sweep_blocks(
 def findings(results: xr.DataTree, report: Report) -> list[Block]:
     """The title, each point's findings and convergence, then the notes and warnings."""
     blocks = sweep_blocks(results, lambda tree: report.findings(tree) + convergence(tree))
-    return [Text(report.title, "heading"), *blocks]
+    return [Text(report.title, "heading"), *report.overview(results), *blocks]
 
 
 def figures(point: xr.DataTree, report: Report) -> dict[str, "Figure"]:
@@ -216,15 +233,18 @@ def convergence(point: xr.DataTree) -> list[Block]:
     if "diagnostics" not in point or "r_hat" not in point["diagnostics"]:
         return []
     checks = point["diagnostics"].to_dataset()
-    known = checks[["r_hat", "ess_bulk"]].dropna("block")
+    worst = checks[["r_hat", "ess_bulk"]].dropna("block")
     columns = {
-        "Block": list(known["block"].to_numpy()),
-        "R-hat": formatted(known["r_hat"], ".3f"),
-        "Effective draws": formatted(known["ess_bulk"], ",.0f"),
+        "Block": list(worst["block"].to_numpy()),
+        "R-hat": formatted(worst["r_hat"], ".3f"),
+        "Effective draws": formatted(worst["ess_bulk"], ",.0f"),
     }
     blocks: list[Block] = [Table("Convergence: the worst of each block", columns)]
-    blocks = blocks if known.sizes["block"] else []
-    if "explosive_share" in checks:
+    blocks = blocks if worst.sizes["block"] else []
+    stable = known(point, "diagnostics/stable_share")
+    if stable is not None:
+        blocks.append(Text(f"{1 - float(stable):.0%} of proposals were rejected as explosive."))
+    elif "explosive_share" in checks:
         share = float(checks["explosive_share"])
         blocks.append(Text(f"{share:.0%} of draws have an explosive root; none is rejected."))
     return blocks

@@ -93,6 +93,10 @@ class Page:
     def save_tables(self, prefix: str | Path, format: str = "csv") -> list[Path]:
         """Write each table as PREFIX-table-NUMBER.csv or .tex."""
         saved = []
+        overview = self._report.overview(self._results)
+        for number, table in enumerate((one for one in overview if isinstance(one, Table)), 1):
+            path = export.file_name(prefix, f"overview-{number}", {}, format)
+            saved.append(export.save_table(table, path, self._results.attrs["simulated"]))
         for point in self._points:
             tables = [block for block in point.findings + point.checks if isinstance(block, Table)]
             for number, table in enumerate(tables, 1):
@@ -155,6 +159,7 @@ class Page:
                 "Read the warnings under Convergence and checks before relying on these results."
             )
             yield tag("p", advice, "warning")
+        yield from map(self._html, self._report.overview(self._results))
         for number, point in enumerate(self._points):
             for block in point.heading + point.ordered:
                 yield self._html(block, number, live)

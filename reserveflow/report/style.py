@@ -14,6 +14,9 @@ BLUE, ORANGE, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#555555"
 PURPLE = "#CC79A7"
 _DARK_PURPLE = "#7b2162"
 LINES = ((BLUE, "-"), (ORANGE, "--"), (GREEN, "-."), (GREY, ":"), (PURPLE, "-"))
+FILLS = ("#56B4E9", "#E69F00", GREEN, PURPLE, "#F0E442", BLUE, ORANGE, "0.7")
+_CHARACTERS_AN_INCH = 12
+_HANDLE_WIDTH = 8  # characters
 
 
 def lines() -> Iterator[tuple[str, str]]:
@@ -73,7 +76,15 @@ def fan(panel: "Axes", values: xr.DataArray) -> None:
     panel.plot(x, values.sel(quantile=0.5), color=BLUE, lw=1.3, label="Posterior median")
 
 
-def legend(figure: "Figure", panel: "Axes") -> None:
-    """One panel's legend, in a row below the figure."""
-    handles, names = panel.get_legend_handles_labels()
-    figure.legend(handles, names, loc="outside lower center", ncols=len(names), frameon=False)
+def legend(figure: "Figure", *axes: "Axes") -> None:
+    """The legend of some panels, in as few rows as fit below the figure."""
+    handles = []
+    names = []
+    for panel in axes:
+        own_handles, own_names = panel.get_legend_handles_labels()
+        handles += own_handles
+        names += own_names
+    widths = [_HANDLE_WIDTH + len(name) for name in names]
+    room = _CHARACTERS_AN_INCH * figure.get_figwidth()
+    columns = len(names) if sum(widths) <= room else max(int(room // max(widths)), 1)
+    figure.legend(handles, names, loc="outside lower center", ncols=columns, frameon=False)

@@ -1,83 +1,178 @@
-"""The volatilities and impulse responses of a `tvpvar` store."""
+"""The findings of a `tvpvar` store."""
 
-import itertools
-import textwrap
-from typing import TYPE_CHECKING
+import functools
 
+import numpy as np
+import pandas as pd
 import xarray as xr
 
-from . import about, style
-from .findings import Block, Report, Table, Text, formatted, present, text_of
+from . import about, tvpvar_figures
+from .findings import (
+    Block,
+    Report,
+    Table,
+    Text,
+    formatted,
+    known,
+    median_and_band,
+    point_count,
+    present,
+    sweep_points,
+    text_of,
+)
+from .tvpvar_figures import MOST_VARIABLES, SCHEMES, few
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-
-def _few(values: xr.DataArray, dim: str) -> xr.DataArray:
-    """At most five labels of a dimension, the first and last among them."""
-    last = values.sizes[dim] - 1
-    return values.isel({dim: sorted({round(last * i / 4) for i in range(5)})})
+_MOST_RANKED = 20
 
 
 def _findings(results: xr.DataTree) -> list[Block]:
     sd = present(results["summary"].dataset["residual_sd"])
     columns = {"Variable": [text_of(name) for name in sd["variable"]]}
-    columns |= {text_of(day["time"]): formatted(day, ".3g") for day in _few(sd, "time")}
-    span = (
-        f"{sd.sizes['time']:,} observations, {text_of(sd['time'][0])} to {text_of(sd['time'][-1])}"
-    )
+    for day in few(sd, "time"):
+        columns[text_of(day["time"])] = formatted(day, ".3g")
+    first, last = map(text_of, sd["time"][[0, -1]])
     return [
-        Text(f"Estimated on {span}.", "finding"),
+        Text(f"Estimated on {sd.sizes['time']:,} observations, {first} to {last}.", "finding"),
+        *_score(results),
+        *_acceptance(results),
+        *_strength(results),
         Table("Standard deviation of the forecast errors (posterior mean)", columns),
+        *(table for group in SCHEMES for table in _variance_shares(results, group)),
+        *_exogenous(results),
+        *_forecasts(results),
     ]
 
 
-def _volatility(results: xr.DataTree) -> "Figure":
-    sd = present(results["summary"].dataset["residual_sd_band"])
-    figure, axes = style.panels(
-        results, "Standard deviation of the forecast errors", sd.sizes["variable"]
+def _variance_shares(results: xr.DataTree, group: str) -> list[Block]:
+    shares = known(results, f"{group}/variance_decomposition")
+    if shares is None:
+        return []
+    shares = 100 * shares.isel(response_date=-1, step=-1)
+    columns = {"Variable": [text_of(name) for name in shares["variable"]]}
+    for shock in shares["shock"].to_numpy()[:MOST_VARIABLES]:
+        columns[f"Shock: {shock}"] = median_and_band(shares.sel(shock=shock), 0.16, 0.84, ".0f")
+    title = (
+        f"Percent of forecast error variance up to step {int(shares['step'])}, at "
+        f"{text_of(shares['response_date'])}, {SCHEMES[group]}: median (68% band)"
     )
-    for panel, name in zip(axes, sd["variable"].to_numpy(), strict=True):
-        style.fan(panel, sd.sel(variable=name))
-        style.label(panel, textwrap.fill(name, 90, max_lines=2), "units of the variable")
-    style.legend(figure, axes[0])
-    return figure
+    return [Table(title, columns)]
 
 
-def _responses(results: xr.DataTree) -> "Figure":
-    medians = present(results["summary"].dataset["impulse_response"].sel(quantile=0.5))
-    names = medians["variable"].to_numpy()[:6]
-    title = "Median responses to a shock of one standard deviation"
-    figure, axes = style.panels(results, title, len(names), len(names))
-    for panel, (name, shock) in zip(axes, itertools.product(names, names), strict=True):
-        dated = _few(medians.sel(variable=name, shock=shock), "response_date")
-        for path, (colour, dashes) in zip(dated, style.LINES, strict=False):
-            panel.plot(
-                path["step"], path, dashes, color=colour, label=text_of(path["response_date"])
+def _exogenous(results: xr.DataTree) -> list[Block]:
+    effects = known(results, "summary/exogenous_effect")
+    if effects is None:
+        return []
+    effects = effects.isel(response_date=-1)
+    columns = {"Regressor": [text_of(name) for name in effects["exogenous"]]}
+    for name in effects["equation"].to_numpy()[:MOST_VARIABLES]:
+        columns[f"On {name}"] = median_and_band(effects.sel(equation=name), 0.16, 0.84, ".3g")
+    date = text_of(effects["response_date"])
+    return [Table(f"Effects of exogenous regressors at {date}: median (68% band)", columns)]
+
+
+def _forecasts(results: xr.DataTree) -> list[Block]:
+    tables: list[Block] = []
+    titles = {"forecast": "Forecast", "conditional_forecast": "Forecast given the conditions"}
+    for name, title in titles.items():
+        bands = known(results, f"summary/{name}")
+        if bands is None:
+            continue
+        bands = few(bands, "steps_ahead")
+        columns = {"Steps ahead": [text_of(step) for step in bands["steps_ahead"]]}
+        for variable in bands["variable"].to_numpy()[:MOST_VARIABLES]:
+            columns[str(variable)] = median_and_band(
+                bands.sel(variable=variable), 0.16, 0.84, ".3g"
             )
-        panel.axhline(0, color=style.GREY, lw=0.8)
-        panel.locator_params(axis="x", integer=True)
-        if name == names[0]:
-            panel.set_title(
-                textwrap.fill(f"Shock to {shock}", 30, max_lines=3), fontsize=11, parse_math=False
-            )
-        if shock == names[0]:
-            panel.set_ylabel(
-                textwrap.fill(f"Response of {name}", 26, max_lines=3), parse_math=False
-            )
-    for panel in axes[-len(names) :]:
-        panel.set_xlabel("Periods after the shock")
-    style.legend(figure, axes[0])
-    return figure
+        tables.append(Table(f"{title}: median (68% band)", columns))
+    return tables
+
+
+def _acceptance(results: xr.DataTree) -> list[Block]:
+    draws = known(results, "signs/accepted_draws")
+    if draws is None:
+        return []
+    rotations = float(results["signs/accepted_rotations"])
+    words = (
+        f"The signs were met in {float(draws):.1%} of posterior draws, and by {rotations:.1%} of "
+        "all rotations. Signs only narrow a shock down, so its bands also reflect a uniform prior "
+        "on the rotations."
+    )
+    return [Text(words, "finding")]
+
+
+def _strength(results: xr.DataTree) -> list[Block]:
+    strength = known(results, "instrument/first_stage_f")
+    if strength is None:
+        return []
+    medians = strength.sel(quantile=0.5).to_series()
+    reliability = float(results["instrument/reliability"].sel(quantile=0.5))
+    words = (
+        f"The instrument's first-stage F is {medians.max():.1f}, for "
+        f"{medians.idxmax()}. The shocks explain {reliability:.0%} of its variance."
+    )
+    return [Text(words, "finding")]
+
+
+def _score(results: xr.DataTree) -> list[Block]:
+    scores = known(results, "scores/log_score")
+    if scores is None:
+        return []
+    words = (
+        f"The mean log score of the last {scores.size:,} one-step forecasts is "
+        f"{float(scores.mean()):.3f}. Higher is better."
+    )
+    return [Text(words, "finding")]
+
+
+def _ranking(results: xr.DataTree) -> list[Block]:
+    """A sweep's points by their scores, on the dates that all of them scored."""
+    count = point_count(results)
+    if "scores" not in results or count < 2:
+        return []
+    by_point = {}
+    for point, tree in sweep_points(results, count):
+        name = ", ".join(f"{key} = {value}" for key, value in point.items())
+        by_point[name] = tree["scores/log_score"].to_series()
+    scores = pd.DataFrame(by_point).dropna(axis=1, how="all").dropna()
+    if scores.shape[1] < 2 or len(scores) < 2:
+        return []
+    scores = scores[scores.mean().nlargest(_MOST_RANKED).index]
+    gaps = scores.sub(scores.iloc[:, 0], axis=0).iloc[:, 1:]
+    errors = gaps.std() / np.sqrt(len(gaps))
+    columns = {
+        "Model": list(scores),
+        "Mean log score": [f"{mean:.3f}" for mean in scores.mean()],
+        "Less the best": ["", *(f"{gap:.3f}" for gap in gaps.mean())],
+        "Standard error": ["", *(f"{error:.3f}" for error in errors)],
+    }
+    return [
+        Table(f"Models by their last {len(scores):,} one-step forecasts", columns, ("Model",)),
+        Text("A gap of less than two standard errors does not tell two models apart."),
+    ]
 
 
 REPORT = Report(
     "Time-varying VAR with stochastic volatility",
     _findings,
-    {"volatility": _volatility, "responses": _responses},
+    {
+        "volatility": tvpvar_figures.volatility,
+        "responses": tvpvar_figures.responses,
+        "response-changes": tvpvar_figures.response_changes,
+        "variance": tvpvar_figures.variance_shares,
+        "history": functools.partial(tvpvar_figures.history, "summary"),
+        "signs-responses": functools.partial(tvpvar_figures.identified_responses, "signs"),
+        "signs-history": functools.partial(tvpvar_figures.history, "signs"),
+        "instrument-responses": functools.partial(
+            tvpvar_figures.identified_responses, "instrument"
+        ),
+        "instrument-history": functools.partial(tvpvar_figures.history, "instrument"),
+        "forecast": tvpvar_figures.forecast,
+    },
     limits=(
-        "Shocks are identified by the order of the columns.",
+        "Unless signs or an instrument are named, shocks are identified by the order of the "
+        "columns.",
         "The priors set how fast the parameters can drift.",
     ),
-    credit=about.DEMAND,
+    credit=about.VAR,
+    overview=_ranking,
 )

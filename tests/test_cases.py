@@ -186,3 +186,30 @@ def test_the_report_moves_each_assumption_as_its_key_does(capsys):
     for cents, (key, value) in zip(moved, keys, strict=True):
         other = reserveflow.run(with_keys(job, {f"data.assume.{key}": value}))
         assert float(other["summary/crowding_out"]) == pytest.approx(float(cents), rel=1e-6)
+
+
+def test_a_dummy_enters_as_an_exogenous_regressor():
+    job = enter("var-missing-features")
+    with pytest.raises(reserveflow.InputError, match=r"Did you mean data\.exogenous"):
+        check_job(job, {})
+    job["data"]["exogenous"] = job["model"].pop("exogenous")
+    summary = reserveflow.run(job, quiet=True)["summary"]
+    assert summary["exogenous_effect"].sel(exogenous="crisis").notnull().all()
+    assert list(summary["source"][-2:]) == ["exogenous regressors", "baseline"]
+
+
+def test_five_variables_and_four_lags_fit_120_quarters():
+    results = reserveflow.run(enter("five-variables-four-lags"), quiet=True)
+    assert results["summary/coefficient"].shape == (116, 5, 21)
+    assert any("Minnesota" in note for note in results.attrs["notes"])
+    residuals = pd.read_csv("data.csv", index_col=0).diff().std()
+    np.testing.assert_allclose(results["summary/residual_sd"].mean("time"), residuals, rtol=0.3)
+
+
+def test_a_second_limit_gives_the_true_slope_and_its_absence_a_warning():
+    job = enter("tobit-two-limits")
+    warnings = reserveflow.run(job, quiet=True).attrs["warnings"]
+    assert "99 of 300" in warnings[0] and "model.upper = 2" in warnings[0]
+    job = with_keys(job, {"model.upper": 2, "sampler.draws": 500})
+    results = reserveflow.run(job, out="two.zarr", quiet=True)
+    assert results["summary/table_mean"].sel(regressor="x") == pytest.approx(2, abs=0.3)

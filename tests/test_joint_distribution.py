@@ -15,12 +15,14 @@ from scipy import stats
 from reserveflow.kernels import walk
 from reserveflow.kernels.random import new_stream
 from reserveflow.kernels.walk import WalkPrior
-from reserveflow.models.tvpvar import kernels
+from reserveflow.models.tvpvar import kernels, variants
 from reserveflow.models.tvpvar import recent as recent_days
 from reserveflow.models.tvpvar import sampler as gibbs
+from reserveflow.models.tvpvar.exogenous import Exogenous
 from reserveflow.models.tvpvar.prior import Prior
-from reserveflow.models.tvpvar.problem import Problem
+from reserveflow.models.tvpvar.problem import Problem, _restricted
 from reserveflow.models.tvpvar.recent import LastDayChain
+from reserveflow.models.tvpvar.variants import Variant
 
 DAYS = 14
 
@@ -43,7 +45,61 @@ def make_problem(n, lags):
     return Problem(pd.RangeIndex(DAYS), names, lags, *units, cells, cells, cells, cells, prior)
 
 
-def draw_walk(rng, prior):
+def variant_problem(**options):
+    """Two variables, one lag and a dummy. Unrestricted paths are often explosive."""
+    variant = Variant(**options)
+    problem = make_problem(2, 1)
+    coefficients = block(8, 0.4 if variant.reject_explosive else 0.05, 0.15, 0.04)
+    prior = dataclasses.replace(problem.prior, coefficients=coefficients)
+    dummy = (np.arange(DAYS)[:, None] % 4 == 0).astype(float)
+    return dataclasses.replace(
+        problem,
+        prior=_restricted(prior, 2, 1, variant),
+        exogenous=Exogenous(("dummy",), dummy, np.zeros(1), np.ones(1)),
+        variant=variant,
+    )
+
+
+def draw_coefficients(rng, problem, state):
+    """A path of which only some coefficients may drift, and which may have to be stable."""
+    prior = problem.prior.coefficients
+    n = len(problem.names)
+    k = len(prior.mean)
+    drifting = np.arange(k) if problem.prior.drifting is None else problem.prior.drifting
+    while True:
+        root = np.zeros((k, k))
+        if len(drifting):
+            covariance = stats.invwishart.rvs(prior.freedom, prior.scale, random_state=rng)
+            root[np.ix_(drifting, drifting)] = np.linalg.cholesky(covariance)
+        start = prior.mean + prior.root @ rng.normal(size=k)
+        steps = rng.normal(size=(DAYS, k)) @ root.T
+        path = (start + np.cumsum(steps, axis=0)).reshape(DAYS, n, -1)
+        state["q_root"] = root
+        if not problem.variant.reject_explosive:
+            return path
+        if np.abs(np.linalg.eigvals(path[:, :, 1 : n + 1])).max() < 1:
+            state["stable_path"] = path.copy()
+            state["stable_squares"] = steps.T @ steps
+            state["stable_moves"] = np.zeros(2)
+            return path
+
+
+def regressors(problem, y):
+    lags = problem.lags
+    columns = [np.ones((DAYS, 1)), *(y[lags - lag : -lag] for lag in range(1, lags + 1))]
+    if problem.exogenous is not None:
+        columns.append(problem.exogenous.values)
+    return np.hstack(columns)
+
+
+def shock_sd(state):
+    return np.exp(state["log_sd"]) * np.sqrt(state.get("inflation", 1.0))
+
+
+def draw_walk(rng, prior, constant=False):
+    if constant:
+        start = prior.mean + prior.root @ rng.normal(size=len(prior.mean))
+        return np.tile(start, (DAYS, 1)), np.zeros_like(prior.root)
     covariance = np.atleast_2d(stats.invwishart.rvs(prior.freedom, prior.scale, random_state=rng))
     root, k = np.linalg.cholesky(covariance), len(prior.mean)
     start = prior.mean + prior.root @ rng.normal(size=k)
@@ -62,11 +118,13 @@ def draw_data(rng, problem, state, path, hidden):
     If `hidden` is "noisy", all but the last two gaps are measured with a Brownian bridge's error.
     """
     n, lags, y = len(problem.names), problem.lags, state["y"]
-    shocks = np.exp(state["log_sd"]) * rng.normal(size=(DAYS, n))
+    shocks = shock_sd(state) * rng.normal(size=(DAYS, n))
     errors = np.linalg.solve(relation_matrices(state, n), shocks[..., None])[..., 0]
     for day in range(DAYS):
-        y[lags + day] = path[day, :, 0] + path[day, :, 1:] @ y[day : day + lags][::-1].ravel()
-        y[lags + day] += errors[day]
+        x = np.append(1, y[day : day + lags][::-1])
+        if problem.exogenous is not None:
+            x = np.append(x, problem.exogenous.values[day])
+        y[lags + day] = path[day] @ x + errors[day]
     lower, upper = y[lags:].copy(), y[lags:].copy()
     if hidden:
         lower[:, -1] = 1.5 * np.floor(lower[:, -1] / 1.5)
@@ -91,15 +149,21 @@ def measure(rng, y):
 
 def statistics(problem, state, path):
     n, lags, y = len(problem.names), problem.lags, state["y"]
-    x = np.hstack([np.ones((DAYS, 1)), *(y[lags - lag : -lag] for lag in range(1, lags + 1))])
+    x = regressors(problem, y)
     residuals = y[lags:] - np.einsum("tij,tj->ti", path, x)
     shocks = np.einsum("tij,tj->ti", relation_matrices(state, n), residuals)
-    shocks /= np.exp(state["log_sd"])
+    shocks /= shock_sd(state)
     values = [(shocks**2).mean(axis=0), (shocks[1:] * shocks[:-1]).mean(axis=0)]
     values.append((shocks[:, 0] * shocks[:, -1]).mean())
     for series in (path[:, :, :2].reshape(DAYS, -1), state["alpha"], state["log_sd"], y[lags:]):
-        roughness = np.log((np.diff(series, axis=0) ** 2).mean(axis=0))
-        values += [np.tanh(series[-1]), np.tanh(series[0]) ** 2, roughness]
+        roughness = (np.diff(series, axis=0) ** 2).mean(axis=0)
+        values += [np.tanh(series[-1]), np.tanh(series[0]) ** 2]
+        values.append(np.log(roughness[roughness > 1e-20]))
+    if problem.exogenous is not None:
+        values += [path[-1, :, -1], path[-1, :, -1] ** 2]
+    if "inflation" in state:
+        logs = np.log(state["inflation"])
+        values += [logs.mean(axis=0), (logs**2).mean(axis=0)]
     if problem.measured is not None:
         value, persistence, precision = (part[:, 0] for part in problem.measured)
         errors = y[lags:, 0] - value
@@ -108,23 +172,33 @@ def statistics(problem, state, path):
         values += [(first**2).mean(), (second**2).mean(), (first * second).mean()]
     for name in sorted(name for name in state if "root" in name):
         root = state[name][:3, :3]
-        values += [np.log(np.diag(root)), np.arctan(root[1:, 0] / root[0, 0])]
+        if root.any():
+            values += [np.log(np.diag(root)), np.arctan(root[1:, 0] / root[0, 0])]
     return np.hstack(values)
 
 
 def draw_parameters(rng, problem, stream):
     n, prior = len(problem.names), problem.prior
     state = {"stream": stream, "y": np.full((problem.lags + DAYS, n), 0.5)}
-    path, state["q_root"] = draw_walk(rng, prior.coefficients)
-    state["log_sd"], state["w_root"] = draw_walk(rng, prior.volatility)
-    rows = [draw_walk(rng, row) for row in prior.relations]
+    path = draw_coefficients(rng, problem, state)
+    constant = problem.variant.constant_volatility
+    state["log_sd"], state["w_root"] = draw_walk(rng, prior.volatility, constant)
+    rows = [draw_walk(rng, row, constant) for row in prior.relations]
+    freedom = problem.variant.degrees_of_freedom
+    if freedom is not None:
+        scale = (freedom - 2) / 2
+        state["inflation"] = stats.invgamma.rvs(freedom / 2, 0, scale, (DAYS, n), random_state=rng)
     state["alpha"] = np.hstack([alpha for alpha, _ in rows])
     state |= {f"s_root{j}": root for j, (_, root) in enumerate(rows, 1)}
-    return state, path.reshape(DAYS, n, -1)
+    return state, path
 
 
 def largest_z(n, lags, hidden, replications, rounds=3, recent=False):
-    rng, problem = np.random.default_rng(1), make_problem(n, lags)
+    return largest_z_of(make_problem(n, lags), hidden, replications, rounds, recent)
+
+
+def largest_z_of(problem, hidden, replications, rounds=3, recent=False):
+    rng = np.random.default_rng(1)
     stream, changes = new_stream(np.random.SeedSequence(1)), []
     for _ in range(replications):
         state, path = draw_parameters(rng, problem, stream)
@@ -201,6 +275,43 @@ def test_the_test_catches_a_wrong_error_of_measurement(monkeypatch, field):
 
     monkeypatch.setattr(kernels, "draw_cells", wrong)
     assert largest_z(2, 2, "noisy", replications=700) > 4
+
+
+VARIANTS = {
+    "constant dummy, t errors": {"degrees_of_freedom": 5},
+    "constant coefficients": {"constant_coefficients": True},
+    "constant volatility": {"constant_volatility": True, "drifting_exogenous": True},
+    "all constant, t errors": {
+        "constant_coefficients": True,
+        "constant_volatility": True,
+        "degrees_of_freedom": 4,
+    },
+    "stable paths": {"reject_explosive": True},
+}
+
+
+@pytest.mark.parametrize("replications", [600, pytest.param(8000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("name", VARIANTS)
+def test_each_variant_keeps_the_joint_distribution(name, replications):
+    assert largest_z_of(variant_problem(**VARIANTS[name]), True, replications, rounds=2) < 4
+
+
+def test_sweeps_of_the_recent_days_keep_it_with_t_errors():
+    problem = dataclasses.replace(make_problem(2, 2), variant=Variant(degrees_of_freedom=4))
+    assert largest_z_of(problem, "noisy", replications=400, rounds=2, recent=True) < 4
+
+
+@pytest.mark.parametrize(
+    ("variant", "name", "spoil"),
+    [
+        ("all constant, t errors", "draw_inflations", lambda right: lambda *a: 1.3 * right(*a)),
+        ("constant volatility", "draw_constant_relation", lambda right: lambda *a: right(*a) / 2),
+        ("stable paths", "is_stable", lambda right: lambda path: True),
+    ],
+)
+def test_the_test_catches_a_wrong_variant(monkeypatch, variant, name, spoil):
+    monkeypatch.setattr(variants, name, spoil(getattr(variants, name)))
+    assert largest_z_of(variant_problem(**VARIANTS[variant]), True, 300, rounds=2) > 4
 
 
 def test_sweeps_of_the_recent_days_keep_the_joint_distribution():

@@ -14,11 +14,11 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from reserveflow.data import identity
-from reserveflow.data.folder import Folder
-from reserveflow.data.reserves import build_panel
-from reserveflow.data.sources import Request, load_sources
-from reserveflow.data.table import Dialect
+from reserveflow.data.daily import identity
+from reserveflow.data.daily.folder import Folder
+from reserveflow.data.daily.reserves import build_panel
+from reserveflow.data.daily.sources import Request, load_sources
+from reserveflow.data.tables.table import Dialect
 from reserveflow.models.elasticity import slope
 from reserveflow.models.elasticity.settings import ModelSettings
 from reserveflow.models.realtime.scores import crps_of_draws
@@ -51,9 +51,9 @@ def draws_of(panel, lags, seed):
     reserves = []
     slopes = []
     with threadpool_limits(1):
-        for sweep in range(BURN + DRAWS * THIN):
-            sampler.sweep()
-            if sweep >= BURN and sweep % THIN == 0:
+        for iteration in range(BURN + DRAWS * THIN):
+            sampler.iterate()
+            if iteration >= BURN and iteration % THIN == 0:
                 reserves.append(problem.centre[0] + problem.scale[0] * sampler.state["y"][lags:, 0])
                 slopes.append(np.divide(*slope.responses(sampler, np.arange(len(problem.time)), 5)))
     return pd.DataFrame(reserves, columns=problem.time), pd.DataFrame(slopes, columns=problem.time)

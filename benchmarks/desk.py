@@ -17,8 +17,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from iteration import race
 from statsmodels.tsa.statespace.mlemodel import MLEModel
-from sweep import race
 from threadpoolctl import threadpool_limits
 
 from reserveflow.models.convergence import mixing
@@ -75,7 +75,7 @@ def sampler(days: int, drifting: bool) -> Sampler:
     problem = build_problem(simulated(days), ModelSettings(time_varying=drifting))
     started = Sampler(problem, initial_state(problem, np.random.SeedSequence(1)))
     for _ in range(100):
-        started.sweep()
+        started.iterate()
     return started
 
 
@@ -106,10 +106,10 @@ def main() -> int:
         f"Static, effective draws a second: {mine:,.0f}; MCMCpack {theirs:,.0f}; ratio {static:.1f}"
     )
     ours = sampler(DAYS, True)
-    mine, theirs, drifting = race(ours.sweep, state_draw(ours), 10)
-    print(f"Drifting sweep: {mine:.2f} ms; statsmodels {theirs:.2f} ms; ratio {drifting:.1f}")
+    mine, theirs, drifting = race(ours.iterate, state_draw(ours), 10)
+    print(f"Drifting iteration: {mine:.2f} ms; statsmodels {theirs:.2f} ms; ratio {drifting:.1f}")
     growth = [
-        race(sampler(DAYS, d).sweep, sampler(10 * DAYS, d).sweep, 10)[2] for d in (False, True)
+        race(sampler(DAYS, d).iterate, sampler(10 * DAYS, d).iterate, 10)[2] for d in (False, True)
     ]
     print(f"Ten times the days: {growth[0]:.1f} times (static), {growth[1]:.1f} times (drifting)")
     met = static >= LEAST_STATIC and drifting >= LEAST_DRIFTING and max(growth) <= MOST_GROWTH

@@ -2,7 +2,7 @@
 
     python benchmarks/monitor.py FOLDER OUT [further options of the command]
 
-The first run ends a week before the data do, and the update adds that week. Limits are in sweeps of
+The first run ends a week before the data do, and the update adds that week. Limits are in iterations of
 the VAR, timed in the same run, so that they mean the same on any machine. The exit status is 1 if
 the first reading is late.
 """
@@ -15,12 +15,14 @@ import tempfile
 import time
 
 import pandas as pd
-from sweep import DAYS, ours, seconds
+from iteration import DAYS, ours, seconds
 from threadpoolctl import threadpool_limits
 
 from reserveflow.workflows._jobs import check_job
 
-MOST_SWEEPS = 120 / 0.0026  # two minutes, where a sweep with rounded and missing cells takes 2.6 ms
+MOST_ITERATIONS = (
+    120 / 0.0026
+)  # two minutes, where an iteration with rounded and missing cells takes 2.6 ms
 
 
 def timed(arguments: list[str], cache: str) -> tuple[float, float]:
@@ -41,12 +43,12 @@ if __name__ == "__main__":
     before = f"{latest - pd.Timedelta(days=7):%Y-%m-%d}"
     with threadpool_limits(1):
         sampler = ours(DAYS, public=True)
-        sweep = statistics.median(seconds(sampler.sweep, 50) for _ in range(11))
+        iteration = statistics.median(seconds(sampler.iterate, 50) for _ in range(11))
     with tempfile.TemporaryDirectory() as cache:
         shared = [folder, "--out", out, *options]
         first, whole = timed([*shared, "--end", before, "--overwrite"], cache)
         _, update = timed(shared, cache)
-    print(f"One sweep: {1000 * sweep:.1f} ms")
+    print(f"One iteration: {1000 * iteration:.1f} ms")
     for name, taken in (("First reading", first), ("With its history", whole), ("Update", update)):
-        print(f"{name}: {taken:.0f} s, or {taken / sweep:,.0f} sweeps")
-    sys.exit(int(first / sweep > MOST_SWEEPS))
+        print(f"{name}: {taken:.0f} s, or {taken / iteration:,.0f} iterations")
+    sys.exit(int(first / iteration > MOST_ITERATIONS))

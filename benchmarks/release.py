@@ -3,7 +3,7 @@
     python benchmarks/release.py FOLDER [elasticity | realtime | inventory | small | monitor ...]
 
 FOLDER has the US series. The release is taken from git. Seconds are also scaled to a machine on
-which the release's sweep takes 2.6 ms. The exit status is 1 if a target is missed.
+which the release's iteration takes 2.6 ms. The exit status is 1 if a target is missed.
 """
 
 import os
@@ -21,10 +21,10 @@ import reserveflow
 
 ROOT = Path(__file__).parents[1]
 RELEASE = "2ed1b7d"
-REFERENCE_SWEEP = 0.0026
+REFERENCE_ITERATION = 0.0026
 LEAST_RATIOS = {"elasticity": 2.5, "realtime": 3, "inventory": 2.5}
 MOST_SECONDS = {"small": 2, "monitor": 10}
-TIME_A_SWEEP = """
+TIME_AN_ITERATION = """
 import statistics, sweep, threadpoolctl
 with threadpoolctl.threadpool_limits(1):
     sampler = sweep.ours(sweep.DAYS, public=True)
@@ -151,9 +151,9 @@ def main(folder: str, *parts: str) -> bool:
         shutil.unpack_archive(archive, scratch / "release")
         old = Version(scratch / "release", Path(tempfile.mkdtemp(dir=scratch)))
         new = Version(ROOT, Path(tempfile.mkdtemp(dir=scratch)))
-        sweep = float(old.python("-c", TIME_A_SWEEP))
-        print(f"The release's sweep takes {1000 * sweep:.2f} ms")
-        race = Race(old, new, str(Path(folder).resolve()), REFERENCE_SWEEP / sweep)
+        iteration = float(old.python("-c", TIME_AN_ITERATION))
+        print(f"The release's iteration takes {1000 * iteration:.2f} ms")
+        race = Race(old, new, str(Path(folder).resolve()), REFERENCE_ITERATION / iteration)
         parts = parts or (*LEAST_RATIOS, *MOST_SECONDS)
         if {"elasticity", "realtime"} & set(parts):
             race.compile_the_var()

@@ -1,4 +1,4 @@
-"""Does a realtime store agree with cold starts and whole sweeps, where it is most likely not to?
+"""Does a realtime store agree with cold starts and whole iterations, where it is most likely not to?
 
     python benchmarks/warm_starts.py STORE
 

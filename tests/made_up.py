@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from reserveflow.data.market import read_market
+from reserveflow.data.daily.market import read_market
 from reserveflow.engine.jobfile import _toml
 
 _MARKET = {"data": {"simulated": True, "end": "2011-06-30"}, "model": {"lags": 1}}

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from reserveflow.data.market import read_market
+from reserveflow.data.daily.market import read_market
 
 MANUAL = Path(__file__).parents[1] / "docs/markets.md"
 

@@ -13,9 +13,9 @@ from scipy.special import expit
 
 import reserveflow
 from reserveflow.cli import main
-from reserveflow.data.folder import Folder
-from reserveflow.data.table import Dialect
-from reserveflow.data.treasury import treasury_changes
+from reserveflow.data.daily.folder import Folder
+from reserveflow.data.tables.table import Dialect
+from reserveflow.data.us.treasury import treasury_changes
 from reserveflow.models.banking import chain, logit, relationships
 from reserveflow.models.banking.panel import prepare
 from reserveflow.models.banking.parameters import hessian

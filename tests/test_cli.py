@@ -51,7 +51,7 @@ def test_check_run_and_show(job, client, capsys):
 
     assert main(["run", str(path), "--cluster", client.scheduler.address]) == 0
     ran = capsys.readouterr()
-    assert "40 of 40 sweeps (100%)" in ran.err and "\x1b" not in ran.err + ran.out
+    assert "40 of 40 iterations (100%)" in ran.err and "\x1b" not in ran.err + ran.out
     assert "WARNING: The chains have not converged" in ran.out and "WARNING" in ran.err
     assert Path("outputs/mine-responses.png").exists()
 
@@ -72,9 +72,9 @@ def test_a_terminal_gets_a_bar_with_the_time_left(monkeypatch):
     monkeypatch.setattr(sys, "stderr", screen)
     monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setenv("TERM", "xterm")
-    with Reporter().counting("sweeps", 100, 2000) as advance:
+    with Reporter().counting("iterations", 100, 2000) as advance:
         advance(900, "")
-    assert all(part in screen.getvalue() for part in ("━", "1,000 of 2,000 sweeps", "left"))
+    assert all(part in screen.getvalue() for part in ("━", "1,000 of 2,000 iterations", "left"))
 
 
 def test_help_imports_nothing_heavy():

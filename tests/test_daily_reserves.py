@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import reserveflow
-from reserveflow.data import identity
+from reserveflow.data.daily import identity
 from reserveflow.engine.jobfile import with_keys
 from reserveflow.models.elasticity import slope
 from reserveflow.models.elasticity.settings import ModelSettings
@@ -96,7 +96,7 @@ def test_the_sampler_covers_the_true_daily_reserves():
     sampler = Sampler(problem, initial_state(problem, np.random.SeedSequence(1)))
     draws = []
     for _ in range(500):
-        sampler.sweep()
+        sampler.iterate()
         draws.append(80 + problem.centre[0] + problem.scale[0] * sampler.state["y"][2:, 0])
     misses = np.array(draws[100:]) - truth[problem.time].to_numpy()
     derived = published[problem.time].isna().to_numpy()

@@ -10,9 +10,9 @@ import pytest
 
 import reserveflow
 from reserveflow.cli import main
-from reserveflow.data.operations import read_operations
-from reserveflow.data.reader import read_table
-from reserveflow.data.table import Dialect
+from reserveflow.data.tables.reader import read_table
+from reserveflow.data.tables.table import Dialect
+from reserveflow.data.us.operations import read_operations
 from reserveflow.engine.jobfile import with_keys
 from reserveflow.models.desk import variables
 from reserveflow.models.desk.problem import build_problem

@@ -8,7 +8,7 @@ import pytest
 from scipy import special, stats
 
 import reserveflow
-from reserveflow.data.operations import TABLE_1
+from reserveflow.data.us.operations import TABLE_1
 from reserveflow.kernels.random import new_stream
 from reserveflow.kernels.walk import WalkPrior
 from reserveflow.models.desk import kernels
@@ -49,11 +49,13 @@ def small_problem(lags, drifting, two_limits=False):
 
 def draw_parameters(rng, problem):
     prior, k, state = problem.prior, 2 + problem.lags, {"moves": np.zeros(2)}
-    state["sigma"] = np.sqrt(prior.scale / rng.chisquare(prior.freedom, 1))
+    state["sigma"] = np.sqrt(prior.scale / rng.chisquare(prior.degrees_of_freedom, 1))
     while True:
         path = rng.normal(0, 0.6, (1, k))
         if prior.walk:
-            drift = stats.invwishart.rvs(prior.walk.freedom, prior.walk.scale, random_state=rng)
+            drift = stats.invwishart.rvs(
+                prior.walk.degrees_of_freedom, prior.walk.scale, random_state=rng
+            )
             state["drift_root"] = np.linalg.cholesky(drift)
             steps = np.sqrt(np.diff(problem.clock))[:, None] * rng.normal(size=(DAYS, k))
             path = np.cumsum(np.vstack([path, steps @ state["drift_root"].T]), axis=0)
@@ -106,7 +108,7 @@ def largest_z(lags, drifting, replications, two_limits=False):
             y[5] = np.nan
             sampler = gibbs.Sampler(dataclasses.replace(problem, y=y), state)
             for _ in range(2):
-                sampler.sweep()
+                sampler.iterate()
         changes.append(statistics(problem, state) - before)
         moves = moves + state["moves"]
     assert not lags or moves[0] < 0.97 * moves[1]  # the restriction is exercised
@@ -119,13 +121,13 @@ def close_knots(monkeypatch):
 
 
 @pytest.mark.parametrize(("lags", "drifting"), [(0, False), (3, False), (2, True)])
-def test_sweeps_keep_the_joint_distribution(close_knots, lags, drifting):
+def test_iterations_keep_the_joint_distribution(close_knots, lags, drifting):
     assert largest_z(lags, drifting, 2000) < 4
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("lags", "drifting"), [(1, False), (2, False), (0, True), (2, True)])
-def test_sweeps_keep_the_joint_distribution_at_length(close_knots, lags, drifting):
+def test_iterations_keep_the_joint_distribution_at_length(close_knots, lags, drifting):
     assert largest_z(lags, drifting, 15_000) < 4
 
 

@@ -11,7 +11,7 @@ from reference_pages import DOCS, check_section, key_table
 
 from reserveflow.arguments import build_parser
 from reserveflow.cli import COMMANDS
-from reserveflow.data.market import Market
+from reserveflow.data.daily.market import Market
 from reserveflow.engine.backends import ClusterSettings
 from reserveflow.engine.sweep import read_axes
 from reserveflow.schema import validate

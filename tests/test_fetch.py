@@ -15,11 +15,11 @@ from mock_services import Services
 
 import reserveflow
 from reserveflow.cli import main
+from reserveflow.data.daily.folder import Folder
+from reserveflow.data.daily.market import read_market
 from reserveflow.data.fetch import deposits, service
 from reserveflow.data.fetch.update import choose
-from reserveflow.data.folder import Folder
-from reserveflow.data.market import read_market
-from reserveflow.data.table import Dialect
+from reserveflow.data.tables.table import Dialect
 from reserveflow.text import read_toml
 from reserveflow.workflows._market import Data, load_market
 

@@ -1,6 +1,6 @@
-"""A joint-distribution test of the whole sweep (Geweke, 2004).
+"""A joint-distribution test of the whole iteration (Geweke, 2004).
 
-Parameters and data drawn from the model keep that distribution when sweeps alternate with fresh
+Parameters and data drawn from the model keep that distribution when iterations alternate with fresh
 data. Each replication starts from its own draw, so the changes in any statistic are independent,
 with mean zero.
 """
@@ -69,7 +69,9 @@ def draw_coefficients(rng, problem, state):
     while True:
         root = np.zeros((k, k))
         if len(drifting):
-            covariance = stats.invwishart.rvs(prior.freedom, prior.scale, random_state=rng)
+            covariance = stats.invwishart.rvs(
+                prior.degrees_of_freedom, prior.scale, random_state=rng
+            )
             root[np.ix_(drifting, drifting)] = np.linalg.cholesky(covariance)
         start = prior.mean + prior.root @ rng.normal(size=k)
         steps = rng.normal(size=(DAYS, k)) @ root.T
@@ -100,7 +102,9 @@ def draw_walk(rng, prior, constant=False):
     if constant:
         start = prior.mean + prior.root @ rng.normal(size=len(prior.mean))
         return np.tile(start, (DAYS, 1)), np.zeros_like(prior.root)
-    covariance = np.atleast_2d(stats.invwishart.rvs(prior.freedom, prior.scale, random_state=rng))
+    covariance = np.atleast_2d(
+        stats.invwishart.rvs(prior.degrees_of_freedom, prior.scale, random_state=rng)
+    )
     root, k = np.linalg.cholesky(covariance), len(prior.mean)
     start = prior.mean + prior.root @ rng.normal(size=k)
     return start + np.cumsum(rng.normal(size=(DAYS, k)) @ root.T, axis=0), root
@@ -184,10 +188,12 @@ def draw_parameters(rng, problem, stream):
     constant = problem.variant.constant_volatility
     state["log_sd"], state["w_root"] = draw_walk(rng, prior.volatility, constant)
     rows = [draw_walk(rng, row, constant) for row in prior.relations]
-    freedom = problem.variant.degrees_of_freedom
-    if freedom is not None:
-        scale = (freedom - 2) / 2
-        state["inflation"] = stats.invgamma.rvs(freedom / 2, 0, scale, (DAYS, n), random_state=rng)
+    degrees_of_freedom = problem.variant.degrees_of_freedom
+    if degrees_of_freedom is not None:
+        scale = (degrees_of_freedom - 2) / 2
+        state["inflation"] = stats.invgamma.rvs(
+            degrees_of_freedom / 2, 0, scale, (DAYS, n), random_state=rng
+        )
     state["alpha"] = np.hstack([alpha for alpha, _ in rows])
     state |= {f"s_root{j}": root for j, (_, root) in enumerate(rows, 1)}
     return state, path
@@ -218,20 +224,22 @@ def _moves_that_fit_a_short_sample(monkeypatch):
     """The smallest model draws Q afresh, and the others overrelax it."""
     monkeypatch.setattr(gibbs, "_RELATION_KNOTS", (5, 40))
     monkeypatch.setattr(recent_days, "_DAYS", 6)
-    monkeypatch.setattr(gibbs, "overrelaxation", lambda days, freedom: -0.8 * (freedom > 12))
+    monkeypatch.setattr(
+        gibbs, "overrelaxation", lambda days, degrees_of_freedom: -0.8 * (degrees_of_freedom > 12)
+    )
     monkeypatch.setattr(gibbs, "_VOLATILITY_KNOTS", (40, 4))
 
 
 @pytest.mark.parametrize(
     ("n", "lags", "hidden"), [(2, 1, False), (2, 2, True), (3, 1, True), (2, 2, "noisy")]
 )
-def test_sweeps_keep_the_joint_distribution(n, lags, hidden):
+def test_iterations_keep_the_joint_distribution(n, lags, hidden):
     assert largest_z(n, lags, hidden, replications=1500) < 4
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("n", "lags", "hidden"), [(2, 2, False), (3, 2, True), (2, 2, "noisy")])
-def test_sweeps_keep_the_joint_distribution_at_length(n, lags, hidden):
+def test_iterations_keep_the_joint_distribution_at_length(n, lags, hidden):
     assert largest_z(n, lags, hidden, replications=15_000, rounds=6) < 4
 
 
@@ -239,9 +247,9 @@ def test_sweeps_keep_the_joint_distribution_at_length(n, lags, hidden):
 @pytest.mark.parametrize(
     ("module", "name", "position", "spoil"),
     [
-        (walk, "inverse_wishart_root", 2, lambda freedom: freedom + 2),
-        (gibbs, "relax_inverse_wishart_root", 2, lambda freedom: freedom + 2),
-        (walk, "interweave", 7, lambda freedom: freedom + 1),
+        (walk, "inverse_wishart_root", 2, lambda degrees_of_freedom: degrees_of_freedom + 2),
+        (gibbs, "relax_inverse_wishart_root", 2, lambda degrees_of_freedom: degrees_of_freedom + 2),
+        (walk, "interweave", 7, lambda degrees_of_freedom: degrees_of_freedom + 1),
         (kernels, "draw_cells", -1, lambda effects: effects[:1] * 0),
     ],
     ids=[
@@ -296,7 +304,7 @@ def test_each_variant_keeps_the_joint_distribution(name, replications):
     assert largest_z_of(variant_problem(**VARIANTS[name]), True, replications, rounds=2) < 4
 
 
-def test_sweeps_of_the_recent_days_keep_it_with_t_errors():
+def test_iterations_of_the_recent_days_keep_it_with_t_errors():
     problem = dataclasses.replace(make_problem(2, 2), variant=Variant(degrees_of_freedom=4))
     assert largest_z_of(problem, "noisy", replications=400, rounds=2, recent=True) < 4
 
@@ -314,7 +322,7 @@ def test_the_test_catches_a_wrong_variant(monkeypatch, variant, name, spoil):
     assert largest_z_of(variant_problem(**VARIANTS[variant]), True, 300, rounds=2) > 4
 
 
-def test_sweeps_of_the_recent_days_keep_the_joint_distribution():
+def test_iterations_of_the_recent_days_keep_the_joint_distribution():
     assert largest_z(2, 2, "noisy", replications=600, rounds=2, recent=True) < 4
 
 
@@ -342,7 +350,7 @@ def largest_z_of_recent_draws(replications):
     return np.abs(stats.ttest_1samp(changes, 0).statistic).max()
 
 
-def test_draws_between_whole_sweeps_are_from_the_posterior():
+def test_draws_between_whole_iterations_are_from_the_posterior():
     assert largest_z_of_recent_draws(1000) < 4
 
 

@@ -15,9 +15,9 @@ from hypothesis import strategies as st
 from test_table import FORMS
 
 from reserveflow import InputError
-from reserveflow.data import delimited
-from reserveflow.data.reader import read_pieces, read_table
-from reserveflow.data.table import Dialect
+from reserveflow.data.tables import delimited
+from reserveflow.data.tables.reader import read_pieces, read_table
+from reserveflow.data.tables.table import Dialect
 from reserveflow.engine.jobfile import parse_assignment, with_keys
 from reserveflow.schema import keys
 from reserveflow.workflows import workflow

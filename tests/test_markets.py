@@ -13,10 +13,10 @@ import pytest
 
 import reserveflow
 from reserveflow.cli import main
-from reserveflow.data.folder import Folder
-from reserveflow.data.market import read_market
+from reserveflow.data.daily.folder import Folder
+from reserveflow.data.daily.market import read_market
 from reserveflow.data.simulate import simulate_market
-from reserveflow.data.table import Dialect
+from reserveflow.data.tables.table import Dialect
 from reserveflow.workflows._daily_keys import Data
 from reserveflow.workflows._jobs import check_job
 from reserveflow.workflows._market import load_market

@@ -13,7 +13,7 @@ from browser import ask_chromium
 
 import reserveflow
 from reserveflow.cli import main
-from reserveflow.data.market import read_market
+from reserveflow.data.daily.market import read_market
 from reserveflow.engine.jobfile import flatten, with_keys
 from reserveflow.report.monitor import gauge_in_words
 from reserveflow.workflows._jobs import check_job

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from reserveflow.data.ages import as_published
-from reserveflow.data.market import read_market
+from reserveflow.data.daily.ages import as_published
+from reserveflow.data.daily.market import read_market
 from reserveflow.models.labels import QUANTILES
 from reserveflow.models.monitor import origins, record, rule
 from reserveflow.models.monitor.inputs import Episode

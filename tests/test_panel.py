@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from reserveflow.data.folder import Folder
-from reserveflow.data.identity import outstanding
-from reserveflow.data.market import read_market
-from reserveflow.data.table import Dialect
+from reserveflow.data.daily.folder import Folder
+from reserveflow.data.daily.identity import outstanding
+from reserveflow.data.daily.market import read_market
+from reserveflow.data.tables.table import Dialect
 from reserveflow.workflows._market import Data, load_market
 
 US = read_market()

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import reserveflow
-from reserveflow.data.frames import dated_frame
 from reserveflow.data.simulate import simulate_market
+from reserveflow.data.tables.frames import dated_frame
 from reserveflow.models.spacing import absent_dates
 
 QUARTERS = pd.date_range("1990", periods=14, freq="QS")

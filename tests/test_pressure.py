@@ -11,8 +11,8 @@ from scipy import optimize, sparse, stats
 from scoringrules import quantile_score
 
 import reserveflow
-from reserveflow.data.calendar import DayTypes
-from reserveflow.data.market import read_market
+from reserveflow.data.daily.calendar import DayTypes
+from reserveflow.data.daily.market import read_market
 from reserveflow.engine.jobfile import with_keys
 from reserveflow.models.labels import QUANTILES
 from reserveflow.models.pressure import backtest, curves, deposits, kernels

@@ -74,20 +74,28 @@ def test_inverse_wishart_matches_scipy():
     assert not random.inverse_wishart_root(state, -scale, 5.0, roots[0])
 
 
-@pytest.mark.parametrize(("freedom", "correlation"), [(3.5, -0.1), (8.0, -0.3), (500.0, -0.7)])
-def test_overrelaxation_keeps_the_inverse_wishart_and_goes_to_its_far_side(freedom, correlation):
+@pytest.mark.parametrize(
+    ("degrees_of_freedom", "correlation"), [(3.5, -0.1), (8.0, -0.3), (500.0, -0.7)]
+)
+def test_overrelaxation_keeps_the_inverse_wishart_and_goes_to_its_far_side(
+    degrees_of_freedom, correlation
+):
     scale = np.array([[2, 0.5, -0.3], [0.5, 1, 0.2], [-0.3, 0.2, 0.7]])
-    draws = stats.invwishart(freedom, scale).rvs(40_000, random_state=1)
+    draws = stats.invwishart(degrees_of_freedom, scale).rvs(40_000, random_state=1)
     peer, roots = np.split(np.linalg.cholesky(draws), 2)
     state, work = stream(), np.empty((3, 3))
     for _ in range(5):
         before = roots.copy()
         for root in roots:
-            overrelax.relax_inverse_wishart_root(state, scale.copy(), freedom, -0.8, root, work)
+            overrelax.relax_inverse_wishart_root(
+                state, scale.copy(), degrees_of_freedom, -0.8, root, work
+            )
     for i, j in zip(*np.tril_indices(3), strict=True):
         assert stats.ks_2samp(roots[:, i, j], peer[:, i, j]).pvalue > 0.001
     assert stats.spearmanr(before[:, 2, 2], roots[:, 2, 2]).statistic < correlation
-    assert not overrelax.relax_inverse_wishart_root(state, -scale, freedom, -0.8, roots[0], work)
+    assert not overrelax.relax_inverse_wishart_root(
+        state, -scale, degrees_of_freedom, -0.8, roots[0], work
+    )
 
 
 def test_exp():

@@ -9,9 +9,9 @@ import pytest
 from scipy import stats
 
 import reserveflow
-from reserveflow.data.market import read_market
+from reserveflow.data.daily.market import read_market
+from reserveflow.data.daily.vintages import PublicationLags, TableVintages
 from reserveflow.data.simulate import simulate_market
-from reserveflow.data.vintages import PublicationLags, TableVintages
 from reserveflow.engine.jobfile import with_keys
 from reserveflow.workflows._jobs import check_job
 

@@ -23,7 +23,7 @@ def autoregressions(persistence, start, other=0.0, **keys):
     blocks = settings.blocks(1000)
 
     def task(seed):
-        noise = np.random.default_rng(seed).normal(size=settings.most_sweeps)
+        noise = np.random.default_rng(seed).normal(size=settings.most_iterations)
         noise[0] = start / np.sqrt(1 - persistence**2)
         path = signal.lfilter([np.sqrt(1 - persistence**2)], [1, -persistence], noise)
         beside = np.random.default_rng(100 + seed).normal(size=len(path))
@@ -54,7 +54,7 @@ def autoregressions(persistence, start, other=0.0, **keys):
 def test_chains_run_about_as_long_as_theory_says():
     found = autoregressions(0.9, 0, target_ess=500)
     needed = 500 * (1 + 0.9) / (1 - 0.9)
-    assert 0.7 < 4 * (found.sweeps - found.burn) / needed < 1.5
+    assert 0.7 < 4 * (found.iterations - found.burn) / needed < 1.5
     r_hat, ess, _ = mixing(found.draws["x"])
     assert ess >= 500 and r_hat <= 1.02 and found.draws["x"].shape[1] <= 1000
     assert not found.warnings
@@ -71,13 +71,15 @@ def test_chains_wait_for_what_is_only_monitored_but_not_for_ever():
     alone = autoregressions(0.5, 0, target_ess=400)
     waiting = autoregressions(0.5, 0, other=0.88, target_ess=400)
     hopeless = autoregressions(0.5, 0, other=0.9999, target_ess=400)
-    assert alone.sweeps < waiting.sweeps < hopeless.sweeps < 4 * alone.sweeps
+    assert alone.iterations < waiting.iterations < hopeless.iterations < 4 * alone.iterations
     assert not diagnose(waiting.draws)[2] and diagnose(hopeless.draws)[2]
 
 
 def test_the_limit_warns():
-    found = autoregressions(0.999, 0, target_ess=400, most_sweeps=600)
-    assert found.sweeps == 600 and "stopped at sampler.most_sweeps (600)" in found.warnings[0]
+    found = autoregressions(0.999, 0, target_ess=400, most_iterations=600)
+    assert (
+        found.iterations == 600 and "stopped at sampler.most_iterations (600)" in found.warnings[0]
+    )
 
 
 @pytest.mark.parametrize("kind", ["tvpvar", "elasticity", "desk"])
@@ -90,7 +92,7 @@ def test_the_same_bits_anywhere_and_across_an_interruption(kind, small_job, run,
     with pytest.raises(KeyboardInterrupt):
         reserveflow.run(job, out="out.zarr")
     assert reserveflow.run(job, out="out.zarr").identical(whole)
-    assert 100 <= whole["diagnostics/burn"] < whole["diagnostics/sweeps"] < 10_000
+    assert 100 <= whole["diagnostics/burn"] < whole["diagnostics/iterations"] < 10_000
     assert kind != "elasticity" or whole["diagnostics/ess_by_year"].min() >= 59.9
 
 
@@ -110,7 +112,7 @@ def test_each_origin_reaches_its_target_by_either_method():
         for method in ("recent", "whole")
     )
     assert recent["diagnostics/ess_by_origin"] >= 250 <= whole["diagnostics/ess_by_origin"]
-    counts = [one["diagnostics/whole_sweeps_by_origin"].item() for one in (recent, whole)]
+    counts = [one["diagnostics/whole_iterations_by_origin"].item() for one in (recent, whole)]
     assert 2 * counts[0] < counts[1]
     gap = (recent["summary/elasticity"] - whole["summary/elasticity"]).sel(
         quantile=[0.16, 0.5, 0.84]
@@ -118,12 +120,12 @@ def test_each_origin_reaches_its_target_by_either_method():
     assert abs(gap).max() < 0.4 * whole["posterior/elasticity"].std()
 
 
-def test_chains_that_disagree_fall_back_on_whole_sweeps():
+def test_chains_that_disagree_fall_back_on_whole_iterations():
     class Stuck:
         def __init__(self, level):
             self.level, self.rng = level, np.random.default_rng(level)
 
-        def advance(self, sweeps):
+        def advance(self, iterations):
             return self.level + self.rng.normal()
 
         def fall_back(self):

@@ -13,10 +13,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from reserveflow import InputError
-from reserveflow.data import cells
-from reserveflow.data.dates import dates
-from reserveflow.data.reader import read_table
-from reserveflow.data.table import Dialect
+from reserveflow.data.tables import cells
+from reserveflow.data.tables.dates import dates
+from reserveflow.data.tables.reader import read_table
+from reserveflow.data.tables.table import Dialect
 from reserveflow.schema import validate
 from reserveflow.text import decode
 

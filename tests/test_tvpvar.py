@@ -18,11 +18,11 @@ from reserveflow.models.tvpvar.settings import PriorSettings
 SHORT = {"chains": 2, "burn": 20, "draws": 20, "thin": 1}
 
 
-def sampler_after_sweeps(frame, lags=2):
+def sampler_after_iterations(frame, lags=2):
     problem = build_problem(Observations.from_frame(frame, {}), lags, 40, PriorSettings())
     sampler = Sampler(problem, initial_state(problem, np.random.SeedSequence(0)))
     for _ in range(5):
-        sampler.sweep()
+        sampler.iterate()
     return sampler
 
 
@@ -39,7 +39,12 @@ def test_the_prior_is_centred_on_least_squares():
     np.testing.assert_allclose(ours.relations[1].mean, last.params)
     np.testing.assert_allclose(ours.relations[1].scale, 0.1**2 * 3 * last.cov_params() * 58 / 60)
     assert ours.volatility.mean[2] == pytest.approx(np.log(last.ssr / 60) / 2)
-    assert [b.freedom for b in (block, *ours.relations, ours.volatility)] == [60, 2, 3, 4]
+    assert [b.degrees_of_freedom for b in (block, *ours.relations, ours.volatility)] == [
+        60,
+        2,
+        3,
+        4,
+    ]
 
 
 def test_expected_moments_are_the_average_over_random_fillings():
@@ -60,7 +65,7 @@ def test_expected_moments_are_the_average_over_random_fillings():
 
 
 def test_responses_are_powers_of_the_companion_matrix():
-    sampler, days = sampler_after_sweeps(macro(70, "abc")), np.array([0, 17])
+    sampler, days = sampler_after_iterations(macro(70, "abc")), np.array([0, 17])
     for shock in range(3):
         for day, ours in zip(days, dynamics.responses(sampler, days, shock, 7), strict=True):
             companion = np.vstack([sampler.path[day, :, 1:], np.eye(3, 6)])
@@ -72,7 +77,12 @@ def test_responses_are_powers_of_the_companion_matrix():
 
 
 def test_forecasts_match_a_plain_simulation_with_drifting_parameters():
-    sampler, rng, count, day = sampler_after_sweeps(macro(70)), np.random.default_rng(0), 6000, 9
+    sampler, rng, count, day = (
+        sampler_after_iterations(macro(70)),
+        np.random.default_rng(0),
+        6000,
+        9,
+    )
     state = sampler.state
     for name, size in (("q_root", 0.15), ("s_root1", 0.6), ("w_root", 0.3)):
         state[name] = size * np.tril(np.ones_like(state[name])) / np.sqrt(len(state[name]))
@@ -149,10 +159,10 @@ def test_a_break_in_volatility_is_recovered():
 
 
 def test_a_breakdown_names_its_block_and_date():
-    sampler = sampler_after_sweeps(macro())
+    sampler = sampler_after_iterations(macro())
     sampler.impact[sampler.problem.time.get_loc("2005-01-01")] = np.inf
     with pytest.raises(reserveflow.NumericalError, match="coefficients broke down at 2005-01-01"):
-        sampler.sweep()
+        sampler.iterate()
 
 
 def test_only_chains_that_mix_badly_get_a_warning():

@@ -119,7 +119,7 @@ def test_a_drifting_history_adds_up_and_matches_a_path_without_the_shock():
     data = Observations.from_frame(macro(70, "abc"), {})
     problem = build_problem(data, 2, 40, PriorSettings(coefficients=0.2))
     sampler = Sampler(problem, initial_state(problem, np.random.SeedSequence(0)))
-    sampler.sweep()
+    sampler.iterate()
     shocks = decompositions.recursive_shocks(sampler)
     parts = decompositions.history(sampler, shocks, np.eye(3))
     np.testing.assert_allclose(parts.sum(axis=2), data.values[42:], atol=1e-9)
@@ -233,10 +233,10 @@ def test_t_errors_keep_an_outlier_out_of_the_volatility():
     frame, _ = economy(300)
     frame.loc[200, "a"] += 25
     sd = {}
-    for freedom in (None, 4):
-        model = {"lags": 1, "horizon": 1, "degrees_of_freedom": freedom}
+    for degrees_of_freedom in (None, 4):
+        model = {"lags": 1, "horizon": 1, "degrees_of_freedom": degrees_of_freedom}
         results = reserveflow.tvpvar(frame, model=model, sampler=ENOUGH)
-        sd[freedom] = float(results["summary/residual_sd"].sel(variable="a", time=197))
+        sd[degrees_of_freedom] = float(results["summary/residual_sd"].sel(variable="a", time=197))
     truth = np.linalg.norm(IMPACT[0])
     assert truth / 1.5 < sd[4] < 1.5 * truth
     assert sd[None] > 1.5 * sd[4]
@@ -258,7 +258,7 @@ def test_explosive_draws_get_a_warning_or_are_rejected():
 def test_scores_match_statsmodels_and_see_no_later_data():
     frame, _ = economy(400)
     options = {"model": CONSTANT, "sampler": SHORT}
-    scoring = {"scored": 3, "scoring_sweeps": 300}
+    scoring = {"scored": 3, "scoring_iterations": 300}
     scores = reserveflow.tvpvar(frame, forecast=scoring, **options)["scores/log_score"]
     for row in (397, 398, 399):
         peer = sm.tsa.VAR(frame[:row]).fit(1)
@@ -281,7 +281,7 @@ def test_a_sweep_ranks_the_true_model_first(run):
         "kind": "tvpvar",
         "data": {"file": "y.csv"},
         "model": {"constant_coefficients": True, "horizon": 1},
-        "forecast": {"scored": 16, "scoring_sweeps": 90},
+        "forecast": {"scored": 16, "scoring_iterations": 90},
         "sampler": SHORT,
         "sweep": {"model.lags": [1, 2], "model.constant_volatility": [True, False]},
     }

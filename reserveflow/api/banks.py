@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from ..data.frames import as_frame, dated_frame
+from ..data.tables.frames import as_frame, dated_frame
 from ..engine.computer import outputs_here, run_here
 from ..errors import error_context
 from ..models.banking import panel

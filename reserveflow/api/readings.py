@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field
 
-from ..data.frames import dated_frame
-from ..data.market import read_market
+from ..data.daily.market import read_market
+from ..data.tables.frames import dated_frame
 from ..engine.computer import run_here
 from ..errors import InputError
 from ..models.elasticity.settings import ModelSettings

@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field
 
-from ..data.frames import as_frame, dated_frame
-from ..data.market import read_market
-from ..data.vintages import PublicationLags, TableVintages
+from ..data.daily.market import read_market
+from ..data.daily.vintages import PublicationLags, TableVintages
+from ..data.tables.frames import as_frame, dated_frame
 from ..engine.computer import run_here
 from ..errors import InputError
 from ..models.conventions import Conventions

@@ -1,1 +1,1 @@
-"""File readers, calendars, panels and simulated data."""
+"""Inputs: general readers, each market's daily panel, US sources, downloads, simulated data."""

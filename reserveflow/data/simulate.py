@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
-from .market import read_market
+from .daily.market import read_market
 
 SIMULATED_SIZE = 20_000.0  # billions
 

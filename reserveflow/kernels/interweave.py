@@ -3,7 +3,7 @@
 Given T steps of a path, their covariance W is all but known, and given W so is the path's
 roughness, so a Gibbs sampler that alternates the two barely moves. Here the path is split into
 straight lines between knots and the deviations D from them. With W integrated out, the path's
-prior density is |scale + sum of squared steps| ^ -(freedom + T) / 2. Metropolis moves then stretch
+prior density is |scale + sum of squared steps| ^ -(degrees_of_freedom + T) / 2. Metropolis moves then stretch
 one state's deviations, or add another's to them. This is interweaving (Yu and Meng, 2011) with a
 partly non-centred path: the knots keep what the data say about its level.
 """
@@ -120,7 +120,7 @@ def _propose(volatility: bool, change: Floats, fit: Floats, slope: Floats, out: 
 @kernel
 def interweave(
     d: Size, stream: Stream, volatility: bool, fit: Floats, slopes: Floats, spacing: int,
-    scale: Floats, freedom: float, clock: Floats, moves: int, path: Floats, work: Floats,
+    scale: Floats, degrees_of_freedom: float, clock: Floats, moves: int, path: Floats, work: Floats,
     posterior_scale: Floats,
 ) -> None:  # fmt: skip
     """Move `path` (T + 1, d), and write scale + its squared steps to `posterior_scale`.
@@ -160,7 +160,9 @@ def interweave(
         value = _log_determinant(d, coarse, trial)
         row = fit[i if volatility else 0]
         gain = _propose(volatility, change, row, slopes[i], work)
-        if math.log(uniform(stream)) < gain + jacobian - 0.5 * (freedom + days) * (value - current):
+        if math.log(uniform(stream)) < gain + jacobian - 0.5 * (degrees_of_freedom + days) * (
+            value - current
+        ):
             current = value
             for a in range(len(d)):
                 for b in range(len(d)):

@@ -15,16 +15,18 @@ _FRESH_SHARE = 1 / 16  # of diagonal elements, so that none can stick far out in
 
 
 @helper
-def _relaxed_chi(stream: Stream, old: float, freedom: float, correlation: float) -> float:
+def _relaxed_chi(
+    stream: Stream, old: float, degrees_of_freedom: float, correlation: float
+) -> float:
     """A Metropolis step for a chi variable, whose proposal keeps its normal approximation."""
     if uniform(stream) < _FRESH_SHARE:
-        return math.sqrt(chi_square(stream, freedom))
-    mode = math.sqrt(freedom - 1.0)
+        return math.sqrt(chi_square(stream, degrees_of_freedom))
+    mode = math.sqrt(degrees_of_freedom - 1.0)
     noise = math.sqrt((1.0 - correlation**2) / 2.0) * normal(stream)
     new = mode + correlation * (old - mode) + noise
     if new <= 0.0:
         return old
-    target = (freedom - 1.0) * math.log(new / old) - (new**2 - old**2) / 2.0
+    target = (degrees_of_freedom - 1.0) * math.log(new / old) - (new**2 - old**2) / 2.0
     approximation = (old - mode) ** 2 - (new - mode) ** 2
     if uniform(stream) < math.exp(min(target - approximation, 0.0)):
         return new
@@ -33,9 +35,14 @@ def _relaxed_chi(stream: Stream, old: float, freedom: float, correlation: float)
 
 @kernel
 def relax_inverse_wishart_root(
-    stream: Stream, scale: Floats, freedom: float, correlation: float, root: Floats, work: Floats
+    stream: Stream,
+    scale: Floats,
+    degrees_of_freedom: float,
+    correlation: float,
+    root: Floats,
+    work: Floats,
 ) -> bool:
-    """Update the lower Cholesky factor `root` of an inverse-Wishart matrix, for freedom > k.
+    """Update the lower Cholesky factor `root` of an inverse-Wishart matrix, for degrees_of_freedom > k.
 
     With scale = C C', Bartlett's factor L = inv(root) C has independent elements: normal below
     the diagonal, and chi on it. Each gets a successor that has about `correlation` with it.
@@ -53,7 +60,9 @@ def relax_inverse_wishart_root(
             bartlett[j, i] = value / root[i, i]  # kept transposed, so that both run along rows
     fresh = math.sqrt(1.0 - correlation**2)
     for j in range(k):
-        bartlett[j, j] = _relaxed_chi(stream, bartlett[j, j], freedom - (k - 1 - j), correlation)
+        bartlett[j, j] = _relaxed_chi(
+            stream, bartlett[j, j], degrees_of_freedom - (k - 1 - j), correlation
+        )
         for i in range(j + 1, k):
             bartlett[j, i] = correlation * bartlett[j, i] + fresh * normal(stream)
     for j in range(k - 1, -1, -1):

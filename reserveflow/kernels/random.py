@@ -1,7 +1,7 @@
 """Random draws inside kernels.
 
-A sweep of the time-varying VAR needs 100,000 normal draws, which take NumPy's generator a quarter
-of the sweep. A *stream* is 32 SFC64 generators that step together in vector registers, seeded by
+An iteration of the time-varying VAR needs 100,000 normal draws, which take NumPy's generator a quarter
+of the iteration. A *stream* is 32 SFC64 generators that step together in vector registers, seeded by
 NumPy. It is one uint64 array, so a checkpoint saves it like any other part of a chain's state.
 Normal draws use Marsaglia and Tsang's (2000) ziggurat.
 """
@@ -187,9 +187,9 @@ def truncated_normal(stream: Stream, lower: float, upper: float) -> float:
 
 
 @helper
-def chi_square(stream: Stream, freedom: float) -> float:
-    """A chi-square draw for freedom >= 2, by Marsaglia and Tsang's (2000) gamma sampler."""
-    d = 0.5 * freedom - 1.0 / 3.0
+def chi_square(stream: Stream, degrees_of_freedom: float) -> float:
+    """A chi-square draw for degrees_of_freedom >= 2, by Marsaglia and Tsang's (2000) gamma sampler."""
+    d = 0.5 * degrees_of_freedom - 1.0 / 3.0
     c = 1.0 / math.sqrt(9.0 * d)
     while True:
         x = normal(stream)
@@ -199,8 +199,10 @@ def chi_square(stream: Stream, freedom: float) -> float:
 
 
 @kernel
-def inverse_wishart_root(stream: Stream, scale: Floats, freedom: float, root: Floats) -> bool:
-    """Draw the lower Cholesky factor of an inverse-Wishart matrix, for freedom > len(root).
+def inverse_wishart_root(
+    stream: Stream, scale: Floats, degrees_of_freedom: float, root: Floats
+) -> bool:
+    """Draw the lower Cholesky factor of an inverse-Wishart matrix, for degrees_of_freedom > len(root).
 
     With scale = C C' and Bartlett's upper-triangular U, the factor is C inv(U'). `scale` is
     overwritten. Returns False if it is not positive definite.
@@ -209,7 +211,7 @@ def inverse_wishart_root(stream: Stream, scale: Floats, freedom: float, root: Fl
     if not cholesky(scale, k):
         return False
     for j in range(k - 1, -1, -1):
-        pivot = 1.0 / math.sqrt(chi_square(stream, freedom - (k - 1 - j)))
+        pivot = 1.0 / math.sqrt(chi_square(stream, degrees_of_freedom - (k - 1 - j)))
         for m in range(j + 1, k):
             scale[j, m] = normal(stream)  # row j of U, kept in the unused upper triangle
         for i in range(j):

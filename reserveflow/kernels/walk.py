@@ -20,12 +20,12 @@ from .simd import local_matrix, local_vector, padded
 
 
 class WalkPrior(NamedTuple):
-    """s_0 ~ N(mean, root root') and W ~ inverse Wishart(scale, freedom); `root` is lower."""
+    """s_0 ~ N(mean, root root') and W ~ inverse Wishart(scale, degrees_of_freedom); `root` is lower."""
 
     mean: Floats
     root: Floats
     scale: Floats
-    freedom: float
+    degrees_of_freedom: float
 
 
 class Walk:
@@ -74,14 +74,14 @@ class Walk:
         """Move `path`: by default in every direction, or else by `moves` reversible moves."""
         interweave(
             self._size, stream, slopes is None, fit, fit if slopes is None else slopes, spacing,
-            self.prior.scale, self.prior.freedom, self._clock, moves,
+            self.prior.scale, self.prior.degrees_of_freedom, self._clock, moves,
             self.path, self._work, self._scale,
         )  # fmt: skip
 
     def draw_covariance(self, stream: Stream, step_root: Floats) -> bool:
         """Draw the factor of W in place, for the path that `interweave` left."""
-        freedom = self.prior.freedom + len(self.y)
-        return inverse_wishart_root(stream, self._scale, freedom, step_root)
+        degrees_of_freedom = self.prior.degrees_of_freedom + len(self.y)
+        return inverse_wishart_root(stream, self._scale, degrees_of_freedom, step_root)
 
 
 @inline

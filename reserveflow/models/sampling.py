@@ -24,37 +24,39 @@ from .stopping import Stopping
 Piece: TypeAlias = Callable[[int, Arrays | None], tuple[Arrays, Arrays]]
 TargetEss = Annotated[Count, Field(ge=10, le=100_000)]
 
-_MOST_SWEEPS = 10_000_000
+_MOST_ITERATIONS = 10_000_000
 _DRAWS_FOR_EACH_EFFECTIVE = 5  # room to reach a target after burn-in and thinning
 
 
 class SamplerSettings(Settings):
-    """The Markov chains. Each makes burn + draws x thin sweeps, unless target_ess is set."""
+    """The Markov chains. Each makes burn + draws x thin iterations, unless target_ess is set."""
 
     chains: Annotated[Count, Field(le=1000)] = 4
     """Independent chains, from dispersed starts."""
     burn: Whole = 1500
-    """Sweeps discarded at the start of each chain."""
+    """Iterations discarded at the start of each chain."""
     draws: Count = 1000
     """Draws kept from each chain."""
     thin: Count = 3
-    """Sweeps for each kept draw."""
+    """Iterations for each kept draw."""
     target_ess: TargetEss | None = added(None, 400)
     """Run until all that is reported has this many effective draws, and a sound R-hat. The draws
     then settle the burn-in, thin is the least thinning, and draws about the most that are kept."""
-    most_sweeps: Annotated[Count, Field(ge=20, le=_MOST_SWEEPS)] = added(50_000)
+    most_iterations: Annotated[Count, Field(ge=20, le=_MOST_ITERATIONS)] = added(50_000)
     """With target_ess, the length at which a chain stops anyway, with a warning."""
 
     @model_validator(mode="after")
     def _not_endless(self) -> Self:
-        if self.sweeps > _MOST_SWEEPS:
-            raise ValueError(f"burn + draws x thin should be at most {_MOST_SWEEPS:,}. Lower them")
-        if self.target_ess and self.most_sweeps < 20 * self.thin:
-            raise ValueError("most_sweeps should be at least 20 times thin. Raise it")
+        if self.iterations > _MOST_ITERATIONS:
+            raise ValueError(
+                f"burn + draws x thin should be at most {_MOST_ITERATIONS:,}. Lower them"
+            )
+        if self.target_ess and self.most_iterations < 20 * self.thin:
+            raise ValueError("most_iterations should be at least 20 times thin. Raise it")
         return self
 
     @property
-    def sweeps(self) -> int:
+    def iterations(self) -> int:
         """The length of one chain, if it has no target."""
         return self.burn + self.draws * self.thin
 
@@ -65,36 +67,36 @@ class SamplerSettings(Settings):
         return max(self.draws, math.ceil(needed))
 
     @property
-    def likely_sweeps(self) -> int:
+    def likely_iterations(self) -> int:
         """A guess at the length of all the chains together."""
         if self.target_ess is None:
-            return self.chains * self.sweeps
-        return min(self.chains * self.most_sweeps, 200 * self.chains + 20 * self.target_ess)
+            return self.chains * self.iterations
+        return min(self.chains * self.most_iterations, 200 * self.chains + 20 * self.target_ess)
 
     def stopping(self) -> Stopping | None:
         """A new rule for one group of chains, if they have a target."""
         if self.target_ess is None:
             return None
-        return Stopping(self.target_ess, self.most_sweeps, self.most_draws, self.thin)
+        return Stopping(self.target_ess, self.most_iterations, self.most_draws, self.thin)
 
     def blocks(self, length: int, drawn: int = 0) -> list[range]:
-        """The sweeps of one chain, cut into blocks. The cut never changes the draws.
+        """The iterations of one chain, cut into blocks. The cut never changes the draws.
 
-        If an earlier run made `drawn` draws, its sweeps are the first block.
+        If an earlier run made `drawn` draws, its iterations are the first block.
         """
         stopping = self.stopping()
         if stopping is not None:
             return stopping.blocks(length)
         done = self.burn + drawn * self.thin if drawn else 0
         rest = [
-            range(first, min(first + length, self.sweeps))
-            for first in range(done, self.sweeps, length)
+            range(first, min(first + length, self.iterations))
+            for first in range(done, self.iterations, length)
         ]
         return [range(done), *rest] if done else rest
 
-    def keeps(self, sweep: int) -> bool:
-        """Whether the sweep with this index, from 0, is a kept draw of a chain with no target."""
-        return sweep >= self.burn and (sweep + 1 - self.burn) % self.thin == 0
+    def keeps(self, iteration: int) -> bool:
+        """Whether the iteration with this index, from 0, is a kept draw of a chain with no target."""
+        return iteration >= self.burn and (iteration + 1 - self.burn) % self.thin == 0
 
 
 class Chain(Protocol):
@@ -102,37 +104,37 @@ class Chain(Protocol):
 
     @property
     def blocks(self) -> list[range]:
-        """The sweeps of each block."""
+        """The iterations of each block."""
 
     def __call__(self, block: int, state: Arrays | None) -> tuple[Arrays, Arrays]:
         """Run a block from the previous block's state. Returns the new state and the draws."""
 
 
 def run_block(
-    sweeps: range,
+    iterations: range,
     settings: SamplerSettings,
     state: Arrays,
-    sweep: Callable[[], None],
+    iterate: Callable[[], None],
     record: Callable[[], Arrays],
 ) -> Arrays:
-    """Make some sweeps and stack what is recorded. A block that may be the last yields the sums."""
+    """Make some iterations and stack what is recorded. A block that may be the last yields the sums."""
     stopping = settings.stopping()
     keeps = settings.keeps if stopping is None else stopping.keeps
     kept: dict[str, list[NDArray[Any]]] = {}
-    for index in sweeps:
-        sweep()
+    for index in iterations:
+        iterate()
         if not keeps(index):
             continue
         draw = record()
         if stopping is not None:
-            draw["watch.sweep"] = np.array(index)
+            draw["watch.iteration"] = np.array(index)
         for name, value in draw.items():
             if name.startswith("sum."):
                 state[name] = state[name] + value if name in state else np.array(value)
             elif stopping is not None or not name.startswith("watch."):
                 kept.setdefault(name, []).append(np.array(value))
     draws = {name: np.stack(values) for name, values in kept.items()}
-    if stopping is not None or sweeps.stop == settings.sweeps:
+    if stopping is not None or iterations.stop == settings.iterations:
         draws |= {name: total[None] for name, total in state.items() if name.startswith("sum.")}
     return draws
 
@@ -145,12 +147,12 @@ def stack(parts: Sequence[Arrays]) -> Arrays:
 class Gathered(NamedTuple):
     """Arrays of shape (chain, draw, ...), in which each sum is over as many draws as are kept.
 
-    `burn` and `sweeps` are those of each chain. `warnings` says if a target was missed.
+    `burn` and `iterations` are those of each chain. `warnings` says if a target was missed.
     """
 
     draws: Arrays
     burn: int
-    sweeps: int
+    iterations: int
     warnings: list[str]
 
 
@@ -158,27 +160,27 @@ def gather(chains: Sequence[Iterable[Arrays]], settings: SamplerSettings) -> Gat
     """Join the blocks of several chains."""
     stopping = settings.stopping()
     if stopping is None:
-        return Gathered(_joined(chains), settings.burn, settings.sweeps, [])
+        return Gathered(_joined(chains), settings.burn, settings.iterations, [])
     blocks = [list(chain) for chain in chains]
     found = stopping.select(blocks)
     assert found is not None
-    selected = functools.partial(_selected, first=found.first_block, sweeps=found.sweeps)
+    selected = functools.partial(_selected, first=found.first_block, iterations=found.iterations)
     draws = _joined([selected(chain) for chain in blocks])
-    burn = int(blocks[0][found.first_block]["watch.sweep"][0])
-    return Gathered(draws, burn, int(found.sweeps[-1]) + 1, stopping.shortfall(found))
+    burn = int(blocks[0][found.first_block]["watch.iteration"][0])
+    return Gathered(draws, burn, int(found.iterations[-1]) + 1, stopping.shortfall(found))
 
 
-def _selected(blocks: list[Arrays], first: int, sweeps: NDArray[np.int64]) -> Iterable[Arrays]:
-    """The draws of the iterations `sweeps`. The sums use every draw from the block `first` on."""
-    recorded = [block for block in blocks[first:] if "watch.sweep" in block]
+def _selected(blocks: list[Arrays], first: int, iterations: NDArray[np.int64]) -> Iterable[Arrays]:
+    """The draws of some `iterations`. The sums use every draw from the block `first` on."""
+    recorded = [block for block in blocks[first:] if "watch.iteration" in block]
     for block in recorded:
-        kept = np.isin(block["watch.sweep"], sweeps)
+        kept = np.isin(block["watch.iteration"], iterations)
         yield {
             name: values[kept]
             for name, values in block.items()
             if not name.startswith(("sum.", "watch."))
         }
-    share = len(sweeps) / sum(len(block["watch.sweep"]) for block in recorded)
+    share = len(iterations) / sum(len(block["watch.iteration"]) for block in recorded)
     yield {
         name: share * (total - blocks[first - 1].get(name, 0))
         for name, total in blocks[-1].items()
@@ -207,8 +209,8 @@ def with_lengths(
     results.attrs["warnings"] = [*gathered.warnings, *results.attrs["warnings"]]
     if settings.target_ess is not None:
         lengths = {
-            "burn": (gathered.burn, "sweeps discarded from each chain"),
-            "sweeps": (gathered.sweeps, "sweeps of each chain, to its last kept draw"),
+            "burn": (gathered.burn, "iterations discarded from each chain"),
+            "iterations": (gathered.iterations, "iterations of each chain, to its last kept draw"),
         }
         for name, (count, meaning) in lengths.items():
             attributes = {"long_name": meaning, "units": "count"}
@@ -222,7 +224,7 @@ class Estimation:
 
     They take about `seconds` on one core. With `stopping`, they stop together when it says so.
     `threaded` chains spend their time in kernels, and so gain from threads. `pieces` are other
-    work, each with its sweeps, whose outputs follow those of the chains.
+    work, each with its iterations, whose outputs follow those of the chains.
     """
 
     chains: Sequence[Chain]

@@ -1,7 +1,7 @@
 """Chains that run until what they report has enough effective draws.
 
 All that is decided here depends on the draws alone: how many to discard, and when to stop. Each
-block outputs "watch.sweep", the iteration of each of its draws, and "watch.values", the quantities
+block outputs "watch.iteration", the iteration of each of its draws, and "watch.values", the quantities
 that are reported. The draws that count are those after the burn-in, thinned evenly so that a
 chain keeps a bounded number however long it runs. Chains that have reached their target go on,
 for a while, until the other monitored blocks would bring no warning.
@@ -27,40 +27,40 @@ class Selection(NamedTuple):
     """The first block that counts, the iterations whose draws do, and their worst diagnostics."""
 
     first_block: int
-    sweeps: Integers
+    iterations: Integers
     ess: float
     r_hat: float
 
 
 @dataclass(frozen=True, eq=False)
 class Stopping:
-    """The rule of one group of chains. Each keeps at most `draws`, `thin` or more sweeps apart."""
+    """The rule of one group of chains. Each keeps at most `draws`, `thin` or more iterations apart."""
 
     target_ess: int
-    most_sweeps: int
+    most_iterations: int
     draws: int
     thin: int
 
     def blocks(self, longest: int) -> list[range]:
         """Each block adds about a tenth to the chain, so that it never overshoots by more."""
-        blocks = [range(min(_FIRST_BURN, self.most_sweeps // 2))]
-        while blocks[-1].stop < self.most_sweeps:
+        blocks = [range(min(_FIRST_BURN, self.most_iterations // 2))]
+        while blocks[-1].stop < self.most_iterations:
             done = blocks[-1].stop
             length = min(max(done // 10, _SHORTEST_BLOCK), max(longest, done // 50))
-            blocks.append(range(done, min(done + max(length, self.thin), self.most_sweeps)))
+            blocks.append(range(done, min(done + max(length, self.thin), self.most_iterations)))
         return blocks
 
-    def stride(self, sweep: int) -> int:
-        """The sweeps between kept draws. It doubles, so later draws are among the earlier ones."""
+    def stride(self, iteration: int) -> int:
+        """The iterations between kept draws. It doubles, so later draws are among the earlier ones."""
         stride = self.thin
-        while stride * self.draws < sweep + 1:
+        while stride * self.draws < iteration + 1:
             stride *= 2
         return stride
 
-    def keeps(self, sweep: int) -> bool:
-        """Whether the sweep with this index, from 0, is recorded."""
-        recording = sweep >= min(_FIRST_BURN, self.most_sweeps // 2)
-        return recording and (sweep + 1) % self.stride(sweep) == 0
+    def keeps(self, iteration: int) -> bool:
+        """Whether the iteration with this index, from 0, is recorded."""
+        recording = iteration >= min(_FIRST_BURN, self.most_iterations // 2)
+        return recording and (iteration + 1) % self.stride(iteration) == 0
 
     def __call__(self, chains: Sequence[Sequence[Arrays]]) -> tuple[bool, str]:
         """Whether the chains' blocks so far are enough, and how they stand."""
@@ -80,23 +80,23 @@ class Stopping:
 
     def select(self, chains: Sequence[Sequence[Arrays]]) -> Selection | None:
         """The shortest burn-in that reaches the target, or else the one that comes nearest."""
-        recorded = [i for i, block in enumerate(chains[0]) if "watch.sweep" in block]
+        recorded = [i for i, block in enumerate(chains[0]) if "watch.iteration" in block]
         if not recorded:
             return None
-        starts = np.array([chains[0][i]["watch.sweep"][0] for i in recorded])
-        sweeps = np.concatenate([chains[0][i]["watch.sweep"] for i in recorded])
+        starts = np.array([chains[0][i]["watch.iteration"][0] for i in recorded])
+        iterations = np.concatenate([chains[0][i]["watch.iteration"] for i in recorded])
         values = np.array(
             [np.concatenate([chain[i]["watch.values"] for i in recorded]) for chain in chains]
         )
-        evenly_spaced = (sweeps + 1) % self.stride(int(sweeps[-1])) == 0
-        firsts = [int(np.abs(starts - share * sweeps[-1]).argmin()) for share in _BURN_SHARES]
+        evenly_spaced = (iterations + 1) % self.stride(int(iterations[-1])) == 0
+        firsts = [int(np.abs(starts - share * iterations[-1]).argmin()) for share in _BURN_SHARES]
         tried = []
         for first in dict.fromkeys(firsts):
-            kept = evenly_spaced & (sweeps >= starts[first])
+            kept = evenly_spaced & (iterations >= starts[first])
             varying = np.ptp(values[:, kept], axis=(0, 1)) > 0
             r_hat, ess = mixing(values[:, kept][..., varying], tails=False)[:2]
             worst = (float(ess.min()), float(r_hat.max())) if varying.any() else (np.nan, np.nan)
-            tried.append(Selection(recorded[first], sweeps[kept], *worst))
+            tried.append(Selection(recorded[first], iterations[kept], *worst))
             if self.is_met(tried[-1]) or tried[-1].r_hat <= SOUND_R_HAT:
                 return tried[-1]
         return max(tried, key=lambda one: np.nan_to_num(one.ess))
@@ -106,16 +106,16 @@ class Stopping:
         if self.is_met(found):
             return []
         return [
-            f"The chains stopped at sampler.most_sweeps ({self.most_sweeps:,}) with "
+            f"The chains stopped at sampler.most_iterations ({self.most_iterations:,}) with "
             f"{found.ess:,.0f} of {self.target_ess:,} effective draws and an R-hat of "
             f"{found.r_hat:.3f}, where {SOUND_R_HAT} is sound. Raise that limit."
         ]
 
 
 def _others_have_converged(chains: Sequence[Sequence[Arrays]], found: Selection) -> bool:
-    blocks = [[block for block in chain if "watch.sweep" in block] for chain in chains]
-    sweeps = np.concatenate([block["watch.sweep"] for block in blocks[0]])
-    kept = np.isin(sweeps, found.sweeps)
+    blocks = [[block for block in chain if "watch.iteration" in block] for chain in chains]
+    iterations = np.concatenate([block["watch.iteration"] for block in blocks[0]])
+    kept = np.isin(iterations, found.iterations)
     names = [name for name in blocks[0][0] if name.startswith("monitor.")]
     for name in names:
         draws = np.array([np.concatenate([block[name] for block in chain]) for chain in blocks])

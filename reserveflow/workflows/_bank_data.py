@@ -7,10 +7,10 @@ from pathlib import Path
 import pandas as pd
 from pydantic import Field
 
-from ..data.bank_tables import Assumptions, build_tables
-from ..data.folder import FolderDialect
-from ..data.reader import read_table
-from ..data.table import Dialect
+from ..data.daily.folder import FolderDialect
+from ..data.tables.reader import read_table
+from ..data.tables.table import Dialect
+from ..data.us.bank_tables import Assumptions, build_tables
 from ..engine.plan import InputPath
 from ..engine.study import remembered
 from ..errors import InputError

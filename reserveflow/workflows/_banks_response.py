@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..data.files import file_digest
+from ..data.tables.files import file_digest
 from ..engine.plan import Plan
 from ..errors import InputError, error_context
 from ..schema import validate

@@ -22,12 +22,12 @@ def plan_chains(estimation: Estimation) -> Plan:
     tasks = [_task(chain) for chain in estimation.chains]
     if estimation.stopping is not None:
         tasks = [Task(task.step, task.costs, enough=estimation.stopping) for task in tasks]
-    tasks += [Task(piece, [sweeps]) for piece, sweeps in estimation.pieces]
+    tasks += [Task(piece, [iterations]) for piece, iterations in estimation.pieces]
     return Plan(
         tasks=tasks,
         assemble=estimation.assemble,
         size=estimation.size,
-        unit="sweeps",
+        unit="iterations",
         warm_ups=estimation.warm_ups,
         seconds=estimation.seconds,
         threaded=estimation.threaded,

@@ -11,7 +11,7 @@ from pydantic import (
     model_validator,
 )
 
-from ..data.market import DEFAULT, Shipped
+from ..data.daily.market import DEFAULT, Shipped
 from ..engine.plan import InputPath
 from ..schema import NonNegative, Positive, one_of
 from ._sample import Sample

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ..data.calendar import Calendar, DayTypes
-from ..data.market import Dates
-from ..data.vintages import PublicationLags, TableVintages
+from ..data.daily.calendar import Calendar, DayTypes
+from ..data.daily.market import Dates
+from ..data.daily.vintages import PublicationLags, TableVintages
 from ..models.pressure.estimate import DaysAt
 from ..models.pressure.settings import ModelSettings
 from ._daily_keys import Data

@@ -8,10 +8,10 @@ from typing import Annotated, Self
 import pandas as pd
 from pydantic import Field, model_validator
 
-from ..data import operations
-from ..data.folder import Folder
-from ..data.reader import read_table
-from ..data.table import Table
+from ..data.daily.folder import Folder
+from ..data.tables.reader import read_table
+from ..data.tables.table import Table
+from ..data.us import operations
 from ..engine.plan import InputPath
 from ..errors import InputError, error_context
 from ..models.desk import variables

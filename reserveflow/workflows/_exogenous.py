@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ..data.calendar import DUMMIES, calendar_dummies
-from ..data.market import Market
-from ..data.reader import read_table
+from ..data.daily.calendar import DUMMIES, calendar_dummies
+from ..data.daily.market import Market
+from ..data.tables.reader import read_table
 from ..errors import InputError, error_context
 from ..schema import suggestion
 from ._daily_keys import Data

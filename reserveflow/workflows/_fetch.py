@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from ..data.daily.market import read_market
 from ..data.fetch.update import MANIFEST, choose, fetch
-from ..data.market import read_market
 from ..engine.progress import Reporter
 from ..errors import InputError
 

@@ -9,16 +9,16 @@ from typing import Literal
 import pandas as pd
 import xarray as xr
 
-from ..data import reserves
-from ..data.calendar import Calendar
-from ..data.files import file_digest
-from ..data.folder import Folder
-from ..data.market import DEFAULT, Market, read_market
-from ..data.reader import read_table
+from ..data.daily import reserves
+from ..data.daily.calendar import Calendar
+from ..data.daily.folder import Folder
+from ..data.daily.market import DEFAULT, Market, read_market
+from ..data.daily.sources import Request, Sources, load_sources, own_title
+from ..data.daily.span import common_span
 from ..data.simulate import simulate_market
-from ..data.sources import Request, Sources, load_sources, own_title
-from ..data.span import common_span
-from ..data.table import Table
+from ..data.tables.files import file_digest
+from ..data.tables.reader import read_table
+from ..data.tables.table import Table
 from ..engine.plan import Plan
 from ..engine.study import remembered
 from ..errors import InputError, error_context

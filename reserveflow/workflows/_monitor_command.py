@@ -7,7 +7,7 @@ from typing import Any
 
 import xarray as xr
 
-from ..data.market import DEFAULT
+from ..data.daily.market import DEFAULT
 from ..engine.computer import Computer
 from ..engine.folders import Folder, locate
 from ..engine.jobfile import with_keys

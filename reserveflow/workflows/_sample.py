@@ -6,7 +6,7 @@ from typing import Self
 import pandas as pd
 from pydantic import Field, model_validator
 
-from ..data.folder import FolderDialect
+from ..data.daily.folder import FolderDialect
 from ..errors import InputError
 from ..models.tvpvar.observations import label
 from ..schema import Date, LastDate

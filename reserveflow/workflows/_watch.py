@@ -9,12 +9,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..data.ages import Release, as_published
-from ..data.folder import Folder
-from ..data.market import Market
-from ..data.sources import Input, Request, Sources, load_sources
-from ..data.span import check_gaps, first_day
-from ..data.vintages import REVISIONS, PublicVintages, market_lags
+from ..data.daily.ages import Release, as_published
+from ..data.daily.folder import Folder
+from ..data.daily.market import Market
+from ..data.daily.sources import Input, Request, Sources, load_sources
+from ..data.daily.span import check_gaps, first_day
+from ..data.daily.vintages import REVISIONS, PublicVintages, market_lags
 from ..errors import InputError, error_context
 from ..models.elasticity.settings import ModelSettings
 from ..models.monitor.estimate import first_origin

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from ..data.ages import Release
-from ..data.market import Market
+from ..data.daily.ages import Release
+from ..data.daily.market import Market
+from ..data.daily.vintages import PublicationLags, TableVintages
 from ..data.simulate import SIMULATED_SIZE, simulate_repo
-from ..data.vintages import PublicationLags, TableVintages
 from ..models.conventions import Conventions
 from ..models.elasticity.settings import ModelSettings
 from ..models.monitor.inputs import Watch, WatchedRate

@@ -5,8 +5,8 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from ..data.folder import Folder
-from ..data.treasury import treasury_changes
+from ..data.daily.folder import Folder
+from ..data.us.treasury import treasury_changes
 from ..engine.plan import InputPath, Job, Kind, Plan, Task
 from ..errors import InputError
 from ..models.banking.estimate import PointEstimates, resamples

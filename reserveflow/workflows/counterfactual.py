@@ -7,9 +7,9 @@ from typing import Annotated, Self
 import pandas as pd
 from pydantic import Field, model_validator
 
-from ..data.bank_tables import Assumptions, build_tables
-from ..data.folder import Folder
-from ..data.treasury import reserve_spread
+from ..data.daily.folder import Folder
+from ..data.us.bank_tables import Assumptions, build_tables
+from ..data.us.treasury import reserve_spread
 from ..engine.farm import farm
 from ..engine.plan import InputPath, Job, Kind, Plan, StorePath, Task
 from ..engine.store import open_store

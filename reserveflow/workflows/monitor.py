@@ -10,8 +10,8 @@ import xarray as xr
 from pydantic import Field, model_validator
 
 from ..arrays import Arrays
-from ..data.files import file_digest
-from ..data.market import read_market
+from ..data.daily.market import read_market
+from ..data.tables.files import file_digest
 from ..engine.plan import InputPath, Job, Kind, Plan, Task, assemble_each
 from ..engine.study import remembered
 from ..errors import InputError, error_context

@@ -6,9 +6,9 @@ from typing import Literal, Self
 import pandas as pd
 from pydantic import Field, model_validator
 
-from ..data import money
-from ..data.folder import Folder
-from ..data.reader import read_table
+from ..data.daily.folder import Folder
+from ..data.tables.reader import read_table
+from ..data.us import money
 from ..engine.plan import InputPath, Job, Kind, Plan
 from ..errors import InputError, error_context
 from ..models.multiplier.estimate import NEEDED, OPTIONAL, CompareSettings, estimate, monthly

@@ -4,9 +4,9 @@ import dataclasses
 
 import pandas as pd
 
-from ..data import identity
-from ..data.folder import Folder
-from ..data.vintages import PublicVintages, market_lags
+from ..data.daily import identity
+from ..data.daily.folder import Folder
+from ..data.daily.vintages import PublicVintages, market_lags
 from ..engine.plan import Job, Kind, Plan, Task
 from ..errors import InputError, error_context
 from ..models.pressure import deposits

@@ -8,7 +8,7 @@ from typing import Any
 
 import xarray as xr
 
-from ..data.vintages import REVISIONS, PublicationLags, PublicVintages, TableVintages
+from ..data.daily.vintages import REVISIONS, PublicationLags, PublicVintages, TableVintages
 from ..engine.jobfile import flatten
 from ..engine.plan import Job, Kind, Plan
 from ..errors import InputError, error_context
@@ -76,7 +76,7 @@ def update(job: RealtimeJob, previous: xr.DataTree) -> Plan:
 
 
 def _inherited(job: Mapping[str, Any]) -> dict[str, Any]:
-    """Release 0.2 made only whole sweeps."""
+    """Release 0.2 made only whole iterations."""
     method = job["sampler"].get("method", "whole")
     return _daily_keys.treatment_of(job) | {"sampler.method": method}
 

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from ..data.reader import read_table
-from ..data.table import Dialect, Table
+from ..data.tables.reader import read_table
+from ..data.tables.table import Dialect, Table
 from ..engine.plan import InputPath, Job, Kind, Plan
 from ..errors import InputError, error_context
 from ..models.sampling import SamplerSettings

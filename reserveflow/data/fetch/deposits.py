@@ -3,7 +3,7 @@
 import datetime
 from typing import Any
 
-from ..filings import FINANCIALS
+from ..us.filings import FINANCIALS
 from .service import DownloadError, Service
 from .sources import PAGE, Rows, pages
 

@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeAlias
 
-from ..series import Source
+from ..daily.series import Source
 from .service import DownloadError, Service, trusted_certificates
 
 Rows: TypeAlias = list[Sequence[object]]  # the header, then the data

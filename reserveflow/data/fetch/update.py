@@ -17,12 +17,12 @@ import pandas as pd
 
 from ...errors import InputError
 from ...schema import suggestion
-from ..bank_tables import lending_remedy
-from ..filings import read_branches, read_financials
-from ..folder import Folder
-from ..market import Market
-from ..series import MONEY_UNITS, RATE_UNITS, Source
-from ..table import Dialect
+from ..daily.folder import Folder
+from ..daily.market import Market
+from ..daily.series import MONEY_UNITS, RATE_UNITS, Source
+from ..tables.table import Dialect
+from ..us.bank_tables import lending_remedy
+from ..us.filings import read_branches, read_financials
 from . import deposits, sources
 from .service import DownloadError, Service
 

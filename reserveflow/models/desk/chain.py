@@ -65,9 +65,9 @@ class TobitChain:
             state["kept"][0] += 1
             return draws
 
-        sweeps = self.blocks[block]
-        draws = run_block(sweeps, self.settings, state, sampler.sweep, record)
-        if open_ended or sweeps == self.blocks[-1]:
+        iterations = self.blocks[block]
+        draws = run_block(iterations, self.settings, state, sampler.iterate, record)
+        if open_ended or iterations == self.blocks[-1]:
             draws["sum.moves"] = state["moves"][None].copy()
         return state, draws
 
@@ -87,4 +87,4 @@ def warm_ups(problem: Problem) -> list[Callable[[], None]]:
 def _warm_up(drifting: int) -> None:
     noise = np.abs(np.random.default_rng(0).normal(size=(drifting + 20, max(drifting, 1))))
     problem = build_problem(pd.DataFrame(noise), ModelSettings(time_varying=drifting > 0))
-    Sampler(problem, initial_state(problem, np.random.SeedSequence(0))).sweep()
+    Sampler(problem, initial_state(problem, np.random.SeedSequence(0))).iterate()

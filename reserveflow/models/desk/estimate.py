@@ -124,7 +124,7 @@ def prepare(
     daily = sampler.most_draws if stopping else min(sampler.draws, DAILY_DRAWS)
     size = 4 * sampler.chains * (sampler.most_draws * each + daily * len(frame))
     a_day = 4e-8 * width if model.time_varying else 2e-8
-    seconds = sampler.likely_sweeps * (3e-5 * len(problems) + a_day * len(frame))
+    seconds = sampler.likely_iterations * (3e-5 * len(problems) + a_day * len(frame))
     return Estimation(
         chains, assemble, size, warm_ups(problems[0]), seconds, enough if stopping else None
     )

@@ -97,27 +97,33 @@ def stationary(coefficients: Floats, lags: int, work: Floats) -> bool:
 
 
 @helper
-def _draw_sigma(stream: Stream, squares: float, freedom: float, sigma: float) -> float:
+def _draw_sigma(stream: Stream, squares: float, degrees_of_freedom: float, sigma: float) -> float:
     """squares / sigma^2 is chi-square. Its cube root is nearly normal, and is over-relaxed."""
     if uniform(stream) < 0.1:
-        return math.sqrt(squares / chi_square(stream, freedom))
-    sd = math.sqrt(2.0 / (9.0 * freedom))
+        return math.sqrt(squares / chi_square(stream, degrees_of_freedom))
+    sd = math.sqrt(2.0 / (9.0 * degrees_of_freedom))
     mean = 1.0 - sd * sd
-    old = (squares / (sigma * sigma * freedom)) ** (1.0 / 3.0)
+    old = (squares / (sigma * sigma * degrees_of_freedom)) ** (1.0 / 3.0)
     new = mean + _REFLECTION * (old - mean) + _NOISE * sd * normal(stream)
     if new <= 0.0:
         return sigma
-    ratio = (1.5 * freedom - 1.0) * math.log(new / old) - 0.5 * freedom * (new**3 - old**3)
+    ratio = (1.5 * degrees_of_freedom - 1.0) * math.log(new / old) - 0.5 * degrees_of_freedom * (
+        new**3 - old**3
+    )
     ratio += 0.5 * ((new - mean) ** 2 - (old - mean) ** 2) / (sd * sd)
-    return math.sqrt(squares / (freedom * new**3)) if math.log(uniform(stream)) < ratio else sigma
+    return (
+        math.sqrt(squares / (degrees_of_freedom * new**3))
+        if math.log(uniform(stream)) < ratio
+        else sigma
+    )
 
 
 @kernel
 def draw_constant(
-    stream: Stream, design: Floats, lags: int, precision: float, freedom: float, scale: float,
+    stream: Stream, design: Floats, lags: int, precision: float, degrees_of_freedom: float, scale: float,
     moments: Floats, root: Floats, proposal: Floats, coefficients: Floats, sigma: Floats,
 ) -> int:  # fmt: skip
-    """Draw constant coefficients, then sigma. `freedom` includes the days; `proposal` is (1, k).
+    """Draw constant coefficients, then sigma. `degrees_of_freedom` includes the days; `proposal` is (1, k).
 
     `moments` is design design', of which only the rows that change are recomputed. The proposal is
     reversible for the unrestricted conditional, so it is accepted exactly if it is stationary.
@@ -160,5 +166,5 @@ def draw_constant(
             squares += old[i] * moments[i, j] * old[j]
     if not 0.0 < squares < np.inf:
         return -1
-    sigma[0] = _draw_sigma(stream, float(squares), freedom, sigma[0])
+    sigma[0] = _draw_sigma(stream, float(squares), degrees_of_freedom, sigma[0])
     return int(accepted)

@@ -26,13 +26,13 @@ _GAP = 6  # times the usual distance between dates
 
 @dataclass(frozen=True)
 class Prior:
-    """Constant coefficients are N(0, 1 / precision); sigma^2 is IG(freedom / 2, scale / 2).
+    """Constant coefficients are N(0, 1 / precision); sigma^2 is IG(degrees_of_freedom / 2, scale / 2).
 
     Drifting coefficients have the prior `walk` instead.
     """
 
     precision: float
-    freedom: float
+    degrees_of_freedom: float
     scale: float
     walk: WalkPrior | None
 

@@ -2,7 +2,7 @@
 
     y*_t = x_t' beta_t + rho_1t y*_(t-1) + ... + rho_pt y*_(t-p) + e_t,    e_t ~ N(0, sigma^2)
 
-A sweep draws the hidden y*, the coefficients and sigma, and the covariance of any drift. The prior
+An iteration draws the hidden y*, the coefficients and sigma, and the covariance of any drift. The prior
 is the unrestricted one, cut to the region where the lags are stationary on every day.
 """
 
@@ -18,7 +18,7 @@ from ...kernels.walk import Walk
 from . import kernels
 from .problem import Problem
 
-_KNOTS = (16, 64, 256, 2048)  # one spacing is picked for each sweep's interweaving
+_KNOTS = (16, 64, 256, 2048)  # one spacing is picked for each iteration's interweaving
 _MOVES = 6  # for each coefficient
 _MOST_SHRINKS = 30
 
@@ -69,7 +69,7 @@ class Sampler:
         walk = problem.prior.walk
         self._walk = None if walk is None else Walk(days, 1, walk, problem.clock)
 
-    def sweep(self) -> None:
+    def iterate(self) -> None:
         """Draw every block once."""
         state, prior, lags = self.state, self.problem.prior, self.problem.lags
         kernels.draw_latent(
@@ -79,7 +79,7 @@ class Sampler:
         if self._walk is None:
             accepted = kernels.draw_constant(
                 state["stream"], self._design, lags, prior.precision,
-                prior.freedom + len(self.problem.y), prior.scale, self._moments, self._root,
+                prior.degrees_of_freedom + len(self.problem.y), prior.scale, self._moments, self._root,
                 self._proposal, self.coefficients, state["sigma"],
             )  # fmt: skip
             if accepted < 0:
@@ -122,7 +122,7 @@ class Sampler:
         if not walk.draw_covariance(stream, root):
             _fail("drift of the coefficients")
         squares = prior.scale + sigma**2 * np.square(fit).sum()
-        sigma[:] = np.sqrt(squares / rng.chisquare(prior.freedom + fit.size))
+        sigma[:] = np.sqrt(squares / rng.chisquare(prior.degrees_of_freedom + fit.size))
         return int(accepted)
 
     def _slice(self, walk: Walk, rng: np.random.Generator) -> Floats:

@@ -67,17 +67,17 @@ class SlopeSampler(Settings):
     chains: Annotated[Count, Field(le=100)] = 2
     """Independent chains, from dispersed starts."""
     burn: Annotated[Whole, Field(le=1_000_000)] = 400
-    """Sweeps discarded at the start of each chain."""
+    """Iterations discarded at the start of each chain."""
     draws: Annotated[Count, Field(le=100_000)] = 250
     """Draws from each chain in a round. The store keeps this many, evenly spaced."""
     thin: Annotated[Count, Field(le=1000)] = 1
-    """Sweeps for each draw."""
+    """Iterations for each draw."""
     rounds: Annotated[Count, Field(le=1000)] = 10
     """The most rounds. A reading that is still in doubt then is called borderline."""
     target_ess: TargetEss = added(100)
     """The fewest effective draws of a slope, even if it is far from every threshold."""
     method: Literal["recent", "whole"] = added("recent")
-    """With "recent", five sweeps in six redraw only the latest months. With "whole", all redraw
+    """With "recent", five iterations in six redraw only the latest months. With "whole", all redraw
     every day. The posterior is the same."""
 
 

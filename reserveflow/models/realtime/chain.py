@@ -56,7 +56,7 @@ class OriginChains:
 
     @property
     def blocks(self) -> list[range]:
-        """The sweeps of all the chains at each origin, before any further rounds."""
+        """The iterations of all the chains at each origin, before any further rounds."""
         settings = self.exercise.sampler
         drawing = settings.most_draws * settings.thin
         steps = range(len(self.origins))
@@ -88,7 +88,7 @@ class OriginChains:
         )
         kept = evenly(drawn["elasticity"].shape[1], count)
         output = {name: values[:, kept] for name, values in drawn.items()}
-        output["whole_sweeps"] = np.array(float(chains[0].whole_sweeps))
+        output["whole_iterations"] = np.array(float(chains[0].whole_iterations))
         output |= _benchmarks(exercise, data)
         packed = {"packed": np.stack([_pack(one.whole.state, problem.lags) for one in chains])}
         return packed, output | (packed if block == len(self.origins) - 1 else {})
@@ -115,9 +115,9 @@ class OriginChains:
 
 
 def _rounds(settings: OriginSampler) -> int:
-    """With no target, further rounds only mend what sweeps of the recent days may have spoilt."""
+    """With no target, further rounds only mend what iterations of the recent days may have spoilt."""
     if settings.target_ess is not None:
-        return max(settings.most_sweeps // (settings.most_draws * settings.thin), 1)
+        return max(settings.most_iterations // (settings.most_draws * settings.thin), 1)
     can_be_judged = settings.draws >= LOWEST_ESS
     return _ROUNDS_TO_MEND if settings.method == "recent" and can_be_judged else 1
 

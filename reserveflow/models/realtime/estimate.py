@@ -12,7 +12,7 @@ from ...errors import InputError
 from ..conventions import Conventions
 from ..elasticity import slope
 from ..sampling import Estimation
-from ..tvpvar.chain import sweep_seconds, warm_ups
+from ..tvpvar.chain import iteration_seconds, warm_ups
 from ..tvpvar.observations import label
 from . import origins as schedule
 from . import results
@@ -77,10 +77,10 @@ def prepare(
         return results.summarise(exercise, data, reserves, records, final, latest.conventions)
 
     each = sampler.chains * sampler.most_draws * (8 + 8 * FUTURES * len(exercise.horizons))
-    sweeps = sum(len(block) for chain in chains for block in chain.blocks)
-    seconds = sweeps * sweep_seconds(slope.set_up(data, exercise.model, fewest=1))
+    iterations = sum(len(block) for chain in chains for block in chain.blocks)
+    seconds = iterations * iteration_seconds(slope.set_up(data, exercise.model, fewest=1))
     if sampler.method == "recent":
-        seconds = seconds / 6 + 6e-4 * sweeps
+        seconds = seconds / 6 + 6e-4 * iterations
     loading = warm_ups(len(data.names), exercise.model.lags)
     return Estimation(chains, assemble, len(origins) * each, loading, seconds, threaded=False)
 

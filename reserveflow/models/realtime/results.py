@@ -40,8 +40,8 @@ def recall(results: xr.DataTree) -> tuple[Records, list[Floats]]:
         array = results[path].load().transpose("origin", ...)
         arrays[name] = array.sel({d: own[d] for d in own if d in array.dims}).to_numpy()
     unknown = xr.full_like(own["origin"], np.nan, float)  # release 0.2 did not count them
-    counts = results["diagnostics"].dataset.get("whole_sweeps_by_origin", unknown)
-    arrays["whole_sweeps"] = counts.sel(origin=own["origin"]).to_numpy()
+    counts = results["diagnostics"].dataset.get("whole_iterations_by_origin", unknown)
+    arrays["whole_iterations"] = counts.sel(origin=own["origin"]).to_numpy()
     origins = pd.DatetimeIndex(own["origin"].to_numpy())
     records = {day: {name: a[i] for name, a in arrays.items()} for i, day in enumerate(origins)}
     return records, [row[~np.isnan(row)] for row in results["restart/state"].to_numpy()]
@@ -114,8 +114,11 @@ def summarise(
         "ess_by_origin": variable(
             "origin", ess, "bulk effective sample size of the slope", "draws"
         ),
-        "whole_sweeps_by_origin": variable(
-            "origin", stacked("whole_sweeps"), "sweeps of the whole sample in each chain", "count"
+        "whole_iterations_by_origin": variable(
+            "origin",
+            stacked("whole_iterations"),
+            "iterations of the whole sample in each chain",
+            "count",
         ),
         "inputs": variable(
             "origin", inputs, "digest of the files that the origin was computed from", "1"
@@ -160,7 +163,7 @@ def _warnings(
             return []
         return [
             f"At {len(short)} of {len(origins)} origins (the last is {label(short[-1])}) the "
-            f"chains stopped at sampler.most_sweeps, short of {target:,} effective draws with a "
+            f"chains stopped at sampler.most_iterations, short of {target:,} effective draws with a "
             "sound R-hat. Raise that limit."
         ]
     high = ~(r_hat <= HIGHEST_R_HAT)

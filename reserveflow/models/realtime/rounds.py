@@ -30,7 +30,7 @@ def run_rounds(
 ) -> tuple[Arrays, Standing]:
     """What `record` gives, which includes "elasticity", as arrays (chain, draw, ...).
 
-    Chains that disagree are held back by the early years, which only whole sweeps move. So they
+    Chains that disagree are held back by the early years, which only whole iterations move. So they
     fall back on those, and lose the first half of their draws as further burn-in.
     """
     kept: Arrays = {}

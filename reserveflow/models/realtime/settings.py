@@ -55,18 +55,18 @@ class OriginSampler(SamplerSettings):
     chains: Annotated[Count, Field(le=1000)] = 2
     """Independent chains, from dispersed starts."""
     burn: Whole = 1000
-    """Sweeps discarded after a cold start."""
+    """Iterations discarded after a cold start."""
     warm_burn: Annotated[Whole, Field(le=1_000_000)] = 50
-    """Sweeps discarded after starting from the previous origin's chain."""
+    """Iterations discarded after starting from the previous origin's chain."""
     draws: Count = 250
     """Draws kept from each chain. Each gives four forecasts."""
     thin: Count = 3
-    """Sweeps for each kept draw."""
+    """Iterations for each kept draw."""
     target_ess: TargetEss | None = added(None, 200)
     """At each origin, repeat the draws until the slope has this many effective ones, and a sound
     R-hat. More draws are kept if that takes it."""
     method: Literal["recent", "whole"] = "recent"
-    """With "recent", five sweeps in six redraw only the latest months. With "whole", all redraw
+    """With "recent", five iterations in six redraw only the latest months. With "whole", all redraw
     every day. The posterior is the same. A store that is updated keeps its own method."""
 
     @model_serializer(mode="wrap")

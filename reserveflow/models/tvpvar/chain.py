@@ -52,7 +52,7 @@ class VarChain:
         def record() -> Arrays:
             return self.record(sampler) | monitors(sampler)
 
-        draws = run_block(self.blocks[block], self.settings, sampler.state, sampler.sweep, record)
+        draws = run_block(self.blocks[block], self.settings, sampler.state, sampler.iterate, record)
         return sampler.state, draws
 
 
@@ -76,13 +76,13 @@ def estimation(
         assemble=assemble,
         size=4 * numbers * settings.chains * settings.most_draws,
         warm_ups=warm_ups(len(problem.names), problem.lags),
-        seconds=settings.likely_sweeps * sweep_seconds(problem),
+        seconds=settings.likely_iterations * iteration_seconds(problem),
         stopping=settings.stopping(),
     )
 
 
-def sweep_seconds(problem: Problem) -> float:
-    """About how long one sweep takes."""
+def iteration_seconds(problem: Problem) -> float:
+    """About how long one iteration takes."""
     days, n = problem.lower.shape
     return 2e-4 + days * (3e-7 * n + 1.2e-10 * (n + 2) * (n * len(problem.regressors)) ** 2)
 

@@ -14,7 +14,7 @@ from ..labels import dataset, variable
 from ..sampling import Estimation, SamplerSettings
 from . import history_kernels
 from .analysis import Analysis
-from .chain import estimation, sweep_seconds
+from .chain import estimation, iteration_seconds
 from .observations import label
 from .problem import build_problem
 from .recording import numbers_kept, record
@@ -48,12 +48,12 @@ def prepare(
             results["scores"] = xr.DataTree(dataset(group, time=pd.Index(list(scoring))))
         return results
 
-    sweeps = len(scoring) * forecast.scoring_sweeps
+    iterations = len(scoring) * forecast.scoring_iterations
     return dataclasses.replace(
         chains,
         assemble=assemble,
-        pieces=[(piece, forecast.scoring_sweeps) for piece in scoring.values()],
-        seconds=chains.seconds + 2 * sweeps * sweep_seconds(analysis.problem),
+        pieces=[(piece, forecast.scoring_iterations) for piece in scoring.values()],
+        seconds=chains.seconds + 2 * iterations * iteration_seconds(analysis.problem),
         warm_ups=[*chains.warm_ups, _warm_up],
         threaded=not scoring,
     )
@@ -84,7 +84,7 @@ def _scoring(
             problem=problem,
             outcome=data.values[row],
             rounding=data.rounding,
-            sweeps=forecast.scoring_sweeps,
+            iterations=forecast.scoring_iterations,
             seed=np.random.SeedSequence(seed, spawn_key=(_SCORES, row)),
         )
     return pieces

@@ -1,4 +1,4 @@
-"""The steps of a sweep that are particular to the time-varying VAR.
+"""The steps of an iteration that are particular to the time-varying VAR.
 
 Shapes: T days, n variables, p lags. `y` is (p + T, n). `path` is the smoother's padded path, where
 equation i's constant is column i * stride and its coefficient on lag l of variable j follows at

@@ -48,9 +48,9 @@ def minnesota_prior(
 
 
 def _relation_prior(ratios: Floats, settings: VarPriorSettings) -> WalkPrior:
-    freedom = len(ratios) + 1.0
-    scale = settings.covariance**2 * freedom * ratios**2 / _WORTH
-    return WalkPrior(np.zeros(len(ratios)), np.diag(2 * ratios), np.diag(scale), freedom)
+    degrees_of_freedom = len(ratios) + 1.0
+    scale = settings.covariance**2 * degrees_of_freedom * ratios**2 / _WORTH
+    return WalkPrior(np.zeros(len(ratios)), np.diag(2 * ratios), np.diag(scale), degrees_of_freedom)
 
 
 def _residual_sd(sample: Observations, column: int, lags: int) -> float:

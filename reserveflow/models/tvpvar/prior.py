@@ -46,7 +46,7 @@ class Prior:
         whole = self.coefficients
         part = whole._replace(
             scale=whole.scale[np.ix_(drifting, drifting)],
-            freedom=whole.freedom - (len(whole.mean) - len(drifting)),
+            degrees_of_freedom=whole.degrees_of_freedom - (len(whole.mean) - len(drifting)),
         )
         return replace(self, coefficients=part, drifting=drifting)
 
@@ -129,11 +129,13 @@ def training_prior(training: Observations, lags: int, settings: PriorSettings) -
     sd = np.diag(root).astype(float)
     relation = np.linalg.inv(root / sd)
 
-    def block(mean: Floats, variance: Floats, tightness: float, freedom: float) -> WalkPrior:
+    def block(
+        mean: Floats, variance: Floats, tightness: float, degrees_of_freedom: float
+    ) -> WalkPrior:
         variance = (variance + variance.T) / 2
         start_root = np.linalg.cholesky(4 * variance).astype(float)
-        scale = tightness**2 * freedom * variance
-        return WalkPrior(mean.copy(), start_root, scale, float(freedom))
+        scale = tightness**2 * degrees_of_freedom * variance
+        return WalkPrior(mean.copy(), start_root, scale, float(degrees_of_freedom))
 
     coefficients = block(estimate.T.ravel(), psi, settings.coefficients, count)
     if exogenous is not None:

@@ -28,9 +28,9 @@ _PRIMICERI = Variant()
 
 @dataclass(frozen=True)
 class Problem:
-    """`lower`, `upper` and `doubt` are (days, n). `guess` has `lags` more rows, in front.
+    """`lower`, `upper` and `guess_sd` are (days, n). `guess` has `lags` more rows, in front.
 
-    `guess` interpolates the missing cells, and `doubt` is its standard deviation there and in the
+    `guess` interpolates the missing cells, and `guess_sd` is its standard deviation there and in the
     noisy ones.
     """
 
@@ -42,7 +42,7 @@ class Problem:
     lower: Floats
     upper: Floats
     guess: Floats
-    doubt: Floats
+    guess_sd: Floats
     prior: Prior
     measured: Measurements | None = None
     exogenous: Exogenous | None = None
@@ -118,7 +118,7 @@ def build_problem(
         lower=lower,
         upper=upper,
         guess=guess[first - lags :].copy(),
-        doubt=np.sqrt(variance[first:]),
+        guess_sd=np.sqrt(variance[first:]),
         prior=_restricted(prior, len(data.names), lags, variant),
         measured=_measurements(values, errors, first),
         exogenous=exogenous and exogenous.since(first),

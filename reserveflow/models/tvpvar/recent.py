@@ -1,4 +1,4 @@
-"""Sweeps of the recent days alone, between sweeps of the whole sample.
+"""Iterations of the recent days alone, between iterations of the whole sample.
 
 A real-time estimate needs the last day's parameters. Given the cells, relations and volatilities
 before some day s, and given Q, all that those years say of the coefficients is the Kalman filter's
@@ -6,7 +6,7 @@ before some day s, and given Q, all that those years say of the coefficients is 
     B_(s-1) ~ N(mean, covariance).
 
 With that as its prior, the VAR on the days from s on is the exact conditional posterior, with the
-earlier coefficients integrated out. Its sweeps cost in proportion to its days. The whole sweep
+earlier coefficients integrated out. Its iterations cost in proportion to its days. The whole iteration
 that follows draws the earlier coefficients again before anything uses them, and goes on from the
 same pass of the filter. So this is a partially collapsed Gibbs sampler (van Dyk and Park, 2008),
 with the same posterior as the plain one: it can mix badly, but it cannot be biased.
@@ -22,16 +22,16 @@ from .problem import Problem
 from .sampler import Sampler
 
 _DAYS = 96
-_REPEATS = 2  # sweeps of the recent days that count as one
+_REPEATS = 2  # iterations of the recent days that count as one
 _WHOLE_EVERY = 6
 
 
 class LastDayChain:
-    """A chain that is wanted for its last day alone. With `recent` off, every sweep is whole."""
+    """A chain that is wanted for its last day alone. With `recent` off, every iteration is whole."""
 
     def __init__(self, whole: Sampler, recent: bool) -> None:
         self.whole = whole
-        self.whole_sweeps = 0
+        self.whole_iterations = 0
         self._first = _first_day(whole.problem, _DAYS)
         self._recent = None
         self._turn = 0
@@ -41,31 +41,31 @@ class LastDayChain:
                 state[name] = state[name][self._first :]  # a view, so both samplers see one state
             self._recent = Sampler(_cut(whole.problem, self._first), state, drifts_held=True)
 
-    def advance(self, sweeps: int) -> Sampler:
-        """Make some sweeps. Returns the sampler whose last day is now a draw from the posterior."""
+    def advance(self, iterations: int) -> Sampler:
+        """Make some iterations. Returns the sampler whose last day is now a draw from the posterior."""
         sampler = self.whole
-        for _ in range(sweeps):
-            sampler = self._sweep()
+        for _ in range(iterations):
+            sampler = self._iterate()
         return sampler
 
     def fall_back(self) -> None:
-        """Make only whole sweeps from now on."""
+        """Make only whole iterations from now on."""
         self._recent = None
         self.whole.refresh()
 
-    def _sweep(self) -> Sampler:
+    def _iterate(self) -> Sampler:
         turn = self._turn % _WHOLE_EVERY
         self._turn += 1
         if turn == 1 and self._recent is not None and not self._condition(self._recent):
             self.fall_back()
         if turn > 0 and self._recent is not None:
             for _ in range(_REPEATS):
-                self._recent.sweep()
+                self._recent.iterate()
             return self._recent
         if self._recent is not None:
             self.whole.refresh()
-        self.whole.sweep()
-        self.whole_sweeps += 1
+        self.whole.iterate()
+        self.whole_iterations += 1
         return self.whole
 
     def _condition(self, recent: Sampler) -> bool:
@@ -113,7 +113,7 @@ def _cut(problem: Problem, first: int) -> Problem:
         lower=problem.lower[first:],
         upper=problem.upper[first:],
         guess=problem.guess[first:],
-        doubt=problem.doubt[first:],
+        guess_sd=problem.guess_sd[first:],
         prior=prior,
         measured=measured,
     )

@@ -59,13 +59,13 @@ def summarise(analysis: Analysis, draws: Arrays) -> xr.DataTree:
         "observed_data": _observed(analysis),
     }
     if analysis.signs is not None:
-        variables, doubts = shock_results.signs(draws)
+        variables, cautions = shock_results.signs(draws)
         groups["signs"] = labelled(variables, analysis.signs.names)
-        warnings += doubts
+        warnings += cautions
     if analysis.instrument is not None:
-        variables, doubts = shock_results.instrument(draws)
+        variables, cautions = shock_results.instrument(draws)
         groups["instrument"] = labelled(variables, (str(analysis.instrument.name),))
-        warnings += doubts
+        warnings += cautions
     if analysis.model.log_likelihood:
         meaning = "log density of each date's data, given the lags and that date's parameters"
         densities = variable("chain draw time", draws["log_likelihood"], meaning, "1")

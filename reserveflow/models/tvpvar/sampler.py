@@ -3,7 +3,7 @@
     y_t = (I (x) x_t') B_t + inv(A_t) Sigma_t e_t,     e_t ~ N(0, I)
 
 B, the free elements alpha of A, and log sigma are random walks whose steps have covariances Q,
-S (one block for each row of A) and W. A sweep draws, in the order of Del Negro and Primiceri
+S (one block for each row of A) and W. An iteration draws, in the order of Del Negro and Primiceri
 (2015): B and Q; the rounded, noisy and missing cells; alpha and S; the mixture indicators;
 log sigma and W. The paths of alpha and log sigma are interwoven before S and W are drawn. If cells
 are noisy or missing, they are then drawn again, and so is W.
@@ -42,11 +42,13 @@ def initial_state(problem: Problem, seed: np.random.SeedSequence) -> Arrays:
         return np.tile(block.mean + block.root @ rng.normal(size=len(block.mean)) / 2, (days, 1))
 
     def step_root(block: WalkPrior) -> NDArray[Any]:
-        return np.linalg.cholesky(block.scale / block.freedom * np.exp(rng.uniform(-1, 1)))
+        return np.linalg.cholesky(
+            block.scale / block.degrees_of_freedom * np.exp(rng.uniform(-1, 1))
+        )
 
     y = problem.guess.copy()
     width = np.nan_to_num(problem.upper - problem.lower, posinf=0.0)
-    y[problem.lags :] += problem.doubt * rng.normal(size=width.shape)
+    y[problem.lags :] += problem.guess_sd * rng.normal(size=width.shape)
     y[problem.lags :] += width * rng.uniform(-0.5, 0.5, size=width.shape)
     state = {
         "stream": new_stream(seed),
@@ -72,16 +74,16 @@ def initial_state(problem: Problem, seed: np.random.SeedSequence) -> Arrays:
     return state
 
 
-def overrelaxation(days: int, prior_freedom: float) -> float:
+def overrelaxation(days: int, prior_degrees_of_freedom: float) -> float:
     """The correlation between one Q and the next, given B. It changes the mixing alone.
 
-    With plain draws, Q's autocorrelation is about days / (days + prior_freedom).
+    With plain draws, Q's autocorrelation is about days / (days + prior_degrees_of_freedom).
     """
-    return min((prior_freedom - days) / (prior_freedom + days), 0.0)
+    return min((prior_degrees_of_freedom - days) / (prior_degrees_of_freedom + days), 0.0)
 
 
 class Sampler:
-    """Advances `state` in place. After a sweep, `path`, `sd` and `impact` belong to that draw.
+    """Advances `state` in place. After an iteration, `path`, `sd` and `impact` belong to that draw.
 
     With Student-t errors, `sd` and `impact` include each day's inflation of the shocks.
     """
@@ -89,7 +91,7 @@ class Sampler:
     def __init__(
         self, problem: Problem, state: Arrays, drifts_held: bool = False, overrelaxed: bool = False
     ) -> None:
-        """With `drifts_held`, a sweep leaves Q, S and W as they are.
+        """With `drifts_held`, an iteration leaves Q, S and W as they are.
 
         Q mixes twice as fast if `overrelaxed`. Jobs that release 0.2 could run go without, so that
         their seeds give the draws that they always gave.
@@ -124,7 +126,7 @@ class Sampler:
 
     @property
     def steps(self) -> tuple[Callable[[], None], ...]:
-        """The parts of a sweep, in order."""
+        """The parts of an iteration, in order."""
         return (
             self._draw_coefficients,
             self._draw_cells,
@@ -132,7 +134,7 @@ class Sampler:
             self._draw_volatility,
         )
 
-    def sweep(self) -> None:
+    def iterate(self) -> None:
         """Draw every block once."""
         for step in self.steps:
             step()
@@ -154,7 +156,7 @@ class Sampler:
     def filter_until(self, day: int) -> tuple[Floats, Floats]:
         """The mean and covariance of B on the day before, given the state up to that day.
 
-        The next sweep goes on from this pass, so until then only later days may change.
+        The next iteration goes on from this pass, so until then only later days may change.
         """
         y = self.state["y"][self.problem.lags :]
         self._start_coefficients()
@@ -223,13 +225,15 @@ class Sampler:
         prior = self.problem.prior.coefficients
         stream = self.state["stream"]
         scale = prior.scale + squares
-        freedom = prior.freedom + len(self.path)
-        correlation = overrelaxation(len(self.path), prior.freedom)
+        degrees_of_freedom = prior.degrees_of_freedom + len(self.path)
+        correlation = overrelaxation(len(self.path), prior.degrees_of_freedom)
         if self._overrelaxed and correlation < 0:
             work = np.empty_like(root)
-            drawn = relax_inverse_wishart_root(stream, scale, freedom, correlation, root, work)
+            drawn = relax_inverse_wishart_root(
+                stream, scale, degrees_of_freedom, correlation, root, work
+            )
         else:
-            drawn = inverse_wishart_root(stream, scale, freedom, root)
+            drawn = inverse_wishart_root(stream, scale, degrees_of_freedom, root)
         if not drawn:
             self._fail("drift of the coefficients", self._largest(self.path))
 

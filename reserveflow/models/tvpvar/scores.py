@@ -18,11 +18,13 @@ def log_likelihood(sampler: Sampler) -> Floats:
     """The log density of each day's data in the user's units, given the lags and its parameters."""
     problem = sampler.problem
     shocks = recursive_shocks(sampler)
-    freedom = problem.variant.degrees_of_freedom
-    if freedom is None:
+    degrees_of_freedom = problem.variant.degrees_of_freedom
+    if degrees_of_freedom is None:
         densities = -(shocks**2 + np.log(2 * np.pi)) / 2
     else:
-        densities = stats.t.logpdf(shocks, freedom, scale=np.sqrt(1 - 2 / freedom))
+        densities = stats.t.logpdf(
+            shocks, degrees_of_freedom, scale=np.sqrt(1 - 2 / degrees_of_freedom)
+        )
     return (densities - sampler.state["log_sd"] - np.log(problem.scale)).sum(axis=1)
 
 
@@ -36,17 +38,17 @@ class ScoreOfNext:
     problem: Problem
     outcome: Floats
     rounding: Floats
-    sweeps: int
+    iterations: int
     seed: np.random.SeedSequence
 
     def __call__(self, step: int, state: Arrays | None) -> tuple[Arrays, Arrays]:
         sampler = Sampler(self.problem, initial_state(self.problem, self.seed), overrelaxed=True)
-        burn = self.sweeps // 3
+        burn = self.iterations // 3
         for _ in range(burn):
-            sampler.sweep()
+            sampler.iterate()
         densities = []
-        for _ in range(self.sweeps - burn):
-            sampler.sweep()
+        for _ in range(self.iterations - burn):
+            sampler.iterate()
             densities.append(self._log_densities(sampler))
         score = special.logsumexp(densities) - np.log(np.size(densities))
         return {}, {"log_score": np.array(score)}

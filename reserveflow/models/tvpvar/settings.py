@@ -113,5 +113,5 @@ class ForecastSettings(Settings):
     """The future of exogenous regressors. Each stays at the last value that is given or seen."""
     scored: Whole = 0
     """Score one-step forecasts of this many last dates, each from an estimate on earlier data."""
-    scoring_sweeps: Annotated[Count, Field(ge=3, le=1_000_000)] = 1500
+    scoring_iterations: Annotated[Count, Field(ge=3, le=1_000_000)] = 1500
     """The length of the chain behind each score. Its first third is discarded."""

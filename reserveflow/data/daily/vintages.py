@@ -10,7 +10,7 @@ from typing import Annotated
 import pandas as pd
 from pydantic import Field
 
-from ..schema import Settings, Whole
+from ...schema import Settings, Whole
 from .calendar import Calendar
 from .reserves import build_panel
 from .sources import Balance, Input, Sources

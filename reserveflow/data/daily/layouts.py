@@ -12,13 +12,13 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
-from ..schema import suggestion
+from ...errors import InputError
+from ...schema import suggestion
+from ..tables.dates import is_week
+from ..tables.header import plain
+from ..tables.table import Table
 from .calendar import WEEKDAYS, Calendar
-from .dates import is_week
-from .header import plain
 from .series import Series
-from .table import Table
 
 _LABELS = ("Rate Type", "KEY", "SERIES", "series_id", "symbol", "ticker")
 _ACCOUNTS = ("account_type", "Type of Account")

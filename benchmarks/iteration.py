@@ -1,6 +1,6 @@
-"""One whole sweep of the time-varying VAR, against statsmodels' draw of the coefficients alone.
+"""One whole iteration of the time-varying VAR, against statsmodels' draw of the coefficients alone.
 
-    python benchmarks/sweep.py
+    python benchmarks/iteration.py
 
 The data are simulated. Both sides use one thread and take turns, so that a machine whose speed
 drifts treats them alike. The exit status is 1 if a target is missed.
@@ -38,7 +38,7 @@ def ours(days: int, variables: int = 2, public: bool = False) -> Sampler:
     problem = slope.set_up(slope.observe(panel, float(public)), model)
     sampler = Sampler(problem, initial_state(problem, np.random.SeedSequence(1)))
     for _ in range(20):
-        sampler.sweep()
+        sampler.iterate()
     return sampler
 
 
@@ -84,7 +84,7 @@ def megabytes(days: int) -> float:
 
 def main() -> int:
     print(f"Simulated data, {LAGS} lags, {DAYS:,} days, one thread")
-    print(f"{'':42}{'sweep, ms':>10}{'statsmodels, ms':>17}{'ratio':>7}")
+    print(f"{'':42}{'iteration, ms':>10}{'statsmodels, ms':>17}{'ratio':>7}")
     cases = {
         "2 variables": {},
         "2 variables, rounded and missing cells": {"public": True},
@@ -93,10 +93,10 @@ def main() -> int:
     ratios = []
     for name, options in cases.items():
         sampler = ours(DAYS, **options)
-        mine, theirs, ratio = race(sampler.sweep, peer(sampler), 25)
+        mine, theirs, ratio = race(sampler.iterate, peer(sampler), 25)
         print(f"{name:42}{mine:10.2f}{theirs:17.1f}{ratio:7.1f}")
         ratios.append(ratio)
-    _, long, growth = race(ours(DAYS).sweep, ours(10 * DAYS).sweep, 10)
+    _, long, growth = race(ours(DAYS).iterate, ours(10 * DAYS).iterate, 10)
     small, large = megabytes(DAYS), megabytes(10 * DAYS)
     print(
         f"Ten times the days: {long:.1f} ms ({growth:.1f} times), "

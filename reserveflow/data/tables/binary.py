@@ -13,9 +13,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..arrays import Floats
-from ..errors import InputError
-from ..schema import suggestion
+from ...arrays import Floats
+from ...errors import InputError
+from ...schema import suggestion
 from .cells import Column, column_of, is_number
 from .dates import looks_like_date
 from .files import MOST_BYTES, ZIP, check_shape, damaged, too_large

@@ -9,12 +9,12 @@ from typing import Annotated
 import pandas as pd
 from pydantic import Field
 
-from ..errors import InputError
-from ..schema import Positive, Settings
+from ...errors import InputError
+from ...schema import Positive, Settings
+from ..tables.files import file_digest, tables_in
+from ..tables.reader import read_header
+from ..tables.table import Dialect
 from . import filings
-from .files import file_digest, tables_in
-from .reader import read_header
-from .table import Dialect
 
 # The column that tells each kind of file.
 _MARKS = {

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from ..errors import InputError
+from ...errors import InputError
 from .cells import MISSING, is_number
 from .dates import are_numbered_dates, looks_like_date
 from .grid import Rows

@@ -2,11 +2,11 @@
 
 import pandas as pd
 
-from ..errors import InputError
-from .calendar import Calendar
-from .folder import Folder
-from .identity import outstanding
-from .sources import check_same_unit, read_rate, read_reserve_rate
+from ...errors import InputError
+from ..daily.calendar import Calendar
+from ..daily.folder import Folder
+from ..daily.identity import outstanding
+from ..daily.sources import check_same_unit, read_rate, read_reserve_rate
 
 
 def reserve_spread(folder: Folder) -> pd.Series:

@@ -11,7 +11,7 @@ import pandas as pd
 from dateutil.easter import easter
 from pydantic import Field, field_validator
 
-from ..schema import Date, Settings, listed, suggestion
+from ...schema import Date, Settings, listed, suggestion
 
 Weekday: TypeAlias = Literal[
     "Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"

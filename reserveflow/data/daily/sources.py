@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
-from ..schema import suggestion
+from ...errors import InputError
+from ...schema import suggestion
 from .folder import Folder
 from .market import Factor, Market, Rate
 

@@ -17,7 +17,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats
+from ...arrays import Floats
 from .market import Market
 from .sources import Balance
 

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 from dateutil import parser
 
-from .. import periods
-from ..periods import Period, full_year
+from ... import periods
+from ...periods import Period, full_year
 from .cells import CellError, is_number
 
 _CLOCK = r"(?:[T ]+\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[AP]M)? ?(?:Z|UTC|[+-]\d\d:?\d\d)?)?"

@@ -1,4 +1,4 @@
-"""A market file: all that is true of one central bank. The shipped ones are in `markets/`."""
+"""A market file: all that is true of one central bank. The shipped ones are in `../markets/`."""
 
 import datetime
 import functools
@@ -9,8 +9,8 @@ from typing import Annotated, Literal, Self, TypeAlias, get_args
 import pandas as pd
 from pydantic import AfterValidator, Field, model_validator
 
-from ..errors import InputError, error_context
-from ..schema import (
+from ...errors import InputError, error_context
+from ...schema import (
     Date,
     LastDate,
     NonNegative,
@@ -23,7 +23,7 @@ from ..schema import (
     suggestion,
     validate,
 )
-from ..text import read_toml
+from ...text import read_toml
 from .calendar import Calendar
 from .series import Name, Range, Series
 
@@ -321,7 +321,7 @@ class Market(Settings):
 def market_file(name: str | Path) -> Path:
     """The file of a shipped market, or else the user's own."""
     if name in SHIPPED:
-        return Path(__file__).with_name("markets") / f"{name}.toml"
+        return Path(__file__).parents[1] / "markets" / f"{name}.toml"
     path = Path(name).expanduser()
     if not path.is_file():
         raise InputError(

@@ -15,8 +15,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
-from ..errors import InputError
-from ..text import unreadable
+from ...errors import InputError
+from ...text import unreadable
 
 MOST_BYTES = 500 * 10**6
 MOST_ROWS = 10**7

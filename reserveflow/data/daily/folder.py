@@ -5,13 +5,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..errors import InputError
-from ..schema import added
+from ...errors import InputError
+from ...schema import added
+from ..tables.reader import read_table
+from ..tables.table import Dialect, Table
 from .layouts import chosen_series, expected_titles, find_series
 from .market import Market, read_market
-from .reader import read_table
 from .series import MONEY_UNITS, RATE_UNITS, Series
-from .table import Dialect, Table
 
 _SUFFIXES = {"csv", "tsv", "txt", "xlsx", "xls", "parquet", "dta", "gz", "bz2", "xz", "zip"}
 _LOWER_FREQUENCIES = (("weekly", 6, 8), ("fortnightly", 13, 15), ("monthly", 28, 33))

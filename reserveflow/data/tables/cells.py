@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..arrays import Floats
+from ...arrays import Floats
 
 Column: TypeAlias = pa.ChunkedArray
 

@@ -5,12 +5,12 @@ import datetime
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
-from .cells import MISSING
-from .folder import Folder
-from .header import plain
-from .market import read_market
-from .table import Table
+from ...errors import InputError
+from ..daily.folder import Folder
+from ..daily.market import read_market
+from ..tables.cells import MISSING
+from ..tables.header import plain
+from ..tables.table import Table
 
 # Whether each type is outright, and whether it drains (-1) whatever the sign of its amount.
 _TYPES = {

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
+from ...errors import InputError
 from . import identity
 from .folder import Folder
 from .sources import Input, Sources

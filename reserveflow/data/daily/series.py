@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from ..schema import NonNegative, Settings, Whole, listed, ordered
+from ...schema import NonNegative, Settings, Whole, listed, ordered
 from .calendar import Weekday
 
 Unit: TypeAlias = Literal[

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..errors import InputError
+from ...errors import InputError
 from .binary import frame_grid
 from .reader import read_table
 from .table import Dialect, Table

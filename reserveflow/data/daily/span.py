@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ..errors import InputError
+from ...errors import InputError
 from .market import Market
 from .sources import Input
 

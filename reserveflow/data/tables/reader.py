@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..errors import InputError
+from ...errors import InputError
 from . import binary, cells, files
 from .delimited import read_text
 from .grid import Block, Grid, as_block

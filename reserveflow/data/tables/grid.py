@@ -7,8 +7,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..arrays import Floats, Integers
-from ..errors import InputError
+from ...arrays import Floats, Integers
+from ...errors import InputError
 from .cells import Column, column_of
 from .files import check_shape
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from .. import periods
+from ... import periods
 from .cells import MISSING, is_number
 from .dates import are_numbered_dates, looks_like_date
 from .header import DATE_NAMES, plain

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from .folder import Folder
+from ..daily.folder import Folder
 
 _FIRST_INTEREST = pd.Timestamp("2008-10-01")  # the month when reserves began to earn interest
 _NO_REQUIREMENTS = pd.Timestamp("2020-04-01")  # the first whole month without them

@@ -19,8 +19,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from ..errors import InputError
-from ..text import decode, encoding_of
+from ...errors import InputError
+from ...text import decode, encoding_of
 from .files import MOST_COLUMNS, check_shape, too_large
 from .grid import HEAD, Block, Grid, Rows, as_block
 

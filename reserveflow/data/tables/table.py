@@ -14,9 +14,9 @@ import pandas as pd
 import pyarrow.compute as pc
 from pydantic import Field, field_validator
 
-from ..arrays import Floats, Integers
-from ..errors import InputError
-from ..schema import Settings, added, suggestion
+from ...arrays import Floats, Integers
+from ...errors import InputError
+from ...schema import Settings, added, suggestion
 from . import cells
 from .dates import dates
 from .dating import Dating, find_dating, joined_labels

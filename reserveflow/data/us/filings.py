@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from ..errors import InputError
-from .cells import decimal_mark
-from .header import no_rows
-from .reader import read_header, read_pieces
-from .table import Dialect, Table
+from ...errors import InputError
+from ..tables.cells import decimal_mark
+from ..tables.header import no_rows
+from ..tables.reader import read_header, read_pieces
+from ..tables.table import Dialect, Table
 
 _CALL_ITEMS = {
     "lending": ("B528", "5369"),

@@ -1,0 +1,1 @@
+"""The daily panel of any central bank, built as its market file describes."""

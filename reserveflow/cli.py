@@ -168,7 +168,7 @@ def _spread(arguments: argparse.Namespace) -> None:
     from .report.curve import spreads
     from .report.findings import sweep_blocks
     from .report.terminal import print_blocks
-    from .workflows._jobs import ask_spread
+    from .workflows.curve import ask_spread
 
     results = open_store(arguments.store)
     with error_context(arguments.store):

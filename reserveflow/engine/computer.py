@@ -13,16 +13,16 @@ from typing import TYPE_CHECKING, Any, Self
 
 import xarray as xr
 
-from ..arrays import Arrays
 from ..errors import InputError, error_context
 from ..schema import validate
 from ..startup import allow_dask
 from ..text import read_toml
 from .backends import ClusterSettings, cores
 from .checkpoints import Memory
-from .plan import Plan, Task
+from .plan import Plan
 from .progress import Reporter
 from .schedule import Schedule
+from .study import Study
 from .workers import Threads, Workers, one_thread, run_steps
 
 if TYPE_CHECKING:
@@ -66,20 +66,15 @@ class Computer(contextlib.ExitStack):
         return self._cluster
 
 
-def run_here(plan: Plan) -> xr.DataTree:
-    """The results of a plan, from this process, with no cluster, checkpoints or store."""
-    outputs = outputs_here(plan.tasks, plan.threaded)
-    with one_thread():
-        return plan.assemble(outputs)
-
-
-def outputs_here(tasks: Sequence[Task], threaded: bool = False) -> list[Iterator[Arrays]]:
-    """The outputs of each of some tasks, from this process."""
-    schedule = Schedule(tasks, Memory())
-    threads = min(cores(), _MOST_THREADS, max(len(tasks), 1)) if threaded else 1
+def run_here(work: Plan | Study) -> xr.DataTree:
+    """The results of a plan or of a whole study, with no cluster, checkpoints or store."""
+    threads = 1
+    if work.threaded:
+        threads = min(cores(), _MOST_THREADS, max(len(work.tasks), 1))
+    schedule = Schedule(work.tasks, Memory())
     with one_thread():
         run_steps(schedule, Threads(threads), lambda amount, remark: None)
-    return schedule.outputs()
+        return work.assemble(schedule.outputs())
 
 
 def _threads_instead(plans: Sequence[Plan], tasks: int, asked: int | None) -> int:

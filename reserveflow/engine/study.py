@@ -78,6 +78,11 @@ class Study:
         return [task for plan in self.plans for task in plan.tasks]
 
     @property
+    def threaded(self) -> bool:
+        """Whether threads can share the work of every point."""
+        return all(plan.threaded for plan in self.plans)
+
+    @property
     def size(self) -> int:
         """About how many bytes the results take."""
         return sum(plan.size for plan in self.plans)

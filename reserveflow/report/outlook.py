@@ -146,6 +146,13 @@ def _levels(summary: xr.Dataset, prefix: str, whose: str) -> Table:
     return Table(f"Reserves and {whose} threshold of {period}, in {_unit(summary)}", columns)
 
 
+def _extrapolations(results: xr.DataTree) -> list[str]:
+    """Stores of release 0.2 have these among their notes alone."""
+    if "caveats" not in results:
+        return []
+    return [note for note in results["caveats/extrapolation"].to_numpy() if note]
+
+
 def _findings(results: xr.DataTree) -> list[Block]:
     summary = _summary(results)
     day = text_of(present(results["observed_data"].dataset["reserves"])["time"][-1])
@@ -155,7 +162,7 @@ def _findings(results: xr.DataTree) -> list[Block]:
         f"{float(today['spread']):z.1f}, and explains {max(float(today['explained']), 0):.0%} of "
         "its variance in that curve's period."
     )
-    flags = [note for note in results.attrs["notes"] if note.startswith("EXTRAPOLATION")]
+    flags = _extrapolations(results)
     rate = title_of(results, "rate")
     points = [summary.sel(change=move) for move in summary["change"].to_numpy() if move]
     sentences = [f"On {day} reserves were {_distance(today)}.", fit, *flags]

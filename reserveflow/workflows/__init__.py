@@ -1,4 +1,7 @@
-"""One module for each kind of job. Each defines `KIND` for the engine and `REPORT` for readers."""
+"""One module for each kind of job. Each defines `KIND` for the engine and `REPORT` for readers.
+
+Other packages add kinds through `reserveflow.extend`.
+"""
 
 import importlib
 from types import ModuleType
@@ -23,13 +26,19 @@ KINDS = {
 
 def workflow(kind: object) -> ModuleType:
     """The module of a kind, imported only now because models are slow to import."""
-    if not isinstance(kind, str) or kind not in KINDS:
-        from ..schema import suggestion
+    if isinstance(kind, str) and kind in KINDS:
+        return importlib.import_module(f"{__name__}.{kind}")
+    from importlib.metadata import entry_points
 
-        if kind is None:
-            raise InputError(f"the key kind is missing. Set it to one of: {', '.join(KINDS)}.")
-        raise InputError(f"there is no kind {kind!r}. {suggestion(str(kind), list(KINDS))}")
-    return importlib.import_module(f"{__name__}.{kind}")
+    from ..schema import suggestion
+
+    added = {point.name: point for point in entry_points(group="reserveflow.kinds")}
+    if isinstance(kind, str) and kind in added:
+        return added[kind].load()
+    names = [*KINDS, *added]
+    if kind is None:
+        raise InputError(f"the key kind is missing. Set it to one of: {', '.join(names)}.")
+    raise InputError(f"there is no kind {kind!r}. {suggestion(str(kind), names)}")
 
 
 def report_module(kind: object) -> ModuleType:

@@ -1,7 +1,7 @@
 """Checking, running and reading a job of any kind: what the command line and the API share."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -121,17 +121,6 @@ def report_of(results: xr.DataTree) -> Report:
 def read_findings(results: xr.DataTree) -> list[Block]:
     """What a store found, as text and tables."""
     return findings(results, report_of(results))
-
-
-def ask_spread(results: xr.DataTree, reserves: Sequence[float], money: bool) -> xr.Dataset:
-    """The spread at some levels of reserves, from a `curve` result."""
-    from ..models.curve.results import spread_at
-    from ._market import conventions_in
-
-    if "bootstrap" not in results or "theta" not in results["summary"]:
-        kind = results.attrs.get("kind", "other than curve")
-        raise InputError(f"this is a result of kind {kind}. Give the result of a curve job.")
-    return spread_at(results, reserves, money, conventions_in(results))
 
 
 def page_of(results: xr.DataTree) -> Page:

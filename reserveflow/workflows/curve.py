@@ -1,13 +1,16 @@
 """Kind `curve`: the whole demand curve, fitted to the forecasts of an `elasticity` store."""
 
 import dataclasses
+from collections.abc import Sequence
 
+import xarray as xr
 from pydantic import Field
 
 from ..engine.plan import Job, Kind, Plan, StorePath, Task
 from ..engine.store import open_store
-from ..errors import error_context
+from ..errors import InputError, error_context
 from ..models.curve.estimate import Fitting, Points, prepare
+from ..models.curve.results import spread_at
 from ..models.curve.settings import BootstrapSettings, ModelSettings
 from ..report.curve import REPORT
 from ..schema import Settings
@@ -66,6 +69,14 @@ def plan(job: CurveJob) -> Plan:
         notes=notes,
         simulated=source.attrs["simulated"],
     )
+
+
+def ask_spread(results: xr.DataTree, reserves: Sequence[float], money: bool) -> xr.Dataset:
+    """The spread at some levels of reserves, from a `curve` result."""
+    if "bootstrap" not in results or "theta" not in results["summary"]:
+        kind = results.attrs.get("kind", "other than curve")
+        raise InputError(f"this is a result of kind {kind}. Give the result of a curve job.")
+    return spread_at(results, reserves, money, conventions_in(results))
 
 
 KIND = Kind(CurveJob, plan)

@@ -20,6 +20,25 @@ class Fit:
 
 
 @dataclass(frozen=True)
+class _Estimate:
+    """Pyfixest's model, the user's names for its terms, and the rows that it was given."""
+
+    model: Any
+    names: dict[str, str]
+    rows: pd.DataFrame
+
+    def r_squared(self) -> float:
+        """The share of the outcome's variance that the terms and the effects explain."""
+        outcome = self.rows["y"]
+        weights = self.rows.get("weight")
+        deviations = outcome - np.average(outcome, weights=weights)
+        total = np.average(deviations**2, weights=weights)
+        if total == 0:
+            return np.nan
+        return float(1 - np.average(self.model.resid() ** 2, weights=weights) / total)
+
+
+@dataclass(frozen=True)
 class Regression:
     """What regressions on one sample share. A column named `weight` weights the rows."""
 
@@ -31,22 +50,24 @@ class Regression:
     def fit(self, outcome: str, term: str, instrument: str | None = None) -> Fit:
         """Regress `outcome` on `term` and the controls, over the rows that have them all."""
         terms = [term, *self.controls]
-        model, names = self._estimate(outcome, term, instrument)
-        if model is None:
+        estimate = self._estimate(outcome, term, instrument)
+        if estimate is None:
             return Fit(pd.Series(np.nan, terms), pd.Series(np.nan, terms))
-        terms += [] if self.effects else ["Intercept"]
-        found = (part.rename(names).reindex(terms) for part in (model.coef(), model.se()))
-        coefficients, errors = found
-        return Fit(coefficients, errors, int(model._N), np.nan if instrument else model._r2)
+        if not self.effects:
+            terms.append("Intercept")
+        return Fit(
+            coefficients=estimate.model.coef().rename(estimate.names).reindex(terms),
+            errors=estimate.model.se().rename(estimate.names).reindex(terms),
+            observations=len(estimate.rows),
+            r_squared=np.nan if instrument else estimate.r_squared(),
+        )
 
     def residuals(self, outcome: str) -> pd.Series:
         """What the controls and effects leave of a column that is complete, as the others are."""
-        model, _ = self._estimate(outcome, None, None)
-        return pd.Series(np.nan if model is None else model.resid(), self.data.index)
+        estimate = self._estimate(outcome, None, None)
+        return pd.Series(np.nan if estimate is None else estimate.model.resid(), self.data.index)
 
-    def _estimate(
-        self, outcome: str, term: str | None, instrument: str | None
-    ) -> tuple[Any, dict[str, str]]:
+    def _estimate(self, outcome: str, term: str | None, instrument: str | None) -> _Estimate | None:
         import pyfixest  # takes seconds, and only workers need it
 
         # A formula is code, so it never sees a user's names.
@@ -63,7 +84,7 @@ class Regression:
         if data["cluster"].nunique() < 2 or any(
             data[c].nunique() < 2 for c in {"term", "z"} & set(data)
         ):
-            return None, {}
+            return None
         parts = [f"y ~ {right}", " + ".join(effects), "term ~ z" if instrument else ""]
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # collinear controls are dropped
@@ -76,8 +97,8 @@ class Regression:
                     fixef_rm="none",
                 )
             except (ValueError, ZeroDivisionError, np.linalg.LinAlgError):  # nothing varies within
-                return None, {}
-        return model, names | {"term": term or ""}
+                return None
+        return _Estimate(model, names | {"term": term or ""}, data)
 
 
 def _without_singletons(data: pd.DataFrame, effects: list[str]) -> pd.DataFrame:

@@ -126,21 +126,29 @@ def _responses(curve: xr.DataTree, shares: Floats, today: int) -> _Variables:
     }
 
 
-def _extrapolations(curve: xr.DataTree, origin: pd.Timestamp, today: pd.Timestamp) -> list[str]:
-    crossed, last = _crossed(curve), curve["observed_data"].dataset.indexes["origin"][-1]
-    notes = []
+def _extrapolations(curve: xr.DataTree, origin: pd.Timestamp, today: pd.Timestamp) -> pd.Series:
+    """A note on each source that does not reach today's reserves, and else an empty one."""
+    crossed = _crossed(curve)
+    last_period = curve["summary"].dataset["period"][-1].item()
+    last_day = curve["observed_data"].dataset.indexes["origin"][-1]
+    notes = {}
     if not len(crossed):
-        notes.append("reserves never crossed the threshold in any period of the curve.")
-    elif (period := crossed[-1].item()) != curve["summary"].dataset["period"][-1]:
-        notes.append(
-            f"the threshold is that of {period}, the last period in which reserves crossed it, as "
-            "a share of today's size. The curve may have shifted since."
+        notes["threshold"] = "reserves never crossed the threshold in any period of the curve."
+    elif crossed[-1].item() != last_period:
+        notes["threshold"] = (
+            f"the threshold is that of {crossed[-1].item()}, the last period in which reserves "
+            "crossed it, as a share of today's size. The curve may have shifted since."
         )
     if origin < today - _STALE:
-        notes.append(f"the reading is from {origin:%Y-%m-%d}, long before today's reserves.")
-    if abs(today - last) > _STALE:
-        notes.append(f"the curve's data end on {last:%Y-%m-%d}, and it may have shifted since.")
-    return [f"EXTRAPOLATION: {note}" for note in notes]
+        notes["reading"] = f"the reading is from {origin:%Y-%m-%d}, long before today's reserves."
+    if abs(today - last_day) > _STALE:
+        notes["curve"] = (
+            f"the curve's data end on {last_day:%Y-%m-%d}, and it may have shifted since."
+        )
+    flagged = pd.Series(
+        {name: f"EXTRAPOLATION: {note}" for name, note in notes.items()}, dtype=object
+    )
+    return flagged.reindex(["threshold", "reading", "curve"], fill_value="")
 
 
 def outlook(
@@ -228,4 +236,7 @@ def outlook(
             warnings.setdefault(text, f"{name}: {text}")
     root = xr.Dataset(attrs={"warnings": list(warnings.values())})
     notes = _extrapolations(curve, latest.indexes["origin"][-1], shares.indexes["time"][-1])
-    return xr.DataTree.from_dict({"/": root, **groups}), [SEPARATELY, *notes]
+    meaning = "why a source does not reach today's reserves, if it does not"
+    extrapolation = variable("source", notes.to_numpy(), meaning, "text")
+    groups["caveats"] = dataset({"extrapolation": extrapolation}, source=tuple(notes.index))
+    return xr.DataTree.from_dict({"/": root, **groups}), [SEPARATELY, *notes[notes != ""]]

@@ -1,7 +1,9 @@
 """The generated pages of the manual. `python3 bootstrap.py docs` writes them again."""
 
+import inspect
 import os
 import re
+import textwrap
 from pathlib import Path
 from typing import get_args, get_origin
 
@@ -64,3 +66,47 @@ def check_section(page, title, body):
         )
     else:
         assert found and found[0] == section, "run: python3 bootstrap.py docs"
+
+
+def check_page(page, text):
+    """The same for a whole page."""
+    path = DOCS / page
+    if os.environ.get("RESERVEFLOW_WRITE_DOCS"):
+        path.write_text(text, encoding="utf-8")
+    assert path.read_text(encoding="utf-8") == text, "run: python3 bootstrap.py docs"
+
+
+def reference(package):
+    """A page of the public names, from their signatures and docstrings."""
+    parts = [
+        "# Python reference",
+        "Generated from the docstrings. [Python](python.md) is the guide, and [Job keys](keys.md) "
+        "lists\neach table of settings. The examples assume `import reserveflow, numpy as np, "
+        "pandas as pd`.",
+    ]
+    for name in sorted(package.__all__, key=str.swapcase):
+        thing = getattr(package, name)
+        parts.append(f"## `{name}`")
+        if inspect.isfunction(thing):
+            call = textwrap.fill(signature(name, thing), 96, subsequent_indent="    ")
+            parts.append(f"```text\n{call}\n```")
+        text, *sections = re.split(r"\n\n(\w+):\n", inspect.getdoc(thing))
+        parts.append(text)
+        for title, body in zip(sections[::2], sections[1::2], strict=True):
+            parts.append(docstring_section(title, textwrap.dedent(body)))
+    return "\n\n".join(parts) + "\n"
+
+
+def signature(name, function):
+    full = inspect.signature(function)
+    bare = [one.replace(annotation=one.empty) for one in full.parameters.values()]
+    return f"reserveflow.{name}{inspect.Signature(bare)}"
+
+
+def docstring_section(title, body):
+    if title == "Examples":
+        return f"```pycon\n{body}\n```"
+    if title == "Args":
+        entries = (entry.split(": ", 1) for entry in re.split(r"\n(?=\S)", body))
+        return table(("Parameter", "Meaning"), [(f"`{name}`", text) for name, text in entries])
+    return f"**{title}:** {' '.join(body.split())}"

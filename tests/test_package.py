@@ -86,6 +86,7 @@ def test_imports_run_one_way(layer, allowed):
         "__version__",
         "arrays",
         "errors",
+        "options",
         "periods",
         "schema",
         "startup",

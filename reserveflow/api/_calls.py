@@ -1,24 +1,41 @@
 """What every public function does with its arguments and its results."""
 
+import functools
 import json
 import warnings
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import pandas as pd
+import pydantic
 import xarray as xr
 
 from .. import __version__
+from ..engine.plan import Job
 from ..engine.store import open_store
 from ..errors import ConvergenceWarning, InputError
-from ..schema import Settings, validate
+from ..schema import Settings, group_of, validate
+from .results import Results
 
-_Call = TypeVar("_Call", bound=Settings)
+
+def checked(job: type[Job], **arguments: Any) -> Any:
+    """A function's arguments, each validated as the key of that name in a job or its tables.
+
+    An argument that is None takes the key's default.
+    """
+    given = {name: value for name, value in arguments.items() if value is not None}
+    return validate(_schema(job, tuple(arguments)), given)
 
 
-def checked(schema: type[_Call], **arguments: Any) -> _Call:
-    """The arguments that were given, validated as a job's keys are."""
-    return validate(schema, {name: value for name, value in arguments.items() if value is not None})
+@functools.cache
+def _schema(job: type[Job], names: tuple[str, ...]) -> type[Settings]:
+    declared = dict(job.model_fields)
+    for field in job.model_fields.values():
+        table = group_of(field)
+        if table is not None:
+            declared = table.model_fields | declared
+    fields: dict[str, Any] = {name: (declared[name].annotation, declared[name]) for name in names}
+    return pydantic.create_model("Call", __base__=Settings, **fields)
 
 
 def opened(results: xr.DataTree | str | Path) -> xr.DataTree:
@@ -43,7 +60,7 @@ def _is_simulated(source: Any) -> bool:
     return isinstance(source, dict) and any(map(_is_simulated, source.values()))
 
 
-def labelled(results: xr.DataTree, kind: str, call: Settings, *sources: Any) -> xr.DataTree:
+def labelled(results: xr.DataTree, kind: str, call: Settings, *sources: Any) -> Results:
     """The results of a plain function, with what a report needs. Simulated sources stay so."""
     results.attrs |= {
         "kind": kind,
@@ -53,10 +70,10 @@ def labelled(results: xr.DataTree, kind: str, call: Settings, *sources: Any) -> 
         "notes": list(results.attrs.get("notes", ())),
         "swept": [],
     }
-    return results
+    return Results.of(results)
 
 
-def warned(results: xr.DataTree) -> xr.DataTree:
+def warned(results: Results) -> Results:
     """The results, after raising their warnings at the caller's line."""
     for message in results.attrs["warnings"]:
         warnings.warn(message, ConvergenceWarning, stacklevel=3)

@@ -6,68 +6,75 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from .. import options
 from ..data.tables.frames import as_frame, dated_frame
-from ..engine.computer import outputs_here, run_here
+from ..engine.computer import run_here
 from ..errors import error_context
 from ..models.banking import panel
-from ..models.banking.parameters import ParameterSettings
-from ..models.banking.settings import BootstrapSettings
-from ..models.banking.settings import ModelSettings as BankingSettings
-from ..models.banking.simulate import SimulationSettings, simulate
 from ..models.banking.tables import approximation_note
 from ..models.counterfactual import experiment
 from ..models.counterfactual.draws import choose_parameters
-from ..models.counterfactual.equilibrium import SolverSettings
-from ..models.counterfactual.settings import ScenarioSettings, UncertaintySettings
 from ..models.multiplier import estimate as multiplier_model
-from ..models.multiplier.estimate import CompareSettings
-from ..schema import Settings, Whole
 from ..workflows._jobs import check_job
-from ..workflows.banking import plan_estimates
-from ..workflows.counterfactual import plan_experiment
+from ..workflows.banking import BankingJob, plan_estimates
+from ..workflows.counterfactual import CounterfactualJob, plan_experiment
+from ..workflows.multiplier import MultiplierJob
 from ._calls import checked, labelled, opened, warned
+from .results import Results
 
 
 def inventory(
-    model: Mapping[str, Any] | None = None,
+    model: options.InventoryModel | None = None,
     *,
     sweep: Mapping[str, Any] | None = None,
-    explain: Mapping[str, Any] | None = None,
-    profiles: Mapping[str, Any] | None = None,
+    explain: options.InventoryExplain | None = None,
+    profiles: options.InventoryProfiles | None = None,
     seed: int = 1,
-) -> xr.DataTree:
-    """Find a bank's optimal band for excess reserves in this process, with no cluster or files.
+) -> Results:
+    """Find the band of excess reserves that a bank chooses when runs are possible.
 
-    The arguments take the keys of an `inventory` job's tables of the same names, as in
-    `inventory({"run_size": 0.2}, sweep={"model.run_rate": [0.5, 1, 2]})`.
+    Args:
+        model: The costs, the volatility of deposits, and the rate and size of runs.
+        sweep: Values for some keys, as in a job's [sweep] table.
+        explain: Levels of reserves to explain, each by one parameter.
+        profiles: The value function, the stationary distribution and a simulated path.
+        seed: That of the simulated path.
+
+    Returns:
+        The target, the band's upper end, mean reserves and their elasticities.
+
+    Examples:
+        >>> results = reserveflow.inventory({"run_size": 0.2}, sweep={"model.run_rate": [0.5, 2]})
+        >>> results["summary/target"].dims
+        ('run_rate',)
     """
     tables = {"model": model, "sweep": sweep, "explain": explain, "profiles": profiles}
-    job = {"kind": "inventory", "seed": seed} | {k: v for k, v in tables.items() if v is not None}
-    study = check_job(job, {})
-    return warned(study.assemble(outputs_here(study.tasks)))
+    given = {name: table for name, table in tables.items() if table is not None}
+    study = check_job({"kind": "inventory", "seed": seed, **given}, {})
+    return warned(Results.of(run_here(study)))
 
 
-class _Multiplier(Settings):
-    compare: CompareSettings = CompareSettings()
-
-
-def multiplier(frame: pd.DataFrame, *, compare: Mapping[str, Any] | None = None) -> xr.DataTree:
-    """The money multiplier, its three ratios, and the attribution of its change.
+def multiplier(frame: pd.DataFrame, *, compare: options.MultiplierCompare | None = None) -> Results:
+    """The money multiplier, and which of its three ratios moved it.
 
     Args:
         frame: Indexed by date, with columns `deposits`, `currency`, `required` and `excess` in $bn,
             and optionally `m1`, `base`, `loan_rate`, `reserve_rate` and `stress`.
-        compare: The keys of a `multiplier` job's [compare] table.
+        compare: The two spans of dates between which the change is attributed.
+
+    Returns:
+        The multiplier and the ratios by month, and each ratio's part in the change.
+
+    Examples:
+        >>> months = pd.date_range("2007", "2010", freq="MS")
+        >>> amounts = {"deposits": 600, "currency": 400, "required": 60, "excess": 40}
+        >>> results = reserveflow.multiplier(pd.DataFrame(amounts, months))
+        >>> round(float(results["summary/multiplier"][0]), 6)
+        2.0
     """
-    call = checked(_Multiplier, compare=compare)
+    call = checked(MultiplierJob, compare=compare)
     results = multiplier_model.estimate(multiplier_model.monthly(dated_frame(frame)), call.compare)
     return labelled(results, "multiplier", call, frame)
-
-
-class _Banking(Settings):
-    model: BankingSettings = BankingSettings()
-    bootstrap: BootstrapSettings = BootstrapSettings()
-    seed: Whole
 
 
 def banking(
@@ -76,70 +83,90 @@ def banking(
     counties: pd.DataFrame,
     *,
     firms: pd.DataFrame | None = None,
-    model: Mapping[str, Any] | None = None,
-    bootstrap: Mapping[str, Any] | None = None,
+    model: options.BankingModel | None = None,
+    bootstrap: options.BankingBootstrap | None = None,
     seed: int = 1,
-) -> xr.DataTree:
-    """Estimate banks' demand and costs in this process, with no cluster or files.
+) -> Results:
+    """Estimate the demand that banks face, and the costs of their balance sheets.
 
-    The frames have the columns of a `banking` job's tables, with rates in bp. `model` and
-    `bootstrap` take the keys of its tables of the same names. H_SS is `model["reserve_cost"]`.
+    Args:
+        markets: Each bank's rate (bp) and quantity, by product, market and year.
+        banks: Each bank's balance sheet, by year.
+        counties: Each county's disasters and controls, by year.
+        firms: The firms in each loan market.
+        model: The controls, and the cost of reserves.
+        bootstrap: The resamples behind the intervals.
+        seed: The same seed gives the same numbers as the job does.
+
+    Returns:
+        The demand elasticities, and the Hessian of banks' costs.
+
+    Examples:
+        >>> tables = reserveflow.simulate_banks(banks=60, years=3)
+        >>> results = reserveflow.banking(**tables, bootstrap={"replications": 0})
+        >>> results.attrs["simulated"]
+        True
     """
-    call = checked(_Banking, model=model, bootstrap=bootstrap, seed=seed)
+    call = checked(BankingJob, model=model, bootstrap=bootstrap, seed=seed)
     tables = {"markets": markets, "banks": banks, "counties": counties, "firms": firms}
     frames = {name: as_frame(table) for name, table in tables.items() if table is not None}
     prepared = panel.prepare(frames, call.model)
-    plan = plan_estimates(prepared, call.bootstrap.replications, call.seed)
-    results = run_here(plan)
+    results = run_here(plan_estimates(prepared, call.bootstrap.replications, call.seed))
     results.attrs["notes"] = prepared.notes + approximation_note(frames["markets"])
     return warned(labelled(results, "banking", call, *frames.values()))
-
-
-class _Counterfactual(Settings):
-    scenario: ScenarioSettings = ScenarioSettings()
-    model: ParameterSettings = ParameterSettings()
-    uncertainty: UncertaintySettings = UncertaintySettings()
-    solver: SolverSettings = SolverSettings()
-    seed: Whole
 
 
 def counterfactual(
     markets: pd.DataFrame,
     banks: pd.DataFrame,
     *,
-    scenario: Mapping[str, Any] | None = None,
-    model: Mapping[str, Any] | None = None,
+    scenario: options.CounterfactualScenario | None = None,
+    model: options.CounterfactualModel | None = None,
     estimates: xr.DataTree | None = None,
-    uncertainty: Mapping[str, Any] | None = None,
-    solver: Mapping[str, Any] | None = None,
+    uncertainty: options.CounterfactualUncertainty | None = None,
+    solver: options.CounterfactualSolver | None = None,
     seed: int = 1,
-) -> xr.DataTree:
-    """Solve for the effect of a change in reserves in this process, with no cluster or files.
+) -> Results:
+    """Solve for what a change in reserves does to rates, lending and deposits.
 
-    The frames have the columns of a `counterfactual` job's tables, and the mappings take the keys
-    of its tables of the same names. `estimates` is a `banking` result, in place of `model`.
+    Args:
+        markets: Each bank's quantity, by product, market and year.
+        banks: Each bank's balance sheet, by year.
+        scenario: The change in reserves, or in the cost of funding.
+        model: The parameters. By default they are borrowed from the paper.
+        estimates: A `banking` result, in place of `model`.
+        uncertainty: Draws of the parameters, for intervals.
+        solver: Its tolerance and limits.
+        seed: The same seed gives the same numbers as the job does.
+
+    Returns:
+        The changes in rates and quantities, and the cents of lending that a dollar crowds out.
+
+    Examples:
+        >>> tables = reserveflow.simulate_banks(banks=60, years=1)
+        >>> results = reserveflow.counterfactual(
+        ...     tables["markets"], tables["banks"], scenario={"injection": 10}
+        ... )
+        >>> float(results["summary/crowding_out"]) > 0
+        True
     """
-    tables = {"scenario": scenario, "model": model, "uncertainty": uncertainty, "solver": solver}
-    call = checked(_Counterfactual, seed=seed, **tables)
+    call = checked(
+        CounterfactualJob,
+        scenario=scenario,
+        model=model,
+        uncertainty=uncertainty,
+        solver=solver,
+        seed=seed,
+    )
     markets = as_frame(markets)
     banks = as_frame(banks)
-    estimates = None if estimates is None else opened(estimates)
+    if estimates is not None:
+        estimates = opened(estimates)
     with error_context(None if estimates is None else "estimates"):
         point, draws = choose_parameters(call.model, estimates, call.uncertainty.draws, call.seed)
-    plan = plan_experiment(
-        experiment.prepare(markets, banks, point, draws, call.scenario, call.solver, call.seed)
+    prepared = experiment.prepare(
+        markets, banks, point, draws, call.scenario, call.solver, call.seed
     )
-    results = run_here(plan)
+    results = run_here(plan_experiment(prepared))
     results.attrs["notes"] = approximation_note(markets)
     return warned(labelled(results, "counterfactual", call, markets, banks, estimates))
-
-
-def simulate_banks(**settings: Any) -> dict[str, pd.DataFrame]:
-    """Simulated tables `markets`, `banks` and `counties`, in equilibrium at known parameters.
-
-    The arguments are the keys of a `banking` job's [simulation] table, such as `banks=3600`.
-    """
-    tables = simulate(checked(SimulationSettings, **settings))
-    for table in tables.values():
-        table.attrs = {"simulated": True}
-    return tables

@@ -14,6 +14,18 @@ def to_arviz(results: xr.DataTree | str | Path) -> xr.DataTree:
     """A result, or its store, as ArviZ's functions take it.
 
     ArviZ uses the name `variable` itself, so that dimension is called `series` here.
+
+    Args:
+        results: A result, or its store.
+
+    Returns:
+        The same groups.
+
+    Examples:
+        >>> frame = reserveflow.simulate_market(days=200)[["reserves", "spread"]]
+        >>> results = reserveflow.tvpvar(frame, sampler={"burn": 50, "draws": 50})
+        >>> reserveflow.to_arviz(results)["posterior/forecast"].dims
+        ('chain', 'draw', 'steps_ahead', 'series')
     """
 
     def renamed(group: xr.Dataset) -> xr.Dataset:
@@ -27,6 +39,17 @@ def to_netcdf(results: xr.DataTree | str | Path, path: str | Path) -> Path:
 
     netCDF has no booleans and no empty lists. So among the attributes, true and false become 1 and
     0, and lists become JSON text.
+
+    Args:
+        results: A result, or its store.
+        path: The file.
+
+    Returns:
+        That path.
+
+    Examples:
+        >>> reserveflow.to_netcdf(reserveflow.inventory(), "inventory.nc").name
+        'inventory.nc'
     """
     tree = opened(results).copy()
     tree.attrs = {name: _for_netcdf(value) for name, value in tree.attrs.items()}

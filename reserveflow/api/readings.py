@@ -1,75 +1,44 @@
 """The monitor and the pressure curves, as plain functions on a DataFrame."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
 
 import pandas as pd
-import xarray as xr
-from pydantic import Field
 
+from .. import options
 from ..data.daily.market import read_market
 from ..data.tables.frames import dated_frame
 from ..engine.computer import run_here
 from ..errors import InputError
-from ..models.elasticity.settings import ModelSettings
-from ..models.elasticity.slope import check_small_values, frequency_notes, observe
 from ..models.monitor import estimate as monitor_model
-from ..models.monitor.settings import OriginSettings, PressureSettings, Rule, SlopeSampler
 from ..models.pressure import estimate as pressure_model
-from ..models.pressure.settings import BacktestSettings, BootstrapSettings
-from ..models.pressure.settings import ModelSettings as CurveSettings
-from ..models.spacing import with_absent_rows
-from ..schema import NonNegative, Positive, Settings, Whole, listed, suggestion
-from ..workflows._daily_keys import MarketKey
+from ..schema import suggestion
 from ..workflows._days import DayRules, table_days_at
 from ..workflows._market import Daily, table_conventions
 from ..workflows._watch_table import watch_panels
-from ..workflows.monitor import plan_readings
-from ..workflows.pressure import plan_fits
+from ..workflows.monitor import MonitorJob, plan_readings
+from ..workflows.pressure import PressureJob, plan_fits
 from ._calls import checked, labelled, warned
+from .results import Results
+from .slopes import checked_panel
 
 
-class _Panel(Settings):
-    rounding: NonNegative
-    size: Positive | None = None
-    market: MarketKey
-    seed: Whole
-
-
-class _Monitor(_Panel):
-    rates: Annotated[tuple[str, ...], listed, Field(min_length=1)]
-    origins: OriginSettings = OriginSettings()
-    rule: Rule = Rule()
-    model: ModelSettings = ModelSettings()
-    sampler: SlopeSampler = SlopeSampler()
-    pressure: PressureSettings = PressureSettings()
-
-
-class _Pressure(_Panel):
-    rate: str
-    model: CurveSettings = CurveSettings()
-    bootstrap: BootstrapSettings = BootstrapSettings()
-    backtest: BacktestSettings = BacktestSettings()
-
-
-def _daily(panel: pd.DataFrame, rate: str, call: _Panel) -> Daily:
+def _daily(
+    panel: pd.DataFrame, rate: str, rounding: float, size: float | None, market: str | Path
+) -> Daily:
     """Reserves and one column of spreads, checked."""
-    panel, gaps = with_absent_rows(dated_frame(panel))
+    panel = dated_frame(panel)
     if rate not in panel.columns:
         raise InputError(f"there is no column {rate}. {suggestion(rate, [*map(str, panel)])}")
     wanted = panel[panel.columns.intersection(["reserves"])].assign(spread=panel[rate])
-    data = observe(wanted, call.rounding)
-    frame = pd.DataFrame(data.values, data.index, data.names)
+    frame, notes = checked_panel(wanted, rounding)
     return Daily(
-        panel=frame if call.size is None else frame.assign(size=call.size),
-        market=read_market(call.market),
-        conventions=table_conventions(
-            call.market, None if rate == "spread" else rate, call.size or "assets"
-        ),
-        rounding=call.rounding,
+        panel=frame if size is None else frame.assign(size=size),
+        market=read_market(market),
+        conventions=table_conventions(market, None if rate == "spread" else rate, size or "assets"),
+        rounding=rounding,
         inputs={},
-        notes=[*gaps, *check_small_values(data, call.rounding), *frequency_notes(frame)],
+        notes=notes,
         origin="the panel",
     )
 
@@ -81,14 +50,14 @@ def monitor(
     rounding: float = 0.0,
     size: float | None = None,
     market: str | Path = "us",
-    origins: Mapping[str, Any] | None = None,
-    rule: Mapping[str, Any] | None = None,
-    model: Mapping[str, Any] | None = None,
-    sampler: Mapping[str, Any] | None = None,
-    pressure: Mapping[str, Any] | None = None,
+    origins: options.MonitorOrigins | None = None,
+    rule: options.MonitorRule | None = None,
+    model: options.ElasticityModel | None = None,
+    sampler: options.MonitorSampler | None = None,
+    pressure: options.MonitorPressure | None = None,
     seed: int = 1,
-) -> xr.DataTree:
-    """Read whether reserves are abundant, ample or scarce, in this process, with no files.
+) -> Results:
+    """Read whether reserves are abundant, nearing ample, ample or scarce.
 
     Args:
         panel: Indexed by date, with the column `reserves` (% of size) and a column of spreads (bp)
@@ -97,24 +66,48 @@ def monitor(
         rounding: The step to which the rates are rounded, in bp.
         size: A fixed size in billions, to give levels of reserves as money.
         market: "us", "euro", "uk" or a market file, for labels, events and default dates.
-        origins, rule, model, sampler, pressure: The keys of a `monitor` job's tables.
+        origins: The dates of the readings.
+        rule: The numbers that turn slopes and spreads into a reading.
+        model: The VAR's lags, training sample and priors.
+        sampler: The chains of each rate at each origin.
+        pressure: The pressure curves at the latest origin.
         seed: The same seed gives the same numbers as the job does on a file.
+
+    Returns:
+        The reading at each origin, with the slopes and gauges behind it.
+
+    Examples:
+        >>> results = reserveflow.monitor(
+        ...     reserveflow.simulate_market(days=500),
+        ...     ["spread", "repo"],
+        ...     rounding=1,
+        ...     origins={"history": False},
+        ...     model={"lags": 1},
+        ... )
+        >>> results["summary/reading"].item()
+        'ample'
     """
-    tables = {
-        "origins": origins,
-        "rule": rule,
-        "model": model,
-        "sampler": sampler,
-        "pressure": pressure,
-    }
     call = checked(
-        _Monitor, rates=rates, rounding=rounding, size=size, market=market, seed=seed, **tables
+        MonitorJob,
+        rates=rates,
+        rounding=rounding or 0.0,
+        size=size,
+        market=market,
+        origins=origins,
+        rule=rule,
+        model=model,
+        sampler=sampler,
+        pressure=pressure,
+        seed=seed,
     )
-    dailies = {name: _daily(panel, name, call) for name in call.rates}
+    if not call.rates:
+        raise InputError("rates is empty. Name at least one column of spreads.")
+    dailies = {
+        name: _daily(panel, name, call.rounding, call.size, call.market) for name in call.rates
+    }
     watched = watch_panels(dailies, DayRules(), call.model, call.pressure)
-    options = monitor_model.Options(call.origins, call.rule, call.sampler, call.pressure, call.seed)
-    monitoring = monitor_model.prepare(watched.watch, options)
-    results = run_here(plan_readings(monitoring))
+    chosen = monitor_model.Options(call.origins, call.rule, call.sampler, call.pressure, call.seed)
+    results = run_here(plan_readings(monitor_model.prepare(watched.watch, chosen)))
     results.attrs["notes"] = watched.notes
     return warned(labelled(results, "monitor", call, panel))
 
@@ -126,21 +119,51 @@ def pressure(
     rounding: float = 0.0,
     size: float | None = None,
     market: str | Path = "us",
-    model: Mapping[str, Any] | None = None,
-    bootstrap: Mapping[str, Any] | None = None,
-    backtest: Mapping[str, Any] | None = None,
+    model: options.PressureModel | None = None,
+    bootstrap: options.PressureBootstrap | None = None,
+    backtest: options.PressureBacktest | None = None,
     seed: int = 1,
-) -> xr.DataTree:
-    """Fit quantile curves of a spread against reserves, in this process, with no files.
+) -> Results:
+    """Fit quantile curves of a spread against reserves. They describe, and are not causal.
 
-    `rate` names the column of spreads, and `panel`, `rounding`, `size` and `market` are as for
-    `monitor`. The other arguments take the keys of a `pressure` job's tables of the same names.
+    Args:
+        panel: As for `monitor`.
+        rate: The column of spreads.
+        rounding: The step to which it is rounded, in bp.
+        size: A fixed size in billions, to give levels of reserves as money.
+        market: "us", "euro", "uk" or a market file, for labels and the calendar.
+        model: The curves' knots, and the probability that sets the threshold.
+        bootstrap: The resamples behind the bands.
+        backtest: The windows and horizons on which forecasts are scored.
+        seed: The same seed gives the same numbers as the job does on a file.
+
+    Returns:
+        The spread's quantiles at each level of reserves, the probability that it is zero or more,
+        and the scores out of sample.
+
+    Examples:
+        >>> results = reserveflow.pressure(
+        ...     reserveflow.simulate_market(),
+        ...     "repo",
+        ...     rounding=1,
+        ...     bootstrap={"replications": 20},
+        ...     backtest={"dates": ["2006-12-29"]},
+        ... )
+        >>> results["summary/spread"].dims
+        ('level', 'quantile')
     """
-    tables = {"model": model, "bootstrap": bootstrap, "backtest": backtest}
     call = checked(
-        _Pressure, rate=rate, rounding=rounding, size=size, market=market, seed=seed, **tables
+        PressureJob,
+        rate=rate or "spread",
+        rounding=rounding or 0.0,
+        size=size,
+        market=market,
+        model=model,
+        bootstrap=bootstrap,
+        backtest=backtest,
+        seed=seed,
     )
-    daily = _daily(panel, call.rate, call)
+    daily = _daily(panel, call.rate, call.rounding, call.size, call.market)
     days_at = table_days_at(daily, DayRules(), call.model)
     problem = pressure_model.Problem(daily.panel, days_at, call.rounding, daily.conventions)
     fitting = pressure_model.prepare(problem, call.model, call.bootstrap, call.backtest, call.seed)

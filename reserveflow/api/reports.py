@@ -5,10 +5,8 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from ..errors import InputError
-from ..report.findings import sweep_points
+from ..report.brief import one_figure
 from ..report.page import Page
-from ..schema import suggestion
 from ..workflows._jobs import page_of, report_of
 from ._calls import opened
 
@@ -17,24 +15,36 @@ if TYPE_CHECKING:
 
 
 def page(results: xr.DataTree | str | Path) -> Page:
-    """The report of a result or a store. A notebook displays it.
+    """The whole report of a result. A notebook displays it.
 
-    It has the methods `save(path)`, `save_figures(prefix, format)` and `save_tables(prefix,
-    format)`.
+    Args:
+        results: A result, or its store.
+
+    Returns:
+        A page, with the methods `save(path)`, `save_figures(prefix, format)` and
+        `save_tables(prefix, format)`. Each returns what it wrote.
+
+    Examples:
+        >>> page = reserveflow.page(reserveflow.inventory())
+        >>> page.save("inventory.html").name
+        'inventory.html'
     """
     return page_of(opened(results))
 
 
 def plot(results: xr.DataTree | str | Path, name: str | None = None) -> "Figure":
-    """One matplotlib figure of a result or a store: by default its first.
+    """One figure of a result.
 
-    Of a sweep it draws the first point. Choose another with `results.sel(...)`.
+    Args:
+        results: A result, or its store. Of a sweep it draws the first point, so choose another
+            with `results.sel(...)`.
+        name: The figure. By default the first. A wrong name's error lists the others.
+
+    Returns:
+        A matplotlib figure, which a notebook displays.
+
+    Examples:
+        >>> reserveflow.plot(reserveflow.inventory(), "value").savefig("value.pdf")
     """
     results = opened(results)
-    (_, point), drawings = next(sweep_points(results, 1)), report_of(results).figures
-    if name is not None and name not in drawings:
-        raise InputError(f"there is no figure {name!r}. {suggestion(name, list(drawings))}")
-    for draw in drawings.values() if name is None else [drawings[name]]:
-        if (figure := draw(point)) is not None:
-            return figure
-    raise InputError(f"this result lacks what that figure needs. Try: {', '.join(drawings)}.")
+    return one_figure(results, report_of(results), name)

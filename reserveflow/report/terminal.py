@@ -1,6 +1,8 @@
 """Findings in a terminal. Everything is printed as text, never as markup or control codes."""
 
+import io
 import re
+import textwrap
 from collections.abc import Iterable
 
 from rich import box
@@ -10,6 +12,7 @@ from rich.text import Text as RichText
 
 from .findings import Block, Table, Text
 
+_WIDTH = 100
 _STYLES = {
     "headline": "bold reverse",
     "section": "bold underline",
@@ -25,7 +28,23 @@ def _literal(text: str, style: str = "") -> RichText:
 
 def print_blocks(blocks: Iterable[Block]) -> None:
     """Print to standard output."""
-    console = Console()
+    _print(Console(), blocks)
+
+
+def as_text(blocks: Iterable[Block]) -> str:
+    """The same as plain text, with no blank line between sentences."""
+    wrapped: list[Block] = []
+    for block in blocks:
+        if isinstance(block, Text):
+            wrapped += map(Text, textwrap.wrap(block.text, _WIDTH))
+        else:
+            wrapped += [Text(""), block]
+    screen = io.StringIO()
+    _print(Console(file=screen, width=_WIDTH, force_terminal=False, force_jupyter=False), wrapped)
+    return "\n".join(line.rstrip() for line in screen.getvalue().splitlines())
+
+
+def _print(console: Console, blocks: Iterable[Block]) -> None:
     in_list = False
     for block in blocks:
         if not isinstance(block, Table | Text):

@@ -4,6 +4,7 @@ python3 bootstrap.py demo     or any other reserveflow command
 python3 bootstrap.py test     further arguments go to pytest
 python3 bootstrap.py lint     ruff and mypy
 python3 bootstrap.py docs     write the generated pages of the manual
+python3 bootstrap.py site     build the manual in build/site
 """
 
 import hashlib
@@ -43,13 +44,15 @@ def main(command: str = "--help", *arguments: str) -> int:
     tools = {
         "test": [["pytest", *arguments]],
         "lint": [["ruff", "check", "."], ["ruff", "format", "--check", "."], ["mypy"]],
+        "site": [["sphinx", "--fail-on-warning", "--fresh-env", "--quiet", "docs", "build/site"]],
     }
     if command == "docs":
         os.environ["RESERVEFLOW_WRITE_DOCS"] = "1"
         return main("test", "-n0", "-k", "documented")
-    install(command if command in tools else "")
     if command not in tools:
+        install("")
         return subprocess.call([str(PYTHON), "-m", "reserveflow", command, *arguments])
+    install(command)
     return max(subprocess.call([str(PYTHON), "-m", *tool], cwd=ROOT) for tool in tools[command])
 
 

@@ -11,6 +11,7 @@ from reserveflow.engine.jobfile import _toml
 from reserveflow.schema import group_of, keys
 
 DOCS = Path(__file__).parents[1] / "docs"
+WRITING = bool(os.environ.get("RESERVEFLOW_WRITE_DOCS"))
 
 
 def table(header, rows):
@@ -57,10 +58,11 @@ def variable_table(results):
 
 def check_section(page, title, body):
     """Fail if a section is out of date, or rewrite it if RESERVEFLOW_WRITE_DOCS is set."""
-    path, section = DOCS / page, f"## {title}\n\n{body}\n"
+    path = DOCS / page
+    section = f"## {title}\n\n{body}\n"
     text = path.read_text(encoding="utf-8")
     found = re.search(rf"^## {re.escape(title)}\n\n(\|.*\n)+", text, re.MULTILINE)
-    if os.environ.get("RESERVEFLOW_WRITE_DOCS"):
+    if WRITING:
         path.write_text(
             text.replace(found[0], section) if found else f"{text}\n{section}", encoding="utf-8"
         )
@@ -71,7 +73,7 @@ def check_section(page, title, body):
 def check_page(page, text):
     """The same for a whole page."""
     path = DOCS / page
-    if os.environ.get("RESERVEFLOW_WRITE_DOCS"):
+    if WRITING:
         path.write_text(text, encoding="utf-8")
     assert path.read_text(encoding="utf-8") == text, "run: python3 bootstrap.py docs"
 

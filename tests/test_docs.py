@@ -7,7 +7,7 @@ import tomllib
 from pathlib import Path
 
 import pytest
-from reference_pages import DOCS, check_section, key_table
+from reference_pages import DOCS, WRITING, check_section, key_table
 
 from reserveflow.arguments import build_parser
 from reserveflow.cli import COMMANDS
@@ -26,6 +26,34 @@ def blocks(page, language):
     return [code for marked, code in fenced if marked == language]
 
 
+TUTORIALS = sorted(DOCS.glob("tutorial-*.md"))
+EXAMPLES = [page for page in PAGES if blocks(page, "python") and page not in TUTORIALS]
+
+
+@pytest.mark.parametrize("page", TUTORIALS, ids=lambda page: page.stem)
+def test_each_tutorial_prints_what_is_documented(page, capsys):
+    """Chains differ between processors, so the first word of each output is all that must match."""
+    names = {}
+
+    def run(block):
+        exec(block["code"], names)
+        printed = capsys.readouterr().out.strip("\n")
+        assert bool(printed) == (block["shown"] is not None)
+        if not printed:
+            return block[0]
+        assert WRITING or printed.split()[0] == block["shown"].split()[0]
+        printed = "\n".join(line.rstrip() for line in printed.splitlines())
+        return f"```python\n{block['code']}```\n\n```text\n{printed}\n```"
+
+    pattern = r"```python\n(?P<code>.*?)```(\n\n```text\n(?P<shown>.*?)```)?"
+    text = re.sub(pattern, run, page.read_text(encoding="utf-8"), flags=re.S)
+    figure = Path(f"{page.stem}.png")
+    assert figure.exists()
+    if WRITING:
+        page.write_text(text, encoding="utf-8")
+        shutil.copy(figure, DOCS)
+
+
 def test_the_keys_are_documented():
     for kind in KINDS:
         check_section("keys.md", f"`{kind}`", key_table(workflow(kind).KIND.schema))
@@ -33,7 +61,7 @@ def test_the_keys_are_documented():
     check_section("markets.md", "Keys", key_table(Market))
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.stem)
+@pytest.mark.parametrize("page", EXAMPLES, ids=lambda page: page.stem)
 def test_the_python_examples_run(page, capsys):
     shutil.copytree(ROOT / "jobs", "jobs")
     exec("\n".join(blocks(page, "python")), {})
@@ -41,7 +69,8 @@ def test_the_python_examples_run(page, capsys):
 
 
 def test_commands_job_files_and_links_are_valid():
-    parser, commands = build_parser(COMMANDS), set()
+    parser = build_parser(COMMANDS)
+    commands = set()
     for page in PAGES:
         text = page.read_text(encoding="utf-8")
         for line in re.findall(

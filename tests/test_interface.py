@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 import typed_options
 import xarray as xr
-from reference_pages import check_page, reference
+from reference_pages import WRITING, check_page, reference
 
 import reserveflow
 from reserveflow.cli import main
@@ -25,7 +25,7 @@ FUNCTIONS = [name for name in reserveflow.__all__ if name.islower()]
 
 def test_the_options_are_documented_as_types():
     path = ROOT / "reserveflow/options.py"
-    if os.environ.get("RESERVEFLOW_WRITE_DOCS"):
+    if WRITING:
         path.write_text(typed_options.source(), encoding="utf-8")
         subprocess.run([sys.executable, "-m", "ruff", "format", "--quiet", path], check=True)
     written = ast.dump(ast.parse(path.read_text(encoding="utf-8")))

@@ -1,6 +1,6 @@
 """Tables 1 to 6, OA1 to OA3, OA6 and OA7 of the banking paper, from a `banking` store."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,43 +12,53 @@ from .findings import Block, Report, Table, Text, band, formatted, present
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_OUTCOMES = ("deposit_cost", "lending_cost", "deposits", "lending", "securities")
+
 
 def _summary(results: xr.DataTree) -> xr.Dataset:
     summary = results["summary"].to_dataset()
     return summary.sel(system=present(summary["description"])["system"])
 
 
+def _regression_column(fit: xr.Dataset) -> list[str]:
+    """Each coefficient above its standard error, then the observations and R squared."""
+    coefficients = formatted(fit["coefficient"], ".4g")
+    errors = formatted(fit["standard_error"], ".3g")
+    cells = []
+    for coefficient, error in zip(coefficients, errors, strict=True):
+        cells.append(coefficient)
+        cells.append(f"({error})" if error else "")
+    cells.append(f"{float(fit['observations']):,.0f}")
+    r_squared = float(fit["r_squared"])
+    cells.append("" if np.isnan(r_squared) else f"{r_squared:.2f}")
+    return cells
+
+
 def _regressions(results: xr.DataTree, title: str, columns: Mapping[str, str]) -> list[Block]:
-    """Regressions side by side, each coefficient with its standard error below it."""
+    """Regressions side by side. `columns` gives the name of the regression under each heading."""
     fits = results["regressions"].to_dataset()
-    fitted = set(fits["regression"].to_numpy()[fits["observations"].to_numpy() > 0])
-    columns = {words: name for words, name in columns.items() if name in fitted}
+    has_observations = fits["observations"].to_numpy() > 0
+    fitted = set(fits["regression"].to_numpy()[has_observations])
+    columns = {heading: name for heading, name in columns.items() if name in fitted}
     if not columns:
         return []
     fits = fits.sel(regression=list(columns.values()))
-    terms = sorted(
-        present(fits["coefficient"])["term"].to_numpy(),
-        key=lambda term: term.startswith("control "),
-    )
-    table = {
-        "": [text for term in terms for text in (term.removeprefix("control "), "")]
-        + ["Observations", "R squared"]
-    }
-    for words, name in columns.items():
-        fit = fits.sel(regression=name, term=terms)
-        pairs = zip(
-            formatted(fit["coefficient"], ".4g"),
-            formatted(fit["standard_error"], ".3g"),
-            strict=True,
-        )
-        table[words] = [text for value, error in pairs for text in (value, error and f"({error})")]
-        table[words] += [
-            f"{float(fit['observations']):,.0f}",
-            *formatted(fit["r_squared"].expand_dims("one"), ".2f"),
-        ]
-    if not any(cells[-1] for cells in list(table.values())[1:]):
-        table = {words: cells[:-1] for words, cells in table.items()}
+    terms = list(present(fits["coefficient"])["term"].to_numpy())
+    terms.sort(key=lambda term: term.startswith("control "))  # controls come last
+    row_names = []
+    for term in terms:
+        row_names += [term.removeprefix("control "), ""]
+    table = {"": [*row_names, "Observations", "R squared"]}
+    for heading, name in columns.items():
+        table[heading] = _regression_column(fits.sel(regression=name, term=terms))
+    if fits["r_squared"].isnull().all():  # leave out its empty row
+        table = {heading: cells[:-1] for heading, cells in table.items()}
     return [Table(title, table)]
+
+
+def _stage(results: xr.DataTree, systems: Iterable[str], stage: str, title: str) -> list[Block]:
+    """One stage of the estimation, with a column for each demand system."""
+    return _regressions(results, title, {system: f"{stage}, {system}" for system in systems})
 
 
 def _description(summary: xr.Dataset, title: str, measures: Mapping[str, str]) -> Table:
@@ -56,141 +66,170 @@ def _description(summary: xr.Dataset, title: str, measures: Mapping[str, str]) -
     table = {"": [f"{system}, {measures[measure]}" for system, measure in rows["line"].to_numpy()]}
     for values in rows:
         name = values["statistic"].item()
-        table["Count" if name == "observations" else name.title()] = formatted(
-            values, ",.0f" if name == "observations" else ",.2f"
-        )
+        if name == "observations":
+            table["Count"] = formatted(values, ",.0f")
+        else:
+            table[name.title()] = formatted(values, ",.2f")
     return Table(title, table)
 
 
-def _findings(results: xr.DataTree) -> list[Block]:
-    summary = _summary(results)
-    systems, hessian = list(summary["system"].to_numpy()), summary["hessian"]
+def _has_hessian_band(summary: xr.Dataset) -> bool:
+    return "hessian_band" in summary and bool(summary["hessian_band"].notnull().any())
 
-    def stage(name: str, title: str) -> list[Block]:
-        return _regressions(results, title, {system: f"{name}, {system}" for system in systems})
 
-    demand = {
-        "": systems,
+def _headline(summary: xr.Dataset) -> str:
+    """What reserves, which count among securities, do to the marginal cost of lending."""
+    cost = float(summary["hessian"].sel(item="lending", by_item="securities"))
+    if np.isnan(cost):
+        return "The data do not identify the cost of reserves."
+    sentence = (
+        "$100mn more reserves in each branch changes a bank's marginal cost of lending by "
+        f"{100 * cost:+.1f} bp"
+    )
+    if _has_hessian_band(summary):
+        quantiles = summary["hessian_band"].sel(item="lending", by_item=["securities"])
+        (interval,) = band(100 * quantiles, 0.05, 0.95, ".1f")
+        sentence += f" (90% interval {interval})"
+    return f"{sentence}."
+
+
+def _sensitivity_table(summary: xr.Dataset) -> Table:
+    columns = {
+        "": list(summary["system"].to_numpy()),
         "2SLS": formatted(summary["sensitivity"], ".1f"),
         "Error": formatted(summary["sensitivity_error"], ".1f"),
         "OLS": formatted(summary["sensitivity_ols"], ".1f"),
         "First-stage F": formatted(summary["first_stage_f"], ",.1f"),
     }
-    matrix = {"": list(hessian["item"].to_numpy())} | {
-        name: formatted(hessian.sel(by_item=name), ".3f") for name in hessian["item"].to_numpy()
-    }
-    outside = {"": systems, "2SLS": formatted(summary["outside_elasticity"], ".3f")}
     if "sensitivity_band" in summary:
-        demand["90% bootstrap"] = band(summary["sensitivity_band"], 0.05, 0.95, ".0f")
-        outside["90% bootstrap"] = band(summary["outside_elasticity_band"], 0.05, 0.95, ".3f")
+        columns["90% bootstrap"] = band(summary["sensitivity_band"], 0.05, 0.95, ".0f")
     if "true_sensitivity" in summary:
-        outside["Truth"] = formatted(summary["true_outside_elasticity"], ".3f")
-        demand["Truth"] = formatted(summary["true_sensitivity"], ".1f")
-        matrix["Truth"] = [" ".join(formatted(row, "5.2f")) for row in summary["true_hessian"]]
-    cost = float(hessian.sel(item="lending", by_item="securities"))
-    words = (
-        "$100mn more reserves in each branch changes a bank's marginal cost of lending by "
-        f"{100 * cost:+.1f} bp"
-    )
-    blocks: list[Block] = []
-    if "hessian_band" in summary and summary["hessian_band"].notnull().any():
-        bands = summary["hessian_band"].transpose("item", "by_item", "quantile")
-        words += f" (90% interval {band(100 * bands[1], 0.05, 0.95, '.1f')[2]})"
-        table = {"": matrix[""]} | {
-            name: band(bands.sel(item=name), 0.05, 0.95) for name in matrix[""]
-        }
-        least = present(results["bootstrap"].dataset["smallest_eigenvalue"])
-        share = f"H is positive definite in {int((least > 0).sum()):,} of {least.size:,} resamples."
-        blocks = [Table("Its 90% bootstrap intervals", table), Text(share)]
-    blocks = [
-        Text(
-            "The data do not identify the cost of reserves." if np.isnan(cost) else f"{words}.",
-            "finding",
-        ),
-        Table("The sensitivity of demand to rates, alpha", demand),
-        Table("The elasticity of a market to its banks' appeal, beta_o", outside),
-        Table("The Hessian, in bp for each $mn a branch (Table 6)", matrix),
-        *blocks,
-        _description(
-            summary,
-            "The data (Table 1)",
-            {"log_share": "log share", "quantity": "$mn", "rate": "bp"},
-        ),
-        *stage("first stage", "First stage of rates, as fractions (Table 2a)"),
-        *stage("demand", "Demand (Table 2b)"),
-        *stage("outside first stage", "First stage of desirability (Table 3a)"),
-        *stage("outside option", "Outside options (Table 3b)"),
+        columns["Truth"] = formatted(summary["true_sensitivity"], ".1f")
+    return Table("The sensitivity of demand to rates, alpha", columns)
+
+
+def _outside_elasticity_table(summary: xr.Dataset) -> Table:
+    columns = {
+        "": list(summary["system"].to_numpy()),
+        "2SLS": formatted(summary["outside_elasticity"], ".3f"),
+    }
+    if "outside_elasticity_band" in summary:
+        columns["90% bootstrap"] = band(summary["outside_elasticity_band"], 0.05, 0.95, ".3f")
+    if "true_outside_elasticity" in summary:
+        columns["Truth"] = formatted(summary["true_outside_elasticity"], ".3f")
+    return Table("The elasticity of a market to its banks' appeal, beta_o", columns)
+
+
+def _hessian_table(summary: xr.Dataset) -> Table:
+    items = list(summary["item"].to_numpy())
+    columns = {"": items}
+    for item in items:
+        columns[item] = formatted(summary["hessian"].sel(by_item=item), ".3f")
+    if "true_hessian" in summary:
+        columns["Truth"] = [" ".join(formatted(row, "5.2f")) for row in summary["true_hessian"]]
+    return Table("The Hessian, in bp for each $mn a branch (Table 6)", columns)
+
+
+def _hessian_bootstrap(results: xr.DataTree, summary: xr.Dataset) -> list[Block]:
+    if not _has_hessian_band(summary):
+        return []
+    items = list(summary["item"].to_numpy())
+    columns = {"": items}
+    for item in items:
+        columns[item] = band(summary["hessian_band"].sel(item=item), 0.05, 0.95)
+    eigenvalues = present(results["bootstrap"].dataset["smallest_eigenvalue"])
+    definite = int((eigenvalues > 0).sum())
+    return [
+        Table("Its 90% bootstrap intervals", columns),
+        Text(f"H is positive definite in {definite:,} of {eigenvalues.size:,} resamples."),
     ]
-    for instrument, part in zip(summary["instrument"].to_numpy(), "ab", strict=True):
-        columns = {
-            outcome: f"{instrument}, {outcome}"
-            for outcome in ("deposit_cost", "lending_cost", "deposits", "lending", "securities")
-        }
-        blocks += _regressions(results, f"Costs in bp, and $mn a branch (Table 4{part})", columns)
+
+
+def _findings(results: xr.DataTree) -> list[Block]:
+    summary = _summary(results)
+    systems = summary["system"].to_numpy()
+    measures = {"log_share": "log share", "quantity": "$mn", "rate": "bp"}
+    blocks: list[Block] = [
+        Text(_headline(summary), "finding"),
+        _sensitivity_table(summary),
+        _outside_elasticity_table(summary),
+        _hessian_table(summary),
+        *_hessian_bootstrap(results, summary),
+        _description(summary, "The data (Table 1)", measures),
+        *_stage(results, systems, "first stage", "First stage of rates, as fractions (Table 2a)"),
+        *_stage(results, systems, "demand", "Demand (Table 2b)"),
+        *_stage(results, systems, "outside first stage", "First stage of desirability (Table 3a)"),
+        *_stage(results, systems, "outside option", "Outside options (Table 3b)"),
+    ]
+    for instrument, letter in zip(summary["instrument"].to_numpy(), ("a", "b"), strict=True):
+        columns = {outcome: f"{instrument}, {outcome}" for outcome in _OUTCOMES}
+        blocks += _regressions(results, f"Costs in bp, and $mn a branch (Table 4{letter})", columns)
     blocks += _regressions(
         results, "Daily changes, in $tn (Table 5)", {"Reserve spread, bp": "treasury"}
     )
     blocks.append(_description(summary, "Markups (Table OA6)", {"markup": "bp"}))
-    return (
-        blocks
-        + stage("cost on rate", "Marginal costs on rates, in bp (Table OA7)")
-        + _extensions(results, summary)
-    )
+    blocks += _stage(results, systems, "cost on rate", "Marginal costs on rates, in bp (Table OA7)")
+    blocks += _outside_options(summary)
+    blocks += _relationships(results, summary)
+    return blocks
 
 
-def _extensions(results: xr.DataTree, summary: xr.Dataset) -> list[Block]:
+def _outside_options(summary: xr.Dataset) -> list[Block]:
     blocks: list[Block] = []
-    if (years := summary[["loan_outside", "loan_outside_elasticity"]].dropna("year")).sizes["year"]:
-        table = {
+    years = summary[["loan_outside", "loan_outside_elasticity"]].dropna("year")
+    if years.sizes["year"] > 0:
+        columns = {
             "Year": formatted(years["year"], "d"),
             "$bn": formatted(years["loan_outside"], ",.1f"),
             "Implied beta_o": formatted(years["loan_outside_elasticity"], ".2f"),
         }
-        blocks.append(Table("The outside option of loans (Table OA1)", table))
+        blocks.append(Table("The outside option of loans (Table OA1)", columns))
     for share in present(summary["logit_outside_share"]):
-        name = share["system"].item()
-        blocks.append(
-            Text(
-                f"In a standard logit, the outside good's share for {name} is {float(share):.2f} "
-                "on average."
-            )
+        system = share["system"].item()
+        sentence = (
+            f"In a standard logit, the outside good's share for {system} is {float(share):.2f} "
+            "on average."
         )
+        blocks.append(Text(sentence))
+    return blocks
+
+
+def _relationships(results: xr.DataTree, summary: xr.Dataset) -> list[Block]:
     columns = {
         "New borrowers": "demand, new borrowers",
         "Outside option": "outside option, relationships",
     }
-    blocks += _regressions(results, "Loan demand with relationships (Tables OA2 and OA3)", columns)
-    if "stickiness" in summary:
-        k = float(summary["stickiness"])
-        blocks.append(
-            Text(
-                "The firms' loans do not identify k."
-                if np.isnan(k)
-                else f"A relationship adds k = {k:.3f} to a bank's appeal."
-            )
-        )
+    blocks = _regressions(results, "Loan demand with relationships (Tables OA2 and OA3)", columns)
+    if "stickiness" not in summary:
+        return blocks
+    stickiness = float(summary["stickiness"])
+    if np.isnan(stickiness):
+        blocks.append(Text("The firms' loans do not identify k."))
+    else:
+        blocks.append(Text(f"A relationship adds k = {stickiness:.3f} to a bank's appeal."))
     return blocks
 
 
 def _demand(results: xr.DataTree) -> "Figure":
     summary = _summary(results)
-    figure, axes = style.panels(
-        results, "The sensitivity of demand to a bank's rate", 1, summary.sizes["system"]
-    )
+    title = "The sensitivity of demand to a bank's rate"
+    figure, axes = style.panels(results, title, rows=1, columns=summary.sizes["system"])
     for panel, name in zip(axes, summary["system"].to_numpy(), strict=True):
-        one = summary.sel(system=name)
-        error = 1.96 * float(one["sensitivity_error"])
+        system = summary.sel(system=name)
+        error = 1.96 * float(system["sensitivity_error"])
         panel.errorbar(
             [0],
-            [float(one["sensitivity"])],
-            [error],
+            [float(system["sensitivity"])],
+            yerr=[error],
             fmt="o",
             color=style.BLUE,
             label="2SLS, with 95% interval",
         )
-        panel.plot(1, one["sensitivity_ols"], "s", color=style.ORANGE, label="Least squares")
-        if "true_sensitivity" in one:
-            panel.axhline(float(one["true_sensitivity"]), color=style.GREY, ls=":", label="Truth")
+        panel.plot(1, system["sensitivity_ols"], "s", color=style.ORANGE, label="Least squares")
+        if "true_sensitivity" in system:
+            panel.axhline(
+                float(system["true_sensitivity"]), color=style.GREY, ls=":", label="Truth"
+            )
         style.label(panel, name, "log share for a unit of rate")
         panel.set(xticks=[0, 1], xticklabels=["2SLS", "OLS"], xlim=(-0.6, 1.6))
     style.legend(figure, axes[0])
@@ -198,19 +237,18 @@ def _demand(results: xr.DataTree) -> "Figure":
 
 
 def _markups(results: xr.DataTree) -> "Figure | None":
-    markups, products = (
-        results["markets/markup"].to_numpy(),
-        results["observed_data/product"].to_numpy(),
-    )
-    names = list(dict.fromkeys(products[np.isfinite(markups)]))
+    markups = results["markets/markup"].to_numpy()
+    products = results["observed_data/product"].to_numpy()
+    finite = np.isfinite(markups)
+    names = list(dict.fromkeys(products[finite]))
     if not names:
         return None
-    figure, axes = style.panels(
-        results, "Markups, up to their 99th percentile", 1, len(names), share_x=False
-    )
+    title = "Markups, up to their 99th percentile"
+    figure, axes = style.panels(results, title, rows=1, columns=len(names), share_x=False)
     for panel, name in zip(axes, names, strict=True):
-        values = markups[(products == name) & np.isfinite(markups)]
-        panel.hist(values, 40, range=(values.min(), np.quantile(values, 0.99)), color=style.BLUE)
+        values = markups[(products == name) & finite]
+        shown = (values.min(), np.quantile(values, 0.99))
+        panel.hist(values, bins=40, range=shown, color=style.BLUE)
         style.label(panel, name, "rates")
         panel.set_xlabel("bp")
     return figure

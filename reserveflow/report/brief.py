@@ -6,7 +6,16 @@ import xarray as xr
 
 from ..errors import InputError
 from ..schema import suggestion
-from .findings import SIMULATED, Block, Report, Table, Text, point_count, sweep_points
+from .findings import (
+    SIMULATED,
+    Block,
+    Report,
+    Table,
+    Text,
+    point_count,
+    point_in_words,
+    sweep_points,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,8 +34,8 @@ def brief(results: xr.DataTree, report: Report) -> list[Block]:
         labels, point = next(sweep_points(results, 1))
         found = report.findings(point)
         if labels:
-            where = ", ".join(f"{key} = {value}" for key, value in labels.items())
-            blocks.append(Text(f"The first of {point_count(results):,} points: {where}", "heading"))
+            heading = f"The first of {point_count(results):,} points: {point_in_words(labels)}"
+            blocks.append(Text(heading, "heading"))
     texts = [block for block in found if isinstance(block, Text)]
     sentences = [text for text in texts if text.role in ("headline", "subject", "finding")]
     tables = [block for block in found if isinstance(block, Table)]

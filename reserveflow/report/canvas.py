@@ -19,5 +19,6 @@ class Canvas(Figure):
         super().draw(renderer)
 
     def _repr_png_(self) -> bytes:
-        self.savefig(picture := io.BytesIO(), format="png", dpi=110)
+        picture = io.BytesIO()
+        self.savefig(picture, format="png", dpi=110)
         return picture.getvalue()

@@ -21,8 +21,9 @@ def _summary(results: xr.DataTree) -> xr.Dataset:
     summary["quantity_change"] = summary["quantity_change"].where(known)
     lends = known.sel(product=["mortgages", "loans"]).any("product")
     summary["crowding_out_by_year"] = summary["crowding_out_by_year"].where(lends)
-    for name in {"crowding_out", "crowding_out_band"} & set(summary):
-        summary[name] = summary[name].where(lends.all())
+    for name in ("crowding_out", "crowding_out_band"):
+        if name in summary:
+            summary[name] = summary[name].where(lends.all())
     return summary
 
 
@@ -33,14 +34,15 @@ def _has(summary: xr.Dataset, name: str) -> bool:
 def _dollars(billions: xr.DataArray) -> str:
     if billions.isnull():
         return "an unknown amount"
-    return f"{'-' if billions < 0 else '+'}${abs(float(billions)):,.1f}bn"
+    sign = "-" if billions < 0 else "+"
+    return f"{sign}${abs(float(billions)):,.1f}bn"
 
 
-def _or_unknown(values: xr.DataArray, style: str) -> list[str]:
-    return [cell or "unknown" for cell in formatted(values, style)]
+def _or_unknown(values: xr.DataArray, spec: str) -> list[str]:
+    return [cell or "unknown" for cell in formatted(values, spec)]
 
 
-def _sentence(summary: xr.Dataset) -> str:
+def _headline(summary: xr.Dataset) -> str:
     reserves = float(summary["injection"].mean())
     spread = float(summary["spread_change"].mean())
     change = summary["quantity_change"].mean("year")
@@ -48,10 +50,13 @@ def _sentence(summary: xr.Dataset) -> str:
     known = lent.dropna("product")["product"].to_numpy()
     lending = f"lending ({known[0]} alone)" if len(known) == 1 else "lending"
     when = ", in the average year" if summary.sizes["year"] > 1 else ""
+    direction = "down" if reserves < 0 else "up"
+    lending_change = _dollars(lent.sum(min_count=1))
+    deposit_change = _dollars(change.sel(product="deposits"))
     words = (
-        f"With reserves {'down' if reserves < 0 else 'up'} by ${abs(reserves):,.0f}bn, what banks "
-        f"must be paid to hold them changes by {spread:+z.2f} bp, {lending} by "
-        f"{_dollars(lent.sum(min_count=1))} and deposits by {_dollars(change[0])}{when}."
+        f"With reserves {direction} by ${abs(reserves):,.0f}bn, what banks must be paid to hold "
+        f"them changes by {spread:+z.2f} bp, {lending} by {lending_change} and deposits by "
+        f"{deposit_change}{when}."
     )
     if not _has(summary, "crowding_out") or _has(summary, "group_change"):
         return words
@@ -63,17 +68,21 @@ def _sentence(summary: xr.Dataset) -> str:
     return f"{words}."
 
 
-def _rests_on(results: xr.DataTree, summary: xr.Dataset) -> list[Block]:
+def _lending_is_approximated(results: xr.DataTree) -> bool:
+    if "observed_data" not in results:
+        return False
+    observed = results["observed_data"].dataset
+    return "approximate" in observed and bool((observed["approximate"] == 1).any())
+
+
+def _assumptions(results: xr.DataTree, summary: xr.Dataset) -> list[Block]:
     """What the figure borrows and assumes, and how far it moves with the assumptions."""
     estimated = job_of(results).get("data", {}).get("store") is not None
     borrowed = bool(summary.get("published_parameters", not estimated))
-    approximated = "observed_data" in results and bool(
-        (results["observed_data"].dataset.get("approximate", xr.DataArray(0)) == 1).any()
-    )
     sentences = []
     if borrowed:
         sentences.append("This borrows the paper's own parameters, so it is no replication of it.")
-    if approximated:
+    if _lending_is_approximated(results):
         sentences.append("Lending by market is approximated.")
     tables: list[Block] = []
     if _has(summary, "crowding_out_by_assumption") and not _has(summary, "group_change"):
@@ -89,146 +98,161 @@ def _rests_on(results: xr.DataTree, summary: xr.Dataset) -> list[Block]:
         tables.append(
             Table("Lending crowded out by a dollar, with one assumption changed", columns)
         )
-    return [Text(" ".join(sentences), "finding"), *tables] if sentences else []
+    if not sentences:
+        return []
+    return [Text(" ".join(sentences), "finding"), *tables]
+
+
+def _average_year_table(summary: xr.Dataset) -> Table:
+    mean = summary.mean("year")
+    products = [name.title() for name in summary["product"].to_numpy()]
+    rates = _or_unknown(mean["rate_change"], "+z.2f")
+    quantities = _or_unknown(mean["quantity_change"], "+z,.1f")
+    columns = {
+        "": [*products, "Reserves"],
+        "Rate, bp": [*rates, f"{float(mean['spread_change']):+z.2f}"],
+        "Quantity, $bn": [*quantities, f"{float(mean['injection']):+z,.1f}"],
+    }
+    return Table("Changes in rates and quantities, in the average year", columns)
+
+
+def _yearly_table(summary: xr.Dataset) -> Table:
+    columns = {
+        "Year": formatted(summary["year"], "d"),
+        "Reserves": formatted(summary["injection"], "z,.0f"),
+        "Spread, bp": formatted(summary["spread_change"], "z.2f"),
+    }
+    for product in summary["product"].to_numpy():
+        change = summary["quantity_change"].sel(product=product)
+        columns[product.title()] = _or_unknown(change, "z,.1f")
+    columns["Cents crowded out"] = _or_unknown(summary["crowding_out_by_year"], "z.2f")
+    if _has(summary, "spread_change_band"):
+        columns["Spread, 90% interval"] = band(summary["spread_change_band"], 0.05, 0.95, "z.1f")
+    return Table("Changes by year, in $bn, and the lending that a dollar crowds out", columns)
+
+
+def _group_table(summary: xr.Dataset) -> Table:
+    treated, control = summary["group_change"].mean("year")
+    rows = xr.concat(
+        [treated, control, treated - control], "line", coords="minimal", compat="override"
+    )
+    columns = {"": ["Treated", "Control", "Difference"]}
+    for holding in rows["holding"].to_numpy():
+        columns[holding.title()] = formatted(rows.sel(holding=holding), "z,.2f")
+    return Table("Changes after a rise in treated banks' funding costs, in $bn", columns)
+
+
+def _idle_banks(checks: xr.Dataset) -> Text:
+    worst = checks.isel(year=np.nanargmax(checks["idle_branch_share"].to_numpy()))
+    words = (
+        f"Banks in no market only hold reserves. In {int(worst['year'])} there are "
+        f"{int(worst['idle_banks']):,}, with {float(worst['idle_branch_share']):.1%} of "
+        "the branches"
+    )
+    if checks.sizes["year"] > 1:
+        words += ", the most of any year"
+    return Text(f"{words}.")
+
+
+def _draws_used(draws: xr.Dataset) -> Text:
+    """How many draws of the parameters the intervals use, and what is wrong with any."""
+    used = draws["used"].fillna(0).to_numpy().astype(bool)
+    total = int(draws["used"].count())
+    words = f"The intervals use {used.sum():,} of {total:,} draws of the parameters."
+    flaws = draws["flaw"].to_numpy()
+    distinct_flaws, counts = np.unique(flaws[flaws != ""], return_counts=True)
+    for flaw, count in zip(distinct_flaws, counts, strict=True):
+        words += f" In {count:,}, {flaw}."
+    negative_by_year = draws["negative_holdings"].to_numpy()[used] > 0
+    with_negative = negative_by_year.any(axis=1).sum()
+    if with_negative:
+        words += f" In {with_negative:,} that are used, some bank's securities would be negative."
+    return Text(words)
 
 
 def _findings(results: xr.DataTree) -> list[Block]:
     summary = _summary(results)
-    mean, checks = summary.mean("year"), results["diagnostics"].dataset.sel(year=summary["year"])
-    table = {
-        "": [*(name.title() for name in summary["product"].to_numpy()), "Reserves"],
-        "Rate, bp": [
-            *_or_unknown(mean["rate_change"], "+z.2f"),
-            f"{float(mean['spread_change']):+z.2f}",
-        ],
-        "Quantity, $bn": [
-            *_or_unknown(mean["quantity_change"], "+z,.1f"),
-            f"{float(mean['injection']):+z,.1f}",
-        ],
-    }
-    change = summary["quantity_change"]
-    years = {
-        "Year": formatted(summary["year"], "d"),
-        "Reserves": formatted(summary["injection"], "z,.0f"),
-        "Spread, bp": formatted(summary["spread_change"], "z.2f"),
-        **{str(one["product"].item()).title(): _or_unknown(one, "z,.1f") for one in change.T},
-        "Cents crowded out": _or_unknown(summary["crowding_out_by_year"], "z.2f"),
-    }
-    if _has(summary, "spread_change_band"):
-        years["Spread, 90% interval"] = band(summary["spread_change_band"], 0.05, 0.95, "z.1f")
-    solved = bool(checks["converged"].all())
+    checks = results["diagnostics"].dataset.sel(year=summary["year"])
+    if checks["converged"].all():
+        headline = _headline(summary)
+    else:
+        headline = "No equilibrium was found. These are the last trial values."
     blocks: list[Block] = [
-        Text(
-            _sentence(summary)
-            if solved
-            else "No equilibrium was found. These are the last trial values.",
-            "finding",
-        ),
-        *_rests_on(results, summary),
-        Table("Changes in rates and quantities, in the average year", table),
-        Table("Changes by year, in $bn, and the lending that a dollar crowds out", years),
+        Text(headline, "finding"),
+        *_assumptions(results, summary),
+        _average_year_table(summary),
+        _yearly_table(summary),
     ]
     if _has(summary, "group_change"):
-        treated, control = mean["group_change"]
-        rows = xr.concat(
-            [treated, control, treated - control], "line", coords="minimal", compat="override"
-        )
-        sides = {"": ["Treated", "Control", "Difference"]}
-        sides |= {str(one["holding"].item()).title(): formatted(one, "z,.2f") for one in rows.T}
-        blocks.append(Table("Changes after a rise in treated banks' funding costs, in $bn", sides))
-    blocks.append(
-        Text(
-            "The largest error in a first-order condition is "
-            f"{float(checks['residual'].max()):.1e} bp."
-        )
-    )
+        blocks.append(_group_table(summary))
+    residual = float(checks["residual"].max())
+    blocks.append(Text(f"The largest error in a first-order condition is {residual:.1e} bp."))
     if "idle_banks" in checks and checks["idle_banks"].max() > 0:
-        worst = checks.isel(year=np.nanargmax(checks["idle_branch_share"].to_numpy()))
-        blocks.append(
-            Text(
-                f"Banks in no market only hold reserves. In {int(worst['year'])} there are "
-                f"{int(worst['idle_banks']):,}, with {float(worst['idle_branch_share']):.1%} of "
-                f"the branches{', the most of any year' * (checks.sizes['year'] > 1)}."
-            )
-        )
-    if "draws" in results and (flaws := results["draws/flaw"].to_numpy()).size:
-        used = results["draws/used"].fillna(0).to_numpy().astype(bool)
-        words = (
-            f"The intervals use {used.sum():,} of {int(results['draws/used'].count()):,} draws of "
-            "the parameters."
-        )
-        for flaw, count in zip(*np.unique(flaws[flaws != ""], return_counts=True), strict=True):
-            words += f" In {count:,}, {flaw}."
-        short = (results["draws/negative_holdings"].to_numpy()[used] > 0).any(axis=1).sum()
-        blocks.append(
-            Text(
-                words
-                + f" In {short:,} that are used, some bank's securities would be negative."
-                * bool(short)
-            )
-        )
+        blocks.append(_idle_banks(checks))
+    if "draws" in results and results["draws/flaw"].size > 0:
+        blocks.append(_draws_used(results["draws"].to_dataset()))
     return blocks
 
 
 def _line(
-    panel: "Axes", values: xr.DataArray, number: int, words: str, bands: xr.DataArray | None = None
+    panel: "Axes",
+    values: xr.DataArray,
+    label: str,
+    line_style: int = 0,
+    bands: xr.DataArray | None = None,
 ) -> None:
-    colour, dashes = style.LINES[number]
+    """A value for each year. `line_style` is a position in `style.LINES`."""
+    colour, dashes = style.LINES[line_style]
     years = values["year"].to_numpy()
-    panel.plot(years, values, color=colour, ls=dashes, marker="o", ms=4, label=words)
+    panel.plot(years, values, color=colour, ls=dashes, marker="o", ms=4, label=label)
     if bands is not None:
         low, high = bands.sel(quantile=[0.05, 0.95]).transpose("quantile", ...)
         panel.vlines(years, low, high, color=colour, alpha=0.3, lw=7, label="90% interval")
-    panel.set_xticks(years[:: max(len(years) // 10, 1)], years[:: max(len(years) // 10, 1)])
+    years_between_ticks = max(len(years) // 10, 1)
+    ticks = years[::years_between_ticks]
+    panel.set_xticks(ticks, labels=ticks)
     panel.set_xlim(years[0] - 0.5, years[-1] + 0.5)
 
 
 def _years(results: xr.DataTree) -> "Figure":
-    """Figures 3, 4 and 5."""
+    """Loans, reserves and the spread by year (the paper's Figures 3, 4 and 5)."""
     summary = _summary(results)
-    figure, (loans, reserves, change, spread) = style.panels(
-        results, "What the change in reserves does, by year", 2, 2
-    )
+    title = "What the change in reserves does, by year"
+    figure, axes = style.panels(results, title, rows=2, columns=2)
+    loan_panel, reserve_panel, change_panel, spread_panel = axes
     figure.set_figheight(7)
-    before, moved = (
-        summary[name].sel(product="loans") for name in ("observed_quantity", "quantity_change")
-    )
-    bands = _has(summary, "spread_change_band")
-    before = before.where(before > 0)
-    _line(loans, before, 0, "Observed")
-    _line(loans, before + moved, 1, "If reserves change")
-    _line(loans, before - moved, 2, "If they change the other way (roughly)")
-    _line(reserves, summary["injection"], 0, "Reserves")
-    _line(
-        change,
-        moved,
-        0,
-        "Loans",
-        summary["quantity_change_band"].sel(product="loans") if bands else None,
-    )
-    _line(
-        spread,
-        summary["spread_change"],
-        0,
-        "Change in the model",
-        summary["spread_change_band"] if bands else None,
-    )
+    loans = summary["observed_quantity"].sel(product="loans")
+    loans = loans.where(loans > 0)
+    change = summary["quantity_change"].sel(product="loans")
+    change_band = None
+    spread_band = None
+    if _has(summary, "spread_change_band"):
+        change_band = summary["quantity_change_band"].sel(product="loans")
+        spread_band = summary["spread_change_band"]
+
+    _line(loan_panel, loans, "Observed")
+    _line(loan_panel, loans + change, "If reserves change", line_style=1)
+    _line(loan_panel, loans - change, "If they change the other way (roughly)", line_style=2)
+    _line(reserve_panel, summary["injection"], "Reserves")
+    _line(change_panel, change, "Loans", bands=change_band)
+    _line(spread_panel, summary["spread_change"], "Change in the model", bands=spread_band)
     if _has(summary, "observed_spread"):
-        _line(
-            spread, summary["observed_spread"], 1, "Observed: interest on reserves less funds rate"
-        )
-    style.label(loans, "Loans to firms", "$bn")
-    style.label(reserves, "Change in reserves", "$bn")
-    style.label(change, "Change in loans to firms", "$bn")
-    style.label(spread, "What banks must be paid to hold reserves", "bp")
-    if moved.isnull().all():
-        for panel in (loans, change):
+        label = "Observed: interest on reserves less funds rate"
+        _line(spread_panel, summary["observed_spread"], label, line_style=1)
+
+    style.label(loan_panel, "Loans to firms", "$bn")
+    style.label(reserve_panel, "Change in reserves", "$bn")
+    style.label(change_panel, "Change in loans to firms", "$bn")
+    style.label(spread_panel, "What banks must be paid to hold reserves", "bp")
+    if change.isnull().all():
+        for panel in (loan_panel, change_panel):
             panel.text(
                 0.5, 0.5, "Unknown: the data have no loans", transform=panel.transAxes, ha="center"
             )
             panel.set_yticks([])
-    for panel in (loans, spread):
-        panel.set_ylim(top=panel.get_ylim()[1] + 0.25 * np.ptp(panel.get_ylim()))
+    for panel in (loan_panel, spread_panel):
+        bottom, top = panel.get_ylim()
+        panel.set_ylim(top=top + 0.25 * (top - bottom))  # room for the legend
         panel.legend(frameon=False, fontsize=9, loc="upper left")
     return figure
 
@@ -237,18 +261,13 @@ def _markets(results: xr.DataTree) -> "Figure":
     markets = results["by_market"].to_dataset().dropna("market_row", subset=["observed_quantity"])
     products = np.array([name.partition(":")[0] for name in markets["product"].to_numpy()])
     names = [name for name in results["summary/product"].to_numpy() if name in products]
-    figure, axes = style.panels(
-        results, "Changes in rates, across markets", 1, len(names), share_x=False
-    )
+    title = "Changes in rates, across markets"
+    figure, axes = style.panels(results, title, rows=1, columns=len(names), share_x=False)
     for panel, name in zip(axes, names, strict=True):
         values = markets["rate_change"].to_numpy()[products == name]
         values = values[np.isfinite(values)].round(6)
-        panel.hist(
-            values,
-            40,
-            range=tuple(np.quantile(values, [0.002, 0.998])) if len(values) else None,
-            color=style.BLUE,
-        )
+        shown = tuple(np.quantile(values, [0.002, 0.998])) if len(values) else None
+        panel.hist(values, bins=40, range=shown, color=style.BLUE)
         style.label(panel, name.title(), "number of markets, over all years")
         panel.set_xlabel("change in the rate, bp")
     return figure
@@ -258,9 +277,10 @@ def _draws(results: xr.DataTree) -> "Figure | None":
     summary = _summary(results)
     if not _has(summary, "crowding_out_band"):
         return None
-    values = results["draws/crowding_out"].to_numpy()[results["draws/used"].to_numpy() == 1]
+    used = results["draws/used"].to_numpy() == 1
+    values = results["draws/crowding_out"].to_numpy()[used]
     figure, (panel,) = style.panels(results, "Lending crowded out, over draws of the parameters", 1)
-    panel.hist(values, 40, color=style.BLUE)
+    panel.hist(values, bins=40, color=style.BLUE)
     panel.axvline(
         float(summary["crowding_out"]), color=style.ORANGE, ls="--", label="At the estimates"
     )

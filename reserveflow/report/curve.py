@@ -9,6 +9,7 @@ from . import about, style
 from .findings import Block, Report, Table, Text, band, formatted, money, present, subject
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -17,57 +18,78 @@ def _summary(results: xr.DataTree) -> xr.Dataset:
     return summary.sel(period=present(summary["threshold"])["period"])
 
 
-def _findings(results: xr.DataTree) -> list[Block]:
-    summary = _summary(results)
-    share, periods = summary["threshold"].attrs["units"], list(summary["period"].to_numpy())
+def _headline(summary: xr.Dataset) -> str:
+    period = summary["period"].to_numpy()[-1]
+    level = formatted(summary["threshold"], ".1f")[-1]
+    units = summary["threshold"].attrs["units"]
+    interval = band(summary["threshold_band"], 0.05, 0.95, ".1f")[-1]
+    sentence = f"In {period}, the curve steepens fastest at {level}{units} (90% band {interval})"
+    amounts = summary["threshold_dollars"]
+    if amounts.notnull().all():
+        amount = money(float(amounts[-1]), amounts.attrs["units"])
+        sentence += f", or {amount}"
+    return f"{sentence}. That is the paper's threshold from ample to scarce."
 
-    def columns(name: str, title: str, style: str = ".2f") -> dict[str, list[str]]:
-        bands = band(summary[f"{name}_band"], 0.05, 0.95, style)
-        return {title: formatted(summary[name], style), f"90% band ({title.split()[-1]})": bands}
 
-    threshold = columns("threshold", "Share, %", ".1f")
-    level, limits = (column[-1] for column in threshold.values())
-    sentence = f"In {periods[-1]}, the curve steepens fastest at {level}{share} (90% band {limits})"
-    if summary["threshold_dollars"].notnull().all():
-        amounts = summary["threshold_dollars"]
-        unit = amounts.attrs["units"]
-        threshold[unit] = formatted(amounts, ",.0f")
-        threshold[f"90% band ({unit})"] = band(
-            summary["threshold_dollars_band"], 0.05, 0.95, ",.0f"
-        )
-        sentence += f", or {money(float(amounts[-1]), unit)}"
-    shifts = columns("vertical_shift", "Floor, bp", ".1f") | columns(
-        "horizontal_shift", "Right, pp", ".1f"
-    )
-    shape = {
-        "Parameter": [f"theta{i}: {name}" for i, name in enumerate(summary["parameter"].values, 1)]
+def _threshold_table(summary: xr.Dataset) -> Table:
+    columns = {
+        "Period": list(summary["period"].to_numpy()),
+        "Share, %": formatted(summary["threshold"], ".1f"),
+        "90% band (%)": band(summary["threshold_band"], 0.05, 0.95, ".1f"),
     }
-    shape |= {
+    amounts = summary["threshold_dollars"]
+    if amounts.notnull().all():
+        unit = amounts.attrs["units"]
+        columns[unit] = formatted(amounts, ",.0f")
+        columns[f"90% band ({unit})"] = band(summary["threshold_dollars_band"], 0.05, 0.95, ",.0f")
+    return Table("The threshold from ample to scarce", columns)
+
+
+def _shift_table(summary: xr.Dataset) -> Table:
+    columns = {
+        "Period": list(summary["period"].to_numpy()),
+        "Floor, bp": formatted(summary["vertical_shift"], ".1f"),
+        "90% band (bp)": band(summary["vertical_shift_band"], 0.05, 0.95, ".1f"),
+        "Right, pp": formatted(summary["horizontal_shift"], ".1f"),
+        "90% band (pp)": band(summary["horizontal_shift_band"], 0.05, 0.95, ".1f"),
+    }
+    return Table("Shifts of the curve", columns)
+
+
+def _shape_table(summary: xr.Dataset) -> Table:
+    names = summary["parameter"].to_numpy()
+    columns = {
+        "Parameter": [f"theta{number}: {name}" for number, name in enumerate(names, 1)],
         "Estimate": formatted(summary["theta"], ".2f"),
         "90% band": band(summary["theta_band"], 0.05, 0.95),
     }
+    return Table(f"Shape ({summary['theta'].attrs['units']})", columns)
+
+
+def _findings(results: xr.DataTree) -> list[Block]:
+    summary = _summary(results)
     objective = present(results["diagnostics"].dataset["objective"])
-    agreeing = int((objective <= objective.min() * (1 + 1e-6)).sum())
+    at_best_fit = objective <= objective.min() * (1 + 1e-6)
     blocks: list[Block] = [
         subject(results),
-        Text(f"{sentence}. That is the paper's threshold from ample to scarce.", "finding"),
-        Table("The threshold from ample to scarce", {"Period": periods} | threshold),
-        Table("Shifts of the curve", {"Period": periods} | shifts),
-        Table(f"Shape ({summary['theta'].attrs['units']})", shape),
-        Text(f"{agreeing} of {len(objective)} starts reach the best fit."),
+        Text(_headline(summary), "finding"),
+        _threshold_table(summary),
+        _shift_table(summary),
+        _shape_table(summary),
+        Text(f"{int(at_best_fit.sum())} of {len(objective)} starts reach the best fit."),
     ]
-    unseen = (summary["threshold"] < summary["lowest_reserves"]) | (
-        summary["threshold"] > summary["highest_reserves"]
-    )
-    return blocks + [
-        Text(f"In {period}, reserves never crossed the threshold, so it is an extrapolation.")
-        for period in summary["period"][unseen].to_numpy()
-    ]
+    below_data = summary["threshold"] < summary["lowest_reserves"]
+    above_data = summary["threshold"] > summary["highest_reserves"]
+    for period in summary["period"][below_data | above_data].to_numpy():
+        sentence = f"In {period}, reserves never crossed the threshold, so it is an extrapolation."
+        blocks.append(Text(sentence))
+    return blocks
 
 
 def spreads(answer: xr.Dataset) -> list[Block]:
     """What `spread_at` found, on the last period's curve."""
-    last = answer.sel(period=present(answer["spread"])["period"][-1])
+    periods = present(answer["spread"])["period"]
+    last = answer.sel(period=periods[-1])
     columns = {
         f"Reserves, {answer['reserves'].attrs['units']}": formatted(last["reserves"], ",g"),
         "Spread, bp": formatted(last["spread"], ".1f"),
@@ -77,41 +99,54 @@ def spreads(answer: xr.Dataset) -> list[Block]:
     return [Table(f"The spread on the curve of {last['period'].item()}", columns)]
 
 
-def _figure(results: xr.DataTree) -> "Figure":
-    summary, data = _summary(results), results["observed_data"].to_dataset().dropna("origin")
-    smooth = "vertical_shift_path" in summary and bool(
-        summary["vertical_shift_path"].notnull().any()
-    )
-    figure, axes = style.panels(
-        results, "The reserve demand curve", 3 if smooth else 1, share_x=False
-    )
-    figure.set_figheight(9 if smooth else 5.5)
-    location, scale, height = summary["theta"].to_numpy()
-    for k, (colour, dashes) in zip(range(summary.sizes["period"]), style.lines(), strict=False):
-        fit, points = summary.isel(period=k), data.isel(origin=data["period_of"] == k)
-        axes[0].scatter(points["reserves"], points["spread"], s=8, color=colour, alpha=0.4, lw=0)
-        edge = float(fit["threshold"])
-        x = np.linspace(
-            min(float(data["reserves"].min()), edge) - 0.5, float(data["reserves"].max()) + 0.5, 200
-        )
-        x = np.append(x, edge)
-        z = (location + float(fit["horizontal_shift"]) - x) / scale
-        y = float(fit["vertical_shift"]) + height * (np.arctan(z) + np.pi / 2)
-        axes[0].plot(x[:-1], y[:-1], dashes, color=colour, label=fit["period"].item())
-        axes[0].plot(edge, y[-1], "D", color=colour, mec="black")
+def _fitted_spread(fit: xr.Dataset, reserves: np.ndarray) -> np.ndarray:
+    """One period's curve: a shifted arctangent, which falls towards the vertical shift."""
+    location, scale, height = fit["theta"].to_numpy()
+    z = (location + float(fit["horizontal_shift"]) - reserves) / scale
+    return float(fit["vertical_shift"]) + height * (np.arctan(z) + np.pi / 2)
+
+
+def _draw_curves(panel: "Axes", summary: xr.Dataset, data: xr.Dataset) -> None:
+    lowest = float(data["reserves"].min())
+    highest = float(data["reserves"].max())
+    periods = range(summary.sizes["period"])
+    for period, (colour, dashes) in zip(periods, style.lines(), strict=False):
+        fit = summary.isel(period=period)
+        points = data.isel(origin=data["period_of"] == period)
+        panel.scatter(points["reserves"], points["spread"], s=8, color=colour, alpha=0.4, lw=0)
+        threshold = float(fit["threshold"])
+        reserves = np.linspace(min(lowest, threshold) - 0.5, highest + 0.5, 200)
+        spread = _fitted_spread(fit, reserves)
+        panel.plot(reserves, spread, dashes, color=colour, label=fit["period"].item())
+        spread_at_threshold = _fitted_spread(fit, np.array([threshold]))
+        panel.plot(threshold, spread_at_threshold, "D", color=colour, mec="black")
     title = "Mean forecasts, each period's curve, and its threshold from ample to scarce (diamond)"
-    style.label(axes[0], title, "spread, bp")
-    axes[0].set_xlabel(f"reserves, {summary['threshold'].attrs['units']}", parse_math=False)
-    axes[0].legend(frameon=False)
-    paths = (
-        ("vertical", "Lower asymptote", "bp"),
-        ("horizontal", "Shift to the right", "percentage points"),
-    )
-    for panel, (name, words, units) in zip(axes[1:], paths, strict=False):
-        bands = summary[f"{name}_shift_path_band"]
-        estimate = bands.where(bands["quantile"] != 0.5, summary[f"{name}_shift_path"])
-        style.fan(panel, estimate)
-        style.label(panel, f"{words}, with 68% and 95% bootstrap bands", units)
+    style.label(panel, title, "spread, bp")
+    panel.set_xlabel(f"reserves, {summary['threshold'].attrs['units']}", parse_math=False)
+    panel.legend(frameon=False)
+
+
+def _draw_shift(panel: "Axes", summary: xr.Dataset, name: str, title: str, units: str) -> None:
+    """A shift over time. The estimate takes the place of the bootstrap's median."""
+    bands = summary[f"{name}_band"]
+    style.fan(panel, bands.where(bands["quantile"] != 0.5, summary[name]))
+    style.label(panel, f"{title}, with 68% and 95% bootstrap bands", units)
+
+
+def _figure(results: xr.DataTree) -> "Figure":
+    summary = _summary(results)
+    data = results["observed_data"].to_dataset().dropna("origin")
+    has_paths = "vertical_shift_path" in summary and summary["vertical_shift_path"].notnull().any()
+    rows = 3 if has_paths else 1
+    figure, axes = style.panels(results, "The reserve demand curve", rows, share_x=False)
+    figure.set_figheight(9 if has_paths else 5.5)
+    _draw_curves(axes[0], summary, data)
+    if has_paths:
+        _, middle, bottom = axes
+        _draw_shift(middle, summary, "vertical_shift_path", "Lower asymptote", "bp")
+        _draw_shift(
+            bottom, summary, "horizontal_shift_path", "Shift to the right", "percentage points"
+        )
     return figure
 
 

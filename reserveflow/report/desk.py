@@ -14,8 +14,8 @@ from .findings import (
     Text,
     band,
     formatted,
-    known,
     median_and_band,
+    optional_variable,
     present,
     text_of,
 )
@@ -47,12 +47,12 @@ def _findings(results: xr.DataTree) -> list[Block]:
     censored = results["observed_data"].dataset["censored"]
     words = f"{float(censored.mean()):.0%} of {int(censored.count()):,} observations are censored."
     blocks: list[Block] = [Text(words, "finding")]
-    what = "Coefficients, averaged over the days" if _drifting(summary) else "Coefficients"
+    title = "Coefficients, averaged over the days" if _drifting(summary) else "Coefficients"
     for name, table in _periods(summary["table"]):
         part = summary.sel(period=name) if name else summary
         part = part.sel(regressor=present(table)["regressor"])
         within = f", {name}" if name else ""
-        blocks.append(Table(what + within, _coefficient_columns(part)))
+        blocks.append(Table(title + within, _coefficient_columns(part)))
         effects = _effect_columns(part)
         if effects["Variable"]:
             blocks.append(Table(f"Marginal effects{within}: median (90% band)", effects))
@@ -85,13 +85,13 @@ def _effect_columns(part: xr.Dataset) -> dict[str, list[str]]:
     for effect, title in _EFFECTS.items():
         columns[title] = median_and_band(effects.sel(effect=effect), 0.05, 0.95, ".3g")
     if "probability_effect" in part:
-        on_chance = part["probability_effect"].sel(regressor=effects["regressor"])
-        columns["Probability of an operation"] = median_and_band(on_chance, 0.05, 0.95, ".3g")
+        on_probability = part["probability_effect"].sel(regressor=effects["regressor"])
+        columns["Probability of an operation"] = median_and_band(on_probability, 0.05, 0.95, ".3g")
     return columns
 
 
 def _predictions(results: xr.DataTree) -> list[Block]:
-    means = known(results, "predictions/mean")
+    means = optional_variable(results, "predictions/mean")
     if means is None:
         return []
     first = results["predictions"].dataset.sel(row=means["row"][:_MOST_ROWS])
@@ -107,37 +107,45 @@ def _predictions(results: xr.DataTree) -> list[Block]:
     return [Table(title, columns)]
 
 
-def _by_regressor(
-    results: xr.DataTree, title: str, values: xr.DataArray
-) -> tuple["Figure", list[tuple["Axes", xr.DataArray]]]:
-    names = present(values)["regressor"].to_numpy()[:_MOST_PANELS]
-    figure, axes = style.panels(results, title, len(names))
-    figure.set_figheight(1.2 + 1.8 * len(names))
-    for panel, name in zip(axes, names, strict=True):
-        style.label(panel, name, "per unit")
+def _shown_regressors(values: xr.DataArray) -> list[str]:
+    return list(present(values)["regressor"].to_numpy()[:_MOST_PANELS])
+
+
+def _regressor_panels(
+    results: xr.DataTree, title: str, regressors: list[str]
+) -> tuple["Figure", list["Axes"]]:
+    figure, axes = style.panels(results, title, len(regressors))
+    figure.set_figheight(1.2 + 1.8 * len(regressors))
+    for panel, regressor in zip(axes, regressors, strict=True):
+        style.label(panel, regressor, "per unit")
         panel.axhline(0, color=style.GREY, lw=0.8)
-    return figure, [(panel, values.sel(regressor=n)) for panel, n in zip(axes, names, strict=True)]
+    return figure, axes
+
+
+def _draw_intervals(panel: "Axes", bands: xr.DataArray, along: str) -> None:
+    labels = [str(label) for label in bands[along].to_numpy()]
+    periods = list(_periods(bands))
+    for position, (name, period) in enumerate(periods):
+        quantiles = period.sel(quantile=[0.05, 0.5, 0.95]).transpose("quantile", along)
+        low, median, high = quantiles.to_numpy()
+        offset = 0.12 * (position - (len(periods) - 1) / 2)  # periods stand side by side
+        x = np.arange(len(labels)) + offset
+        colour, _ = style.LINES[position % len(style.LINES)]
+        errors = [median - low, high - median]
+        panel.errorbar(x, median, yerr=errors, fmt="o", color=colour, label=name)
+    panel.set_xticks(range(len(labels)), labels)
+    panel.set_xlim(-0.5, len(labels) - 0.5)
 
 
 def _intervals(results: xr.DataTree, title: str, values: xr.DataArray, along: str) -> "Figure":
     """Medians with 90% bands at each label of `along`, in a colour for each period."""
-    figure, panels = _by_regressor(results, f"{title}, with 90% bands", values)
-    for panel, bands in panels:
-        parts = list(_periods(bands))
-        for i, (name, part) in enumerate(parts):
-            low, middle, high = (
-                part.sel(quantile=[0.05, 0.5, 0.95]).transpose("quantile", along).values
-            )
-            x = np.arange(len(middle)) + 0.12 * (i - (len(parts) - 1) / 2)
-            colour = style.LINES[i % len(style.LINES)][0]
-            panel.errorbar(
-                x, middle, [middle - low, high - middle], fmt="o", color=colour, label=name
-            )
-        panel.set_xticks(range(bands.sizes[along]), [str(x) for x in bands[along].to_numpy()])
-        panel.set_xlim(-0.5, bands.sizes[along] - 0.5)
-    panels[-1][0].set_xlabel(along.replace("_", " "))
+    regressors = _shown_regressors(values)
+    figure, axes = _regressor_panels(results, f"{title}, with 90% bands", regressors)
+    for panel, regressor in zip(axes, regressors, strict=True):
+        _draw_intervals(panel, values.sel(regressor=regressor), along)
+    axes[-1].set_xlabel(along.replace("_", " "))
     if "period" in values.dims:
-        style.legend(figure, panels[0][0])
+        style.legend(figure, axes[0])
     return figure
 
 
@@ -146,8 +154,9 @@ def _with_gaps(values: xr.DataArray) -> xr.DataArray:
     values = values.dropna("time", how="all")
     time = values["time"].to_numpy()
     steps = np.diff(time)
-    usual = np.sort(steps)[len(steps) // 2]
-    return values.reindex(time=np.union1d(time, time[:-1][steps > 10 * usual] + usual))
+    median_step = np.sort(steps)[len(steps) // 2]
+    before_pauses = time[:-1][steps > 10 * median_step]
+    return values.reindex(time=np.union1d(time, before_pauses + median_step))
 
 
 def _paths(results: xr.DataTree) -> "Figure | None":
@@ -157,10 +166,12 @@ def _paths(results: xr.DataTree) -> "Figure | None":
     title = "Coefficients: posterior means with 90% bands"
     # In a sweep beside constant coefficients, the paths are repeated for each period.
     paths = summary["coefficient"].isel(period=0, missing_dims="ignore")
-    figure, panels = _by_regressor(results, title, paths)
-    for panel, bands in panels:
-        mean = _with_gaps(summary["coefficient_mean"].sel(regressor=bands["regressor"]))
-        low, high = (_with_gaps(bands.sel(quantile=level)) for level in (0.05, 0.95))
+    regressors = _shown_regressors(paths)
+    figure, axes = _regressor_panels(results, title, regressors)
+    for panel, regressor in zip(axes, regressors, strict=True):
+        mean = _with_gaps(summary["coefficient_mean"].sel(regressor=regressor))
+        low = _with_gaps(paths.sel(regressor=regressor, quantile=0.05))
+        high = _with_gaps(paths.sel(regressor=regressor, quantile=0.95))
         panel.fill_between(mean["time"], low, high, color=style.BLUE, alpha=0.2, lw=0)
         panel.plot(mean["time"], mean, color=style.BLUE)
     return figure
@@ -170,28 +181,26 @@ def _by_day(results: xr.DataTree) -> "Figure | None":
     values = results["summary"].to_dataset().get("coefficient_by_day")
     if values is None or values.isnull().all():
         return None
-    return _intervals(
-        results, "Smoothed coefficients by day of the period", values, "maintenance_day"
-    )
+    title = "Smoothed coefficients by day of the period"
+    return _intervals(results, title, values, along="maintenance_day")
 
 
 def _effects(results: xr.DataTree) -> "Figure | None":
     values = results["summary"].dataset["marginal_effect"]
-    return (
-        None if values.isnull().all() else _intervals(results, "Marginal effects", values, "effect")
-    )
+    if values.isnull().all():
+        return None
+    return _intervals(results, "Marginal effects", values, along="effect")
 
 
 def _probability(results: xr.DataTree) -> "Figure":
-    chance = results["summary"].dataset["probability"].dropna("time")
-    censored = results["observed_data"].dataset["censored"].sel(time=chance["time"])
+    probability = results["summary"].dataset["probability"].dropna("time")
+    censored = results["observed_data"].dataset["censored"].sel(time=probability["time"])
     figure, (panel,) = style.panels(results, "Probability of an operation", 1)
     figure.set_figheight(4.5)
-    for value, name, colour, marker in (
-        (0, "Operation", style.BLUE, "o"),
-        (1, "Censored", style.ORANGE, "x"),
+    for days, name, colour, marker in (
+        (probability[censored == 0], "Operation", style.BLUE, "o"),
+        (probability[censored == 1], "Censored", style.ORANGE, "x"),
     ):
-        days = chance[censored == value]
         panel.scatter(
             days["time"], days, s=7, color=colour, marker=marker, lw=0.6, alpha=0.6, label=name
         )

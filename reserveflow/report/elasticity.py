@@ -12,8 +12,8 @@ from .findings import (
     Text,
     band,
     formatted,
-    known,
     median_and_band,
+    optional_variable,
     subject,
     text_of,
     title_of,
@@ -37,17 +37,16 @@ def slope_words(readings: xr.DataArray) -> list[str]:
 
 def latest_reading(summary: xr.Dataset, dim: str, name: str = "reading") -> Text:
     """One sentence on the last date that has an estimate."""
-    chances = summary["probability_negative"].dropna(dim)
-    day = chances[dim][-1]
-    low, median, high = (
-        summary["elasticity"].sel({dim: day, "quantile": [0.025, 0.5, 0.975]}).values
-    )
+    probabilities = summary["probability_negative"].dropna(dim)
+    day = probabilities[dim][-1]
+    elasticity = summary["elasticity"].sel({dim: day})
+    low, median, high = elasticity.sel(quantile=[0.025, 0.5, 0.975]).to_numpy()
     significant = text_of(summary[name].sel({dim: day})) == "ample"
     verdict = "is significantly negative" if significant else "is not significantly negative"
     return Text(
         f"Latest reading, {text_of(day)}: this rate's slope {verdict}. It is {median:.2f} bp per "
         f"percentage point (95% band {low:.2f} to {high:.2f}), and is negative with probability "
-        f"{float(chances[-1]):.2f}.",
+        f"{float(probabilities[-1]):.2f}.",
         "finding",
     )
 
@@ -68,7 +67,8 @@ def _findings(results: xr.DataTree) -> list[Block]:
         "Year": [str(year) for year in yearly["year"].to_numpy()],
         "Median": formatted(yearly.sel(quantile=0.5), ".2f"),
     }
-    if (truth := _truth(results)) is not None:
+    truth = _truth(results)
+    if truth is not None:
         columns["Truth"] = formatted(truth.groupby("time.year").median(), ".2f")
     columns |= {
         "68% band": band(yearly, 0.16, 0.84),
@@ -76,8 +76,8 @@ def _findings(results: xr.DataTree) -> list[Block]:
         "P(<0)": formatted(years["probability_negative_by_year"], ".2f"),
         "Slope": slope_words(years["reading_by_year"]),
     }
-    share = results["observed_data/reserves"].attrs["units"]
-    title = f"Slope by year, in bp per percentage point of reserves ({share})"
+    units = results["observed_data/reserves"].attrs["units"]
+    title = f"Slope by year, in bp per percentage point of reserves ({units})"
     blocks: list[Block] = [
         subject(results),
         latest_reading(summary, "time"),
@@ -86,14 +86,16 @@ def _findings(results: xr.DataTree) -> list[Block]:
         Text(ONE_RATE),
     ]
     if truth is not None:
-        low, high = (summary["elasticity"].sel(quantile=end) for end in (0.025, 0.975))
-        share = float(((low <= truth) & (truth <= high)).mean())
+        low = summary["elasticity"].sel(quantile=0.025)
+        high = summary["elasticity"].sel(quantile=0.975)
+        covered = (low <= truth) & (truth <= high)
+        share = float(covered.mean())
         blocks.append(Text(f"The 95% band holds the true slope on {share:.0%} of days.", "finding"))
     return blocks
 
 
 def _exogenous(results: xr.DataTree) -> list[Block]:
-    effects = known(results, "summary/exogenous_effect")
+    effects = optional_variable(results, "summary/exogenous_effect")
     if effects is None:
         return []
     columns = {"Regressor": [text_of(name) for name in effects["exogenous"]]}
@@ -104,21 +106,23 @@ def _exogenous(results: xr.DataTree) -> list[Block]:
 
 def _figure(results: xr.DataTree) -> "Figure":
     summary = results["summary"].dataset
-    figure, axes = style.panels(
-        results, f"Elasticity of the {title_of(results, 'rate')} to reserves", 3
-    )
-    titles = {
+    title = f"Elasticity of the {title_of(results, 'rate')} to reserves"
+    figure, axes = style.panels(results, title, rows=3)
+    labels = {
         "numerator": ("(a) Response of the spread to a forecast error in reserves", "bp per point"),
         "denominator": ("(b) Response of reserves to the same error", "points per point"),
         "elasticity": ("(c) Elasticity: the ratio of (a) to (b)", "bp per percentage point"),
     }
-    for panel, (name, words) in zip(axes, titles.items(), strict=True):
+    for panel, name in zip(axes, labels, strict=True):
+        heading, units = labels[name]
         style.fan(panel, summary[name])
-        style.label(panel, *words)
+        style.label(panel, heading, units)
         panel.axhline(0, color=style.GREY, lw=0.8)
-    if (truth := _truth(results)) is not None:
-        axes[2].plot(truth["time"], truth, color=style.ORANGE, lw=1, label="True slope")
-    style.legend(figure, axes[2])
+    elasticity_panel = axes[-1]
+    truth = _truth(results)
+    if truth is not None:
+        elasticity_panel.plot(truth["time"], truth, color=style.ORANGE, lw=1, label="True slope")
+    style.legend(figure, elasticity_panel)
     return figure
 
 

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,11 +16,19 @@ if TYPE_CHECKING:
 
 _NUMBER = re.compile(r"[-+]?[\d,]*\.?\d+(e[-+]?\d+)?%?")
 _INTERVAL = re.compile(rf"{_NUMBER.pattern}( +(to )? *{_NUMBER.pattern}| ?\*| )*")
-_LATEX = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
-    "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}",
-    "*": "{*}", "\n": " ", "\r": " ",
-}  # fmt: skip
+_LATEX_ESCAPES = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+    "\n": " ",
+    "\r": " ",
+}
 # Plain pdfLaTeX stops at any other character.
 _BEYOND_LATIN = re.compile(
     r"[^\x00-\x7f£¥§°±€\u2013\u2014\xc0-\xcf\xd1-\xdd\xdf-\xef\xf1-\xfd\xff]+"
@@ -33,10 +41,12 @@ _UNICODE_MACRO = r"""% XeLaTeX and LuaLaTeX print the names, given a font that h
 
 def file_name(prefix: str | Path, name: str, point: Mapping[str, str], suffix: str) -> Path:
     """PREFIX-NAME, then the point of a sweep in characters that any system allows."""
-    place = re.sub(r"[^\w.-]+", "_", "".join(f"-{key}-{value}" for key, value in point.items()))
-    if len(place) > 100:
-        place = f"{place[:80]}-{zlib.crc32(place.encode()):08x}"
-    return Path(f"{prefix}-{name}{place}.{suffix}")
+    labels = "".join(f"-{key}-{value}" for key, value in point.items())
+    labels = re.sub(r"[^\w.-]+", "_", labels)
+    if len(labels) > 100:
+        checksum = zlib.crc32(labels.encode())  # keeps shortened names apart
+        labels = f"{labels[:80]}-{checksum:08x}"
+    return Path(f"{prefix}-{name}{labels}.{suffix}")
 
 
 def write(path: Path, content: bytes) -> Path:
@@ -50,7 +60,8 @@ def save_figure(figure: "Figure", path: Path) -> Path:
     """In the format that the path's suffix names."""
     if path.suffix not in (".png", ".svg", ".pdf"):
         raise InputError(f"{path}: figures are saved as png, svg or pdf. Choose one.")
-    figure.savefig(content := io.BytesIO(), format=path.suffix[1:], dpi=150)
+    content = io.BytesIO()
+    figure.savefig(content, format=path.suffix.removeprefix("."), dpi=150)
     return write(path, content.getvalue())
 
 
@@ -59,41 +70,60 @@ def save_table(table: Table, path: Path, simulated: bool) -> Path:
     if path.suffix not in (".csv", ".tex"):
         raise InputError(f"{path}: tables are saved as csv or tex. Choose one.")
     title = f"{table.title} (SIMULATED DATA)" if simulated else table.title
-    return write(path, (_csv if path.suffix == ".csv" else _latex)(table, title).encode())
+    text = _csv(table, title) if path.suffix == ".csv" else _latex(table, title)
+    return write(path, text.encode())
+
+
+def _csv_cell(cell: str) -> str:
+    """A number loses its commas, and text that a spreadsheet would run gains an apostrophe."""
+    if _NUMBER.fullmatch(cell):
+        return cell.replace(",", "")
+    starts_like_formula = cell.lstrip().startswith(("=", "+", "-", "@"))
+    if starts_like_formula and not _INTERVAL.fullmatch(cell):
+        return f"'{cell}"
+    return cell
 
 
 def _csv(table: Table, title: str) -> str:
-    def inert(cell: str) -> str:
-        """A number loses its commas, and text that a spreadsheet would run gains an apostrophe."""
-        if _NUMBER.fullmatch(cell):
-            return cell.replace(",", "")
-        runs = cell.lstrip().startswith(("=", "+", "-", "@")) and not _INTERVAL.fullmatch(cell)
-        return f"'{cell}" if runs else cell
-
-    rows = [
-        [f"# {title}"],
-        *([inert(cell) for cell in row] for row in (table.columns, *table.rows)),
-    ]
-    csv.writer(text := io.StringIO(), lineterminator="\n").writerows(rows)
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow([f"# {title}"])
+    writer.writerow([_csv_cell(name) for name in table.columns])
+    for row in table.rows:
+        writer.writerow([_csv_cell(cell) for cell in row])
     return text.getvalue()
 
 
-def _latex(table: Table, title: str) -> str:
-    def text(cell: str) -> str:
-        cell = "".join(_LATEX.get(mark, mark) for mark in cell)
-        cell = _BEYOND_LATIN.sub(_as_unicode, cell)
-        return re.sub(r"(?<!\S)-(?=\d)", "$-$", cell)
+def _latex_text(text: str) -> str:
+    text = "".join(_LATEX_ESCAPES.get(character, character) for character in text)
+    text = _BEYOND_LATIN.sub(_as_unicode, text)
+    return re.sub(r"(?<!\S)-(?=\d)", "$-$", text)  # a minus sign, not a hyphen
 
-    head, *body = (" & ".join(map(text, row)) + r" \\" for row in (table.columns, *table.rows))
-    lines = [r"\begin{table}", r"\centering", rf"\caption{{{text(title)}}}"]
-    lines += [
-        rf"\begin{{tabular}}{{l{'r' * (len(table.columns) - 1)}}}",
+
+def _latex_row(cells: Iterable[str]) -> str:
+    return " & ".join(_latex_text(cell) for cell in cells) + r" \\"
+
+
+def _latex(table: Table, title: str) -> str:
+    alignment = "l" + "r" * (len(table.columns) - 1)
+    body = [_latex_row(row) for row in table.rows]
+    lines = [
+        r"\begin{table}",
+        r"\centering",
+        rf"\caption{{{_latex_text(title)}}}",
+        rf"\begin{{tabular}}{{{alignment}}}",
         r"\hline",
-        head,
+        _latex_row(table.columns),
         r"\hline",
+        *body,
+        r"\hline",
+        r"\end{tabular}",
+        r"\end{table}",
     ]
-    source = "\n".join([*lines, *body, r"\hline", r"\end{tabular}", r"\end{table}", ""])
-    return _UNICODE_MACRO + source if r"\unicodetext" in source else source
+    source = "\n".join(lines) + "\n"
+    if r"\unicodetext" in source:
+        return _UNICODE_MACRO + source
+    return source
 
 
 def _as_unicode(match: re.Match[str]) -> str:

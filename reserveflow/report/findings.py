@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 SIMULATED = "SIMULATED DATA: these results describe no real market."
 _MOST_POINTS = 12
+_DEFAULT_TITLES = {"rate": "overnight rate", "reserve_rate": "rate on reserves", "market": ""}
 
 
 @dataclass(frozen=True)
@@ -97,11 +98,13 @@ class Report:
         credit: str,
     ) -> "Report":
         """A report whose figures are charts, which a page can also make interactive."""
-        figures = {name: functools.partial(_drawn, describe) for name, describe in charts.items()}
-        return cls(title, findings, figures, limits, credit, charts)
+        figures = {
+            name: functools.partial(_draw_charts, describe) for name, describe in charts.items()
+        }
+        return cls(title, findings, figures, limits=limits, credit=credit, charts=charts)
 
 
-def _drawn(describe: Callable[[xr.DataTree], Panels], results: xr.DataTree) -> "Figure":
+def _draw_charts(describe: Callable[[xr.DataTree], Panels], results: xr.DataTree) -> "Figure":
     return draw(results, describe(results))
 
 
@@ -113,30 +116,30 @@ def job_of(results: xr.DataTree) -> dict[str, Any]:
 def title_of(results: xr.DataTree, name: str) -> str:
     """The "rate", the "reserve_rate" or the "market" in words. Release 0.2 did not record them."""
     if "conventions" not in results:
-        return {"rate": "overnight rate", "reserve_rate": "rate on reserves", "market": ""}[name]
-    return str(
-        results["conventions"]["market_name" if name == "market" else f"{name}_title"].item()
-    )
+        return _DEFAULT_TITLES[name]
+    variable = "market_name" if name == "market" else f"{name}_title"
+    return str(results["conventions"][variable].item())
 
 
 def subject(results: xr.DataTree) -> Text:
     """Which spread a result explains, and where."""
-    words = f"the {title_of(results, 'rate')} less the {title_of(results, 'reserve_rate')}"
+    spread = f"the {title_of(results, 'rate')} less the {title_of(results, 'reserve_rate')}"
     market = title_of(results, "market")
-    return Text(
-        f"{market}: the spread is {words}." if market else f"The spread is {words}.", "subject"
-    )
+    if market:
+        return Text(f"{market}: the spread is {spread}.", "subject")
+    return Text(f"The spread is {spread}.", "subject")
 
 
-def money(amount: float, unit: str, style: str = ",.0f") -> str:
+def money(amount: float, unit: str, spec: str = ",.0f") -> str:
     """An amount in a unit that ends in bn, with the currency in front of it."""
-    return f"{unit.removesuffix('bn')}{amount:{style}}bn"
+    currency = unit.removesuffix("bn")
+    return f"{currency}{amount:{spec}}bn"
 
 
 def text_of(label: object) -> str:
     """A coordinate's label as text; dates have no time of day."""
     if isinstance(label, xr.DataArray):
-        label = label.to_numpy()[()]
+        label = label.to_numpy()[()]  # item() would turn a date into an integer
     if isinstance(label, np.datetime64 | pd.Timestamp):
         return f"{pd.Timestamp(label):%Y-%m-%d}"
     return str(label)
@@ -149,8 +152,8 @@ def present(values: xr.DataArray) -> xr.DataArray:
     return values
 
 
-def known(results: xr.DataTree, path: str) -> xr.DataArray | None:
-    """A variable's labels that are present. None if this job or point has no such values."""
+def optional_variable(results: xr.DataTree, path: str) -> xr.DataArray | None:
+    """The variable "group/name", as `present` gives it. None if this job or point lacks it."""
     group, _, name = path.partition("/")
     if group not in results or name not in results[group]:
         return None
@@ -158,29 +161,31 @@ def known(results: xr.DataTree, path: str) -> xr.DataArray | None:
     return None if values.isnull().all() else present(values)
 
 
-def formatted(values: xr.DataArray, style: str) -> list[str]:
+def formatted(values: xr.DataArray, spec: str) -> list[str]:
     """A column of numbers as text, with a blank for NaN."""
-    return ["" if np.isnan(value) else format(value, style) for value in values.to_numpy()]
+    return ["" if np.isnan(value) else format(value, spec) for value in values.to_numpy()]
 
 
-def band(values: xr.DataArray, lower: float, upper: float, style: str = ".2f") -> list[str]:
+def band(values: xr.DataArray, lower: float, upper: float, spec: str = ".2f") -> list[str]:
     """A column of intervals between two quantiles."""
-    ends = (formatted(values.sel(quantile=end), style) for end in (lower, upper))
-    return [f"{low} to {high}" if low else "" for low, high in zip(*ends, strict=True)]
+    lows = formatted(values.sel(quantile=lower), spec)
+    highs = formatted(values.sel(quantile=upper), spec)
+    return [f"{low} to {high}" if low else "" for low, high in zip(lows, highs, strict=True)]
 
 
-def median_and_band(values: xr.DataArray, lower: float, upper: float, style: str) -> list[str]:
+def median_and_band(values: xr.DataArray, lower: float, upper: float, spec: str) -> list[str]:
     """A column of medians, each followed by such an interval."""
-    medians = formatted(values.sel(quantile=0.5), style)
-    intervals = band(values, lower, upper, style)
+    medians = formatted(values.sel(quantile=0.5), spec)
+    intervals = band(values, lower, upper, spec)
     return [f"{median} ({ends})" for median, ends in zip(medians, intervals, strict=True)]
 
 
 def _point_dims(results: xr.DataTree) -> list[str]:
     """The dimensions of a sweep, but for those that a kind solves and presents as one grid."""
-    whole = results.attrs.get("gridded", [])
-    left = results["summary"].dims  # a caller may have picked a point
-    return [dim for dim in results.attrs.get("swept", []) if dim in left and dim not in whole]
+    swept = results.attrs.get("swept", [])
+    gridded = results.attrs.get("gridded", [])
+    remaining = results["summary"].dims  # a caller may have picked a point
+    return [dim for dim in swept if dim in remaining and dim not in gridded]
 
 
 def point_count(results: xr.DataTree) -> int:
@@ -193,20 +198,28 @@ def sweep_points(results: xr.DataTree, most: int) -> Iterator[tuple[dict[str, st
     dims = _point_dims(results)
     summary = results["summary"].dataset
     grid = itertools.product(*(range(summary.sizes[dim]) for dim in dims))
-    for place in itertools.islice(grid, most):
-        where = dict(zip(dims, place, strict=True))
-        yield {dim: text_of(summary[dim][i]) for dim, i in where.items()}, results.isel(where)
+    for positions in itertools.islice(grid, most):
+        indexers = dict(zip(dims, positions, strict=True))
+        labels = {dim: text_of(summary[dim][position]) for dim, position in indexers.items()}
+        yield labels, results.isel(indexers)
+
+
+def point_in_words(labels: Mapping[str, str]) -> str:
+    """A point of a sweep, such as "seed = 1, lags = 2"."""
+    return ", ".join(f"{name} = {value}" for name, value in labels.items())
 
 
 def sweep_blocks(
     results: xr.DataTree, describe: Callable[[xr.DataTree], list[Block]]
 ) -> list[Block]:
     """What `describe` says of each point of a sweep, between the store's labels and warnings."""
-    blocks: list[Block] = [Text(SIMULATED, "warning")] if results.attrs["simulated"] else []
-    for point, tree in sweep_points(results, _MOST_POINTS):
-        if point:
-            blocks.append(Text(", ".join(f"{k} = {v}" for k, v in point.items()), "heading"))
-        blocks += describe(tree)
+    blocks: list[Block] = []
+    if results.attrs["simulated"]:
+        blocks.append(Text(SIMULATED, "warning"))
+    for labels, point in sweep_points(results, _MOST_POINTS):
+        if labels:
+            blocks.append(Text(point_in_words(labels), "heading"))
+        blocks += describe(point)
     count = point_count(results)
     if count > _MOST_POINTS:
         blocks.append(Text(f"The store holds {count - _MOST_POINTS:,} more points of the sweep."))
@@ -239,9 +252,10 @@ def convergence(point: xr.DataTree) -> list[Block]:
         "R-hat": formatted(worst["r_hat"], ".3f"),
         "Effective draws": formatted(worst["ess_bulk"], ",.0f"),
     }
-    blocks: list[Block] = [Table("Convergence: the worst of each block", columns)]
-    blocks = blocks if worst.sizes["block"] else []
-    stable = known(point, "diagnostics/stable_share")
+    blocks: list[Block] = []
+    if worst.sizes["block"] > 0:
+        blocks.append(Table("Convergence: the worst of each block", columns))
+    stable = optional_variable(point, "diagnostics/stable_share")
     if stable is not None:
         blocks.append(Text(f"{1 - float(stable):.0%} of proposals were rejected as explosive."))
     elif "explosive_share" in checks:

@@ -13,10 +13,10 @@ def make_legible(text: Text) -> None:
     words = text.get_text()
     if words.isascii():
         return
-    usual = font_manager.findfont(text.get_fontproperties())
+    default_font = font_manager.findfont(text.get_fontproperties())
     families = list(text.get_fontfamily())
     for character in sorted(set(words)):
-        if character.isspace() or _has(usual, character):
+        if character.isspace() or _has_character(default_font, character):
             continue
         family = _family_with(character)
         if family is None:
@@ -32,7 +32,7 @@ def make_legible(text: Text) -> None:
     text.set_fontfamily(families)
 
 
-def _has(path: str, character: str) -> bool:
+def _has_character(path: str, character: str) -> bool:
     try:
         return bool(font_manager.get_font(path).get_char_index(ord(character)))
     except (OSError, RuntimeError):
@@ -40,7 +40,7 @@ def _has(path: str, character: str) -> bool:
 
 
 @functools.cache
-def _installed() -> list[str]:
+def _installed_fonts() -> list[str]:
     """Matplotlib's own list is a cache, which misses fonts that were installed later."""
     paths = font_manager.findSystemFonts()
     return sorted(paths, key=lambda path: ("Sans" not in path, "Regular" not in path, path))
@@ -48,14 +48,15 @@ def _installed() -> list[str]:
 
 @functools.cache
 def _family_with(character: str) -> str | None:
-    for path in _installed():
-        if _has(path, character) and "LastResort" not in path:
+    for path in _installed_fonts():
+        if _has_character(path, character) and "LastResort" not in path:
             with contextlib.suppress(OSError, RuntimeError, NotImplementedError):
-                return _registered(path)
+                return _register_font(path)
     return None
 
 
 @functools.cache
-def _registered(path: str) -> str:
+def _register_font(path: str) -> str:
+    """Make a font file known to matplotlib, and return its family."""
     font_manager.fontManager.addfont(path)
     return str(font_manager.get_font(path).family_name)

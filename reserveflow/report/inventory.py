@@ -7,158 +7,212 @@ from . import about
 from . import inventory_figures as figures
 from .findings import Block, Report, Table, Text, formatted, job_of
 
-_WORDS = {
+_STATISTICS = {
     "target": "Target",
     "trigger": "Trigger",
     "mean_reserves": "Mean reserves",
     "adjustments": "Adjustments a year",
 }
+# Each solution's title, and the prefix of its variables in the summary.
+_SOLUTIONS = {"This model": "", "Miller-Orr": "miller_orr_", "Evenly spaced runs": "deterministic_"}
 _MOST_ROWS = 12
 
 
 def _findings(results: xr.DataTree) -> list[Block]:
-    if not results["summary/target"].dims:
-        return _answers(results) + _solution(results) + _explanations(results)
+    is_grid = results["summary/target"].ndim > 0
+    if not is_grid:
+        return _explanation_sentences(results) + _solution(results) + _explanation_tables(results)
     blocks = _grid(results["summary"].to_dataset()) + _jumps(results["jumps"].to_dataset())
     point = results.isel(figures.nearest(results))
     if "explanations" in results:
-        blocks += [Text(f"At {figures.parameters(point)}:"), *_explanations(point)]
+        blocks += [Text(f"At {figures.parameters_in_words(point)}:"), *_explanation_tables(point)]
     return blocks
 
 
 def _solution(results: xr.DataTree) -> list[Block]:
     summary = results["summary"].to_dataset()
-    x = {name: float(values) for name, values in summary.items() if not values.dims}
-    table = {"": list(_WORDS.values())} | {
-        title: [f"{x[prefix + name]:.6g}" if prefix + name in x else "" for name in _WORDS]
-        for title, prefix in (
-            ("This model", ""),
-            ("Miller-Orr", "miller_orr_"),
-            ("Evenly spaced runs", "deterministic_"),
-        )
-    }
-    elasticities = {"Parameter": list(summary["parameter"].to_numpy())} | {
-        words: formatted(summary["elasticity"].sel(statistic=name), "z.3f")
-        for name, words in _WORDS.items()
-    }
-    discounted = job_of(results)["model"]["discount_rate"] > 0
+    scalars = {str(name): float(values) for name, values in summary.items() if values.ndim == 0}
+    headline = (
+        f"At the given parameters, the bank returns to {100 * scalars['target']:.4g}% of deposits "
+        f"whenever excess reserves reach 0 or {100 * scalars['trigger']:.4g}%. It holds "
+        f"{100 * scalars['mean_reserves']:.4g}% on average, and adjusts "
+        f"{scalars['adjustments']:.3g} times a year."
+    )
     blocks: list[Block] = [
-        Text(
-            f"At the given parameters, the bank returns to {100 * x['target']:.4g}% of deposits "
-            f"whenever excess reserves "
-            f"reach 0 or {100 * x['trigger']:.4g}%. It holds {100 * x['mean_reserves']:.4g}% on "
-            f"average, and adjusts {x['adjustments']:.3g} times a year.",
-            "finding",
-        ),
-        Table("The solution, in shares of deposits, beside the two closed forms", table),
-        Table("Elasticities", elasticities),
-        Text(f"Parameters: {figures.parameters(results)}."),
-        Text(
-            f"{'Expected discounted cost at the target' if discounted else 'Average cost a year'}: "
-            f"{x['value']:.6g}. Adjustments a year: {x['adjustments_up']:.3g} up, "
-            f"{x['adjustments_down']:.3g} down, and {x['adjustments_forced']:.3g} forced by runs."
-        ),
+        Text(headline, "finding"),
+        _solution_table(scalars),
+        _elasticity_table(summary),
+        Text(f"Parameters: {figures.parameters_in_words(results)}."),
+        _costs(scalars, discounted=job_of(results)["model"]["discount_rate"] > 0),
+        _optimality(scalars),
+        _rival_minima(summary),
     ]
-    if x["one_band"]:
-        blocks.append(Text("One band is optimal: it meets the variational inequality everywhere."))
-    else:
-        words = (
-            "One band is not optimal everywhere: a bank that starts above the trigger, between "
-            f"{x['waiting_from']:.4g} and {x['waiting_to']:.4g} or close by, does better to wait. "
-            "A bank that starts in the band never gets there, so the results hold."
-        )
-        blocks.append(Text(words, "warning"))
-    rivals = summary[["rival_target", "rival_cost"]].dropna("rival")
-    pairs = zip(*(formatted(values, ".4g") for values in rivals.values()), strict=True)
-    listed = "; ".join(f"{level}, costing {cost} more" for level, cost in pairs)
-    blocks.append(Text(f"Rival local minima of the value function: {listed or 'none'}."))
     if "simulation" in results:
-        run = results["simulation"].dataset
-        gap = abs(run["simulated_density"] - run["expected_density"]).mean() * x["trigger"] / 2
-        words = (
-            f"A simulation of {float(run['simulated_years']):,.0f} years has a mean of "
-            f"{float(run['simulated_mean_reserves']):.4g}, and differs from the density by "
-            f"{float(gap):.1%} of its mass."
-        )
-        blocks.append(Text(words))
+        blocks.append(_simulation(results["simulation"].to_dataset(), scalars["trigger"]))
     return blocks
 
 
+def _solution_table(scalars: dict[str, float]) -> Table:
+    columns = {"": list(_STATISTICS.values())}
+    for title, prefix in _SOLUTIONS.items():
+        values = [scalars.get(prefix + name) for name in _STATISTICS]
+        columns[title] = ["" if value is None else f"{value:.6g}" for value in values]
+    return Table("The solution, in shares of deposits, beside the two closed forms", columns)
+
+
+def _elasticity_table(summary: xr.Dataset) -> Table:
+    columns = {"Parameter": list(summary["parameter"].to_numpy())}
+    for name, title in _STATISTICS.items():
+        columns[title] = formatted(summary["elasticity"].sel(statistic=name), "z.3f")
+    return Table("Elasticities", columns)
+
+
+def _costs(scalars: dict[str, float], discounted: bool) -> Text:
+    cost = "Expected discounted cost at the target" if discounted else "Average cost a year"
+    return Text(
+        f"{cost}: {scalars['value']:.6g}. Adjustments a year: {scalars['adjustments_up']:.3g} up, "
+        f"{scalars['adjustments_down']:.3g} down, and {scalars['adjustments_forced']:.3g} forced "
+        "by runs."
+    )
+
+
+def _optimality(scalars: dict[str, float]) -> Text:
+    if scalars["one_band"]:
+        return Text("One band is optimal: it meets the variational inequality everywhere.")
+    words = (
+        "One band is not optimal everywhere: a bank that starts above the trigger, between "
+        f"{scalars['waiting_from']:.4g} and {scalars['waiting_to']:.4g} or close by, does better "
+        "to wait. A bank that starts in the band never gets there, so the results hold."
+    )
+    return Text(words, "warning")
+
+
+def _rival_minima(summary: xr.Dataset) -> Text:
+    rivals = summary[["rival_target", "rival_cost"]].dropna("rival")
+    targets = formatted(rivals["rival_target"], ".4g")
+    costs = formatted(rivals["rival_cost"], ".4g")
+    listed = "; ".join(
+        f"{target}, costing {cost} more" for target, cost in zip(targets, costs, strict=True)
+    )
+    return Text(f"Rival local minima of the value function: {listed or 'none'}.")
+
+
+def _simulation(simulation: xr.Dataset, trigger: float) -> Text:
+    # The total variation distance: half the area between the densities, from 0 to the trigger.
+    gaps = abs(simulation["simulated_density"] - simulation["expected_density"])
+    distance = float(gaps.mean() * trigger / 2)
+    return Text(
+        f"A simulation of {float(simulation['simulated_years']):,.0f} years has a mean of "
+        f"{float(simulation['simulated_mean_reserves']):.4g}, and differs from the density by "
+        f"{distance:.1%} of its mass."
+    )
+
+
 def _grid(summary: xr.Dataset) -> list[Block]:
-    mean, solved = summary["mean_reserves"], int(summary["solved"].sum())
+    solved = int(summary["solved"].sum())
     if not solved:
         return [Text("No point of the grid could be solved.", "finding")]
+    mean = summary["mean_reserves"]
     words = (
         f"Over {solved:,} sets of parameters, mean excess reserves run from "
         f"{100 * float(mean.min()):.4g}% to {100 * float(mean.max()):.4g}% of deposits."
     )
-    places = np.unravel_index(
-        np.linspace(0, mean.size - 1, min(mean.size, _MOST_ROWS), dtype=int), mean.shape
-    )
-    shown = summary[list(_WORDS)].isel(
-        {dim: xr.DataArray(i, dims="point") for dim, i in zip(mean.dims, places, strict=True)}
-    )
-    table = {str(dim): formatted(shown[dim], ".4g") for dim in mean.dims}
-    table |= {title: formatted(shown[name], ".4g") for name, title in _WORDS.items()}
-    slopes = summary["elasticity"].sel(statistic="mean_reserves")
-    ranges = {"Parameter": list(summary["parameter"].to_numpy())} | {
-        title: formatted(reduce(mean.dims), "z.3f")
-        for title, reduce in (
-            ("Lowest", slopes.min),
-            ("Median", slopes.median),
-            ("Highest", slopes.max),
-        )
-    }
     blocks: list[Block] = [
         Text(words, "finding"),
-        Table(f"{shown.sizes['point']} of the points, in shares of deposits", table),
-        Table("Elasticities of mean reserves, between jumps", ranges),
+        _sample_table(summary),
+        _elasticity_range_table(summary),
     ]
-    if count := solved - int(summary["one_band"].sum()):
+    not_one_band = solved - int(summary["one_band"].sum())
+    if not_one_band:
         words = (
-            f"At {count:,} points one band is not optimal for a bank that starts above the "
+            f"At {not_one_band:,} points one band is not optimal for a bank that starts above the "
             "trigger. The results hold for a bank in the band. See summary/one_band."
         )
         blocks.append(Text(words))
     return blocks
 
 
+def _sample_table(summary: xr.Dataset) -> Table:
+    """A few points, evenly spaced through the flattened grid."""
+    grid = summary["mean_reserves"]
+    count = min(grid.size, _MOST_ROWS)
+    flat_positions = np.linspace(0, grid.size - 1, count, dtype=int)
+    positions = np.unravel_index(flat_positions, grid.shape)
+    indexers = {
+        dim: xr.DataArray(along_dim, dims="point")
+        for dim, along_dim in zip(grid.dims, positions, strict=True)
+    }
+    shown = summary[list(_STATISTICS)].isel(indexers)
+    columns = {str(dim): formatted(shown[dim], ".4g") for dim in grid.dims}
+    for name, title in _STATISTICS.items():
+        columns[title] = formatted(shown[name], ".4g")
+    return Table(f"{count} of the points, in shares of deposits", columns)
+
+
+def _elasticity_range_table(summary: xr.Dataset) -> Table:
+    grid_dims = summary["mean_reserves"].dims
+    elasticities = summary["elasticity"].sel(statistic="mean_reserves")
+    columns = {
+        "Parameter": list(summary["parameter"].to_numpy()),
+        "Lowest": formatted(elasticities.min(grid_dims), "z.3f"),
+        "Median": formatted(elasticities.median(grid_dims), "z.3f"),
+        "Highest": formatted(elasticities.max(grid_dims), "z.3f"),
+    }
+    return Table("Elasticities of mean reserves, between jumps", columns)
+
+
 def _jumps(jumps: xr.Dataset) -> list[Block]:
+    """The jumps on the line of the grid through the featured jump, or else through the first."""
     jumps = jumps.isel(jump=jumps["at"].notnull().to_numpy())
-    if not (count := jumps.sizes["jump"]):
+    count = jumps.sizes["jump"]
+    if count == 0:
         return [Text("The policy does not jump on this grid.")]
-    first = int(jumps["featured"].fillna(0)) if "featured" in jumps else 0
-    others = jumps["parameters"].drop_sel(parameter=jumps["moving"][first].item())
-    line = jumps.isel(jump=(others == others[first]).all("parameter").to_numpy()).sortby("at")
-    shown = line.isel(jump=slice(_MOST_ROWS))
-    table = {f"At {shown['moving'][0].item()}": formatted(shown["at"], ".7g")}
-    for name in list(_WORDS)[:3]:
-        sides = (formatted(side, ".4g") for side in shown[name].transpose("side", ...))
-        table[_WORDS[name]] = [
-            " to ".join(dict.fromkeys(pair)) for pair in zip(*sides, strict=True)
-        ]
-    held = ", ".join(f"{one['parameter'].item()} {float(one):.4g}" for one in others[first])
+    featured = int(jumps["featured"].fillna(0)) if "featured" in jumps else 0
+    moving = jumps["moving"][featured].item()
+    other_parameters = jumps["parameters"].drop_sel(parameter=moving)
+    fixed = other_parameters[featured]
+    on_line = (other_parameters == fixed).all("parameter").to_numpy()
+    shown = jumps.isel(jump=on_line).sortby("at").head(jump=_MOST_ROWS)
+    columns = {f"At {shown['moving'][0].item()}": formatted(shown["at"], ".7g")}
+    for name in ("target", "trigger", "mean_reserves"):
+        columns[_STATISTICS[name]] = _across_jumps(shown[name])
+    held = ", ".join(f"{value['parameter'].item()} {float(value):.4g}" for value in fixed)
     return [
-        Table(f"Jumps in policy, with {held}", table),
+        Table(f"Jumps in policy, with {held}", columns),
         Text(f"The group jumps locates all {count:,} jumps between neighbouring points."),
     ]
 
 
-def _answers(results: xr.DataTree) -> list[Block]:
+def _across_jumps(values: xr.DataArray) -> list[str]:
+    """The value on each side of each jump, given once if the two look alike."""
+    below = formatted(values.sel(side="below"), ".4g")
+    above = formatted(values.sel(side="above"), ".4g")
+    return [
+        start if start == end else f"{start} to {end}"
+        for start, end in zip(below, above, strict=True)
+    ]
+
+
+def _explanations(results: xr.DataTree) -> xr.Dataset:
+    explanations = results["explanations"].to_dataset()
+    return explanations.dropna("observed", how="all", subset=["solutions"])
+
+
+def _explanation_sentences(results: xr.DataTree) -> list[Block]:
     """If the job asks what could explain some reserves, that is its headline."""
     if "explanations" not in results:
         return []
     given = figures.parameter_values(results)
     now = 100 * float(results["summary/mean_reserves"].item())
-    found = results["explanations"].to_dataset().dropna("observed", how="all", subset=["solutions"])
+    explanations = _explanations(results)
     blocks: list[Block] = []
-    for observed in found["observed"].to_numpy():
-        rows = found.sel(observed=observed)
-        ways = [
-            f"the {name.replace('_', ' ')} going from {given[name]:.3g} to {value:.3g}"
-            for name, value in rows["explanation"].to_series().items()
-            if rows["verdict"].sel(unknown=name) == "explained"
-        ]
+    for observed in explanations["observed"].to_numpy():
+        rows = explanations.sel(observed=observed)
+        ways = []
+        for name, value in rows["explanation"].to_series().items():
+            if rows["verdict"].sel(unknown=name) == "explained":
+                parameter = name.replace("_", " ")
+                ways.append(f"the {parameter} going from {given[name]:.3g} to {value:.3g}")
         change = f"mean excess reserves from {now:.3g}% to {100 * observed:.3g}% of deposits"
         if ways:
             words = f"Any one of these would take {change}: {'; '.join(ways)}."
@@ -168,41 +222,45 @@ def _answers(results: xr.DataTree) -> list[Block]:
     return blocks
 
 
-def _explanations(results: xr.DataTree) -> list[Block]:
+def _explanation_tables(results: xr.DataTree) -> list[Block]:
     if "explanations" not in results:
         return []
-    blocks: list[Block] = []
     given = figures.parameter_values(results)
-    found = results["explanations"].to_dataset().dropna("observed", how="all", subset=["solutions"])
-    for observed in found["observed"].to_numpy():
-        rows = found.sel(observed=observed).dropna("unknown", subset=["solutions"])
+    explanations = _explanations(results)
+    blocks: list[Block] = []
+    for observed in explanations["observed"].to_numpy():
+        rows = explanations.sel(observed=observed).dropna("unknown", subset=["solutions"])
         names = list(rows["unknown"].to_numpy())
-        table = {
+        columns = {
             "Parameter": names,
             "Given": [f"{given[name]:.4g}" for name in names],
             "Answer": [_answer(rows.sel(unknown=name), given[name]) for name in names],
         }
-        blocks.append(
-            Table(f"What alone would make them {100 * observed:.4g}% of deposits?", table)
-        )
+        title = f"What alone would make them {100 * observed:.4g}% of deposits?"
+        blocks.append(Table(title, columns))
     return blocks
 
 
-def _answer(row: xr.Dataset, given: float) -> str:
-    x = {name: values.item() for name, values in row.items()}
-    if x["verdict"] == "explained":
-        times = f" ({x['explanation'] / given:,.4g} times)" if given else ""
-        more = f", the nearest of {x['solutions']:.0f}" if x["solutions"] > 1 else ""
-        return f"{x['explanation']:.6g}{times}{more}"
-    if x["verdict"] == "jumped over":
-        return f"none: the mean jumps over it at {x['explanation']:.6g}"
-    if x["verdict"] == "not identified":
-        return f"not identified: the mean is flat from {x['flat_from']:.3g} to {x['flat_to']:.3g}"
-    if x["verdict"] == "not solved":
+def _answer(explanation: xr.Dataset, given: float) -> str:
+    row = {name: values.item() for name, values in explanation.items()}
+    verdict = row["verdict"]
+    if verdict == "explained":
+        answer = f"{row['explanation']:.6g}"
+        if given != 0:
+            answer += f" ({row['explanation'] / given:,.4g} times)"
+        if row["solutions"] > 1:
+            answer += f", the nearest of {row['solutions']:.0f}"
+        return answer
+    if verdict == "jumped over":
+        return f"none: the mean jumps over it at {row['explanation']:.6g}"
+    if verdict == "not identified":
+        flat_range = f"{row['flat_from']:.3g} to {row['flat_to']:.3g}"
+        return f"not identified: the mean is flat from {flat_range}"
+    if verdict == "not solved":
         return "the model could not be solved in this range"
     return (
-        f"none from {x['first']:.3g} to {x['last']:.3g}, where the mean runs from "
-        f"{x['lowest']:.3g} to {x['highest']:.3g}"
+        f"none from {row['first']:.3g} to {row['last']:.3g}, where the mean runs from "
+        f"{row['lowest']:.3g} to {row['highest']:.3g}"
     )
 
 

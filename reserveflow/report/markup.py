@@ -11,7 +11,7 @@ from importlib import resources
 from typing import TYPE_CHECKING, Any
 
 from .charts import Panels, for_plotly
-from .findings import Slider, Table, Text
+from .findings import Slider, SliderStep, Table, Text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,7 +24,8 @@ def asset(name: str) -> str:
 
 def tag(name: str, text: str, role: str = "") -> str:
     """An element that holds only text."""
-    return f"<{name}{f' class={role}' if role else ''}>{escape(text)}</{name}>"
+    attributes = f" class={role}" if role else ""
+    return f"<{name}{attributes}>{escape(text)}</{name}>"
 
 
 def paragraph(block: Text) -> str:
@@ -36,23 +37,28 @@ def paragraph(block: Text) -> str:
     return tag("p", block.text, block.role)
 
 
+def _cell_role(cell: str, wordy: bool) -> str:
+    if wordy:
+        return "words"
+    is_date = re.fullmatch(r"[-\d]{10}", cell)
+    return "unbroken" if is_date else ""
+
+
+def _row(block: Table, element: str, cells: Iterable[str]) -> str:
+    elements = []
+    for column, cell in zip(block.columns, cells, strict=True):
+        role = _cell_role(cell, wordy=column in block.wordy)
+        elements.append(tag(element, cell, role))
+    return f"<tr>{''.join(elements)}</tr>"
+
+
 def table(block: Table) -> str:
     """A table that scrolls sideways if it must."""
-    wordy = [name in block.wordy for name in block.columns]
-
-    def role(cell: str, is_words: bool) -> str:
-        if is_words:
-            return "words"
-        return "unbroken" if re.fullmatch(r"[-\d]{10}", cell) else ""  # a date
-
-    def row(name: str, cells: Iterable[str]) -> str:
-        pairs = zip(cells, wordy, strict=True)
-        return f"<tr>{''.join(tag(name, cell, role(cell, words)) for cell, words in pairs)}</tr>"
-
-    body = "".join(row("td", cells) for cells in block.rows)
+    head = _row(block, "th", block.columns)
+    body = "".join(_row(block, "td", cells) for cells in block.rows)
     return (
         f"<div class=table><table>{tag('caption', block.title)}"
-        f"<thead>{row('th', block.columns)}</thead><tbody>{body}</tbody></table></div>"
+        f"<thead>{head}</thead><tbody>{body}</tbody></table></div>"
     )
 
 
@@ -64,7 +70,7 @@ def image(figure: "Figure") -> str:
     return f'<img alt="{escape(figure.get_suptitle())}" src="data:image/png;base64,{data}">'
 
 
-def _data(values: Any) -> str:
+def _json_element(values: Any) -> str:
     """JSON for the page's script. With no < in it, it cannot close its element."""
     text = json.dumps(values, allow_nan=False).replace("<", "\\u003c")
     return f'<script type="application/json">{text}</script>'
@@ -72,37 +78,46 @@ def _data(values: Any) -> str:
 
 def live_figure(figure: "Figure", panels: Panels, point: int, simulated: bool) -> str:
     """A picture, and the charts that take its place where scripts run."""
-    marked = " (SIMULATED DATA)" if simulated else ""
-    boxes = "".join(
-        f"<div>{tag('p', chart.title + marked, 'chart-title')}<div class=chart></div></div>"
-        for chart in panels.charts
-    )
+    suffix = " (SIMULATED DATA)" if simulated else ""
+    boxes = ""
+    for chart in panels.charts:
+        title = tag("p", chart.title + suffix, "chart-title")
+        boxes += f"<div>{title}<div class=chart></div></div>"
+    charts = _json_element([for_plotly(chart) for chart in panels.charts])
     layout = "interactive several" if panels.columns > 1 else "interactive"
     return (
         f"<figure class=charts data-point={point}>{image(figure)}"
-        f'<div class="{layout}">{boxes}</div>'
-        f"{_data([for_plotly(chart) for chart in panels.charts])}</figure>"
+        f'<div class="{layout}">{boxes}</div>{charts}</figure>'
     )
+
+
+def _step_for_json(step: SliderStep) -> dict[str, Any]:
+    cells: list[str] = []
+    for row in step.table.rows:
+        cells += row
+    return {
+        "label": step.label,
+        "x": step.x,
+        "title": step.table.title,
+        "cells": cells,
+        "remark": step.remark,
+    }
 
 
 def slider(block: Slider, point: int) -> str:
     """A slider, and the table that it fills."""
-    steps = [
-        {
-            "label": step.label,
-            "x": step.x,
-            "title": step.table.title,
-            "cells": [cell for row in step.table.rows for cell in row],
-            "remark": step.remark,
-        }
-        for step in block.steps
-    ]
+    steps = [_step_for_json(step) for step in block.steps]
     control = f"<input type=range min=0 max={len(steps) - 1} step=1 value={block.start}>"
+    first_table = table(block.steps[block.start].table)
     return (
         f"<div class=slider data-point={point}><label>{escape(block.label)} <output></output>"
-        f"{control}</label>{table(block.steps[block.start].table)}<p class=remark></p>"
-        f"{_data(steps)}</div>"
+        f"{control}</label>{first_table}<p class=remark></p>{_json_element(steps)}</div>"
     )
+
+
+def _hash_for_policy(source: str) -> str:
+    digest = hashlib.sha256(source.encode()).digest()
+    return f"'sha256-{base64.b64encode(digest).decode()}'"
 
 
 def scripts() -> tuple[str, str]:
@@ -110,6 +125,6 @@ def scripts() -> tuple[str, str]:
     library = resources.files("plotly").joinpath("package_data/plotly.min.js")
     sources = [library.read_text(encoding="utf-8"), asset("page.js")]
     sources = [source.replace("</script", "<\\/script") for source in sources]
-    digests = [base64.b64encode(hashlib.sha256(one.encode()).digest()).decode() for one in sources]
-    policy = "script-src " + " ".join(f"'sha256-{digest}'" for digest in digests)
-    return "".join(f"<script>{source}</script>" for source in sources), policy
+    elements = "".join(f"<script>{source}</script>" for source in sources)
+    hashes = " ".join(_hash_for_policy(source) for source in sources)
+    return elements, f"script-src {hashes}"

@@ -24,6 +24,11 @@ from .findings import (
     title_of,
 )
 
+_LENDING_SOURCE = (
+    "Lending comes from the counterfactual job, with that job's parameters (by default the "
+    "paper's), and is interpolated between five equilibria."
+)
+
 
 def opening(summary: xr.Dataset, market: str) -> list[Block]:
     """The reading, its date, what it means, and since when."""
@@ -58,10 +63,9 @@ def _caption(results: xr.DataTree) -> str:
         "the rate rises when reserves fall. One well above zero means that the method fails for "
         "that rate at that time."
     )
-    numbered = [
-        f"{i}: {what} ({day})." for i, (day, what) in enumerate(monitor_charts.events(results), 1)
-    ]
-    return " ".join([caption, *numbered])
+    for number, (day, what) in enumerate(monitor_charts.events(results), 1):
+        caption += f" {number}: {what} ({day})."
+    return caption
 
 
 def _evidence(results: xr.DataTree, summary: xr.Dataset) -> list[Block]:
@@ -73,7 +77,13 @@ def _evidence(results: xr.DataTree, summary: xr.Dataset) -> list[Block]:
         ("Inconclusive", found.inconclusive),
     ):
         if sentences:
-            blocks += [Text(title, "heading"), *(Text(one, "item") for one in sentences)]
+            blocks.append(Text(title, "heading"))
+            blocks += [Text(sentence, "item") for sentence in sentences]
+    blocks.append(_slope_table(results, summary))
+    return blocks
+
+
+def _slope_table(results: xr.DataTree, summary: xr.Dataset) -> Table:
     latest = summary.isel(origin=-1)
     checks = results["diagnostics"].to_dataset().sel(origin=latest["origin"], rate=latest["rate"])
     columns = {
@@ -83,46 +93,40 @@ def _evidence(results: xr.DataTree, summary: xr.Dataset) -> list[Block]:
         "Probability negative": formatted(latest["probability_negative"], ".3f"),
         "Effective draws": formatted(checks["ess_by_origin"], ",.0f"),
     }
-    share = results["observed_data/reserves"].attrs["units"]
-    return [*blocks, Table(f"Slopes, in bp per percentage point of reserves ({share})", columns)]
+    units = results["observed_data/reserves"].attrs["units"]
+    return Table(f"Slopes, in bp per percentage point of reserves ({units})", columns)
 
 
 def _pressure(results: xr.DataTree) -> list[Block]:
-    paid = title_of(results, "reserve_rate")
+    reserve_rate = title_of(results, "reserve_rate")
     curves = parts.by_rate(results["pressure"].to_dataset(), "residual")
     scenario = results["scenario"].to_dataset().load()
     scenario = scenario.sel(change=present(scenario["reserves"])["change"], rate=list(curves))
     first = next(iter(curves.values()))
+    first_day = text_of(first["first_day"])
     changes = parts.usual_changes(scenario.isel(rate=0))
     blocks: list[Block] = [
         Text("What if reserves change?", "section"),
-        Text(
-            f"{parts.today_in_words(first)} On curves fitted since {text_of(first['first_day'])}:"
-        ),
-        *(Text(parts.threshold_in_words(one, name, paid), "item") for name, one in curves.items()),
+        Text(f"{parts.today_in_words(first)} On curves fitted since {first_day}:"),
+        *parts.threshold_items(curves, reserve_rate),
         Text(f"{parts.NOT_CAUSAL} {parts.MONTHS_AHEAD}"),
-        _slider(first, scenario, paid),
+        _slider(first, scenario, reserve_rate),
         Picture(
             "pressure",
             "The curves start from today's residual. Month-ends and tax dates are left out.",
         ),
     ]
     for name in curves:
-        blocks.append(parts.scenario_table(scenario.sel(rate=name), name, paid, changes))
+        blocks.append(parts.scenario_table(scenario.sel(rate=name), name, reserve_rate, changes))
     if "lending_change" in scenario:
         unit = scenario["change"].attrs["units"]
+        nonzero = [change for change in changes if change != 0]
         columns = {
-            "Change": [parts.change_in_words(change, unit) for change in changes if change],
-            "Lending": [_lending(scenario.sel(change=change)) for change in changes if change],
+            "Change": [parts.change_in_words(change, unit) for change in nonzero],
+            "Lending": [_lending(scenario.sel(change=change)) for change in nonzero],
         }
-        blocks += [Table("Banks' lending, from a separate model", columns), Text(_LENDING_RESTS_ON)]
+        blocks += [Table("Banks' lending, from a separate model", columns), Text(_LENDING_SOURCE)]
     return blocks
-
-
-_LENDING_RESTS_ON = (
-    "Lending comes from the counterfactual job, with that job's parameters (by default the "
-    "paper's), and is interpolated between five equilibria."
-)
 
 
 def _lending(point: xr.Dataset) -> str:
@@ -130,18 +134,20 @@ def _lending(point: xr.Dataset) -> str:
     value = float(point["lending_change"])
     if np.isnan(value):
         return "an unknown amount"
-    text = f"{'-' if value < 0 else '+'}{money(abs(value), unit, ',.1f')}"
+    sign = "-" if value < 0 else "+"
+    text = sign + money(abs(value), unit, ",.1f")
     if "lending_change_band" in point:
-        text += f" (90% band {parts.between(point['lending_change_band'], '+z,.1f')})"
+        text += f" (90% band {parts.interval_in_words(point['lending_change_band'], '+z,.1f')})"
     return text
 
 
-def _slider(curves: xr.Dataset, scenario: xr.Dataset, paid: str) -> Slider:
+def _slider(curves: xr.Dataset, scenario: xr.Dataset, reserve_rate: str) -> Slider:
     unit = scenario["change"].attrs["units"]
-    factor, _ = parts.axis(curves)
+    factor, _ = parts.reserves_axis(curves)
     levels = scenario["reserves"].isel(rate=0).to_numpy().tolist()
-    words = [parts.level_in_words(curves, level / factor, both=True) for level in levels]
-    tables = parts.step_tables(scenario, paid, [f"With reserves of {one}" for one in words])
+    amounts = [parts.level_in_words(curves, level / factor, both=True) for level in levels]
+    titles = [f"With reserves of {amount}" for amount in amounts]
+    tables = parts.step_tables(scenario, reserve_rate, titles)
     outside = scenario["extrapolated"].any("rate").to_numpy()
     steps = []
     for step, change in enumerate(scenario["change"].to_numpy()):
@@ -153,7 +159,7 @@ def _slider(curves: xr.Dataset, scenario: xr.Dataset, paid: str) -> Slider:
             remarks.append(f"This level is {parts.OUTSIDE}, so these figures are an extrapolation.")
         label = parts.change_in_words(change, unit)
         steps.append(SliderStep(label, levels[step], tables[step], " ".join(remarks)))
-    return Slider("Reserves change by", steps, len(steps) // 2)
+    return Slider("Reserves change by", steps, start=len(steps) // 2)
 
 
 def gauge_in_words(value: float, unit: str) -> str:
@@ -174,77 +180,71 @@ def _gauges(results: xr.DataTree, summary: xr.Dataset) -> Table:
     group = group.sel(gauge=group["title"] != "")
     history = group["history"].sel(time=present(group["history"])["time"])
     year_ago = history["time"][-1] - np.timedelta64(365, "D")
-    columns = {
+    values_by_heading = {
         "Now": summary["gauge_value"].isel(origin=-1).sel(gauge=group["gauge"]),
         "A year ago": history.reindex(time=[year_ago.to_numpy()], method="ffill").isel(time=0),
         "Lowest": history.min("time"),
         "Highest": history.max("time"),
     }
     units = group["unit"].to_numpy()
-    cells = {
-        name: list(map(gauge_in_words, values.to_numpy(), units))
-        for name, values in columns.items()
-    }
+    columns = {"Gauge": list(group["title"].to_numpy())}
+    for heading, values in values_by_heading.items():
+        pairs = zip(values.to_numpy(), units, strict=True)
+        columns[heading] = [gauge_in_words(value, unit) for value, unit in pairs]
     title = f"Each gauge beside its own history since {text_of(history['time'][0])}"
-    return Table(title, {"Gauge": list(group["title"].to_numpy())} | cells, wordy=("Gauge",))
+    return Table(title, columns, wordy=("Gauge",))
 
 
 def _history(results: xr.DataTree, summary: xr.Dataset) -> list[Block]:
     origins = summary["origin"].to_numpy()
-    blocks: list[Block] = [Text("The record", "section")]
+    heading = Text("The record", "section")
     if len(origins) == 1:
-        return [*blocks, Text("This store has no history of readings.")]
+        return [heading, Text("This store has no history of readings.")]
+    borderline = int(summary["borderline"].sum())
+    longest_gap = int(np.diff(origins).max() / np.timedelta64(1, "D"))
+    introduction = Text(
+        f"There are {len(origins)} readings, of which {borderline} could change with other random "
+        f"numbers. They are up to {longest_gap} days apart, so delays are known no more finely "
+        "than that. An alarm is a run of readings of ample or scarce, and it is false if it ends "
+        "without meeting a known episode."
+    )
+    items = [Text(sentence, "item") for sentence in words.record(results)]
+    return [heading, introduction, *items, _history_table(results, summary)]
+
+
+def _history_table(results: xr.DataTree, summary: xr.Dataset) -> Table:
+    """A row for each spell of one reading."""
+    origins = summary["origin"].to_numpy()
+    next_origins = np.append(origins[1:], origins[-1] + np.timedelta64(1, "D"))
     events = monitor_charts.events(results)
-    columns: dict[str, list[str]] = {
-        "From": [],
-        "To": [],
-        "Reading": [],
-        "Events before the next reading": [],
-    }
+    columns: dict[str, list[str]] = {"From": [], "To": [], "Reading": []}
+    events_by_spell = []
     for first, last in monitor_charts.spells(summary):
-        following = (
-            origins[last + 1] if last + 1 < len(origins) else origins[-1] + np.timedelta64(1, "D")
-        )
-        during = [f"{day}: {what}." for day, what in events if origins[first] <= day < following]
-        weak = ", on weak evidence" if summary["weak"][first] else ""
-        row = (
-            text_of(origins[first]),
-            text_of(origins[last]),
-            text_of(summary["reading"][first]) + weak,
-            " ".join(during),
-        )
-        for cells, cell in zip(columns.values(), row, strict=True):
-            cells.append(cell)
-    if not events:
-        del columns["Events before the next reading"]
-    longest = int(np.diff(origins).max() / np.timedelta64(1, "D"))
-    return [
-        *blocks,
-        Text(
-            f"There are {len(origins)} readings, of which {int(summary['borderline'].sum())} could "
-            "change with other random numbers. "
-            f"They are up to {longest} days apart, so delays are known "
-            "no more finely than that. An alarm is a run of readings of ample or scarce, and it "
-            "is false if it ends without meeting a known episode."
-        ),
-        *(Text(sentence, "item") for sentence in words.record(results)),
-        Table(
-            "The history of readings", columns, wordy=("Reading", "Events before the next reading")
-        ),
-    ]
+        reading = text_of(summary["reading"][first])
+        if summary["weak"][first]:
+            reading += ", on weak evidence"
+        columns["From"].append(text_of(origins[first]))
+        columns["To"].append(text_of(origins[last]))
+        columns["Reading"].append(reading)
+        during = [
+            f"{day}: {what}." for day, what in events if origins[first] <= day < next_origins[last]
+        ]
+        events_by_spell.append(" ".join(during))
+    events_heading = "Events before the next reading"
+    if events:
+        columns[events_heading] = events_by_spell
+    return Table("The history of readings", columns, wordy=("Reading", events_heading))
 
 
 def _ages(results: xr.DataTree, summary: xr.Dataset) -> Table:
     ages = results["ages"].to_dataset().load().dropna("input", subset=["age"])
+    too_old = (ages["age"] > ages["allowed_age"]).to_numpy()
     columns = {
         "Series": list(ages["input"].to_numpy()),
         "What it is": list(ages["title"].to_numpy()),
         "Last value": list(ages["last"].to_numpy()),
         "Days old": formatted(ages["age"], ",.0f"),
-        "State": [
-            "STALE" if stale else "current"
-            for stale in (ages["age"] > ages["allowed_age"]).to_numpy()
-        ],
+        "State": ["STALE" if stale else "current" for stale in too_old],
     }
     title = f"The last published value of each input on {text_of(summary['origin'][-1])}"
     return Table(title, columns, wordy=("What it is",))
@@ -253,7 +253,7 @@ def _ages(results: xr.DataTree, summary: xr.Dataset) -> Table:
 REPORT = Report.of_charts(
     "Are reserves ample?",
     _findings,
-    {
+    charts={
         "reading": monitor_charts.reading,
         "pressure": monitor_charts.pressure,
         "gauges": monitor_charts.gauges,

@@ -22,11 +22,12 @@ def latest_reading(results: xr.DataTree) -> dict[str, Any]:
     summary = words.own_origins(results["summary"].to_dataset())
     latest = summary.isel(origin=-1)
     evidence = words.evidence(results)
-    old = words.out_of_date(results, datetime.date.today())
+    out_of_date = words.out_of_date(results, datetime.date.today())
     inputs = _inputs(results["ages"].to_dataset().load())
-    warnings = [*old, *results.attrs["warnings"]]
+    warnings = [*out_of_date, *results.attrs["warnings"]]
     gauges = results["gauges"].to_dataset().load()
     since = text_of(latest["since"])
+    curves_by_rate = by_rate(results["pressure"].to_dataset(), "residual")
     return {
         "format": FORMAT,
         "market": title_of(results, "market"),
@@ -45,18 +46,10 @@ def latest_reading(results: xr.DataTree) -> dict[str, Any]:
             "inconclusive": evidence.inconclusive,
         },
         "slopes": [_slope(latest.sel(rate=name)) for name in latest["rate"].to_numpy()],
-        "gauges": [
-            {
-                "name": name,
-                "title": text_of(gauges["title"].sel(gauge=name)),
-                "value": _number(latest["gauge_value"].sel(gauge=name)),
-                "unit": text_of(gauges["unit"].sel(gauge=name)),
-            }
-            for name in gauges["gauge"].to_numpy()
-        ],
+        "gauges": [_gauge(name, gauges, latest) for name in gauges["gauge"].to_numpy()],
         "pressure": [
             _pressure(name, curves, results["scenario"].dataset.sel(rate=name, change=0))
-            for name, curves in by_rate(results["pressure"].to_dataset(), "residual").items()
+            for name, curves in curves_by_rate.items()
         ],
         "inputs": inputs,
         "warnings": warnings,
@@ -73,6 +66,15 @@ def _slope(rate: xr.Dataset) -> dict[str, Any]:
         "high": _number(high),
         "probability_negative": _number(rate["probability_negative"]),
         "verdict": text_of(rate["verdict"]),
+    }
+
+
+def _gauge(name: str, gauges: xr.Dataset, latest: xr.Dataset) -> dict[str, Any]:
+    return {
+        "name": name,
+        "title": text_of(gauges["title"].sel(gauge=name)),
+        "value": _number(latest["gauge_value"].sel(gauge=name)),
+        "unit": text_of(gauges["unit"].sel(gauge=name)),
     }
 
 

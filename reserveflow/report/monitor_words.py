@@ -95,45 +95,73 @@ def evidence(results: xr.DataTree) -> Evidence:
     """What each slope and each of the rule's gauges says of the latest reading."""
     latest = own_origins(results["summary"].to_dataset()).isel(origin=-1)
     rule = job_of(results)["rule"]
-    paid = title_of(results, "reserve_rate")
-    reading = text_of(latest["reading"])
-    found = Evidence([], [], [])
-    tight, loose = found.supporting, found.against
-    if reading == "abundant":
-        tight, loose = loose, tight
-    sides = {"negative": tight, "probably negative": tight, "flat": loose}
+    reserve_rate = title_of(results, "reserve_rate")
+    found = Evidence(supporting=[], against=[], inconclusive=[])
+    # Signs of tightness support every reading but abundant.
+    if text_of(latest["reading"]) == "abundant":
+        tight = found.against
+        loose = found.supporting
+    else:
+        tight = found.supporting
+        loose = found.against
+
     for name in latest["rate"].to_numpy():
         rate = latest.sel(rate=name)
-        sides.get(text_of(rate["verdict"]), found.inconclusive).append(_slope(rate, rule))
+        verdict = text_of(rate["verdict"])
+        sentence = _slope(rate, rule)
+        if verdict in ("negative", "probably negative"):
+            tight.append(sentence)
+        elif verdict == "flat":
+            loose.append(sentence)
+        else:
+            found.inconclusive.append(sentence)
 
     gauges = latest["gauge_value"].to_series().dropna()
-    titles = dict(
-        zip(latest["secured"].to_numpy()[::-1], latest["rate_title"].to_numpy()[::-1], strict=True)
-    )
     if "repo_share" in gauges:
         share = gauges["repo_share"]
-        side = tight if share >= rule["repo_share"] else loose
-        days = rule["repo_days"]
-        needed = np.ceil(round(rule["repo_share"] * days, 6))
-        side.append(
-            f"The {titles[1]} was at or above the {paid} on {round(share * days)} of the last "
-            f"{days} days. With {needed:.0f} or more, that alone makes reserves ample."
-        )
+        sentence = _repo_share(share, _first_rate_title(latest, secured=True), reserve_rate, rule)
+        if share >= rule["repo_share"]:
+            tight.append(sentence)
+        else:
+            loose.append(sentence)
     if "unsecured_median" in gauges:
         median = gauges["unsecured_median"]
-        place = "level with"
-        if abs(median) >= 0.005:
-            place = f"{abs(median):.3g} bp {'above' if median > 0 else 'below'}"
-        words = f"Over {rule['unsecured_days']} days, the median {titles[0]} was {place} the {paid}"
+        title = _first_rate_title(latest, secured=False)
+        sentence = (
+            f"Over {rule['unsecured_days']} days, the median {title} was "
+            f"{_above_or_below(median)} the {reserve_rate}"
+        )
         if median > rule["unsecured_spread"]:
-            tight.append(f"{words}.")
+            tight.append(f"{sentence}.")
         else:
-            found.supporting.append(f"{words}, so reserves are not scarce.")
+            found.supporting.append(f"{sentence}, so reserves are not scarce.")
     else:
         found.inconclusive.append(
             "With no recent unsecured rate, whether reserves are scarce is unknown."
         )
     return found
+
+
+def _first_rate_title(latest: xr.Dataset, secured: bool) -> str:
+    """The gauges follow the first secured rate, and the first unsecured one."""
+    titles = latest["rate_title"].to_numpy()
+    return str(titles[latest["secured"].to_numpy() == secured][0])
+
+
+def _repo_share(share: float, title: str, reserve_rate: str, rule: dict[str, float]) -> str:
+    days = rule["repo_days"]
+    needed = np.ceil(round(rule["repo_share"] * days, 6))  # a rounding error must not add a day
+    return (
+        f"The {title} was at or above the {reserve_rate} on {round(share * days)} of the last "
+        f"{days} days. With {needed:.0f} or more, that alone makes reserves ample."
+    )
+
+
+def _above_or_below(spread: float) -> str:
+    if abs(spread) < 0.005:
+        return "level with"
+    side = "above" if spread > 0 else "below"
+    return f"{abs(spread):.3g} bp {side}"
 
 
 def _slope(rate: xr.Dataset, rule: dict[str, float]) -> str:
@@ -162,12 +190,9 @@ def _slope(rate: xr.Dataset, rule: dict[str, float]) -> str:
 def out_of_date(results: xr.DataTree, today: datetime.date) -> list[str]:
     """A warning if a reading that is meant to be today's is old."""
     job = job_of(results)
-    if (
-        "data" not in job
-        or job["data"]["end"]
-        or job["origins"]["dates"]
-        or results.attrs["simulated"]
-    ):
+    if "data" not in job or results.attrs["simulated"]:
+        return []
+    if job["data"]["end"] or job["origins"]["dates"]:  # the job asks about the past
         return []
     last = own_origins(results["summary"].to_dataset())["origin"][-1]
     age = (pd.Timestamp(today) - pd.Timestamp(text_of(last))).days
@@ -181,46 +206,54 @@ def out_of_date(results: xr.DataTree, today: datetime.date) -> list[str]:
 
 def record(results: xr.DataTree) -> list[str]:
     """Delays and false alarms."""
-    found = results["record"].to_dataset().load()
-    known = int(found["known_episodes"])
-    outcomes = found["alarm_outcome"].to_numpy()
-    if known == 0:
+    group = results["record"].to_dataset().load()
+    episodes = int(group["known_episodes"])
+    if episodes == 0:
         return [
             "The market names no episode of tightness, so false alarms and delays cannot be "
             "counted, and the rule is untested here."
         ]
-    words = []
-    for position in np.flatnonzero(found["episode_title"] != ""):
-        episode = found.isel(episode=position)
-        start = f"{text_of(episode['episode_title'])}, from {text_of(episode['episode_first'])}"
-        if episode["delay"].isnull():
-            words.append(f"{start}: missed.")
-            continue
-        sentence = f"{start}: the alarm came {_days(episode['delay'])} it began"
-        if episode["release_delay"].notnull():
-            sentence += f", and was lifted {_days(episode['release_delay'])} it ended"
-        words.append(f"{sentence}.")
-    false = found.isel(alarm=outcomes == "false")
+    named = np.flatnonzero(group["episode_title"] != "")
+    sentences = [_episode(group.isel(episode=position)) for position in named]
+    outcomes = group["alarm_outcome"].to_numpy()
+    sentences.append(_false_alarms(group.isel(alarm=outcomes == "false")))
+    if "not judged" in outcomes:
+        sentences.append("The present alarm meets no known episode, and cannot be judged yet.")
+    if episodes == 1:
+        sentences.append("One episode, known beforehand, is no forecast test.")
+    elif episodes == 2:
+        sentences.append("Two episodes, both known beforehand, are no forecast test.")
+    else:
+        sentences.append(f"{episodes} episodes, all known beforehand, are no forecast test.")
+    return sentences
+
+
+def _episode(episode: xr.Dataset) -> str:
+    name = f"{text_of(episode['episode_title'])}, from {text_of(episode['episode_first'])}"
+    if episode["delay"].isnull():
+        return f"{name}: missed."
+    sentence = f"{name}: the alarm came {_delay_in_words(episode['delay'])} it began"
+    if episode["release_delay"].notnull():
+        sentence += f", and was lifted {_delay_in_words(episode['release_delay'])} it ended"
+    return f"{sentence}."
+
+
+def _false_alarms(alarms: xr.Dataset) -> str:
+    firsts = alarms["alarm_first"].to_numpy()
+    lasts = alarms["alarm_last"].to_numpy()
     spans = [
         first if first == last else f"{first} to {last}"
-        for first, last in zip(
-            false["alarm_first"].to_numpy(), false["alarm_last"].to_numpy(), strict=True
-        )
+        for first, last in zip(firsts, lasts, strict=True)
     ]
-    words.append(f"False alarms: {len(spans)}" + (f" ({'; '.join(spans)})." if spans else "."))
-    if "not judged" in outcomes:
-        words.append("The present alarm meets no known episode, and cannot be judged yet.")
-    counts = {1: "One episode, known beforehand, is", 2: "Two episodes, both known beforehand, are"}
-    words.append(
-        f"{counts.get(known, f'{known} episodes, all known beforehand, are')} no forecast test."
-    )
-    return words
+    if not spans:
+        return "False alarms: 0."
+    return f"False alarms: {len(spans)} ({'; '.join(spans)})."
 
 
-def _days(delay: xr.DataArray) -> str:
+def _delay_in_words(delay: xr.DataArray) -> str:
     days = int(delay)
     if days == 0:
         return "on the day"
-    return (
-        f"{abs(days):,} {'day' if abs(days) == 1 else 'days'} {'before' if days < 0 else 'after'}"
-    )
+    unit = "day" if abs(days) == 1 else "days"
+    side = "before" if days < 0 else "after"
+    return f"{abs(days):,} {unit} {side}"

@@ -1,7 +1,7 @@
 """Tables 1 and 2 and Figures 1 to 6 of the inventory paper, from a `multiplier` store."""
 
 import functools
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 import xarray as xr
@@ -27,117 +27,164 @@ _CAUSES = {
     "excess": "the excess ratio",
     "redefinition": "the redefinition of deposits",
 }
-_EVENTS = {"Lehman, interest on reserves": "2008-09-15", "QE1": "2008-11-25", "QE2": "2010-11-03",
-           "QE3": "2012-09-13"}  # fmt: skip
-_Panel: TypeAlias = tuple[str, str, dict[str, str]]
-_EXCESS = ("Excess reserves", "share of deposits", {"excess_ratio": "e"})
-# Each figure's title, then each panel's title, units and lines.
-_FIGURES: dict[str, tuple[str, *tuple[_Panel, ...]]] = {
-    "multiplier": (
-        "The money multiplier",
-        ("Dollars of money (M1) for each dollar of currency and reserves (the base)", "ratio",
-         {"published_multiplier": "As published", "multiplier": "From the three ratios"}),
-        ("Money and the base", "$bn", {"m1": "M1", "base": "Monetary base"}),
-    ),
-    "components": (
-        "The parts of money and of the base",
-        ("Money", "$bn", {"currency": "Currency", "deposits": "Deposits", "total": "Reserves"}),
-        ("Reserves", "$bn", {"excess": "Excess", "required": "Required"}),
-    ),
-    "ratios": (
-        "The three ratios",
-        ("Over deposits", "share of deposits", dict(list(_ROWS.items())[:3])),
-    ),
-    "spread": (
-        "Excess reserves and their opportunity cost",
-        _EXCESS,
-        ("Rates", "% a year", {"opportunity_cost": "Spread", "loan_rate": "Prime loan rate",
-                               "reserve_rate": "Interest on excess reserves"}),
-    ),
-    "stress": (
-        "Excess reserves, policy and stress",
-        _EXCESS,
-        ("Financial stress", "as in its file", {"stress": "Stress"}),
-    ),
-}  # fmt: skip
+_EVENTS = {
+    "Lehman, interest on reserves": "2008-09-15",
+    "QE1": "2008-11-25",
+    "QE2": "2010-11-03",
+    "QE3": "2012-09-13",
+}
+
+
+class _Panel(NamedTuple):
+    title: str
+    units: str
+    lines: dict[str, str]  # each variable's label in the legend
+
+
+class _Layout(NamedTuple):
+    title: str
+    panels: list[_Panel]
+
+
+_MULTIPLIER = _Panel(
+    "Dollars of money (M1) for each dollar of currency and reserves (the base)",
+    "ratio",
+    {"published_multiplier": "As published", "multiplier": "From the three ratios"},
+)
+_MONEY_AND_BASE = _Panel("Money and the base", "$bn", {"m1": "M1", "base": "Monetary base"})
+_MONEY = _Panel(
+    "Money", "$bn", {"currency": "Currency", "deposits": "Deposits", "total": "Reserves"}
+)
+_RESERVES = _Panel("Reserves", "$bn", {"excess": "Excess", "required": "Required"})
+_RATIOS = _Panel(
+    "Over deposits",
+    "share of deposits",
+    {name: _ROWS[name] for name in ("excess_ratio", "required_ratio", "currency_ratio")},
+)
+_EXCESS = _Panel("Excess reserves", "share of deposits", {"excess_ratio": "e"})
+_RATES = _Panel(
+    "Rates",
+    "% a year",
+    {
+        "opportunity_cost": "Spread",
+        "loan_rate": "Prime loan rate",
+        "reserve_rate": "Interest on excess reserves",
+    },
+)
+_STRESS = _Panel("Financial stress", "as in its file", {"stress": "Stress"})
+_FIGURES = {
+    "multiplier": _Layout("The money multiplier", [_MULTIPLIER, _MONEY_AND_BASE]),
+    "components": _Layout("The parts of money and of the base", [_MONEY, _RESERVES]),
+    "ratios": _Layout("The three ratios", [_RATIOS]),
+    "spread": _Layout("Excess reserves and their opportunity cost", [_EXCESS, _RATES]),
+    "stress": _Layout("Excess reserves, policy and stress", [_EXCESS, _STRESS]),
+}
+
+
+def _compared_months(results: xr.DataTree) -> pd.DatetimeIndex:
+    """The two months that the headline compares."""
+    return pd.to_datetime(results["summary/compared"].to_numpy().tolist())
+
+
+def _ratio_table(compared: xr.Dataset, months: list[str]) -> Table:
+    names = [name for name in _ROWS if name in compared]
+    first, second = compared[names].to_dataarray().transpose("time", ...)
+    first_month, second_month = months
+    columns = {
+        "": [_ROWS[name] for name in names],
+        first_month: formatted(first, ".3f"),
+        second_month: formatted(second, ".3f"),
+        "Second over first": formatted(second / first.where(first > 0), ",.2f"),
+    }
+    return Table("The ratios and the multiplier", columns)
+
+
+def _cause_table(effects: xr.DataArray, change: float) -> Table:
+    total = change if change != 0 else float("nan")  # with no change, the shares are blank
+    columns = {
+        "Cause": [_CAUSES[cause].capitalize() for cause in effects["cause"].to_numpy()],
+        "Effect": formatted(effects, "+z.3f"),
+        "Share": formatted(effects / total, "z.1%"),
+    }
+    return Table("The change in the multiplier, by cause (Shapley values)", columns)
 
 
 def _findings(results: xr.DataTree) -> list[Block]:
     summary = results["summary"].to_dataset()
-    days = pd.to_datetime(summary["compared"].to_numpy().tolist())
-    ends, months = summary.sel(time=days), list(days.strftime("%B %Y"))
-    names = [name for name in _ROWS if name in ends]
-    values = ends[names].to_dataarray()
-    table = {"": [_ROWS[name] for name in names]}
-    table |= {month: formatted(values[:, i], ".3f") for i, month in enumerate(months)}
-    table["Second over first"] = formatted(
-        values[:, 1] / values[:, 0].where(values[:, 0] > 0), ",.2f"
-    )
-    effects, change = summary["attribution"], float(summary["change"])
-    effects = effects if effects[-1] else effects[:-1]
-    main = effects[int(abs(effects).argmax("cause"))]
-    parts = {
-        "Cause": [_CAUSES[cause].capitalize() for cause in effects["cause"].to_numpy()],
-        "Effect": formatted(effects, "+z.3f"),
-        "Share": formatted(effects / (change or float("nan")), "z.1%"),
-    }
-    before, after = formatted(ends["multiplier"], ".2f")
+    dates = _compared_months(results)
+    compared = summary.sel(time=dates)
+    months = list(dates.strftime("%B %Y"))
+    change = float(summary["change"])
+    effects = summary["attribution"]
+    if effects.sel(cause="redefinition") == 0:
+        effects = effects.drop_sel(cause="redefinition")
+    largest = effects[int(abs(effects).argmax("cause"))]
+    main_cause = _CAUSES[largest["cause"].item()]
+    before, after = formatted(compared["multiplier"], ".2f")
     words = (
         f"From {months[0]} to {months[1]} the multiplier went from {before} to {after}. Of that "
-        f"change of {change:+.2f}, {_CAUSES[main['cause'].item()]} accounts for {float(main):+.2f}."
+        f"change of {change:+.2f}, {main_cause} accounts for {float(largest):+.2f}."
     )
-    return [
-        Text(words, "finding"),
-        Table("The ratios and the multiplier", table),
-        Table("The change in the multiplier, by cause (Shapley values)", parts),
-    ]
+    return [Text(words, "finding"), _ratio_table(compared, months), _cause_table(effects, change)]
 
 
-def _mark_compared(panel: "Axes", results: xr.DataTree, named: bool) -> None:
-    """The two months that the headline compares."""
-    before, after = pd.to_datetime(results["summary/compared"].to_numpy().tolist())
-    words = f"Compared: {before:%b %Y} and {after:%b %Y}" if named else None
-    panel.axvline(before, color=style.GREY, lw=0.8, ls=":", label=words)
+def _mark_compared(panel: "Axes", results: xr.DataTree, in_legend: bool) -> None:
+    before, after = _compared_months(results)
+    label = f"Compared: {before:%b %Y} and {after:%b %Y}" if in_legend else None
+    panel.axvline(before, color=style.GREY, lw=0.8, ls=":", label=label)
     panel.axvline(after, color=style.GREY, lw=0.8, ls=":")
 
 
+def _mark_events(axes: list["Axes"], time: pd.DatetimeIndex) -> None:
+    top = axes[0]
+    for label, day in _EVENTS.items():
+        date = pd.Timestamp(day)
+        if not time[0] <= date <= time[-1]:
+            continue
+        for panel in axes:
+            panel.axvline(date, color=style.GREY, lw=0.8, ls=":")
+        side = "left" if label.startswith("QE") else "right"
+        transform = top.get_xaxis_transform()
+        top.text(date, 1, label, transform=transform, ha=side, va="top", fontsize=8, rotation=90)
+
+
+def _series(results: xr.DataTree) -> xr.Dataset:
+    """The results beside the data, in the months that have a multiplier."""
+    groups = [results["summary"].to_dataset(), results["observed_data"].to_dataset()]
+    data = xr.merge(groups, compat="override").dropna("time", subset=["multiplier"])
+    return data.assign(total=data["required"] + data["excess"])
+
+
 def _figure(name: str, results: xr.DataTree) -> "Figure | None":
-    data = xr.merge(
-        [results[group].to_dataset() for group in ("summary", "observed_data")], compat="override"
-    )
-    data = data.dropna("time", subset=["multiplier"]).assign(
-        total=data["required"] + data["excess"]
-    )
-    title, *wanted = _FIGURES[name]
-    known = {key for key, values in data.items() if values.notnull().any()}
-    plots = [plot for plot in wanted if known & set(plot[2])]
-    public = job_of(results).get("data", {}).get("folder") is not None
-    if len(plots) < len(wanted) and (name == "spread" or (name == "stress" and not public)):
+    data = _series(results)
+    layout = _FIGURES[name]
+    available = {variable for variable, values in data.items() if values.notnull().any()}
+    contents = [content for content in layout.panels if available & set(content.lines)]
+    complete = len(contents) == len(layout.panels)
+    # The events are those of the US, so they go only with the public data.
+    public_data = job_of(results).get("data", {}).get("folder") is not None
+    with_events = name == "stress" and public_data
+    # With excess reserves alone, these two figures would show nothing new.
+    if name in ("spread", "stress") and not complete and not with_events:
         return None
-    figure, axes = style.panels(results, title, len(plots))
-    time, new = data.indexes["time"], data["redefined"].to_numpy().astype(bool)
-    for panel, (words, units, lines) in zip(axes, plots, strict=True):
-        drawn = [key for key in lines if key in known]
-        for key, (colour, dashes) in zip(drawn, style.LINES, strict=False):
-            panel.plot(time, data[key], dashes, color=colour, label=lines[key])
-        if new.any():
-            panel.axvspan(
-                time[new][0], time[-1], color="0.93", zorder=0, label="M1 includes savings deposits"
-            )
+
+    figure, axes = style.panels(results, layout.title, len(contents))
+    time = data.indexes["time"]
+    redefined = data["redefined"].to_numpy().astype(bool)
+    for panel, content in zip(axes, contents, strict=True):
+        drawn = [variable for variable in content.lines if variable in available]
+        for variable, (colour, dashes) in zip(drawn, style.LINES, strict=False):
+            panel.plot(time, data[variable], dashes, color=colour, label=content.lines[variable])
+        if redefined.any():
+            label = "M1 includes savings deposits"
+            panel.axvspan(time[redefined][0], time[-1], color="0.93", zorder=0, label=label)
         if name == "multiplier":
-            _mark_compared(panel, results, panel is axes[0])
-        style.label(panel, words, units)
-        if len(drawn) > 1 or new.any():
+            _mark_compared(panel, results, in_legend=panel is axes[0])
+        style.label(panel, content.title, content.units)
+        if len(drawn) > 1 or redefined.any():
             panel.legend(frameon=False)
-    for words, day in _EVENTS.items() if name == "stress" and public else ():
-        if time[0] <= (when := pd.Timestamp(day)) <= time[-1]:
-            for panel in axes:
-                panel.axvline(when, color=style.GREY, lw=0.8, ls=":")
-            side = "left" if words.startswith("QE") else "right"
-            place = axes[0].get_xaxis_transform()
-            axes[0].text(
-                when, 1, words, transform=place, ha=side, va="top", fontsize=8, rotation=90
-            )
+    if with_events:
+        _mark_events(axes, time)
     return figure
 
 

@@ -2,7 +2,6 @@
 
 from typing import TYPE_CHECKING
 
-import numpy as np
 import xarray as xr
 
 from . import about, charts, monitor_charts, style
@@ -26,10 +25,11 @@ from .monitor import opening
 from .monitor_words import own_origins
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
-_THRESHOLD = (
+_THRESHOLD_CAVEAT = (
     "The paper draws the line from ample to scarce where a fitted curve steepens fastest. That "
     "threshold is fragile, and is no reading of today's market."
 )
@@ -44,46 +44,51 @@ def _unit(summary: xr.Dataset) -> str:
     return summary["reserves"].attrs["units"]
 
 
-def _gap(distance: xr.DataArray) -> str:
+def _above_or_below(distance: xr.DataArray) -> str:
     amount = money(abs(float(distance)), distance.attrs["units"])
-    return f"{amount} {'above' if distance >= 0 else 'below'}"
+    side = "above" if distance >= 0 else "below"
+    return f"{amount} {side}"
 
 
-def _distance(point: xr.Dataset) -> str:
+def _level_and_distance(point: xr.Dataset) -> str:
     low, high = formatted(point["distance_band"].sel(quantile=[0.05, 0.95]), "+z,.0f")
-    words = (
-        f"{money(float(point['reserves']), _unit(point))}, which is {_gap(point['distance'])} "
-        f"the curve's threshold (90% band {low} to {high})"
-    )
+    level = money(float(point["reserves"]), _unit(point))
+    distance = _above_or_below(point["distance"])
+    words = f"{level}, which is {distance} the curve's threshold (90% band {low} to {high})"
     if "other_distance" not in point:
         return words
-    words += f", or {_gap(point['other_distance'])} it on the other fit of the curve"
+    words += f", or {_above_or_below(point['other_distance'])} it on the other fit of the curve"
     agree = (point["distance"] >= 0) == (point["other_distance"] >= 0)
     return words if agree else f"{words}, so the data do not settle which side they are on"
 
 
-def _supposing(point: xr.Dataset) -> str:
+def _if_reserves_change(point: xr.Dataset) -> str:
     change = float(point["change"])
     amount = money(abs(change), _unit(point), ",g")
-    return f"If reserves {'rise' if change > 0 else 'fall'} by {amount}"
+    direction = "rise" if change > 0 else "fall"
+    return f"If reserves {direction} by {amount}"
 
 
-def _banks(point: xr.Dataset) -> str:
+def _amount(change: xr.DataArray) -> str:
+    return "an unknown amount" if change.isnull() else f"{float(change):+z,.1f}"
+
+
+def _bank_response(point: xr.Dataset) -> str:
     if "lending_change" not in point:
         return ""
-    parts = []
-    for name in ("lending", "deposits"):
-        change = float(point[f"{name}_change"])
-        parts.append("an unknown amount" if np.isnan(change) else f"{change:+z,.1f}")
-    lending, deposits = parts
+    lending = _amount(point["lending_change"])
+    deposits = _amount(point["deposits_change"])
     return (
         f" Banks' lending changes by {lending} and their deposits by {deposits}, in {_unit(point)}."
     )
 
 
 def _on_the_curve(point: xr.Dataset, rate: str) -> str:
-    now, then = (float(point[name]) for name in ("spread_change", "spread_change_then"))
-    words = f"{_supposing(point)} they are {_distance(point)}. The {rate} moves by "
+    """What the latest curve, and that of the threshold's period, say of one change."""
+    now = float(point["spread_change"])
+    then = float(point["spread_change_then"])
+    words = f"{_if_reserves_change(point)} they are {_level_and_distance(point)}."
+    words += f" The {rate} moves by "
     if abs(then - now) > 0.05:
         words += f"between {now:+z.1f} bp (the latest curve) and {then:+z.1f} bp (the threshold's)."
     else:
@@ -93,50 +98,58 @@ def _on_the_curve(point: xr.Dataset, rate: str) -> str:
     return words
 
 
-def _under_pressure(point: xr.Dataset, scenario: xr.Dataset, paid: str) -> str:
+def _on_pressure_curves(point: xr.Dataset, scenario: xr.Dataset, reserve_rate: str) -> str:
     """What the monitor's curves say of one change."""
-    words = f"{_supposing(point)}, to {money(float(point['reserves']), _unit(point))}:"
+    level = money(float(point["reserves"]), _unit(point))
+    words = f"{_if_reserves_change(point)}, to {level}:"
     for name, rate in parts.by_rate(scenario.sel(day="ordinary"), "extrapolated").items():
-        then = rate.sel(change=point["change"])
-        if then["probability_above"].isnull():
+        before = rate.sel(change=0)
+        after = rate.sel(change=point["change"])
+        if after["probability_above"].isnull():
             words += f" {name} is unknown, as that is far {parts.OUTSIDE}."
             continue
-        medians = [
-            parts.number(one["spread"].sel(quantile=0.5)) for one in (rate.sel(change=0), then)
-        ]
+        median_before = parts.number_in_words(before["spread"].sel(quantile=0.5))
+        median_after = parts.number_in_words(after["spread"].sel(quantile=0.5))
+        share = parts.probability_in_words(after["probability_above"])
+        caveat = " (an EXTRAPOLATION)" if after["extrapolated"] else ""
         words += (
-            f" {name}'s median spread goes from {medians[0]} to {medians[1]} bp, and it is at or "
-            f"above the {paid} on {parts.chance(then['probability_above'])} of ordinary days"
-            f"{' (an EXTRAPOLATION)' if then['extrapolated'] else ''}."
+            f" {name}'s median spread goes from {median_before} to {median_after} bp, and it is at "
+            f"or above the {reserve_rate} on {share} of ordinary days{caveat}."
         )
-    return words + _banks(point)
+    return words + _bank_response(point)
 
 
-def _monitored(results: xr.DataTree, summary: xr.Dataset) -> list[Block]:
+def _changed_points(summary: xr.Dataset) -> list[xr.Dataset]:
+    """The summary at each change in reserves but zero."""
+    return [summary.sel(change=change) for change in summary["change"].to_numpy() if change != 0]
+
+
+def _monitor_section(results: xr.DataTree, summary: xr.Dataset) -> list[Block]:
     """The headline: the monitor's reading, and its pressure curves."""
-    paid = title_of(results, "reserve_rate")
+    reserve_rate = title_of(results, "reserve_rate")
+    readings = own_origins(results["monitor"].to_dataset())
     curves = parts.by_rate(results["pressure"].to_dataset(), "residual")
+    first = next(iter(curves.values()))
     scenario = results["scenario"].to_dataset().sel(change=summary["change"])
     changes = list(summary["change"].to_numpy())
-    return [
-        *opening(own_origins(results["monitor"].to_dataset()), title_of(results, "market")),
-        Text(parts.today_in_words(next(iter(curves.values())))),
-        *(
-            Text(_under_pressure(summary.sel(change=move), scenario, paid), "finding")
-            for move in changes
-            if move
-        ),
-        Picture("pressure"),
-        *(Text(parts.threshold_in_words(one, name, paid), "item") for name, one in curves.items()),
-        Text(f"{parts.NOT_CAUSAL} {parts.MONTHS_AHEAD}"),
-        *(parts.scenario_table(scenario.sel(rate=name), name, paid, changes) for name in curves),
-        Text("For comparison: the paper's curve", "section"),
-    ]
+    blocks = opening(readings, title_of(results, "market"))
+    blocks.append(Text(parts.today_in_words(first)))
+    for point in _changed_points(summary):
+        blocks.append(Text(_on_pressure_curves(point, scenario, reserve_rate), "finding"))
+    blocks.append(Picture("pressure"))
+    blocks += parts.threshold_items(curves, reserve_rate)
+    blocks.append(Text(f"{parts.NOT_CAUSAL} {parts.MONTHS_AHEAD}"))
+    for name in curves:
+        blocks.append(parts.scenario_table(scenario.sel(rate=name), name, reserve_rate, changes))
+    return blocks
 
 
-def _levels(summary: xr.Dataset, prefix: str, whose: str) -> Table:
-    columns = {
-        f"Change, {_unit(summary)}": formatted(summary["change"], "+z,g"),
+def _change_column(summary: xr.Dataset) -> dict[str, list[str]]:
+    return {f"Change, {_unit(summary)}": formatted(summary["change"], "+z,g")}
+
+
+def _distance_table(summary: xr.Dataset, prefix: str, whose: str) -> Table:
+    columns = _change_column(summary) | {
         "Reserves": formatted(summary["reserves"], ",.0f"),
         "Above the threshold": formatted(summary[f"{prefix}distance"], "z,.0f"),
         "90% band": band(summary[f"{prefix}distance_band"], 0.05, 0.95, "z,.0f"),
@@ -153,56 +166,83 @@ def _extrapolations(results: xr.DataTree) -> list[str]:
     return [note for note in results["caveats/extrapolation"].to_numpy() if note]
 
 
-def _findings(results: xr.DataTree) -> list[Block]:
-    summary = _summary(results)
-    day = text_of(present(results["observed_data"].dataset["reserves"])["time"][-1])
-    today, period = summary.sel(change=0), summary["threshold_period"].item()
-    fit = (
-        f"The spread was {float(today['observed_spread']):z.1f} bp. The latest curve puts it at "
-        f"{float(today['spread']):z.1f}, and explains {max(float(today['explained']), 0):.0%} of "
-        "its variance in that curve's period."
-    )
-    flags = _extrapolations(results)
-    rate = title_of(results, "rate")
-    points = [summary.sel(change=move) for move in summary["change"].to_numpy() if move]
-    sentences = [f"On {day} reserves were {_distance(today)}.", fit, *flags]
-    blocks: list[Block]
-    if "monitor" in results:
-        slope = latest_reading(summary, "origin", "slope_reading").text
-        sentences += [_on_the_curve(point, rate) for point in points]
-        blocks = [*_monitored(results, summary), Text(f"{subject(results).text} {_THRESHOLD}")]
-        blocks += [Text(words, "item") for words in (slope, *sentences)]
-        blocks.append(Picture("outlook"))
-    else:
-        sentences += [_on_the_curve(point, rate) + _banks(point) for point in points]
-        blocks = [subject(results), latest_reading(summary, "origin"), Text(ONE_RATE, "finding")]
-        blocks += [*(Text(words, "finding") for words in sentences), Text(_THRESHOLD)]
-    blocks.append(_levels(summary, "", "the"))
-    if "other_distance" in summary:
-        blocks.append(_levels(summary, "other_", "the other fit's"))
-    changes = {f"Change, {_unit(summary)}": formatted(summary["change"], "+z,g")}
-    spreads = changes | {
+def _spread_table(summary: xr.Dataset) -> Table:
+    first_date, last_date = summary["threshold_period"].item().split(" to ")
+    years = f"{first_date[:4]} to {last_date[:4]}"
+    extrapolated = summary["extrapolated"].to_numpy()
+    columns = _change_column(summary) | {
         "Spread": formatted(summary["spread"], "z.1f"),
         "90% band": band(summary["spread_band"], 0.05, 0.95, "z.1f"),
         "From today": formatted(summary["spread_change"], "+z.1f"),
         "Its 90% band": band(summary["spread_change_band"], 0.05, 0.95, "z.1f"),
-        f"On the {period[:4]} to {period[-10:-6]} curve": formatted(
-            summary["spread_change_then"], "+z.1f"
-        ),
-        "In the data": [
-            "no" if outside else "yes" for outside in summary["extrapolated"].to_numpy()
-        ],
+        f"On the {years} curve": formatted(summary["spread_change_then"], "+z.1f"),
+        "In the data": ["no" if outside else "yes" for outside in extrapolated],
     }
-    blocks.append(Table("The spread, in bp", spreads))
+    return Table("The spread, in bp", columns)
+
+
+def _bank_table(summary: xr.Dataset) -> Table:
+    columns = _change_column(summary)
+    for name in ("lending", "deposits"):
+        columns[name.title()] = formatted(summary[f"{name}_change"], "+z,.1f")
+        if f"{name}_change_band" in summary:
+            columns[f"90% for {name}"] = band(summary[f"{name}_change_band"], 0.05, 0.95, "z,.1f")
+    return Table(f"Banks' response, in {_unit(summary)}", columns)
+
+
+def _today_on_the_curve(results: xr.DataTree, summary: xr.Dataset) -> list[str]:
+    days = present(results["observed_data"].dataset["reserves"])["time"]
+    today = summary.sel(change=0)
+    level = f"On {text_of(days[-1])} reserves were {_level_and_distance(today)}."
+    explained = max(float(today["explained"]), 0)
+    fit = (
+        f"The spread was {float(today['observed_spread']):z.1f} bp. The latest curve puts it at "
+        f"{float(today['spread']):z.1f}, and explains {explained:.0%} of its variance in that "
+        "curve's period."
+    )
+    return [level, fit, *_extrapolations(results)]
+
+
+def _curve_for_comparison(results: xr.DataTree, summary: xr.Dataset) -> list[Block]:
+    """The paper's curve, when it follows the monitor's section."""
+    sentences = [latest_reading(summary, "origin", "slope_reading").text]
+    sentences += _today_on_the_curve(results, summary)
+    for point in _changed_points(summary):
+        sentences.append(_on_the_curve(point, title_of(results, "rate")))
+    return [
+        Text("For comparison: the paper's curve", "section"),
+        Text(f"{subject(results).text} {_THRESHOLD_CAVEAT}"),
+        *(Text(sentence, "item") for sentence in sentences),
+        Picture("outlook"),
+    ]
+
+
+def _curve_alone(results: xr.DataTree, summary: xr.Dataset) -> list[Block]:
+    """The paper's curve, when there is no monitor."""
+    sentences = _today_on_the_curve(results, summary)
+    for point in _changed_points(summary):
+        sentences.append(_on_the_curve(point, title_of(results, "rate")) + _bank_response(point))
+    return [
+        subject(results),
+        latest_reading(summary, "origin"),
+        Text(ONE_RATE, "finding"),
+        *(Text(sentence, "finding") for sentence in sentences),
+        Text(_THRESHOLD_CAVEAT),
+    ]
+
+
+def _findings(results: xr.DataTree) -> list[Block]:
+    summary = _summary(results)
+    if "monitor" in results:
+        blocks = _monitor_section(results, summary) + _curve_for_comparison(results, summary)
+    else:
+        blocks = _curve_alone(results, summary)
+    blocks.append(_distance_table(summary, prefix="", whose="the"))
+    if "other_distance" in summary:
+        blocks.append(_distance_table(summary, prefix="other_", whose="the other fit's"))
+    blocks.append(_spread_table(summary))
     if "lending_change" in summary:
-        effects = dict(changes)
-        for name in ("lending", "deposits"):
-            effects[name.title()] = formatted(summary[f"{name}_change"], "+z,.1f")
-            if f"{name}_change_band" in summary:
-                effects[f"90% for {name}"] = band(
-                    summary[f"{name}_change_band"], 0.05, 0.95, "z,.1f"
-                )
-        blocks.append(Table(f"Banks' response, in {_unit(summary)}", effects))
+        blocks.append(_bank_table(summary))
     return blocks
 
 
@@ -212,52 +252,59 @@ def _pressure_figure(results: xr.DataTree) -> "Figure | None":
     return charts.draw(results, monitor_charts.pressure(results))
 
 
-def _figure(results: xr.DataTree) -> "Figure":
-    summary, curve = _summary(results), results["curve"].to_dataset()
-    figure, (panel, history) = style.panels(
-        results, "The paper's curve, and today's reserves", 2, share_x=False
-    )
-    figure.set_figheight(7.5)
+def _draw_curve(panel: "Axes", curve: xr.Dataset) -> None:
+    reserves = curve["reserves"]
     low, high = curve["spread_band"].sel(quantile=[0.05, 0.95]).T
-    panel.fill_between(
-        curve["reserves"], low, high, color=style.BLUE, alpha=0.2, lw=0, label="90% band"
-    )
-    panel.plot(curve["reserves"], curve["spread"], color=style.BLUE, ls=":", label="Extrapolated")
-    panel.plot(
-        curve["reserves"],
-        curve["spread"].where(curve["extrapolated"] == 0),
-        color=style.BLUE,
-        lw=2,
-        label="Within the data",
-    )
-    share = 100 / float(summary["size"])
-    for prefix, colour, dashes, name in (
-        ("", style.ORANGE, "--", f"Threshold, {summary['threshold_period'].item()}"),
-        ("other_", "grey", "-.", "The same, on the other fit"),
+    within_data = curve["spread"].where(curve["extrapolated"] == 0)
+    panel.fill_between(reserves, low, high, color=style.BLUE, alpha=0.2, lw=0, label="90% band")
+    panel.plot(reserves, curve["spread"], color=style.BLUE, ls=":", label="Extrapolated")
+    panel.plot(reserves, within_data, color=style.BLUE, lw=2, label="Within the data")
+
+
+def _draw_thresholds(panel: "Axes", history: "Axes", summary: xr.Dataset) -> None:
+    """Each fit's threshold: as money on the curve's panel, and as a share on the history's."""
+    to_share = 100 / float(summary["size"])
+    for name, colour, dashes, label in (
+        ("threshold", style.ORANGE, "--", f"Threshold, {summary['threshold_period'].item()}"),
+        ("other_threshold", "grey", "-.", "The same, on the other fit"),
     ):
-        if f"{prefix}threshold" in summary:
-            threshold = float(summary[f"{prefix}threshold"])
-            ends = summary[f"{prefix}threshold_band"].sel(quantile=[0.05, 0.95]).to_numpy()
-            panel.axvspan(*ends, color=colour, alpha=0.15, lw=0)
-            panel.axvline(threshold, color=colour, ls=dashes, label=name)
-            history.axhspan(*(share * ends), color=colour, alpha=0.15, lw=0)
-            history.axhline(share * threshold, color=colour, ls=dashes)
-    for number, change in enumerate(summary["change"].to_numpy()):
-        place = tuple(float(summary[name].sel(change=change)) for name in ("reserves", "spread"))
-        panel.plot(*place, "o", color=style.GREEN if change else "black")
-        words = f"{change:+,g}" if change else "now"
+        if name not in summary:
+            continue
+        threshold = float(summary[name])
+        low, high = summary[f"{name}_band"].sel(quantile=[0.05, 0.95]).to_numpy()
+        panel.axvspan(low, high, color=colour, alpha=0.15, lw=0)
+        panel.axvline(threshold, color=colour, ls=dashes, label=label)
+        history.axhspan(to_share * low, to_share * high, color=colour, alpha=0.15, lw=0)
+        history.axhline(to_share * threshold, color=colour, ls=dashes)
+
+
+def _draw_changes(panel: "Axes", summary: xr.Dataset) -> None:
+    for position, change in enumerate(summary["change"].to_numpy()):
+        reserves = float(summary["reserves"].sel(change=change))
+        spread = float(summary["spread"].sel(change=change))
+        panel.plot(reserves, spread, "o", color=style.GREEN if change else "black")
+        label = f"{change:+,g}" if change else "now"
+        height = -15 if position % 2 else 8  # above and below in turn, so as not to overlap
         panel.annotate(
-            words,
-            (place[0], place[1]),
-            (0, -15 if number % 2 else 8),
-            textcoords="offset points",
-            ha="center",
+            label, (reserves, spread), xytext=(0, height), textcoords="offset points", ha="center"
         )
+
+
+def _figure(results: xr.DataTree) -> "Figure":
+    summary = _summary(results)
+    curve = results["curve"].to_dataset()
+    title = "The paper's curve, and today's reserves"
+    figure, (panel, history) = style.panels(results, title, rows=2, share_x=False)
+    figure.set_figheight(7.5)
+    _draw_curve(panel, curve)
+    _draw_thresholds(panel, history, summary)
+    _draw_changes(panel, summary)
     style.label(
         panel, "The latest demand curve, at today's size of the banking system", "spread, bp"
     )
     panel.set_xlabel(f"reserves, {_unit(summary)}", parse_math=False)
-    panel.set_xlim(*curve["reserves"].to_numpy()[[0, -1]])
+    levels = curve["reserves"].to_numpy()
+    panel.set_xlim(levels[0], levels[-1])
     panel.legend(frameon=False)
     reserves = present(results["observed_data"].dataset["reserves"])
     history.plot(reserves["time"], reserves, color=style.BLUE, lw=1)

@@ -22,6 +22,7 @@ from .findings import (
     convergence,
     figures,
     point_count,
+    point_in_words,
     sweep_points,
 )
 from .markup import tag
@@ -34,7 +35,7 @@ MOST_DRAWN = 24
 
 @dataclass(frozen=True)
 class _Point:
-    label: dict[str, str]
+    labels: dict[str, str]
     results: xr.DataTree
     findings: list[Block]
     checks: list[Block]
@@ -45,16 +46,25 @@ class _Point:
         """Its findings and figures. Unless it places them, figures follow the main findings."""
         if any(isinstance(block, Picture) for block in self.findings):
             return self.findings
-        leading = [
-            block for block in self.findings if getattr(block, "role", "") in ("subject", "finding")
-        ]
-        rest = [block for block in self.findings if block not in leading]
-        return [*leading, *map(Picture, self.figures), *rest]
+        leading: list[Block] = []
+        rest: list[Block] = []
+        for block in self.findings:
+            if isinstance(block, Text) and block.role in ("subject", "finding"):
+                leading.append(block)
+            else:
+                rest.append(block)
+        pictures = [Picture(name) for name in self.figures]
+        return [*leading, *pictures, *rest]
 
     @property
     def heading(self) -> list[Block]:
-        words = ", ".join(f"{name} = {value}" for name, value in self.label.items())
-        return [Text(words, "heading")] if words else []
+        if not self.labels:
+            return []
+        return [Text(point_in_words(self.labels), "heading")]
+
+
+def _tables(blocks: list[Block]) -> list[Table]:
+    return [block for block in blocks if isinstance(block, Table)]
 
 
 @dataclass(frozen=True, repr=False)
@@ -71,9 +81,9 @@ class Page:
         live = bool(self._report.charts)
         body = self._body(live)
         if live:
-            scripts, allowed = markup.scripts()
+            scripts, script_policy = markup.scripts()
             body += scripts
-            policy += f"; {allowed}"
+            policy += f"; {script_policy}"
         page = (
             f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
             f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
@@ -84,37 +94,38 @@ class Page:
 
     def save_figures(self, prefix: str | Path, format: str = "png") -> list[Path]:
         """Write each figure as PREFIX-NAME.png, .svg or .pdf."""
-        return [
-            export.save_figure(figure, export.file_name(prefix, name, point.label, format))
-            for point in self._points
-            for name, figure in point.figures.items()
-        ]
+        saved = []
+        for point in self._points:
+            for name, figure in point.figures.items():
+                path = export.file_name(prefix, name, point.labels, format)
+                saved.append(export.save_figure(figure, path))
+        return saved
 
     def save_tables(self, prefix: str | Path, format: str = "csv") -> list[Path]:
         """Write each table as PREFIX-table-NUMBER.csv or .tex."""
         saved = []
+        simulated = self._results.attrs["simulated"]
         overview = self._report.overview(self._results)
-        for number, table in enumerate((one for one in overview if isinstance(one, Table)), 1):
+        for number, table in enumerate(_tables(overview), 1):
             path = export.file_name(prefix, f"overview-{number}", {}, format)
-            saved.append(export.save_table(table, path, self._results.attrs["simulated"]))
+            saved.append(export.save_table(table, path, simulated))
         for point in self._points:
-            tables = [block for block in point.findings + point.checks if isinstance(block, Table)]
-            for number, table in enumerate(tables, 1):
-                path = export.file_name(prefix, f"table-{number}", point.label, format)
-                saved.append(export.save_table(table, path, self._results.attrs["simulated"]))
+            for number, table in enumerate(_tables(point.findings + point.checks), 1):
+                path = export.file_name(prefix, f"table-{number}", point.labels, format)
+                saved.append(export.save_table(table, path, simulated))
         return saved
 
     @cached_property
     def _points(self) -> list[_Point]:
         return [
             _Point(
-                label,
-                tree,
-                self._report.findings(tree),
-                convergence(tree),
-                figures(tree, self._report),
+                labels=labels,
+                results=tree,
+                findings=self._report.findings(tree),
+                checks=convergence(tree),
+                figures=figures(tree, self._report),
             )
-            for label, tree in sweep_points(self._results, MOST_DRAWN)
+            for labels, tree in sweep_points(self._results, MOST_DRAWN)
         ]
 
     def __repr__(self) -> str:
@@ -124,7 +135,8 @@ class Page:
         return self._body(live=False)
 
     def _body(self, live: bool) -> str:
-        parts = "\n".join([*self._findings(live), *self._checks(), *self._sources()])
+        elements = [*self._findings(live), *self._checks(), *self._sources(), *self._reproduction()]
+        parts = "\n".join(elements)
         return f"<style>{markup.asset('page.css')}</style><main class=reserveflow>{parts}</main>"
 
     def _html(self, block: Block, number: int = 0, live: bool = False) -> str:
@@ -144,9 +156,11 @@ class Page:
             return markup.live_figure(figure, panels, number, simulated) + caption
         return markup.image(figure) + caption
 
-    def _unsaid_warnings(self) -> list[str]:
+    def _remaining_warnings(self) -> list[str]:
         """The run's warnings, but for those that the findings have already put first."""
-        blocks = [block for point in self._points for block in point.findings]
+        blocks: list[Block] = []
+        for point in self._points:
+            blocks += point.findings
         warnings = self._results.attrs["warnings"]
         return [text for text in warnings if Text(f"WARNING: {text}", "warning") not in blocks]
 
@@ -154,7 +168,7 @@ class Page:
         yield tag("h1", self._report.title)
         if self._results.attrs["simulated"]:
             yield tag("p", SIMULATED, "warning")
-        if self._unsaid_warnings():
+        if self._remaining_warnings():
             advice = (
                 "Read the warnings under Convergence and checks before relying on these results."
             )
@@ -169,37 +183,40 @@ class Page:
 
     def _checks(self) -> Iterator[str]:
         yield tag("h2", "Convergence and checks")
-        unsaid = self._unsaid_warnings()
-        yield from (tag("p", text, "warning") for text in unsaid)
+        remaining = self._remaining_warnings()
+        for text in remaining:
+            yield tag("p", text, "warning")
         if not self._results.attrs["warnings"]:
             yield tag("p", "The run raised no warning.")
-        elif not unsaid:
+        elif not remaining:
             yield tag("p", "The run raised no warning but those above.")
         for point in self._points:
             if point.checks:
                 yield from map(self._html, point.heading + point.checks)
 
     def _sources(self) -> Iterator[str]:
-        about = self._results.attrs
-        report = self._report
+        attrs = self._results.attrs
         yield tag("h2", "Data and limits")
-        yield f"<ul>{''.join(tag('li', text) for text in (*about['notes'], *report.limits))}</ul>"
-        if inputs := json.loads(about.get("inputs", "{}")):
+        items = "".join(tag("li", text) for text in [*attrs["notes"], *self._report.limits])
+        yield f"<ul>{items}</ul>"
+        inputs = json.loads(attrs.get("inputs", "{}"))
+        if inputs:
             digests = [digest[:16] for digest in inputs.values()]
-            yield markup.table(
-                Table("Inputs", {"File": list(inputs), "Start of its SHA-256": digests})
-            )
+            columns = {"File": list(inputs), "Start of its SHA-256": digests}
+            yield markup.table(Table("Inputs", columns))
+
+    def _reproduction(self) -> Iterator[str]:
+        attrs = self._results.attrs
+        kind = attrs["kind"]
         yield tag("h2", "How to reproduce it")
         if self._job_file:
-            name = f"{about['kind']}.toml"
-            yield tag(
-                "p", f"Save this as {name}, and run: {shlex.join(['reserveflow', 'run', name])}"
-            )
+            name = f"{kind}.toml"
+            command = shlex.join(["reserveflow", "run", name])
+            yield tag("p", f"Save this as {name}, and run: {command}")
             yield tag("pre", self._job_file)
         else:
-            yield tag(
-                "p", f"Call reserveflow.{about['kind']} on the same data, with these settings."
-            )
-            yield tag("pre", about["job"])
-        versions = ", ".join(map(" ".join, json.loads(about["versions"]).items()))
-        yield tag("p", f"Computed with {versions}. The method is that of {report.credit}.")
+            yield tag("p", f"Call reserveflow.{kind} on the same data, with these settings.")
+            yield tag("pre", attrs["job"])
+        versions = json.loads(attrs["versions"])
+        packages = ", ".join(f"{package} {version}" for package, version in versions.items())
+        yield tag("p", f"Computed with {packages}. The method is that of {self._report.credit}.")

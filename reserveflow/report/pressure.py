@@ -13,19 +13,20 @@ from .findings import Block, Report, Table, Text, formatted, present, subject, t
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_SHOWN_HORIZON = 126
+_SHOWN_HORIZON = 126  # business days, or six months
+_DAYS = {"ordinary": "Ordinary days", "month-end": "Month-ends", "tax date": "Tax dates"}
 
 
 def _findings(results: xr.DataTree) -> list[Block]:
     curves = results["summary"].to_dataset()
     scenario = results["scenario"].to_dataset()
     name = f"The {title_of(results, 'rate')}"
-    paid = title_of(results, "reserve_rate")
+    reserve_rate = title_of(results, "reserve_rate")
     now = scenario.sel(change=0, day="ordinary")
+    share = parts.probability_with_band(now["probability_above"], now["probability_above_band"])
     today = (
         f"{parts.today_in_words(curves)} At that level, the curve puts the rate at or above the "
-        f"{paid} on this share of ordinary days (90% band): "
-        f"{parts.chance_with_band(now['probability_above'], now['probability_above_band'])}."
+        f"{reserve_rate} on this share of ordinary days (90% band): {share}."
     )
     fitted = (
         f"The curves are fitted to {text_of(curves['first_day'])} to "
@@ -35,9 +36,9 @@ def _findings(results: xr.DataTree) -> list[Block]:
     blocks: list[Block] = [
         subject(results),
         Text(today, "finding"),
-        Text(parts.threshold_in_words(curves, name, paid), "finding"),
+        Text(parts.threshold_in_words(curves, name, reserve_rate), "finding"),
         Text(f"{parts.NOT_CAUSAL} {parts.MONTHS_AHEAD}", "finding"),
-        parts.scenario_table(scenario, name, paid, parts.usual_changes(scenario)),
+        parts.scenario_table(scenario, name, reserve_rate, parts.usual_changes(scenario)),
         Text(fitted),
     ]
     if "pinball" in curves and curves["pinball"].notnull().any():
@@ -54,10 +55,10 @@ def _backtest(curves: xr.Dataset, scores: xr.Dataset) -> list[Block]:
     columns = {"Forecast": [name.capitalize() for name in curves["model"].to_numpy()]}
     for days in horizons:
         columns[f"To {days} days"] = formatted(ordinary["pinball"].sel(horizon=days), ".2f")
-    for day, title in (("month-end", "Month-ends"), ("tax date", "Tax dates")):
+    for day in ("month-end", "tax date"):
         losses = curves["pinball"].sel(day=day, horizon=horizon)
         if losses.notnull().any():
-            columns[f"{title}, to {horizon}"] = formatted(losses, ".2f")
+            columns[f"{_DAYS[day]}, to {horizon}"] = formatted(losses, ".2f")
     below = ordinary["coverage"].sel(horizon=horizon)
     held = below.sel(quantile=0.95) - below.sel(quantile=0.05)
     columns[f"90% range held, to {horizon}"] = formatted(held, ".0%")
@@ -73,6 +74,10 @@ def _backtest(curves: xr.Dataset, scores: xr.Dataset) -> list[Block]:
     ]
 
 
+def _year_and_month(date: xr.DataArray) -> str:
+    return text_of(date)[: len("YYYY-MM")]
+
+
 def _deposits(curve: xr.Dataset) -> list[Block]:
     constant, reserves, deposits = curve["coefficient"].to_numpy()
     months = present(curve["observed"])["month"]
@@ -80,7 +85,8 @@ def _deposits(curve: xr.Dataset) -> list[Block]:
     blocks: list[Block] = [
         Text(
             f"The deposit-adjusted curve of {about.DEPOSITS}, refitted to "
-            f"{text_of(months[0])[:7]} to {text_of(months[-1])[:7]}: the spread in points is "
+            f"{_year_and_month(months[0])} to {_year_and_month(months[-1])}: "
+            "the spread in points is "
             f"{constant:.3f} {reserves:+.3f} ln(reserves) {deposits:+.3f} ln(deposits). "
             f"For the last month it gives {float(last['fitted']):+z.1f} bp, against an observed "
             f"{float(last['observed']):+z.1f}."
@@ -98,57 +104,67 @@ def _deposits(curve: xr.Dataset) -> list[Block]:
     return blocks
 
 
+def _observed_spreads(results: xr.DataTree, factor: float) -> Line:
+    days = results["observed_data"].to_dataset().load()
+    is_ordinary = days["day_type"] == 0
+    days = days.isel(time=is_ordinary).dropna("time", subset=["reserves"])
+    reserves = factor * days["reserves"].to_numpy()
+    spreads = days["spread"].to_numpy()
+    return Line("Ordinary days, observed", reserves, spreads, style.GREY, dashes="")
+
+
 def _figure(results: xr.DataTree) -> "Figure":
     curves = results["summary"].to_dataset()
     curves = curves.sel(level=present(curves["extrapolated"])["level"])
-    days = results["observed_data"].to_dataset().load()
-    days = days.isel(time=days["day_type"] == 0).dropna("time", subset=["reserves"])
-    factor, x_unit = parts.axis(curves)
+    factor, x_unit = parts.reserves_axis(curves)
     x = factor * curves["level"].to_numpy()
     low, median, high = curves["spread"].sel(quantile=[0.05, 0.5, 0.95]).to_numpy().T
     spreads = [
-        Line(
-            "Ordinary days, observed",
-            factor * days["reserves"].to_numpy(),
-            days["spread"].to_numpy(),
-            style.GREY,
-            "",
-        ),
-        Line("Ordinary days", x, median, style.BLUE, "-", (low, high)),
+        _observed_spreads(results, factor),
+        Line("Ordinary days", x, median, style.BLUE, band=(low, high)),
     ]
-    ends = 100 * curves["forecast_probability_band"].sel(day="ordinary").to_numpy().T
-    chances = []
-    looks = {"ordinary": "Ordinary days", "month-end": "Month-ends", "tax date": "Tax dates"}
-    for (day, name), (colour, dashes) in zip(looks.items(), style.LINES, strict=False):
-        one = curves.sel(day=day)
-        if one["forecast_probability"].isnull().all():
+    probabilities = []
+    for (day, name), (colour, dashes) in zip(_DAYS.items(), style.LINES, strict=False):
+        curve = curves.sel(day=day)
+        if curve["forecast_probability"].isnull().all():
             continue
-        band = (ends[0], ends[1]) if day == "ordinary" else None
-        chances.append(
-            Line(name, x, 100 * one["forecast_probability"].to_numpy(), colour, dashes, band)
-        )
-        if day != "ordinary":
-            spreads.append(
-                Line(name, x, one["spread_by_day"].sel(quantile=0.5).to_numpy(), colour, dashes)
-            )
+        percent = 100 * curve["forecast_probability"].to_numpy()
+        if day == "ordinary":
+            lower, upper = 100 * curve["forecast_probability_band"].to_numpy().T
+            probabilities.append(Line(name, x, percent, colour, dashes, band=(lower, upper)))
+        else:
+            probabilities.append(Line(name, x, percent, colour, dashes))
+            spread = curve["spread_by_day"].sel(quantile=0.5).to_numpy()
+            spreads.append(Line(name, x, spread, colour, dashes))
     if "deposit_curve" in results:
         deposits = results["deposit_curve"].dataset["spread"].sel(level=curves["level"]).to_numpy()
-        spreads.append(Line("Deposit-adjusted curve", x, deposits, style.PURPLE, ":"))
+        spreads.append(Line("Deposit-adjusted curve", x, deposits, style.PURPLE, dashes=":"))
+
     shades = parts.outside_the_data([curves], x, factor)
     marks = [Mark(factor * float(curves["reserves_today"]), "today")]
     margin = 0.15 * (high.max() - low.min())
-    paid = title_of(results, "reserve_rate")
-    panels = [
-        Chart(
-            "The fitted median spread, and the range of 9 ordinary days in 10", "bp", spreads,
-            x_unit, shades, marks, level=0, y_range=(low.min() - margin, high.max() + margin),
-        ),
-        Chart(
-            f"Days at or above the {paid}, from today's residual, with a 90% band", "% of days",
-            chances, x_unit, shades, marks, y_range=(0, 102),
-        ),
-    ]  # fmt: skip
-    return charts.draw(results, Panels(f"Pressure on the {title_of(results, 'rate')}", panels))
+    reserve_rate = title_of(results, "reserve_rate")
+    spread_chart = Chart(
+        title="The fitted median spread, and the range of 9 ordinary days in 10",
+        unit="bp",
+        lines=spreads,
+        x_unit=x_unit,
+        shades=shades,
+        marks=marks,
+        level=0,
+        y_range=(low.min() - margin, high.max() + margin),
+    )
+    probability_chart = Chart(
+        title=f"Days at or above the {reserve_rate}, from today's residual, with a 90% band",
+        unit="% of days",
+        lines=probabilities,
+        x_unit=x_unit,
+        shades=shades,
+        marks=marks,
+        y_range=(0, 102),
+    )
+    title = f"Pressure on the {title_of(results, 'rate')}"
+    return charts.draw(results, Panels(title, [spread_chart, probability_chart]))
 
 
 REPORT = Report(

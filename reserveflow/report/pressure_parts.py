@@ -10,7 +10,7 @@ import xarray as xr
 
 from . import style
 from .charts import Chart, Line, Mark, Shade
-from .findings import Table, money, present, text_of
+from .findings import Table, Text, money, present, text_of
 
 NOT_CAUSAL = (
     "Pressure curves describe where rates have been at each level of reserves. They are not "
@@ -24,7 +24,7 @@ OUTSIDE = "outside the data"
 _DAYS = {"ordinary": "ordinary days", "month-end": "month-ends", "tax date": "tax dates"}
 
 
-def chance(probability: xr.DataArray | float) -> str:
+def probability_in_words(probability: xr.DataArray | float) -> str:
     """A probability. The data cannot show that it is nil or certain."""
     value = float(probability)
     if np.isnan(value):
@@ -36,23 +36,26 @@ def chance(probability: xr.DataArray | float) -> str:
     return f"{value:.0%}"
 
 
-def number(value: xr.DataArray | float, form: str = "+z.1f") -> str:
+def number_in_words(value: xr.DataArray | float, spec: str = "+z.1f") -> str:
     """A number, or the word unknown."""
-    return "unknown" if np.isnan(value) else format(float(value), form)
+    return "unknown" if np.isnan(value) else format(float(value), spec)
 
 
-def between(ends: xr.DataArray | np.ndarray, form: str = "+z.1f") -> str:
+def interval_in_words(ends: xr.DataArray | np.ndarray, spec: str = "+z.1f") -> str:
     """An interval from its two ends."""
     low, high = np.asarray(ends)
-    return "unknown" if np.isnan(low) else f"{low:{form}} to {high:{form}}"
+    return "unknown" if np.isnan(low) else f"{low:{spec}} to {high:{spec}}"
 
 
-def chance_with_band(probability: xr.DataArray | float, ends: xr.DataArray | np.ndarray) -> str:
+def probability_with_band(
+    probability: xr.DataArray | float, ends: xr.DataArray | np.ndarray
+) -> str:
     """A probability and its 90% band."""
-    low, high = map(chance, ends)
-    if low == high == chance(probability):
-        return low
-    return f"{chance(probability)} ({low} to {high})"
+    low, high = map(probability_in_words, ends)
+    estimate = probability_in_words(probability)
+    if low == high == estimate:
+        return estimate
+    return f"{estimate} ({low} to {high})"
 
 
 def has_money(curves: xr.Dataset) -> bool:
@@ -66,13 +69,18 @@ def level_in_words(curves: xr.Dataset, share: float, both: bool = False) -> str:
     if not has_money(curves):
         return as_share
     amount = share * float(curves["size"]) / 100
-    words = money(amount, curves["size"].attrs["units"], ",.0f" if amount >= 100 else ".3g")
-    return f"{words} ({as_share})" if both else words
+    spec = ",.0f" if amount >= 100 else ".3g"
+    as_money = money(amount, curves["size"].attrs["units"], spec)
+    return f"{as_money} ({as_share})" if both else as_money
 
 
 def change_in_words(change: float, unit: str) -> str:
     """A signed change in reserves."""
-    sign = {-1: "-", 0: "", 1: "+"}[int(np.sign(change))]
+    sign = ""
+    if change > 0:
+        sign = "+"
+    elif change < 0:
+        sign = "-"
     if unit.endswith("bn"):
         return sign + money(abs(change), unit, ",g")
     return f"{sign}{abs(change):g} points"
@@ -84,95 +92,112 @@ def today_in_words(curves: xr.Dataset) -> str:
     return f"Reserves were {level} on {text_of(curves['reserves_date'])}."
 
 
-def threshold_in_words(curves: xr.Dataset, name: str, paid: str) -> str:
+def threshold_in_words(curves: xr.Dataset, name: str, reserve_rate: str) -> str:
     """Where a rate reaches the rate on reserves as often as not, or with the chosen probability."""
     ordinary = curves.sel(day="ordinary")
     wanted = float(curves["threshold_probability"])
-    event = f"{name} is at or above the {paid} on {wanted:.0%} of ordinary days"
+    event = f"{name} is at or above the {reserve_rate} on {wanted:.0%} of ordinary days"
     threshold = float(ordinary["threshold"])
     if np.isnan(threshold):
         known = present(ordinary["forecast_probability"])
         side = "more" if known.min() > wanted else "fewer"
         return (
-            f"At every level of reserves on the curve, {name} is at or above the {paid} on "
-            f"{side} than {wanted:.0%} of ordinary days. So where that changes is unknown."
+            f"At every level of reserves on the curve, {name} is at or above the {reserve_rate} "
+            f"on {side} than {wanted:.0%} of ordinary days. So where that changes is unknown."
         )
-    ends = [
+    low, high = [
         "beyond the curve" if np.isnan(end) else level_in_words(curves, end)
         for end in ordinary["threshold_band"].to_numpy()
     ]
     level = level_in_words(curves, threshold)
-    words = f"{event} when reserves are {level} (90% band {ends[0]} to {ends[1]})."
+    words = f"{event} when reserves are {level} (90% band {low} to {high})."
     if not curves["lowest_reserves"] <= threshold <= curves["highest_reserves"]:
         words += f" That level is {OUTSIDE}, so it is an extrapolation."
     return words
 
 
+def threshold_items(rates: Mapping[str, xr.Dataset], reserve_rate: str) -> list[Text]:
+    """The same for each rate, as the items of a list."""
+    return [
+        Text(threshold_in_words(curves, name, reserve_rate), "item")
+        for name, curves in rates.items()
+    ]
+
+
 def day_types(scenario: xr.Dataset) -> list[str]:
     """The types of day that have a curve."""
-    return list(scenario["probability_above"].dropna("day", how="all")["day"].to_numpy())
+    probabilities = scenario["probability_above"].dropna("day", how="all")
+    return list(probabilities["day"].to_numpy())
 
 
-def scenario_table(scenario: xr.Dataset, name: str, paid: str, changes: Sequence[float]) -> Table:
+def scenario_table(
+    scenario: xr.Dataset, name: str, reserve_rate: str, changes: Sequence[float]
+) -> Table:
     """One rate at some changes in reserves."""
     unit = scenario["change"].attrs["units"]
     rows = [scenario.sel(change=change) for change in changes]
-    ordinary = [row.sel(day="ordinary") for row in rows]
+    spreads = [row.sel(day="ordinary")["spread"] for row in rows]
     columns = {
         "Change": [change_in_words(change, unit) if change else "none" for change in changes],
-        "Median": [number(row["spread"].sel(quantile=0.5)) for row in ordinary],
-        "9 days in 10": [between(row["spread"].sel(quantile=[0.05, 0.95])) for row in ordinary],
+        "Median": [number_in_words(spread.sel(quantile=0.5)) for spread in spreads],
+        "9 days in 10": [
+            interval_in_words(spread.sel(quantile=[0.05, 0.95])) for spread in spreads
+        ],
     }
     for day in day_types(scenario):
-        columns[day.capitalize()] = [chance(row["probability_above"].sel(day=day)) for row in rows]
+        probabilities = [row["probability_above"].sel(day=day) for row in rows]
+        columns[day.capitalize()] = [probability_in_words(value) for value in probabilities]
     columns["In data"] = ["no" if row["extrapolated"] else "yes" for row in rows]
-    return Table(
-        f"{name} less the {paid} in bp, and the share of each type of day at or above it", columns
+    title = (
+        f"{name} less the {reserve_rate} in bp, and the share of each type of day at or above it"
     )
+    return Table(title, columns)
 
 
 def usual_changes(scenario: xr.Dataset) -> list[float]:
-    """A few of the stored changes, for a table."""
+    """A few of the stored changes, for a table: three falls, no change, and a rise."""
     changes = present(scenario["reserves"])["change"].to_numpy()
-    return list(changes[len(changes) // 2 + np.array([-24, -12, -4, 0, 12])])
+    no_change = len(changes) // 2
+    return [changes[no_change + steps] for steps in (-24, -12, -4, 0, 12)]
 
 
-def step_tables(scenario: xr.Dataset, paid: str, titles: Sequence[str]) -> list[Table]:
+def step_tables(scenario: xr.Dataset, reserve_rate: str, titles: Sequence[str]) -> list[Table]:
     """Every rate, in one table for each change: `scenario` has the dimension `rate`."""
     days = day_types(scenario)
     rows = ["Median spread, bp (90% band)", "Spread on 9 days in 10, bp"]
-    rows += [f"At or above the {paid}: {_DAYS[day]} (90% band)" for day in days]
-    columns = [{"": rows} for _ in titles]
+    rows += [f"At or above the {reserve_rate}: {_DAYS[day]} (90% band)" for day in days]
+    columns_by_step = [{"": rows} for _ in titles]
     for name in present(scenario["reserves"])["rate"].to_numpy():
         rate = scenario.sel(rate=name).transpose("change", "day", ...)
         ordinary = rate.sel(day="ordinary")
         medians = ordinary["spread"].sel(quantile=0.5).to_numpy()
         bands = ordinary["median_band"].to_numpy()
         ranges = ordinary["spread"].sel(quantile=[0.05, 0.95]).to_numpy()
-        chances = rate["probability_above"].sel(day=days).to_numpy()
-        chance_bands = rate["probability_above_band"].sel(day=days).to_numpy()
-        for step, table in enumerate(columns):
-            table[name] = [
-                f"{number(medians[step])} ({between(bands[step])})",
-                between(ranges[step]),
-                *map(chance_with_band, chances[step], chance_bands[step]),
+        probabilities = rate["probability_above"].sel(day=days).to_numpy()
+        probability_bands = rate["probability_above_band"].sel(day=days).to_numpy()
+        for step, columns in enumerate(columns_by_step):
+            cells = [
+                f"{number_in_words(medians[step])} ({interval_in_words(bands[step])})",
+                interval_in_words(ranges[step]),
             ]
-    return [Table(title, table) for title, table in zip(titles, columns, strict=True)]
+            for probability, ends in zip(probabilities[step], probability_bands[step], strict=True):
+                cells.append(probability_with_band(probability, ends))
+            columns[name] = cells
+    return [Table(title, columns) for title, columns in zip(titles, columns_by_step, strict=True)]
 
 
-def axis(curves: xr.Dataset) -> tuple[float, str]:
-    """What turns a share into the unit of a chart's axis, and that axis' title."""
+def reserves_axis(curves: xr.Dataset) -> tuple[float, str]:
+    """The factor that turns a share into the unit of a chart's axis, and that axis' title."""
     if has_money(curves):
-        return float(
-            curves["size"]
-        ) / 100, f"reserves, {curves['size'].attrs['units']} at today's size"
+        size = curves["size"]
+        return float(size) / 100, f"reserves, {size.attrs['units']} at today's size"
     return 1.0, f"reserves, {curves['reserves_today'].attrs['units']}"
 
 
 def outside_the_data(rates: Sequence[xr.Dataset], x: np.ndarray, factor: float) -> list[Shade]:
     """The stretches of an axis that the data of some rate do not reach."""
-    lowest = factor * max(float(one["lowest_reserves"]) for one in rates)
-    highest = factor * min(float(one["highest_reserves"]) for one in rates)
+    lowest = factor * max(float(curves["lowest_reserves"]) for curves in rates)
+    highest = factor * min(float(curves["highest_reserves"]) for curves in rates)
     stretches = [(x[0], lowest), (highest, x[-1])]
     return [
         Shade("Outside the data", start, stop, "#ececec")
@@ -181,47 +206,51 @@ def outside_the_data(rates: Sequence[xr.Dataset], x: np.ndarray, factor: float) 
     ]
 
 
-def forecast_charts(rates: Mapping[str, xr.Dataset], paid: str, reach: float = 0.42) -> list[Chart]:
-    """The spreads, and the probability of pressure, within `reach` of today's reserves."""
+def forecast_charts(
+    rates: Mapping[str, xr.Dataset], reserve_rate: str, reach: float = 0.42
+) -> list[Chart]:
+    """The spreads, and the probability of pressure, within the share `reach` of today's level."""
     first = next(iter(rates.values()))
-    factor, x_unit = axis(first)
+    factor, x_unit = reserves_axis(first)
     today = float(first["reserves_today"])
     levels = present(first["extrapolated"])["level"]
     levels = levels[abs(levels - today) <= reach * today]
     x = factor * levels.to_numpy()
     spreads = []
-    chances = []
+    probabilities = []
     for (name, curves), (colour, dashes) in zip(rates.items(), style.rate_lines(), strict=False):
         ordinary = curves.sel(day="ordinary", level=levels)
         low, median, high = ordinary["forecast"].sel(quantile=[0.05, 0.5, 0.95]).to_numpy().T
-        spreads.append(Line(name, x, median, colour, dashes, (low, high)))
+        spreads.append(Line(name, x, median, colour, dashes, band=(low, high)))
+        percent = 100 * ordinary["forecast_probability"].to_numpy()
         low, high = 100 * ordinary["forecast_probability_band"].to_numpy().T
-        chances.append(
-            Line(
-                name,
-                x,
-                100 * ordinary["forecast_probability"].to_numpy(),
-                colour,
-                dashes,
-                (low, high),
-            )
-        )
+        probabilities.append(Line(name, x, percent, colour, dashes, band=(low, high)))
     shades = outside_the_data(list(rates.values()), x, factor)
     marks = [Mark(factor * today, "today")]
-    return [
-        Chart(
-            f"Spread over the {paid} on an ordinary day: the median, and 9 days in 10",
-            "bp", spreads, x_unit, shades, marks, level=0, follows_slider=True,
-        ),
-        Chart(
-            f"Ordinary days with the rate at or above the {paid}, with 90% bands",
-            "% of days", chances, x_unit, shades, marks, y_range=(0, 102), follows_slider=True,
-        ),
-    ]  # fmt: skip
+    spread_chart = Chart(
+        title=f"Spread over the {reserve_rate} on an ordinary day: the median, and 9 days in 10",
+        unit="bp",
+        lines=spreads,
+        x_unit=x_unit,
+        shades=shades,
+        marks=marks,
+        level=0,
+        follows_slider=True,
+    )
+    probability_chart = Chart(
+        title=f"Ordinary days with the rate at or above the {reserve_rate}, with 90% bands",
+        unit="% of days",
+        lines=probabilities,
+        x_unit=x_unit,
+        shades=shades,
+        marks=marks,
+        y_range=(0, 102),
+        follows_slider=True,
+    )
+    return [spread_chart, probability_chart]
 
 
 def by_rate(group: xr.Dataset, present_if: str) -> dict[str, xr.Dataset]:
-    """A dataset with the dimension `rate`, split by the rates that it has."""
-    return {
-        str(name): group.sel(rate=name) for name in present(group[present_if])["rate"].to_numpy()
-    }
+    """A dataset split along `rate`, for the rates at which the variable `present_if` has values."""
+    names = present(group[present_if])["rate"].to_numpy()
+    return {str(name): group.sel(rate=name) for name in names}

@@ -10,12 +10,15 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-BLUE, ORANGE, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#555555"
+BLUE = "#0072B2"
+ORANGE = "#D55E00"
+GREEN = "#009E73"
+GREY = "#555555"
 PURPLE = "#CC79A7"
 _DARK_PURPLE = "#7b2162"
 LINES = ((BLUE, "-"), (ORANGE, "--"), (GREEN, "-."), (GREY, ":"), (PURPLE, "-"))
 FILLS = ("#56B4E9", "#E69F00", GREEN, PURPLE, "#F0E442", BLUE, ORANGE, "0.7")
-_CHARACTERS_AN_INCH = 12
+_CHARACTERS_PER_INCH = 12
 _HANDLE_WIDTH = 8  # characters
 
 
@@ -36,8 +39,9 @@ def panels(
     from .canvas import Canvas
 
     figure = Canvas(figsize=(max(9, 3.6 * columns), 1 + 2.5 * rows), layout="constrained")
-    marked = f"{title} (SIMULATED DATA)" if results.attrs.get("simulated") else title
-    figure.suptitle(marked, fontweight="bold", parse_math=False)
+    if results.attrs.get("simulated"):
+        title = f"{title} (SIMULATED DATA)"
+    figure.suptitle(title, fontweight="bold", parse_math=False)
     axes = list(figure.subplots(rows, columns, sharex=share_x, squeeze=False).ravel())
     for panel in axes:
         panel.spines[["top", "right"]].set_visible(False)
@@ -68,10 +72,12 @@ def fan(panel: "Axes", values: xr.DataArray) -> None:
     values = values.dropna(dim, how="all")
     x = values[dim].to_numpy()
     for lower, upper, alpha, name in ((0.025, 0.975, 0.15, "95%"), (0.16, 0.84, 0.3, "68%")):
-        low, high = (values.sel(quantile=end).to_numpy() for end in (lower, upper))
+        low = values.sel(quantile=lower).to_numpy()
+        high = values.sel(quantile=upper).to_numpy()
         panel.fill_between(x, low, high, color=BLUE, alpha=alpha, lw=0, label=f"{name} band")
     if len(x) < 10:  # too few dates for the bands to show as areas
-        panel.vlines(x, *values.sel(quantile=[0.025, 0.975]).T, color=BLUE, alpha=0.5)
+        lows, highs = values.sel(quantile=[0.025, 0.975]).T
+        panel.vlines(x, lows, highs, color=BLUE, alpha=0.5)
         panel.plot(x, values.sel(quantile=0.5), "o", color=BLUE)
     panel.plot(x, values.sel(quantile=0.5), color=BLUE, lw=1.3, label="Posterior median")
 
@@ -85,6 +91,8 @@ def legend(figure: "Figure", *axes: "Axes") -> None:
         handles += own_handles
         names += own_names
     widths = [_HANDLE_WIDTH + len(name) for name in names]
-    room = _CHARACTERS_AN_INCH * figure.get_figwidth()
-    columns = len(names) if sum(widths) <= room else max(int(room // max(widths)), 1)
+    room = _CHARACTERS_PER_INCH * figure.get_figwidth()
+    columns = len(names)
+    if sum(widths) > room:
+        columns = max(int(room // max(widths)), 1)
     figure.legend(handles, names, loc="outside lower center", ncols=columns, frameon=False)

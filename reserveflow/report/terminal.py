@@ -36,39 +36,47 @@ def as_text(blocks: Iterable[Block]) -> str:
     wrapped: list[Block] = []
     for block in blocks:
         if isinstance(block, Text):
-            wrapped += map(Text, textwrap.wrap(block.text, _WIDTH))
+            wrapped += [Text(line) for line in textwrap.wrap(block.text, _WIDTH)]
         else:
             wrapped += [Text(""), block]
     screen = io.StringIO()
-    _print(Console(file=screen, width=_WIDTH, force_terminal=False, force_jupyter=False), wrapped)
+    console = Console(file=screen, width=_WIDTH, force_terminal=False, force_jupyter=False)
+    _print(console, wrapped)
     return "\n".join(line.rstrip() for line in screen.getvalue().splitlines())
 
 
 def _print(console: Console, blocks: Iterable[Block]) -> None:
+    """Notes and items follow one another closely. A blank line ends a list, and other text."""
     in_list = False
     for block in blocks:
         if not isinstance(block, Table | Text):
             continue  # figures and sliders are for pages
-        if in_list and getattr(block, "role", "") not in ("item", "note"):
+        if isinstance(block, Text) and block.role == "item":
+            _print_text(console, f"- {block.text}", block.role)
+            in_list = True
+            continue
+        if isinstance(block, Text) and block.role == "note":
+            _print_text(console, block.text, block.role)
+            continue
+        if in_list:
             console.print()
+            in_list = False
         if isinstance(block, Table):
             console.print(_literal(block.title, "italic"), _table(block))
-            in_list = False
-            continue
-        text = f"- {block.text}" if block.role == "item" else block.text
-        console.print(
-            _literal(text, _STYLES.get(block.role, "")), soft_wrap=not console.is_terminal
-        )
-        if block.role not in ("note", "item"):
+        else:
+            _print_text(console, block.text, block.role)
             console.print()
-        in_list = block.role == "item" or (in_list and block.role == "note")
+
+
+def _print_text(console: Console, text: str, role: str) -> None:
+    console.print(_literal(text, _STYLES.get(role, "")), soft_wrap=not console.is_terminal)
 
 
 def _table(block: Table) -> RichTable:
     table = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for position, name in enumerate(block.columns):
-        words = position == 0 or name in block.wordy
-        table.add_column(_literal(name), justify="left" if words else "right", overflow="fold")
+        is_text = position == 0 or name in block.wordy
+        table.add_column(_literal(name), justify="left" if is_text else "right", overflow="fold")
     for row in block.rows:
         table.add_row(*map(_literal, row))
     return table

@@ -13,14 +13,15 @@ from .findings import (
     Table,
     Text,
     formatted,
-    known,
     median_and_band,
+    optional_variable,
     point_count,
+    point_in_words,
     present,
     sweep_points,
     text_of,
 )
-from .tvpvar_figures import MOST_VARIABLES, SCHEMES, few
+from .tvpvar_figures import MOST_VARIABLES, SCHEMES, evenly_spaced
 
 _MOST_RANKED = 20
 
@@ -28,23 +29,27 @@ _MOST_RANKED = 20
 def _findings(results: xr.DataTree) -> list[Block]:
     sd = present(results["summary"].dataset["residual_sd"])
     columns = {"Variable": [text_of(name) for name in sd["variable"]]}
-    for day in few(sd, "time"):
+    for day in evenly_spaced(sd, "time"):
         columns[text_of(day["time"])] = formatted(day, ".3g")
-    first, last = map(text_of, sd["time"][[0, -1]])
+    first = text_of(sd["time"][0])
+    last = text_of(sd["time"][-1])
+    variance_tables: list[Block] = []
+    for group in SCHEMES:
+        variance_tables += _variance_shares(results, group)
     return [
         Text(f"Estimated on {sd.sizes['time']:,} observations, {first} to {last}.", "finding"),
         *_score(results),
-        *_acceptance(results),
-        *_strength(results),
+        *_sign_acceptance(results),
+        *_instrument_strength(results),
         Table("Standard deviation of the forecast errors (posterior mean)", columns),
-        *(table for group in SCHEMES for table in _variance_shares(results, group)),
+        *variance_tables,
         *_exogenous(results),
         *_forecasts(results),
     ]
 
 
 def _variance_shares(results: xr.DataTree, group: str) -> list[Block]:
-    shares = known(results, f"{group}/variance_decomposition")
+    shares = optional_variable(results, f"{group}/variance_decomposition")
     if shares is None:
         return []
     shares = 100 * shares.isel(response_date=-1, step=-1)
@@ -59,7 +64,7 @@ def _variance_shares(results: xr.DataTree, group: str) -> list[Block]:
 
 
 def _exogenous(results: xr.DataTree) -> list[Block]:
-    effects = known(results, "summary/exogenous_effect")
+    effects = optional_variable(results, "summary/exogenous_effect")
     if effects is None:
         return []
     effects = effects.isel(response_date=-1)
@@ -74,21 +79,20 @@ def _forecasts(results: xr.DataTree) -> list[Block]:
     tables: list[Block] = []
     titles = {"forecast": "Forecast", "conditional_forecast": "Forecast given the conditions"}
     for name, title in titles.items():
-        bands = known(results, f"summary/{name}")
+        bands = optional_variable(results, f"summary/{name}")
         if bands is None:
             continue
-        bands = few(bands, "steps_ahead")
+        bands = evenly_spaced(bands, "steps_ahead")
         columns = {"Steps ahead": [text_of(step) for step in bands["steps_ahead"]]}
         for variable in bands["variable"].to_numpy()[:MOST_VARIABLES]:
-            columns[str(variable)] = median_and_band(
-                bands.sel(variable=variable), 0.16, 0.84, ".3g"
-            )
+            quantiles = bands.sel(variable=variable)
+            columns[str(variable)] = median_and_band(quantiles, 0.16, 0.84, ".3g")
         tables.append(Table(f"{title}: median (68% band)", columns))
     return tables
 
 
-def _acceptance(results: xr.DataTree) -> list[Block]:
-    draws = known(results, "signs/accepted_draws")
+def _sign_acceptance(results: xr.DataTree) -> list[Block]:
+    draws = optional_variable(results, "signs/accepted_draws")
     if draws is None:
         return []
     rotations = float(results["signs/accepted_rotations"])
@@ -100,8 +104,8 @@ def _acceptance(results: xr.DataTree) -> list[Block]:
     return [Text(words, "finding")]
 
 
-def _strength(results: xr.DataTree) -> list[Block]:
-    strength = known(results, "instrument/first_stage_f")
+def _instrument_strength(results: xr.DataTree) -> list[Block]:
+    strength = optional_variable(results, "instrument/first_stage_f")
     if strength is None:
         return []
     medians = strength.sel(quantile=0.5).to_series()
@@ -114,7 +118,7 @@ def _strength(results: xr.DataTree) -> list[Block]:
 
 
 def _score(results: xr.DataTree) -> list[Block]:
-    scores = known(results, "scores/log_score")
+    scores = optional_variable(results, "scores/log_score")
     if scores is None:
         return []
     words = (
@@ -130,14 +134,14 @@ def _ranking(results: xr.DataTree) -> list[Block]:
     if "scores" not in results or count < 2:
         return []
     by_point = {}
-    for point, tree in sweep_points(results, count):
-        name = ", ".join(f"{key} = {value}" for key, value in point.items())
-        by_point[name] = tree["scores/log_score"].to_series()
-    scores = pd.DataFrame(by_point).dropna(axis=1, how="all").dropna()
-    if scores.shape[1] < 2 or len(scores) < 2:
+    for labels, point in sweep_points(results, count):
+        by_point[point_in_words(labels)] = point["scores/log_score"].to_series()
+    scores = pd.DataFrame(by_point).dropna(axis="columns", how="all").dropna(axis="index")
+    if len(scores.columns) < 2 or len(scores) < 2:
         return []
-    scores = scores[scores.mean().nlargest(_MOST_RANKED).index]
-    gaps = scores.sub(scores.iloc[:, 0], axis=0).iloc[:, 1:]
+    best, *others = scores.mean().nlargest(_MOST_RANKED).index
+    scores = scores[[best, *others]]
+    gaps = scores[others].sub(scores[best], axis="index")
     errors = gaps.std() / np.sqrt(len(gaps))
     columns = {
         "Model": list(scores),
@@ -146,7 +150,9 @@ def _ranking(results: xr.DataTree) -> list[Block]:
         "Standard error": ["", *(f"{error:.3f}" for error in errors)],
     }
     return [
-        Table(f"Models by their last {len(scores):,} one-step forecasts", columns, ("Model",)),
+        Table(
+            f"Models by their last {len(scores):,} one-step forecasts", columns, wordy=("Model",)
+        ),
         Text("A gap of less than two standard errors does not tell two models apart."),
     ]
 

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from . import style
-from .findings import known, present, text_of
+from .findings import optional_variable, present, text_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,16 +22,17 @@ SCHEMES = {
     "instrument": "by the instrument",
 }
 _UNITS = "units of the variable"
-_AFTER = "Periods after the shock"
+_STEPS_LABEL = "Periods after the shock"
 
 
-def few(values: xr.DataArray, dim: str, count: int = 5) -> xr.DataArray:
+def evenly_spaced(values: xr.DataArray, dim: str, count: int = 5) -> xr.DataArray:
     """Some evenly spaced labels of a dimension, the first and last among them."""
     last = values.sizes[dim] - 1
-    return values.isel({dim: sorted({round(last * i / (count - 1)) for i in range(count)})})
+    positions = {round(last * step / (count - 1)) for step in range(count)}
+    return values.isel({dim: sorted(positions)})
 
 
-def _names(values: xr.DataArray, dim: str = "variable") -> list[str]:
+def _shown_names(values: xr.DataArray, dim: str = "variable") -> list[str]:
     return list(values[dim].to_numpy()[:MOST_VARIABLES])
 
 
@@ -40,15 +41,18 @@ def _grid(
 ) -> tuple["Figure", list["Axes"]]:
     """A row of panels for the response of each variable."""
     figure, axes = style.panels(results, title, len(variables), len(columns))
-    for panel, column in zip(axes, columns, strict=False):
+    top_row = axes[: len(columns)]
+    left_column = axes[:: len(columns)]
+    bottom_row = axes[-len(columns) :]
+    for panel, column in zip(top_row, columns, strict=True):
         panel.set_title(textwrap.fill(column, 30, max_lines=3), fontsize=11, parse_math=False)
-    for panel, name in zip(axes[:: len(columns)], variables, strict=True):
+    for panel, name in zip(left_column, variables, strict=True):
         panel.set_ylabel(textwrap.fill(f"Response of {name}", 26, max_lines=3), parse_math=False)
     for panel in axes:
         panel.axhline(0, color=style.GREY, lw=0.8)
         panel.locator_params(axis="x", integer=True)
-    for panel in axes[-len(columns) :]:
-        panel.set_xlabel(_AFTER)
+    for panel in bottom_row:
+        panel.set_xlabel(_STEPS_LABEL)
     return figure, axes
 
 
@@ -72,8 +76,8 @@ def volatility(results: xr.DataTree) -> "Figure":
 def responses(results: xr.DataTree) -> "Figure":
     """Every response to every recursive shock, at a few dates."""
     medians = present(results["summary"].dataset["impulse_response"].sel(quantile=0.5))
-    medians = few(medians, "response_date")
-    names = _names(medians)
+    medians = evenly_spaced(medians, "response_date")
+    names = _shown_names(medians)
     title = "Median responses to a shock of one standard deviation"
     figure, axes = _grid(results, title, names, [f"Shock to {name}" for name in names])
     for panel, (name, shock) in zip(axes, itertools.product(names, names), strict=True):
@@ -84,27 +88,29 @@ def responses(results: xr.DataTree) -> "Figure":
 
 def response_changes(results: xr.DataTree) -> "Figure | None":
     """Whether the effects of the last shock differ between dates, as Primiceri's figures 2, 3."""
-    bands = known(results, "summary/unit_response")
+    bands = optional_variable(results, "summary/unit_response")
     if bands is None or bands.sizes["response_date"] < 2:
         return None
-    bands = few(bands, "response_date", 3)
+    bands = evenly_spaced(bands, "response_date", count=3)
     shock = bands["shock"].to_numpy()[-1]
     dates = bands["response_date"].to_numpy()
     draws = results["posterior"].dataset["impulse_response"]
     draws = draws.sel(shock=shock, response_date=dates, step=bands["step"]).load()
-    draws = draws / draws.sel(variable=shock, step=0, drop=True)
+    impact = draws.sel(variable=shock, step=0, drop=True)
+    draws = draws / impact
     pairs = list(itertools.combinations(dates, 2))
     columns = ["Medians", *(f"{text_of(early)} less {text_of(late)}" for early, late in pairs)]
-    names = _names(bands)
+    names = _shown_names(bands)
     title = f"Responses to a shock of one unit to {shock}, and how they changed"
     figure, axes = _grid(results, textwrap.fill(title, 90), names, columns)
     for row, name in enumerate(names):
         first, *others = axes[row * len(columns) : (row + 1) * len(columns)]
         _line_for_each_date(first, bands.sel(variable=name, shock=shock, quantile=0.5))
-        own = draws.sel(variable=name)
+        response = draws.sel(variable=name)
         for panel, (early, late) in zip(others, pairs, strict=True):
-            change = own.sel(response_date=early) - own.sel(response_date=late)
-            style.fan(panel, change.quantile(bands["quantile"], ("chain", "draw")).T)
+            change = response.sel(response_date=early) - response.sel(response_date=late)
+            quantiles = change.quantile(bands["quantile"], dim=("chain", "draw"))
+            style.fan(panel, quantiles.T)
             panel.sharey(first)
             panel.autoscale()
     style.legend(figure, axes[0], axes[1])
@@ -113,12 +119,12 @@ def response_changes(results: xr.DataTree) -> "Figure | None":
 
 def identified_responses(group: str, results: xr.DataTree) -> "Figure | None":
     """The responses to the shocks of one scheme, at the last response date."""
-    bands = known(results, f"{group}/impulse_response")
+    bands = optional_variable(results, f"{group}/impulse_response")
     if bands is None:
         return None
     bands = bands.isel(response_date=-1)
-    names = _names(bands)
-    shocks = _names(bands, "shock")
+    names = _shown_names(bands)
+    shocks = _shown_names(bands, "shock")
     date = text_of(bands["response_date"])
     title = f"Responses at {date} to a shock of one sd, identified {SCHEMES[group]}"
     figure, axes = _grid(results, title, names, [f"Shock: {shock}" for shock in shocks])
@@ -130,11 +136,11 @@ def identified_responses(group: str, results: xr.DataTree) -> "Figure | None":
 
 def variance_shares(results: xr.DataTree) -> "Figure | None":
     """Each recursive shock's share by step, at the last response date."""
-    shares = known(results, "summary/variance_decomposition")
+    shares = optional_variable(results, "summary/variance_decomposition")
     if shares is None or shares.sizes["shock"] < 2:
         return None
     shares = 100 * shares.isel(response_date=-1)
-    names = _names(shares)
+    names = _shown_names(shares)
     title = f"Forecast error variance at {text_of(shares['response_date'])}: medians, 68% bands"
     figure, axes = style.panels(results, title, len(names))
     for panel, name in zip(axes, names, strict=True):
@@ -145,26 +151,26 @@ def variance_shares(results: xr.DataTree) -> "Figure | None":
         style.label(panel, textwrap.fill(name, 90, max_lines=2), "% of the variance")
         panel.set_ylim(0, 100)
         panel.locator_params(axis="x", integer=True)
-    axes[-1].set_xlabel(_AFTER)
+    axes[-1].set_xlabel(_STEPS_LABEL)
     style.legend(figure, axes[0])
     return figure
 
 
 def history(group: str, results: xr.DataTree) -> "Figure | None":
     """Each source's part in the data, stacked above and below zero."""
-    parts = known(results, f"{group}/historical_decomposition")
+    parts = optional_variable(results, f"{group}/historical_decomposition")
     if parts is None:
         return None
     parts = parts.drop_sel(source="baseline")
-    names = _names(parts)
+    names = _shown_names(parts)
     time = parts["time"].to_numpy()
     title = f"What moved the data, with shocks identified {SCHEMES[group]}"
     figure, axes = style.panels(results, title, len(names))
     for panel, name in zip(axes, names, strict=True):
-        own = parts.sel(variable=name).transpose("source", "time")
+        by_source = parts.sel(variable=name).transpose("source", "time")
         above = np.zeros(len(time))
         below = np.zeros(len(time))
-        for part, colour in zip(own, itertools.cycle(style.FILLS), strict=False):
+        for part, colour in zip(by_source, itertools.cycle(style.FILLS), strict=False):
             values = part.to_numpy()
             start = np.where(values > 0, above, below)
             label = f"From {text_of(part['source'])}"
@@ -180,11 +186,11 @@ def history(group: str, results: xr.DataTree) -> "Figure | None":
 def forecast(results: xr.DataTree) -> "Figure":
     """Fan charts after the latest data, with any conditional forecast over them."""
     bands = present(results["summary"].dataset["forecast"])
-    conditional = known(results, "summary/conditional_forecast")
+    conditional = optional_variable(results, "summary/conditional_forecast")
     past = present(results["summary"].dataset["filled"])
-    past = past.isel(time=slice(-2 * max(bands.sizes["steps_ahead"], 6), None))
+    past = past.tail(time=2 * max(bands.sizes["steps_ahead"], 6))
     steps_back = np.arange(1 - past.sizes["time"], 1)
-    names = _names(bands)
+    names = _shown_names(bands)
     figure, axes = style.panels(results, "Forecasts from the last date", len(names))
     for panel, name in zip(axes, names, strict=True):
         panel.plot(steps_back, past.sel(variable=name), color="black", lw=1.3, label="Data")

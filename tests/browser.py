@@ -13,10 +13,11 @@ import pytest
 _PROBE = """<!DOCTYPE html><script>
 function probe(frame) {
   const page = frame.contentDocument;
-  const found = (() => { %s })();
+  const found = (() => { %(script)s })();
   document.body.textContent = "RESULT" + JSON.stringify(found) + "END";
 }
-</script><body><iframe src="%s" width="%d" height="800" %s onload="probe(this)"></iframe>"""
+</script><body><iframe src="%(page)s" width="%(width)d" height="800" %(sandbox)s
+onload="probe(this)"></iframe>"""
 
 
 def ask_chromium(page, script, width=1000, scripts=True):
@@ -25,7 +26,8 @@ def ask_chromium(page, script, width=1000, scripts=True):
     if browser is None:
         pytest.skip("there is no Chromium on the PATH")
     sandbox = "" if scripts else 'sandbox="allow-same-origin"'
-    Path("probe.html").write_text(_PROBE % (script, page, width, sandbox), encoding="utf-8")
+    probe = _PROBE % {"script": script, "page": page, "width": width, "sandbox": sandbox}
+    Path("probe.html").write_text(probe, encoding="utf-8")
     flags = [
         "--headless",
         "--disable-gpu",
@@ -43,4 +45,5 @@ def ask_chromium(page, script, width=1000, scripts=True):
         flags.append("--no-sandbox")
     command = [browser, *flags, Path("probe.html").absolute().as_uri()]
     shown = subprocess.run(command, capture_output=True, text=True, timeout=180).stdout
-    return json.loads(html.unescape(re.search(r"<body>RESULT(.*)END", shown, re.S)[1]))
+    answer = re.search(r"<body>RESULT(.*)END", shown, re.S)[1]
+    return json.loads(html.unescape(answer))

@@ -80,25 +80,39 @@ def month_named(name: str) -> int | None:
 
 def explicit(label: str) -> Period | None:
     """The period of a label that says what it counts, such as 1990Q1, 1990:IV or Jan 1990."""
-    period = None
+    period = _written_period(label)
+    if period is None or not period.exists:
+        return None
+    return period
+
+
+def _written_period(label: str) -> Period | None:
+    """As `explicit`, but the period need not exist, as 1990Q7 does not."""
     for pattern in _LETTERED:
-        if match := pattern.fullmatch(label):
+        match = pattern.fullmatch(label)
+        if match:
             months = _MONTHS_IN[match["letter"].upper()]
-            period = Period(full_year(match["year"]), int(match["number"]), months)
+            return Period(full_year(match["year"]), int(match["number"]), months)
     for pattern in _WITH_NAME:
-        if (match := pattern.fullmatch(label)) and (month := month_named(match["name"])):
-            period = Period(full_year(match["year"]), month, 1)
-    if match := _WITH_NUMERAL.fullmatch(label):
-        period = Period(int(match["year"]), _ROMAN[match["numeral"]], 3)
-    if match := _EAST_ASIAN_MONTH.fullmatch(label):
-        period = Period(int(match["year"]), int(match["number"]), 1)
-    return period if period is not None and period.exists else None
+        match = pattern.fullmatch(label)
+        if match:
+            month = month_named(match["name"])
+            if month is not None:
+                return Period(full_year(match["year"]), month, months=1)
+    match = _WITH_NUMERAL.fullmatch(label)
+    if match:
+        return Period(int(match["year"]), _ROMAN[match["numeral"]], months=3)
+    match = _EAST_ASIAN_MONTH.fullmatch(label)
+    if match:
+        return Period(int(match["year"]), int(match["number"]), months=1)
+    return None
 
 
 def numbered(label: str) -> tuple[int, int] | None:
     """The year and the number of 1990:1, 1990-01 or 19901, which may count months or quarters."""
     for pattern in _NUMBERED:
-        if match := pattern.fullmatch(label):
+        match = pattern.fullmatch(label)
+        if match:
             return int(match["year"]), int(match["number"])
     return None
 
@@ -108,35 +122,45 @@ def decimal(label: str) -> tuple[int, float] | None:
     match = _DECIMAL.fullmatch(label)
     if match is None:
         return None
-    return int(match["year"]), float(f"0.{match['digits'] or 0}")
+    digits = match["digits"] or "0"
+    return int(match["year"]), float(f"0.{digits}")
 
 
 def elapsed(fraction: float, months: int) -> int | None:
     """The number of the period that starts this far into a year, as in R's 1990.25."""
     position = fraction * 12 / months
-    return round(position) + 1 if abs(position - round(position)) < 0.05 / months else None
+    whole = round(position)
+    return whole + 1 if abs(position - whole) < 0.05 / months else None
 
 
 def counted(fraction: float, months: int) -> int | None:
     """The number after the point: quarter 3 in 1990.3, or month 3 in 1990.03."""
     position = fraction * (100 if months == 1 else 10)
-    return round(position) if abs(position - round(position)) < 1e-6 else None
+    whole = round(position)
+    return whole if abs(position - whole) < 1e-6 else None
 
 
 def meanings(label: str) -> list[Period]:
     """Every period that one label, seen alone, could stand for."""
-    if period := explicit(label):
+    period = explicit(label)
+    if period is not None:
         return [period]
+    as_decimal = decimal(label)
+    as_number = numbered(label)
     found = []
-    if as_decimal := decimal(label):
+    if as_decimal is not None:
         year, fraction = as_decimal
         if label.isdigit():
-            return [Period(year, 1, 12)]
+            return [Period(year, number=1, months=12)]
         for months in (3, 1):
-            number = elapsed(fraction, months) or counted(fraction, months) or 0
-            found.append(Period(year, number, months))
-    elif as_number := numbered(label):
-        found = [Period(*as_number, months) for months in (3, 1)]
+            number = elapsed(fraction, months)
+            if number is None:
+                number = counted(fraction, months)
+            if number is not None:
+                found.append(Period(year, number, months))
+    elif as_number is not None:
+        year, number = as_number
+        found = [Period(year, number, months) for months in (3, 1)]
     return [period for period in found if period.exists]
 
 
@@ -147,8 +171,10 @@ def meaning(label: str, months: int | None = None) -> Period:
     """
     found = meanings(label)
     fitting = [period for period in found if period.months == months]
-    if fitting or len(found) == 1:
-        return (fitting or found)[0]
+    if fitting:
+        return fitting[0]
+    if len(found) == 1:
+        return found[0]
     if not found:
         raise ValueError(NO_DATE)
     quarter, month = found

@@ -17,7 +17,11 @@ _MARKS = (
 DEEPEST = 20  # tables or lists inside one another
 _MOST_TOML_BYTES = 4 * 10**6
 _TEXT_OR_COMMENT = re.compile(
-    r'"""(?s:.*?)(?:"""|\Z)|\'\'\'(?s:.*?)(?:\'\'\'|\Z)|"(?:[^"\\\n]|\\.)*+"?|\'[^\'\n]*\'?|#.*'
+    r'"""(?s:.*?)(?:"""|\Z)'  # a basic string of several lines
+    r"|'''(?s:.*?)(?:'''|\Z)"  # a literal string of several lines
+    r'|"(?:[^"\\\n]|\\.)*+"?'  # a basic string
+    r"|'[^'\n]*'?"  # a literal string
+    r"|#.*"
 )
 
 
@@ -48,16 +52,20 @@ def encoding_of(content: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding
-    for first, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
-        high, low = content[first:400:2], content[1 - first : 400 : 2]
-        if high.count(0) > len(high) / 2 and not low.count(0):
-            return encoding
+    # In UTF-16, the high byte of a Latin letter is zero.
+    even = content[0:400:2]
+    odd = content[1:400:2]
+    if odd.count(0) > len(odd) / 2 and 0 not in even:
+        return "utf-16-le"
+    if even.count(0) > len(even) / 2 and 0 not in odd:
+        return "utf-16-be"
     return None
 
 
 def decode(content: bytes, code_page: str | None = None) -> str:
     """Text in the encoding that it shows; else in UTF-8, or failing that in a code page."""
-    if encoding := encoding_of(content):
+    encoding = encoding_of(content)
+    if encoding:
         return content.decode(encoding, errors="replace")
     try:
         return content.decode("utf-8-sig")
@@ -65,20 +73,26 @@ def decode(content: bytes, code_page: str | None = None) -> str:
         if code_page:
             return content.decode(code_page, errors="replace")
         mixed = content.decode("utf-8-sig", errors="replace")
-        if 2 * mixed.count("\ufffd") < len(mixed) - len(mixed.encode("ascii", "ignore")):
+        unreadable_count = mixed.count("\ufffd")
+        non_ascii_count = len(mixed) - len(mixed.encode("ascii", "ignore"))
+        if 2 * unreadable_count < non_ascii_count:
             return mixed  # UTF-8 with a stray byte
         return content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
 
 
 def check_toml(text: str, place: object) -> None:
     """Refuse TOML that is nested so deeply that parsing it would take minutes, or fail."""
+    # Strings and comments go, but their line breaks stay, so that the error names the right line.
     bare = _TEXT_OR_COMMENT.sub(lambda match: "\n" * match[0].count("\n"), text)
     depth = 0
     dots = 0
     for match in re.finditer(r"[][{}.,=\n]", bare):
         mark = match[0]
         dots = dots + 1 if mark == "." else 0
-        depth += (mark in "[{") - (mark in "]}")
+        if mark in "[{":
+            depth += 1
+        elif mark in "]}":
+            depth -= 1
         if max(depth, dots) > DEEPEST:
             line = 1 + bare.count("\n", 0, match.start())
             raise InputError(
@@ -89,17 +103,25 @@ def check_toml(text: str, place: object) -> None:
 
 def read_toml(path: Path) -> dict[str, Any]:
     """Read a TOML file in any encoding and with any line endings."""
-    text = re.sub(r"\r\n?", "\n", decode(_read_bytes(path))).lstrip("\ufeff").rstrip("\x1a")
+    text = decode(_read_bytes(path))
+    text = re.sub(r"\r\n?", "\n", text)
+    text = text.lstrip("\ufeff").rstrip("\x1a")  # a byte-order mark, and the end of a DOS file
     check_toml(text, path)
     try:
         return tomllib.loads(text)
     except ValueError as error:
-        line = re.search(r"line (\d+)", str(error))
-        source = text.split("\n")[int(line[1]) - 1] if line else ""
-        if re.search("[\u201c\u201d\u2018\u2019]", source):
-            remedy = "Replace the curly quotation marks with straight ones."
-        elif "\\" in source:
-            remedy = "Write paths with forward slashes, or in single quotes."
-        else:
-            remedy = 'Write each key once, as key = "text", key = 5 or key = 2021-03-29.'
+        remedy = _toml_remedy(text, error)
         raise InputError(f"{path}: this is not valid TOML: {str(error)[:200]}. {remedy}") from None
+
+
+def _toml_remedy(text: str, error: ValueError) -> str:
+    """What most likely mends the line that the parser names."""
+    line = ""
+    match = re.search(r"line (\d+)", str(error))
+    if match:
+        line = text.split("\n")[int(match[1]) - 1]
+    if re.search("[\u201c\u201d\u2018\u2019]", line):
+        return "Replace the curly quotation marks with straight ones."
+    if "\\" in line:
+        return "Write paths with forward slashes, or in single quotes."
+    return 'Write each key once, as key = "text", key = 5 or key = 2021-03-29.'

@@ -4,7 +4,7 @@ import contextlib
 import io
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,7 @@ from ...schema import suggestion
 from .cells import Column, column_of, is_number
 from .dates import looks_like_date
 from .files import MOST_BYTES, ZIP, check_shape, damaged, too_large
-from .grid import HEAD, Block, Grid, Rows, as_block
+from .grid import HEAD, Block, Grid, Row, Rows, as_block
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _PARQUET = b"PAR1"
@@ -27,13 +27,13 @@ _STATA = b"<stata_dta>"
 
 
 def is_binary(path: Path, start: bytes) -> bool:
-    """Whether a file that starts so is one of these formats."""
+    """Whether a file with these first bytes is a workbook, or a Parquet or Stata file."""
     return start.startswith((ZIP, _OLD_EXCEL, _PARQUET, _STATA)) or path.suffix.lower() == ".dta"
 
 
 def read_binary(path: Path, content: bytes, sheet: str | None) -> Grid:
-    """The cells of such a file."""
-    with _as_damage(path), warnings.catch_warnings():
+    """The cells of a workbook, or of a Parquet or Stata file."""
+    with _errors_as_damage(path), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of styles and encodings, which change no value
         if content.startswith(ZIP):
             return _chosen_sheet(path, _sheets(path, content), sheet)
@@ -49,11 +49,13 @@ def frame_grid(frame: pd.DataFrame, codes: Mapping[int, Floats] | None = None) -
     columns = [_as_text(frame.iloc[:, position]) for position in range(frame.shape[1])]
     body = Block(np.arange(2, len(frame) + 2), columns)
     header = [str(name).strip() for name in frame.columns]
-    return Grid([(1, header)], lambda width: iter([body]), True, codes or {})
+    return Grid(
+        head=[Row(1, header)], rest=lambda width: iter([body]), typed=True, codes=codes or {}
+    )
 
 
 @contextlib.contextmanager
-def _as_damage(path: Path) -> Iterator[None]:
+def _errors_as_damage(path: Path) -> Iterator[None]:
     try:
         yield
     except InputError:
@@ -78,11 +80,11 @@ def _rows(path: Path, sheet: Iterable[Sequence[Any]]) -> Rows:
         while cells and not cells[-1]:
             cells.pop()
         if cells:
-            rows.append((line, cells))
+            rows.append(Row(line, cells))
             width = max(width, len(cells))
         check_shape(path, line, 1)
         check_shape(path, len(rows), width)
-    return [(line, cells + [""] * (width - len(cells))) for line, cells in rows]
+    return [Row(line, cells + [""] * (width - len(cells))) for line, cells in rows]
 
 
 def _cell_text(cell: Any) -> str:
@@ -94,7 +96,8 @@ def _cell_text(cell: Any) -> str:
 def _sheets(path: Path, content: bytes) -> dict[str, Iterable[Sequence[Any]]]:
     import openpyxl
 
-    if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).filelist) > MOST_BYTES:
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    if sum(part.file_size for part in archive.filelist) > MOST_BYTES:
         raise too_large(path, f"{MOST_BYTES // 10**6} MB once unpacked")
     book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
     for sheet in book.worksheets:
@@ -132,7 +135,7 @@ def _chosen_sheet(
             f"{path}: there is no sheet {wanted}. Check data.sheet. "
             f"{suggestion(wanted, list(sheets))}"
         )
-    others = len(tables) - 1
+    had_choice = len(tables) > 1
     for is_value in (is_number, looks_like_date):
         if len(tables) > 1:
             holding = {name: rows for name, rows in tables.items() if _holds(rows, is_value)}
@@ -142,28 +145,33 @@ def _chosen_sheet(
             f"{path}: the workbook has several sheets of data ({', '.join(tables)}). Name one "
             "in data.sheet."
         )
-    name, rows = next(iter(tables.items()), ("", []))
-    notes = [f"{path.name}: the sheet {name} is used. data.sheet names another."]
+    name = next(iter(tables), "")
+    rows = tables.get(name, [])
+    notes = []
+    if had_choice:
+        notes.append(f"{path.name}: the sheet {name} is used. data.sheet names another.")
     return Grid(
-        rows[:HEAD],
-        lambda width: iter([as_block(path, rows[HEAD:], width)]),
+        head=rows[:HEAD],
+        rest=lambda width: iter([as_block(path, rows[HEAD:], width)]),
         typed=True,
-        notes=notes if others > 0 else (),
+        notes=notes,
     )
 
 
-def _holds(rows: Rows, is_value: Any) -> bool:
+def _holds(rows: Rows, is_value: Callable[[str], bool]) -> bool:
     """Whether such cells are in half of a sheet's rows, and so are more than a remark."""
     sample = rows[:HEAD]
-    return 2 * sum(any(map(is_value, row)) for _, row in sample) >= len(sample)
+    holding = [row for row in sample if any(map(is_value, row.cells))]
+    return 2 * len(holding) >= len(sample)
 
 
 def _parquet(path: Path, content: bytes) -> Grid:
     import pyarrow.parquet
 
-    about = pyarrow.parquet.read_metadata(io.BytesIO(content))
-    check_shape(path, about.num_rows, about.num_columns)
-    if sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups)) > MOST_BYTES:
+    metadata = pyarrow.parquet.read_metadata(io.BytesIO(content))
+    check_shape(path, metadata.num_rows, metadata.num_columns)
+    groups = map(metadata.row_group, range(metadata.num_row_groups))
+    if sum(group.total_byte_size for group in groups) > MOST_BYTES:
         raise too_large(path, f"{MOST_BYTES // 10**6} MB once unpacked")
     frame = pd.read_parquet(io.BytesIO(content))
     row_numbers = pd.api.types.is_integer_dtype(frame.index) and frame.index.name is None

@@ -6,7 +6,7 @@ Columns are Arrow arrays, so that the usual cell is never a Python object.
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -27,15 +27,23 @@ _USUAL_MISSING = sorted({*MISSING, *(word.upper() for word in MISSING), "NaN"})
 _TRUTHS = (
     ("false", "true"), ("no", "yes"), ("n", "y"), ("f", "t"), ("falsch", "wahr"), ("faux", "vrai"),
 )  # fmt: skip
-_NUMBER = {
-    decimal: re.compile(
-        rf"[+-]?((\d+|[1-9]\d{{0,2}}([{group}]\d{{2,3}})*[{group}]\d{{3}})([{decimal}]\d*)?"
-        rf"|[{decimal}]\d+)([eE][+-]?\d+)?"
-    )
-    for decimal, group in (".,", ",.")
-}
 _LONGEST_NUMBER = 500
 _SAMPLE = 200
+
+
+def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}([{thousands}]\d{{2,3}})*[{thousands}]\d{{3}}"
+    with_whole_part = rf"(\d+|{grouped})([{decimal}]\d*)?"
+    only_fraction = rf"[{decimal}]\d+"
+    return re.compile(rf"[+-]?({with_whole_part}|{only_fraction})([eE][+-]?\d+)?")
+
+
+_NUMBER = {".": _number_pattern(".", thousands=","), ",": _number_pattern(",", thousands=".")}
+_DECORATION = re.compile(
+    r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))"  # a space or an apostrophe between thousands
+    r"|^'|^=\"|\"$"  # what makes a spreadsheet keep a cell as text
+    r"| ?%$|[$€£] ?"
+)
 
 
 class CellError(ValueError):
@@ -53,17 +61,25 @@ def column_of(cells: Sequence[str]) -> Column:
 
 def is_number(cell: str) -> bool:
     """Whether a cell is a number with either decimal mark."""
-    bare = _bare(cell)
+    bare = _bare_number(cell)
     return any(pattern.fullmatch(bare) for pattern in _NUMBER.values())
 
 
-def _bare(cell: str) -> str:
+def _bare_number(cell: str) -> str:
     """A number without its currency, percent sign, grouping spaces or accounting brackets."""
     if len(cell) > _LONGEST_NUMBER:
         return "too long"
     cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").replace("\u2013", "-")
-    cell = re.sub(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))|^'|^=\"|\"$| ?%$|[$€£] ?", "", cell).strip()
-    return f"-{cell[1:-1]}" if cell.startswith("(") and cell.endswith(")") else cell
+    cell = _DECORATION.sub("", cell).strip()
+    if cell.startswith("(") and cell.endswith(")"):
+        return f"-{cell[1:-1]}"
+    return cell
+
+
+def first_cells(columns: Sequence[Column]) -> Iterator[str]:
+    """The cells in the top left corner of a table, as a sample of how it writes numbers."""
+    for column in columns[:200]:
+        yield from column[:500].to_pylist()
 
 
 def decimal_marks(cells: Iterable[str]) -> Counter[str]:
@@ -72,7 +88,7 @@ def decimal_marks(cells: Iterable[str]) -> Counter[str]:
     for cell in cells:
         if cell.isascii() and cell.isalnum():
             continue
-        bare = _bare(cell)
+        bare = _bare_number(cell)
         fits = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(bare)]
         if len(fits) == 1:
             votes[fits[0]] += 1
@@ -86,8 +102,11 @@ def decimal_mark(column: Column) -> str | None:
         marked = pc.or_(pc.match_substring(column, "."), pc.match_substring(column, ","))
         rest = column.filter(marked)
         ambiguous = pc.match_substring_regex(rest, r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$|^\.+$")
-        votes = decimal_marks(pc.unique(rest.filter(pc.invert(ambiguous)))[:5000].to_pylist())
-    return votes.most_common(1)[0][0] if votes else None
+        unambiguous = pc.unique(rest.filter(pc.invert(ambiguous)))
+        votes = decimal_marks(unambiguous[:5000].to_pylist())
+    if not votes:
+        return None
+    return max(votes, key=lambda mark: votes[mark])
 
 
 def numbers(cells: Column | Sequence[str], decimal: str | None) -> Floats:
@@ -97,21 +116,23 @@ def numbers(cells: Column | Sequence[str], decimal: str | None) -> Floats:
     """
     column = cells if isinstance(cells, pa.ChunkedArray) else column_of(cells)
     values = _usual_numbers(column, decimal)
-    odd = np.flatnonzero(np.isinf(values))
-    if not len(odd):
+    unusual = np.flatnonzero(np.isinf(values))
+    if not len(unusual):
         return values
-    words = pc.dictionary_encode(column.take(odd).combine_chunks())
+    words = pc.dictionary_encode(column.take(unusual).combine_chunks())
     distinct = words.dictionary.to_pylist()
     codes = words.indices.to_numpy()
-    read = _truths(distinct) if np.isin(values[np.isfinite(values)], (0, 1)).all() else None
+    only_zeros_and_ones = np.isin(values[np.isfinite(values)], (0, 1)).all()
+    read = _truths(distinct) if only_zeros_and_ones else None
     if read is None:
         read = []
         for code, cell in enumerate(distinct):
             try:
                 read.append(_number(cell, decimal))
             except ValueError as error:
-                raise CellError(int(odd[np.argmax(codes == code)]), str(error)) from None
-    values[odd] = np.array(read)[codes]
+                first_position = int(unusual[np.argmax(codes == code)])
+                raise CellError(first_position, str(error)) from None
+    values[unusual] = np.array(read)[codes]
     return values
 
 
@@ -131,16 +152,20 @@ def _usual_numbers(column: Column, decimal: str | None) -> Floats:
     pattern = _NUMBER[decimal].pattern if decimal else r"[+-]?\d+(\.\d*)?"
     usual = pc.match_substring_regex(column, f"^({pattern})$")
     column = pc.if_else(usual, column, nothing)
-    column = pc.replace_substring(column, "." if decimal == "," else ",", "")
+    thousands = "." if decimal == "," else ","
+    column = pc.replace_substring(column, thousands, "")
     values = np.array(pc.replace_substring(column, ",", ".").cast(pa.float64()))
     return np.where(np.isnan(values) & ~np.array(missing), np.inf, values)
 
 
 def _truths(cells: Sequence[str]) -> list[float] | None:
+    """The cells as zeros and ones, if they all come from one pair such as no and yes."""
     words = [cell.casefold() for cell in cells]
-    for pair in _TRUTHS:
-        if set(words) - MISSING_WORDS <= set(pair):
-            return [pair.index(word) if word in pair else np.nan for word in words]
+    answers = set(words) - MISSING_WORDS
+    for no, yes in _TRUTHS:
+        if answers <= {no, yes}:
+            value_of = {no: 0.0, yes: 1.0}
+            return [value_of.get(word, np.nan) for word in words]
     return None
 
 
@@ -148,7 +173,7 @@ def _number(cell: str, decimal: str | None) -> float:
     if cell.casefold() in MISSING:
         return np.nan
     mark = decimal or "."
-    bare = _bare(cell)
+    bare = _bare_number(cell)
     if not _NUMBER[mark].fullmatch(bare):
         hint = f" with the decimal mark {mark!r}" if decimal_marks([cell]) else ""
         raise ValueError(f"is not a number{hint}. Correct it, or leave it blank")
@@ -156,7 +181,8 @@ def _number(cell: str, decimal: str | None) -> float:
         raise ValueError(
             'may have a decimal comma or a thousands separator. Set data.decimal to "," or "."'
         )
-    value = float(bare.replace("," if mark == "." else ".", "").replace(",", "."))
+    thousands = "," if mark == "." else "."
+    value = float(bare.replace(thousands, "").replace(",", "."))
     if np.isinf(value):
         raise ValueError("is too large to be a number. Correct it, or leave it blank")
     return value

@@ -22,8 +22,11 @@ _YEAR_FIRST = re.compile(
     r"|(\d{4})[年년] ?(\d\d?)[月월] ?(\d\d?)[日일]",
     re.IGNORECASE,
 )
-_YEAR_LAST = re.compile(rf"(\d\d?)([-/.]) ?(\d\d?)[-/.] ?(\d{{4}}|\d\d){_CLOCK}", re.IGNORECASE)
-_WEEK = re.compile(r"(\d{4})-?W(\d\d?)", re.IGNORECASE)
+_YEAR_LAST = re.compile(
+    rf"(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<second>\d\d?)[-/.] ?(?P<year>\d{{4}}|\d\d){_CLOCK}",
+    re.IGNORECASE,
+)
+_WEEK = re.compile(r"(?P<year>\d{4})-?W(?P<week>\d\d?)", re.IGNORECASE)
 _ISO_DAYS = re.compile(r"(?:(?:1[7-9]|2[01])\d\d-\d\d-\d\d\n)+")
 _EXCEL_EPOCH = datetime.date(1899, 12, 30)
 _NOT_A_DATE = "is not a date. Write it like 2021-03-29, 2021Q1 or 2021M3"
@@ -36,10 +39,11 @@ def dates(cells: Sequence[str], day_first: bool | None) -> pd.DatetimeIndex:
             return pd.DatetimeIndex(np.array(cells, "datetime64[D]")).as_unit("ns")
         except ValueError:  # such as 30 February, which the loop below will name
             pass
-    cells = [_bare(cell) for cell in cells]
+    cells = [_bare_date(cell) for cell in cells]
     if day_first is None:
         day_first = _day_comes_first(cells)
-    days = {label: period.first for label, period in _settled_periods(set(cells)).items()}
+    settled = _settled_periods(set(cells))
+    days = {label: period.first for label, period in settled.items()}
     for position, cell in enumerate(cells):
         if cell in days:
             continue
@@ -54,18 +58,21 @@ def dates(cells: Sequence[str], day_first: bool | None) -> pd.DatetimeIndex:
 
 def is_week(cell: str) -> bool:
     """Whether a cell names an ISO week, as 2026-W36 does."""
-    return bool(_WEEK.fullmatch(_bare(cell)))
+    return bool(_WEEK.fullmatch(_bare_date(cell)))
 
 
 def looks_like_date(cell: str) -> bool:
     """Whether a cell is a date and could not be a number."""
-    cell = _bare(cell[:80])
+    cell = _bare_date(cell[:80])
     if is_number(cell):
         return False
     try:
-        return bool(_YEAR_LAST.fullmatch(cell) or periods.meanings(cell) or _date(cell, False))
+        if _YEAR_LAST.fullmatch(cell) or periods.meanings(cell):
+            return True
+        _date(cell, day_first=False)
     except (ValueError, OverflowError):
         return False
+    return True
 
 
 def are_numbered_dates(cells: Sequence[str]) -> bool:
@@ -75,16 +82,17 @@ def are_numbered_dates(cells: Sequence[str]) -> bool:
     if not all(_YEAR_FIRST.fullmatch(cell) for cell in cells) and not _settled_periods(set(cells)):
         return False
     try:
-        index = dates(cells, False)
+        index = dates(cells, day_first=False)
     except CellError:
         return False
     steps = np.abs(np.diff(index.to_numpy()) / np.timedelta64(1, "D"))
     in_order = index.is_monotonic_increasing or index.is_monotonic_decreasing
-    usual = np.median(steps)
-    return bool(in_order and 0 < usual <= 366 and np.mean(np.abs(steps - usual) <= 3) > 0.8)
+    usual_step = np.median(steps)
+    regular_share = np.mean(np.abs(steps - usual_step) <= 3)
+    return bool(in_order and 0 < usual_step <= 366 and regular_share > 0.8)
 
 
-def _bare(cell: str) -> str:
+def _bare_date(cell: str) -> str:
     """A cell without the marks that make a spreadsheet keep it as text, or the .0 that it adds."""
     cell = unicodedata.normalize("NFKC", cell).strip("'=\"")
     return re.sub(r"^(\d{5,8})\.0+$", r"\1", cell)
@@ -101,18 +109,20 @@ def _settled_periods(labels: set[str]) -> dict[str, Period]:
 
 
 def _numbered_periods(labels: set[str]) -> dict[str, Period]:
+    """Labels such as 1990:1, as the half-years, quarters or months that they all suggest."""
     pairs = {label: pair for label in labels if (pair := periods.numbered(label))}
     numbers = {number for _, number in pairs.values()}
     years = {year for year, _ in pairs.values()}
-    five_digits = {label for label in labels if re.fullmatch(r"\d{5}", label)}
-    if five_digits == labels and not (len(pairs) == len(labels) and numbers <= {1, 2, 3, 4}):
+    could_be_quarters = numbers <= {1, 2, 3, 4}
+    all_five_digits = all(re.fullmatch(r"\d{5}", label) for label in labels)
+    if all_five_digits and not (len(pairs) == len(labels) and could_be_quarters):
         return {}  # Excel's numbers of days, whose last digit takes every value
     padded = any(re.search(r"(?<=\d{4})\D?0\d$|^0", label) for label in pairs)
+    written_like_months = padded or any("-" in label for label in pairs)
+    years_of_quarters = numbers == {1, 2, 3, 4} and len(years) > 1
     if numbers == {1, 2} and len(years) > 2:
         months = 6
-    elif (numbers == {1, 2, 3, 4} and len(years) > 1) or (
-        numbers <= {1, 2, 3, 4} and not padded and not any("-" in label for label in pairs)
-    ):
+    elif years_of_quarters or (could_be_quarters and not written_like_months):
         months = 3
     else:
         months = 1
@@ -129,46 +139,69 @@ def _decimal_periods(labels: set[str]) -> dict[str, Period]:
     readings = []
     for months in (3, 1):
         for number_at in (periods.elapsed, periods.counted, middle):
-            reading = {
-                label: Period(year, number_at(fraction, months) or 0, months)
-                for label, (year, fraction) in pairs.items()
-            }
-            readings.append({label: one for label, one in reading.items() if one.exists})
+            reading = {}
+            for label, (year, fraction) in pairs.items():
+                number = number_at(fraction, months)
+                if number is None:
+                    continue
+                period = Period(year, number, months)
+                if period.exists:
+                    reading[label] = period
+            readings.append(reading)
     return max(readings, key=len)
 
 
 def _day_comes_first(cells: Sequence[str]) -> bool:
-    found = [(i, match) for i, cell in enumerate(cells) if (match := _YEAR_LAST.fullmatch(cell))]
-    first = {int(match[1]) for _, match in found}
-    second = {int(match[3]) for _, match in found}
-    if not found or max(first | second) > 12:
+    """Whether the cells such as 01/02/2020 start with the day, as their column as a whole shows."""
+    matches = [match for match in map(_YEAR_LAST.fullmatch, cells) if match]
+    if not matches:
+        return False
+    first = {int(match["first"]) for match in matches}
+    second = {int(match["second"]) for match in matches}
+    if max(first | second) > 12:
         return sum(value > 12 for value in first) > sum(value > 12 for value in second)
-    if all(match[2] == "." for _, match in found) or first == second == {1}:
+    if all(match["mark"] == "." for match in matches) or first == second == {1}:
         return True
-    if {1} in (first, second) and len({match[4] for _, match in found}) > 2:
+    years = {match["year"] for match in matches}
+    if (first == {1} or second == {1}) and len(years) > 2:
         return first == {1}  # years of months or quarters, each dated by its first day
-    raise CellError(
-        found[0][0], "may be day/month or month/day. Set data.day_first to true or false"
-    )
+    position = cells.index(matches[0].string)
+    raise CellError(position, "may be day/month or month/day. Set data.day_first to true or false")
 
 
 def _date(cell: str, day_first: bool) -> datetime.date:
-    if match := _YEAR_FIRST.fullmatch(cell):
-        return datetime.date(*(int(part) for part in match.groups() if part))
-    if match := _YEAR_LAST.fullmatch(cell):
+    """The day of one cell. Raises ValueError or OverflowError if it is no date."""
+    match = _YEAR_FIRST.fullmatch(cell)
+    if match:
+        year, month, day = (int(part) for part in match.groups() if part)
+        return datetime.date(year, month, day)
+    match = _YEAR_LAST.fullmatch(cell)
+    if match:
+        year = full_year(match["year"])
+        first = int(match["first"])
+        second = int(match["second"])
         if day_first:
-            return datetime.date(full_year(match[4]), int(match[3]), int(match[1]))
-        return datetime.date(full_year(match[4]), int(match[1]), int(match[3]))
-    if match := _WEEK.fullmatch(cell):
-        return datetime.date.fromisocalendar(int(match[1]), int(match[2]), 1)
-    if period := periods.explicit(cell):
+            return datetime.date(year, month=second, day=first)
+        return datetime.date(year, month=first, day=second)
+    match = _WEEK.fullmatch(cell)
+    if match:
+        return datetime.date.fromisocalendar(int(match["year"]), int(match["week"]), 1)
+    period = periods.explicit(cell)
+    if period is not None:
         return period.first
     if re.fullmatch(r"[1-7]\d{4}([.,]\d+)?", cell):
         return _EXCEL_EPOCH + datetime.timedelta(int(cell[:5]))
-    named = any(map(periods.month_named, re.findall(r"[a-z]{3,}", cell, re.IGNORECASE)))
-    if len(cell) > 80 or not named or len(re.findall(r"\d+", cell)) < 2:
+    return _date_with_month_name(cell)
+
+
+def _date_with_month_name(cell: str) -> datetime.date:
+    """A date such as 29 March 2021. The parser would guess what is absent, so nothing may be."""
+    words = re.findall(r"[a-z]{3,}", cell, re.IGNORECASE)
+    numbers = re.findall(r"\d+", cell)
+    if len(cell) > 80 or not any(map(periods.month_named, words)) or len(numbers) < 2:
         raise ValueError(cell)
-    day = parser.parse(cell, dayfirst=not cell[:4].isdigit(), ignoretz=True).date()
-    if str(day.year) not in cell:
+    year_first = cell[:4].isdigit()
+    day = parser.parse(cell, dayfirst=not year_first, ignoretz=True).date()
+    if str(day.year) not in cell:  # a year of two digits, for which the parser has its own rule
         return day.replace(year=full_year(f"{day.year % 100:02}"))
     return day

@@ -7,9 +7,9 @@ from typing import NamedTuple
 from ... import periods
 from .cells import MISSING, is_number
 from .dates import are_numbered_dates, looks_like_date
-from .header import DATE_NAMES, plain
+from .header import CERTAIN_DATE_NAMES, DATE_NAMES, plain
 
-_ALWAYS_DATES = {plain(name) for name in DATE_NAMES[:5]}
+_ALWAYS_DATES = {plain(name) for name in CERTAIN_DATE_NAMES}
 _PARTS = {
     "year": ("year", "yr", "yyyy", "jahr", "année", "annee", "año", "ano", "anno", "年"),
     "month": ("month", "mon", "mm", "monat", "mois", "mes", "mese", "月"),
@@ -32,22 +32,20 @@ class Dating(NamedTuple):
 
 def find_dating(header: Sequence[str], sample: Callable[[int], list[str]]) -> Dating:
     """`sample(column)` gives the first cells of a column."""
-    samples = [
-        [cell for cell in sample(column) if cell.casefold() not in MISSING]
-        for column in range(len(header))
-    ]
+    samples = [_without_missing(sample(column)) for column in range(len(header))]
     order = {plain(name): rank for rank, name in enumerate(DATE_NAMES)}
     named = [column for column, name in enumerate(header) if plain(name) in order]
     named.sort(key=lambda column: order[plain(header[column])])
     written = [column for column, cells in enumerate(samples) if _mostly(looks_like_date, cells)]
-    counted = [column for column, cells in enumerate(samples) if are_numbered_dates(cells)]
+    numbered = [column for column, cells in enumerate(samples) if are_numbered_dates(cells)]
     parts = _parts(header, samples)
-    dated = {*written, *counted, *parts.values()}
-    numbered = [column for column in named if _mostly(_is_long_number, samples[column])]
-    ranked = [column for column in named if column in written] + written + numbered + counted
-    whole = [column for column in ranked if column not in parts.values()]
-    if whole:
-        return Dating({"date": whole[0]}, dated | {whole[0]})
+    dated = {*written, *numbered, *parts.values()}
+    named_and_written = [column for column in named if column in written]
+    named_numbers = [column for column in named if _mostly(_is_long_number, samples[column])]
+    best_first = named_and_written + written + named_numbers + numbered
+    whole_dates = [column for column in best_first if column not in parts.values()]
+    if whole_dates:
+        return Dating({"date": whole_dates[0]}, dated | {whole_dates[0]})
     if parts:
         return Dating(parts, dated)
     # What is left cannot be read, but is meant as dates. Reading it will say why.
@@ -60,8 +58,11 @@ def find_dating(header: Sequence[str], sample: Callable[[int], list[str]]) -> Da
 def joined_labels(cells: dict[str, list[str]]) -> list[str]:
     """One label for each row, from the cells of its year and of the year's parts."""
     years: list[str] = []
-    for cell in cells["year"]:  # a printed table gives a year only in its first row
-        years.append(cell.removesuffix(".0") or (years[-1] if years else ""))
+    for cell in cells["year"]:
+        year = cell.removesuffix(".0")
+        if not year and years:  # a printed table gives a year only in its first row
+            year = years[-1]
+        years.append(year)
     if "month" in cells and "day" in cells:
         days = zip(years, cells["month"], cells["day"], strict=True)
         return [f"{year}-{_number(month)}-{_number(day)}" for year, month, day in days]
@@ -74,9 +75,16 @@ def joined_labels(cells: dict[str, list[str]]) -> list[str]:
     return years
 
 
-def _mostly(holds: Callable[[str], object], cells: Sequence[str]) -> bool:
-    cells = cells[:12]
-    return bool(cells) and 2 * sum(bool(holds(cell)) for cell in cells) >= len(cells)
+def _without_missing(cells: Sequence[str]) -> list[str]:
+    return [cell for cell in cells if cell.casefold() not in MISSING]
+
+
+def _mostly(holds: Callable[[str], bool], cells: Sequence[str]) -> bool:
+    """Whether at least half of the first cells pass a test."""
+    if not cells:
+        return False
+    sample = cells[:12]
+    return 2 * sum(map(holds, sample)) >= len(sample)
 
 
 def _is_long_number(cell: str) -> bool:
@@ -90,7 +98,8 @@ def _holds_a_year(cell: str) -> bool:
 def _number(cell: str) -> int | str:
     """The number of a quarter, month or day, such as Q3, III, March or M03; or else the cell."""
     word = cell.casefold().removesuffix(".0").removesuffix(".")
-    if match := re.fullmatch(r"[qmthsk]? ?(\d\d?)[q月日]?", word):
+    match = re.fullmatch(r"[qmthsk]? ?(\d\d?)[q月日]?", word)
+    if match:
         return int(match[1])
     if word in _ROMAN:
         return _ROMAN.index(word) + 1
@@ -98,7 +107,7 @@ def _number(cell: str) -> int | str:
 
 
 def _parts(header: Sequence[str], samples: Sequence[list[str]]) -> dict[str, int]:
-    """The columns of a year and its parts. Their cells must fit, as q may be Tobin's."""
+    """The columns of a year and its parts. Their cells must fit, as a variable may be named q."""
     largest = {"month": 12, "quarter": 4, "period": 12, "day": 31}
 
     def fits(part: str, cell: str) -> bool:
@@ -109,7 +118,9 @@ def _parts(header: Sequence[str], samples: Sequence[list[str]]) -> dict[str, int
     parts: dict[str, int] = {}
     for part, names in _PARTS.items():
         for column, name in enumerate(header):
-            fitting = [fits(part, cell) for cell in samples[column]] if plain(name) in names else []
+            if plain(name) not in names:
+                continue
+            fitting = [fits(part, cell) for cell in samples[column]]
             if fitting and sum(fitting) >= 0.9 * len(fitting):
                 parts.setdefault(part, column)
     if "month" not in parts:

@@ -22,7 +22,7 @@ import pyarrow.csv
 from ...errors import InputError
 from ...text import decode, encoding_of
 from .files import MOST_COLUMNS, check_shape, too_large
-from .grid import HEAD, Block, Grid, Rows, as_block
+from .grid import HEAD, Block, Grid, Row, Rows, as_block
 
 _BLOCK_BYTES = 2**22
 _LONGEST_CELL = 20  # lines, beyond which a quotation mark is taken to be unclosed
@@ -37,41 +37,52 @@ def read_text(path: Path, file: IO[bytes], code_page: str | None) -> Grid:
     text = next(texts, "")
     if re.match(r"\s*(<!doctype|<html|<\?xml|[{\[]\s*[\"{])", text[:1000], re.IGNORECASE):
         raise InputError(f"{path}: this is a web page or JSON, not a table. Download it as CSV.")
-    if declared := re.match(r'"?sep=([^\n"])"?[^\S\n]*(?=\n)', text, re.IGNORECASE):
+    declared = re.match(r'"?sep=([^\n"])"?[^\S\n]*(?=\n)', text, re.IGNORECASE)
+    if declared:
         text = text[declared.end() :]
     head, remainder = _first_lines(text)
-    delimiter = declared[1] if declared else _delimiter(head.split("\n"))
-    if any(line.count(delimiter) > MOST_COLUMNS for line in head.split("\n") if delimiter != " "):
+    head_lines = head.split("\n")
+    delimiter = declared[1] if declared else _delimiter(head_lines)
+    if delimiter != " " and any(line.count(delimiter) > MOST_COLUMNS for line in head_lines):
         raise too_large(path, f"{MOST_COLUMNS:,} columns")
 
     def rest(width: int) -> Iterator[Block]:
         line = 1 + head.count("\n")
-        for block in filter(None, itertools.chain([remainder], texts)):
-            count = block.count("\n")
+        for piece in itertools.chain([remainder], texts):
+            if not piece:
+                continue
+            count = piece.count("\n")
             check_shape(path, count, width)
-            regular = _regular_block(block, delimiter, width, np.arange(line, line + count))
-            yield regular or as_block(path, _rows(path, block, delimiter, line), width)
+            block = _regular_block(piece, delimiter, width, np.arange(line, line + count))
+            if block is None:
+                block = as_block(path, _rows(path, piece, delimiter, line), width)
+            yield block
             line += count
 
-    return Grid(_rows(path, head, delimiter, 1), rest)
+    return Grid(_rows(path, head, delimiter, first_line=1), rest)
 
 
 def _decoded(path: Path, file: IO[bytes], code_page: str | None) -> Iterator[str]:
     """Whole lines, each ending in a line feed."""
     content = file.read(_BLOCK_BYTES)
-    wide = encoding_of(content)
-    decoder = codecs.getincrementaldecoder(wide or "utf-8")(errors="replace")
-    held = b""
+    wide_encoding = encoding_of(content)
+    decoder = codecs.getincrementaldecoder(wide_encoding or "utf-8")(errors="replace")
+    pending = b""
     while content:
         following = file.read(_BLOCK_BYTES)
-        held += decoder.decode(content).encode() if wide else content
-        # A last carriage return waits, as its line feed may be in the next block.
-        end = max(held.rfind(b"\n"), held.rfind(b"\r", 0, -1)) + 1 if following else len(held)
+        if wide_encoding:  # as UTF-8, in which the end of a line is one byte
+            content = decoder.decode(content).encode()
+        pending += content
+        if following:
+            # A last carriage return waits, as its line feed may be in the next block.
+            end = max(pending.rfind(b"\n"), pending.rfind(b"\r", 0, -1)) + 1
+        else:
+            end = len(pending)
         if not end:
             raise InputError(f"{path}: a line is over 4 MB long, so {_NOT_A_TABLE}")
-        text = held[:end].decode() if wide else decode(held[:end], code_page)
+        text = pending[:end].decode() if wide_encoding else decode(pending[:end], code_page)
         yield _cleaned(path, text)
-        held = held[end:]
+        pending = pending[end:]
         content = following
 
 
@@ -101,6 +112,7 @@ def _outside_quotes(text: str, end: int) -> int:
 
 
 def _whole_records(texts: Iterator[str]) -> Iterator[str]:
+    """The same text, cut so that no quoted cell lies in two pieces."""
     text = next(texts, "")
     for following in texts:
         cut = _outside_quotes(text, len(text))
@@ -110,9 +122,11 @@ def _whole_records(texts: Iterator[str]) -> Iterator[str]:
 
 
 def _first_lines(text: str) -> tuple[str, str]:
-    lines = itertools.islice(re.finditer(r"[^\n]\n", text), HEAD - 1, HEAD)
-    last = next(lines, None)
-    cut = len(text) if last is None else _outside_quotes(text, last.end())
+    """The text up to the end of the first HEAD lines that are not empty, and the remainder."""
+    line_ends = list(itertools.islice(re.finditer(r"[^\n]\n", text), HEAD))
+    if len(line_ends) < HEAD:
+        return text, ""
+    cut = _outside_quotes(text, line_ends[-1].end())
     return text[:cut], text[cut:]
 
 
@@ -126,15 +140,19 @@ def _delimiter(lines: list[str]) -> str:
 
 
 def _regularity(lines: list[str], delimiter: str) -> int:
-    """How many lines this delimiter splits into one and the same number of cells, if most."""
+    """The most lines that this delimiter splits into one and the same number of cells.
+
+    It is zero if at least as many lines are not split at all.
+    """
     quoting: Any = csv.QUOTE_NONE if delimiter == "\t" else csv.QUOTE_MINIMAL
     reader = csv.reader(lines, delimiter=delimiter, quoting=quoting, skipinitialspace=True)
     try:
         widths = Counter(map(len, reader))
     except csv.Error:
         return 0
-    count = max((count for width, count in widths.items() if width > 1), default=0)
-    return count if count > widths[1] else 0
+    alike = max((count for width, count in widths.items() if width > 1), default=0)
+    unsplit = widths[1]
+    return alike if alike > unsplit else 0
 
 
 def _regular_block(text: str, delimiter: str, width: int, lines: np.ndarray) -> Block | None:
@@ -157,7 +175,8 @@ def _regular_block(text: str, delimiter: str, width: int, lines: np.ndarray) -> 
         return None
     if table.num_rows != len(lines):
         return None
-    if text.isascii() and " " not in text and (delimiter == "\t" or "\t" not in text):
+    nothing_to_trim = text.isascii() and " " not in text and (delimiter == "\t" or "\t" not in text)
+    if nothing_to_trim:
         return Block(lines, table.columns)
     return Block(lines, [pc.utf8_trim_whitespace(column) for column in table.columns])
 
@@ -169,30 +188,30 @@ def _rows(path: Path, text: str, delimiter: str, first_line: int) -> Rows:
         lines = [f"{line.strip()}\n" for line in lines]
     if delimiter == "\t" and _has_stray_quotes(lines):
         split = ([cell.strip().strip('"') for cell in line.split("\t")] for line in lines)
-        return [(line, row) for line, row in enumerate(split, first_line) if any(row)]
+        return [Row(line, row) for line, row in enumerate(split, first_line) if any(row)]
     # A quotation mark that is still open at the end swallows these lines, and so is found.
     padded = itertools.chain(lines, ["\n"] * (_LONGEST_CELL + 2))
     reader = csv.reader(padded, delimiter=delimiter, skipinitialspace=delimiter != "\t")
     rows = []
-    done = 0
+    lines_read = 0
     try:
         for row in reader:
-            if reader.line_num - done > _LONGEST_CELL + 1:
+            if reader.line_num - lines_read > _LONGEST_CELL + 1:
                 raise csv.Error
             cells = [cell.strip() for cell in row]
             if any(cells):
-                rows.append((first_line + done, cells))
-            done = reader.line_num
+                rows.append(Row(first_line + lines_read, cells))
+            lines_read = reader.line_num
     except csv.Error:
         raise InputError(
-            f"{path}, line {first_line + done}: a quotation mark is never closed, or a cell is "
-            "far too long. Remove it."
+            f"{path}, line {first_line + lines_read}: a quotation mark is never closed, or a cell "
+            "is far too long. Remove it."
         ) from None
     return rows
 
 
 def _has_stray_quotes(lines: list[str]) -> bool:
-    """Call Reports use tabs, and have quotation marks that are never closed."""
+    """Whether tab-separated lines have quotation marks that are only text, and never closed."""
     if not any('"' in line for line in lines):
         return False
     try:

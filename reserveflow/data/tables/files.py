@@ -23,11 +23,18 @@ MOST_ROWS = 10**7
 MOST_CELLS = 10**8
 MOST_COLUMNS = 20_000
 ZIP = b"PK\x03\x04"
+_ENCRYPTED = 0x1  # among the flags of an archive's member
 _PACKERS = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
 _DAMAGED = (
-    OSError, EOFError, lzma.LZMAError, zlib.error, zipfile.BadZipFile, csv.Error,
-    NotImplementedError, UnicodeError,
-)  # fmt: skip
+    OSError,
+    EOFError,
+    lzma.LZMAError,
+    zlib.error,
+    zipfile.BadZipFile,
+    csv.Error,
+    NotImplementedError,
+    UnicodeError,
+)
 
 
 def damaged(path: Path) -> InputError:
@@ -58,9 +65,11 @@ def check_size(path: Path) -> None:
     with unpacked(path) as file:
         if path.is_file() and path.stat().st_size > MOST_BYTES:
             raise too_large(path, f"{MOST_BYTES // 10**6} MB")
-        packed = not hasattr(file, "raw")
+        packed = not hasattr(file, "raw")  # only a file that is read from the disk has this
+        if not packed:
+            return
         size = 0
-        while packed and (block := file.read(2**24)):
+        while block := file.read(2**24):
             size += len(block)
             if size > MOST_BYTES:
                 raise too_large(path, f"{MOST_BYTES // 10**6} MB once unpacked")
@@ -75,8 +84,12 @@ def file_digest(path: Path) -> str:
 def tables_in(path: Path) -> list[Path]:
     """The file itself, or each table of an archive that holds several."""
     with _stored(path) as file:
-        names = _members(zipfile.ZipFile(file)) if file.read(4) == ZIP else None
-    return [path / name for name in names] if names and len(names) > 1 else [path]
+        if file.read(4) != ZIP:
+            return [path]
+        names = _members(zipfile.ZipFile(file))
+    if names is None or len(names) <= 1:
+        return [path]
+    return [path / name for name in names]
 
 
 @contextlib.contextmanager
@@ -87,8 +100,9 @@ def unpacked(path: Path) -> Iterator[IO[bytes]]:
         opened = file
         if start.startswith(ZIP):
             archive = zipfile.ZipFile(file)
-            if (names := _members(archive)) is not None:
-                opened = _open_member(path, archive, _only(path, names))
+            names = _members(archive)
+            if names is not None:
+                opened = _open_member(path, archive, _only_member(path, names))
         for magic, module in _PACKERS.items():
             if start.startswith(magic):
                 opened = module.open(file)
@@ -117,13 +131,15 @@ def _stored(path: Path) -> Iterator[Any]:
 
 def _members(archive: zipfile.ZipFile) -> list[str] | None:
     """The names of an archive's tables, or None if the archive is a workbook."""
-    names = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]
+    names = [
+        name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name
+    ]
     if "xl/workbook.xml" in names:
         return None
     return [name for name in names if not Path(name).name.lower().startswith("readme")]
 
 
-def _only(path: Path, names: list[str]) -> str:
+def _only_member(path: Path, names: list[str]) -> str:
     if not names:
         raise InputError(f"{path}: the archive holds no table. Download it again.")
     if len(names) > 1:
@@ -138,6 +154,6 @@ def _open_member(path: Path, archive: zipfile.ZipFile, name: str) -> IO[bytes]:
     if name not in archive.namelist():
         held = ", ".join(archive.namelist()[:10])
         raise InputError(f"{path}: the archive has no file {name}. Choose from: {held}.")
-    if archive.getinfo(name).flag_bits & 1:
+    if archive.getinfo(name).flag_bits & _ENCRYPTED:
         raise InputError(f"{path}: the archive needs a password. Unpack it first.")
     return archive.open(name)

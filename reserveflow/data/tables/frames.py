@@ -39,12 +39,18 @@ def as_frame(data: Any) -> pd.DataFrame:
         raise InputError(f"the data are of type {type(data).__name__}. Give a pandas DataFrame.")
     if data.empty:
         raise InputError("the data have no rows or no columns. Supply some.")
-    names = [" ".join(map(str, n)) if isinstance(n, tuple) else str(n) for n in data.columns]
+    names = [_column_name(label) for label in data.columns]
     if len(set(names)) < len(names):
         raise InputError("two columns of the data have one name. Rename one.")
     frame = data.set_axis(names, axis=1)
     frame.attrs = attributes
     return frame
+
+
+def _column_name(label: object) -> str:
+    if isinstance(label, tuple):  # of a MultiIndex
+        return " ".join(map(str, label))
+    return str(label)
 
 
 def dated_frame(data: Any, keep: Sequence[str] = (), repeats: bool = False) -> pd.DataFrame:
@@ -59,18 +65,7 @@ def dated_frame(data: Any, keep: Sequence[str] = (), repeats: bool = False) -> p
     else:
         frame = as_frame(data)
         table = _table_of(frame)
-    index = frame.index
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp()
-    elif table.date_column() is not None and not isinstance(index, pd.DatetimeIndex):
-        try:
-            index = table.index()
-        except InputError:
-            if not repeats:
-                raise
-            index = pd.RangeIndex(1, len(table) + 1)
-    elif not (isinstance(index, pd.DatetimeIndex) or pd.api.types.is_integer_dtype(index)):
-        index = pd.RangeIndex(1, len(table) + 1)
+    index = _row_index(frame.index, table, repeats)
     columns = {}
     variables = table.variables()
     for name in table.header:
@@ -81,17 +76,44 @@ def dated_frame(data: Any, keep: Sequence[str] = (), repeats: bool = False) -> p
     return result
 
 
+def _row_index(index: pd.Index, table: Table, repeats: bool) -> pd.Index:
+    """A frame's own dates, or else those in its table, or else numbers for its rows."""
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp()
+    if isinstance(index, pd.DatetimeIndex):
+        return index
+    row_numbers = pd.RangeIndex(1, len(table) + 1)
+    if table.date_column() is None:
+        return index if pd.api.types.is_integer_dtype(index) else row_numbers
+    try:
+        return table.index()
+    except InputError:
+        if not repeats:
+            raise
+        return row_numbers
+
+
 def _table_of(frame: pd.DataFrame) -> Table:
-    """The frame as text. Its index comes first, with no name, unless that is a part of a date."""
+    """The frame as text. Its index comes first, unless it only numbers the rows."""
     levels = frame.index.to_frame(index=False)
     if frame.index.name is None and pd.api.types.is_integer_dtype(frame.index):
         levels = levels.iloc[:, :0]
     grid = frame_grid(pd.concat([levels, frame.reset_index(drop=True)], axis=1))
     block = next(grid.rest(0))
-    named = ["" if n is None or n in frame else str(n) for n in frame.index.names]
-    header = [*named[: levels.shape[1]], *frame.columns]
-    table = Table(_PLACE, "", header, block.lines - 1, block.columns, Dialect(decimal="."))
-    table.dating.dated.update(range(levels.shape[1]))
+    level_count = levels.shape[1]
+    level_names = [
+        "" if name is None or name in frame else str(name)
+        for name in frame.index.names[:level_count]
+    ]
+    table = Table(
+        path=_PLACE,
+        digest="",
+        header=[*level_names, *frame.columns],
+        lines=block.lines - 1,  # a frame has no line for its header
+        columns=block.columns,
+        dialect=Dialect(decimal="."),
+    )
+    table.dating.dated.update(range(level_count))  # so that the index is never a variable
     return table
 
 

@@ -12,8 +12,17 @@ from ...errors import InputError
 from .cells import Column, column_of
 from .files import check_shape
 
-Rows: TypeAlias = list[tuple[int, list[str]]]  # each row's line number, and its cells
 HEAD = 200  # rows, among which the header lies
+
+
+class Row(NamedTuple):
+    """A row's cells, and the line of the file on which it starts."""
+
+    line: int
+    cells: list[str]
+
+
+Rows: TypeAlias = list[Row]
 
 
 class Block(NamedTuple):
@@ -40,13 +49,13 @@ class Grid:
 def as_block(path: Path, rows: Rows, width: int) -> Block:
     """Rows as `width` columns. Short rows are padded, and comments may be of any length."""
     check_shape(path, len(rows), width)
-    cells = []
+    padded = []
     for line, row in rows:
         if any(row[width:]) and not row[0].startswith("#"):
             raise InputError(
                 f"{path}, line {line}: the row has {len(row)} cells, but the header has "
                 f"{width}. Remove the extra cells, or quote those that hold commas."
             )
-        cells.append(row[:width] + [""] * (width - len(row)))
-    columns = [column_of([row[position] for row in cells]) for position in range(width)]
-    return Block(np.array([line for line, _ in rows], np.int64), columns)
+        padded.append(row[:width] + [""] * (width - len(row)))
+    columns = [column_of([row[position] for row in padded]) for position in range(width)]
+    return Block(np.array([row.line for row in rows], np.int64), columns)

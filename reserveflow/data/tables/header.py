@@ -1,8 +1,8 @@
 """Which of a file's first rows names the columns, and where the data begin."""
 
 import re
+import statistics
 import unicodedata
-from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -12,10 +12,11 @@ from .cells import MISSING, is_number
 from .dates import are_numbered_dates, looks_like_date
 from .grid import Rows
 
+# A column with one of these names is meant as dates, whatever it holds.
+CERTAIN_DATE_NAMES = ("date", "observation date", "record date", "effective date", "time period")
 DATE_NAMES = (
-    "date", "observation date", "record date", "effective date", "time period", "quarter", "month",
-    "time", "period", "day", "datetime", "timestamp", "year", "reference date", "date changed",
-    "dates", "sasdate",
+    *CERTAIN_DATE_NAMES, "quarter", "month", "time", "period", "day", "datetime", "timestamp",
+    "year", "reference date", "date changed", "dates", "sasdate",
 )  # fmt: skip
 _MOST_SKIPPED = 30
 
@@ -45,8 +46,10 @@ def is_comment(row: Sequence[str]) -> bool:
 
 def is_footnote(row: Sequence[str]) -> bool:
     """Words in the first cell, and no number in any."""
-    words = bool(re.search(r"[^\W\d]{3}", row[0])) and row[0].casefold() not in MISSING
-    return words and not any(map(is_value, row)) and (len(row) > 1 or " " in row[0])
+    has_word = re.search(r"[^\W\d]{3}", row[0])
+    if not has_word or row[0].casefold() in MISSING or any(map(is_value, row)):
+        return False
+    return len(row) > 1 or " " in row[0]  # in a table of one column, one word may be a value
 
 
 def no_rows(path: Path) -> InputError:
@@ -56,34 +59,50 @@ def no_rows(path: Path) -> InputError:
 
 def find_header(path: Path, rows: Rows, expected: Sequence[str]) -> Header:
     """The header among a file's first rows. `expected` has names that mark it."""
-    position = _position(rows, expected)
+    position = _header_position(rows, expected)
     if position is None:
         raise no_rows(path)
-    below = [row for _, row in rows[position + 1 :] if not is_comment(row)]
-    if below and _is_data(rows[position][1], below[0]):
-        if position == 0 or rows[position - 1][1][0] or not rows[position][1][0]:
-            line = rows[position][0]
-            raise InputError(f"{path}, line {line}: add a header row that names the columns.")
-        position -= 1  # pandas leaves the index of a Series without a name
+    candidate = rows[position]
+    below = [row.cells for row in rows[position + 1 :] if not is_comment(row.cells)]
+    if below and _is_data(candidate.cells, below[0]):
+        # pandas leaves the index of a Series without a name, so that header starts with a blank.
+        blank_above = position > 0 and rows[position - 1].cells[0] == ""
+        if not blank_above or candidate.cells[0] == "":
+            raise InputError(
+                f"{path}, line {candidate.line}: add a header row that names the columns."
+            )
+        position -= 1
     first = _first_data(rows, position + 1)
-    names = _names(rows[max(position - 5, 0) : first], rows[position][1])
-    return Header(names, first, [line for line, _ in rows[position + 1 : first]])
+    nearby = rows[max(position - 5, 0) : first]
+    return Header(
+        names=_names(nearby, rows[position].cells),
+        first=first,
+        skipped=[row.line for row in rows[position + 1 : first]],
+    )
 
 
-def _position(rows: Rows, expected: Sequence[str]) -> int | None:
+def _header_position(rows: Rows, expected: Sequence[str]) -> int | None:
     """The row with most of the known names; failing that, the first that is about full width."""
     if not rows:
         return None
     known = {plain(name) for name in (*expected, *DATE_NAMES)}
-    filled = [sum(map(bool, row)) for _, row in rows]
-    usual = Counter(filled).most_common(1)[0][0]
-    wide = [i for i, count in enumerate(filled) if count >= max(usual - 1, min(usual, 2))]
-    # A line of metadata, such as "Date, 2020-01-01", has values where a header has only names.
-    worded = [i for i in wide if not any(map(is_value, rows[i][1]))]
-    scores = {i: len(known & {plain(cell.lstrip("#")) for cell in rows[i][1]}) for i in worded}
+    widths = [len(row.cells) - row.cells.count("") for row in rows]
+    usual_width = statistics.mode(widths)
+    least_width = max(usual_width - 1, min(usual_width, 2))
+    wide = [position for position, width in enumerate(widths) if width >= least_width]
+    scores = {}
+    for position in wide:
+        cells = rows[position].cells
+        # A line of metadata, such as "Date, 2020-01-01", has values where a header has only names.
+        if not any(map(is_value, cells)):
+            names = {plain(cell.lstrip("#")) for cell in cells}
+            scores[position] = len(known & names)
     if any(scores.values()):
-        return max(scores, key=scores.__getitem__)
-    return next((i for i in wide if not is_comment(rows[i][1])), None)
+        return max(scores, key=lambda position: scores[position])
+    for position in wide:
+        if not is_comment(rows[position].cells):
+            return position
+    return None
 
 
 def _is_data(row: list[str], following: list[str]) -> bool:
@@ -96,9 +115,9 @@ def _is_data(row: list[str], following: list[str]) -> bool:
     if counts_from_zero and not all(cell.isdigit() for cell in following):
         return False
     pairs = [
-        pair
-        for pair in zip(row, following, strict=False)
-        if MISSING.isdisjoint(map(str.lower, pair))
+        (own, other)
+        for own, other in zip(row, following, strict=False)
+        if own.lower() not in MISSING and other.lower() not in MISSING
     ]
     if not pairs or any(is_value(own) != is_value(other) for own, other in pairs):
         return False
@@ -109,35 +128,48 @@ def _is_data(row: list[str], following: list[str]) -> bool:
 def _first_data(rows: Rows, start: int) -> int:
     """Pass over rows of codes, units or tickers. A row with a mistake in it is not passed over."""
     for first in range(start, min(start + _MOST_SKIPPED, len(rows) - 1)):
-        later = [row for _, row in rows[first + 1 : first + 2 * _MOST_SKIPPED]][-20:]
-        if not _is_metadata(rows[first][1], later):
+        later = rows[first + 1 : first + 2 * _MOST_SKIPPED]
+        likely_data = [row.cells for row in later[-20:]]
+        if not _is_metadata(rows[first].cells, likely_data):
             return first
-    return start if len(rows) - start > _MOST_SKIPPED else max(len(rows) - 1, start)
+    if len(rows) - start > _MOST_SKIPPED:  # so many such rows must be the data themselves
+        return start
+    return max(len(rows) - 1, start)
 
 
 def _is_metadata(row: list[str], later: list[list[str]]) -> bool:
+    """Whether a row has words where the `later` rows have dates or numbers."""
     if is_comment(row):
         return True
-    if any(map(looks_like_date, row[:1])):
+    if looks_like_date(row[0]):
         return False
-    columns = [[other[i] for other in later if i < len(other)] for i in range(min(len(row), 50))]
-    dated = 2 * sum(map(looks_like_date, columns[0])) > len(later)
     if all(cell.casefold() in MISSING for cell in row):
         return True
-    if (dated or are_numbered_dates(columns[0])) and row[0].casefold() not in MISSING:
+    first_column = _column(later, 0)
+    written_dates = 2 * sum(map(looks_like_date, first_column)) > len(later)
+    if (written_dates or are_numbered_dates(first_column)) and row[0].casefold() not in MISSING:
         return not re.search(r"\d", row[0])
-    numeric = [i for i, cells in enumerate(columns) if 2 * sum(map(is_value, cells)) > len(later)]
-    if any(is_value(row[i]) for i in numeric):
+    above_values = []
+    for position, cell in enumerate(row[:50]):
+        value_count = sum(map(is_value, _column(later, position)))
+        if 2 * value_count > len(later):
+            above_values.append(cell)
+    if any(map(is_value, above_values)):
         return False
-    return any(row[i].casefold() not in MISSING and not row[i].startswith("#") for i in numeric)
+    return any(cell.casefold() not in MISSING and not cell.startswith("#") for cell in above_values)
 
 
-def _names(near: Rows, found: list[str]) -> list[str]:
+def _column(rows: list[list[str]], position: int) -> list[str]:
+    return [row[position] for row in rows if position < len(row)]
+
+
+def _names(nearby: Rows, header: list[str]) -> list[str]:
     """A vendor may repeat a field's name in every column, and name the series in another row."""
-    names = [found[0].lstrip("# "), *found[1:]]
+    names = [header[0].lstrip("# "), *header[1:]]
     if len(names) > 2 and len(set(names[1:])) == 1:
-        for _, row in near:
-            if len(row) == len(names) and len(set(row[1:]) - {""}) == len(names) - 1:
-                names[1:] = row[1:]
+        for row in nearby:
+            distinct = set(row.cells[1:]) - {""}
+            if len(row.cells) == len(names) and len(distinct) == len(names) - 1:
+                names[1:] = row.cells[1:]
                 break
     return [re.sub(r"\s*\n\s*", " ", name) for name in names]

@@ -17,6 +17,9 @@ from .grid import Block, Grid, as_block
 from .header import Header, find_header, is_comment, is_footnote, no_rows, plain
 from .table import Dialect, Table
 
+_BLOCKS_IN_A_PIECE = 16
+_MOST_FOOTNOTES = 1000
+
 
 def read_table(
     path: Path, dialect: Dialect, expected: Sequence[str] = (), sheet: str | None = None
@@ -43,10 +46,10 @@ def whole_table(path: Path, grid: Grid, dialect: Dialect, expected: Sequence[str
 
 
 def read_header(path: Path, dialect: Dialect, names: Sequence[str]) -> set[str]:
-    """Those of some names that one of a file's first rows holds. None, if it is no table."""
+    """Those of `names` that are in a file's first rows. The set is empty if it is no table."""
     try:
         with _opened(path, dialect) as grid:
-            found = {plain(cell) for _, row in grid.head[:100] for cell in row}
+            found = {plain(cell) for row in grid.head[:100] for cell in row.cells}
     except InputError as error:
         if "not a table" in str(error):
             return set()
@@ -61,20 +64,21 @@ def read_pieces(path: Path, dialect: Dialect, names: Sequence[str]) -> Iterator[
         header = _marked_header(path, grid, names)
         kept = [i for i, title in enumerate(header.names) if plain(title) in wanted]
         narrow = header._replace(names=[header.names[i] for i in kept])
-        grid = replace(grid, codes={kept.index(i): grid.codes[i] for i in kept if i in grid.codes})
+        codes = {new: grid.codes[old] for new, old in enumerate(kept) if old in grid.codes}
+        grid = replace(grid, codes=codes)
         blocks = (
             Block(block.lines, [block.columns[i] for i in kept])
             for block in _body(path, grid, header)
         )
-        while some := list(itertools.islice(blocks, 16)):
-            yield _table(path, grid, narrow, _joined(some), dialect)
+        while piece := list(itertools.islice(blocks, _BLOCKS_IN_A_PIECE)):
+            yield _table(path, grid, narrow, _joined(piece), dialect)
 
 
 def _marked_header(path: Path, grid: Grid, names: Sequence[str]) -> Header:
-    """The first row that holds the first name. Banks' filings have no other rows like it."""
-    for position, (_, row) in enumerate(grid.head):
-        if plain(names[0]) in map(plain, row):
-            return Header(row, position + 1, [])
+    """The first row that holds the first of `names`, or else the header that is found as usual."""
+    for position, row in enumerate(grid.head):
+        if plain(names[0]) in map(plain, row.cells):
+            return Header(names=row.cells, first=position + 1, skipped=[])
     return find_header(path, grid.head, names)
 
 
@@ -111,9 +115,10 @@ def _body(path: Path, grid: Grid, header: Header) -> Iterator[Block]:
 
 def _without_remarks(block: Block, header: list[str]) -> Block:
     """The rows that are not blank, comments, or the header again."""
-    start = block.columns[0]
-    like_header = pc.is_in(start, pa.array(["", header[0]]))
-    suspect = np.flatnonzero(np.array(pc.or_(like_header, pc.starts_with(start, "#"))))
+    first_column = block.columns[0]
+    blank_or_title = pc.is_in(first_column, pa.array(["", header[0]]))
+    like_comment = pc.starts_with(first_column, "#")
+    suspect = np.flatnonzero(np.array(pc.or_(blank_or_title, like_comment)))
     if not len(suspect):
         return block
     columns = [column.take(suspect) for column in block.columns]
@@ -129,7 +134,7 @@ def _without_remarks(block: Block, header: list[str]) -> Block:
 
 def _without_footnotes(block: Block) -> Block:
     end = len(block.lines)
-    for _ in range(min(end, 1000)):
+    for _ in range(min(end, _MOST_FOOTNOTES)):
         if not is_footnote([column[end - 1].as_py() for column in block.columns]):
             break
         end -= 1
@@ -137,22 +142,32 @@ def _without_footnotes(block: Block) -> Block:
 
 
 def _joined(blocks: Sequence[Block]) -> Block:
-    columns = [
-        pa.chunked_array([chunk for part in parts for chunk in part.chunks], pa.string())
-        for parts in zip(*(block.columns for block in blocks), strict=True)
-    ]
+    columns = []
+    for parts in zip(*(block.columns for block in blocks), strict=True):
+        chunks = [chunk for part in parts for chunk in part.chunks]
+        columns.append(pa.chunked_array(chunks, pa.string()))
     return Block(np.concatenate([block.lines for block in blocks]), columns)
 
 
 def _table(path: Path, grid: Grid, header: Header, block: Block, dialect: Dialect) -> Table:
     if grid.typed and dialect.decimal is None:
-        first = (cell for column in block.columns[:200] for cell in column[:500].to_pylist())
-        if "," not in cells.decimal_marks(cell for cell in first if "," in cell):
+        with_comma = (cell for cell in cells.first_cells(block.columns) if "," in cell)
+        if "," not in cells.decimal_marks(with_comma):
             dialect = dialect.model_copy(update={"decimal": "."})
     notes = list(grid.notes)
     if header.skipped:
         lines = ", ".join(map(str, header.skipped))
         plural = "s" if len(header.skipped) > 1 else ""
         notes.append(f"{path.name}: no data are read from line{plural} {lines}, under the header.")
+    # Only a frame has codes, and its first row counts as line 2.
     codes = {column: values[block.lines - 2] for column, values in grid.codes.items()}
-    return Table(path, "", header.names, block.lines, block.columns, dialect, codes, notes)
+    return Table(
+        path=path,
+        digest="",
+        header=header.names,
+        lines=block.lines,
+        columns=block.columns,
+        dialect=dialect,
+        codes=codes,
+        notes=notes,
+    )

@@ -140,8 +140,8 @@ class Table:
 
     @functools.cached_property
     def _usual_decimal_mark(self) -> str | None:
-        first = (cell for column in self.columns[:200] for cell in column[:500].to_pylist())
-        votes = cells.decimal_marks(first)
+        """The decimal mark of the table's other columns, if they agree."""
+        votes = cells.decimal_marks(cells.first_cells(self.columns))
         return next(iter(votes)) if len(votes) == 1 else None
 
     def numbers_or_words(self, column: int) -> Floats | pd.Categorical:
@@ -158,7 +158,8 @@ class Table:
             if np.isin(values[~np.isnan(values)], (0, 1)).all():
                 return values
         text = pd.Series(self.text(column), dtype=object)
-        return pd.Categorical(text.where(~text.str.casefold().isin(cells.MISSING_WORDS)))
+        missing = text.str.casefold().isin(cells.MISSING_WORDS)
+        return pd.Categorical(text.where(~missing))
 
     def dates(self, column: int) -> pd.DatetimeIndex:
         """The dates of a column."""
@@ -177,18 +178,18 @@ class Table:
         index = self._read_dates(labels, column)
         if index.has_duplicates:
             again = int(index.duplicated().argmax())
-            line = self.lines[int((index == index[again]).argmax())]
+            original = int((index == index[again]).argmax())
             remedy = "Keep one row for each date"
             if list(parts) == ["year"]:
                 remedy = "Add a column named quarter or month, or keep one row for each year"
-            problem = f"is a duplicate of the date on line {line}. {remedy}"
+            problem = f"is a duplicate of the date on line {self.lines[original]}. {remedy}"
             raise self.error(again, column, problem, labels[again])
         return index
 
     def frame(
         self, columns: Mapping[str, int], dated: bool = True, worded: Sequence[str] = ()
     ) -> pd.DataFrame:
-        """Numeric columns in date order, or in row order if there are no dates and need be none.
+        """Numeric columns in date order. Unless `dated`, a table with no dates keeps its row order.
 
         The columns `worded` may be categories instead.
         """

@@ -8,8 +8,6 @@ the curve's level. Demand shocks last a day, and the central bank partly meets t
 rate lies on a curve that is twice as steep, and higher, with noise of its own.
 """
 
-import itertools
-
 import numpy as np
 import pandas as pd
 
@@ -20,7 +18,10 @@ SIMULATED_SIZE = 20_000.0  # billions
 
 
 def _autoregression(persistence: float, shocks: Floats) -> Floats:
-    return np.array(list(itertools.accumulate(shocks, lambda last, new: persistence * last + new)))
+    values = shocks.copy()
+    for day in range(1, len(values)):
+        values[day] = persistence * values[day - 1] + shocks[day]
+    return values
 
 
 def simulate_market(seed: int, days: int = 1600) -> pd.DataFrame:

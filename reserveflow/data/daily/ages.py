@@ -36,7 +36,8 @@ class Release:
     @property
     def allowed_age(self) -> int:
         """The days after which its last value is stale."""
-        return _PERIOD[self.frequency] + 7 * self.delay // 5 + _GRACE
+        calendar_delay = 7 * self.delay // 5
+        return _PERIOD[self.frequency] + calendar_delay + _GRACE
 
     @property
     def current_until(self) -> pd.Timestamp:

@@ -17,6 +17,8 @@ Weekday: TypeAlias = Literal[
     "Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"
 ]
 WEEKDAYS = get_args(Weekday)
+_MONTH_END = 1
+_TAX_DATE = 2
 
 
 class Calendar(Settings):
@@ -63,9 +65,10 @@ class Calendar(Settings):
         if days.empty:
             return days
         around = self.days_around(days)
-        last = (around.month[:-1] != around.month[1:]).nonzero()[0]
-        last = last[last > 0]
-        return days[~days.isin(around[[*last - 1, *last, *last + 1]])]
+        ends = np.flatnonzero(around.month[:-1] != around.month[1:])
+        ends = ends[ends > 0]
+        near_ends = around[np.concatenate([ends - 1, ends, ends + 1])]
+        return days[~days.isin(near_ends)]
 
     def including(self, days: pd.DatetimeIndex) -> "Calendar":
         """The same, but open on any of these days that is not in a weekend."""
@@ -78,13 +81,20 @@ class Calendar(Settings):
         if count == 0:
             return day
         after = day + pd.Timedelta(days=1)
-        return self.business_days(after, after + pd.Timedelta(days=3 * count + 20))[count - 1]
+        following = self.business_days(after, after + _time_for(count))
+        return following[count - 1]
 
     def earlier(self, day: pd.Timestamp, count: int) -> pd.Timestamp:
         """The day that is `count` business days before `day`."""
         if count == 0:
             return day
-        return self.business_days(day - pd.Timedelta(days=3 * count + 20), day)[-1 - count]
+        until_day = self.business_days(day - _time_for(count), day)
+        return until_day[-1 - count]
+
+
+def _time_for(business_days: int) -> pd.Timedelta:
+    """A span that is sure to hold this many business days."""
+    return pd.Timedelta(days=3 * business_days + 20)
 
 
 @dataclass(frozen=True)
@@ -106,8 +116,9 @@ class DayTypes:
         years = range(around[0].year, around[-1].year + 1)
         due = pd.DatetimeIndex([f"{year}-{day}" for year in years for day in self.tax_days])
         paid = around.searchsorted(due[(due > around[0]) & (due < around[-2])])
-        types[days.isin(around[[*paid, *paid + 1]])] = 2
-        types[~days.isin(self.calendar.without_month_ends(days))] = 1
+        tax_dates = around[np.concatenate([paid, paid + 1])]
+        types[days.isin(tax_dates)] = _TAX_DATE
+        types[~days.isin(self.calendar.without_month_ends(days))] = _MONTH_END
         return types
 
 
@@ -126,7 +137,9 @@ def calendar_dummies(
     ends = around[:-1][around.month[:-1] != around.month[1:]]
 
     def first_from(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
-        return around[around.searchsorted(dates[(dates > around[0]) & (dates <= around[-1])])]
+        """The first business day on or after each date."""
+        covered = dates[(dates > around[0]) & (dates <= around[-1])]
+        return around[around.searchsorted(covered)]
 
     due = [f"{year}-{day}" for year in months.year.unique() for day in tax_days]
     marked = {

@@ -67,8 +67,9 @@ class Folder:
         stem = f"{self.about(name).file or name}.".casefold()
         found = []
         for path in sorted(self.path.iterdir()):
-            whole = path.name.casefold()
-            if whole.startswith(stem) and _SUFFIXES.issuperset(whole[len(stem) :].split(".")):
+            file_name = path.name.casefold()
+            suffixes = file_name.removeprefix(stem).split(".")
+            if file_name.startswith(stem) and _SUFFIXES.issuperset(suffixes):
                 found.append(path)
         if len(found) > 1:
             names = " and ".join(path.name for path in found)
@@ -152,12 +153,7 @@ class Folder:
         chosen = self._chosen.get(name)
         if chosen is not None:
             about = about.model_copy(update={"columns": (chosen,)})
-        if (path, about.sheet) not in self._tables:
-            titles = expected_titles(name, about)
-            self._tables[path, about.sheet] = self._read_table(
-                path, self.dialect, titles, about.sheet
-            )
-        table = self._tables[path, about.sheet]
+        table = self._table(path, name, about)
         self.digests[path] = table.digest
         if chosen is None:
             found = find_series(table, name, about, self.market.calendar, self._others(name))
@@ -172,40 +168,47 @@ class Folder:
             raise InputError(f"{path}: the series has no values{since}. Download it again.")
         return recent.rename(str(path))
 
+    def _table(self, path: Path, name: str, about: Series) -> Table:
+        """The table that holds a series. It is read once, however many series it holds."""
+        key = (path, about.sheet)
+        if key not in self._tables:
+            titles = expected_titles(name, about)
+            self._tables[key] = self._read_table(path, self.dialect, titles, about.sheet)
+        return self._tables[key]
+
     def _others(self, name: str) -> list[str]:
         """What the market's other series and rates are called."""
         if name not in self.market.series:  # a user's own rate may be a copy of any of them
             return []
-        others = {other: one.title for other, one in self.market.series.items() if other != name}
+        names = [other for other in self.market.series if other != name]
+        series_titles = [self.market.series[other].title for other in names]
         own = [
             rate.title
             for rate in self.market.rates.values()
             if name in (rate.series, rate.stand_in, rate.earlier)
         ]
-        titles = [rate.title for rate in self.market.rates.values() if rate.title not in own]
-        return [*others, *filter(None, others.values()), *titles]
+        rate_titles = [rate.title for rate in self.market.rates.values() if rate.title not in own]
+        return names + [title for title in series_titles if title] + rate_titles
 
     def check_daily(self, name: str, values: pd.Series) -> None:
         """Refuse a series that should be daily, but is listed by the week, month or quarter."""
-        days = values.index.union(self.blank[name]).to_series().diff().dt.days.dropna()
-        if self.about(name).frequency != "daily" or len(days) < 4:
+        listed = values.index.union(self.blank[name])
+        gaps = listed.to_series().diff().dt.days.dropna()
+        if self.about(name).frequency != "daily" or len(gaps) < 4:
             return
         for word, shortest, longest in _LOWER_FREQUENCIES:
-            if days.between(shortest, longest).mean() > 0.9:
+            if gaps.between(shortest, longest).mean() > 0.9:
                 raise InputError(
-                    f"{values.name}: the series is {word} ({days.index[0]:%Y-%m-%d}, "
-                    f"{days.index[1]:%Y-%m-%d}, ...), but {name} should be daily. Download it at "
+                    f"{values.name}: the series is {word} ({gaps.index[0]:%Y-%m-%d}, "
+                    f"{gaps.index[1]:%Y-%m-%d}, ...), but {name} should be daily. Download it at "
                     "that frequency, or correct its frequency in the market file."
                 )
 
     def _mixes_units(self, name: str, series: pd.Series, unit: str) -> bool:
         market = self.market
         about = self.about(name)
-        if about.never_zero or name in (
-            market.reserves.series,
-            market.size.assets,
-            market.size.gdp,
-        ):
+        always_large = (market.reserves.series, market.size.assets, market.size.gdp)
+        if about.never_zero or name in always_large:
             ratios = (series / series.shift()).dropna()
             if not ratios.between(1 / 300, 300).all():
                 return True

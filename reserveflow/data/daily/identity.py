@@ -63,7 +63,8 @@ def outstanding(
     """
     amounts = operations.reindex(days)
     closed = ~days.isin(open_days) & amounts.isna().to_numpy()
-    lasting = closed | np.append(closed[1:], False)
+    eve_of_closed = np.append(closed[1:], False)
+    lasting = closed | eve_of_closed
     return amounts.mask(lasting, amounts.ffill(limit=2)).fillna(0.0)
 
 
@@ -92,10 +93,11 @@ def with_errors(published: pd.Series, drain: pd.Series, kept: pd.DatetimeIndex) 
     if not derived.any():
         return table
     rest = (published + drain).dropna()
-    anchors = days.get_indexer(rest.index)
+    anchors = days.get_indexer(rest.index)  # the publications, as positions among the days
+    lengths = np.diff(anchors)
     usable = np.diff(rest.index) <= _LONGEST_BRIDGE * _DAY
-    explained = _local_variance(np.diff(drain[rest.index]), np.diff(anchors), usable)
-    unexplained = _local_variance(np.diff(rest), np.diff(anchors), usable)
+    explained = _local_variance(np.diff(drain[rest.index]), lengths, usable)
+    unexplained = _local_variance(np.diff(rest), lengths, usable)
     negligible = (_NEGLIGIBLE * rest.iloc[0]) ** 2
     unexplained[unexplained <= negligible] = 0.0
     reliability = explained / np.maximum(explained + unexplained, negligible)
@@ -103,11 +105,13 @@ def with_errors(published: pd.Series, drain: pd.Series, kept: pd.DatetimeIndex) 
     position = days.get_indexer(kept)
     now = position[derived]
     interval = np.searchsorted(anchors, now) - 1
+    start = anchors[interval]
     stop = anchors[interval + 1]
     # The error carries on only from a derived day of the same interval.
-    before = np.append(-1, np.where(derived, position, -1)[:-1])[derived]
-    linked = before > anchors[interval]
-    since = np.where(linked, before, anchors[interval])
+    position_if_derived = np.where(derived, position, -1)
+    before = np.append(-1, position_if_derived[:-1])[derived]  # that of the kept day before
+    linked = before > start
+    since = np.where(linked, before, start)
     remaining = (stop - now) / (stop - since)
     sd = np.sqrt(unexplained[interval] * (now - since) * remaining)
     table.loc[derived, "baseline"] = interpolate(published[rest.index], days)[now]

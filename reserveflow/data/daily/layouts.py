@@ -20,11 +20,17 @@ from ..tables.table import Table
 from .calendar import WEEKDAYS, Calendar
 from .series import Series
 
-_LABELS = ("Rate Type", "KEY", "SERIES", "series_id", "symbol", "ticker")
+_HEADER_LABELS = ("Rate Type", "KEY")  # those of the labels that also mark a header row
+_LABELS = (*_HEADER_LABELS, "SERIES", "series_id", "symbol", "ticker")
 _ACCOUNTS = ("account_type", "Type of Account")
 _VALUES = ("value", "OBS_VALUE")
 _OPENING = ("open_today_bal", "Opening Balance Today")
 _CLOSING = ("close_today_bal", "Closing Balance Today")
+_SERIES_ID = re.compile(
+    r"[A-Z][A-Z0-9]*(_\d{8})?"  # FRED's, perhaps with the date of a vintage
+    r"|.*\s\s[A-Z0-9]{7}"  # the Bank of England's, after a title
+    r"|.*\(\w+(\.\w+){3,}\)"  # the ECB's, in brackets after a title
+)
 
 
 @dataclass(frozen=True)
@@ -38,7 +44,7 @@ class Found:
 
 def expected_titles(name: str, series: Series) -> tuple[str, ...]:
     """Titles that mark the header row of this series' table."""
-    return (name, *series.columns, *series.near_columns, *_VALUES, *_ACCOUNTS, *_LABELS[:2])
+    return (name, *series.columns, *series.near_columns, *_VALUES, *_ACCOUNTS, *_HEADER_LABELS)
 
 
 def find_series(
@@ -51,12 +57,13 @@ def find_series(
     accounts = table.find(*_ACCOUNTS)
     if accounts is not None:
         return _closing_balances(table, accounts, series.rows or (name,), calendar)
-    if series.file is not None and _titled(table, name, series) is None:
-        return Found(_nothing())
+    if series.file is not None and _titled_column(table, name, series) is None:
+        return Found(_empty_series())
     table = _own_rows(table, name, series)
     column = _column(table, name, series, others)
     values = table.frame({name: column})[name]
-    if is_week(table.text(table.date_column() or 0)[0]):
+    first_date = table.text(table.date_column() or 0)[0]
+    if is_week(first_date):
         values.index += pd.Timedelta(days=WEEKDAYS.index(series.weekday))
     notes = tuple(
         f"{table.path.name}: the column {title} stands in for {name}. It is {difference}."
@@ -72,7 +79,7 @@ def chosen_series(table: Table, name: str, series: Series, title: str) -> Found:
     return Found(table.frame({name: table.column(title)})[name])
 
 
-def _nothing() -> pd.Series:
+def _empty_series() -> pd.Series:
     return pd.Series(np.nan, pd.DatetimeIndex([], dtype="datetime64[ns]"))
 
 
@@ -82,6 +89,7 @@ def _rows_labelled(table: Table, column: int, labels: tuple[str, ...]) -> list[i
 
 
 def _own_rows(table: Table, name: str, series: Series) -> Table:
+    """The rows of one series, if the table stacks several."""
     column = table.find(*_LABELS)
     if column is None or column == table.date_column():
         return table
@@ -96,7 +104,7 @@ def _own_rows(table: Table, name: str, series: Series) -> Table:
     return table.only(rows)
 
 
-def _titled(table: Table, name: str, series: Series) -> int | None:
+def _titled_column(table: Table, name: str, series: Series) -> int | None:
     """The column with a known title, or with a long title that ends in the series' code."""
     column = table.find(name, *series.columns)
     if column is not None:
@@ -109,11 +117,12 @@ def _titled(table: Table, name: str, series: Series) -> int | None:
 
 
 def _code(title: str) -> str:
-    return plain(title.rpartition(" ")[2].strip("()"))
+    last_word = title.split(" ")[-1]
+    return plain(last_word.strip("()"))
 
 
 def _column(table: Table, name: str, series: Series, others: Collection[str]) -> int:
-    column = _titled(table, name, series)
+    column = _titled_column(table, name, series)
     if column is None:
         column = table.find(*series.near_columns, *_VALUES)
     if column is not None:
@@ -135,9 +144,7 @@ def _column(table: Table, name: str, series: Series, others: Collection[str]) ->
 
 def _names_a_series(title: str) -> bool:
     """Whether a title is some series' id, such as WRESBAL or WRESBAL_20230112, or ends in one."""
-    return bool(
-        re.fullmatch(r"[A-Z][A-Z0-9]*(_\d{8})?|.*(\s\s[A-Z0-9]{7}|\(\w+(\.\w+){3,}\))", title)
-    )
+    return bool(_SERIES_ID.fullmatch(title))
 
 
 def _closing_balances(
@@ -149,7 +156,7 @@ def _closing_balances(
         rows = _rows_labelled(table, labels, names)
         column = table.find(*titles)
         if not rows or column is None:
-            return _nothing()
+            return _empty_series()
         return table.only(rows).frame({"balance": column})["balance"]
 
     closing_rows = tuple(f"{account} Closing Balance" for account in accounts)
@@ -160,5 +167,6 @@ def _closing_balances(
     if opening.empty:
         return Found(closing)
     days = calendar.business_days(opening.index[0], opening.index[-1])
-    inferred = opening.reindex(days).shift(-1).dropna()
-    return Found(closing.combine_first(inferred), inferred.index.difference(closing.dropna().index))
+    next_opening = opening.reindex(days).shift(-1).dropna()
+    late = next_opening.index.difference(closing.dropna().index)
+    return Found(closing.combine_first(next_opening), late=late)

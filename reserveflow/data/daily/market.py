@@ -248,6 +248,7 @@ class Market(Settings):
         return None
 
     def _amounts(self) -> Iterator[tuple[str, str | None]]:
+        """Each key that names a series of money, and that name."""
         yield "reserves.series", self.reserves.series
         yield "reserves.required", self.reserves.required
         yield "size.assets", self.size.assets
@@ -260,6 +261,7 @@ class Market(Settings):
             yield "reserves.factors.series", factor.series
 
     def _rates(self) -> Iterator[tuple[str, str | None]]:
+        """Each key that names the series of a rate, and that name."""
         yield "treasury_yield", self.treasury_yield
         yield "reserve_rate.ceiling", self.reserve_rate.ceiling
         yield "reserve_rate.floor", self.reserve_rate.floor
@@ -290,6 +292,16 @@ class Market(Settings):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        self._check_references()
+        self._check_units()
+        if self.series[self.reserves.series].frequency not in ("daily", "weekly"):
+            raise ValueError(
+                f"series.{self.reserves.series}.frequency is too low for reserves. "
+                "Supply a daily or weekly series"
+            )
+        return self
+
+    def _check_references(self) -> None:
         for key, name, group in self._references():
             known = list(getattr(self, group))
             if name is not None and name not in known:
@@ -298,6 +310,8 @@ class Market(Settings):
                     f"{key} names {name}, but there is no table [{group}.{name}].{hint} "
                     "Correct the name, or add that table"
                 )
+
+    def _check_units(self) -> None:
         for key, name in self._amounts():
             if name is not None and self.series[name].is_rate:
                 raise ValueError(
@@ -310,12 +324,6 @@ class Market(Settings):
                     f"series.{name}.unit is that of money, but {key} needs a rate. "
                     'Use a unit such as "percent"'
                 )
-        if self.series[self.reserves.series].frequency not in ("daily", "weekly"):
-            raise ValueError(
-                f"series.{self.reserves.series}.frequency is too low for reserves. "
-                "Supply a daily or weekly series"
-            )
-        return self
 
 
 def market_file(name: str | Path) -> Path:

@@ -35,9 +35,9 @@ def build_panel(
     panel["reserves"] = 100 * reserves / panel["size"]
     panel["published"] = 100 * published / panel["size"]
     paid = sources.reserve_rate.values.reindex(days)
-    for name, rate in (("control", sources.control), ("spread", sources.rate)):
-        if rate is not None:
-            panel[name] = 100 * (rate.values.reindex(days) - paid)
+    if sources.control is not None:
+        panel["control"] = 100 * (sources.control.values.reindex(days) - paid)
+    panel["spread"] = 100 * (sources.rate.values.reindex(days) - paid)
     panel = panel.loc[kept]
     if sources.balances and sources.noisy:
         noisy = identity.with_errors(published, drain, kept)
@@ -61,7 +61,8 @@ def daily_size(size: Input | float, days: pd.DatetimeIndex) -> np.ndarray:
 def _published(reserves: pd.Series, days: pd.DatetimeIndex) -> pd.Series:
     reserves = reserves.loc[days[0] : days[-1]]
     # On a holiday the balance sheet is that of the last business day before it.
-    reserves = reserves.set_axis(days[days.searchsorted(reserves.index, side="right") - 1])
+    positions = days.searchsorted(reserves.index, side="right") - 1
+    reserves = reserves.set_axis(days[positions])
     return reserves[~reserves.index.duplicated()].reindex(days)
 
 

@@ -25,7 +25,7 @@ def _file_stem(name: str) -> str:
 def _as_sources(value: Any) -> Any:
     """One source may stand for a list of one, and a service's name for its table."""
     sources = value if isinstance(value, list | tuple) else [value]
-    return [{"service": one} if isinstance(one, str) else one for one in sources]
+    return [{"service": source} if isinstance(source, str) else source for source in sources]
 
 
 Name = Annotated[str, AfterValidator(_file_stem)]
@@ -95,7 +95,9 @@ class Series(Settings):
 
     @model_validator(mode="after")
     def _one_kind_of_unit(self) -> Self:
-        if len({unit in RATE_UNITS for unit in self.unit}) > 1:
+        has_rates = any(unit in RATE_UNITS for unit in self.unit)
+        has_money = any(unit in MONEY_UNITS for unit in self.unit)
+        if has_rates and has_money:
             raise ValueError("unit mixes rates with money. Keep one kind")
         if len(self.unit) > 1 and self.largest is None and not self.is_rate:
             raise ValueError("a list of units needs the key largest to choose among them. Add it")

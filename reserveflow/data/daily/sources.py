@@ -73,7 +73,7 @@ class Sources:
     def needed(self) -> list[Input]:
         """The series without which there is no sample."""
         inputs = [self.reserves, self.size, self.rate, self.control, self.reserve_rate]
-        return [one for one in inputs if isinstance(one, Input)]
+        return [series for series in inputs if isinstance(series, Input)]
 
 
 def load_sources(folder: Folder, request: Request) -> Sources:
@@ -104,7 +104,8 @@ def load_sources(folder: Folder, request: Request) -> Sources:
 def _single(folder: Folder, name: str) -> Input:
     values = folder.read(name)
     folder.check_daily(name, values)
-    return Input(values, (name,), (Path(str(values.name)),), folder.about(name).frequency)
+    file = Path(str(values.name))
+    return Input(values, names=(name,), files=(file,), frequency=folder.about(name).frequency)
 
 
 def _joined(parts: list[pd.Series], names: list[str], frequency: str = "daily") -> Input:
@@ -168,10 +169,12 @@ def read_reserve_rate(folder: Folder, end: datetime.date | None = None) -> Input
     parts: list[pd.Series] = []
     names = []
     for name, start, stop in zip(paid.series, starts, ends, strict=True):
-        reached = start is not None and end is not None and start <= pd.Timestamp(end)
-        if folder.file(name) is None and not reached:
+        needed = start is not None and end is not None and start <= pd.Timestamp(end)
+        if folder.file(name) is None and not needed:
             continue
-        part = _every_day(folder, name).loc[start if parts else None : stop]
+        part = _every_day(folder, name).loc[:stop]
+        if parts:  # the earliest series keeps any values from before its changeover
+            part = part.loc[start:]
         if len(part):
             parts.append(part)
             names.append(name)
@@ -219,8 +222,9 @@ def _reserves(folder: Folder, notes: list[str]) -> Input:
         (about.daily_parts[0], total),
         (about.series, other.values.loc[last + _DAY :]),
     ]
-    pieces = [(name, values) for name, values in pieces if len(values)]
-    return _joined([values for _, values in pieces], [name for name, _ in pieces], other.frequency)
+    names = [name for name, values in pieces if len(values)]
+    filled = [values for _, values in pieces if len(values)]
+    return _joined(filled, names, other.frequency)
 
 
 def _size(folder: Folder, wanted: str | float) -> Input | float:
@@ -244,14 +248,17 @@ def _size(folder: Folder, wanted: str | float) -> Input | float:
     if size.frequency == "monthly":
         values = values.set_axis(values.index + pd.offsets.MonthEnd(0))
     if size.frequency == "quarterly":
-        values = values.set_axis(values.index.to_period("Q").to_timestamp().as_unit("ns"))
+        quarter_starts = values.index.to_period("Q").to_timestamp().as_unit("ns")
+        values = values.set_axis(quarter_starts)
     return Input(values, size.names, size.files, size.frequency)
 
 
 def _balances(folder: Folder, noisy: bool, notes: list[str]) -> tuple[Balance, ...]:
     """The factors that the folder has. Exact reserves count only the essential ones."""
     factors = folder.market.reserves.factors
-    lacking = [one.series for one in factors if one.essential and not folder.file(one.series)]
+    lacking = [
+        factor.series for factor in factors if factor.essential and not folder.file(factor.series)
+    ]
     if lacking:
         notes.append(
             f"There is no {' or '.join(lacking)} file, so reserves are known only on the days "
@@ -281,9 +288,10 @@ def check_same_unit(rate: Input, reserve_rate: Input, widest_gap: float) -> None
     plausible_ratio = ratio.empty or 0.03 < ratio.median() < 30
     if gap.max() > widest_gap or not plausible_ratio:
         day = gap.idxmax()
-        files = " and ".join(map(str, reserve_rate.files))
+        market_files = " and ".join(map(str, rate.files))
+        paid_files = " and ".join(map(str, reserve_rate.files))
         raise InputError(
-            f"{' and '.join(map(str, rate.files))} has {market[day]:g} on {day:%Y-%m-%d}, where "
-            f"{files} has {paid[day]:g}. Both rates should be in percent throughout: correct the "
-            "one that is not. If the gap is real, raise the rate's widest_gap in a market file."
+            f"{market_files} has {market[day]:g} on {day:%Y-%m-%d}, where {paid_files} has "
+            f"{paid[day]:g}. Both rates should be in percent throughout: correct the one that is "
+            "not. If the gap is real, raise the rate's widest_gap in a market file."
         )

@@ -27,8 +27,8 @@ def common_span(
             f"the sample would run from {first:%Y-%m-%d} to {last:%Y-%m-%d}. {' '.join(notes)} "
             "Supply longer series, or move data.start and data.end."
         )
-    for one in inputs:
-        check_gaps(one, first, last)
+    for series in inputs:
+        check_gaps(series, first, last)
     return first, last, notes
 
 
@@ -36,27 +36,27 @@ def first_day(
     inputs: Sequence[Input], market: Market, start: datetime.date | None, notes: list[str]
 ) -> pd.Timestamp:
     """`start` or the market's, if every series reaches back to it. A note says what else set it."""
-    latest = max(inputs, key=lambda one: one.values.index[0])
+    latest = max(inputs, key=lambda series: series.values.index[0])
     wanted = start or market.dates.start
     if wanted is not None:
         first = pd.Timestamp(wanted)
-        short = [one for one in inputs if _starts_after(one, first, market)]
+        short = [series for series in inputs if _starts_after(series, first, market)]
         if not short:
             return first
         if start is not None:
-            one = max(short, key=lambda one: one.values.index[0])
+            shortest = max(short, key=lambda series: series.values.index[0])
             raise InputError(
-                f"{one.files[0]}: the series starts on {one.values.index[0]:%Y-%m-%d}, after "
-                f"data.start ({start}). Download its whole history, or move data.start."
+                f"{shortest.files[0]}: the series starts on {shortest.values.index[0]:%Y-%m-%d}, "
+                f"after data.start ({start}). Download its whole history, or move data.start."
             )
     first = latest.values.index[0]
     notes.append(f"{latest.files[0].name} sets the first date, {first:%Y-%m-%d}.")
     return first
 
 
-def _starts_after(one: Input, day: pd.Timestamp, market: Market) -> bool:
-    first = one.values.index[0]
-    if first - _REACH[one.frequency] * _DAY <= day:
+def _starts_after(series: Input, day: pd.Timestamp, market: Market) -> bool:
+    first = series.values.index[0]
+    if first - _REACH[series.frequency] * _DAY <= day:
         return False
     return not market.calendar.business_days(day, first - _DAY).empty
 
@@ -65,31 +65,32 @@ def _last_day(
     inputs: Sequence[Input], market: Market, end: datetime.date | None, notes: list[str]
 ) -> pd.Timestamp:
     if end is None:
-        earliest = min(inputs, key=lambda one: one.complete[-1])
+        earliest = min(inputs, key=lambda series: series.complete[-1])
         last = earliest.complete[-1]
         notes.append(f"{earliest.files[-1].name} sets the last date, {last:%Y-%m-%d}.")
         return last
     last = pd.Timestamp(end)
-    for one in inputs:
-        covered = one.complete[-1] + _REACH[one.frequency] * _DAY
+    for series in inputs:
+        covered = series.complete[-1] + _REACH[series.frequency] * _DAY
         if not market.calendar.business_days(covered + _DAY, last).empty:
             raise InputError(
-                f"{one.files[-1]}: the series is too short: it ends on "
-                f"{one.complete[-1]:%Y-%m-%d}, before data.end ({end}). Download it again, or "
+                f"{series.files[-1]}: the series is too short: it ends on "
+                f"{series.complete[-1]:%Y-%m-%d}, before data.end ({end}). Download it again, or "
                 "move or remove data.end."
             )
     return last
 
 
-def check_gaps(one: Input, first: pd.Timestamp, last: pd.Timestamp) -> None:
+def check_gaps(series: Input, first: pd.Timestamp, last: pd.Timestamp) -> None:
     """Refuse a series that skips more days than its frequency explains."""
-    before = one.values.index[:-1]
-    after = one.values.index[1:]
-    too_long = after - before > _LONGEST_GAP[one.frequency] * _DAY
+    before = series.values.index[:-1]
+    after = series.values.index[1:]
+    too_long = after - before > _LONGEST_GAP[series.frequency] * _DAY
     gaps = too_long & (after > first) & (before < last)
     if gaps.any():
+        files = " and ".join(map(str, dict.fromkeys(series.files)))
         raise InputError(
-            f"{' and '.join(map(str, dict.fromkeys(one.files)))}: the series has no values between "
+            f"{files}: the series has no values between "
             f"{before[gaps][0]:%Y-%m-%d} and {after[gaps][0]:%Y-%m-%d}. Download it again at its "
             "own frequency, or leave the gap out with data.start or data.end."
         )

@@ -50,9 +50,9 @@ def market_lags(sources: Sources) -> PublicationLags:
     )
 
 
-def known_on(one: Input, day: pd.Timestamp) -> Input:
+def known_on(series: Input, day: pd.Timestamp) -> Input:
     """A series without the values whose period ends after `day`."""
-    return dataclasses.replace(one, values=one.values[one.complete <= day])
+    return dataclasses.replace(series, values=series.values[series.complete <= day])
 
 
 @dataclass(frozen=True)
@@ -72,8 +72,8 @@ class PublicVintages:
         sources = self.sources
         calendar = sources.market.calendar
 
-        def cut(one: Input, lag: int) -> Input:
-            return known_on(one, calendar.earlier(origin, lag))
+        def cut(series: Input, lag: int) -> Input:
+            return known_on(series, calendar.earlier(origin, lag))
 
         size = sources.size
         if isinstance(size, Input):
@@ -87,15 +87,17 @@ class PublicVintages:
             size=size,
             rate=cut(sources.rate, self.lags.rates),
             control=control,
-            reserve_rate=cut(sources.reserve_rate, 0),
-            balances=tuple(self._balance(one, origin) for one in sources.balances),
+            reserve_rate=cut(sources.reserve_rate, lag=0),
+            balances=tuple(self._balance(balance, origin) for balance in sources.balances),
         )
 
     def _balance(self, balance: Balance, origin: pd.Timestamp) -> Balance:
+        """A factor as it stood on a date. Its late values take a day longer to be known."""
         calendar = self.sources.market.calendar
         values = balance.values.loc[: calendar.earlier(origin, self.lags.balances)]
         older = values.index <= calendar.earlier(origin, self.lags.balances + 1)
-        return dataclasses.replace(balance, values=values[older | ~values.index.isin(balance.late)])
+        on_time = ~values.index.isin(balance.late)
+        return dataclasses.replace(balance, values=values[older | on_time])
 
 
 @dataclass(frozen=True)

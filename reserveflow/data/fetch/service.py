@@ -73,8 +73,8 @@ class Service:
     key_variable: str = ""
     advice: str = ""
     anonymous: bool = False
-    _given_up: str = field(default="", init=False)
-    _next: float = field(default=0.0, init=False)
+    _lasting_failure: str = field(default="", init=False)
+    _next_request_time: float = field(default=0.0, init=False)
     _replies: dict[str, Any] = field(default_factory=dict, init=False)
 
     @property
@@ -90,7 +90,8 @@ class Service:
     def public_url(self) -> str:
         """Its address without any password or query, either of which may be a secret."""
         parts = urllib.parse.urlsplit(self.url())
-        return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
+        host = parts.netloc.split("@")[-1]
+        return f"{parts.scheme}://{host}{parts.path}"
 
     def json(self, path: str, **query: object) -> Any:
         """A reply that should be JSON."""
@@ -110,41 +111,41 @@ class Service:
 
     def get(self, path: str, **query: object) -> bytes:
         """A whole reply. A service that refuses us or never answers is not asked again."""
-        if self._given_up:
-            raise DownloadError(self._given_up)
+        if self._lasting_failure:
+            raise DownloadError(self._lasting_failure)
         if self.key:
             query["api_key"] = self.key
         url = self.url(path)
         if query:
             url += f"?{urllib.parse.urlencode(query)}"
         for attempt in range(ATTEMPTS):
-            time.sleep(max(self._next - time.monotonic(), 0))
-            self._next = time.monotonic() + PAUSE
+            time.sleep(max(self._next_request_time - time.monotonic(), 0))
+            self._next_request_time = time.monotonic() + PAUSE
             reply = self._attempt(url)
             if isinstance(reply, bytes):
                 return reply
             if not reply.retry or attempt + 1 == ATTEMPTS:
                 break
             wait = PAUSE * 3**attempt if reply.wait is None else reply.wait
-            self._next = max(self._next, time.monotonic() + wait)
+            self._next_request_time = max(self._next_request_time, time.monotonic() + wait)
         assert isinstance(reply, _Failure)
         message = f"{self.name} {reply.problem}{self.advice}"
         if reply.lasting:
-            self._given_up = message
+            self._lasting_failure = message
         raise DownloadError(message)
 
     def _attempt(self, url: str) -> bytes | _Failure:
         """No text of an error or of a reply is passed on, since either may repeat the key."""
         try:
-            return self._once(url) or _Failure("sent an empty reply")
+            content = self._download(url)
         except urllib.error.HTTPError as error:
-            asked = error.headers.get("Retry-After", "")
+            retry_after = error.headers.get("Retry-After", "")
             error.close()
             return _Failure(
                 f"answered with status {error.code}",
                 lasting=error.code in (401, 403, 429),
                 retry=error.code >= 500 or error.code in (408, 429),
-                wait=min(float(asked), _LONGEST_WAIT) if asked.isdigit() else None,
+                wait=min(float(retry_after), _LONGEST_WAIT) if retry_after.isdigit() else None,
             )
         except (http.client.HTTPException, ConnectionResetError):
             return _Failure("broke off the transfer")
@@ -157,9 +158,12 @@ class Service:
                 return _Failure(problem, lasting=True, retry=False)
             problem = f"could not be reached, or did not answer in {self.timeout:g} s"
             return _Failure(problem, lasting=True)
+        if not content:
+            return _Failure("sent an empty reply")
+        return content
 
-    def _once(self, url: str) -> bytes:
-        agent = "Python-urllib/{}.{}".format(*sys.version_info)
+    def _download(self, url: str) -> bytes:
+        agent = f"Python-urllib/{sys.version_info.major}.{sys.version_info.minor}"
         if not self.anonymous:
             agent += f" reserveflow/{__version__}"
         request = urllib.request.Request(url, headers={"User-Agent": agent})
@@ -172,6 +176,6 @@ class Service:
                 content += piece
                 if time.monotonic() > deadline or len(content) > _MOST_BYTES:
                     raise TimeoutError
-            if reply.length:
+            if reply.length:  # the bytes that were announced, and have not come
                 raise http.client.IncompleteRead(b"")
         return bytes(content)

@@ -14,7 +14,8 @@ from .service import DownloadError, Service, trusted_certificates
 
 Rows: TypeAlias = list[Sequence[object]]  # the header, then the data
 PAGE = 10_000
-_TREASURY = ("record_date", "account_type", "close_today_bal", "open_today_bal")
+_MOST_PAGES = 999
+_TREASURY_FIELDS = ("record_date", "account_type", "close_today_bal", "open_today_bal")
 _TREASURY_API = "https://api.fiscaldata.treasury.gov/services/api/fiscal_service"
 
 
@@ -22,39 +23,51 @@ def services(timeout: float) -> dict[str, Service]:
     """Each service by its name in market files. FRED's address depends on whether it has a key."""
     service = functools.partial(Service, timeout=timeout, certificates=trusted_certificates())
     fred = service(
-        "FRED",
-        "RESERVEFLOW_FRED_API",
-        "https://api.stlouisfed.org/fred",
+        name="FRED",
+        variable="RESERVEFLOW_FRED_API",
+        address="https://api.stlouisfed.org/fred",
         key_variable="FRED_API_KEY",
         advice=". Check FRED_API_KEY",
     )
     if not fred.key:
         fred = service(
-            "FRED",
-            "RESERVEFLOW_FRED_CSV",
-            "https://fred.stlouisfed.org/graph",
+            name="FRED",
+            variable="RESERVEFLOW_FRED_CSV",
+            address="https://fred.stlouisfed.org/graph",
             advice=". Set FRED_API_KEY to a key from fred.stlouisfed.org, or save the file by hand",
             anonymous=True,
         )
-    nyfed = service("The New York Fed", "RESERVEFLOW_NYFED", "https://markets.newyorkfed.org/api")
+    nyfed = service(
+        name="The New York Fed",
+        variable="RESERVEFLOW_NYFED",
+        address="https://markets.newyorkfed.org/api",
+    )
     return {
         "fred": fred,
-        "treasury": service("The Treasury", "RESERVEFLOW_TREASURY", _TREASURY_API),
+        "treasury": service(
+            name="The Treasury", variable="RESERVEFLOW_TREASURY", address=_TREASURY_API
+        ),
         "nyfed": nyfed,
         "nyfed_operations": nyfed,
         "nyfed_files": service(
-            "The New York Fed's site", nyfed.variable, "https://www.newyorkfed.org"
+            name="The New York Fed's site",
+            variable=nyfed.variable,
+            address="https://www.newyorkfed.org",
         ),
-        "ecb": service("The ECB", "RESERVEFLOW_ECB", "https://data-api.ecb.europa.eu/service"),
+        "ecb": service(
+            name="The ECB",
+            variable="RESERVEFLOW_ECB",
+            address="https://data-api.ecb.europa.eu/service",
+        ),
         "boe": service(
-            "The Bank of England",
-            "RESERVEFLOW_BOE",
-            "https://www.bankofengland.co.uk/boeapps/database",
+            name="The Bank of England",
+            variable="RESERVEFLOW_BOE",
+            address="https://www.bankofengland.co.uk/boeapps/database",
         ),
         "fdic": service(
-            "The FDIC",
-            "RESERVEFLOW_FDIC",
-            "https://api.fdic.gov/banks",
+            name="The FDIC",
+            variable="RESERVEFLOW_FDIC",
+            address="https://api.fdic.gov/banks",
             key_variable="FDIC_API_KEY",
             advice=". It may need a key, in FDIC_API_KEY",
         ),
@@ -67,14 +80,21 @@ def service_for(source: Source, known: dict[str, Service]) -> Service:
         return known[source.service]
     address = str(source.id)
     host = str(urllib.parse.urlsplit(address).hostname)
-    return Service(host, "", address, known["fred"].timeout, known["fred"].certificates)
+    other = known["fred"]  # all services have the same timeout and certificates
+    return Service(
+        name=host,
+        variable="",
+        address=address,
+        timeout=other.timeout,
+        certificates=other.certificates,
+    )
 
 
-def pages(service: Service, page: Callable[[int, int], tuple[list[Any], int]]) -> list[Any]:
-    """All the items. `page(number, offset)` gives some, and how many there are in all."""
+def pages(service: Service, page: Callable[[int], tuple[list[Any], int]]) -> list[Any]:
+    """All the items. `page(offset)` gives some, and how many there are in all."""
     items: list[Any] = []
-    for number in range(1, 1000):
-        some, total = page(number, len(items))
+    for _ in range(_MOST_PAGES):
+        some, total = page(len(items))
         items += some
         if len(items) == total:
             return items
@@ -84,7 +104,7 @@ def pages(service: Service, page: Callable[[int, int], tuple[list[Any], int]]) -
 
 
 def _csv_rows(service: Service, path: str, **query: object) -> list[list[str]]:
-    """A reply of no stated length may have been cut in its last number, so that row waits."""
+    """The rows of a reply. A last row with no line end may have been cut, so it is left out."""
     text = service.get(path, **query).decode("utf-8-sig", "replace")
     rows = [row for row in csv.reader(io.StringIO(text)) if row]
     return rows if text.endswith("\n") else rows[:-1]
@@ -97,25 +117,33 @@ def _not_data(service: Service, code: str) -> DownloadError:
 def fred(service: Service, name: str, source: Source) -> Rows:
     """The whole history of a series."""
     code = source.id or name
-    if not service.key:
-        rows = _csv_rows(service, "/fredgraph.csv", id=code)
-        if not rows or rows[0][1:] != [code] or any(len(row) != 2 for row in rows):
-            raise _not_data(service, code)
-        values = rows[1:]
+    if service.key:
+        observations = _fred_with_key(service, code)
     else:
+        observations = _fred_without_key(service, code)
+    values = [(date, "" if value == "." else value) for date, value in observations]
+    return [("observation_date", name), *values]
 
-        def page(_: int, offset: int) -> tuple[list[Any], int]:
-            reply = service.json(
-                "/series/observations",
-                series_id=code,
-                file_type="json",
-                limit=10 * PAGE,
-                offset=offset,
-            )
-            return reply["observations"], int(reply["count"])
 
-        values = [[one["date"], one["value"]] for one in pages(service, page)]
-    return [("observation_date", name), *((date, "" if x == "." else x) for date, x in values)]
+def _fred_with_key(service: Service, code: str) -> list[list[str]]:
+    def page(offset: int) -> tuple[list[Any], int]:
+        reply = service.json(
+            "/series/observations",
+            series_id=code,
+            file_type="json",
+            limit=10 * PAGE,
+            offset=offset,
+        )
+        return reply["observations"], int(reply["count"])
+
+    return [[record["date"], record["value"]] for record in pages(service, page)]
+
+
+def _fred_without_key(service: Service, code: str) -> list[list[str]]:
+    rows = _csv_rows(service, "/fredgraph.csv", id=code)
+    if not rows or rows[0][1:] != [code] or any(len(row) != 2 for row in rows):
+        raise _not_data(service, code)
+    return rows[1:]
 
 
 def ecb(service: Service, name: str, source: Source) -> Rows:
@@ -126,9 +154,9 @@ def ecb(service: Service, name: str, source: Source) -> Rows:
     if not rows or not {"KEY", "TIME_PERIOD", "OBS_VALUE"} <= set(rows[0]):
         raise _not_data(service, code)
     records = [dict(zip(rows[0], row, strict=True)) for row in rows[1:]]
-    if any(one["KEY"] != code for one in records):
+    if any(record["KEY"] != code for record in records):
         raise _not_data(service, code)
-    values = [(name, one["TIME_PERIOD"], one["OBS_VALUE"]) for one in records]
+    values = [(name, record["TIME_PERIOD"], record["OBS_VALUE"]) for record in records]
     return [("KEY", "TIME_PERIOD", "OBS_VALUE"), *values]
 
 
@@ -163,10 +191,10 @@ def any_table(service: Service, _: str, source: Source) -> bytes:
 
 def treasury(service: Service, name: str, source: Source) -> Rows:
     """The operating cash balance of the Daily Treasury Statement: every account, since 2005."""
-    rows: Rows = [_TREASURY]
-    for number in range(1, 1000):
+    rows: Rows = [_TREASURY_FIELDS]
+    for number in range(1, _MOST_PAGES + 1):
         query = {
-            "fields": ",".join(_TREASURY),
+            "fields": ",".join(_TREASURY_FIELDS),
             "sort": "record_date,account_type",
             "page[number]": number,
             "page[size]": PAGE,
@@ -174,31 +202,35 @@ def treasury(service: Service, name: str, source: Source) -> Rows:
         reply = service.json("/v1/accounting/dts/operating_cash_balance", **query)
         if not reply["data"]:
             break
-        rows += [
-            ["" if one[key] == "null" else one[key] for key in _TREASURY] for one in reply["data"]
-        ]
+        for record in reply["data"]:
+            cells = [record[key] for key in _TREASURY_FIELDS]
+            rows.append(["" if cell == "null" else cell for cell in cells])
         if number >= int(reply["meta"]["total-pages"]):
             return rows
     raise DownloadError("The Treasury sent a page with no rows")
 
 
 def _spans(first: int) -> Iterator[dict[str, str]]:
+    """Queries for five years at a time, from the year `first` until today."""
     today = datetime.date.today()
     for year in range(first, today.year + 1, 5):
-        yield {"startDate": f"{year}-01-01", "endDate": min(f"{year + 4}-12-31", today.isoformat())}
+        end = min(datetime.date(year + 4, 12, 31), today)
+        yield {"startDate": f"{year}-01-01", "endDate": end.isoformat()}
 
 
 def _series(name: str, spans: list[dict[str, Any]]) -> Rows:
-    return [("observation_date", name), *sorted(pair for span in spans for pair in span.items())]
+    """The rows of a file, from each span's values by date."""
+    values = sorted(pair for span in spans for pair in span.items())
+    return [("observation_date", name), *values]
 
 
 def reference_rate(service: Service, name: str, source: Source) -> Rows:
     """One of the New York Fed's rates, or one of its percentiles."""
     spans = []
     for span in _spans(source.since):
-        rates = service.shared_json(f"/rates/{source.id}/search.json", **span)["refRates"]
-        known = [one for one in rates if one.get(source.field) not in (None, "NA")]
-        spans.append({one["effectiveDate"]: one[source.field] for one in known})
+        records = service.shared_json(f"/rates/{source.id}/search.json", **span)["refRates"]
+        known = [record for record in records if record.get(source.field) not in (None, "NA")]
+        spans.append({record["effectiveDate"]: record[source.field] for record in known})
     filled = [position for position, span in enumerate(spans) if span]
     if filled and not all(spans[filled[0] : filled[-1]]):
         raise DownloadError(f"{service.name} sent no rows for some years")
@@ -207,15 +239,17 @@ def reference_rate(service: Service, name: str, source: Source) -> Rows:
 
 def operations(service: Service, name: str, source: Source) -> Rows:
     """Each day's overnight operations of one type, in billions."""
-    wanted = (str(source.id).casefold(), "overnight")
+    wanted = str(source.id).casefold()
     spans = []
     for span in _spans(source.since):
         totals: dict[str, float] = defaultdict(float)
-        for one in service.json("/rp/results/search.json", **span)["repo"]["operations"]:
-            kind = (str(one.get("operationType")).casefold(), str(one.get("term")).casefold())
-            amount = one.get("totalAmtAccepted")
-            if kind == wanted and amount not in (None, "NA"):
-                totals[one["operationDate"]] += float(amount)
+        reply = service.json("/rp/results/search.json", **span)
+        for operation in reply["repo"]["operations"]:
+            kind = str(operation.get("operationType")).casefold()
+            term = str(operation.get("term")).casefold()
+            amount = operation.get("totalAmtAccepted")
+            if kind == wanted and term == "overnight" and amount not in (None, "NA"):
+                totals[operation["operationDate"]] += float(amount)
         spans.append({date: total / 1e9 for date, total in totals.items()})
     return _series(name, spans)
 

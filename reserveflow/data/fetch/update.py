@@ -1,5 +1,4 @@
-"""Filling a data folder. A download replaces a file only after it has been read back and
-checked."""
+"""Filling a data folder. A download replaces a file only once it is read back and checked."""
 
 import contextlib
 import csv
@@ -29,7 +28,7 @@ from .service import DownloadError, Service
 MANIFEST = "sources.json"
 DEPOSITS = "deposits"
 _MOST_WITHDRAWN = 5  # dates, as two sources of a series can differ on a few holidays
-_EVER = pd.Timestamp("1900-01-01")
+_EARLIEST = pd.Timestamp("1900-01-01")
 
 
 @dataclass(frozen=True)
@@ -63,7 +62,7 @@ def choose(market: Market, only: Sequence[str], years: Sequence[int]) -> list[st
                 f"--only {name}: no such series is fetched. {suggestion(name, offered)}"
             )
         names.append(known[wanted])
-    names = list(dict.fromkeys(names)) or offered
+    names = list(dict.fromkeys(names)) if only else offered
     if market.bank_survey and DEPOSITS in names:
         names.remove(DEPOSITS)
         years = years or [*market.bank_survey_years, 0]
@@ -86,20 +85,21 @@ def fetch(
         with tempfile.TemporaryDirectory(prefix=".fetch-", dir=folder) as scratch:
             try:
                 if isinstance(item, str):
-                    message = _series(item, market, folder, Path(scratch), services)
+                    message = _update_series(item, market, folder, Path(scratch), services)
                 else:
-                    message = _deposits(item, folder, Path(scratch), services["fdic"])
-                outcome = Outcome(name, False, message)
+                    message = _update_deposits(item, folder, Path(scratch), services["fdic"])
+                outcome = Outcome(name, failed=False, message=message)
             except DownloadError as error:
                 if isinstance(item, str) and market.series[item].optional:
-                    outcome = Outcome(name, False, f"skipped, as it is optional. {error}.")
+                    message = f"skipped, as it is optional. {error}."
+                    outcome = Outcome(name, failed=False, message=message)
                 else:
-                    outcome = Outcome(name, True, f"{error}.")
+                    outcome = Outcome(name, failed=True, message=f"{error}.")
         yield outcome
 
 
 @contextlib.contextmanager
-def _understood(service: Service) -> Iterator[None]:
+def _errors_as_bad_reply(service: Service) -> Iterator[None]:
     try:
         yield
     except (LookupError, TypeError, ValueError, AttributeError, csv.Error):  # so also InputError
@@ -120,33 +120,36 @@ def _write(path: Path, content: sources.Rows | bytes) -> None:
 
 
 def _read(folder: Path, market: Market, name: str) -> tuple[pd.Series, str]:
-    reader = Folder(folder, Dialect(), _EVER, market)
+    """The whole history of a series, and the unit of its file."""
+    reader = Folder(folder, Dialect(), since=_EARLIEST, market=market)
     return reader.read(name), reader.units[name]
 
 
 def _manifest(folder: Path) -> dict[str, Any]:
-    with contextlib.suppress(OSError, ValueError, TypeError):
+    try:
         return dict(json.loads((folder / MANIFEST).read_bytes()))
-    return {}
+    except (OSError, ValueError, TypeError):
+        return {}
 
 
-def _kept(path: Path | None) -> str:
+def _kept_message(path: Path) -> str:
     return f"kept {path}, which was not downloaded. Remove it to download it."
 
 
-def _series(
+def _update_series(
     name: str, market: Market, folder: Path, scratch: Path, services: dict[str, Service]
 ) -> str:
+    """Download a series from the first of its sources that works, and say what was done."""
     target = folder / f"{name}.csv"
     old = None
     try:
         own = Folder(folder, Dialect(), market=market).file(name)
         if own is not None and own != target:
-            return _kept(own)
-        old = _read(folder, market, name)[0]
+            return _kept_message(own)
+        old, _ = _read(folder, market, name)
     except InputError:
         if target.exists() and target.name not in _manifest(folder):
-            return _kept(target)
+            return _kept_message(target)
     problems = []
     for source in market.series[name].sources:
         service = sources.service_for(source, services)
@@ -156,10 +159,12 @@ def _series(
                 _check_history(old, new, service, target)
         except DownloadError as error:
             problems.append(str(error))
-            continue
-        first, last = (f"{day:%Y-%m-%d}" for day in new.index[[0, -1]])
-        _install(scratch / target.name, target, folder, service, unit=unit, first=first, last=last)
-        return f"{first} to {last}, in {unit}.{_disagreement(folder, market, name, new)}"
+        else:
+            first = f"{new.index[0]:%Y-%m-%d}"
+            last = f"{new.index[-1]:%Y-%m-%d}"
+            downloaded = scratch / target.name
+            _install(downloaded, target, folder, service, unit=unit, first=first, last=last)
+            return f"{first} to {last}, in {unit}.{_disagreement(folder, market, name, new)}"
     raise DownloadError(". ".join(problems))
 
 
@@ -168,15 +173,16 @@ def _download(
 ) -> tuple[pd.Series, str]:
     """Leave a series in `scratch` as CSV, and read it back."""
     path = scratch / f"{name}.csv"
-    with _understood(service):
+    with _errors_as_bad_reply(service):
         content = sources.DOWNLOADS[source.service](service, name, source)
         _write(path, content)
         series, unit = _read(scratch, market, name)
     if isinstance(content, bytes):  # any layout becomes a plain one, in the series' first unit
         first_unit = market.series[name].unit[0]
-        values = (series * (RATE_UNITS | MONEY_UNITS)[first_unit]).round(9)
+        scales = RATE_UNITS | MONEY_UNITS
+        values = (series * scales[first_unit]).round(9)
         _write(path, [("date", name), *zip(series.index.date, values, strict=True)])
-        with _understood(service):
+        with _errors_as_bad_reply(service):
             return _read(scratch, market, name)
     return series, unit
 
@@ -195,38 +201,48 @@ def _disagreement(folder: Path, market: Market, name: str, series: pd.Series) ->
     if other is None:
         return ""
     try:
-        differs = (series - _read(folder, market, other)[0]).dropna().abs() > 1
+        other_series, _ = _read(folder, market, other)
     except InputError:
         return ""
+    differs = (series - other_series).dropna().abs() > 1
     if differs.mean() > 0.1:
         return f" WARNING: it differs from {other} on {differs.sum():,} of {len(differs):,} dates."
     return ""
 
 
-def _deposits(year: int, folder: Path, scratch: Path, service: Service) -> str:
-    with _understood(service):
-        year = year or deposits.latest_deposits(service)
+def _update_deposits(year: int, folder: Path, scratch: Path, service: Service) -> str:
+    """Download a year's Summary of Deposits, where 0 is the latest, and say what was done."""
+    with _errors_as_bad_reply(service):
+        if year == 0:
+            year = deposits.latest_deposits(service)
         new = scratch / f"sod_{year}.csv"
         survey = deposits.branches(service, year)
         _write(new, survey)
         branches = read_branches(new, Dialect())
-    if not (branches[["quantity", "bank", "county"]] > 0).any().all():
+    has_values = (branches[["quantity", "bank", "county"]] > 0).any()
+    if not has_values.all():
         raise DownloadError("The FDIC sent no deposits, counties or RSSDs")
-    message = (
-        _install_bank_file(new, folder, year, service) or f"{len(branches):,} branches in {year}."
-    )
+    kept = _install_bank_file(new, folder, year, service)
+    message = kept or f"{len(branches):,} branches in {year}."
+    return f"{message} {_update_financials(year, survey, folder, scratch, service)}"
+
+
+def _update_financials(
+    year: int, survey: sources.Rows, folder: Path, scratch: Path, service: Service
+) -> str:
+    """Download the balance sheets of a survey's banks. A failure is only reported."""
+    new = scratch / f"financials_{year}.csv"
     try:
-        with _understood(service):
-            new = scratch / f"financials_{year}.csv"
+        with _errors_as_bad_reply(service):
             _write(new, deposits.financials(service, year, survey))
             lending = read_financials(new, Dialect())["lending"]
         if not (lending > 0).any():
             raise DownloadError("The FDIC sent no loans")
     except DownloadError as error:
         remedy = lending_remedy(folder / "banks", year)
-        return f"{message} A counterfactual also needs their lending, but: {error}. {remedy}"
+        return f"A counterfactual also needs their lending, but: {error}. {remedy}"
     kept = _install_bank_file(new, folder, year, service)
-    return f"{message} {kept or f'The balance sheets of {len(lending):,} banks.'}"
+    return kept or f"The balance sheets of {len(lending):,} banks."
 
 
 def _install_bank_file(new: Path, folder: Path, year: int, service: Service) -> str | None:
@@ -234,7 +250,7 @@ def _install_bank_file(new: Path, folder: Path, year: int, service: Service) -> 
     (folder / "banks").mkdir(exist_ok=True)
     for path in (folder / "banks").glob(f"{new.stem}.*"):
         if f"banks/{path.name}" not in _manifest(folder):
-            return _kept(path)
+            return _kept_message(path)
     day = f"{year}-06-30"
     target = folder / "banks" / new.name
     _install(new, target, folder, service, unit="thousands of dollars", first=day, last=day)
@@ -247,6 +263,7 @@ def _install(new: Path, target: Path, folder: Path, service: Service, **about: s
     now = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
     entry = {"source": service.name, "address": service.public_url(), "retrieved": now, **about}
     manifest[target.relative_to(folder).as_posix()] = entry
-    (record := new.with_name(MANIFEST)).write_text(json.dumps(manifest, indent=1, sort_keys=True))
+    new_manifest = new.with_name(MANIFEST)
+    new_manifest.write_text(json.dumps(manifest, indent=1, sort_keys=True))
     new.replace(target)
-    record.replace(folder / MANIFEST)
+    new_manifest.replace(folder / MANIFEST)

@@ -1,7 +1,6 @@
 """Readers of the public files on banks, as they are published. Amounts come out in $mn."""
 
 import re
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -24,37 +23,54 @@ _CALL_ITEMS = {
     "small_accounts": ("F049", "F045"),
     "large_accounts": ("F052", "F048"),
 }
+_CALL_CODES = [code for codes in _CALL_ITEMS.values() for code in codes]
 _CALL_COLUMNS = ["RCON2200", "RCFN2200", "RIAD4230"] + [
-    prefix + code for codes in _CALL_ITEMS.values() for code in codes for prefix in ("RCFD", "RCON")
+    prefix + code for code in _CALL_CODES for prefix in ("RCFD", "RCON")
 ]
 # The FDIC's names for loans, home loans, deposits, cash, securities, and funds sold with repos.
 FINANCIALS = ("LNLSGR", "LNRERES", "DEP", "CHBAL", "SC", "FREPO")
 CROSSWALK_MARKS = ("rssd", "respondent_rssd", "respondent_rssd_id")
 _CALL_DATE = "Reporting Period End Date"
 _NEW_LIMIT = pd.Timestamp("2009-09-30")  # from when reports count $250,000 an account, not $100,000
+_MORTGAGE_COLUMNS = (
+    "action_taken", "as_of_year", "activity_year", "respondent_id", "lei", "agency_code",
+    "state_code", "county_code", "loan_amount_000s", "loan_amount",
+)  # fmt: skip
 _SCALES = {"": 1.0, "H": 1e2, "K": 1e3, "M": 1e6, "B": 1e9}
 _TERRITORIES = {96: 78, 97: 60, 98: 66, 99: 72}  # NOAA's state codes, and the FIPS ones
 
 
 @dataclass
-class Losses:
-    """What was left out of each source, and why: a count of rows, and their $mn."""
+class _Tally:
+    rows: int = 0
+    amount: float = 0.0  # $mn
 
-    entries: dict[tuple[str, str], np.ndarray] = field(
-        default_factory=lambda: defaultdict(lambda: np.zeros(2))
-    )
 
-    def drop(
-        self, frame: pd.DataFrame, wrong: pd.Series, source: str, reason: str, amount: str
-    ) -> pd.DataFrame:
-        """The rows that are not wrong."""
-        if wrong.any():
-            self.entries[source, reason] += wrong.sum(), frame.loc[wrong, amount].sum()
+@dataclass
+class DroppedRows:
+    """What was left out of each source, and why."""
+
+    tallies: dict[tuple[str, str], _Tally] = field(default_factory=dict)
+
+    def record(self, amounts: pd.Series, source: str, reason: str) -> None:
+        """Count some rows as left out, with their amounts."""
+        if amounts.empty:
+            return
+        tally = self.tallies.setdefault((source, reason), _Tally())
+        tally.rows += len(amounts)
+        tally.amount += float(amounts.sum())
+
+    def drop(self, frame: pd.DataFrame, wrong: pd.Series, source: str, reason: str) -> pd.DataFrame:
+        """The rows that are not wrong. The others are recorded, with their column `quantity`."""
+        self.record(frame.loc[wrong, "quantity"], source, reason)
         return frame[~wrong]
 
     def frame(self) -> pd.DataFrame:
         """One row for each source and reason."""
-        rows = [(*key, int(count), total) for key, (count, total) in self.entries.items()]
+        rows = [
+            (source, reason, tally.rows, tally.amount)
+            for (source, reason), tally in self.tallies.items()
+        ]
         return pd.DataFrame(rows, columns=["source", "reason", "rows", "amount"])
 
 
@@ -68,27 +84,39 @@ def _numbers(table: Table, *names: str) -> pd.Series:
     return pd.Series(table.numbers(column))
 
 
-def _optional(table: Table, name: str) -> pd.Series:
-    return pd.Series("" if (i := table.find(name)) is None else table.text(i), range(len(table)))
+def _text(table: Table, *names: str) -> pd.Series:
+    return pd.Series(table.text(table.column(*names)))
+
+
+def _optional_text(table: Table, name: str) -> pd.Series:
+    """The cells of a column, which are all blank if the table lacks it."""
+    column = table.find(name)
+    cells = "" if column is None else table.text(column)
+    return pd.Series(cells, range(len(table)))
 
 
 def _pieces(path: Path, dialect: Dialect, names: Sequence[str]) -> list[Table]:
-    if not (tables := list(read_pieces(path, dialect, names))):
+    tables = list(read_pieces(path, dialect, names))
+    if not tables:
         raise no_rows(path)
     return tables
 
 
 def read_branches(path: Path, dialect: Dialect) -> pd.DataFrame:
     """The FDIC's Summary of Deposits: one row for each branch and year."""
-    names = {"quantity": "DEPSUMBR", "year": "YEAR", "bank": "RSSDID", "county": "STCNTYBR"}
-    parts = [
-        pd.DataFrame({key: _numbers(table, name) for key, name in names.items()}).assign(
-            foreign=_optional(table, "BKCLASS").str.upper() == "OI",
-            number=_optional(table, "BRNUM").str.removesuffix(".0"),
-        )
-        for table in _pieces(path, dialect, [*names.values(), "BKCLASS", "BRNUM"])
-    ]
-    return pd.concat(parts, ignore_index=True).eval("quantity = quantity / 1000")
+    names = ["DEPSUMBR", "YEAR", "RSSDID", "STCNTYBR", "BKCLASS", "BRNUM"]
+    parts = []
+    for table in _pieces(path, dialect, names):
+        columns = {
+            "quantity": _numbers(table, "DEPSUMBR") / 1e3,
+            "year": _numbers(table, "YEAR"),
+            "bank": _numbers(table, "RSSDID"),
+            "county": _numbers(table, "STCNTYBR"),
+            "foreign": _optional_text(table, "BKCLASS").str.upper() == "OI",
+            "number": _optional_text(table, "BRNUM").str.removesuffix(".0"),
+        }
+        parts.append(pd.DataFrame(columns))
+    return pd.concat(parts, ignore_index=True)
 
 
 def no_call_items() -> pd.DataFrame:
@@ -103,15 +131,9 @@ def read_call_items(path: Path, dialect: Dialect) -> pd.DataFrame:
     parts = []
     for table in _pieces(path, dialect, ["IDRSSD", _CALL_DATE, *_CALL_COLUMNS]):
         # The second header row describes the items, and names no bank.
-        table = table.only([i for i, cell in enumerate(table.text(table.column("IDRSSD"))) if cell])
-        if (column := table.find(_CALL_DATE)) is not None:
-            dates = table.dates(column)
-        elif named := re.search(r"(03|06|09|12)(3[01])(\d{4})", path.name + path.parent.name):
-            dates = pd.Timestamp(f"{named[3]}-{named[1]}-{named[2]}")
-        else:
-            raise InputError(
-                f"{path}: there is no date. Put it in the file's name, as in 03312017."
-            )
+        banks = table.text(table.column("IDRSSD"))
+        table = table.only([row for row, bank in enumerate(banks) if bank])
+        dates = _report_dates(table, path)
         items = {
             name: _numbers(table, name) / 1e3
             for name in _CALL_COLUMNS
@@ -121,12 +143,23 @@ def read_call_items(path: Path, dialect: Dialect) -> pd.DataFrame:
     return pd.concat(parts)
 
 
+def _report_dates(table: Table, path: Path) -> pd.DatetimeIndex | pd.Timestamp:
+    """The date of each report, or else the one in the name of the file or of its folder."""
+    column = table.find(_CALL_DATE)
+    if column is not None:
+        return table.dates(column)
+    match = re.search(r"(03|06|09|12)(3[01])(\d{4})", path.name + path.parent.name)
+    if not match:
+        raise InputError(f"{path}: there is no date. Put it in the file's name, as in 03312017.")
+    month, day, year = match.groups()
+    return pd.Timestamp(f"{year}-{month}-{day}")
+
+
 def balance_sheets(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """Each bank's sheet at each date. A consolidated item (RCFD) comes before a domestic one."""
     items = pd.concat(parts).groupby(["date", "bank"]).first().reindex(columns=_CALL_COLUMNS)
-    items["RCFD1754"], items["RCON1754"] = (  # one item replaces the other from 2019
-        items[f"{prefix}1754"].fillna(items.pop(f"{prefix}JJ34")) for prefix in ("RCFD", "RCON")
-    )
+    for prefix in ("RCFD", "RCON"):  # JJ34 replaces 1754 from 2019
+        items[f"{prefix}1754"] = items[f"{prefix}1754"].fillna(items[f"{prefix}JJ34"])
     sheets = pd.DataFrame({"deposits": items[["RCON2200", "RCFN2200"]].sum(axis=1, min_count=1)})
     for name, codes in _CALL_ITEMS.items():
         values = [
@@ -134,11 +167,13 @@ def balance_sheets(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
         ]
         sheets[name] = pd.concat(values, axis=1).sum(axis=1, min_count=1)
     sheets = sheets.reset_index()
-    yearly = items["RIAD4230"].to_numpy() * 4 / sheets["date"].dt.quarter  # it is the year to date
-    sheets["provision"] = yearly / sheets["lending"].where(sheets["lending"] > 0)
+    provision_to_date = items["RIAD4230"].to_numpy()
+    yearly_provision = provision_to_date * 4 / sheets["date"].dt.quarter
+    sheets["provision"] = yearly_provision / sheets["lending"].where(sheets["lending"] > 0)
     limit = np.where(sheets["date"] >= _NEW_LIMIT, 250, 100)  # counts were divided by 1,000 too
-    insured = sheets.pop("small_accounts") + limit * sheets.pop("large_accounts")
-    return sheets.assign(insured=insured / sheets.pop("liabilities").replace(0, np.nan))
+    insured = sheets["small_accounts"] + limit * sheets["large_accounts"]
+    sheets["insured"] = insured / sheets["liabilities"].replace(0, np.nan)
+    return sheets.drop(columns=["small_accounts", "large_accounts", "liabilities"])
 
 
 def read_financials(path: Path, dialect: Dialect) -> pd.DataFrame:
@@ -163,32 +198,36 @@ def lender_ids(cells: pd.Series) -> pd.Series:
     return cells.str.upper().str.removesuffix(".0").str.lstrip("0")
 
 
-def read_mortgages(path: Path, dialect: Dialect, losses: Losses) -> pd.DataFrame:
+def read_mortgages(path: Path, dialect: Dialect, dropped: DroppedRows) -> pd.DataFrame:
     """HMDA's loans in either layout, summed by year, lender and county."""
-    names = ["action_taken", "as_of_year", "activity_year", "respondent_id", "lei", "agency_code",
-             "state_code", "county_code", "loan_amount_000s", "loan_amount"]  # fmt: skip
-    keys, parts = ["year", "lender", "agency", "county"], []
-    for table in read_pieces(path, dialect, names):
-        old, county = table.find("loan_amount_000s") is not None, _numbers(table, "county_code")
-        loans = pd.DataFrame(
-            {
-                "year": _numbers(table, "as_of_year", "activity_year"),
-                "lender": lender_ids(pd.Series(table.text(table.column("respondent_id", "lei")))),
-                "agency": lender_ids(_optional(table, "agency_code")),
-                "county": 1000 * _numbers(table, "state_code") + county if old else county,
-                "quantity": _numbers(table, "loan_amount_000s", "loan_amount")
-                / (1e3 if old else 1e6),
-            }
-        )
-        loans = losses.drop(
-            loans, _numbers(table, "action_taken") != 1, "HMDA", "not originated", "quantity"
-        )
+    keys = ["year", "lender", "agency", "county"]
+    parts = []
+    for table in read_pieces(path, dialect, _MORTGAGE_COLUMNS):
+        loans = _applications(table)
+        not_originated = _numbers(table, "action_taken") != 1
+        loans = dropped.drop(loans, not_originated, "HMDA", "not originated")
         blank = loans.isna().any(axis=1) | ~(loans["quantity"] > 0)
-        loans = losses.drop(loans, blank, "HMDA", "no county, year or amount", "quantity")
+        loans = dropped.drop(loans, blank, "HMDA", "no county, year or amount")
         parts.append(loans.groupby(keys, as_index=False)["quantity"].sum())
     if not parts:
         raise no_rows(path)
     return pd.concat(parts).groupby(keys, as_index=False)["quantity"].sum()
+
+
+def _applications(table: Table) -> pd.DataFrame:
+    """HMDA's rows. The old layout has thousands of dollars, and numbers counties within a state."""
+    old_layout = table.find("loan_amount_000s") is not None
+    county = _numbers(table, "county_code")
+    year = _numbers(table, "as_of_year", "activity_year")
+    lender = lender_ids(_text(table, "respondent_id", "lei"))
+    agency = lender_ids(_optional_text(table, "agency_code"))
+    if old_layout:
+        county = 1000 * _numbers(table, "state_code") + county
+    units_in_a_million = 1e3 if old_layout else 1e6
+    quantity = _numbers(table, "loan_amount_000s", "loan_amount") / units_in_a_million
+    return pd.DataFrame(
+        {"year": year, "lender": lender, "agency": agency, "county": county, "quantity": quantity}
+    )
 
 
 def read_crosswalk(path: Path, dialect: Dialect) -> pd.DataFrame:
@@ -200,13 +239,13 @@ def read_crosswalk(path: Path, dialect: Dialect) -> pd.DataFrame:
         links = pd.DataFrame({"bank": _numbers(table, mark), "year": np.nan})
         if table.find("activity_year", "as_of_year") is not None:
             links["year"] = _numbers(table, "activity_year", "as_of_year")
-        table.column("respondent_id", "lei")
+        table.column("respondent_id", "lei")  # an error if there is neither
         # An LEI is unique, whereas two agencies may give out the same respondent id.
-        agency = lender_ids(_optional(table, "agency_code"))
-        parts.append(links.assign(lender=lender_ids(_optional(table, "lei")), agency=""))
-        parts.append(
-            links.assign(lender=lender_ids(_optional(table, "respondent_id")), agency=agency)
-        )
+        agency = lender_ids(_optional_text(table, "agency_code"))
+        lei = lender_ids(_optional_text(table, "lei"))
+        respondent = lender_ids(_optional_text(table, "respondent_id"))
+        parts.append(links.assign(lender=lei, agency=""))
+        parts.append(links.assign(lender=respondent, agency=agency))
     links = pd.concat(parts).drop_duplicates()
     links = links[(links["bank"] > 0) & (links["lender"] != "")]  # the panel has -1 for no RSSD
     twice = links.loc[links.duplicated(["year", "lender", "agency"]), "lender"]
@@ -220,17 +259,24 @@ def read_storms(path: Path, dialect: Dialect) -> pd.DataFrame:
     names = ["DAMAGE_PROPERTY", "BEGIN_YEARMONTH", "STATE_FIPS", "CZ_TYPE", "CZ_FIPS", "EVENT_ID"]
     parts = []
     for table in _pieces(path, dialect, names):
-        text = pd.Series(table.text(table.column("DAMAGE_PROPERTY"))).str.upper().replace("", "0")
-        number, scale = text.str.extract(r"^(\d*\.?\d+|\d+\.) ?([HKMB]?)$").T.to_numpy()
-        state, place = (
-            _numbers(table, "STATE_FIPS").replace(_TERRITORIES),
-            _numbers(table, "CZ_FIPS"),
-        )
-        county = (pd.Series(table.text(table.column("CZ_TYPE"))).str.upper() == "C") & (place > 0)
+        damage = _damage(_text(table, "DAMAGE_PROPERTY"))
+        state = _numbers(table, "STATE_FIPS").replace(_TERRITORIES)
+        place = _numbers(table, "CZ_FIPS")
+        is_county = (_text(table, "CZ_TYPE").str.upper() == "C") & (place > 0)
         year, month = divmod(_numbers(table, "BEGIN_YEARMONTH"), 100)
-        damage = pd.Series(number).astype(float) * pd.Series(scale).map(_SCALES).astype(float) / 1e6
-        columns = {"year": year, "month": month, "county": (1000 * state + place).where(county)}
-        parts.append(
-            pd.DataFrame(columns | {"quantity": damage, "number": _optional(table, "EVENT_ID")})
-        )
+        columns = {
+            "year": year,
+            "month": month,
+            "county": (1000 * state + place).where(is_county),
+            "quantity": damage,
+            "number": _optional_text(table, "EVENT_ID"),
+        }
+        parts.append(pd.DataFrame(columns))
     return pd.concat(parts, ignore_index=True)
+
+
+def _damage(cells: pd.Series) -> pd.Series:
+    """Dollars that are written as 10.00K or .5M, in $mn. A blank is zero."""
+    text = cells.str.upper().replace("", "0")
+    parts = text.str.extract(r"^(?P<number>\d*\.?\d+|\d+\.) ?(?P<scale>[HKMB]?)$")
+    return parts["number"].astype(float) * parts["scale"].map(_SCALES).astype(float) / 1e6

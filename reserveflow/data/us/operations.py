@@ -5,6 +5,7 @@ import datetime
 import numpy as np
 import pandas as pd
 
+from ...arrays import Floats
 from ...errors import InputError
 from ..daily.folder import Folder
 from ..daily.market import read_market
@@ -12,13 +13,12 @@ from ..tables.cells import MISSING
 from ..tables.header import plain
 from ..tables.table import Table
 
-# Whether each type is outright, and whether it drains (-1) whatever the sign of its amount.
-_TYPES = {
-    **dict.fromkeys(("", "temporary", "repo", "rp"), (False, 1)),
-    **dict.fromkeys(("reverserepo", "reverserp", "rrp", "msp"), (False, -1)),
-    **dict.fromkeys(("outright", "purchase"), (True, 1)),
-    "sale": (True, -1),
-}
+_REPOS = ("", "temporary", "repo", "rp")
+_REVERSE_REPOS = ("reverserepo", "reverserp", "rrp", "msp")
+_OUTRIGHT = ("outright", "purchase", "sale")
+_TYPES = (*_REPOS, *_REVERSE_REPOS, *_OUTRIGHT)
+_DRAINING = (*_REVERSE_REPOS, "sale")  # whatever the sign of the amount
+_WEEK = pd.Timedelta(days=7)
 USUAL_REGRESSORS = ("rate_gap", "settlement_day", "month_end")
 PUBLIC_REGRESSORS = (*USUAL_REGRESSORS, "before_weekend", "treasury_change")
 TABLE_1 = {  # the intercept, and the coefficients on need, deficiency and the rate gap
@@ -30,41 +30,61 @@ TABLE_1 = {  # the intercept, and the coefficients on need, deficiency and the r
 
 def next_business_day(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
     """When an overnight operation matures."""
-    days = read_market("us").calendar.business_days(
-        dates.min(), dates.max() + pd.Timedelta(days=10)
-    )
+    calendar = read_market("us").calendar
+    days = calendar.business_days(dates.min(), dates.max() + pd.Timedelta(days=10))
     return days[days.searchsorted(dates, side="right")]
 
 
 def read_operations(table: Table) -> pd.DataFrame:
     """Columns date, amount, and optionally type and maturity (or days); by default overnight."""
-    date, amount = table.column("date", "delivery"), table.column("amount")
-    dates, amounts = table.dates(date), table.numbers(amount)
-    for position in map(int, np.flatnonzero(np.isnan(amounts))):
-        raise table.error(position, amount, "is missing. Fill it in, or delete the row")
-    kinds = [""] * len(dates)
-    if (column := table.find("type")) is not None:
-        kinds = [plain(cell).replace("-", "") for cell in table.text(column)]
-        for position in (i for i, kind in enumerate(kinds) if kind not in _TYPES):
-            remedy = "Use repo, reverse repo, MSP, outright, purchase or sale"
-            raise table.error(position, column, f"is not a type of operation. {remedy}")
-    outright, signs = np.array([_TYPES[kind] for kind in kinds]).T
+    date_column = table.column("date", "delivery")
+    amount_column = table.column("amount")
+    dates = table.dates(date_column)
+    amounts = table.numbers(amount_column)
+    _refuse_first(
+        table, np.isnan(amounts), amount_column, "is missing. Fill it in, or delete the row"
+    )
+    types = _types(table)
+    outright = np.array([kind in _OUTRIGHT for kind in types])
+    draining = np.array([kind in _DRAINING for kind in types])
     days = np.array((next_business_day(dates) - dates).days, dtype=float)
-    if (column := table.find("maturity", "days")) is not None:
-        if column == table.find("days"):
-            given = table.numbers(column)
-        else:
-            rows = [
-                i for i, cell in enumerate(table.text(column)) if cell.casefold() not in MISSING
-            ]
-            given = np.full(len(dates), np.nan)
-            given[rows] = (table.only(rows).dates(column) - dates[rows]).days
-        for position in map(int, np.flatnonzero((given < 1) & (outright == 0))):
-            raise table.error(position, column, "is not after the delivery. Correct it")
+    term_column = table.find("maturity", "days")
+    if term_column is not None:
+        given = _days_to_maturity(table, term_column, dates)
+        too_short = (given < 1) & ~outright
+        _refuse_first(table, too_short, term_column, "is not after the delivery. Correct it")
         days = np.where(np.isnan(given), days, given)
     maturity = dates + pd.to_timedelta(np.where(outright, np.nan, days), unit="D")
-    signed = np.where(signs < 0, -np.abs(amounts), amounts)
+    signed = np.where(draining, -np.abs(amounts), amounts)
     return pd.DataFrame({"amount": signed, "maturity": maturity}, dates)
+
+
+def _refuse_first(table: Table, wrong: np.ndarray, column: int, problem: str) -> None:
+    """Raise the error for the first of a column's cells that are wrong, if any is."""
+    if wrong.any():
+        raise table.error(int(wrong.argmax()), column, problem)
+
+
+def _types(table: Table) -> list[str]:
+    """Each operation's type, as `_TYPES` spells it."""
+    column = table.find("type")
+    if column is None:
+        return [""] * len(table)
+    types = [plain(cell).replace("-", "") for cell in table.text(column)]
+    unknown = np.array([kind not in _TYPES for kind in types])
+    remedy = "Use repo, reverse repo, MSP, outright, purchase or sale"
+    _refuse_first(table, unknown, column, f"is not a type of operation. {remedy}")
+    return types
+
+
+def _days_to_maturity(table: Table, column: int, delivery: pd.DatetimeIndex) -> Floats:
+    """From a column of days or of dates, with NaN where it is blank."""
+    if column == table.find("days"):
+        return table.numbers(column)
+    rows = [row for row, cell in enumerate(table.text(column)) if cell.casefold() not in MISSING]
+    days = np.full(len(delivery), np.nan)
+    days[rows] = (table.only(rows).dates(column) - delivery[rows]).days
+    return days
 
 
 def public_operations(
@@ -75,40 +95,51 @@ def public_operations(
     Today's rate is an outcome of the operation, so the gap is the last business day's, in points.
     The Treasury's balance is weekly: its change is the last one published, in $bn.
     """
-    repos, rate, target = folder.amount("RPONTTLD"), folder.rate("DFF"), folder.rate("DFEDTAR")
+    repos = folder.amount("RPONTTLD")
+    rate = folder.rate("DFF")
+    target = folder.rate("DFEDTAR")
     folder.check_daily("RPONTTLD", repos)
     folder.check_daily("DFF", rate)
     needed = [repos, rate, target]
+    treasury_change = None
     if "treasury_change" in names:
         change = folder.amount("WDTGAL").diff().dropna()
-        needed.append(change.set_axis(change.index + pd.Timedelta(days=2)))
-    late, early = max(needed, key=lambda s: s.index[0]), min(needed, key=lambda s: s.index[-1])
-    first, last = pd.Timestamp(start or late.index[0]), pd.Timestamp(end or early.index[-1])
-    week = pd.Timedelta(days=7)
-    for series, short in (
-        (late, first < late.index[0] - week),
-        (early, last > early.index[-1] + week),
-    ):
-        if short or first >= last:
-            raise InputError(
-                f"{series.name}: the series runs from {series.index[0]:%Y-%m-%d} to "
-                f"{series.index[-1]:%Y-%m-%d}. Keep data.start and data.end inside that span."
-            )
-    around = read_market("us").calendar.business_days(first - week, last + week)
+        treasury_change = change.set_axis(change.index + pd.Timedelta(days=2))
+        needed.append(treasury_change)
+    starts_last = max(needed, key=lambda series: series.index[0])
+    ends_first = min(needed, key=lambda series: series.index[-1])
+    covered_from = starts_last.index[0]
+    covered_to = ends_first.index[-1]
+    first = pd.Timestamp(start or covered_from)
+    last = pd.Timestamp(end or covered_to)
+    if first < covered_from - _WEEK or first >= last:
+        raise _too_short(starts_last)
+    if last > covered_to + _WEEK:
+        raise _too_short(ends_first)
+
+    around = read_market("us").calendar.business_days(first - _WEEK, last + _WEEK)
     following = next_business_day(around)
-    frame = pd.DataFrame(
-        {
-            "rate_gap": (rate.reindex(around) - target.reindex(around, method="ffill"))
-            .shift()
-            .round(8),
-            "before_weekend": 1.0 * ((following - around).days > 1),
-            "month_end": 1.0 * (following.month != around.month),
-            "treasury_change": needed[-1].reindex(around, method="ffill"),
-        },
-        around,
-    ).loc[max(first, late.index[0]) : min(last, early.index[-1])]
-    amounts = repos.reindex(frame.index).fillna(0.0)
-    return pd.DataFrame({"amount": amounts, "maturity": next_business_day(frame.index)}), frame
+    gap = rate.reindex(around) - target.reindex(around, method="ffill")
+    columns = {
+        "rate_gap": gap.shift().round(8),
+        "before_weekend": ((following - around).days > 1).astype(float),
+        "month_end": (following.month != around.month).astype(float),
+    }
+    if treasury_change is not None:
+        columns["treasury_change"] = treasury_change.reindex(around, method="ffill")
+    regressors = pd.DataFrame(columns, around)
+    regressors = regressors.loc[max(first, covered_from) : min(last, covered_to)]
+    days = regressors.index
+    amounts = repos.reindex(days).fillna(0.0)
+    operations = pd.DataFrame({"amount": amounts, "maturity": next_business_day(days)})
+    return operations, regressors
+
+
+def _too_short(series: pd.Series) -> InputError:
+    return InputError(
+        f"{series.name}: the series runs from {series.index[0]:%Y-%m-%d} to "
+        f"{series.index[-1]:%Y-%m-%d}. Keep data.start and data.end inside that span."
+    )
 
 
 def simulate_desk(seed: int) -> pd.DataFrame:
@@ -117,12 +148,14 @@ def simulate_desk(seed: int) -> pd.DataFrame:
     The paper gives neither sigma nor the regressors' distribution. Those here are made up, and
     censor about half the days.
     """
-    rng, parts = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2**32,))), []
-    for span, (intercept, *slopes) in TABLE_1.items():
-        days = read_market("us").calendar.business_days(*map(pd.Timestamp, span))
-        x = rng.normal([-100, 0, -0.03], [400, 3000, 0.2], (len(days), 3))
-        latent = intercept + x @ slopes + rng.normal(0, 170, len(days))
-        values = np.column_stack([np.maximum(latent, 0), x])
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2**32,)))
+    calendar = read_market("us").calendar
+    parts = []
+    for (first, last), (intercept, *slopes) in TABLE_1.items():
+        days = calendar.business_days(pd.Timestamp(first), pd.Timestamp(last))
+        regressors = rng.normal(loc=[-100, 0, -0.03], scale=[400, 3000, 0.2], size=(len(days), 3))
+        latent = intercept + regressors @ slopes + rng.normal(0, 170, len(days))
+        values = np.column_stack([np.maximum(latent, 0), regressors])
         parts.append(pd.DataFrame(values, days, ["operations", "need", "deficiency", "rate_gap"]))
     desk = pd.concat(parts)
     desk.attrs["simulated"] = True

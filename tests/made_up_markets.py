@@ -9,6 +9,8 @@ import pandas as pd
 from reserveflow.data.daily.market import read_market
 
 MANUAL = Path(__file__).parents[1] / "docs/markets.md"
+WEDNESDAY = 2
+FRIDAY = 4
 
 
 def daily(market, step, level=1000.0):
@@ -36,14 +38,15 @@ def write_ecb(folder, key, series, style="%Y-%m-%d"):
 
 def euro_folder(folder):
     folder.mkdir()
-    frame = daily("euro", 0.1, 3000)
+    frame = daily("euro", step=0.1, level=3000)
     millions = (1000 * frame["reserves"]).round()
     months = pd.date_range("2020-01", "2022-12", freq="MS")
     write_ecb(folder, "EST.B.EU000A2X2A25.WT", frame["rate"])
     write_ecb(folder, "FM.D.U2.EUR.4F.KR.DFR.LEV", frame["paid"].resample("D").ffill())
-    write_ecb(folder, "ILM.W.U2.C.L020000.U2.EUR", weekly(millions, 4), "%G-W%V")
-    write_ecb(folder, "ILM.D.U2.C.L020100.U2.EUR", millions["2022":] - 700_000)
-    write_ecb(folder, "ILM.D.U2.C.L020200.U2.EUR", 0 * millions["2022":] + 700_000)
+    write_ecb(folder, "ILM.W.U2.C.L020000.U2.EUR", weekly(millions, FRIDAY), "%G-W%V")
+    deposit_facility = pd.Series(700_000.0, millions["2022":].index)
+    write_ecb(folder, "ILM.D.U2.C.L020100.U2.EUR", millions["2022":] - deposit_facility)
+    write_ecb(folder, "ILM.D.U2.C.L020200.U2.EUR", deposit_facility)
     assets = pd.Series(35e6 + 1e5 * np.arange(len(months)), months)
     write_ecb(folder, "BSI.M.U2.N.A.T00.A.1.Z5.0000.Z01.E", assets, "%Y-%m")
     return folder
@@ -51,16 +54,15 @@ def euro_folder(folder):
 
 def uk_folder(folder):
     folder.mkdir()
-    frame = daily("uk", 0.01, 800)
+    frame = daily("uk", step=0.01, level=800)
     series = {
         "IUDSOIA": frame["rate"],
         "IUDBEDR": frame["paid"],
-        "RPWB56A": weekly((1000 * frame["reserves"]).round(), 2),
+        "RPWB56A": weekly((1000 * frame["reserves"]).round(), WEDNESDAY),
     }
     for name, values in series.items():
-        values.rename(name).rename_axis("DATE").to_csv(
-            folder / f"{name}.csv", date_format="%d %b %Y"
-        )
+        column = values.rename(name).rename_axis("DATE")
+        column.to_csv(folder / f"{name}.csv", date_format="%d %b %Y")
     gdp = pd.Series(600_000, pd.date_range("2020", periods=11, freq="QS"), name="UKNGDP")
     gdp.rename_axis("observation_date").to_csv(folder / "UKNGDP.csv")
     return folder
@@ -72,9 +74,9 @@ def fourth_market(folder, level=1000.0):
     path = folder.with_suffix(".toml")
     example = re.search(r"```toml\n(.*?)```", MANUAL.read_text(encoding="utf-8"), re.S)[1]
     path.write_text(example, encoding="utf-8")
-    frame = daily(path, 0.1, level)
+    frame = daily(path, step=0.1, level=level)
     series = {
-        "deposits": weekly((1000 * frame["reserves"]).round(), 4),
+        "deposits": weekly((1000 * frame["reserves"]).round(), FRIDAY),
         "policy": frame["paid"],
         "NOIA": frame["rate"],
     }

@@ -14,8 +14,9 @@ from reserveflow.engine.jobfile import with_keys
 @pytest.fixture
 def refused(tmp_path, capsys):
     def run(job, *words, arguments=()):
-        path = made_up.write_job(tmp_path / "job.toml", job) if isinstance(job, dict) else job
-        assert main(["run", path, *arguments]) == 2
+        if isinstance(job, dict):
+            job = made_up.write_job(tmp_path / "job.toml", job)
+        assert main(["run", job, *arguments]) == 2
         output = capsys.readouterr()
         assert not output.out and not (tmp_path / "outputs").exists()
         assert output.err.startswith("Error: ") and output.err.count("\n") == 1
@@ -128,9 +129,12 @@ def test_missing_short_and_mistaken_series(refused, folder):
 
 @pytest.mark.parametrize(
     ("column", "factor", "message"),
-    [("spread", 0.01, "multiply it by 100"),
-     ("reserves", 200, "Divide reserves by bank assets"), ("spread", 0, "is constant")],
-)  # fmt: skip
+    [
+        ("spread", 0.01, "multiply it by 100"),
+        ("reserves", 200, "Divide reserves by bank assets"),
+        ("spread", 0, "is constant"),
+    ],
+)
 def test_a_daily_file_in_the_wrong_unit(refused, column, factor, message):
     panel = simulate_market(1, days=300).rename_axis("date")
     panel.assign(**{column: panel[column] * factor}).to_csv("daily.csv")

@@ -1,6 +1,7 @@
 """Tables of banks from the public files. The small files here are made up, in the real layouts."""
 
 import gzip
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -31,7 +32,10 @@ FILES = {
 HMDA = {
     "old": "as_of_year,respondent_id,agency_code,action_taken,state_code,county_code,"
     "loan_amount_000s\n"
-    "2018,0000000077,1,1,1.0,1.0,200.0\n2018,77,1,1,1.0,1.0,50\n2018,77,1,3,1.0,1.0,9\n2018,88,1,1,1,1,5\n",
+    "2018,0000000077,1,1,1.0,1.0,200.0\n"
+    "2018,77,1,1,1.0,1.0,50\n"
+    "2018,77,1,3,1.0,1.0,9\n"
+    "2018,88,1,1,1,1,5\n",
     "new": "activity_year,lei,action_taken,county_code,loan_amount\n"
     "2018,77,1,01001,250000\n2018,77,1,NA,5000\n2018,88,1,01001,5000\n",
 }
@@ -52,52 +56,42 @@ def read(name):
 
 def test_the_tables_and_what_was_left_out(public, capsys, run):
     assert main(["tables", "public"]) == 0
-    said, markets = (
-        capsys.readouterr().out,
-        read("markets").set_index(["product", "market", "bank"]),
-    )
+    said = capsys.readouterr().out
+    markets = read("markets").set_index(["product", "market", "bank"])
     assert markets["quantity"].to_dict() == approx(
         {
-            ("deposits", "01001", 11): 4, ("deposits", "02005", 11): 4,
+            ("deposits", "01001", 11): 4,
+            ("deposits", "02005", 11): 4,
             ("deposits", "01001", 22): 0.5,
-            ("mortgages", "01001", 11): 0.2, ("mortgages", "02005", 11): 0.2,
+            ("mortgages", "01001", 11): 0.2,
+            ("mortgages", "02005", 11): 0.2,
             ("mortgages", "01001", 22): 0.02,
-            ("loans", "01", 11): 0.6, ("loans", "02", 11): 0.6, ("loans", "01", 22): 0.06,
+            ("loans", "01", 11): 0.6,
+            ("loans", "02", 11): 0.6,
+            ("loans", "01", 22): 0.06,
         }
-    )  # fmt: skip
+    )
     assert markets.loc[("loans", "01", 22), "outside"] == approx(0.66 * 0.39 / 0.61)
     first = read("banks").iloc[0]
-    assert list(first[["branches", "deposits", "lending", "securities", "provision"]]) == [
-        3,
-        8,
-        6.4,
-        1,
-        0.01,
-    ]
-    assert read("counties").set_index("market")["damage"].to_dict() == {
-        "01001": 510000,
-        "02005": 200,
-        "72007": 0,
-    }
+    expected = {"branches": 3, "deposits": 8, "lending": 6.4, "securities": 1, "provision": 0.01}
+    assert first[list(expected)].to_dict() == expected
+    damage = read("counties").set_index("market")["damage"]
+    assert damage.to_dict() == {"01001": 510000, "02005": 200, "72007": 0}
     assert read("dropped").set_index("reason")["amount"]["in a zone, or in no county"] == 1200
-    assert all(
-        words in said for words in ("APPROXIMATION", "foreign", "cannot be read", "2 months")
-    )
+    for words in ("APPROXIMATION", "foreign", "cannot be read", "2 months"):
+        assert words in said
     assert main(["tables", "public"]) == 2
 
     job = {"kind": "counterfactual", "scenario": {"injection": 0.001}}
     direct = run(job | {"data": {"folder": "public"}})
-    saved = run(
-        job | {"data": {"markets": "tables/markets.csv", "banks": "tables/banks.csv"}}, "b.zarr"
-    )
+    tables = {"markets": "tables/markets.csv", "banks": "tables/banks.csv"}
+    saved = run(job | {"data": tables}, "b.zarr")
     assert saved["markets/quantity"].to_numpy() == approx(direct["markets/quantity"].to_numpy())
     assert all("APPROXIMATION" in str(results.attrs["notes"]) for results in (direct, saved))
 
 
 def test_points_between_thousands(public):
-    text = (
-        BRANCHES.replace('"3,000"', "3.000").replace('"1,000"', "1.000").replace('"4,000"', "4.000")
-    )
+    text = re.sub(r'"(\d),000"', r"\1.000", BRANCHES)
     (public / "branches.csv.gz").write_text(text, encoding="utf-16")
     assert main(["tables", "public"]) == 0
     assert list(read("markets").query("product == 'deposits'")["quantity"]) == [4, 4, 0.5]
@@ -109,13 +103,10 @@ def test_mortgages_come_from_hmda_through_a_crosswalk(public, layout):
     (public / "links.csv").write_text("respondent_id,rssd\n077,22\n")
     assert main(["tables", "public"]) == 0
     mortgages = read("markets").query("product == 'mortgages' and bank == 22")
-    assert mortgages[["market", "bank", "quantity", "approximate"]].to_numpy().tolist() == [
-        ["01001", 22, 0.25, 0]
-    ]
-    assert list(read("markets").query("product == 'mortgages' and bank == 11")["approximate"]) == [
-        1,
-        1,
-    ]
+    rows = mortgages[["market", "bank", "quantity", "approximate"]].to_numpy().tolist()
+    assert rows == [["01001", 22, 0.25, 0]]
+    unlinked = read("markets").query("product == 'mortgages' and bank == 11")
+    assert list(unlinked["approximate"]) == [1, 1]
     assert "crosswalk" in str(read("dropped")["reason"].tolist())
 
 
@@ -143,12 +134,13 @@ def test_bad_files(public, name, content, words):
 @pytest.mark.slow
 def test_the_real_files(shared):
     assert main(["tables", str(shared / "data/banks")]) == 0
-    markets, banks, dropped = read("markets").query("year == 2018"), read("banks"), read("dropped")
+    markets = read("markets").query("year == 2018")
+    banks = read("banks")
+    dropped = read("dropped")
     branches = pd.read_csv(shared / "data/banks/sod_2018.csv.xz", usecols=["DEPSUMBR", "BKCLASS"])
     kept = branches.query("BKCLASS != 'OI' and DEPSUMBR > 0")
-    assert markets.query("product == 'deposits'")["quantity"].sum() == approx(
-        kept["DEPSUMBR"].sum() / 1e3
-    )
+    deposits = markets.query("product == 'deposits'")["quantity"]
+    assert deposits.sum() == approx(kept["DEPSUMBR"].sum() / 1e3)
     assert banks.query("year == 2018")["branches"].sum() == len(kept)
     assert "zone" in str(dropped["reason"].tolist())
     results = reserveflow.counterfactual(markets, banks, scenario={"injection": 1832.3})

@@ -22,8 +22,8 @@ def enter(case):
     return read_toml(Path("job.toml"))
 
 
-def notes(case, **changes):
-    return check_job(enter(case), {key.replace("__", "."): v for key, v in changes.items()}).notes
+def notes(case, changes=None):
+    return check_job(enter(case), changes or {}).notes
 
 
 @pytest.mark.parametrize(
@@ -123,10 +123,10 @@ def test_periods_in_keys(label):
 
 
 def test_a_period_that_ends_a_daily_sample():
-    assert "to 2022-09-28" in notes("fredapi-series-csv", data__end="2022Q3")[0]
-    assert "to 2022-10-27" in notes("fredapi-series-csv", data__end=202210)[0]
+    assert "to 2022-09-28" in notes("fredapi-series-csv", {"data.end": "2022Q3"})[0]
+    assert "to 2022-10-27" in notes("fredapi-series-csv", {"data.end": 202210})[0]
     with pytest.raises(reserveflow.InputError, match="a quarter or a month, as 2022Q3 and 2022M3"):
-        notes("fredapi-series-csv", data__end="2022:3")
+        notes("fredapi-series-csv", {"data.end": "2022:3"})
 
 
 def test_words_as_regressors():
@@ -144,14 +144,14 @@ def test_words_as_regressors():
     np.testing.assert_array_equal(labelled["observed_data/regressors"], codes)
 
 
-def tables():
+def table(name):
     assert main(["tables", "data", "--out", "out", "--overwrite"]) == 0
-    return pd.read_csv("out/markets.csv", dtype={"market": str}), pd.read_csv("out/banks.csv")
+    return pd.read_csv(f"out/{name}.csv", dtype={"market": str})
 
 
 def test_an_archive_of_several_schedules():
     enter("call-report-zip")
-    assert tables()[1].set_index("bank")["lending"].to_dict() == {101: 40, 202: 80}
+    assert table("banks").set_index("bank")["lending"].to_dict() == {101: 40, 202: 80}
 
 
 @pytest.mark.parametrize("name", ["rssd", "respondent_rssd"])
@@ -159,7 +159,7 @@ def test_the_hmda_panel(name):
     enter("hmda-panel-crosswalk")
     panel = Path("data/panel.csv")
     panel.write_text(panel.read_text().replace("rssd", name) + "2021,AAAA0000000000000001,1,7\n")
-    mortgages = tables()[0].query("product == 'mortgages' and bank == 101").set_index("market")
+    mortgages = table("markets").query("product == 'mortgages' and bank == 101").set_index("market")
     assert mortgages["quantity"].to_dict() == {"01001": 2.55, "01003": 4.05}
     assert not mortgages["approximate"].any()
 

@@ -55,9 +55,15 @@ def test_maintenance_periods_run_from_thursday_to_wednesday():
 def test_variables_from_a_users_columns_and_list_of_operations():
     days = pd.DatetimeIndex(["2013-07-10", "2013-07-11", "2013-07-12", "2013-07-15"], name="date")
     columns = {
-        "required": [100, 100, 100, 104], "excess": 10, "borrowed": 2, "average_supply": 90,
-        "board": [0, 100, 96, 110], "new york": [0, 102, 98, 112], "rate": 5.25, "target": 5,
-    }  # fmt: skip
+        "required": [100, 100, 100, 104],
+        "excess": 10,
+        "borrowed": 2,
+        "average_supply": 90,
+        "board": [0, 100, 96, 110],
+        "new york": [0, 102, 98, 112],
+        "rate": 5.25,
+        "target": 5,
+    }
     pd.DataFrame(columns, days).to_csv("desk.csv")
     Path("list.csv").write_text("Date,Amount,Days\n2013-07-12,14,\n2013-07-12,7,4\n2013-07-15,-5,1")
     data = Data(
@@ -79,12 +85,14 @@ def test_variables_from_a_users_columns_and_list_of_operations():
 
 
 def test_a_blank_row_is_a_gap_and_a_short_list_of_operations_warns(run):
-    days, rng = pd.bdate_range("2013-01-01", periods=120, name="date"), np.random.default_rng(1)
+    days = pd.bdate_range("2013-01-01", periods=120, name="date")
+    rng = np.random.default_rng(1)
     frame = pd.DataFrame({"need": rng.normal(size=120)}, days)
     frame.iloc[30] = np.nan
     frame.to_csv("desk.csv")
     pd.DataFrame({"amount": rng.uniform(1, 5, 30)}, days[:60:2]).to_csv("list.csv")
-    data, sampler = {"file": "desk.csv", "operations": "list.csv"}, {"burn": 10, "draws": 20}
+    data = {"file": "desk.csv", "operations": "list.csv"}
+    sampler = {"burn": 10, "draws": 20}
     results = run({"kind": "desk", "data": data, "sampler": sampler})
     assert list(results["observed_data/time"].to_numpy()) == list(days.delete(30))
     assert "to 2013-03-22, so 61 days outside it" in results.attrs["warnings"][0]
@@ -94,12 +102,12 @@ def test_a_blank_row_is_a_gap_and_a_short_list_of_operations_warns(run):
 def test_public_series(tmp_path):
     days = pd.date_range("2003-06-20", "2003-07-31")
     weekdays = days[days.day_of_week < 5]
-    repos = pd.Series(14.0, weekdays).mask(
-        weekdays.isin(pd.to_datetime(["2003-07-04", "2003-07-08"]))
-    )
+    blank = weekdays.isin(pd.to_datetime(["2003-07-04", "2003-07-08"]))
+    repos = pd.Series(14.0, weekdays).mask(blank)
     rate = pd.Series(1.0, days).mask(days == "2003-07-03", 1.2)
-    for name, series in {"RPONTTLD": repos, "DFF": rate, "DFEDTAR": 0 * rate + 1}.items():
-        made_up.write_series(tmp_path, name, series)
+    made_up.write_series(tmp_path, "RPONTTLD", repos)
+    made_up.write_series(tmp_path, "DFF", rate)
+    made_up.write_series(tmp_path, "DFEDTAR", pd.Series(1.0, days))
     frame = load_desk(Data(folder=tmp_path), ModelSettings(), 1).frame["2003-07-02":"2003-07-09"]
     assert list(frame.index.day) == [2, 3, 7, 8, 9]
     assert list(frame["overnight_repos"]) == [1, 4, 1, 0, 1]
@@ -155,10 +163,8 @@ def test_a_sweep_over_the_models_shows_and_equals_the_plain_function(run, tobit,
 
 def test_a_static_tobit_takes_a_cross_section_and_no_regressors(run, tobit, table):
     table.set_axis(pd.Index([1990] * 120, name="year")).to_csv("desk.csv")
-    assert list(run(with_keys(tobit, {"data.regressors": ["b"]}))["summary/regressor"]) == [
-        "const",
-        "b",
-    ]
+    results = run(with_keys(tobit, {"data.regressors": ["b"]}))
+    assert list(results["summary/regressor"]) == ["const", "b"]
     run(with_keys(tobit, {"data.regressors": []}), "constant.zarr")
     assert main(["show", "constant.zarr"]) == 0
 
@@ -168,7 +174,11 @@ def test_a_static_tobit_takes_a_cross_section_and_no_regressors(run, tobit, tabl
     [
         (lambda f: f.assign(y=0), {}, "every day is censored"),
         (lambda f: f.assign(b=2 * f["a"] - 1), {}, "b is constant or collinear"),
-        (lambda f: f.assign(b=1.0 * (f["y"] == 0)), {}, "b is constant .* on the uncensored days"),
+        (
+            lambda f: f.assign(b=(f["y"] == 0).astype(float)),
+            {},
+            "b is constant .* on the uncensored days",
+        ),
         (
             lambda f: f.assign(y=f["y"].mask(f.index == "2001-01-05", -1)),
             {},
@@ -202,9 +212,12 @@ def test_bad_input(tobit, table, spoil, changes, message):
 
 @pytest.mark.parametrize(
     ("row", "message"),
-    [("2013-07-08,,repo,", "is missing"), ("2013-07-08,1,swap,", "not a type of operation"),
-     ("2013-07-08,1,repo,2013-07-08", "not after the delivery")],
-)  # fmt: skip
+    [
+        ("2013-07-08,,repo,", "is missing"),
+        ("2013-07-08,1,swap,", "not a type of operation"),
+        ("2013-07-08,1,repo,2013-07-08", "not after the delivery"),
+    ],
+)
 def test_bad_operations(row, message):
     with pytest.raises(reserveflow.InputError, match=rf"list\.csv, line 2.*{message}"):
         impact(row)

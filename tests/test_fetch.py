@@ -25,6 +25,7 @@ from reserveflow.workflows._market import Data, load_market
 
 KEY = "dummy0123456789"
 NEEDED = ["WRBWFRBL", "TLAACBW027SBOG", "EFFR", "IOER", "IORB", "RRPONTSYD", "TGA_daily"]
+MARKET_FOLDERS = {"euro": made_up_markets.euro_folder, "uk": made_up_markets.uk_folder}
 
 
 @pytest.fixture
@@ -38,10 +39,12 @@ def server(folder, monkeypatch):
     services.server_close()
 
 
-def fetch(*names):
-    return main(
-        ["fetch", "got", "--timeout", "0.2" if "IOER" in names[:1] else "30", "--only", *names]
-    )
+def fetch(*names, timeout=30):
+    return main(["fetch", "got", "--timeout", str(timeout), "--only", *names])
+
+
+def fetched_files():
+    return {path: path.read_bytes() for path in Path("got").iterdir()}
 
 
 @pytest.mark.parametrize("key", ["", KEY])
@@ -49,17 +52,17 @@ def test_a_fetched_folder_gives_the_same_panel(server, folder, key, monkeypatch,
     monkeypatch.setenv("FRED_API_KEY", key)
     server.faults += [503, 429, "broken"]
     assert fetch(*NEEDED) == 0
-    ours, theirs = (load_market(Data(folder=place), 1).panel for place in (Path("got"), folder))
+    ours = load_market(Data(folder=Path("got")), 1).panel
+    theirs = load_market(Data(folder=folder), 1).panel
     assert ours.equals(theirs)
-    assert any("offset=400" in path and KEY in path for _, path in server.requests) == bool(key)
+    paged_with_key = any("offset=400" in path and KEY in path for _, path in server.requests)
+    assert paged_with_key == (key == KEY)
     manifest = json.loads(Path("got/sources.json").read_text())
     assert manifest["WRBWFRBL.csv"]["unit"] == "millions of dollars"
     assert manifest["TLAACBW027SBOG.csv"]["unit"] == "billions of dollars"
-    assert [manifest["EFFR.csv"][key] for key in ("source", "unit", "last")] == [
-        "The New York Fed",
-        "percent",
-        "2022-12-30",
-    ]
+    assert manifest["EFFR.csv"]["source"] == "The New York Fed"
+    assert manifest["EFFR.csv"]["unit"] == "percent"
+    assert manifest["EFFR.csv"]["last"] == "2022-12-30"
     assert "[7/7] TGA_daily" in capsys.readouterr().err
     assert not any(KEY in path.read_text() for path in Path("got").iterdir())
 
@@ -72,11 +75,11 @@ def test_a_bad_reply_never_replaces_a_good_file(server, fault, key, monkeypatch,
     monkeypatch.setenv("FRED_API_KEY", key)
     caplog.set_level("DEBUG")
     assert main(["fetch", "got", "--only", "IOER"]) == 0
-    before = {path: path.read_bytes() for path in Path("got").iterdir()}
+    before = fetched_files()
     server.faults += [fault] * 50
-    assert fetch("IOER") == 1
+    assert fetch("IOER", timeout=0.2) == 1
     assert len(server.faults) >= 50 - service.ATTEMPTS
-    assert {path: path.read_bytes() for path in Path("got").iterdir()} == before
+    assert fetched_files() == before
     said = capsys.readouterr()
     assert "unchanged" in said.err and KEY not in said.out + said.err + caplog.text
 
@@ -86,7 +89,8 @@ def test_a_service_that_refuses_is_asked_once_and_another_stands_in(server, fold
     assert fetch("GDP", "IORB", "RRPONTSYD") == 1
     assert sum("fredgraph" in path for _, path in server.requests) == 1
     assert "GDP, IORB: FRED answered with status 403. Set FRED_API_KEY" in capsys.readouterr().err
-    ours, theirs = (Folder(place, Dialect()).amount("RRPONTSYD") for place in (Path("got"), folder))
+    ours = Folder(Path("got"), Dialect()).amount("RRPONTSYD")
+    theirs = Folder(folder, Dialect()).amount("RRPONTSYD")
     assert ours.to_numpy() == pytest.approx(theirs.to_numpy())
 
 
@@ -102,15 +106,14 @@ def test_the_summary_of_deposits_feeds_the_tables(server, monkeypatch):
     assert main(["fetch", "got", "--only", "deposits", "--deposits", "2024"]) == 0
     assert main(["tables", "got/banks"]) == 0
     assert len(Path("tables/markets.csv").read_text().splitlines()) == 1 + 6
-    assert (
-        all(KEY in path for _, path in server.requests)
-        and KEY not in Path("got/sources.json").read_text()
-    )
+    assert all(KEY in path for _, path in server.requests)
+    assert KEY not in Path("got/sources.json").read_text()
     assert main(["fetch", "got", "--only", "deposits", "--deposits", "1900"]) == 1
 
 
 def test_files_of_ones_own_and_doubtful_balances(server, folder, capsys):
-    wednesdays = made_up.truth()["treasury"].loc[lambda s: s.index.day_of_week == 2]
+    treasury = made_up.truth()["treasury"]
+    wednesdays = treasury[treasury.index.day_of_week == 2]
     made_up.write_series(folder, "WDTGAL", wednesdays + 50)
     Path("got").mkdir()
     Path("got/GDP.xlsx").write_text("mine")
@@ -153,25 +156,24 @@ def test_the_indicative_workbook_is_optional_and_in_basis_points(server, folder,
 
 @pytest.mark.parametrize("market", ["euro", "uk"])
 def test_other_markets_are_fetched_whole(server, market):
-    server.folder = getattr(made_up_markets, f"{market}_folder")(Path("theirs"))
+    server.folder = MARKET_FOLDERS[market](Path("theirs"))
     assert main(["fetch", "got", "--market", market]) == 0
     assert {path.stem for path in Path("got").glob("*.csv")} == set(read_market(market).series)
-    ours, theirs = (
-        load_market(Data(folder=place, market=market), 1).panel for place in ("got", "theirs")
-    )
+    ours = load_market(Data(folder="got", market=market), 1).panel
+    theirs = load_market(Data(folder="theirs", market=market), 1).panel
     assert ours.equals(theirs) and len(ours) > 300
 
 
 @pytest.mark.parametrize("fault", ["page", "short", 403])
 @pytest.mark.parametrize(("market", "name"), [("euro", "ESTR"), ("uk", "IUDSOIA")])
 def test_their_bad_replies_replace_nothing(server, market, name, fault):
-    server.folder = getattr(made_up_markets, f"{market}_folder")(Path("theirs"))
+    server.folder = MARKET_FOLDERS[market](Path("theirs"))
     command = ["fetch", "got", "--market", market, "--only", name]
     assert main(command) == 0
-    before = {path: path.read_bytes() for path in Path("got").iterdir()}
+    before = fetched_files()
     server.faults += [fault] * 10
     assert main(command) == 1
-    assert {path: path.read_bytes() for path in Path("got").iterdir()} == before
+    assert fetched_files() == before
 
 
 def test_a_dead_service_costs_only_its_own_series(server, monkeypatch, capsys):
@@ -190,15 +192,13 @@ def test_a_market_file_can_name_any_address(server):
     text = text.replace("[series.deposits]", f"[series.deposits]\nsources = {source}")
     market.write_text(text, encoding="utf-8")
     assert main(["fetch", "got", "--market", str(market)]) == 0
-    ours, theirs = (
-        Folder(Path(place), Dialect(), market=read_market(market)).amount("deposits")
-        for place in ("got", "theirs")
-    )
+    ours = Folder(Path("got"), Dialect(), market=read_market(market)).amount("deposits")
+    theirs = Folder(Path("theirs"), Dialect(), market=read_market(market)).amount("deposits")
     assert ours.equals(theirs) and KEY not in Path("got/sources.json").read_text()
 
 
 def test_the_keyless_route_gets_the_agent_that_it_answers(server):
-    assert fetch("IOER", "EFFR") == 0
+    assert fetch("IOER", "EFFR", timeout=0.2) == 0
     default = dict(urllib.request.build_opener().addheaders)["User-agent"]
     assert server.agents[0] == default
     assert server.agents[-1].startswith(f"{default} reserveflow/")

@@ -29,7 +29,8 @@ FUZZ = settings(
 CAPPED = """
 import resource, sys
 from reserveflow.cli import main
-resource.setrlimit(resource.RLIMIT_DATA, (1500 * 2**20,) * 2)
+cap = 1500 * 2**20
+resource.setrlimit(resource.RLIMIT_DATA, (cap, cap))
 print([main(["check", job]) for job in sys.argv[1:]])
 """
 PIECES = [
@@ -45,6 +46,7 @@ PIECES = [
     "Jan",
     "NA",
 ]
+KEYS = [key for key, _ in keys(workflow("tvpvar").KIND.schema)] + ["sweep"]
 VALUES = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=8) | st.dates(),
     lambda inner: (
@@ -61,22 +63,28 @@ def test_inputs_past_the_limits_are_refused_under_a_cap_on_memory(job):
         file.truncate(10**9)
     Path("bomb.csv.gz").write_bytes(gzip.compress(b"2020-01-01,1\n" * 10**6) * 310)
     Path("wide.csv").write_text("a," * 100_000 + "\n" + "1," * 100_000)
-    jobs = {"lags.toml": ("model.lags", 500, "model.lags should be less than or equal to 120")}
-    for name, words in (
-        ("large.csv", "500 MB"),
-        ("bomb.csv.gz", "unpacked"),
-        ("wide.csv", "columns"),
-    ):
-        jobs[f"{name}.toml"] = ("data.file", name, words)
-    for name, (key, value, _) in jobs.items():
-        made_up.write_job(Path(name), with_keys(job, {key: value}))
+    changes = {
+        "lags.toml": {"model.lags": 500},
+        "large.csv.toml": {"data.file": "large.csv"},
+        "bomb.csv.gz.toml": {"data.file": "bomb.csv.gz"},
+        "wide.csv.toml": {"data.file": "wide.csv"},
+    }
+    for name, change in changes.items():
+        made_up.write_job(Path(name), with_keys(job, change))
     Path("nested.toml").write_text("a = " + "[" * 5000 + "]" * 5000)
     Path("dotted.toml").write_text("a." * 120_000 + "a = 1")
-    command = [sys.executable, "-c", CAPPED, *jobs, "nested.toml", "dotted.toml"]
+    messages = {
+        "lags.toml": "model.lags should be less than or equal to 120",
+        "large.csv.toml": "500 MB",
+        "bomb.csv.gz.toml": "unpacked",
+        "wide.csv.toml": "columns",
+        "nested.toml": "nested over 20",
+        "dotted.toml": "nested over 20",
+    }
+    command = [sys.executable, "-c", CAPPED, *messages]
     done = subprocess.run(command, capture_output=True, text=True, timeout=120)
-    assert done.stdout == f"{[2] * 6}\n", done.stderr
-    expected = [*(words for _, _, words in jobs.values()), "nested over 20", "nested over 20"]
-    for line, words in zip(done.stderr.splitlines(), expected, strict=True):
+    assert done.stdout == "[2, 2, 2, 2, 2, 2]\n", done.stderr
+    for line, words in zip(done.stderr.splitlines(), messages.values(), strict=True):
         assert words in line
 
 
@@ -103,15 +111,15 @@ def test_any_text(pieces):
 @settings(FUZZ, max_examples=300)
 @given(st.sampled_from(sorted(FORMS)), st.floats(0, 1), st.integers(0, 9), st.binary(max_size=4))
 def test_any_damage_to_a_good_file(form, where, lost, gained):
-    content = FORMS[form].encode() if isinstance(FORMS[form], str) else FORMS[form]
+    content = FORMS[form]
+    if isinstance(content, str):
+        content = content.encode()
     place = int(where * len(content))
     read_everything(content[:place] + gained + content[place + lost :])
 
 
 @settings(FUZZ, max_examples=300)
-@given(
-    st.sampled_from([key for key, _ in keys(workflow("tvpvar").KIND.schema)] + ["sweep"]), VALUES
-)
+@given(st.sampled_from(KEYS), VALUES)
 def test_any_value_of_any_key(job, key, value):
     with contextlib.suppress(InputError):
         assert check_job(with_keys(job, {key: value}), {}).tasks

@@ -35,9 +35,8 @@ def words_of(results):
     text = re.sub(r"<pre>.*</pre>|base64,[^\"]*", "", page._repr_html_(), flags=re.S)
     for point in page._points:
         for figure in point.figures.values():
-            text += " ".join(
-                part.get_text() for part in figure.findobj(lambda o: hasattr(o, "get_text"))
-            )
+            labels = figure.findobj(lambda artist: hasattr(artist, "get_text"))
+            text += " ".join(label.get_text() for label in labels)
     for node in results.subtree:
         text += " ".join(str(values.attrs) for values in node.data_vars.values())
     return html.unescape(text)
@@ -72,8 +71,10 @@ def test_a_fourth_market_needs_only_its_file(run):
 def test_no_daily_model_or_report_names_the_united_states():
     package = Path(reserveflow.__file__).parent
     kinds = ("elasticity", "realtime", "curve", "outlook", "tvpvar", "monitor", "pressure")
-    paths = [path for kind in kinds for path in (package / "models" / kind).glob("*.py")]
-    paths += [path for kind in kinds for path in (package / "report").glob(f"{kind}*.py")]
+    paths = []
+    for kind in kinds:
+        paths += (package / "models" / kind).glob("*.py")
+        paths += (package / "report").glob(f"{kind}*.py")
     names = "|".join(rf"\b{name}\b" for name in read_market().series if name != "GDP")
     for path in paths:
         text = path.read_text(encoding="utf-8").replace("threshold_dollars", "")
@@ -91,7 +92,8 @@ def test_the_euro_area_has_its_own_month_ends_weeks_and_daily_sums():
     assert known["2022":].all()
     assert set(amounts[:"2021-03"].dropna().index.day_name()) == {"Friday", "Thursday"}
     assert panel["size"]["2021-02-15"] == pytest.approx(36200 + 100 * 15 / 28)
-    assert (daily.rounding, daily.conventions.money) == (0.1, "€bn")
+    assert daily.rounding == 0.1
+    assert daily.conventions.money == "€bn"
     assert any("lends reserves on demand" in note for note in daily.notes)
 
 
@@ -146,7 +148,8 @@ def test_a_rate_of_ones_own(folder):
     mine += np.arange(len(mine)) % 7 / 1000
     made_up.write_series(folder, "gcf", mine)
     daily = load(folder=folder, rate="gcf")
-    assert (daily.rounding, daily.conventions.rate) == (0.1, "gcf rate")
+    assert daily.rounding == 0.1
+    assert daily.conventions.rate == "gcf rate"
     with pytest.raises(reserveflow.InputError, match=r"data\.rate is SOFT.*Did you mean SOFR"):
         load(folder=folder, rate="SOFT")
     panel = simulate_market(1, 300).rename_axis("date")
@@ -172,7 +175,8 @@ def test_a_daily_file_loses_its_own_month_ends(market):
 def test_small_reserves_are_accepted_and_a_file_is_not_called_weekly(run):
     market = made_up_markets.fourth_market(Path("norland"), level=20)
     assert load(folder="norland", market=market).panel["reserves"].max() < 0.6
-    panel = simulate_market(1, 300).rename_axis("date")[["reserves", "spread"]] / [100, 1]
+    panel = simulate_market(1, 300).rename_axis("date")[["reserves", "spread"]]
+    panel = panel.assign(reserves=panel["reserves"] / 100)
     panel.to_csv("daily.csv")
     results = run({"kind": "elasticity", "data": {"file": "daily.csv"}} | SHORT)
     np.testing.assert_allclose(results["observed_data/reserves"], panel["reserves"])
@@ -263,31 +267,39 @@ def test_a_stacked_table_gives_only_the_rows_of_its_series(folder):
 )
 def test_publishers_layouts_agree(shared, tmp_path, market, file, name, usual):
     shutil.copy(shared / "data/layouts" / file, tmp_path / f"{name}{Path(file).suffix}")
-    both = [
-        Folder(place, Dialect(), market=read_market(market)).read(name)
-        for place in (tmp_path, shared / "data" / usual)
-    ]
-    ours, theirs = both[0].align(both[1], join="inner")
+    ours = Folder(tmp_path, Dialect(), market=read_market(market)).read(name)
+    theirs = Folder(shared / "data" / usual, Dialect(), market=read_market(market)).read(name)
+    ours, theirs = ours.align(theirs, join="inner")
     if market == "uk":  # the copies are of different vintages from August 2020
         ours = ours[:"2020-07"]
     assert len(ours) > 300
     np.testing.assert_allclose(ours, theirs[ours.index])
 
 
-def test_the_ecbs_daily_table_and_the_bank_of_englands_changes(shared):
-    euro, uk = (Path(shutil.copytree(shared / "data" / m, m)) for m in ("euro", "uk"))
-    for folder in (euro, uk):
-        folder.chmod(0o755)
-    before = [load(folder=place, market=place.name, size=5000).panel for place in (euro, uk)]
+def writable_copy(shared, market):
+    folder = Path(shutil.copytree(shared / "data" / market, market))
+    folder.chmod(0o755)
+    return folder
+
+
+def test_the_ecbs_daily_table(shared):
+    euro = writable_copy(shared, "euro")
+    before = load(folder=euro, market="euro", size=5000).panel
     for part in read_market("euro").reserves.daily_parts:
         shutil.copy(shared / "data/layouts/ECB_liq_daily_2020.csv", euro / f"{part}.csv")
+    after = load(folder=euro, market="euro", size=5000).panel
+    assert after["reserves"]["2020":"2020"].notna().all()
+    fridays = before["reserves"].dropna()
+    np.testing.assert_allclose(after["reserves"][fridays.index], fridays, rtol=0.002)
+
+
+def test_the_bank_of_englands_changes(shared):
+    uk = writable_copy(shared, "uk")
+    before = load(folder=uk, market="uk", size=5000).panel
     (uk / "IUDBEDR.csv").unlink()
     shutil.copy(shared / "data/layouts/BoE_BankRate_changes.csv", uk / "IUDBEDR.csv")
-    after = [load(folder=place, market=place.name, size=5000).panel for place in (euro, uk)]
-    assert after[0]["reserves"]["2020":"2020"].notna().all()
-    fridays = before[0]["reserves"].dropna()
-    np.testing.assert_allclose(after[0]["reserves"][fridays.index], fridays, rtol=0.002)
-    assert after[1].equals(before[1][:"2025-12-18"])
+    after = load(folder=uk, market="uk", size=5000).panel
+    assert after.equals(before[:"2025-12-18"])
 
 
 @pytest.mark.parametrize(

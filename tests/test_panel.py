@@ -1,6 +1,7 @@
 """The calendar, and the daily panel from a folder of series."""
 
 import shutil
+from pathlib import Path
 
 import made_up
 import numpy as np
@@ -14,6 +15,7 @@ from reserveflow.data.tables.table import Dialect
 from reserveflow.workflows._market import Data, load_market
 
 US = read_market()
+WEDNESDAY = 2
 
 
 def panel(folder, **keys):
@@ -33,12 +35,8 @@ def test_holidays():
 
 def test_the_month_end_window_counts_business_days():
     span = days("2021-05-25", "2021-06-03")
-    assert list(US.calendar.without_month_ends(span).strftime("%m-%d")) == [
-        "05-25",
-        "05-26",
-        "06-02",
-        "06-03",
-    ]
+    kept = US.calendar.without_month_ends(span)
+    assert list(kept.strftime("%m-%d")) == ["05-25", "05-26", "06-02", "06-03"]
     assert US.calendar.without_month_ends(days("2021-05-27", "2021-05-27")).empty
 
 
@@ -49,9 +47,8 @@ def test_the_identity_recovers_daily_reserves(folder):
     np.testing.assert_allclose(ours["reserves"]["2020-07-02":], share["2020-07-02":], atol=1e-6)
     np.testing.assert_allclose(ours["spread"], 100 * (truth["EFFR"] - truth["paid"]), atol=1e-9)
     before_the_treasury_file = ours["reserves"][:"2020-06-30"]
-    assert (
-        before_the_treasury_file.notna() == (before_the_treasury_file.index.day_of_week == 2)
-    ).all()
+    wednesdays = before_the_treasury_file.index.day_of_week == WEDNESDAY
+    assert (before_the_treasury_file.notna() == wednesdays).all()
     assert ours.index[-1] == pd.Timestamp("2022-12-16")
 
 
@@ -62,15 +59,15 @@ def test_gdp_is_dated_in_the_middle_of_its_quarter(folder):
 
 
 def test_reserves_are_unknown_after_the_daily_series_end(folder):
-    made_up.write_series(
-        folder, "RRPONTSYD", made_up.read_series(folder, "RRPONTSYD")[:"2022-06-15"]
-    )
+    repos = made_up.read_series(folder, "RRPONTSYD")
+    made_up.write_series(folder, "RRPONTSYD", repos[:"2022-06-15"])
     late = panel(folder)["reserves"]["2022-06-16":]
-    assert (late.notna() == (late.index.day_of_week == 2)).all()
+    assert (late.notna() == (late.index.day_of_week == WEDNESDAY)).all()
 
 
 def test_reverse_repos_are_not_taken_for_zero_before_their_file_starts(folder):
-    made_up.write_series(folder, "RRPONTSYD", made_up.read_series(folder, "RRPONTSYD")["2022":])
+    repos = made_up.read_series(folder, "RRPONTSYD")
+    made_up.write_series(folder, "RRPONTSYD", repos["2022":])
     early = panel(folder)[:"2021"]
     assert early["reserves"].equals(early["published"])
 
@@ -95,8 +92,11 @@ def test_the_real_panel_has_the_papers_moments(shared):
     ours = panel(shared / "data/us", end="2021-03-29")
     assert len(ours[:"2010-01-19"]) == 226
     assert ours["reserves"]["2009":"2009"].mean() == pytest.approx(7.3, abs=0.15)
-    periods = {("2010-01-20", "2014-12-29"): -12.52, ("2015-01-09", "2020-03-09"): -6.33,
-               ("2020-03-16", "2021-03-29"): -1.73}  # fmt: skip
+    periods = {
+        ("2010-01-20", "2014-12-29"): -12.52,
+        ("2015-01-09", "2020-03-09"): -6.33,
+        ("2020-03-16", "2021-03-29"): -1.73,
+    }
     for (first, last), published in periods.items():
         assert ours["spread"][first:last].mean() == pytest.approx(published, abs=0.3)
 
@@ -108,32 +108,26 @@ def test_business_days_are_the_days_with_a_published_rate(shared):
 
 @pytest.mark.parametrize(
     ("file", "name"),
-    [("EFFR_oldlayout.csv", "EFFR"), ("NYFED_EFFR_2014-2019.xlsx", "EFFR"),
-     ("FRB_H41_2021-2023.csv", "WRBWFRBL"), ("DTS_OpCashBal_20210624_20260623.csv", "TGA_daily")],
-)  # fmt: skip
+    [
+        ("EFFR_oldlayout.csv", "EFFR"),
+        ("NYFED_EFFR_2014-2019.xlsx", "EFFR"),
+        ("FRB_H41_2021-2023.csv", "WRBWFRBL"),
+        ("DTS_OpCashBal_20210624_20260623.csv", "TGA_daily"),
+    ],
+)
 def test_real_layouts_agree(shared, tmp_path, file, name):
-    shutil.copy(shared / "data/layouts" / file, tmp_path / f"{name}.{file.split('.')[-1]}")
-    read = Folder.rate if name == "EFFR" else Folder.amount
-    both = [read(Folder(place, Dialect()), name) for place in (tmp_path, shared / "data/us")]
-    ours, usual = both[0].align(both[1], join="inner")
+    shutil.copy(shared / "data/layouts" / file, tmp_path / f"{name}{Path(file).suffix}")
+    ours = Folder(tmp_path, Dialect()).read(name)
+    usual = Folder(shared / "data/us", Dialect()).read(name)
+    ours, usual = ours.align(usual, join="inner")
     assert len(ours) >= 100
     np.testing.assert_allclose(ours, usual, rtol=1e-4)
 
 
 def test_reverse_repos_stay_outstanding_while_the_bond_market_is_closed():
-    days = US.calendar.business_days(
-        pd.Timestamp("2022-04-11"), pd.Timestamp("2022-04-20")
-    )  # Good Friday is the 15th
-    bond_days = US.calendars["bond_market"].business_days(days[0], days[-1])
-    repos = pd.Series([5, np.nan, 7, 8, np.nan, 9, np.nan, 3], days)
-    assert list(outstanding(repos.dropna(), days, bond_days)) == [5, 0, 7, 8, 8, 9, 0, 3]
-    assert list(outstanding(repos.drop(days[3]).dropna(), days, bond_days)) == [
-        5,
-        0,
-        7,
-        7,
-        7,
-        9,
-        0,
-        3,
-    ]
+    span = days("2022-04-11", "2022-04-20")  # Good Friday is the 15th
+    bond_days = US.calendars["bond_market"].business_days(span[0], span[-1])
+    repos = pd.Series([5, np.nan, 7, 8, np.nan, 9, np.nan, 3], span).dropna()
+    assert list(outstanding(repos, span, bond_days)) == [5, 0, 7, 8, 8, 9, 0, 3]
+    blank_on_the_eve = repos.drop(pd.Timestamp("2022-04-14"))
+    assert list(outstanding(blank_on_the_eve, span, bond_days)) == [5, 0, 7, 7, 7, 9, 0, 3]

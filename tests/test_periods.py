@@ -15,28 +15,38 @@ from reserveflow.models.spacing import absent_dates
 QUARTERS = pd.date_range("1990", periods=14, freq="QS")
 MONTHS = pd.date_range("1990", periods=30, freq="MS")
 SHORT = {"chains": 1, "burn": 5, "draws": 10, "thin": 1}
+ROMAN = {1: "I", 2: "II", 3: "III", 4: "IV"}
+QUARTER_WAYS = (
+    "{y}:{q}", "{y}:0{q}", "{y}{q}", "{y}0{q}", "{y}.{q}", "{y}-{q}", "{y}q{q}", "{y} Q{q}",
+    "Q{q} {y}", "{q}Q{yy}", "{y}:{roman}", "{y}-T{q}", "{start:.2f}", "{quarter_middle:.3f}",
+)  # fmt: skip
+MONTH_WAYS = (
+    "{y}:{m}", "{y}:{m:02}", "{y}{m:02}", "{y}{m}", "{y}M{m}", "{y}m{m:02}", "{y}.{m:02}",
+    "{start:.3f}", "{month_middle:.4f}", "{m}/{y}", "{y} {name}", "{name}-{yy}", "{y}年{m}月",
+    "{y}{m:02}01",
+)  # fmt: skip
 WAYS = [
-    *((QUARTERS, way) for way in (
-        "{y}:{q}", "{y}:0{q}", "{y}{q}", "{y}0{q}", "{y}.{q}", "{y}-{q}", "{y}q{q}", "{y} Q{q}",
-        "Q{q} {y}", "{q}Q{yy}", "{y}:{roman}", "{y}-T{q}", "{start:.2f}", "{quarter_middle:.3f}",
-    )),
-    *((MONTHS, way) for way in (
-        "{y}:{m}", "{y}:{m:02}", "{y}{m:02}", "{y}{m}", "{y}M{m}", "{y}m{m:02}", "{y}.{m:02}",
-        "{start:.3f}", "{month_middle:.4f}", "{m}/{y}", "{y} {name}", "{name}-{yy}", "{y}年{m}月",
-        "{y}{m:02}01",
-    )),
+    *((QUARTERS, way) for way in QUARTER_WAYS),
+    *((MONTHS, way) for way in MONTH_WAYS),
     (pd.date_range("1990", periods=12, freq="6MS"), "{y}H{h}"),
     (pd.date_range("1990", periods=12, freq="YS"), "{y}"),
-]  # fmt: skip
+]
 
 
 def written(day, way):
     start = day.year + (day.month - 1) / 12
     return way.format(
-        y=day.year, yy=f"{day:%y}", q=day.quarter, m=day.month, h=(day.month + 5) // 6,
-        roman=["I", "II", "III", "IV"][day.quarter - 1], name=f"{day:%b}", start=start,
-        quarter_middle=start + 1 / 8, month_middle=start + 1 / 24,
-    )  # fmt: skip
+        y=day.year,
+        yy=f"{day:%y}",
+        q=day.quarter,
+        m=day.month,
+        h=1 if day.month <= 6 else 2,
+        roman=ROMAN[day.quarter],
+        name=f"{day:%b}",
+        start=start,
+        quarter_middle=start + 1 / 8,
+        month_middle=start + 1 / 24,
+    )
 
 
 @pytest.mark.parametrize("title", ["date", "obs", ""])
@@ -117,9 +127,8 @@ def test_no_lag_of_the_tobit_reaches_across_one_absent_quarter():
     frame = made_up.macro().assign(a=lambda rows: rows["a"].clip(lower=0))
     blank = frame.copy()
     blank.iloc[40] = np.nan
-    fits = [
-        reserveflow.desk(rows, "a", model={"lags": 1}, sampler=SHORT)
-        for rows in (frame.drop(frame.index[40]), blank)
-    ]
-    assert fits[0]["posterior"].equals(fits[1]["posterior"])
-    assert "1 row is absent, between 1999-10-01 and 2000-04-01" in fits[0].attrs["notes"][0]
+    absent = frame.drop(frame.index[40])
+    with_absent = reserveflow.desk(absent, "a", model={"lags": 1}, sampler=SHORT)
+    with_blank = reserveflow.desk(blank, "a", model={"lags": 1}, sampler=SHORT)
+    assert with_absent["posterior"].equals(with_blank["posterior"])
+    assert "1 row is absent, between 1999-10-01 and 2000-04-01" in with_absent.attrs["notes"][0]

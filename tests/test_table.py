@@ -31,7 +31,7 @@ def read(tmp_path, content, **dialect):
     path = tmp_path / "table.csv"
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     table = read_table(path, Dialect(**dialect), ("a", "b"))
-    return table.frame({name: table.column(name) for name in "ab"})
+    return table.frame({name: table.column(name) for name in ("a", "b")})
 
 
 def saved(write):
@@ -46,12 +46,20 @@ def zipped(buffer):
         archive.writestr("daily.csv", TEXT)
 
 
+ENCODINGS = ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")
+DATE_STYLES = (
+    "%m/%d/%Y",
+    "%d/%m/%y",
+    "%d.%m.%Y",
+    "%Y%m%d",
+    "%d-%b-%y",
+    "%B %d, %Y",
+    "%Y-%m-%dT00:00:00Z",
+)
 FORMS = {
-    **{code: TEXT.encode(code) for code in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")},
+    **{encoding: TEXT.encode(encoding) for encoding in ENCODINGS},
     **{module.__name__: module.compress(TEXT.encode()) for module in (gzip, bz2, lzma)},
-    **{style: CLEAN.to_csv(date_format=style) for style in (
-        "%m/%d/%Y", "%d/%m/%y", "%d.%m.%Y", "%Y%m%d", "%d-%b-%y", "%B %d, %Y", "%Y-%m-%dT00:00:00Z",
-    )},
+    **{style: CLEAN.to_csv(date_format=style) for style in DATE_STYLES},
     **{f"missing {mark}": CLEAN.to_csv(na_rep=mark) for mark in (".", "NA", "#N/A", "ND", "null")},
     "code page": ("Réserves\n\n" + TEXT).encode("cp1252"),
     "line ends": TEXT.replace("\n", "\r"),
@@ -68,7 +76,7 @@ FORMS = {
     "xlsx": saved(CLEAN.to_excel),
     "parquet": saved(CLEAN.to_parquet),
     "stata": saved(lambda buffer: CLEAN.to_stata(buffer, version=118)),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -112,9 +120,9 @@ def test_keys_settle_what_is_ambiguous(tmp_path):
 
 def test_periods_are_dated_by_their_first_day():
     spellings = ["1953Q2", "1953-q2", "Q2 1953", "1953-04", "1953M4", "Apr-53", "April 1953"]
-    assert set(dates(spellings, None)) == {pd.Timestamp("1953-04-01")}
+    assert set(dates(spellings, day_first=None)) == {pd.Timestamp("1953-04-01")}
     quarters = [f"{month}/1/{year}" for year in (1990, 1991, 1992) for month in (1, 4, 7, 10)]
-    assert list(dates(quarters, None).month[:4]) == [1, 4, 7, 10]
+    assert list(dates(quarters, day_first=None).month[:4]) == [1, 4, 7, 10]
 
 
 @settings(derandomize=True, database=None, deadline=None)
@@ -122,7 +130,8 @@ def test_periods_are_dated_by_their_first_day():
 def test_any_number_survives_either_decimal_mark(value):
     for text in (repr(value), f"{value:,}"):
         assert cells.numbers([text], ".")[0] == value
-        assert cells.numbers([text.translate(str.maketrans(".,", ",."))], ",")[0] == value
+        swapped = text.translate(str.maketrans(".,", ",."))
+        assert cells.numbers([swapped], ",")[0] == value
 
 
 def test_one_stray_byte_does_not_spoil_utf_8():
@@ -132,10 +141,9 @@ def test_one_stray_byte_does_not_spoil_utf_8():
 
 @pytest.mark.parametrize(("name", "page"), [("ставка", "cp1251"), ("準備金", "cp932")])
 def test_a_code_page_is_used_for_files_that_are_not_unicode(name, page, tmp_path):
+    path = tmp_path / "table.csv"
     for encoding in (page, "utf-8", "utf-16"):
-        (path := tmp_path / "table.csv").write_bytes(
-            f"date,{name}\n2020-01-02,1\n".encode(encoding)
-        )
+        path.write_bytes(f"date,{name}\n2020-01-02,1\n".encode(encoding))
         assert read_table(path, Dialect(code_page=page)).header == ["date", name]
     with pytest.raises(InputError, match="should be a code page"):
         validate(Dialect, {"code_page": "rot13"})

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,17 +25,25 @@ start = time.perf_counter()
 print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000)
 """
 OURS = {
-    "setup": "from reserveflow.data.reader import Dialect, read_table",
+    "setup": "from reserveflow.data.tables.reader import read_table\n"
+    "from reserveflow.data.tables.table import Dialect",
     "call": "table = read_table(Path(sys.argv[1]), Dialect())\n"
     "table.frame({name: table.column(name) for name in table.variables()})",
 }
 PANDAS = {"setup": "", "call": "pd.read_csv(sys.argv[1], index_col=0, parse_dates=True)"}
 
 
-def measure(reader: dict[str, str], path: Path) -> np.ndarray:
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float
+
+
+def measure(reader: dict[str, str], path: Path) -> Cost:
+    """The least time and the least memory of three runs."""
     command = [sys.executable, "-c", MEASURE.format(**reader), str(path)]
     runs = [subprocess.check_output(command, text=True).split() for _ in range(3)]
-    return np.array(runs, float).min(axis=0)
+    seconds, megabytes = np.array(runs, float).min(axis=0)
+    return Cost(seconds, megabytes)
 
 
 def main() -> bool:
@@ -46,9 +55,13 @@ def main() -> bool:
         print(f"{path.stat().st_size / 1e6:.0f} MB")
         ours = measure(OURS, path)
         theirs = measure(PANDAS, path)
-    print(f"{ours[0]:.2f} s against {theirs[0]:.2f} s; {ours[1]:.0f} MB against {theirs[1]:.0f} MB")
-    return bool((ours / theirs).max() <= MOST_RATIO)
+    print(
+        f"{ours.seconds:.2f} s against {theirs.seconds:.2f} s; "
+        f"{ours.megabytes:.0f} MB against {theirs.megabytes:.0f} MB"
+    )
+    worst_ratio = max(ours.seconds / theirs.seconds, ours.megabytes / theirs.megabytes)
+    return bool(worst_ratio <= MOST_RATIO)
 
 
 if __name__ == "__main__":
-    sys.exit(not main())
+    sys.exit(0 if main() else 1)

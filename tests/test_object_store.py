@@ -25,7 +25,8 @@ from reserveflow.workflows._jobs import check_job
 def endpoint():
     server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
     server.start()
-    yield f"http://127.0.0.1:{server.get_host_and_port()[1]}"
+    _, port = server.get_host_and_port()
+    yield f"http://127.0.0.1:{port}"
     server.stop()
 
 
@@ -33,12 +34,14 @@ def endpoint():
 def bucket(endpoint, monkeypatch):
     monkeypatch.setenv("AWS_ENDPOINT_URL", endpoint)
     s3fs.S3FileSystem.clear_instance_cache()
-    s3fs.S3FileSystem().mkdir(name := uuid.uuid4().hex)
+    name = uuid.uuid4().hex
+    s3fs.S3FileSystem().mkdir(name)
     return f"s3://{name}"
 
 
 def test_a_run_resumes_in_s3_and_is_read_from_there(bucket, run, job, interrupt_after, capsys):
-    url, whole = f"{bucket}/results/out.zarr", run(job)
+    url = f"{bucket}/results/out.zarr"
+    whole = run(job)
     saved = interrupt_after(2)
     with pytest.raises(KeyboardInterrupt):
         run(job, url)
@@ -53,37 +56,52 @@ def test_a_run_resumes_in_s3_and_is_read_from_there(bucket, run, job, interrupt_
 
 
 def test_a_replacement_that_dies_at_any_point_leaves_a_whole_store(run, job, monkeypatch):
-    url, changed = f"memory://{uuid.uuid4().hex}/out.zarr", with_keys(job, {"model.lags": 2})
-    old, new = run(job, url).load(), run(changed).load()
-    room_for, calls, seen = RemoteFolder._room_for, [], set()
+    url = f"memory://{uuid.uuid4().hex}/out.zarr"
+    changed = with_keys(job, {"model.lags": 2})
+    old = run(job, url).load()
+    new = run(changed).load()
+    prepare_write = RemoteFolder._prepare_write
 
-    def dying(self, name):
-        calls.append(name)
-        if len(calls) == fatal:
-            raise KeyboardInterrupt
-        return room_for(self, name)
+    def dying_at(fatal_write):
+        writes = []
 
-    monkeypatch.setattr(RemoteFolder, "_room_for", dying)
+        def dying(self, name):
+            writes.append(name)
+            if len(writes) == fatal_write:
+                raise KeyboardInterrupt
+            return prepare_write(self, name)
+
+        return dying
+
     files = len(locate(url).sizes())
-    for fatal in (20, files + 20, 5):  # noqa: B007
-        calls.clear()
-        with pytest.raises(KeyboardInterrupt):
-            run(changed, url, overwrite=True)
-        seen.add([reserveflow.open(url).identical(whole) for whole in (old, new)].index(True))
-    fatal = 0
-    assert seen == {0, 1} and run(changed, url).identical(new)
+    seen = set()
+    for fatal_write in (20, files + 20, 5):
+        with monkeypatch.context() as patch:
+            patch.setattr(RemoteFolder, "_prepare_write", dying_at(fatal_write))
+            with pytest.raises(KeyboardInterrupt):
+                run(changed, url, overwrite=True)
+        left = reserveflow.open(url)
+        if left.identical(old):
+            seen.add("old")
+        else:
+            assert left.identical(new)
+            seen.add("new")
+    assert seen == {"old", "new"}
+    assert run(changed, url).identical(new)
 
 
 def test_two_runs_cannot_share_a_store_in_s3(bucket, job, run):
-    url, study = f"{bucket}/out.zarr", check_job(job, {})
+    url = f"{bucket}/out.zarr"
+    study = check_job(job, {})
     lock = locate(url).sibling(".out.zarr.lock")
-    with claim(url, study, False) as stalled:
+    with claim(url, study, overwrite=False) as stalled:
         checkpoints = stalled.checkpoints()
         with pytest.raises(reserveflow.InputError, match="another run is writing"):
             run(job, url)
         with pytest.raises(FileExistsError):
-            lock.write("1", b"", "create")
-        lock.write("1", json.dumps([time.time() - 1000, "elsewhere", 1]).encode())
+            lock.write("1", b"", mode="create")
+        long_ago = time.time() - 1000
+        lock.write("1", json.dumps([long_ago, "elsewhere", 1]).encode())
         assert run(job, url).attrs["complete"]
         with pytest.raises(reserveflow.InputError, match="another run took over"):
             checkpoints.save(0, 0, {}, {})
@@ -93,7 +111,8 @@ def test_two_runs_cannot_share_a_store_in_s3(bucket, job, run):
 
 
 def test_a_job_reads_a_store_at_a_url(run, small_job):
-    job, url = small_job("curve"), f"memory://{uuid.uuid4().hex}/in.zarr"
+    job = small_job("curve")
+    url = f"memory://{uuid.uuid4().hex}/in.zarr"
     fsspec.filesystem("memory").put("elasticity.zarr", url, recursive=True)
     remote = run(with_keys(job, {"data.store": url}), "remote.zarr")
     assert remote["summary"].dataset.equals(run(job)["summary"].dataset)

@@ -1,4 +1,4 @@
-"""Cluster files."""
+"""The keys of a cluster file, and the number of cores on this machine."""
 
 import os
 import re
@@ -16,12 +16,16 @@ if TYPE_CHECKING:
 
 def cores() -> int:
     """How many cores this process may use, within any limit that its container sets."""
-    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    if hasattr(os, "sched_getaffinity"):
+        count = len(os.sched_getaffinity(0))
+    else:
+        count = os.cpu_count() or 1
     try:
         quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        return min(count or 1, max(round(int(quota) / int(period)), 1))
-    except (OSError, ValueError):
-        return count or 1
+        limit = round(int(quota) / int(period))
+    except (OSError, ValueError):  # there is no such file, or the quota is "max"
+        return count
+    return min(count, max(limit, 1))
 
 
 class Tls(Settings):
@@ -35,7 +39,7 @@ class Tls(Settings):
     """Its private key, unless that is in the same file."""
 
     def security(self) -> "Security | None":
-        """The same, for Dask. With no files, Dask's own configuration applies."""
+        """These files as Dask takes them. With no files, Dask's own configuration applies."""
         from distributed import Security
 
         if self.ca_file is None:
@@ -86,16 +90,16 @@ class ClusterSettings(Settings):
         if self.options and self.kind in ("local", "scheduler"):
             raise ValueError("options are for slurm, kubernetes and coiled. Remove them")
         if self.tls != Tls():
-            if not (
-                self.tls.ca_file and self.tls.certificate and str(self.address).startswith("tls://")
-            ):
-                raise ValueError(
-                    "[tls] needs ca_file, certificate and an address that starts tls://"
-                )
-            for name, path in self.tls:
-                if path is not None and not path.is_file():
-                    raise ValueError(f"tls.{name} is {path}, but there is no such file. Check it")
+            self._check_tls()
         return self
+
+    def _check_tls(self) -> None:
+        secure_address = str(self.address).startswith("tls://")
+        if not (self.tls.ca_file and self.tls.certificate and secure_address):
+            raise ValueError("[tls] needs ca_file, certificate and an address that starts tls://")
+        for name, path in self.tls:
+            if path is not None and not path.is_file():
+                raise ValueError(f"tls.{name} is {path}, but there is no such file. Check it")
 
     @field_validator("memory")
     @classmethod

@@ -15,12 +15,12 @@ class Checkpoints:
 
     def __init__(self, folder: Folder) -> None:
         self.folder = folder
-        self._found = folder.sizes()
+        self._earlier_sizes = folder.sizes()
 
     @property
     def size(self) -> int:
         """The bytes that earlier runs saved."""
-        return sum(self._found.values())
+        return sum(self._earlier_sizes.values())
 
     def save(self, task: int, step: int, state: Arrays, output: Arrays) -> None:
         """Record a finished step."""
@@ -33,12 +33,7 @@ class Checkpoints:
     def finished(self, task: int) -> int:
         """How many of a task's first steps an earlier run left intact."""
         step = 0
-        while _name(task, step) in self._found:
-            try:
-                if zipfile.ZipFile(self._content(task, step)).testzip() is not None:
-                    break
-            except zipfile.BadZipFile:
-                break
+        while _name(task, step) in self._earlier_sizes and self._is_intact(task, step):
             step += 1
         return step
 
@@ -51,13 +46,21 @@ class Checkpoints:
         arrays = self._load(task, step, f"output:{prefix}")
         return {prefix + name: values for name, values in arrays.items()}
 
+    def _is_intact(self, task: int, step: int) -> bool:
+        try:
+            first_damaged = zipfile.ZipFile(self._content(task, step)).testzip()
+        except zipfile.BadZipFile:
+            return False
+        return first_damaged is None
+
     def _content(self, task: int, step: int) -> io.BytesIO:
         return io.BytesIO(self.folder.read(_name(task, step)) or b"")
 
     def _load(self, task: int, step: int, prefix: str) -> Arrays:
         try:
             with np.load(self._content(task, step), allow_pickle=False) as archive:
-                return {n.removeprefix(prefix): archive[n] for n in archive if n.startswith(prefix)}
+                names = [name for name in archive if name.startswith(prefix)]
+                return {name.removeprefix(prefix): archive[name] for name in names}
         except (ValueError, EOFError, zipfile.BadZipFile):
             raise InputError(
                 f"{self.folder}: {_name(task, step)} is damaged, or holds more than plain arrays. "
@@ -66,7 +69,7 @@ class Checkpoints:
 
 
 class Memory:
-    """The same for a run with no store. Only the last state of each task is kept."""
+    """Checkpoints for a run with no store. Only the last state of each task is kept."""
 
     def __init__(self) -> None:
         self._states: dict[int, Arrays] = {}

@@ -21,8 +21,8 @@ from .dask_workers import DaskWorkers
 from .recipes import Recipe, recipe
 from .slurm import SlurmJobs
 
-# There is no dashboard to show a profile on, and taking one slows the workers.
-_LEAN = {
+_DASK_CONFIG = {
+    # There is no dashboard to show a profile on, and taking one slows the workers.
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
     # This log keeps whole messages, and so the data of the last thousand tasks.
@@ -32,66 +32,69 @@ _LEAN = {
     "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
     "distributed.nanny.pre-spawn-environ.RAYON_NUM_THREADS": 1,  # pyfixest's threads
 }
-_CLOUD_PATIENCE = 600.0  # seconds, as a machine that is lost there is replaced
+_CLOUD_WORKER_TIMEOUT = 600.0  # seconds: time for the cloud to replace a lost machine
 
 
 @contextlib.contextmanager
 def connect(
     cluster: Client | ClusterSettings, tasks: int, say: Callable[[str], None]
 ) -> Iterator[DaskWorkers]:
-    """Whatever is started here is shut down on the way out; nothing else is."""
+    """Yield the workers of a cluster. It is shut down afterwards only if it was started here."""
     if isinstance(cluster, Client):
         yield DaskWorkers(cluster, say)
         return
-    patience = cluster.worker_timeout
+    timeout = cluster.worker_timeout
     with contextlib.ExitStack() as stack:
         if cluster.address is not None:
-            client = stack.enter_context(_joined(cluster))
+            client = stack.enter_context(_join(cluster))
             _warn_if_open(cluster.address, say)
-            yield DaskWorkers(client, say, patience=patience)
+            yield DaskWorkers(client, say, worker_timeout=timeout)
             return
         stack.enter_context(_main_not_imported())
-        stack.enter_context(dask.config.set(_LEAN))
-        plan = recipe(cluster, tasks)
-        if cluster.kind == "slurm" and plan.arguments["security"] is True:
-            shared = plan.arguments.get("shared_temp_directory", ".")
-            plan.arguments["security"] = stack.enter_context(_temporary_certificate(shared))
-        started = stack.enter_context(_started(cluster.kind, plan))
+        stack.enter_context(dask.config.set(_DASK_CONFIG))
+        launch = recipe(cluster, tasks)
+        if cluster.kind == "slurm" and launch.arguments["security"] is True:
+            shared = launch.arguments.get("shared_temp_directory", ".")
+            launch.arguments["security"] = stack.enter_context(_temporary_certificate(shared))
+        started = stack.enter_context(_start(cluster.kind, launch))
         client = stack.enter_context(Client(started, set_as_default=False))
         if cluster.kind == "local":
-            yield DaskWorkers(client, say, trusted=True, patience=patience)
+            yield DaskWorkers(client, say, trusted=True, worker_timeout=timeout)
         elif cluster.kind == "slurm":
             _warn_if_open(started.scheduler_address, say)
-            jobs = SlurmJobs(started, plan.workers, say)
+            jobs = SlurmJobs(started, launch.workers, say)
             stack.callback(jobs.cancel)
-            yield DaskWorkers(client, say, patience=patience, tend=jobs.tend)
+            yield DaskWorkers(client, say, worker_timeout=timeout, tend=jobs.tend)
         else:
             if cluster.kind == "kubernetes":
                 say(
                     "WARNING: Dask's operator uses no TLS, so any pod that can reach the scheduler "
                     "can run code in yours. Apply cluster/network-policy.yaml to the namespace."
                 )
-            yield DaskWorkers(client, say, patience=patience or _CLOUD_PATIENCE)
+            yield DaskWorkers(client, say, worker_timeout=timeout or _CLOUD_WORKER_TIMEOUT)
 
 
 @contextlib.contextmanager
 def _temporary_certificate(shared: str) -> Iterator[Security]:
     """A certificate for one run, in a folder that the nodes share and only the user can open."""
-    made = Security.temporary()
+    generated = Security.temporary()
     parent = Path(os.path.expandvars(shared)).expanduser().absolute()
     with tempfile.TemporaryDirectory(prefix=".reserveflow-keys-", dir=parent) as folder:
         certificate = Path(folder, "certificate.pem")
-        certificate.write_text(made.tls_ca_file)
+        certificate.write_text(generated.tls_ca_file)
         key = Path(folder, "key.pem")
-        key.write_text(made.tls_worker_key)
+        key.write_text(generated.tls_worker_key)
         files = {"tls_ca_file": str(certificate)}
         for role in ("client", "scheduler", "worker"):
-            files |= {f"tls_{role}_cert": str(certificate), f"tls_{role}_key": str(key)}
+            files[f"tls_{role}_cert"] = str(certificate)
+            files[f"tls_{role}_key"] = str(key)
         yield Security(require_encryption=True, **files)
 
 
 def _warn_if_open(address: str, say: Callable[[str], None]) -> None:
-    host = urlsplit(address if "://" in address else f"tcp://{address}").hostname or ""
+    """Warn of a scheduler that other machines can reach without TLS."""
+    url = address if "://" in address else f"tcp://{address}"
+    host = urlsplit(url).hostname or ""
     try:
         local = ipaddress.ip_address(host).is_loopback
     except ValueError:
@@ -100,7 +103,7 @@ def _warn_if_open(address: str, say: Callable[[str], None]) -> None:
         say(f"WARNING: {address} has no TLS, so whoever can reach it can run code as its user.")
 
 
-def _joined(cluster: ClusterSettings) -> Client:
+def _join(cluster: ClusterSettings) -> Client:
     try:
         security = cluster.tls.security()
         return Client(
@@ -114,11 +117,11 @@ def _joined(cluster: ClusterSettings) -> Client:
         ) from None
 
 
-def _started(kind: str, plan: Recipe) -> Any:
+def _start(kind: str, launch: Recipe) -> Any:
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Couldn't detect a suitable IP address")
-            return plan.start(**plan.arguments)
+            return launch.start(**launch.arguments)
     except Exception as error:  # each back end has errors of its own
         raise InputError(
             f"the {kind} cluster did not start: {error or type(error).__name__}. Check the "
@@ -131,6 +134,7 @@ def _main_not_imported() -> Iterator[None]:
     """Keep workers from running the caller's script again, so it needs no __main__ guard."""
     main = sys.modules["__main__"]
     previous = getattr(main, "__spec__", None)
+    # A spawned process imports its parent's main module, unless that has the name "__main__".
     main.__spec__ = ModuleSpec("__main__", None)
     try:
         yield

@@ -29,41 +29,45 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _CLUSTER_SECONDS = 5.0  # to start processes, import the package in each, and stop them
-_MOST_THREADS = 4  # beyond which they queue for the interpreter
-_LONGEST_HERE = 180.0  # seconds of work, beyond which processes repay their start
+_MOST_THREADS = 4  # more would only wait for Python's global lock
+_MOST_SECONDS_ON_THREADS = 180.0  # of work; a longer job always gets processes
+_ADDRESS = re.compile(r"\w+://.+|[\w.-]+:\d+")  # tcp://host:port, or host:port
 
 
 class Computer(contextlib.ExitStack):
-    """A client, a scheduler's address, a cluster file, or None for this machine, once checked."""
+    """Supplies workers, and shuts down on exit any cluster that it started.
+
+    `cluster` is a client, a scheduler's address, a cluster file, or None for this machine.
+    """
 
     def __init__(
         self, cluster: "Client | str | Path | None", workers: int | None, reporter: Reporter
     ) -> None:
         super().__init__()
         self.reporter = reporter
-        self._chosen = _checked(cluster, workers)
-        self._left_to_us = cluster is None
-        self._cluster: Workers | None = None
+        self._chosen = _check_cluster(cluster, workers)
+        self._may_use_threads = cluster is None
+        self._cluster_workers: Workers | None = None
 
     def __enter__(self) -> Self:
-        self.enter_context(_signals_unwind())
+        self.enter_context(_signals_as_ctrl_c())
         return self
 
     def workers_for(self, plans: Sequence[Plan]) -> Workers:
-        """Workers for the tasks of some plans."""
-        if self._cluster is not None:
-            return self._cluster
+        """Workers for the tasks of some plans: the running cluster, threads, or a new cluster."""
+        if self._cluster_workers is not None:
+            return self._cluster_workers
         tasks = sum(len(plan.tasks) for plan in plans)
-        if self._left_to_us:
+        if self._may_use_threads:
             assert isinstance(self._chosen, ClusterSettings)
-            threads = _threads_instead(plans, tasks, self._chosen.workers)
+            threads = _threads_if_quicker(plans, tasks, self._chosen.workers)
             if threads:
                 return Threads(threads)
         allow_dask()
         from .cluster import connect  # Dask is slow to import
 
-        self._cluster = self.enter_context(connect(self._chosen, tasks, self.reporter.say))
-        return self._cluster
+        self._cluster_workers = self.enter_context(connect(self._chosen, tasks, self.reporter.say))
+        return self._cluster_workers
 
 
 def run_here(work: Plan | Study) -> xr.DataTree:
@@ -77,17 +81,26 @@ def run_here(work: Plan | Study) -> xr.DataTree:
         return work.assemble(schedule.outputs())
 
 
-def _threads_instead(plans: Sequence[Plan], tasks: int, asked: int | None) -> int:
-    """How many threads would finish sooner than local processes, or 0 if none would."""
+def _threads_if_quicker(plans: Sequence[Plan], tasks: int, workers: int | None) -> int:
+    """How many threads would finish sooner than local processes, or 0 if none would.
+
+    A user who gives a number of `workers` gets processes for all but the shortest jobs.
+    """
     seconds = sum(plan.seconds for plan in plans)
-    processes = min(asked or cores(), tasks)
-    threads = min(processes, _MOST_THREADS) if all(plan.threaded for plan in plans) else 1
-    if seconds > (_LONGEST_HERE if asked is None else _CLUSTER_SECONDS):
+    most_seconds = _MOST_SECONDS_ON_THREADS if workers is None else _CLUSTER_SECONDS
+    if seconds > most_seconds:
         return 0
-    return threads if seconds / threads < _CLUSTER_SECONDS + seconds / processes else 0
+    processes = min(workers or cores(), tasks)
+    threads = 1
+    if all(plan.threaded for plan in plans):
+        threads = min(processes, _MOST_THREADS)
+    on_threads = seconds / threads
+    on_processes = _CLUSTER_SECONDS + seconds / processes
+    return threads if on_threads < on_processes else 0
 
 
-def _checked(cluster: Any, workers: int | None) -> "Client | ClusterSettings":
+def _check_cluster(cluster: Any, workers: int | None) -> "Client | ClusterSettings":
+    """A client as it is, or else the settings that an address, a file or None stands for."""
     if cluster is not None:
         allow_dask()
     if not isinstance(cluster, str | Path | None):
@@ -99,7 +112,7 @@ def _checked(cluster: Any, workers: int | None) -> "Client | ClusterSettings":
             raise InputError("a client has its own workers. Leave the count out.")
         return cluster
     values: dict[str, Any] = {}
-    if isinstance(cluster, str) and re.fullmatch(r"\w+://.+|[\w.-]+:\d+", cluster):
+    if isinstance(cluster, str) and _ADDRESS.fullmatch(cluster):
         values = {"kind": "scheduler", "address": cluster}
     elif cluster is not None:
         values = read_toml(Path(cluster))
@@ -110,21 +123,21 @@ def _checked(cluster: Any, workers: int | None) -> "Client | ClusterSettings":
         if settings.kind not in ("local", "scheduler"):
             from .recipes import recipe
 
-            recipe(settings, tasks=1)
+            recipe(settings, tasks=1)  # to refuse bad options before any work is done
     return settings
 
 
 @contextlib.contextmanager
-def _signals_unwind() -> Iterator[None]:
+def _signals_as_ctrl_c() -> Iterator[None]:
     """Treat a request to terminate, or a closed terminal, as Ctrl-C, so that cleaning up runs."""
-    taken = []
+    handled = []
     if threading.current_thread() is threading.main_thread():
         numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
-        taken = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
-    for number in taken:
+        handled = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
+    for number in handled:
         signal.signal(number, signal.default_int_handler)
     try:
         yield
     finally:
-        for number in taken:
+        for number in handled:
             signal.signal(number, signal.SIG_DFL)

@@ -22,16 +22,17 @@ from .workers import one_thread
 # A step carries its data, so that workers need no shared files. Dask would warn of each large one.
 _LARGE_TASKS = {"distributed.admin.large-graph-warning-threshold": "4GB"}
 _LOST = (CancelledError, CommClosedError, ClosedClientError)
-_LOOK_EVERY = 1.0  # seconds
-_WAIT_FOR_FIRST = 600.0
-_WAIT_FOR_ANOTHER = 60.0
+_POLL_SECONDS = 1.0
+_WAIT_FOR_FIRST = 600.0  # seconds with no worker, before any has joined
+_WAIT_FOR_ANOTHER = 60.0  # and after the last has gone
 
 
 class DaskWorkers:
-    """`tend()`, if given, looks after the cluster, and says whether more workers are on the way.
+    """The `Workers` of a Dask client. Creating this waits until the first one has joined.
 
-    `patience` is the seconds to wait with no worker at all. Workers that are `trusted` were started
-    on this machine, and so have its software.
+    Workers that are `trusted` were started on this machine, so their software is not checked.
+    `worker_timeout` is the seconds to wait with no worker at all. `tend()` is called at each poll
+    to replace lost workers, and says whether more are on the way.
     """
 
     def __init__(
@@ -40,27 +41,27 @@ class DaskWorkers:
         say: Callable[[str], None],
         *,
         trusted: bool = False,
-        patience: float | None = None,
+        worker_timeout: float | None = None,
         tend: Callable[[], bool] | None = None,
     ) -> None:
         self._client = client
         self._say = say
         self._trusted = trusted
-        self._patience = patience
+        self._worker_timeout = worker_timeout
         self._tend = tend
-        self._known: set[str] = set()
+        self._known_workers: set[str] = set()
         self._threads = 0
-        self._alone_since: float | None = None
+        self._no_workers_since: float | None = None
         self._running: set[Future[Any]] = set()
         self._done: queue.Queue[Future[Any]] = queue.Queue()
         if not trusted:
             _check_scheduler(client)
-        self._look()
+        self._poll()
         while not self._threads:
-            time.sleep(_LOOK_EVERY / 4)
-            self._look()
+            time.sleep(_POLL_SECONDS / 4)
+            self._poll()
 
-    def room(self) -> int:
+    def capacity(self) -> int:
         """Two calls for each thread, so that none waits for the client."""
         return 2 * max(self._threads, 1)
 
@@ -76,14 +77,14 @@ class DaskWorkers:
         future.add_done_callback(self._done.put)
 
     def next_result(self) -> Any:
-        """Wait for any call. A worker that joined is checked before any result of its is kept."""
+        """Wait for any call. New workers are checked before its result is returned."""
         future = None
-        while future not in self._running:
+        while future not in self._running:  # calls that were cancelled arrive too, and are skipped
             try:
-                future = self._done.get(timeout=_LOOK_EVERY)
+                future = self._done.get(timeout=_POLL_SECONDS)
             except queue.Empty:
                 future = None
-            self._look()
+            self._poll()
         assert future is not None
         self._running.remove(future)
         try:
@@ -103,30 +104,32 @@ class DaskWorkers:
             self._client.cancel(list(self._running))
         self._running.clear()
 
-    def _look(self) -> None:
+    def _poll(self) -> None:
+        """Count the workers, check any new ones, and give up if there have been none for long."""
         try:
             workers = self._client.nthreads()
         except (*_LOST, OSError, AttributeError):  # a closed client has no scheduler to ask
             raise OSError("the scheduler was lost") from None
-        joined = sorted(workers.keys() - self._known)
+        joined = sorted(workers.keys() - self._known_workers)
         if joined and not self._trusted:
             _check_workers(self._client, joined, self._say)
-        self._known.update(joined)
+        self._known_workers.update(joined)
         self._threads = sum(workers.values())
-        expected = self._tend is not None and self._tend()
-        if workers or (expected and self._patience is None):
-            self._alone_since = None
+        more_coming = self._tend is not None and self._tend()
+        if workers or (more_coming and self._worker_timeout is None):
+            self._no_workers_since = None
         else:
-            self._wait_alone()
+            self._check_timeout()
 
-    def _wait_alone(self) -> None:
-        patience = self._patience or (_WAIT_FOR_ANOTHER if self._known else _WAIT_FOR_FIRST)
-        if self._alone_since is None:
-            self._alone_since = time.monotonic()
-            self._say(f"The scheduler has no workers. Waiting {patience:g} s for one to join.")
-        if time.monotonic() - self._alone_since > patience:
+    def _check_timeout(self) -> None:
+        default = _WAIT_FOR_ANOTHER if self._known_workers else _WAIT_FOR_FIRST
+        timeout = self._worker_timeout or default
+        if self._no_workers_since is None:
+            self._no_workers_since = time.monotonic()
+            self._say(f"The scheduler has no workers. Waiting {timeout:g} s for one to join.")
+        if time.monotonic() - self._no_workers_since > timeout:
             raise OSError(
-                f"the scheduler has had no workers for {patience:g} s. Start some, or raise "
+                f"the scheduler has had no workers for {timeout:g} s. Start some, or raise "
                 "worker_timeout in a cluster file"
             )
 
@@ -161,19 +164,24 @@ def _check_workers(client: Client, workers: list[str], say: Callable[[str], None
         except KeyError:  # one has just left
             continue
         here = question()
-        for worker, answer in answers.items():
-            has_left = isinstance(answer, OSError)
-            if answer == here or has_left:
-                continue
-            there = answer if isinstance(answer, str) else "missing"
-            found = f"{name} is {there} on the worker {worker}, and {here} here."
-            other_python = name == "Python" and there.split(".")[:2] != here.split(".")[:2]
-            if "reserveflow" in name or other_python or there == "missing":
-                raise InputError(
-                    f"{found} Install the same on every machine, and restart the workers."
-                )
-            say(
-                f"WARNING: {found} The last digits of results may depend on which worker "
-                "runs a step."
-            )
-            break
+        differing = [
+            worker
+            for worker, answer in answers.items()
+            if answer != here and not isinstance(answer, OSError)  # from a worker that has left
+        ]
+        if not differing:
+            continue
+        worker = differing[0]
+        there = answers[worker] if isinstance(answers[worker], str) else "missing"
+        found = f"{name} is {there} on the worker {worker}, and {here} here."
+        if _is_incompatible(name, here, there):
+            raise InputError(f"{found} Install the same on every machine, and restart the workers.")
+        say(f"WARNING: {found} The last digits of results may depend on which worker runs a step.")
+
+
+def _is_incompatible(name: str, here: str, there: str) -> bool:
+    """Whether a difference in software is one that no run can allow."""
+    if "reserveflow" in name or there == "missing":
+        return True
+    other_minor_version = there.split(".")[:2] != here.split(".")[:2]
+    return name == "Python" and other_minor_version

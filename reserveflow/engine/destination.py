@@ -19,77 +19,90 @@ from .checkpoints import Checkpoints
 from .folders import Folder, locate
 from .jobfile import flatten, with_keys
 from .local_folder import LocalFolder
+from .plan import Kind
 from .study import Study
 from .versions import SAME_CHAINS
+
+_CHECKPOINTS = ".checkpoints"
 
 
 class Destination:
     """A store that this process has locked. Get one from `claim`.
 
-    `updating` or `lengthening` says that the run builds on the finished results that are there.
+    Three flags say what becomes of finished results that are there:
+
+    - `complete`: they are this job's, so there is nothing to do;
+    - `updating`: the run adds what new data bring;
+    - `lengthening`: the run continues their chains.
     """
 
     def __init__(self, folder: Folder, study: Study, overwrite: bool) -> None:
         self.folder = folder
-        self._attributes = attributes = study.attributes()
+        self.updating = False
+        self.lengthening = False
+        wanted = study.attributes()
+        self._attributes = wanted  # of the unfinished store
         partial = folder.sibling(f"{folder.name}.partial")
         folder.recover()
         partial.recover()
-        held = _held(folder)
-        if held is not None and held["kind"] == attributes["kind"]:
-            held["job"] = json.dumps(_as_if_moved(study.kind.recorded_job(held), held, study))
-        self.updating = self.lengthening = False
-        if held is not None and not overwrite and (difference := _difference(held, attributes)):
-            if held["complete"]:
-                changed, kind = _changed_keys(held, attributes), study.kind
-                self.updating = kind.update is not None and set(changed) <= set(kind.may_change)
-                self.lengthening = _only_longer(held, attributes, kind.length_key) and bool(
-                    self.kept().size
-                )
-            if not (self.updating or self.lengthening):
-                raise InputError(
-                    f"{folder} holds other results: {difference}. Choose another store with --out, "
-                    "or replace this one with --overwrite."
-                )
-            # Its checkpoints fit only a run that builds on these very results.
-            self._attributes = attributes | {"digest": attributes["digest"] + held["digest"]}
-        self.complete = (
-            held is not None
-            and held["complete"]
-            and not (overwrite or self.updating or self.lengthening)
-        )
-        resumable = held is None or not (held["complete"] or _difference(held, attributes))
-        self._work = folder if resumable else partial
-        if not (self.complete or resumable) and (_held(partial) or {}).get("complete"):
-            raise InputError(f"{partial} holds finished results, and is in the way. Move it.")
+
+        stored = _stored_attributes(folder)
+        if stored is not None and stored["kind"] == wanted["kind"]:
+            stored["job"] = json.dumps(_with_current_paths(stored, study))
+        if stored is not None and not overwrite and _difference(stored, wanted):
+            self._build_on_or_refuse(stored, wanted, study.kind)
+
+        finished = stored is not None and stored["complete"]
+        self.complete = finished and not (overwrite or self.updating or self.lengthening)
+        in_place = stored is None or not (finished or _difference(stored, wanted))
+        self._work = folder if in_place else partial  # where the checkpoints go
+        if not (self.complete or in_place):
+            _refuse_finished(partial)
+
+    def _build_on_or_refuse(
+        self, stored: dict[str, Any], wanted: dict[str, Any], kind: Kind[Any]
+    ) -> None:
+        """Choose to update or lengthen the results of another job, or else raise."""
+        if stored["complete"]:
+            changed = set(_changed_keys(stored, wanted))
+            self.updating = kind.update is not None and changed <= set(kind.may_change)
+            if _only_longer(stored, wanted, kind.length_key):
+                self.lengthening = self.kept_chains().size > 0
+        if not (self.updating or self.lengthening):
+            raise InputError(
+                f"{self.folder} holds other results: {_difference(stored, wanted)}. Choose another "
+                "store with --out, or replace this one with --overwrite."
+            )
+        # The checkpoints of this run fit only a run that builds on these very results.
+        self._attributes = wanted | {"digest": wanted["digest"] + stored["digest"]}
 
     @property
-    def discarding(self) -> str:
-        """Why an earlier attempt's checkpoints cannot be used, or else nothing."""
-        held = _held(self._work)
-        return "" if held is None else _difference(held, self._attributes)
+    def reason_to_discard(self) -> str:
+        """Why an earlier attempt's checkpoints cannot be used. Empty if they can."""
+        stored = _stored_attributes(self._work)
+        return "" if stored is None else _difference(stored, self._attributes)
 
     @property
-    def saved(self) -> int:
-        """The bytes of checkpoints that are there already."""
-        return Checkpoints(self._work.child(".checkpoints")).size
+    def saved_bytes(self) -> int:
+        """The size of the checkpoints that are there already."""
+        return Checkpoints(self._work.child(_CHECKPOINTS)).size
 
-    def kept(self) -> Checkpoints:
+    def kept_chains(self) -> Checkpoints:
         """What the finished store keeps of its chains."""
         return Checkpoints(self.folder.child(lengthening.FOLDER))
 
     def checkpoints(self) -> Checkpoints:
         """Start the unfinished store, or pick up the one that this job left."""
-        if _held(self._work) is None or self.discarding:
+        if _stored_attributes(self._work) is None or self.reason_to_discard:
             empty = xr.DataTree(xr.Dataset(attrs=self._attributes))
-            self._work.replace(lambda path: store.write(empty, path, False))
-        return Checkpoints(self._work.child(".checkpoints"))
+            self._work.replace(lambda path: store.write(empty, path, complete=False))
+        return Checkpoints(self._work.child(_CHECKPOINTS))
 
     def publish(self, results: xr.DataTree, keep: Callable[[Checkpoints], None]) -> None:
         """Put the finished results in place, with what `keep` saves, and drop the checkpoints."""
 
         def fill(path: Path) -> None:
-            store.write(results, path, True)
+            store.write(results, path, complete=True)
             keep(Checkpoints(LocalFolder(path / lengthening.FOLDER)))
 
         self.folder.replace(fill)
@@ -105,7 +118,7 @@ def claim(place: str | Path | Folder, study: Study, overwrite: bool) -> Iterator
         yield Destination(locked, study, overwrite)
 
 
-def _held(folder: Folder) -> dict[str, Any] | None:
+def _stored_attributes(folder: Folder) -> dict[str, Any] | None:
     """The attributes of the store in a folder, or None if the place is free."""
     attributes = store.read_attributes(folder)
     if attributes is None and folder.exists():
@@ -116,49 +129,79 @@ def _held(folder: Folder) -> dict[str, Any] | None:
     return attributes
 
 
-def _digests(attributes: dict[str, Any]) -> list[str]:
+def _refuse_finished(partial: Folder) -> None:
+    stored = _stored_attributes(partial)
+    if stored is not None and stored.get("complete"):
+        raise InputError(f"{partial} holds finished results, and is in the way. Move it.")
+
+
+def _input_digests(attributes: dict[str, Any]) -> list[str]:
     return list(json.loads(attributes["inputs"]).values())
 
 
-def _as_if_moved(job: dict[str, Any], held: dict[str, Any], study: Study) -> dict[str, Any]:
-    """A store's job with today's paths, for inputs that have kept their name or their content."""
-    same_content = _digests(held) == _digests(study.attributes())
+def _release(attributes: dict[str, Any]) -> str:
+    return json.loads(attributes["versions"])["reserveflow"]
+
+
+def _with_current_paths(stored: dict[str, Any], study: Study) -> dict[str, Any]:
+    """A store's job with the study's paths, for inputs that have kept their name or their content.
+
+    So moving a project does not count as changing its job.
+    """
+    job = study.kind.recorded_job(stored)
+    same_content = _input_digests(stored) == _input_digests(study.attributes())
     recorded = flatten(job)
-    moved = {
-        key: str(path)
-        for key, path in flatten(study.jobs[0].model_dump()).items()
-        if isinstance(path, Path)
-        and key in recorded
-        and (same_content or PureWindowsPath(recorded[key]).name == path.name)
-    }
+    moved = {}
+    for key, path in flatten(study.jobs[0].model_dump()).items():
+        if not isinstance(path, Path) or key not in recorded:
+            continue
+        # A Windows path splits at either slash, so this reads a store from any system.
+        if same_content or PureWindowsPath(recorded[key]).name == path.name:
+            moved[key] = str(path)
     return with_keys(job, moved)
 
 
-def _only_longer(held: dict[str, Any], wanted: dict[str, Any], key: str | None) -> bool:
+def _only_longer(stored: dict[str, Any], wanted: dict[str, Any], key: str | None) -> bool:
     """Whether a job differs only in a larger value of the key, on the same data and sampler."""
-    changed = _changed_keys(held, wanted)
-    if key is None or set(changed) != {key} or key in json.loads(held["job"]).get("sweep", ()):
+    changed = _changed_keys(stored, wanted)
+    if key is None or set(changed) != {key}:
         return False
-    old, new = (json.loads(side["versions"])["reserveflow"] for side in (held, wanted))
-    if _digests(held) != _digests(wanted) or old not in (new, *SAME_CHAINS):
+    if key in json.loads(stored["job"]).get("sweep", ()):
         return False
-    return bool(changed[key][1] > changed[key][0])
+    same_sampler = _release(stored) in (_release(wanted), *SAME_CHAINS)
+    same_data = _input_digests(stored) == _input_digests(wanted)
+    old_length, new_length = changed[key]
+    return same_sampler and same_data and new_length > old_length
 
 
-def _difference(held: dict[str, Any], wanted: dict[str, Any]) -> str:
+def _difference(stored: dict[str, Any], wanted: dict[str, Any]) -> str:
     """Why a store is not the result, finished or not, of a job. Empty if it is."""
-    if held["digest"] == wanted["digest"]:
-        old, new = (json.loads(side["versions"])["reserveflow"] for side in (held, wanted))
-        return "" if held["complete"] or old == new else f"reserveflow {old} began them"
-    keys = _changed_keys(held, wanted)
-    changes = [f"{key} was {old} and is now {new}" for key, (old, new) in keys.items()]
-    known = set(json.loads(held["inputs"]).values())
-    inputs = json.loads(wanted["inputs"]).items()
-    changes += [f"{Path(name).name} has changed" for name, digest in inputs if digest not in known]
-    return "; ".join(changes[: 1 if "kind" in keys else 3]) or "its inputs differed"
+    if stored["digest"] == wanted["digest"]:
+        same_release = _release(stored) == _release(wanted)
+        if stored["complete"] or same_release:
+            return ""
+        return f"reserveflow {_release(stored)} began them"
+    changed = _changed_keys(stored, wanted)
+    reasons = [f"{key} was {old} and is now {new}" for key, (old, new) in changed.items()]
+    old_digests = set(_input_digests(stored))
+    for name, digest in json.loads(wanted["inputs"]).items():
+        if digest not in old_digests:
+            reasons.append(f"{Path(name).name} has changed")
+    if not reasons:
+        return "its inputs differed"
+    if "kind" in changed:  # it comes first, and explains all the others
+        return reasons[0]
+    return "; ".join(reasons[:3])
 
 
-def _changed_keys(held: dict[str, Any], wanted: dict[str, Any]) -> dict[str, tuple[Any, Any]]:
-    old, new = (flatten(json.loads(side["job"])) for side in (held, wanted))
-    pairs = {key: (old.get(key, "not set"), new.get(key, "not set")) for key in {**old, **new}}
-    return {key: pair for key, pair in pairs.items() if pair[0] != pair[1]}
+def _changed_keys(stored: dict[str, Any], wanted: dict[str, Any]) -> dict[str, tuple[Any, Any]]:
+    """The old and the new value of each key that differs between the two jobs."""
+    old_job = flatten(json.loads(stored["job"]))
+    new_job = flatten(json.loads(wanted["job"]))
+    changed = {}
+    for key in old_job | new_job:
+        old = old_job.get(key, "not set")
+        new = new_job.get(key, "not set")
+        if old != new:
+            changed[key] = (old, new)
+    return changed

@@ -8,7 +8,7 @@ from ..errors import InputError
 from .local_folder import LocalFolder
 from .remote_folder import RemoteFolder
 
-_EXTRAS = {
+_PACKAGE_FOR_PROTOCOL = {
     "s3": "reserveflow[s3]",
     "s3a": "reserveflow[s3]",
     "gs": "gcsfs",
@@ -31,19 +31,20 @@ def locate(store: "str | Path | Folder") -> Folder:
     if not isinstance(store, str | Path):
         return store
     if not is_url(store):
-        return LocalFolder(Path(store).expanduser().resolve(), str(store))
+        return LocalFolder(Path(store).expanduser().resolve(), shown=str(store))
     import fsspec
 
     url = str(store).rstrip("/")
     protocol, _, rest = url.partition("://")
     if protocol in ("file", "local"):
-        return LocalFolder(Path(fsspec.core.url_to_fs(url)[1]).resolve())
+        _, path = fsspec.core.url_to_fs(url)
+        return LocalFolder(Path(path).resolve())
     if "::" in url or "/" not in rest:
         raise InputError(f"{protocol}: a store's URL should be like {protocol}://bucket/name.zarr.")
     try:
         system, path = fsspec.core.url_to_fs(url)
     except ImportError:
-        package = _EXTRAS.get(protocol, "the package that fsspec uses for it")
+        package = _PACKAGE_FOR_PROTOCOL.get(protocol, "the package that fsspec uses for it")
         raise InputError(f"{protocol}:// stores need more software. Install {package}.") from None
     except ValueError:
         raise InputError(

@@ -19,11 +19,11 @@ import psutil
 
 from ..errors import InputError
 
-SECONDS = 120
+SECONDS = 120  # after its last renewal, a lock is free
 BUSY = "another run is writing here. Wait, or use --out."
 
 
-class Objects(Protocol):
+class LockFolder(Protocol):
     """What a lease needs of its folder."""
 
     def sizes(self) -> dict[str, int]: ...
@@ -36,62 +36,72 @@ class Objects(Protocol):
 
 
 def _machine() -> str:
-    """Containers can share a host's name, but not its numbering of processes."""
+    """Names where a process id is valid. Containers may share a host's name, but not its ids."""
     return f"{socket.gethostname()} {Path('/proc/self/ns/pid').resolve().name}"
 
 
-def _numbers(folder: Objects) -> list[int]:
+def _numbers(folder: LockFolder) -> list[int]:
     return sorted(int(name) for name in folder.sizes() if name.isdigit())
 
 
-def _held(content: bytes | None) -> bool:
+def _is_held(content: bytes | None) -> bool:
+    """Whether a lock file was renewed lately, by a process that is not known to be dead."""
     try:
-        renewed, host, process = json.loads(content or b"")
-        if host == _machine() and psutil.Process(process).status() == "zombie":
+        renewed, machine, pid = json.loads(content or b"")
+        if machine == _machine() and psutil.Process(pid).status() == "zombie":
             return False
     except (ValueError, TypeError, psutil.NoSuchProcess):
         return False
     return bool(time.time() - renewed < SECONDS)
 
 
-@contextlib.contextmanager
-def leased(folder: Objects, store: str) -> Iterator[Callable[[], None]]:
-    """Hold the lock. Yields a check, to make before each write, that it has not been taken over."""
+def _lock_content() -> bytes:
+    """What a lock file holds: the time of its renewal, and its holder's machine and process."""
+    return json.dumps([time.time(), _machine(), os.getpid()]).encode()
 
-    def renew(mode: str = "overwrite") -> None:
-        folder.write(str(mine), json.dumps([time.time(), _machine(), os.getpid()]).encode(), mode)
 
-    def check() -> None:
-        if _numbers(folder)[-1:] != [mine]:
-            raise InputError(
-                f"{store}: another run took over while this one was stalled. Use --out."
-            )
-
-    def keep() -> None:
-        while not stopped.wait(SECONDS / 6):
-            with contextlib.suppress(OSError, InputError):
-                check()
-                renew()
-
+def _acquire(folder: LockFolder, store: str) -> tuple[int, list[int]]:
+    """Create the next lock file. Returns its number, and the numbers of the earlier ones."""
     try:
         earlier = _numbers(folder)
-        if earlier and _held(folder.read(str(earlier[-1]))):
+        if earlier and _is_held(folder.read(str(earlier[-1]))):
             raise FileExistsError
         mine = max(earlier, default=0) + 1
-        renew("create")
+        folder.write(str(mine), _lock_content(), mode="create")
     except FileExistsError:
         raise InputError(f"{store}: {BUSY} A run that died frees it in {SECONDS} s.") from None
     except OSError as error:
         raise InputError(
             f"cannot write to {store}. Check the bucket and credentials ({error})."
         ) from None
-    stopped, keeper = threading.Event(), threading.Thread(target=keep, daemon=True)
-    keeper.start()
+    return mine, earlier
+
+
+@contextlib.contextmanager
+def leased(folder: LockFolder, store: str) -> Iterator[Callable[[], None]]:
+    """Hold the lock. Yields a check, to make before each write, that it has not been taken over."""
+    stopped = threading.Event()
+    mine, earlier = _acquire(folder, store)
+
+    def check() -> None:
+        if max(_numbers(folder), default=None) != mine:
+            raise InputError(
+                f"{store}: another run took over while this one was stalled. Use --out."
+            )
+
+    def keep_renewing() -> None:
+        while not stopped.wait(SECONDS / 6):
+            with contextlib.suppress(OSError, InputError):
+                check()
+                folder.write(str(mine), _lock_content())
+
+    renewer = threading.Thread(target=keep_renewing, daemon=True)
+    renewer.start()
     try:
         yield check
     finally:
         stopped.set()
-        keeper.join()
+        renewer.join()
         with contextlib.suppress(OSError, InputError):
             check()
             # An empty lock is free. It stays, so that no later run takes a stalled run's number.

@@ -3,6 +3,7 @@
 Outputs that the store's posterior already holds are left out, and read back from there.
 """
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -14,10 +15,11 @@ from .plan import Task
 from .study import Study
 
 FOLDER = ".chains"
-_STORED = "in the posterior:"
+_IN_POSTERIOR = "in the posterior:"  # starts the name of an output that is left out
 
 
 def _posteriors(study: Study, results: xr.DataTree) -> Iterator[tuple[Task, xr.Dataset]]:
+    """Each task, with its chain of the posterior. The chains repeat if there are more tasks."""
     for plan, point in zip(study.plans, study.points_of(results), strict=True):
         posterior = point["posterior"].to_dataset()
         for chain, task in enumerate(plan.tasks):
@@ -31,13 +33,15 @@ def keep(study: Study, results: xr.DataTree, checkpoints: Checkpoints, kept: Che
     for index, (task, posterior) in enumerate(_posteriors(study, results)):
         steps = [checkpoints.output(index, step) for step in range(len(task.costs))]
         output = {}
-        for name in dict.fromkeys(name for step in steps for name in step):
+        names = dict.fromkeys(itertools.chain.from_iterable(steps))
+        for name in names:
             values = np.concatenate([step[name] for step in steps if name in step])
             if name in posterior and np.array_equal(posterior[name], values):
-                output[_STORED + name] = values[:0]
+                output[_IN_POSTERIOR + name] = values[:0]  # empty, to record the dtype
             else:
                 output[name] = values
-        kept.save(index, 0, checkpoints.state(index, len(steps) - 1), output)
+        last_state = checkpoints.state(index, len(steps) - 1)
+        kept.save(index, 0, last_state, output)
 
 
 def restore(
@@ -45,11 +49,13 @@ def restore(
 ) -> None:
     """Make what was kept the first step of each of a longer study's tasks."""
     for index, (_, posterior) in enumerate(_posteriors(study, results)):
-        if not checkpoints.finished(index):
-            output: Arrays = {}
-            for name, values in kept.output(index, 0).items():
-                bare = name.removeprefix(_STORED)
-                output[bare] = (
-                    values if bare == name else posterior[bare].to_numpy().astype(values.dtype)
-                )
-            checkpoints.save(index, 0, kept.state(index, 0), output)
+        if checkpoints.finished(index):  # an interrupted run has restored it
+            continue
+        output: Arrays = {}
+        for name, values in kept.output(index, 0).items():
+            if name.startswith(_IN_POSTERIOR):
+                variable = name.removeprefix(_IN_POSTERIOR)
+                output[variable] = posterior[variable].to_numpy().astype(values.dtype)
+            else:
+                output[name] = values
+        checkpoints.save(index, 0, kept.state(index, 0), output)

@@ -22,7 +22,7 @@ class LocalFolder:
     """A folder that can be renamed, and locked by the operating system."""
 
     path: Path  # absolute, and with no links
-    shown: str = field(default="", compare=False)
+    shown: str = field(default="", compare=False)  # the path as the user wrote it, for messages
 
     def __str__(self) -> str:
         return self.shown or str(self.path)
@@ -51,9 +51,9 @@ class LocalFolder:
 
     def sizes(self) -> dict[str, int]:
         """The bytes in each entry."""
-        return (
-            {p.name: p.lstat().st_size for p in self.path.iterdir()} if self.path.is_dir() else {}
-        )
+        if not self.path.is_dir():
+            return {}
+        return {entry.name: entry.lstat().st_size for entry in self.path.iterdir()}
 
     def read(self, name: str) -> bytes | None:
         """The content of a file, or None if there is none."""
@@ -92,14 +92,14 @@ class LocalFolder:
 
     def replace(self, fill: Callable[[Path], None]) -> None:
         """Replace the folder with what `fill` writes to a new one."""
-        new, path = self.sibling(f".{self.name}.new").path, self.path
+        new = self.sibling(f".{self.name}.new").path
         try:
             fill(new)
             for file in filter(Path.is_file, new.rglob("*")):
                 _flush(file)
-            if path.exists():
-                path.rename(self.standby.path)
-            new.rename(path)
+            if self.path.exists():
+                self.path.rename(self.standby.path)
+            new.rename(self.path)
         finally:
             self.recover()
 
@@ -120,12 +120,12 @@ class LocalFolder:
                 f"{self}: a store cannot be the working folder. Try --out results.zarr."
             )
         path = self.sibling(f".{self.name}.lock").path
-        with contextlib.ExitStack() as held:
-            if not self._lock(path, held):
-                held.enter_context(leased(self._lease_folder(), str(self)))
+        with contextlib.ExitStack() as stack:
+            if not self._lock(path, stack):
+                stack.enter_context(leased(self._lease_folder(), str(self)))
             yield self
 
-    def _lock(self, path: Path, held: contextlib.ExitStack) -> bool:
+    def _lock(self, path: Path, stack: contextlib.ExitStack) -> bool:
         """Take the operating system's lock. False if the file system has none, as NFS may not."""
         lock = filelock.FileLock(path, timeout=0)
         try:
@@ -138,10 +138,10 @@ class LocalFolder:
                 raise InputError(
                     f"{self}: cannot write here ({error.strerror}). Use --out."
                 ) from None
-            _remove(path)
+            _try_unlink(path)
             return False
-        held.callback(lock.release)
-        held.callback(_remove, path)
+        stack.callback(lock.release)
+        stack.callback(_try_unlink, path)
         return True
 
     def _lease_folder(self) -> RemoteFolder:
@@ -151,11 +151,12 @@ class LocalFolder:
         return RemoteFolder(path, fsspec.filesystem("file"), path)
 
 
-def _remove(path: Path) -> None:
+def _try_unlink(path: Path) -> None:
     with contextlib.suppress(OSError):
         path.unlink()
 
 
 def _flush(path: Path) -> None:
+    """Wait until a file is on the disk, so that no rename gets there before its content."""
     with path.open("r+b") as file:
         os.fsync(file.fileno())

@@ -23,7 +23,7 @@ class PinnedStore(WrapperStore[Store]):
 
     _name: str
     _root: Path | None  # if the store is on this machine
-    _identity: object
+    _identity: object  # the root file's inode, time and size, or its content if it is remote
 
     @classmethod
     def of(cls, folder: Folder) -> Self:
@@ -40,8 +40,10 @@ class PinnedStore(WrapperStore[Store]):
         return pinned
 
     def _with_store(self, store: Store) -> Self:
+        """Zarr copies a wrapper through this, and the copy must stay pinned."""
         other = type(self)(store)
-        other.__dict__ |= {**self.__dict__, "_store": store}
+        other.__dict__.update(self.__dict__)
+        other._store = store
         return other
 
     async def get(
@@ -62,7 +64,7 @@ class PinnedStore(WrapperStore[Store]):
         """As `get`, for the versions of zarr that read local chunks without their event loop."""
         value = self._store.get_sync(key, **options)  # type: ignore[attr-defined]
         if self._root is not None and _file_identity(self._root) != self._identity:
-            raise self._changed()
+            raise self._changed_error()
         return value
 
     async def _check(self) -> None:
@@ -71,11 +73,11 @@ class PinnedStore(WrapperStore[Store]):
             identity = _file_identity(self._root)
         else:
             root = await self._store.get(ROOT_FILE, default_buffer_prototype())
-            identity = root and root.to_bytes()
+            identity = None if root is None else root.to_bytes()
         if identity != self._identity:
-            raise self._changed()
+            raise self._changed_error()
 
-    def _changed(self) -> InputError:
+    def _changed_error(self) -> InputError:
         return InputError(
             f"{self._name}: the store was replaced, moved or deleted after this result was opened, "
             "so its values are gone. Open it again; or next time call .load() on the result first."
@@ -84,7 +86,7 @@ class PinnedStore(WrapperStore[Store]):
 
 def _file_identity(path: Path) -> tuple[int, int, int] | None:
     try:
-        about = path.stat()
+        status = path.stat()
     except OSError:
         return None
-    return about.st_ino, about.st_mtime_ns, about.st_size
+    return status.st_ino, status.st_mtime_ns, status.st_size

@@ -29,6 +29,7 @@ Enough: TypeAlias = Callable[[Sequence[Sequence[Arrays]]], tuple[bool, str]]
 
 
 def _resolve(path: Path, info: ValidationInfo) -> Path:
+    """An absolute path. A relative one starts at the `base` that `validate` was given."""
     base: Path = (info.context or {}).get("base", Path())
     resolved = (base / path.expanduser()).resolve()
     if not resolved.exists() and "\\" in str(path):  # a job file written on Windows
@@ -36,9 +37,11 @@ def _resolve(path: Path, info: ValidationInfo) -> Path:
     return resolved
 
 
-def _shown(place: Path | str, info: SerializationInfo) -> Any:
+def _serialize_store(place: Path | str, info: SerializationInfo) -> Any:
     """A URL is recorded without any password in it."""
-    return str(locate(place)) if isinstance(place, str) or info.mode_is_json() else place
+    if isinstance(place, str) or info.mode_is_json():
+        return str(locate(place))
+    return place
 
 
 def _resolve_store(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
@@ -46,7 +49,7 @@ def _resolve_store(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
 
 
 InputPath = Annotated[Path, AfterValidator(_resolve)]
-StorePath = Annotated[InputPath, WrapValidator(_resolve_store), PlainSerializer(_shown)]
+StorePath = Annotated[InputPath, WrapValidator(_resolve_store), PlainSerializer(_serialize_store)]
 
 
 class Job(Settings):
@@ -62,7 +65,9 @@ class Task:
     """Steps that run in order, on any worker, with a checkpoint after each.
 
     `step(index, state)` gets the previous step's state (None at first), and returns a new state and
-    an output. It must be importable, and must own its random seed. `costs` sizes each step.
+    an output. It must be importable, and must own its random seed.
+
+    `costs` has one entry for each step: its amount of work, in the plan's `unit`.
     A task that comes `after` others starts from their last outputs, stacked, as its state.
     `longer(n)` is the same task with a whole earlier run of length n as its first step.
     Tasks that share one `enough` advance in step, and stop as soon as it says so.
@@ -81,8 +86,10 @@ class Plan:
 
     `assemble` gets each task's outputs, which load one at a time, and returns the groups of the
     store; the root's attribute "warnings" may list messages. `size` estimates the store in bytes.
-    `warm_ups` compile the kernels. `inputs` maps each file that was read to its digest.
-    `warnings` are those about the inputs, which join the root's.
+    `unit` names what the tasks' costs count, such as "iterations". `warm_ups` compile the kernels.
+
+    `inputs` maps each file that was read to its digest. `notes` describe the inputs, and `warnings`
+    about them join the root's.
 
     `seconds` is a rough time on one core, which decides whether starting a cluster would pay.
     `threaded` says that steps spend it in kernels, so that threads can share the work.
@@ -111,9 +118,10 @@ class Kind(Generic[_Job]):
     A kind whose results grow with its data has `update`, which plans only what a finished result
     lacks. It is used when a store's job differs only in its inputs and the keys `may_change`.
 
-    A kind whose points are too quick to be tasks of their own has `plan_grid`, which plans the
-    whole sweep of those of `grid_keys` that are swept, and names each dimension by its key's last
-    part. Such a key takes any number between two that it takes.
+    A kind whose points are too quick to be tasks of their own has `plan_grid`. It gets the values
+    of each swept key among `grid_keys`, makes one plan for all their combinations, and names each
+    dimension by its key's last part. Only the least and the greatest value of such a key are
+    validated, so every number between two valid ones must be valid.
 
     A finished store of a kind with a `length_key` is continued when only that key has grown.
 
@@ -142,5 +150,10 @@ class Kind(Generic[_Job]):
 
 def assemble_each(plans: Sequence[Plan], outputs: Sequence[Iterable[Arrays]]) -> list[xr.DataTree]:
     """The results of several plans, from the outputs of all their tasks in order."""
-    remaining = iter(outputs)
-    return [plan.assemble([next(remaining) for _ in plan.tasks]) for plan in plans]
+    results = []
+    start = 0
+    for plan in plans:
+        stop = start + len(plan.tasks)
+        results.append(plan.assemble(outputs[start:stop]))
+        start = stop
+    return results

@@ -9,9 +9,9 @@ from typing import TypeAlias
 
 from rich.console import Console
 
-Advance: TypeAlias = Callable[[int, str], None]
-_LONGEST_SILENCE = 15.0
-_PATIENCE = 3.0
+Advance: TypeAlias = Callable[[int, str], None]  # takes an amount of finished work, and a remark
+_LONGEST_SILENCE = 15.0  # seconds between plain lines
+_SLOW_SECONDS = 3.0
 
 
 class Reporter:
@@ -33,7 +33,7 @@ class Reporter:
         The total is None if the work goes on until it is good enough.
         """
         if not (self._console.is_terminal or self._console.is_jupyter):
-            yield self._lines(unit, done, total)
+            yield self._advance_in_lines(unit, done, total)
             return
         from rich import progress
 
@@ -42,12 +42,12 @@ class Reporter:
         if total is not None:
             columns += [progress.TimeRemainingColumn(), progress.TextColumn("left")]
         with progress.Progress(*columns, console=self._console, speed_estimate_period=300) as bar:
-            task = bar.add_task(_standing(unit, done, total, ""), total=total, completed=done)
+            task = bar.add_task(_status(unit, done, total, ""), total=total, completed=done)
 
             def advance(amount: int, remark: str) -> None:
                 nonlocal done
                 done += amount
-                bar.update(task, completed=done, description=_standing(unit, done, total, remark))
+                bar.update(task, completed=done, description=_status(unit, done, total, remark))
 
             yield advance
 
@@ -58,9 +58,9 @@ class Reporter:
         start = time.monotonic()
 
         def speak() -> None:
-            if not finished.wait(_PATIENCE):
+            if not finished.wait(_SLOW_SECONDS):
                 self.say(message)
-            while not finished.wait(2 * _PATIENCE):
+            while not finished.wait(2 * _SLOW_SECONDS):
                 self.say(f"  {time.monotonic() - start:.0f} s so far")
 
         threading.Thread(target=speak, daemon=True).start()
@@ -69,23 +69,23 @@ class Reporter:
         finally:
             finished.set()
 
-    def _lines(self, unit: str, done: int, total: int | None) -> Advance:
+    def _advance_in_lines(self, unit: str, done: int, total: int | None) -> Advance:
         """A line for each tenth of the work, and at least a few a minute while steps finish."""
-        before = done
+        done_at_start = done
         start = time.monotonic()
-        spoke = start
+        last_line_time = start
 
         def advance(amount: int, remark: str) -> None:
-            nonlocal done, spoke
+            nonlocal done, last_line_time
             now = time.monotonic()
-            new_tenth = total is not None and 10 * (done + amount) // total > 10 * done // total
+            new_tenth = total is not None and _tenths(done + amount, total) > _tenths(done, total)
             done += amount
-            if not (new_tenth or now - spoke > _LONGEST_SILENCE):
+            if not (new_tenth or now - last_line_time > _LONGEST_SILENCE):
                 return
-            spoke = now
-            line = _standing(unit, done, total, remark)
+            last_line_time = now
+            line = _status(unit, done, total, remark)
             if total is not None:
-                seconds = (now - start) * (total - done) / max(done - before, 1)
+                seconds = (now - start) * (total - done) / max(done - done_at_start, 1)
                 left = datetime.timedelta(seconds=round(seconds))
                 line += f" ({100 * done // total}%), {left} left"
             self.say(line)
@@ -93,7 +93,11 @@ class Reporter:
         return advance
 
 
-def _standing(unit: str, done: int, total: int | None, remark: str) -> str:
+def _tenths(done: int, total: int) -> int:
+    return 10 * done // total
+
+
+def _status(unit: str, done: int, total: int | None, remark: str) -> str:
     count = f"{done:,} {unit}" if total is None else f"{done:,} of {total:,} {unit}"
     return f"{count}: {remark}" if remark else count
 

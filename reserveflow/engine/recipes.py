@@ -40,11 +40,15 @@ def recipe(settings: ClusterSettings, tasks: int) -> Recipe:
     if "n_workers" in options and settings.workers not in (None, options["n_workers"]):
         raise InputError("options.n_workers and workers (or --workers) disagree. Remove the first.")
     workers = options.pop("n_workers", settings.workers or min(4, tasks))
-    build = {"slurm": _slurm, "kubernetes": _kubernetes, "coiled": _coiled}[settings.kind]
-    return build(_library(settings.kind), settings, options, workers)
+    library = _import_library(settings.kind)
+    if settings.kind == "slurm":
+        return _slurm(library, settings, options, workers)
+    if settings.kind == "kubernetes":
+        return _kubernetes(library, settings, options, workers)
+    return _coiled(library, settings, options, workers)
 
 
-def _library(kind: str) -> ModuleType:
+def _import_library(kind: str) -> ModuleType:
     on_interrupt = signal.getsignal(signal.SIGINT)
     try:
         return importlib.import_module(_LIBRARIES[kind])
@@ -64,8 +68,11 @@ def _new_name() -> str:
     return f"reserveflow-{uuid.uuid4().hex[:8]}"
 
 
-def _refuse_unknown(options: Iterable[str], *takers: Any) -> None:
-    known = [name for taker in takers for name in inspect.signature(taker).parameters]
+def _refuse_unknown(options: Iterable[str], *classes: Any) -> None:
+    """Refuse an option that none of the classes takes as an argument."""
+    known: list[str] = []
+    for cls in classes:
+        known += inspect.signature(cls).parameters
     for name in options:
         if name not in known:
             raise InputError(f"unknown key options.{name}. {suggestion(name, known)}")
@@ -102,15 +109,16 @@ def _slurm(
         "silence_logs": logging.CRITICAL,
         "security": True,  # certificates for this run alone
     } | options
-    arguments["security"] = arguments["security"] or None
-    if arguments["security"] and not str(arguments.get("protocol", "tls")).startswith("tls"):
+    if not arguments["security"]:
+        arguments["security"] = None  # TOML has no None, so a cluster file says false
+    elif not str(arguments.get("protocol", "tls")).startswith("tls"):
         raise InputError("options.protocol is not TLS. Remove it, or set options.security = false.")
     arguments["scheduler_options"] = {
         "dashboard": False,
         "dashboard_address": _NO_WEB_PAGES,
     } | options.get("scheduler_options", {})
-    quiet = ["--no-dashboard", "--dashboard-address", _NO_WEB_PAGES]
-    arguments["worker_extra_args"] = [*quiet, *options.get("worker_extra_args", ())]
+    no_dashboard = ["--no-dashboard", "--dashboard-address", _NO_WEB_PAGES]
+    arguments["worker_extra_args"] = [*no_dashboard, *options.get("worker_extra_args", ())]
     return Recipe(library.SLURMCluster, arguments, workers)
 
 
@@ -119,21 +127,24 @@ def _kubernetes(
 ) -> Recipe:
     """Given a whole specification, KubeCluster ignores the arguments that would have made one."""
     _refuse_unknown(options, library.KubeCluster)
-    shaping = list(inspect.signature(library.make_cluster_spec).parameters)
-    shape = {key: options.pop(key) for key in shaping if key in options}
+    spec_keys = inspect.signature(library.make_cluster_spec).parameters
+    spec_options = {key: options.pop(key) for key in spec_keys if key in options}
+    given = settings.model_fields_set
     if "custom_cluster_spec" in options:
-        ignored = [*shape, *settings.model_fields_set & {"workers", "memory", "image"}]
-        if ignored or "n_workers" in settings.options:
+        ignored = [*spec_options, *(given & {"workers", "memory", "image"})]
+        if "n_workers" in settings.options:
+            ignored.append("n_workers")
+        if ignored:
             raise InputError(
-                f"options.custom_cluster_spec describes the whole cluster, so "
-                f"{(ignored or ['n_workers'])[0]} would be ignored. Remove one of the two."
+                f"options.custom_cluster_spec describes the whole cluster, so {ignored[0]} would "
+                "be ignored. Remove one of the two."
             )
         return Recipe(library.KubeCluster, {"shutdown_on_close": True} | options, workers)
-    for key, own in (("image", "image"), ("resources", "memory")):
-        if key in shape and own in settings.model_fields_set:
-            raise InputError(f"options.{key} would replace {own}. Remove one of the two.")
+    for option, key in (("image", "image"), ("resources", "memory")):
+        if option in spec_options and key in given:
+            raise InputError(f"options.{option} would replace {key}. Remove one of the two.")
     size = {"cpu": "1", "memory": str(settings.memory_bytes)}
-    usual = {
+    defaults = {
         "name": _new_name(),
         "image": settings.image,
         "n_workers": workers,
@@ -141,9 +152,10 @@ def _kubernetes(
         "worker_command": ["dask", "worker", "--nthreads", "1"],
         "idle_timeout": _IDLE_SECONDS,
     }
-    spec = library.make_cluster_spec(**usual | shape)
+    spec = library.make_cluster_spec(**(defaults | spec_options))
     # The library asks for `dask-scheduler`, a command that Dask no longer installs.
-    spec["spec"]["scheduler"]["spec"]["containers"][0]["args"][:1] = ["dask", "scheduler"]
+    container = spec["spec"]["scheduler"]["spec"]["containers"][0]
+    container["args"] = ["dask", "scheduler", *container["args"][1:]]
     arguments = {"custom_cluster_spec": spec, "shutdown_on_close": True} | options
     return Recipe(library.KubeCluster, arguments, workers)
 
@@ -163,10 +175,12 @@ def _coiled(
     arguments["worker_options"] = {"nthreads": 1} | options.get("worker_options", {})
     if settings.image and {"container", "software"} & set(options):
         raise InputError("image and options.container or options.software clash. Remove one.")
-    chosen = sorted({"worker_vm_types", "worker_memory"} & set(options))
-    if chosen and "memory" in settings.model_fields_set:
-        raise InputError(f"options.{chosen[0]} sets the workers' memory. Remove the key memory.")
-    if not chosen:
+    memory_options = sorted({"worker_vm_types", "worker_memory"} & set(options))
+    if memory_options and "memory" in settings.model_fields_set:
+        raise InputError(
+            f"options.{memory_options[0]} sets the workers' memory. Remove the key memory."
+        )
+    if not memory_options:
         most = max(4 * settings.memory_bytes, 64 * 2**30)
         arguments["worker_memory"] = [settings.memory, f"{most // 2**30}GiB"]
     return Recipe(library.Cluster, arguments, workers)

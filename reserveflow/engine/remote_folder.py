@@ -1,17 +1,18 @@
 """A folder in an object store. Each change happens whole, or is finished by the next run."""
 
 import contextlib
+import dataclasses
 import re
 import tempfile
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
 from .lease import leased
 
-ROOT_FILE = "zarr.json"
+ROOT_FILE = "zarr.json"  # holds a store's attributes. Without it, a folder is not a store.
 
 
 @dataclass(frozen=True)
@@ -21,12 +22,13 @@ class RemoteFolder:
     Its methods mean what those of LocalFolder do.
     """
 
-    address: str
+    address: str  # the URL
     system: Any
-    path: str
-    guard: Callable[[], None] = lambda: None  # raises, before any change, if the lock was lost
+    path: str  # the same place, as the file system names it
+    check_lock: Callable[[], None] = lambda: None  # raises if another run has taken the lock
 
     def __str__(self) -> str:
+        """The URL without any user and password."""
         return re.sub(r"(?<=://)[^/]*@", "", self.address)
 
     @property
@@ -34,15 +36,18 @@ class RemoteFolder:
         return self.path.rpartition("/")[2]
 
     def child(self, name: str) -> "RemoteFolder":
-        return replace(self, address=f"{self.address}/{name}", path=f"{self.path}/{name}")
+        return dataclasses.replace(
+            self, address=f"{self.address}/{name}", path=f"{self.path}/{name}"
+        )
 
     def sibling(self, name: str) -> "RemoteFolder":
-        address, path = (f"{text.rpartition('/')[0]}/{name}" for text in (self.address, self.path))
-        return replace(self, address=address, path=path)
+        address = f"{_parent(self.address)}/{name}"
+        path = f"{_parent(self.path)}/{name}"
+        return dataclasses.replace(self, address=address, path=path)
 
     @contextlib.contextmanager
-    def _speaking(self) -> Iterator[None]:
-        """Each service has errors of its own, and a listing must never come from a cache."""
+    def _request(self) -> Iterator[None]:
+        """Ask the service, never a cache, and turn the service's own errors into OSError."""
         self.system.invalidate_cache()
         try:
             yield
@@ -52,38 +57,41 @@ class RemoteFolder:
             raise OSError(f"{self}: {error or type(error).__name__}") from None
 
     def exists(self) -> bool:
-        with self._speaking():
+        with self._request():
             return bool(self.system.isfile(self.path) or self.system.find(self.path))
 
     def sizes(self) -> dict[str, int]:
-        with self._speaking():
+        with self._request():
             found = self.system.find(self.path, detail=True)
-        return {name.removeprefix(f"{self.path}/"): about["size"] for name, about in found.items()}
+        return {name.removeprefix(f"{self.path}/"): info["size"] for name, info in found.items()}
 
     def read(self, name: str) -> bytes | None:
-        with self._speaking(), contextlib.suppress(FileNotFoundError):
+        with self._request(), contextlib.suppress(FileNotFoundError):
             return bytes(self.system.cat_file(f"{self.path}/{name}"))
         return None
 
     def write(self, name: str, content: bytes, mode: str = "overwrite") -> None:
         """With the mode "create", raise FileExistsError if there is such a file."""
-        with self._speaking():
-            self.system.pipe_file(self._room_for(name), content, mode=mode)
+        with self._request():
+            self.system.pipe_file(self._prepare_write(name), content, mode=mode)
 
-    def _room_for(self, name: str) -> str:
-        self.guard()
+    def _prepare_write(self, name: str) -> str:
+        """Check the lock, make the folders that a file needs, and return the file's path."""
+        self.check_lock()
+        path = f"{self.path}/{name}"
         if "s3" not in self.system.protocol:  # where this would create a bucket
-            self.system.makedirs(f"{self.path}/{name}".rpartition("/")[0], exist_ok=True)
-        return f"{self.path}/{name}"
+            self.system.makedirs(_parent(path), exist_ok=True)
+        return path
 
     def delete(self, names: list[str]) -> None:
         """Delete some files."""
-        with self._speaking():
+        with self._request():
             if names:
-                self.guard()
+                self.check_lock()
                 self.system.rm([f"{self.path}/{name}" for name in names])
 
     def remove(self) -> None:
+        """The root goes last, so that what a crash leaves is still known as one of our stores."""
         self.delete([name for name in self.sizes() if name != ROOT_FILE])
         self.delete(list(self.sizes()))
 
@@ -98,18 +106,24 @@ class RemoteFolder:
         """The new store goes up beside the old, with its root last, and is then copied over it."""
         self.recover()
         with tempfile.TemporaryDirectory() as scratch:
-            fill(new := Path(scratch, "store"))
-            for file in sorted(filter(Path.is_file, new.rglob("*")), key=(new / ROOT_FILE).__eq__):
+            new = Path(scratch, "store")
+            fill(new)
+            files = [path for path in new.rglob("*") if path.is_file()]
+            files.sort(key=lambda file: file == new / ROOT_FILE)  # the root last
+            for file in files:
                 self.standby.write(file.relative_to(new).as_posix(), file.read_bytes())
         self.recover()
 
     def recover(self) -> None:
-        if (root := self.standby.read(ROOT_FILE)) is not None:
-            self.delete([name for name in self.sizes() if name == ROOT_FILE])
+        """Move the standby into place if it is whole, which its root shows, or else drop it."""
+        root = self.standby.read(ROOT_FILE)
+        if root is not None:
+            if ROOT_FILE in self.sizes():  # without it, readers turn to the standby
+                self.delete([ROOT_FILE])
             self.remove()
             for name in self.standby.sizes().keys() - {ROOT_FILE}:
-                with self._speaking():
-                    self.system.cp_file(f"{self.standby.path}/{name}", self._room_for(name))
+                with self._request():
+                    self.system.cp_file(f"{self.standby.path}/{name}", self._prepare_write(name))
             self.write(ROOT_FILE, root)
             self.standby.delete([ROOT_FILE])
         self.standby.remove()
@@ -117,4 +131,8 @@ class RemoteFolder:
     @contextlib.contextmanager
     def locked(self) -> Iterator["RemoteFolder"]:
         with leased(self.sibling(f".{self.name}.lock"), str(self)) as check:
-            yield replace(self, guard=check)
+            yield dataclasses.replace(self, check_lock=check)
+
+
+def _parent(path: str) -> str:
+    return path.rpartition("/")[0]

@@ -14,7 +14,7 @@ from .progress import format_bytes
 from .schedule import Schedule
 from .store import open_store
 from .study import Study
-from .workers import one_thread, run_steps
+from .workers import Workers, one_thread, run_steps
 
 _COMPILING = "Compiling the kernels. This is done once on a machine, and takes up to a minute."
 
@@ -22,53 +22,62 @@ _COMPILING = "Compiling the kernels. This is done once on a machine, and takes u
 def execute(study: Study, folder: Folder, computer: Computer, overwrite: bool) -> None:
     """Leave the study's finished results in a folder, doing only the work that is still needed."""
     say = computer.reporter.say
-    with _explained(folder), claim(folder, study, overwrite) as destination:
+    with _advising_to_resume(folder), claim(folder, study, overwrite) as destination:
         if destination.complete:
             say(f"{folder} already holds these results. Use --overwrite to compute them again.")
             return
         if destination.updating:
             study = study.updating(open_store(folder))
             say(f"Updating {folder}: its earlier results stay as they are.")
-        if destination.discarding:
-            say(f"Dropping the checkpoints of an unfinished run: {destination.discarding}.")
-        _check_disk(folder, 2 * study.size - destination.saved)
+        if destination.reason_to_discard:
+            say(f"Dropping the checkpoints of an unfinished run: {destination.reason_to_discard}.")
+        # The checkpoints take about as much room as the results.
+        _check_disk(folder, needed=2 * study.size - destination.saved_bytes)
         checkpoints = destination.checkpoints()
         if destination.lengthening:
             previous = open_store(folder)
             study = study.continuing(previous)
             say(f"Extending the chains of {folder}.")
-            lengthening.restore(study, previous, destination.kept(), checkpoints)
-            checkpoints = destination.checkpoints()
+            lengthening.restore(study, previous, destination.kept_chains(), checkpoints)
+            checkpoints = destination.checkpoints()  # listed again, to find the restored steps
         schedule = Schedule(study.tasks, checkpoints)
-        _finish(study, schedule, computer)
+        _run_remaining(study, schedule, computer)
         say("Summarising and writing the results.")
         with one_thread():
             results = study.assemble(schedule.outputs())
-        destination.publish(
-            results, functools.partial(lengthening.keep, study, results, checkpoints)
-        )
+        keep_chains = functools.partial(lengthening.keep, study, results, checkpoints)
+        destination.publish(results, keep_chains)
 
 
-def _finish(study: Study, schedule: Schedule, computer: Computer) -> None:
+def _run_remaining(study: Study, schedule: Schedule, computer: Computer) -> None:
     reporter = computer.reporter
     unit = study.plans[0].unit
     done = schedule.work_done
-    whole = schedule.whole_work
+    total = schedule.total_work
     if done:
-        reporter.say(f"Resuming: {done:,}{f' of {whole:,}' if whole else ''} {unit} are done.")
+        count = f"{done:,} of {total:,}" if total else f"{done:,}"
+        reporter.say(f"Resuming: {count} {unit} are done.")
     if schedule.complete:
         return
     workers = computer.workers_for(study.plans)
-    warm_ups = {repr(call): call for plan in study.plans for call in plan.warm_ups}
     with one_thread():
         # Compile before the clock starts, so that the time remaining is right.
         with reporter.while_slow(_COMPILING):
-            for call in warm_ups.values():
-                workers.submit(call)
-            for _ in warm_ups:
-                workers.next_result()
-        with reporter.counting(unit, done, whole) as advance:
+            _warm_up(study, workers)
+        with reporter.counting(unit, done, total) as advance:
             run_steps(schedule, workers, advance)
+
+
+def _warm_up(study: Study, workers: Workers) -> None:
+    """Make each distinct call once. Calls are partials, which can be compared only by repr."""
+    calls = {}
+    for plan in study.plans:
+        for call in plan.warm_ups:
+            calls[repr(call)] = call
+    for call in calls.values():
+        workers.submit(call)
+    for _ in calls:
+        workers.next_result()
 
 
 def _check_disk(folder: Folder, needed: int) -> None:
@@ -81,8 +90,8 @@ def _check_disk(folder: Folder, needed: int) -> None:
 
 
 @contextlib.contextmanager
-def _explained(folder: Folder) -> Iterator[None]:
-    """Turn the failure of a machine into one message."""
+def _advising_to_resume(folder: Folder) -> Iterator[None]:
+    """Add to any OSError that the run can be resumed, and say plainly if the disk is full."""
     try:
         yield
     except OSError as error:

@@ -16,8 +16,8 @@ from typing import Any
 
 from ..errors import InputError
 
-_LOOK_EVERY = 5.0  # seconds, as a busy controller should not be asked more often
-_BRIEF_WAITS = ("None", "")
+_POLL_SECONDS = 5.0  # a busy controller should not be asked more often
+_NO_REASON = {"None", ""}  # what squeue gives for a job that has only just been submitted
 _NEVER_STARTS = re.compile(
     r"Partition(TimeLimit|NodeLimit|Config)|Invalid(Account|QOS)|BadConstraints|.*PerJob.*"
 )
@@ -30,23 +30,28 @@ class SlurmJobs:
         self._cluster = cluster
         self._count = count
         self._say = say
-        self._names: dict[str, str] = {}  # of the worker of each job in the queue, by its id
+        self._names: dict[str, str] = {}  # the worker's name, by the id of each queued job
         self._joined: set[str] = set()
         self._submitted = 0
-        self._fruitless = 0  # jobs that ended without a worker, since one last joined
-        self._reasons: set[str] = set()
-        self._looked = -_LOOK_EVERY
+        self._failed_starts = 0  # jobs that ended with no worker, since one last joined
+        self._pending_reasons: set[str] = set()
+        self._last_poll = -_POLL_SECONDS
 
     def tend(self) -> bool:
-        """Replace the jobs that have ended, and say why others wait. Workers are always coming."""
-        present = {str(about["name"]) for about in self._cluster.scheduler_info["workers"].values()}
+        """Replace the jobs that have ended, and say why others wait.
+
+        Returns True, which tells `DaskWorkers` that more workers are on the way.
+        """
+        workers = self._cluster.scheduler_info["workers"].values()
+        present = {str(worker["name"]) for worker in workers}
         for name in self._names.values():
+            # A job with several processes numbers them after its name.
             has_joined = any(re.fullmatch(rf"{name}(-\d+)?", worker) for worker in present)
             if has_joined and name not in self._joined:
                 self._joined.add(name)
-                self._fruitless = 0
-        if time.monotonic() - self._looked >= _LOOK_EVERY:
-            self._looked = time.monotonic()
+                self._failed_starts = 0
+        if time.monotonic() - self._last_poll >= _POLL_SECONDS:
+            self._last_poll = time.monotonic()
             self._read_queue()
             while len(self._names) < self._count:
                 self._submit()
@@ -74,9 +79,9 @@ class SlurmJobs:
                     f"there is no {job.submit_command} on this machine. Run the job where you "
                     "submit to SLURM, or leave out --cluster."
                 ) from None
-        number = re.search(r"^(?:Submitted batch job )?(\d+)", done.stdout, re.MULTILINE)
-        if done.returncode == 0 and number is not None:
-            self._names[number[1]] = name
+        job_id = re.search(r"^(?:Submitted batch job )?(\d+)", done.stdout, re.MULTILINE)
+        if done.returncode == 0 and job_id is not None:
+            self._names[job_id.group(1)] = name
             return
         refusal = f"SLURM refused a worker's job: {' '.join(done.stderr.split())}"
         if not self._names:
@@ -95,35 +100,43 @@ class SlurmJobs:
             return
         if done.returncode and "Invalid job id" not in done.stderr:  # the controller is busy
             return
-        rows = [[*line.split(maxsplit=2), "", ""] for line in done.stdout.splitlines()]
-        self._explain({row[2] for row in rows if row[1] == "PENDING"})
-        for number in set(self._names) - {row[0] for row in rows}:
-            self._ended(number)
+        queued = set()
+        pending_reasons = set()
+        for line in done.stdout.splitlines():
+            job_id, _, rest = line.strip().partition(" ")
+            state, _, reason = rest.strip().partition(" ")
+            queued.add(job_id)
+            if state == "PENDING":
+                pending_reasons.add(reason.strip())
+        self._report_pending(pending_reasons)
+        for job_id in set(self._names) - queued:
+            self._record_end(job_id)
 
-    def _explain(self, reasons: set[str]) -> None:
-        for reason in sorted(reasons - self._reasons - set(_BRIEF_WAITS)):
+    def _report_pending(self, reasons: set[str]) -> None:
+        for reason in sorted(reasons - self._pending_reasons - _NO_REASON):
             if _NEVER_STARTS.fullmatch(reason):
                 raise InputError(
                     f"SLURM will never start the workers' jobs, for the reason {reason}. Check "
                     "walltime, queue, account and memory in the cluster file."
                 )
             self._say(f"Workers' jobs are pending in SLURM, for the reason {reason}.")
-        self._reasons = reasons
+        self._pending_reasons = reasons
 
-    def _ended(self, number: str) -> None:
-        if self._names.pop(number) not in self._joined:
-            self._fruitless += 1
-        if self._fruitless >= 2 * self._count:
+    def _record_end(self, job_id: str) -> None:
+        name = self._names.pop(job_id)
+        if name not in self._joined:
+            self._failed_starts += 1
+        if self._failed_starts >= 2 * self._count:
             raise OSError(
-                f"{self._fruitless} SLURM jobs ended before their workers joined. Read the log of "
-                f"job {number} (by default slurm-{number}.out). The nodes need this Python "
+                f"{self._failed_starts} SLURM jobs ended before their workers joined. Read the "
+                f"log of job {job_id} (by default slurm-{job_id}.out). The nodes need this Python "
                 "environment and this working folder, and may need options.interface"
             )
-        self._say(f"SLURM job {number} has ended, and another takes its place.")
+        self._say(f"SLURM job {job_id} has ended, and another takes its place.")
 
 
 def _call(command: str, *arguments: str) -> subprocess.CompletedProcess[str]:
-    """In a session of its own, so that Ctrl-C cannot lose the number of a job being submitted."""
+    """Run a command out of reach of Ctrl-C, which could lose the id of a job being submitted."""
     return subprocess.run(
         [*shlex.split(command), *arguments],
         capture_output=True,

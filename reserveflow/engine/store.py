@@ -1,6 +1,7 @@
 """The zarr store: its format, and opening it."""
 
 import json
+import math
 import warnings
 from pathlib import Path
 from typing import Any
@@ -21,8 +22,7 @@ _DATES = {"units": "days since 1970-01-01", "calendar": "proleptic_gregorian", "
 
 
 def read_attributes(folder: Folder) -> dict[str, Any] | None:
-    """The root's attributes, or None if this is not one of our stores. A later format is
-    refused."""
+    """The root's attributes, or None if this is not our store. A later format is refused."""
     try:
         attributes: dict[str, Any] = json.loads(folder.read(ROOT_FILE) or b"")["attributes"]
         if attributes["created_by"] != "reserveflow":
@@ -32,29 +32,25 @@ def read_attributes(folder: Folder) -> dict[str, Any] | None:
         return None
     if newer:
         raise InputError(
-            f"{folder}: the store has format {attributes['format_version']}, and this "
-            "release reads "
-            f"up to format {FORMAT_VERSION}. Upgrade reserveflow."
+            f"{folder}: the store has format {attributes['format_version']}, and this release "
+            f"reads up to format {FORMAT_VERSION}. Upgrade reserveflow."
         )
     return attributes
 
 
-def _check_codecs(folder: Folder) -> None:
+def _has_safe_codecs(folder: Folder) -> bool:
     """A codec is code that reading runs, so only those that we write are allowed."""
     try:
         nodes = json.loads(folder.read(ROOT_FILE) or b"")["consolidated_metadata"]["metadata"]
-        names = {codec["name"] for node in nodes.values() for codec in node.get("codecs", ())}
-        plain = all(
-            node["zarr_format"] == 3 and not node.get("consolidated_metadata", {}).get("metadata")
-            for node in nodes.values()
-        )
+        for node in nodes.values():
+            codecs = {codec["name"] for codec in node.get("codecs", ())}
+            # Another format, or metadata nested in a node, could name codecs elsewhere.
+            nested = node.get("consolidated_metadata", {}).get("metadata")
+            if codecs - _CODECS or node["zarr_format"] != 3 or nested:
+                return False
     except (ValueError, KeyError, TypeError, AttributeError):
-        names, plain = set(), False
-    if not plain or names - _CODECS:
-        raise InputError(
-            f"{folder}: the store's metadata were changed after it was written, so it is not safe "
-            "to open. Run its job again with --overwrite."
-        )
+        return False
+    return True
 
 
 def write(tree: xr.DataTree, path: Path, complete: bool) -> None:
@@ -65,11 +61,11 @@ def write(tree: xr.DataTree, path: Path, complete: bool) -> None:
         "format_version": FORMAT_VERSION,
         "complete": complete,
     }
-    encoding = {
-        node.path: {str(name): _encoding(v) for name, v in node.dataset.variables.items()}
-        for node in tree.subtree
-    }
-    # Each chunk in flight is a few copies of it.
+    encoding = {}
+    for node in tree.subtree:
+        variables = node.dataset.variables
+        encoding[node.path] = {str(name): _encoding(variables[name]) for name in variables}
+    # Writing a chunk takes a few copies of it in memory, so only two are written at once.
     with warnings.catch_warnings(), zarr.config.set({"async.concurrency": 2}):
         # Zarr warns that consolidated metadata is an extension, but xarray warns without it.
         warnings.filterwarnings("ignore", message="Consolidated metadata")
@@ -77,34 +73,43 @@ def write(tree: xr.DataTree, path: Path, complete: bool) -> None:
 
 
 def _encoding(variable: xr.Variable) -> dict[str, Any]:
+    """Dates are whole days. Other arrays are halved along their longest side until chunks fit."""
     if variable.dtype.kind == "M":
         return dict(_DATES)
     chunks = [max(length, 1) for length in variable.shape]
     while np.prod(chunks) * variable.dtype.itemsize > _CHUNK_BYTES:
         longest = int(np.argmax(chunks))
-        chunks[longest] = -(-chunks[longest] // 2)
+        chunks[longest] = math.ceil(chunks[longest] / 2)
     return {"chunks": tuple(chunks)} if chunks else {}
+
+
+def _find_store(folder: Folder) -> tuple[Folder, dict[str, Any]]:
+    """The folder that holds a store, and its attributes. During a replacement it is the standby."""
+    attributes = read_attributes(folder)
+    if attributes is not None:
+        return folder, attributes
+    attributes = read_attributes(folder.standby)
+    if attributes is not None:
+        return folder.standby, attributes
+    problem = "this is not a reserveflow store" if folder.exists() else "there is no such store"
+    raise InputError(f"{folder}: {problem}. Give the .zarr folder that a run wrote.")
 
 
 def open_store(store: str | Path | Folder) -> xr.DataTree:
     """Open a finished store. Values load when they are used, or fail to if it has changed."""
     folder = locate(store)
     try:
-        if (attributes := read_attributes(folder)) is None:  # a replacement may be under way
-            if (attributes := read_attributes(folder.standby)) is None:
-                problem = (
-                    "this is not a reserveflow store"
-                    if folder.exists()
-                    else "there is no such store"
-                )
-                raise InputError(f"{folder}: {problem}. Give the .zarr folder that a run wrote.")
-            folder = folder.standby
+        folder, attributes = _find_store(folder)
     except OSError as error:
         raise InputError(
             f"cannot read {folder}. Check the place and your access ({error})."
         ) from None
     if not attributes.get("complete"):
         raise InputError(f"{folder}: the run is not finished. Run its job again to resume it.")
-    _check_codecs(folder)
+    if not _has_safe_codecs(folder):
+        raise InputError(
+            f"{folder}: the store's metadata were changed after it was written, so it is not safe "
+            "to open. Run its job again with --overwrite."
+        )
     pinned: Any = PinnedStore.of(folder)
     return xr.open_datatree(pinned, engine="zarr", chunks=None, zarr_format=3)

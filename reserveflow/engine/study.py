@@ -25,31 +25,34 @@ from .progress import format_bytes
 from .versions import installed_versions
 
 _Result = TypeVar("_Result")
-_memory: ContextVar[dict[Any, Any] | None] = ContextVar("memory", default=None)
+_cache: ContextVar[dict[Any, Any] | None] = ContextVar("cache", default=None)
 
 
 @contextlib.contextmanager
 def remembering() -> Iterator[None]:
     """Inside this, each input is read once, however many plans use it."""
-    known = _memory.get()
-    token = _memory.set({} if known is None else known)
+    outer = _cache.get()
+    token = _cache.set({} if outer is None else outer)
     try:
         yield
     finally:
-        _memory.reset(token)
+        _cache.reset(token)
 
 
 def remembered(function: Callable[..., _Result]) -> Callable[..., _Result]:
-    """A slow reader whose arguments are known by their repr. Callers must not change its result."""
+    """Cache a slow reader inside `remembering`, by the repr of its arguments.
+
+    Callers share the result, so they must not change it.
+    """
 
     def call(*arguments: object) -> _Result:
-        memory = _memory.get()
-        if memory is None:
+        cache = _cache.get()
+        if cache is None:
             return function(*arguments)
         key = (function, repr(arguments))
-        if key not in memory:
-            memory[key] = function(*arguments)
-        return memory[key]
+        if key not in cache:
+            cache[key] = function(*arguments)
+        return cache[key]
 
     return call
 
@@ -58,7 +61,8 @@ def remembered(function: Callable[..., _Result]) -> Callable[..., _Result]:
 class Study:
     """One job and one plan for each point of `axes`; a job with no sweep has one point.
 
-    `swept` has those axes, and any that each plan takes whole, in the job's order.
+    `swept` has the values of every swept key, in the job's order. It is made up of `axes`, and of
+    `grid`: the keys that the kind sweeps within each plan (see `Kind.plan_grid`).
     """
 
     kind: Kind[Any]
@@ -69,7 +73,7 @@ class Study:
 
     @property
     def grid(self) -> dict[str, Sequence[Any]]:
-        """The axes that each plan takes whole."""
+        """The keys that are swept within each plan, and their values."""
         return {key: values for key, values in self.swept.items() if key not in self.axes}
 
     @property
@@ -110,20 +114,25 @@ class Study:
         if self.kind.update is not None:
             job = self.jobs[0].model_dump()
             inherited = self.kind.inherited(job)
-            keys = [(k, v) for k, v in flatten(job).items() if k not in inherited]
-            lasting = [
-                (k, v) for k, v in keys if k not in self.kind.may_change or isinstance(v, Path)
-            ]
+            lasting = []
+            for key, value in flatten(job).items():
+                # Another file or folder gets another store, though it could update this one.
+                changeable = key in self.kind.may_change and not isinstance(value, Path)
+                if key not in inherited and not changeable:
+                    lasting.append((key, value))
             digest = hashlib.sha256(repr([lasting, self.axes]).encode()).hexdigest()
         return f"{self.jobs[0].kind}-{digest[:8]}"
 
     def attributes(self) -> dict[str, Any]:
         """What the root of the store records. Tables are JSON text, which any format can hold."""
         first = self.jobs[0]
-        job = first.model_dump(mode="json") | ({"sweep": self.swept} if self.swept else {})
-        inputs = {
-            str(locate(path)): digest for plan in self.plans for path, digest in plan.inputs.items()
-        }
+        job = first.model_dump(mode="json")
+        if self.swept:
+            job["sweep"] = self.swept
+        inputs = {}
+        for plan in self.plans:
+            for path, digest in plan.inputs.items():
+                inputs[str(locate(path))] = digest
         return {
             "kind": first.kind,
             "job": json.dumps(job, default=str),
@@ -137,32 +146,35 @@ class Study:
 
     def points_of(self, results: xr.DataTree) -> Iterator[xr.DataTree]:
         """The part of some results that belongs to each job."""
-        dims = {results["summary"][dim].attrs["long_name"]: dim for dim in results.attrs["swept"]}
-        for place in itertools.product(*(range(len(values)) for values in self.axes.values())):
-            yield results.isel(dict(zip(map(dims.get, self.axes), place, strict=True)))
+        summary = results["summary"]
+        dim_of_key = {summary[dim].attrs["long_name"]: dim for dim in results.attrs["swept"]}
+        dims = [dim_of_key.get(key) for key in self.axes]
+        ranges = [range(len(values)) for values in self.axes.values()]
+        for position in itertools.product(*ranges):
+            yield results.isel(dict(zip(dims, position, strict=True)))
 
     def updating(self, previous: xr.DataTree) -> "Study":
         """The same study, with only the work that earlier results lack."""
         assert self.kind.update is not None
-        return dataclasses.replace(
-            self, plans=list(map(self.kind.update, self.jobs, self.points_of(previous)))
-        )
+        points = self.points_of(previous)
+        plans = [self.kind.update(job, point) for job, point in zip(self.jobs, points, strict=True)]
+        return dataclasses.replace(self, plans=plans)
 
     def continuing(self, previous: xr.DataTree) -> "Study":
         """The same study, in which the first step of each task is what a shorter one did."""
-        length = flatten(json.loads(previous.attrs["job"]))[str(self.kind.length_key)]
-        plans = [
-            dataclasses.replace(
-                plan, tasks=[task.longer(length) for task in plan.tasks if task.longer]
-            )
-            for plan in self.plans
-        ]
+        previous_job = flatten(json.loads(previous.attrs["job"]))
+        length = previous_job[str(self.kind.length_key)]
+        plans = []
+        for plan in self.plans:
+            tasks = [task.longer(length) for task in plan.tasks if task.longer]
+            plans.append(dataclasses.replace(plan, tasks=tasks))
         return dataclasses.replace(self, plans=plans)
 
     def assemble(self, outputs: Sequence[Iterable[Arrays]]) -> xr.DataTree:
         """The results of the whole study, from the outputs of its tasks."""
         trees = assemble_each(self.plans, outputs)
         groups, dims = sweep.combine(trees, self.axes)
+        # A plan has named the dimensions of its grid by their keys' last parts.
         order = [dims.get(key, key.rpartition(".")[2]) for key in self.swept]
         if self.grid and self.axes:
             for name, group in groups.items():
@@ -181,11 +193,13 @@ class Study:
     def _by_point(self, messages: Sequence[Sequence[str]]) -> list[str]:
         """Messages that all points share appear once, and the others name their point."""
         shared = set(messages[0]).intersection(*messages[1:])
-        labelled = [
-            message if message in shared else f"With {sweep.describe(point)}: {message}"
-            for point, some in zip(sweep.points(self.axes), messages, strict=True)
-            for message in some
-        ]
+        labelled = []
+        for point, own_messages in zip(sweep.points(self.axes), messages, strict=True):
+            for message in own_messages:
+                if message in shared:
+                    labelled.append(message)
+                else:
+                    labelled.append(f"With {sweep.describe(point)}: {message}")
         return list(dict.fromkeys(labelled))
 
 
@@ -197,11 +211,7 @@ def prepare(
     Paths in the job are relative to its file `source`. Those in `changes`, which come from the
     command line, are relative to the working folder. A changed key is no longer swept.
     """
-    fields = dict(keys(kind.schema))
-    changes = dict(changes)
-    for key, value in changes.items():
-        if key in fields and _is_path(fields[key].annotation, value):
-            changes[key] = str(Path(str(value)).expanduser().absolute())
+    changes = _with_absolute_paths(kind, changes)
     base = Path() if source is None else source.parent
     with error_context(source):
         values = with_keys(values, changes)
@@ -218,17 +228,31 @@ def prepare(
     size = 0
     with remembering():
         for job, point in zip(jobs, points, strict=True):
-            with error_context(f"with {sweep.describe(point)}" if point else None):
-                plans.append(kind.plan_grid(job, grid) if kind.plan_grid else kind.plan(job))
-            size += plans[-1].size
+            place = f"with {sweep.describe(point)}" if point else None
+            with error_context(place):
+                plan = kind.plan_grid(job, grid) if kind.plan_grid else kind.plan(job)
+            plans.append(plan)
+            size += plan.size
+            # Extrapolating refuses a sweep that is too large before all its points are planned.
             _check_memory(size * len(jobs) // len(plans), source)
-    return Study(kind, axes, jobs, plans, swept)
+    return Study(kind=kind, axes=axes, jobs=jobs, plans=plans, swept=swept)
+
+
+def _with_absolute_paths(kind: Kind[Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    fields = dict(keys(kind.schema))
+    absolute = dict(changes)
+    for key, value in changes.items():
+        if key in fields and _is_path(fields[key].annotation, value):
+            absolute[key] = str(Path(str(value)).expanduser().absolute())
+    return absolute
 
 
 def _is_path(annotation: Any, value: Any) -> bool:
     """Whether a key takes paths, and this value is not a URL or one of the key's own words."""
-    choices = [one for one in get_args(annotation) if get_origin(one) is Literal]
-    words = [word for one in choices for word in get_args(one)]
+    words: list[Any] = []
+    for alternative in get_args(annotation):
+        if get_origin(alternative) is Literal:
+            words += get_args(alternative)
     return "Path" in str(annotation) and value not in words and not is_url(value)
 
 

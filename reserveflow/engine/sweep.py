@@ -5,8 +5,8 @@ import itertools
 import json
 import math
 import numbers
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Annotated, Any, Literal
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from ..errors import InputError
 from ..schema import Count, Settings, keys, unknown_key, validate
 
 MOST_POINTS = 100_000
+_Name = TypeVar("_Name", bound=Hashable)
 
 
 class _Range(Settings):
@@ -44,12 +45,14 @@ def read_axes(table: Any, schema: type[Settings]) -> dict[str, list[Any]]:
         if pd.Index(_labels(values)).has_duplicates:
             raise InputError(f"sweep.{key} lists a value twice. Remove one.")
         axes[key] = list(values)
-    if (count := math.prod(map(len, axes.values()))) > MOST_POINTS:
+    count = math.prod(len(values) for values in axes.values())
+    if count > MOST_POINTS:
         raise InputError(f"the sweep has {count:,} points. Cut it to {MOST_POINTS:,} or fewer.")
     return axes
 
 
 def _flatten(table: Mapping[str, Any], prefix: str, known: set[str]) -> Iterator[tuple[str, Any]]:
+    """Dotted keys with their values. A table that holds no known keys is a range, and stays."""
     for name, value in table.items():
         key = prefix + name
         if isinstance(value, Mapping) and any(other.startswith(f"{key}.") for other in known):
@@ -59,6 +62,7 @@ def _flatten(table: Mapping[str, Any], prefix: str, known: set[str]) -> Iterator
 
 
 def _expand(key: str, values: Mapping[str, Any]) -> list[Any]:
+    """The values of {start, stop, num}: integers, if the ends are and every value is whole."""
     try:
         span = validate(_Range, values)
     except InputError as error:
@@ -66,9 +70,12 @@ def _expand(key: str, values: Mapping[str, Any]) -> list[Any]:
     if span.scale == "log" and span.start * span.stop <= 0:
         raise InputError(f"sweep.{key} has a log scale, so start and stop must have one sign.")
     space = np.geomspace if span.scale == "log" else np.linspace
+    # Rounding to 14 digits turns 0.30000000000000004 into 0.3, which a user can select.
     grid = [float(f"{value:.14g}") for value in space(span.start, span.stop, span.num)]
-    whole = all(isinstance(values[end], int) for end in ("start", "stop"))
-    return [int(x) for x in grid] if whole and all(x.is_integer() for x in grid) else grid
+    integer_ends = isinstance(values["start"], int) and isinstance(values["stop"], int)
+    if integer_ends and all(value.is_integer() for value in grid):
+        return [int(value) for value in grid]
+    return grid
 
 
 def points(axes: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
@@ -77,14 +84,19 @@ def points(axes: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
 
 
 def extremes(axes: Mapping[str, Sequence[Any]]) -> Iterator[tuple[str, Any]]:
-    """The values that decide whether axes of numbers are valid: the ends, and any non-number."""
+    """Each key with its least value, and with its greatest. Anything but numbers is refused."""
     for key, values in axes.items():
-        odd = [
-            v for v in values if isinstance(v, bool) or not isinstance(v, numbers.Real) or v != v
-        ]
-        if odd:
-            raise InputError(f"{key} should list only finite numbers, not {odd[0]!r}.")
-        yield from ((key, min(values)), (key, max(values)))
+        wrong = [value for value in values if not _is_number(value)]
+        if wrong:
+            raise InputError(f"{key} should list only finite numbers, not {wrong[0]!r}.")
+        yield key, min(values)
+        yield key, max(values)
+
+
+def _is_number(value: Any) -> bool:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        return False
+    return value == value  # which NaN is not
 
 
 def describe(point: Mapping[str, Any]) -> str:
@@ -93,12 +105,16 @@ def describe(point: Mapping[str, Any]) -> str:
 
 
 def _labels(values: Sequence[Any]) -> np.ndarray:
+    """The coordinate of a swept key: dates, numbers, or else text."""
     if all(isinstance(value, datetime.date) for value in values):
         return np.array(values, dtype="datetime64[ns]")
     if all(isinstance(value, int | float | np.number) for value in values):
         return np.array(values)
-    texts = [json.dumps(v, default=str) if isinstance(v, list | dict) else str(v) for v in values]
-    return np.array(texts, dtype=object)
+    return np.array([_as_text(value) for value in values], dtype=object)
+
+
+def _as_text(value: Any) -> str:
+    return json.dumps(value, default=str) if isinstance(value, list | dict) else str(value)
 
 
 def combine(
@@ -109,55 +125,100 @@ def combine(
     A dimension is named by its key's last part, or by the whole key if that name is taken.
     Labels that only some points have are padded with NaN.
     """
-    groups = list(dict.fromkeys(name for tree in trees for name in tree.children))
-    taken = {name for tree in trees for node in tree.subtree for name in node.variables}
-    lasts = [key.rpartition(".")[2] for key in axes]
-    dims = {
-        key: key.replace(".", "_") if last in taken or lasts.count(last) > 1 else last
-        for key, last in zip(axes, lasts, strict=True)
-    }
-    coords = {dims[key]: (dims[key], _labels(axes[key]), {"long_name": key}) for key in axes}
+    dims = _dimension_names(trees, axes)
+    coords = {}
+    for key, dim in dims.items():
+        coords[dim] = (dim, _labels(axes[key]), {"long_name": key})
     combined = {}
-    for group in groups:
+    for group in _union(tree.children for tree in trees):
         parts = [tree[group].to_dataset() if group in tree else xr.Dataset() for tree in trees]
         combined[group] = _stack(parts, coords) if axes else parts[0]
     return combined, dims
 
 
+def _union(collections: Iterable[Iterable[_Name]]) -> list[_Name]:
+    """Each name once, in the order in which it first appears."""
+    return list(dict.fromkeys(itertools.chain.from_iterable(collections)))
+
+
+def _dimension_names(
+    trees: Sequence[xr.DataTree], axes: Mapping[str, Sequence[Any]]
+) -> dict[str, str]:
+    taken: set[Hashable] = set()
+    for tree in trees:
+        for node in tree.subtree:
+            taken.update(node.variables)
+    last_parts = [key.rpartition(".")[2] for key in axes]
+    dims = {}
+    for key, last in zip(axes, last_parts, strict=True):
+        clashes = last in taken or last_parts.count(last) > 1
+        dims[key] = key.replace(".", "_") if clashes else last
+    return dims
+
+
 def _stack(parts: list[xr.Dataset], coords: Mapping[str, Any]) -> xr.Dataset:
-    shape = [len(labels) for _, labels, _ in coords.values()]
+    """One group of the results, from that group of each point. `coords` are the sweep's."""
+    sweep_shape = [len(labels) for _, labels, _ in coords.values()]
     result = xr.Dataset(coords=coords)
-    for dim in dict.fromkeys(dim for part in parts for dim in part.indexes):
-        having = [part[dim] for part in parts if dim in part.indexes]
-        labels = pd.unique(np.concatenate([coordinate.to_numpy() for coordinate in having]))
-        result.coords[dim] = (
-            dim,
-            labels if labels.dtype == object else np.sort(labels),
-            having[0].attrs,
-        )
-    for name in dict.fromkeys(name for part in parts for name in part.data_vars):
-        arrays = {i: part[name] for i, part in enumerate(parts) if name in part}
-        first = max(arrays.values(), key=lambda array: array.ndim)
-        dims = list(dict.fromkeys(dim for array in (first, *arrays.values()) for dim in array.dims))
-        for i, array in arrays.items():  # constant coefficients beside drifting ones, for instance
-            absent = {dim: result[dim].to_numpy() for dim in dims if dim not in array.dims}
-            arrays[i] = array.expand_dims(absent).transpose(*dims)
+    for dim in _union(part.indexes for part in parts):
+        coordinates = [part[dim] for part in parts if dim in part.indexes]
+        labels = pd.unique(np.concatenate([coordinate.to_numpy() for coordinate in coordinates]))
+        if labels.dtype != object:  # names keep their order
+            labels = np.sort(labels)
+        result.coords[dim] = (dim, labels, coordinates[0].attrs)
+    for name in _union(part.data_vars for part in parts):
+        arrays = {point: part[name] for point, part in enumerate(parts) if name in part}
+        arrays = _with_common_dims(arrays, result)
         first = next(iter(arrays.values()))
-        sizes = tuple(result.sizes.get(dim, length) for dim, length in first.sizes.items())
-        ragged = len(arrays) < len(parts) or any(a.shape != sizes for a in arrays.values())
-        values = np.empty((len(parts), *sizes), first.dtype)
-        if ragged:
-            blank = {"O": "", "M": np.datetime64("NaT")}.get(first.dtype.kind, np.nan)
-            values = np.full(
-                values.shape, blank, float if first.dtype.kind in "iub" else first.dtype
-            )
-        for i, array in arrays.items():
-            places = [result.get_index(dim).get_indexer(array.get_index(dim)) for dim in array.dims]
-            values[(i, *np.ix_(*places))] = array.to_numpy()[()]
-        attrs = {
-            key: " or ".join(dict.fromkeys(array.attrs[key] for array in arrays.values()))
-            for key in first.attrs
-        }
-        stacked = xr.Variable([*coords, *first.dims], values.reshape(*shape, *sizes), attrs)
+        values = _by_point(arrays, len(parts), result)
+        values = values.reshape(*sweep_shape, *values.shape[1:])
+        attrs = {}
+        for key in first.attrs:
+            texts = dict.fromkeys(array.attrs[key] for array in arrays.values())
+            attrs[key] = " or ".join(texts)
+        stacked = xr.Variable([*coords, *first.dims], values, attrs)
         result[name] = stacked.transpose("chain", "draw", ..., missing_dims="ignore")
     return result
+
+
+def _with_common_dims(
+    arrays: dict[int, xr.DataArray], result: xr.Dataset
+) -> dict[int, xr.DataArray]:
+    """Repeat each array along the dimensions that only others have.
+
+    A coefficient, for instance, may be constant at one point and drift over time at another.
+    """
+    widest = max(arrays.values(), key=lambda array: array.ndim)
+    dims = _union(array.dims for array in (widest, *arrays.values()))
+    expanded = {}
+    for point, array in arrays.items():
+        absent = {dim: result[dim].to_numpy() for dim in dims if dim not in array.dims}
+        expanded[point] = array.expand_dims(absent).transpose(*dims)
+    return expanded
+
+
+def _by_point(arrays: dict[int, xr.DataArray], count: int, result: xr.Dataset) -> np.ndarray:
+    """An array with one row for each of `count` points, on the labels of `result`."""
+    first = next(iter(arrays.values()))
+    shape = tuple(result.sizes.get(dim, length) for dim, length in first.sizes.items())
+    ragged = len(arrays) < count or any(array.shape != shape for array in arrays.values())
+    if ragged:
+        values = _blank((count, *shape), first.dtype)
+    else:
+        values = np.empty((count, *shape), first.dtype)
+    for point, array in arrays.items():
+        positions = [result.get_index(dim).get_indexer(array.get_index(dim)) for dim in array.dims]
+        # [()] unwraps an array of no dimensions, which would otherwise be stored as an object.
+        values[(point, *np.ix_(*positions))] = array.to_numpy()[()]
+    return values
+
+
+def _blank(shape: tuple[int, ...], dtype: np.dtype[Any]) -> np.ndarray:
+    """An array of missing values. Integers and booleans have none, so they become floats."""
+    if dtype.kind == "O":
+        return np.full(shape, "", dtype)
+    if dtype.kind == "M":
+        return np.full(shape, np.datetime64("NaT"), dtype)
+    if dtype.kind in "iub":
+        return np.full(shape, np.nan, float)
+    return np.full(shape, np.nan, dtype)

@@ -30,6 +30,7 @@ def installed_versions() -> dict[str, str]:
 def source_digest() -> str:
     """Tells two copies of the package apart when their version is the same."""
     digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parents[1].rglob("*.py"), key=Path.as_posix):
+    package = Path(__file__).parents[1]
+    for path in sorted(package.rglob("*.py"), key=Path.as_posix):
         digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()[:8]

@@ -23,7 +23,7 @@ _LARGEST_BATCH = 100
 class Workers(Protocol):
     """Whatever makes calls somewhere, and hands back their results as they come."""
 
-    def room(self) -> int:
+    def capacity(self) -> int:
         """How many calls should be under way at once."""
 
     def submit(self, call: Callable[[], Any]) -> None:
@@ -43,9 +43,9 @@ class Threads:
         self._count = count
         self._calls: list[Callable[[], Any]] = []
         self._results: queue.Queue[tuple[Any, BaseException | None]] = queue.Queue()
-        self._free = threading.Semaphore(count)
+        self._free_threads = threading.Semaphore(count)
 
-    def room(self) -> int:
+    def capacity(self) -> int:
         """One call more than there are threads, so that none waits while a result is saved."""
         return 1 if self._count == 1 else self._count + 1
 
@@ -58,7 +58,8 @@ class Threads:
     def next_result(self) -> Any:
         """Wait for any call to finish."""
         if self._count == 1:
-            return self._calls.pop(0)()
+            call = self._calls.pop(0)
+            return call()
         result, error = self._results.get()
         if error is not None:
             raise error
@@ -70,16 +71,17 @@ class Threads:
         self._results = queue.Queue()
 
     def _work(self, results: queue.Queue[tuple[Any, BaseException | None]]) -> None:
-        with self._free:
+        with self._free_threads:
             try:
-                results.put((self._calls.pop(0)(), None))
+                call = self._calls.pop(0)
+                results.put((call(), None))
             except BaseException as error:
                 results.put((None, error))
 
 
 @functools.cache
-def _thread_pools(modules: int) -> ThreadpoolController:
-    """Finding the pools is slow, so it is done again only after an import."""
+def _thread_pools(module_count: int) -> ThreadpoolController:
+    """Finding the pools is slow. The argument only keys the cache, so that an import renews it."""
     return ThreadpoolController()
 
 
@@ -89,21 +91,31 @@ def one_thread() -> Any:
 
 
 def run_batch(steps: Sequence[Step]) -> Finished:
-    """What a worker does."""
+    """Run some steps, one after another. This is the call that a worker gets."""
     start = time.perf_counter()
-    finished = [(step.task, *step.function(step.number, step.state)) for step in steps]
+    finished = []
+    for step in steps:
+        state, output = step.function(step.number, step.state)
+        finished.append((step.task, state, output))
     return finished, time.perf_counter() - start
+
+
+def _next_batch_size(batch_size: int, steps: int, seconds: float) -> int:
+    """How many steps take _BATCH_SECONDS at the pace of the last batch. It at most doubles."""
+    at_this_pace = int(_BATCH_SECONDS * steps / max(seconds, 1e-6))
+    return max(min(at_this_pace, 2 * batch_size, _LARGEST_BATCH), 1)
 
 
 def run_steps(schedule: Schedule, workers: Workers, advance: Advance) -> None:
     """Run every step that is left. Steps that prove to be tiny are then sent in batches."""
     running = 0
-    batch = 1
+    batch_size = 1
     try:
         while running or schedule.waiting:
-            room = workers.room()
-            size = max(min(batch, schedule.waiting // room), 1)
-            while running < room and (steps := schedule.take(size)):
+            capacity = workers.capacity()
+            fair_share = schedule.waiting // capacity  # so that no worker is left without steps
+            size = max(min(batch_size, fair_share), 1)
+            while running < capacity and (steps := schedule.take(size)):
                 workers.submit(functools.partial(run_batch, steps))
                 running += 1
             finished, seconds = workers.next_result()
@@ -111,8 +123,7 @@ def run_steps(schedule: Schedule, workers: Workers, advance: Advance) -> None:
             for task, state, output in finished:
                 cost = schedule.record(task, state, output)
                 advance(cost, schedule.remark)
-            fitting = int(_BATCH_SECONDS * len(finished) / max(seconds, 1e-6))
-            batch = max(min(fitting, 2 * batch, _LARGEST_BATCH), 1)
+            batch_size = _next_batch_size(batch_size, len(finished), seconds)
     finally:
         if running:
             workers.cancel()

@@ -2,22 +2,27 @@
 
 import argparse
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from . import __version__
 from .workflows import KINDS
 
 
-def _argument(*names: str, **options: Any) -> tuple[tuple[str, ...], dict[str, Any]]:
-    return names, options
+class _Argument(NamedTuple):
+    """What argparse's `add_argument` takes."""
+
+    names: tuple[str, ...]
+    options: dict[str, Any]
 
 
-def _out(
-    metavar: str, words: str, default: str | None = None
-) -> tuple[tuple[str, ...], dict[str, Any]]:
-    return _argument(
-        "--out", metavar=metavar, default=default, help=f"where to write (default: {words})"
-    )
+def _argument(*names: str, **options: Any) -> _Argument:
+    return _Argument(names, options)
+
+
+def _out(metavar: str, *, default: str | None = None, described: str | None = None) -> _Argument:
+    """--out, with a fixed `default`, or with one that the command works out and help describes."""
+    text = f"where to write (default: {default or described})"
+    return _argument("--out", metavar=metavar, default=default, help=text)
 
 
 _JOB = _argument("job", metavar="JOB", help="a TOML job file")
@@ -52,8 +57,9 @@ _WHERE = [
     ),
 ]
 _YEARS: dict[str, Any] = {"metavar": "YEAR", "type": int, "nargs": "+", "default": []}
+_KINDS_HELP = "; ".join(f"{kind}: {meaning}" for kind, meaning in KINDS.items())
 _ARGUMENTS = {
-    "demo": [_out("STORE", "outputs/demo.zarr", "outputs/demo.zarr"), *_WHERE, _OVERWRITE],
+    "demo": [_out("STORE", default="outputs/demo.zarr"), *_WHERE, _OVERWRITE],
     "fetch": [
         _FOLDER,
         _MARKET,
@@ -92,7 +98,7 @@ _ARGUMENTS = {
             help="a counterfactual job, for the effect on lending",
         ),
         _KEYS,
-        _out("STORE", "outputs/monitor.zarr, with any --market and --end in its name"),
+        _out("STORE", described="outputs/monitor.zarr, with any --market and --end in its name"),
         *_WHERE,
         _OVERWRITE,
     ],
@@ -114,16 +120,16 @@ _ARGUMENTS = {
         _argument(
             "--set", **_SET, help="change a key of one step, such as elasticity.sampler.draws=2000"
         ),
-        _out("FOLDER", "outputs/outlook", "outputs/outlook"),
+        _out("FOLDER", default="outputs/outlook"),
         *_WHERE,
     ],
-    "new": [_argument("kind", metavar="KIND", help="; ".join(map(": ".join, KINDS.items())))],
+    "new": [_argument("kind", metavar="KIND", help=_KINDS_HELP)],
     "check": [_JOB, _KEYS],
-    "run": [_JOB, _KEYS, _out("STORE", "outputs/JOB.zarr"), *_WHERE, _OVERWRITE],
+    "run": [_JOB, _KEYS, _out("STORE", described="outputs/JOB.zarr"), *_WHERE, _OVERWRITE],
     "show": [_STORE],
     "report": [
         _STORE,
-        _out("FILE", "beside the store, as NAME.html"),
+        _out("FILE", described="beside the store, as NAME.html"),
         _argument(
             "--figures", choices=("png", "svg", "pdf"), help="also save each figure beside the page"
         ),
@@ -152,7 +158,7 @@ _ARGUMENTS = {
             metavar="FOLDER",
             help="Summary of Deposits, Call Report, HMDA and Storm Events files, as published",
         ),
-        _out("FOLDER", "tables", "tables"),
+        _out("FOLDER", default="tables"),
         _argument("--years", **_YEARS, help="the years to keep (default: all)"),
         _OVERWRITE,
     ],
@@ -162,7 +168,7 @@ _ARGUMENTS = {
 def build_parser(
     functions: Sequence[Callable[[argparse.Namespace], None]],
 ) -> argparse.ArgumentParser:
-    """Each function is a command, named as it is but for a first underscore."""
+    """Each function is a command: `_run` is `run`, and its docstring is the help."""
     parser = argparse.ArgumentParser(
         prog="reserveflow",
         description="Are bank reserves abundant, ample or scarce? "
@@ -171,8 +177,8 @@ def build_parser(
     parser.add_argument("--version", action="version", version=f"reserveflow {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
     for function in functions:
-        name, words = function.__name__[1:], function.__doc__
-        command = commands.add_parser(name, help=words, description=words)
+        name = function.__name__.removeprefix("_")
+        command = commands.add_parser(name, help=function.__doc__, description=function.__doc__)
         command.set_defaults(command=function)
         for names, options in _ARGUMENTS[name]:
             command.add_argument(*names, **options)

@@ -20,10 +20,10 @@ if TYPE_CHECKING:
 def _changes(arguments: argparse.Namespace) -> dict[str, Any]:
     from .engine.jobfile import parse_assignment
 
-    return dict(map(parse_assignment, arguments.set))
+    return dict(parse_assignment(assignment) for assignment in arguments.set)
 
 
-def _local(out: str | Path) -> Path:
+def _local_path(out: str | Path) -> Path:
     if "://" in str(out):
         raise InputError(f"--out {out}: a page is written on this machine. Give a path.")
     return Path(out).expanduser()
@@ -36,10 +36,11 @@ def _demo(arguments: argparse.Namespace) -> None:
     from .workflows._monitor_command import DEMO_MONITOR, run_monitor, save_page
 
     print("The demo runs on simulated data, from a known demand curve.", file=sys.stderr)
-    out = f"{arguments.out.rstrip('/').removesuffix('.zarr')}-monitor.zarr"
+    stem = arguments.out.rstrip("/").removesuffix(".zarr")
+    out = f"{stem}-monitor.zarr"
     with _computer(arguments) as computer:
         _run_and_print(DEMO, {}, arguments, computer)
-        results, store = run_monitor(DEMO_MONITOR, {}, out, computer, arguments.overwrite)
+        results, store = run_monitor(DEMO_MONITOR, {}, out, computer, overwrite=arguments.overwrite)
     print()
     print_blocks(read_findings(results)[:4])
     print(f"Store: {store}", f"Page: {save_page(results, store)}", sep="\n")
@@ -80,19 +81,17 @@ def _monitor(arguments: argparse.Namespace) -> None:
         if arguments.json:
             reporter.say(latest_reading(results)["headline"])
         else:
-            print_blocks(
-                [
-                    block
-                    for block in read_findings(results)
-                    if getattr(block, "role", "") in ("headline", "warning")
-                ]
-            )
+            blocks = read_findings(results)
+            roles = ("headline", "warning")
+            print_blocks([block for block in blocks if getattr(block, "role", "") in roles])
             sys.stdout.flush()
         reporter.say(f"Its page is {page}. The history follows: Ctrl-C stops, and a rerun resumes.")
 
     out = arguments.out or default_store(job, changes)
     with _computer(arguments) as computer:
-        results, store = run_monitor(job, changes, out, computer, arguments.overwrite, show_early)
+        results, store = run_monitor(
+            job, changes, out, computer, overwrite=arguments.overwrite, show_early=show_early
+        )
     page = save_page(results, store)
     if arguments.json:
         reading = latest_reading(results) | {"store": str(store), "page": str(page)}
@@ -108,7 +107,8 @@ def _new(arguments: argparse.Namespace) -> None:
     """Print a commented job file."""
     from .engine.jobfile import template
 
-    print(template(workflow(arguments.kind).KIND.schema, arguments.kind), end="")
+    schema = workflow(arguments.kind).KIND.schema
+    print(template(schema, arguments.kind), end="")
 
 
 def _check(arguments: argparse.Namespace) -> None:
@@ -117,16 +117,16 @@ def _check(arguments: argparse.Namespace) -> None:
     from .workflows._jobs import check_job
 
     study = check_job(arguments.job, _changes(arguments))
-    steps = [cost for task in study.tasks for cost in task.costs]
-    at_most = "at most " if any(task.enough for task in study.tasks) else ""
     print(f"{arguments.job} is a valid {study.jobs[0].kind} job.", *study.notes, sep="\n")
     if any(plan.simulated for plan in study.plans):
         print(SIMULATED)
-    work = f" ({at_most}{len(steps):,} checkpointed steps, {sum(steps):,} {study.plans[0].unit})"
-    print(
-        f"It needs {len(study.tasks):,} tasks{work if steps else ''}, and about "
-        f"{study.size / 1e6:,.1f} MB for its results."
-    )
+    work = f"{len(study.tasks):,} tasks"
+    costs = [cost for task in study.tasks for cost in task.costs]
+    if costs:
+        at_most = "at most " if any(task.enough for task in study.tasks) else ""
+        unit = study.plans[0].unit
+        work += f" ({at_most}{len(costs):,} checkpointed steps, {sum(costs):,} {unit})"
+    print(f"It needs {work}, and about {study.size / 1e6:,.1f} MB for its results.")
 
 
 def _run(arguments: argparse.Namespace) -> None:
@@ -145,7 +145,9 @@ def _run_and_print(
         job, computer, changes=changes, out=arguments.out, overwrite=arguments.overwrite
     )
     print_blocks(read_findings(results))
-    print(f"Store: {store}", *(f"Figure: {figure}" for figure in figures), sep="\n")
+    print(f"Store: {store}")
+    for figure in figures:
+        print(f"Figure: {figure}")
     if results.attrs["warnings"] and not sys.stdout.isatty():  # or a redirection would hide it
         print(
             "WARNING: do not rely on these results before reading the warnings in them.",
@@ -183,7 +185,11 @@ def _fetch(arguments: argparse.Namespace) -> None:
     from .workflows._fetch import fetch_folder
 
     fetch_folder(
-        arguments.folder, arguments.market, arguments.only, arguments.deposits, arguments.timeout
+        folder=arguments.folder,
+        market_name=arguments.market,
+        only=arguments.only,
+        years=arguments.deposits,
+        timeout=arguments.timeout,
     )
 
 
@@ -201,13 +207,17 @@ def _report(arguments: argparse.Namespace) -> None:
     from .engine.store import open_store
     from .workflows._jobs import page_beside, page_of
 
-    page, folder = page_of(open_store(arguments.store)), locate(arguments.store)
-    path = _local(arguments.out or page_beside(folder))
+    page = page_of(open_store(arguments.store))
+    folder = locate(arguments.store)
+    path = _local_path(arguments.out or page_beside(folder))
     if path.suffix.lower() not in (".html", ".htm") or path.is_dir():
         raise InputError(f"{path}: a report is an HTML file. Give --out a name that ends in .html.")
     saved = [page.save(path)]
-    saved += page.save_figures(path.with_suffix(""), arguments.figures) if arguments.figures else []
-    saved += page.save_tables(path.with_suffix(""), arguments.tables) if arguments.tables else []
+    prefix = path.with_suffix("")
+    if arguments.figures:
+        saved += page.save_figures(prefix, arguments.figures)
+    if arguments.tables:
+        saved += page.save_tables(prefix, arguments.tables)
     print(*saved, sep="\n")
 
 
@@ -217,18 +227,19 @@ def _outlook(arguments: argparse.Namespace) -> None:
     from .workflows._jobs import page_of, read_findings
     from .workflows._outlook_chain import run_chain
 
-    out = _local(arguments.out)
+    out = _local_path(arguments.out)
     with _computer(arguments) as computer:
         results = run_chain(
-            _market_keys(arguments),
-            arguments.change,
-            arguments.counterfactual,
-            out,
-            _changes(arguments),
-            computer,
+            data=_market_keys(arguments),
+            reserve_changes=arguments.change,
+            counterfactual=arguments.counterfactual,
+            out=out,
+            keys=_changes(arguments),
+            computer=computer,
         )
     print_blocks(read_findings(results))
-    print(f"Page: {page_of(results).save(out / 'outlook.html')}")
+    page = page_of(results).save(out / "outlook.html")
+    print(f"Page: {page}")
 
 
 COMMANDS = (_demo, _fetch, _monitor, _outlook, _new, _check, _run, _show, _report, _spread, _tables)
@@ -236,7 +247,7 @@ COMMANDS = (_demo, _fetch, _monitor, _outlook, _new, _check, _run, _show, _repor
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. The status is 0 when done, 2 for a bad job or bad data, and else 1."""
-    if argv is None:  # the process is the command's own
+    if argv is None:  # run as a program, not called from someone else's Python
         quicken()
     parser = build_parser(COMMANDS)
     arguments = parser.parse_args(argv)
@@ -246,7 +257,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         arguments.command(arguments)
     except BrokenPipeError:  # the reader, such as `head`, has had enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        # Python flushes stdout at exit, which would fail again.
+        devnull = os.open(os.devnull, os.O_WRONLY)
+        os.dup2(devnull, sys.stdout.fileno())
         return 1
     except (InputError, NumericalError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)

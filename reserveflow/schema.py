@@ -114,39 +114,52 @@ def one_of(remedy: str) -> pydantic.WrapValidator:
 
 def group_of(field: pydantic.fields.FieldInfo) -> type[Settings] | None:
     """The settings class of a field that is a table of further keys."""
-    kind = field.annotation
-    return kind if isinstance(kind, type) and issubclass(kind, Settings) else None
+    annotation = field.annotation
+    if isinstance(annotation, type) and issubclass(annotation, Settings):
+        return annotation
+    return None
 
 
 def keys(schema: type[Settings], prefix: str = "") -> Iterator[tuple[str, Any]]:
     """Every dotted key of a schema with its field, tables included."""
     for name, field in schema.model_fields.items():
         yield prefix + name, field
-        if group := group_of(field):
+        group = group_of(field)
+        if group is not None:
             yield from keys(group, f"{prefix}{name}.")
 
 
 def suggestion(word: str, choices: Sequence[str]) -> str:
     """A sentence that offers the nearest choice, or lists them."""
     folded = {choice.casefold()[:200]: choice for choice in choices}
-    if near := difflib.get_close_matches(word.casefold()[:200], folded, n=1):
+    near = difflib.get_close_matches(word.casefold()[:200], folded, n=1)
+    if near:
         return f"Did you mean {folded[near[0]]}?"
-    listed = ", ".join(" ".join(choice.split())[:60] for choice in choices[:30])
-    return f"Choose from: {listed}{', ...' if len(choices) > 30 else ''}."
+    # Choices may come from a user's file, so they are kept few, short and on one line.
+    shown = [" ".join(choice.split())[:60] for choice in choices[:30]]
+    if len(choices) > 30:
+        shown.append("...")
+    return f"Choose from: {', '.join(shown)}."
 
 
 def unknown_key(schema: type[Settings], key: str) -> str:
     """The message for a key that the schema lacks, whether misspelt or in the wrong table."""
     known = [name for name, _ in keys(schema)]
     table, _, last = key.rpartition(".")
-    siblings = [name.rpartition(".")[2] for name in known if name.rpartition(".")[0] == table]
-    elsewhere = [name for name in known if name.rpartition(".")[2] == last]
+    siblings = []
+    for name in known:
+        its_table, _, its_last = name.rpartition(".")
+        if its_last == last:  # the right name, in the wrong table
+            return f"unknown key {key}. Did you mean {name}?"
+        if its_table == table:
+            siblings.append(its_last)
     near = difflib.get_close_matches(last.casefold(), siblings, n=1)
-    if guess := elsewhere or [f"{table}.{name}".lstrip(".") for name in near]:
-        return f"unknown key {key}. Did you mean {guess[0]}?"
-    return (
-        f"unknown key {key}. {suggestion(last, siblings) if siblings else suggestion(key, known)}"
-    )
+    if near:
+        guess = f"{table}.{near[0]}" if table else near[0]
+        return f"unknown key {key}. Did you mean {guess}?"
+    if siblings:
+        return f"unknown key {key}. {suggestion(last, siblings)}"
+    return f"unknown key {key}. {suggestion(key, known)}"
 
 
 def validate(schema: type[_Schema], values: Mapping[str, Any], **context: Any) -> _Schema:
@@ -165,30 +178,32 @@ def _dotted(place: Sequence[str | int]) -> str:
         if isinstance(part, int):
             if position < len(place) - 1:
                 key += f"[{part + 1}]"
-        elif part != "[key]":
+        elif part != "[key]":  # pydantic's mark of a fault in a dictionary's key
             key += f".{part}"
     return key.removeprefix(".")
 
 
 def _table_at(schema: type[Settings], place: Sequence[str | int]) -> type[Settings]:
     """The settings of a table that lies inside lists or named tables."""
-    kind: Any = schema
+    annotation: Any = schema
     for part in place:
-        if get_origin(kind) is dict:
-            kind = get_args(kind)[1]
-        elif get_origin(kind) is tuple:
-            kind = get_args(kind)[0]
+        if get_origin(annotation) is dict:
+            _, annotation = get_args(annotation)
+        elif get_origin(annotation) is tuple:
+            annotation = get_args(annotation)[0]
         else:
-            kind = kind.model_fields[part].annotation
-    return kind
+            annotation = annotation.model_fields[part].annotation
+    return annotation
 
 
 def _explain(schema: type[Settings], problem: Mapping[str, Any]) -> str:
+    """One of pydantic's errors, as a sentence about the user's key."""
     key = _dotted(problem["loc"])
     reason = problem["msg"].removeprefix("Value error, ")
     reason = reason.removeprefix("Input ").removeprefix("String ")
     if problem["type"] == "extra_forbidden":
-        if key.rpartition(".")[0] in ("", *dict(keys(schema))):
+        table = key.rpartition(".")[0]
+        if not table or table in dict(keys(schema)):
             return unknown_key(schema, key)
         *tables, last = problem["loc"]
         known = list(_table_at(schema, tables).model_fields)
@@ -197,7 +212,9 @@ def _explain(schema: type[Settings], problem: Mapping[str, Any]) -> str:
         return f"the key {key} is missing. Add it."
     if problem["type"] == "model_type":
         return f"{key} should be a table of keys, written [{key}]."
-    if isinstance(problem["input"], Mapping) and problem["type"] == "value_error":
+    value = problem["input"]
+    if isinstance(value, Mapping) and problem["type"] == "value_error":
         return f"{key}: {reason}." if key else f"{reason}."
-    shown = repr(problem["input"]) if isinstance(problem["input"], str) else problem["input"]
-    return f"{key} {reason.replace('a valid tuple', 'a list')}, not {str(shown)[:200]}."
+    reason = reason.replace("a valid tuple", "a list")
+    shown = repr(value) if isinstance(value, str) else str(value)
+    return f"{key} {reason}, not {shown[:200]}."

@@ -11,11 +11,12 @@ _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 def quicken() -> None:
     """Collect garbage seldom, and hide Dask until a cluster is needed.
 
-    Imports make a million objects that all stay, and xarray imports Dask's arrays if it finds them.
+    Imports make a million objects, none of them garbage. xarray imports Dask's arrays, which is
+    slow, whenever it can.
     """
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    atexit.register(gc.freeze)
-    sys.modules.setdefault("dask", cast(Any, None))
+    atexit.register(gc.freeze)  # skips the collection at exit
+    sys.modules.setdefault("dask", cast(Any, None))  # None makes its import fail
 
 
 def allow_dask() -> None:

@@ -44,20 +44,25 @@ class Tables:
     notes: list[str] = field(default_factory=list)
 
     def read(self, name: str, path: Path, dialect: Dialect, numbers: Sequence[str]) -> None:
-        """Add a table, with those of `numbers` that its file has."""
-        frame, self.inputs[path] = _read(path, dialect.dialect(), _LABELS[name], tuple(numbers))
+        """Add a table. It must have the first column of `numbers`, and may have the others."""
+        frame, digest = _read(path, dialect.dialect(), _LABELS[name], tuple(numbers))
+        self.inputs[path] = digest
         self.frames[name] = frame.copy()
 
     def describe(self) -> list[str]:
         """The size of the data, then the notes."""
-        markets, banks = self.frames["markets"], self.frames["banks"]
-        first, last = markets["year"].min(), markets["year"].max()
+        markets = self.frames["markets"]
+        banks = self.frames["banks"]
+        first = markets["year"].min()
+        last = markets["year"].max()
         span = f"{first:.0f}" if first == last else f"{first:.0f} to {last:.0f}"
         notes = [
             f"{len(markets):,} rates of {banks['bank'].nunique():,} banks, {span}.",
             *self.notes,
         ]
-        return notes + ([] if "APPROXIMATION" in str(notes) else approximation_note(markets))
+        if not any("APPROXIMATION" in note for note in notes):
+            notes += approximation_note(markets)
+        return notes
 
 
 @remembered
@@ -65,10 +70,13 @@ def _read(
     path: Path, dialect: Dialect, labels: tuple[str, ...], numbers: tuple[str, ...]
 ) -> tuple[pd.DataFrame, str]:
     table = read_table(path, dialect, ("year", *labels, *numbers))
-    texts = [*labels, *(name for name in _OPTIONAL_LABELS if table.find(name) is not None)]
-    columns: dict[str, object] = {name: table.text(table.column(name)) for name in texts}
+    optional_labels = [name for name in _OPTIONAL_LABELS if table.find(name) is not None]
+    columns: dict[str, object] = {}
+    for name in (*labels, *optional_labels):
+        columns[name] = table.text(table.column(name))
+    required = ("year", numbers[0])
     for name in ("year", *numbers):
-        if name in ("year", numbers[0]) or (name not in columns and table.find(name) is not None):
+        if name in required or (name not in columns and table.find(name) is not None):
             columns[name] = table.numbers(table.column(name))
     frame = pd.DataFrame(columns, pd.Index(table.lines, name="line"))
     frame.attrs["source"] = str(path)
@@ -88,9 +96,12 @@ def simulated_tables(settings: SimulationSettings) -> Tables:
 def write_tables(folder: str, out: str, years: Sequence[int], overwrite: bool) -> list[str]:
     """Build the tables from public files, and save them as CSV. Returns notes, then the files."""
     paths = {name: Path(out, f"{name}.csv") for name in ("markets", "banks", "counties", "dropped")}
-    for path in (path for path in paths.values() if path.exists() and not overwrite):
-        raise InputError(f"{path} exists. Choose another folder with --out, or add --overwrite.")
-    built = build_tables(Path(folder).expanduser(), years, Assumptions(), Dialect(), True)
+    existing = [path for path in paths.values() if path.exists()]
+    if existing and not overwrite:
+        raise InputError(
+            f"{existing[0]} exists. Choose another folder with --out, or add --overwrite."
+        )
+    built = build_tables(Path(folder).expanduser(), years, Assumptions(), Dialect(), damage=True)
     Path(out).mkdir(parents=True, exist_ok=True)
     for name, path in paths.items():
         getattr(built, name).to_csv(path, index=False, float_format="%.12g")

@@ -13,7 +13,7 @@ from ..text import read_toml
 
 @dataclass(frozen=True)
 class BanksResponse:
-    """One plan for each change that is not zero, in rising order, and what they all rest on."""
+    """One plan for each change that is not zero, in rising order, and the job's file."""
 
     plans: Sequence[Plan] = ()
     file: Path | None = None
@@ -35,7 +35,7 @@ class BanksResponse:
 
     @property
     def simulated(self) -> bool:
-        """Whether the banks are."""
+        """Whether the banks are simulated."""
         return any(plan.simulated for plan in self.plans)
 
 
@@ -49,9 +49,9 @@ def banks_response(path: Path | None, changes: Sequence[float]) -> BanksResponse
     with error_context(path):
         if values.get("kind") != "counterfactual" or "sweep" in values:
             raise InputError("this should be a job of kind counterfactual, with no sweep.")
-        scenarios = [{"scenario": {"injection": change}} for change in sorted(set(changes) - {0})]
-        jobs = [
-            validate(counterfactual.CounterfactualJob, values | one, base=path.parent)
-            for one in scenarios
-        ]
-    return BanksResponse([counterfactual.plan(job, alternatives=False) for job in jobs], path)
+        jobs = []
+        for change in sorted(set(changes) - {0}):
+            changed = values | {"scenario": {"injection": change}}
+            jobs.append(validate(counterfactual.CounterfactualJob, changed, base=path.parent))
+    plans = [counterfactual.plan(job, alternatives=False) for job in jobs]
+    return BanksResponse(plans, path)

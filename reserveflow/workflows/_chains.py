@@ -11,6 +11,7 @@ LENGTH_KEY = "sampler.draws"
 
 
 def _task(chain: Any, drawn: int = 0) -> Task:
+    """A chain as a task. If an earlier run made `drawn` of its draws, that is its first step."""
     if drawn:
         chain = dataclasses.replace(chain, drawn=drawn)
     costs = [len(block) for block in chain.blocks]

@@ -67,11 +67,12 @@ class Data(Sample):
     def _one_source(self) -> Self:
         if self.folder and self.file:
             raise ValueError("give data.folder or data.file, not both")
-        if not (self.folder or self.file or self.simulated):
+        has_data = self.folder or self.file
+        if not (has_data or self.simulated):
             raise ValueError("give data.folder (public series) or data.file (your own panel)")
-        if not (self.folder or self.file) and self.control != "none":
+        if not has_data and self.control != "none":
             raise ValueError("the simulated market has no third variable. Remove data.control")
-        if not (self.folder or self.file) and self.rate:
+        if not has_data and self.rate:
             raise ValueError("the simulated market has one rate. Remove data.rate")
         if self.daily_reserves and not self.folder:
             raise ValueError("only a folder has derived reserves. Remove data.daily_reserves")
@@ -79,18 +80,20 @@ class Data(Sample):
 
     @model_serializer(mode="wrap")
     def _dump(self, dump: SerializerFunctionWrapHandler, info: SerializationInfo) -> dict[str, Any]:
-        """Stores know their jobs by a digest of keys, so later keys stay out while they do nothing.
+        """Leave out the keys that release 0.2 lacked, while they have no effect.
 
+        A store knows its job by a digest of these keys, so that must stay as the release had it.
         The job that a store records, which is JSON, always names its treatment of reserves.
         """
-        idle = {"code_page": None, "market": DEFAULT, "rate": None, "size": None}
+        no_effect = {"code_page": None, "market": DEFAULT, "rate": None, "size": None}
         if self.market != DEFAULT:
-            idle["repo_series"] = Data.model_fields["repo_series"].default
-        values = {
-            key: value for key, value in dump(self).items() if key not in idle or value != idle[key]
-        }
-        as_released = self.daily_reserves == "exact" and not info.mode_is_json()
-        if self.daily_reserves is None or as_released:
+            no_effect["repo_series"] = Data.model_fields["repo_series"].default
+        values = dict(dump(self))
+        for key, default in no_effect.items():
+            if key in values and values[key] == default:
+                del values[key]
+        as_in_release = self.daily_reserves == "exact" and not info.mode_is_json()
+        if self.daily_reserves is None or as_in_release:
             del values["daily_reserves"]
         return values
 

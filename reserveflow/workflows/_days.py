@@ -25,7 +25,7 @@ class DayRules:
 
     @classmethod
     def of(cls, data: Data) -> "DayRules":
-        """Those of a job."""
+        """The rules of a job's [data] table."""
         return cls(data.start, data.end, data.drop_month_ends)
 
 
@@ -37,12 +37,12 @@ def days_at(
     model: ModelSettings,
 ) -> DaysAt:
     """The days as they were known on any date, from panels that keep their month-ends."""
-    day_types = DayTypes(calendar, dates.tax_days, rules.drop_month_ends is not False)
+    day_types = DayTypes(calendar, dates.tax_days, apart=rules.drop_month_ends is not False)
     return DaysAt(panel_at, day_types, model.since or rules.start, dates.pressure_start)
 
 
 def table_days_at(daily: Daily, rules: DayRules, model: ModelSettings) -> DaysAt:
-    """The same for a ready panel. One that names no market takes no market's dates."""
+    """As `days_at`, for a ready panel. One that names no market takes no market's dates."""
     calendar = table_calendar(daily.panel, daily.market)
     dates = daily.market.dates if daily.conventions.market else Dates()
     vintages = TableVintages(daily.panel, PublicationLags(), calendar)

@@ -78,9 +78,12 @@ class Data(Sample):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if bool(self.file) == bool(self.folder) and (self.file or not self.simulated):
+        has_source = self.file or self.folder or self.simulated
+        if not has_source or (self.file and self.folder):
             raise ValueError("give either data.file (a table) or data.folder (public series)")
-        if bool(self.response) + bool(self.operations) != bool(self.file):
+        responses = [key for key in (self.response, self.operations) if key]
+        expected = 1 if self.file else 0
+        if len(responses) != expected:
             raise ValueError(
                 "give data.file together with one of data.response and data.operations"
             )
@@ -115,32 +118,34 @@ def load_desk(data: Data, model: ModelSettings, seed: int) -> Desk:
         key = next(iter(model.limits.columns))
         raise InputError(f"{key} names a column, but there is no data.file. Give a number.")
     if data.folder:
-        return _public(data, Folder(data.folder, data, since=pd.Timestamp("1999-12-01")), model)
+        folder = Folder(data.folder, data, since=pd.Timestamp("1999-12-01"))
+        return _from_folder(data, folder, model)
     frame = operations.simulate_desk(seed)
-    names = _among(data.regressors or tuple(frame.columns[1:]), list(frame.columns[1:]))
+    known = list(frame.columns[1:])
+    names = data.regressors or tuple(known)
+    _check_known(names, known)
     note = (
         "The coefficients are those of the paper's Table 1; sigma and the regressors are made up."
     )
     return Desk(frame[["operations", *names]], "the simulated desk", notes=[note])
 
 
-def _among(names: tuple[str, ...], known: list[str]) -> tuple[str, ...]:
-    for name in (name for name in names if name not in known):
-        raise InputError(f"data.regressors has {name}, which is missing. {suggestion(name, known)}")
-    return names
+def _check_known(names: tuple[str, ...], known: list[str]) -> None:
+    missing = [name for name in names if name not in known]
+    if missing:
+        hint = suggestion(missing[0], known)
+        raise InputError(f"data.regressors has {missing[0]}, which is missing. {hint}")
 
 
-def _public(data: Data, folder: Folder, model: ModelSettings) -> Desk:
-    known = operations.PUBLIC_REGRESSORS
-    names = _among(
-        operations.USUAL_REGRESSORS if data.regressors is None else data.regressors, list(known)
-    )
+def _from_folder(data: Data, folder: Folder, model: ModelSettings) -> Desk:
+    names = operations.USUAL_REGRESSORS if data.regressors is None else data.regressors
+    _check_known(names, list(operations.PUBLIC_REGRESSORS))
     listed, frame = operations.public_operations(folder, names, data.start, data.end)
     start = model.maintenance_start
     day = variables.maintenance_day(frame.index, start)
-    frame["settlement_day"] = 1.0 * (
-        day + (listed["maturity"] - listed.index).dt.days > variables.DAYS
-    )
+    term = (listed["maturity"] - listed.index).dt.days
+    matures_next_period = day + term > variables.DAYS
+    frame["settlement_day"] = matures_next_period.astype(float)
     frame["overnight_repos"] = variables.impact(listed, start)
     note = (
         "The response is overnight repos' effect on period-average reserves, in $bn. The desk's "
@@ -156,36 +161,34 @@ def _from_file(data: Data, path: Path, model: ModelSettings) -> Desk:
     wanted = (data.response or "date", *(data.regressors or ()), *limits.values())
     table = read_table(path, data, wanted)
     limit_columns = {key: table.column(name) for key, name in limits.items()}
-    inputs, response = {path: table.digest}, data.response or "operations"
+    inputs = {path: table.digest}
     notes = list(table.notes)
+    response = data.response or "operations"
     columns = {response: table.column(response)} if data.response else {}
+
     names = data.regressors
     if names is None:
-        own = [table.header[column] for column in (columns | limit_columns).values()]
-        names = tuple(name for name in table.variables() if name not in own)
-    if len({response, *names}) <= len(names):
+        taken = [table.header[column] for column in (columns | limit_columns).values()]
+        names = tuple(name for name in table.variables() if name not in taken)
+    if response in names or len(set(names)) < len(names):
         raise InputError(
             f"{path}: data.regressors should name each column once, and not the response."
         )
     derived = [name for name in names if name in variables.INGREDIENTS and table.find(name) is None]
     columns |= {name: table.column(name) for name in names if name not in derived}
-    dated = bool(data.operations or "cumulative_deficiency" in derived)
-    if not (dated or model.lags or model.time_varying or model.periods or data.start or data.end):
+
+    dated = data.operations is not None or "cumulative_deficiency" in derived
+    uses_time = model.lags or model.time_varying or model.periods or data.start or data.end
+    if not (dated or uses_time):
         table, reasons = _undated_unless_a_series(table)
         notes += reasons
     frame = table.frame(columns, dated, worded=names)
     for name in derived:
-        frame[name] = variables.derive(
-            name, _ingredients(table, name, data.ingredients), model.maintenance_start
-        )
+        ingredients = _ingredients(table, name, data.ingredients)
+        frame[name] = variables.derive(name, ingredients, model.maintenance_start)
     if "cumulative_deficiency" in derived:
-        known = _ingredients(table, "cumulative_deficiency", data.ingredients).notna().all(axis=1)
-        if len(partial := frame.index[known & frame["cumulative_deficiency"].isna()]):
-            frame.loc[partial] = float("nan")
-            notes.append(
-                f"{len(partial):,} days are left out, first {label(partial[0])}: the file lacks "
-                "earlier days of their maintenance period, which cumulative_deficiency sums."
-            )
+        notes += _blank_incomplete_periods(frame, table, data.ingredients)
+
     warnings = []
     if data.operations:
         listing = read_table(data.operations, data, ("amount", "type", "maturity"))
@@ -194,15 +197,30 @@ def _from_file(data: Data, path: Path, model: ModelSettings) -> Desk:
         days = frame.dropna(how="all").index if names else frame.index
         if days.empty:
             raise InputError(f"{path}: no row has its regressors. Fill them in.")
-        frame[response], left_out = _daily_impact(impacts, days, model)
+        daily_impact, left_out = _daily_impact(impacts, days, model)
+        frame[response] = daily_impact
         notes += left_out
         with error_context(path):
             sample = data.cut(frame).dropna(how="all")
-        warnings = _uncovered(listing.path, impacts.index, sample.index)
+        warnings = _coverage_warnings(listing.path, impacts.index, sample.index)
+
     frame = frame[[response, *names]]
     if limits:
         frame = frame.join(table.frame(limit_columns, dated))
-    return Desk(frame, str(path), inputs, notes, warnings)
+    return Desk(frame, origin=str(path), inputs=inputs, notes=notes, warnings=warnings)
+
+
+def _blank_incomplete_periods(frame: pd.DataFrame, table: Table, keys: Ingredients) -> list[str]:
+    """Blank, in place, the days whose cumulative deficiency lacks earlier days. Returns notes."""
+    has_ingredients = _ingredients(table, "cumulative_deficiency", keys).notna().all(axis=1)
+    days = frame.index[has_ingredients & frame["cumulative_deficiency"].isna()]
+    if days.empty:
+        return []
+    frame.loc[days] = float("nan")
+    return [
+        f"{len(days):,} days are left out, first {label(days[0])}: the file lacks "
+        "earlier days of their maintenance period, which cumulative_deficiency sums."
+    ]
 
 
 def load_rows(
@@ -229,15 +247,18 @@ def _undated_unless_a_series(table: Table) -> tuple[Table, list[str]]:
 
 
 def _ingredients(table: Table, name: str, keys: Ingredients) -> pd.DataFrame:
+    """The quantities from which a regressor is derived, each the mean of its columns."""
     quantities = {}
     for quantity in variables.INGREDIENTS[name]:
         given = getattr(keys, quantity)
         titles = (given,) if isinstance(given, str) else given
-        for title in (title for title in titles if table.find(title) is None):
-            raise InputError(
-                f"{table.path}: the regressor {name} is missing, and so is the column {title} to "
-                f"derive it from. Add either, or name the column in data.ingredients.{quantity}."
-            )
+        for title in titles:
+            if table.find(title) is None:
+                raise InputError(
+                    f"{table.path}: the regressor {name} is missing, and so is the column {title} "
+                    "to derive it from. Add either, or name the column in "
+                    f"data.ingredients.{quantity}."
+                )
         estimates = table.frame({title: table.column(title) for title in titles}, dated=False)
         quantities[quantity] = estimates.mean(axis=1)
     return pd.DataFrame(quantities)
@@ -247,27 +268,33 @@ def _daily_impact(
     impacts: pd.Series, days: pd.Index, model: ModelSettings
 ) -> tuple[pd.Series, list[str]]:
     """The day's adding operations, or its draining ones, summed; zero on a day with none."""
-    wanted = impacts[impacts > 0 if model.censoring == "below" else impacts < 0]
+    wanted = impacts[impacts > 0] if model.censoring == "below" else impacts[impacts < 0]
     daily = wanted.groupby(level=0).sum().loc[days[0] : days[-1]]
     notes = []
-    if other := len(impacts) - len(wanted):
-        notes.append(f"{other:,} operations in the other direction are left out.")
-    if len(lost := daily.index.difference(days)):
+    opposite = len(impacts) - len(wanted)
+    if opposite:
+        notes.append(f"{opposite:,} operations in the other direction are left out.")
+    lost = daily.index.difference(days)
+    if not lost.empty:
         notes.append(
             f"{len(lost):,} days with operations have no regressors, first {label(lost[0])}."
         )
     return daily.reindex(days, fill_value=0.0), notes
 
 
-def _uncovered(path: Path, listed: pd.Index, days: pd.Index) -> list[str]:
+def _coverage_warnings(path: Path, listed: pd.Index, days: pd.Index) -> list[str]:
     """Warn if the sample outruns the list by more than a period, and than any pause within it."""
     listed = listed.unique().sort_values()
-    pause = max([pd.Timedelta(days=variables.DAYS), *(listed[1:] - listed[:-1])])
-    if not ((days < listed[0] - pause) | (days > listed[-1] + pause)).any():
+    first = listed[0]
+    last = listed[-1]
+    pauses = listed[1:] - listed[:-1]
+    margin = max([pd.Timedelta(days=variables.DAYS), *pauses])
+    far_outside = (days < first - margin) | (days > last + margin)
+    if not far_outside.any():
         return []
-    outside = int(((days < listed[0]) | (days > listed[-1])).sum())
+    outside = int(((days < first) | (days > last)).sum())
     return [
-        f"{path} runs only from {label(listed[0])} to {label(listed[-1])}, so {outside:,} days "
+        f"{path} runs only from {label(first)} to {label(last)}, so {outside:,} days "
         "outside it count as having no operation. If the list is incomplete, that biases every "
         "coefficient: set data.start and data.end."
     ]

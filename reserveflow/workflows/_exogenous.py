@@ -21,7 +21,8 @@ def load_exogenous(names: Sequence[str], data: Data, daily: Daily) -> tuple[pd.D
         table = read_table(data.file, data, ("reserves", "reserves_bn", *names))
         wanted = [name for name in names if name not in DUMMIES or table.find(name) is not None]
         if wanted:
-            own = dict(table.frame({name: table.column(name) for name in wanted}).items())
+            frame = table.frame({name: table.column(name) for name in wanted})
+            own = {name: frame[name] for name in wanted}
     elif names and data.folder:
         folder = open_folder(data.folder, data, daily.market)
         for name in names:

@@ -19,12 +19,10 @@ def fetch_folder(
     market = read_market(market_name)
     wanted = choose(market, only, years)
     reporter = Reporter()
-    failures: dict[str, list[str]] = {}
-    for number, outcome in enumerate(fetch(path, market, wanted, timeout), 1):
-        reporter.say(
-            f"[{number}/{len(wanted)}] {outcome.name}: "
-            f"{'failed.' if outcome.failed else outcome.message}"
-        )
+    failures: dict[str, list[str]] = {}  # the names that failed, by the reason
+    for number, outcome in enumerate(fetch(path, market, wanted, timeout), start=1):
+        status = "failed." if outcome.failed else outcome.message
+        reporter.say(f"[{number}/{len(wanted)}] {outcome.name}: {status}")
         if outcome.failed:
             failures.setdefault(outcome.message, []).append(outcome.name)
     if failures:

@@ -30,6 +30,7 @@ DEMO = {
 
 
 def _read(job: str | Path | Mapping[str, Any]) -> tuple[Mapping[str, Any], Path | None]:
+    """A job's keys, and its file if it has one."""
     if isinstance(job, Mapping):
         return job, None
     if not isinstance(job, str | Path):
@@ -42,25 +43,40 @@ def check_job(job: str | Path | Mapping[str, Any], changes: Mapping[str, Any]) -
     """Validate a job and all its data."""
     values, source = _read(job)
     with error_context(source):
-        kind = workflow(changes.get("kind", values.get("kind"))).KIND
+        name = changes.get("kind", values.get("kind"))
+        kind = workflow(name).KIND
     return prepare(kind, values, source, changes)
 
 
-def _taken_over(study: Study, given: Mapping[str, Any], folder: Folder) -> dict[str, Any]:
-    """The keys in which a store differs from a job's defaults, and which the job inherits."""
-    ours = study.kind.inherited(study.jobs[0].model_dump(mode="json"))
-    if not ours:
+def _inherited_keys(study: Study, given: Mapping[str, Any], folder: Folder) -> dict[str, Any]:
+    """The keys that a job leaves at their defaults, and takes from its store instead."""
+    in_job = study.kind.inherited(study.jobs[0].model_dump(mode="json"))
+    if not in_job:
         return {}
-    held = store.read_attributes(folder)
-    if held is None or held["kind"] != study.jobs[0].kind:
+    stored = store.read_attributes(folder)
+    if stored is None or stored["kind"] != study.jobs[0].kind:
         return {}
-    theirs = study.kind.inherited(json.loads(held["job"]))
-    named = {*flatten(given), *study.swept}
+    in_store = study.kind.inherited(json.loads(stored["job"]))
+    set_by_user = {*flatten(given), *study.swept}
     return {
         key: value
-        for key, value in theirs.items()
-        if key in ours and key not in named and value != ours[key]
+        for key, value in in_store.items()
+        if key in in_job and key not in set_by_user and value != in_job[key]
     }
+
+
+def _inheriting(
+    job: str | Path | Mapping[str, Any], changes: Mapping[str, Any], study: Study, folder: Folder
+) -> tuple[Study, list[str]]:
+    """The study with any keys that it inherits from its store, and notes on what that changes."""
+    values, _ = _read(job)
+    inherited = _inherited_keys(study, with_keys(values, changes), folder)
+    if not inherited:
+        return study, []
+    usual_notes = study.notes
+    study = check_job(job, {**changes, **inherited})
+    new_notes = [note for note in study.notes if note not in usual_notes]
+    return study, [f"{folder} carries on as it was made.", *new_notes]
 
 
 def run_job(
@@ -73,12 +89,24 @@ def run_job(
     with_figures: bool = True,
     study: Study | None = None,
 ) -> tuple[xr.DataTree, Folder, list[Path]]:
-    """Run or resume a job, which `study` may be if it is checked already.
+    """Run or resume a job. A caller that has checked it already can pass its `study`.
 
     Returns its results, its store, and the figures left beside that.
     """
     with remembering():
-        folder = _run(job, study or check_job(job, changes), computer, changes, out, overwrite)
+        if study is None:
+            study = check_job(job, changes)
+        if out is None:
+            name = study.name if isinstance(job, Mapping) else Path(job).stem
+            out = Path("outputs", f"{name}.zarr")
+        folder = locate(out)
+        notes = study.notes[:1]  # the extent of the data; the others come with the findings
+        if not overwrite:
+            study, inherited_notes = _inheriting(job, changes, study, folder)
+            notes += inherited_notes
+        for note in notes:
+            computer.reporter.say(note)
+        execute(study, folder, computer, overwrite)
     results = store.open_store(folder)
     try:
         workflow(results.attrs["kind"]).KIND.verdict(results)
@@ -87,29 +115,6 @@ def run_job(
     if with_figures and isinstance(folder, LocalFolder):
         return results, folder, _save_figures(results, Path(str(folder)).expanduser())
     return results, folder, []
-
-
-def _run(
-    job: str | Path | Mapping[str, Any],
-    study: Study,
-    computer: Computer,
-    changes: Mapping[str, Any],
-    out: str | Path | None,
-    overwrite: bool,
-) -> Folder:
-    name = study.name if isinstance(job, Mapping) else Path(job).stem
-    folder = locate(Path("outputs", f"{name}.zarr") if out is None else out)
-    notes = study.notes[:1]
-    taken_over = {} if overwrite else _taken_over(study, with_keys(_read(job)[0], changes), folder)
-    if taken_over:
-        usual = study.notes
-        study = check_job(job, {**changes, **taken_over})
-        notes.append(f"{folder} carries on as it was made.")
-        notes += [note for note in study.notes if note not in usual]
-    for note in notes:
-        computer.reporter.say(note)
-    execute(study, folder, computer, overwrite)
-    return folder
 
 
 def report_of(results: xr.DataTree) -> Report:
@@ -126,8 +131,9 @@ def read_findings(results: xr.DataTree) -> list[Block]:
 def page_of(results: xr.DataTree) -> Page:
     """The HTML report of a result."""
     job_file = ""
-    if "digest" in results.attrs:
-        job_file = as_toml(workflow(results.attrs["kind"]).KIND.recorded_job(results.attrs))
+    if "digest" in results.attrs:  # only the results of a job have one
+        kind = workflow(results.attrs["kind"]).KIND
+        job_file = as_toml(kind.recorded_job(results.attrs))
     return Page(results, report_of(results), job_file)
 
 
@@ -139,8 +145,9 @@ def page_beside(store: Folder) -> Path:
 
 def _save_figures(results: xr.DataTree, path: Path) -> list[Path]:
     prefix = path.parent / path.absolute().name.removesuffix(".zarr")
-    return [
-        export.save_figure(figure, export.file_name(prefix, name, point, "png"))
-        for point, tree in sweep_points(results, MOST_DRAWN)
-        for name, figure in figures(tree, report_of(results)).items()
-    ]
+    saved = []
+    for point, tree in sweep_points(results, MOST_DRAWN):
+        for name, figure in figures(tree, report_of(results)).items():
+            file = export.file_name(prefix, name, point, "png")
+            saved.append(export.save_figure(figure, file))
+    return saved

@@ -35,6 +35,7 @@ EXACT = (
     "Derived daily reserves are taken as exact, as in release 0.2. To give them their error, set "
     'data.daily_reserves = "noisy", and run the job with a new --out or with --overwrite.'
 )
+_read_table = remembered(read_table)
 
 
 @dataclass(frozen=True)
@@ -58,9 +59,10 @@ def load_market(data: Data, seed: int, context: bool = False, sampled: bool = Tr
     """
     market = read_market(data.market)
     if data.folder:
-        daily = _public(data, open_folder(data.folder, data, market), context, sampled)
+        folder = open_folder(data.folder, data, market)
+        daily = _from_folder(data, folder, context, sampled)
     elif data.file:
-        daily = _own(data, data.file, market)
+        daily = _from_file(data, data.file, market)
     else:
         daily = _simulated(data, market, seed)
     if isinstance(data.market, Path):
@@ -74,9 +76,6 @@ def open_folder(path: Path, data: Data, market: Market) -> Folder:
     return Folder(path, data, market=market, read=_read_table)
 
 
-_read_table = remembered(read_table)
-
-
 def with_training(model: ModelSettings, market: Market, first: pd.Timestamp) -> ModelSettings:
     """The model, with the market's training sample if it names none."""
     return model.model_copy(update={"training": model.training or market.training_end(first)})
@@ -87,7 +86,8 @@ def conventions_of(market: Market, rate: str, size: str | float = "assets") -> C
     if isinstance(size, str):
         share = "% of GDP" if size == "gdp" else "% of bank assets"
     else:
-        share = f"% of {market.money.removesuffix('bn')}{size:,.10g}bn"
+        currency = market.money.removesuffix("bn")
+        share = f"% of {currency}{size:,.10g}bn"
     return Conventions(
         market=market.name,
         rate=rate,
@@ -129,7 +129,7 @@ def _simulated(data: Data, market: Market, seed: int) -> Daily:
     return Daily(
         panel=panel,
         market=market,
-        conventions=table_conventions(data.market, None, data.size or data.scale),
+        conventions=table_conventions(data.market, size=data.size or data.scale),
         rounding=1.0 if data.rounding is None else data.rounding,
         inputs={},
         notes=[describe(panel)],
@@ -137,7 +137,7 @@ def _simulated(data: Data, market: Market, seed: int) -> Daily:
     )
 
 
-def _own(data: Data, path: Path, market: Market) -> Daily:
+def _from_file(data: Data, path: Path, market: Market) -> Daily:
     table = read_table(path, data, ("reserves", "reserves_bn", data.rate or "spread"))
     columns = {
         "reserves": table.column("reserves", "reserves_bn"),
@@ -149,17 +149,18 @@ def _own(data: Data, path: Path, market: Market) -> Daily:
     with error_context(path):
         panel, gaps = with_absent_rows(data.cut(panel))
     if data.drop_month_ends:
-        panel = panel.loc[
-            table_calendar(panel, market).without_month_ends(pd.DatetimeIndex(panel.index))
-        ]
+        calendar = table_calendar(panel, market)
+        panel = panel.loc[calendar.without_month_ends(pd.DatetimeIndex(panel.index))]
     rounding = data.rounding or 0.0
     with error_context(path):
-        panel = data.cut(panel)
+        panel = data.cut(panel)  # dropping month-ends may have left blank rows at an end
         notes = [describe(panel), *table.notes, *gaps]
-        panel = _in_percent(panel, table, data.size, notes)
+        panel, unit_notes = _in_percent(panel, table, data.size)
+        notes += unit_notes
         notes += check_small_values(observe(panel, rounding), rounding)
     spread = panel["spread"].dropna()
-    if data.rounding is None and ((spread - spread.round()).abs() < 1e-6).all():
+    always_whole = ((spread - spread.round()).abs() < 1e-6).all()
+    if data.rounding is None and always_whole:
         notes.append(
             "The spread is taken as exact, but it is always a whole number. If it is rounded, set "
             "data.rounding = 1: otherwise the slope is biased toward zero where it seldom moves."
@@ -183,22 +184,22 @@ def table_calendar(panel: pd.DataFrame, market: Market) -> Calendar:
 
 
 def _in_percent(
-    panel: pd.DataFrame, table: Table, size: float | None, notes: list[str]
-) -> pd.DataFrame:
-    """Reserves as a percentage. With a fixed size, a file may have them in billions."""
+    panel: pd.DataFrame, table: Table, size: float | None
+) -> tuple[pd.DataFrame, list[str]]:
+    """Reserves as a percentage, and notes. With a fixed size, a file may have them in billions."""
     named_as_money = table.find("reserves") is None
     if size is None:
         if named_as_money:
             raise InputError("reserves_bn is in billions. Set data.size, to make it a percentage.")
-        return panel
+        return panel, []
     if named_as_money or panel["reserves"].max() > 100:
-        notes.append("Reserves are read as billions, and divided by data.size.")
-        return panel.assign(reserves=100 * panel["reserves"] / size, size=size)
-    notes.append(
+        note = "Reserves are read as billions, and divided by data.size."
+        return panel.assign(reserves=100 * panel["reserves"] / size, size=size), [note]
+    note = (
         "Reserves are read as a percentage of data.size. If they are billions, name the column "
         "reserves_bn."
     )
-    return panel.assign(size=size)
+    return panel.assign(size=size), [note]
 
 
 def chosen_size(
@@ -214,7 +215,8 @@ def chosen_size(
     return market.size.fixed or scale
 
 
-def _control(data: Data, market: Market) -> str | None:
+def _control_series(data: Data, market: Market) -> str | None:
+    """The name of the series behind the third variable, if there is one."""
     if data.control == "none":
         return None
     if data.control == "treasury":
@@ -231,19 +233,23 @@ def _control(data: Data, market: Market) -> str | None:
     return name if rate is None else rate.series
 
 
-def _public(data: Data, folder: Folder, context: bool, sampled: bool) -> Daily:
+def _from_folder(data: Data, folder: Folder, context: bool, sampled: bool) -> Daily:
     market = folder.market
     request = Request(
         rate=data.rate,
-        control=_control(data, market),
+        control=_control_series(data, market),
         size=chosen_size(market, data.scale, data.size),
         noisy=data.daily_reserves == "noisy",
         end=data.end,
     )
     sources = load_sources(folder, request)
     first, last, limits = common_span(sources.needed, market, data.start, data.end)
-    panel = reserves.build_panel(sources, first, last, data.drop_month_ends is not False)
-    origin = f"{folder.path} ({' '.join(limits).rstrip('.')})" if limits else str(folder.path)
+    drop_month_ends = data.drop_month_ends is not False
+    panel = reserves.build_panel(sources, first, last, drop_month_ends)
+    origin = str(folder.path)
+    if limits:  # an error about the sample should say which series cut it short
+        reasons = " ".join(limits).rstrip(".")
+        origin += f" ({reasons})"
     with error_context(origin):
         panel = data.cut(panel)
     check_shares(panel, sources)
@@ -271,10 +277,11 @@ def check_shares(panel: pd.DataFrame, sources: Sources) -> None:
     if panel["reserves"].max() > 100:
         day = panel["reserves"].idxmax()
         size = panel["size"][day]
+        amount = panel["reserves"][day] * size / 100
         money = sources.market.money
         raise InputError(
             f"{sources.reserves.files[0]}: on {day:%Y-%m-%d} reserves are "
-            f"{panel['reserves'][day] * size / 100:,.0f} and their size is {size:,.0f}, "
+            f"{amount:,.0f} and their size is {size:,.0f}, "
             f"in {money}. Check the units in the market file, and that data.size is in billions."
         )
 
@@ -321,5 +328,6 @@ def _add_context(results: xr.DataTree, daily: Daily) -> xr.DataTree:
     }
     for name in daily.panel.columns.intersection(list(meanings)):
         values = daily.panel[name].to_numpy()
-        results["observed_data"][name] = variable("time", values, *meanings[name])
+        meaning, units = meanings[name]
+        results["observed_data"][name] = variable("time", values, meaning, units)
     return results

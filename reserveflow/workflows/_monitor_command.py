@@ -32,8 +32,10 @@ def default_store(job: Mapping[str, Any], changes: Mapping[str, Any]) -> Path:
     if data["market"] != DEFAULT:
         parts.append(Path(str(data["market"])).stem)
     if data["end"] is not None:
-        parts.append(str(data["end"])[:10].replace("/", "-"))
-    return Path("outputs", f"{'-'.join(parts)}.zarr")
+        date = str(data["end"])[:10]  # without any time of day
+        parts.append(date.replace("/", "-"))
+    name = "-".join(parts)
+    return Path("outputs", f"{name}.zarr")
 
 
 def run_monitor(
@@ -41,21 +43,23 @@ def run_monitor(
     changes: Mapping[str, Any],
     out: str | Path,
     computer: Computer,
+    *,
     overwrite: bool,
     show_early: Callable[[xr.DataTree, Path], None] | None = None,
 ) -> tuple[xr.DataTree, Folder]:
     """Run or update a monitor. A first run gives its latest reading and page to `show_early`."""
     run = functools.partial(run_job, job, computer, out=out, with_figures=False)
-    held = read_attributes(locate(out))
-    first_run = overwrite or held is None or not held["complete"]
+    stored = read_attributes(locate(out))
+    first_run = overwrite or stored is None or not stored["complete"]
     with remembering():
         study = check_job(job, changes)
         origins = study.jobs[0].origins  # type: ignore[attr-defined]
-        if show_early is not None and first_run and origins.history and origins.dates is None:
+        has_history = origins.history and origins.dates is None
+        if show_early is not None and first_run and has_history:
             latest_only = {**changes, "origins.history": False}
             results, store, _ = run(changes=latest_only, overwrite=overwrite)
             show_early(results, save_page(results, store))
-            overwrite = False
+            overwrite = False  # the history is added to this reading
         results, store, _ = run(changes=changes, overwrite=overwrite, study=study)
     return results, store
 

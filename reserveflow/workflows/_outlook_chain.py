@@ -26,8 +26,8 @@ _STEPS = ("monitor", "elasticity", "curve", "other_curve", "realtime", "outlook"
 _NOT_FOR_MONITOR = ("data.rate", "data.control", "data.repo_series")
 
 
-def _shared(keys: Mapping[str, Any]) -> dict[str, Any]:
-    """Keys of one step that other steps follow: the elasticity's data, and the real-time model."""
+def _shared_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys that other steps copy from the elasticity's data, and from the real-time model."""
     shared = {}
     for name, value in keys.items():
         kind, _, key = name.partition(".")
@@ -44,7 +44,7 @@ def _shared(keys: Mapping[str, Any]) -> dict[str, Any]:
     return shared
 
 
-def _sampler_unless_set(keys: Mapping[str, Any]) -> dict[str, Any]:
+def _elasticity_sampler(keys: Mapping[str, Any]) -> dict[str, Any]:
     """The elasticity's chains stop when they are good enough, unless the user gives a length."""
     if {"elasticity.sampler.draws", "elasticity.sampler.burn"} & set(keys):
         return {}
@@ -53,8 +53,8 @@ def _sampler_unless_set(keys: Mapping[str, Any]) -> dict[str, Any]:
 
 def _jobs(
     data: Mapping[str, Any],
-    changes: Sequence[float],
-    banks: str | None,
+    reserve_changes: Sequence[float],
+    counterfactual: str | None,
     stores: Mapping[str, str],
     keys: Mapping[str, Any],
 ) -> dict[str, Any]:
@@ -62,57 +62,73 @@ def _jobs(
     sources = {step: stores[step] for step in ("monitor", "realtime", "curve", "other_curve")}
     jobs: dict[str, Any] = {
         "monitor": {"data": dict(data), "origins": {"history": False}},
-        "elasticity": {"data": dict(data), "sampler": _sampler_unless_set(keys)},
+        "elasticity": {"data": dict(data), "sampler": _elasticity_sampler(keys)},
         "curve": {"data": {"store": stores["elasticity"]}},
         "realtime": {"data": dict(data), "sampler": {"draws": 500}},
         "outlook": {
-            "data": sources | {"counterfactual": banks},
-            "scenario": {"changes": list(changes)},
+            "data": sources | {"counterfactual": counterfactual},
+            "scenario": {"changes": list(reserve_changes)},
         },
     }
     jobs = {kind: {"kind": kind} | job for kind, job in jobs.items()}
-    jobs = with_keys(jobs, _shared(keys) | dict(keys))
-    last = load_market(validate(ElasticityJob, jobs["elasticity"]).data, 0).panel.index[-1]
-    jobs["realtime"].setdefault("origins", {"dates": [last.date()]})
+    jobs = with_keys(jobs, _shared_keys(keys) | dict(keys))
+
+    elasticity = validate(ElasticityJob, jobs["elasticity"])
+    last_day = load_market(elasticity.data, seed=0).panel.index[-1]
+    jobs["realtime"].setdefault("origins", {"dates": [last_day.date()]})
     check_job(jobs["realtime"], {})
-    other = "wide" if validate(CurveJob, jobs["curve"]).model.constraint == "right" else "right"
-    jobs["other_curve"] = with_keys(jobs["curve"], {"model.constraint": other})
-    banks_response(validate(OutlookJob, jobs["outlook"]).data.counterfactual, changes[:1])
+
+    curve = validate(CurveJob, jobs["curve"])
+    other_constraint = "wide" if curve.model.constraint == "right" else "right"
+    jobs["other_curve"] = with_keys(jobs["curve"], {"model.constraint": other_constraint})
+
+    outlook = validate(OutlookJob, jobs["outlook"])
+    banks_response(outlook.data.counterfactual, reserve_changes[:1])  # only to check its job
     return jobs
+
+
+def _is_outdated(step: str, stored: Mapping[str, Any] | None, wanted: Mapping[str, Any]) -> bool:
+    """Whether a step's store must be replaced, from its attributes and those of the step's job."""
+    if stored is None or stored["digest"] == wanted["digest"]:
+        return False
+    # New data only add to a monitor's readings.
+    can_update = step == "monitor" and stored["complete"] and stored["job"] == wanted["job"]
+    return not can_update
 
 
 @remembering()
 def run_chain(
+    *,
     data: Mapping[str, Any],
-    changes: Sequence[float],
-    banks: str | None,
+    reserve_changes: Sequence[float],
+    counterfactual: str | None,
     out: Path,
     keys: Mapping[str, Any],
     computer: Computer,
 ) -> xr.DataTree:
     """Run what is out of date, and return the outlook. `keys` are as KIND.KEY."""
     stores = {step: str(out / f"{step}.zarr") for step in _STEPS}
-    jobs = _jobs(data, changes, banks, stores, keys)
-    # Only the stores that this command began are ever replaced.
+    jobs = _jobs(data, reserve_changes, counterfactual, stores, keys)
+    # Only the stores that this command began are ever replaced, so it records their digests.
     record = out / "stores.txt"
-    own = record.read_text().split() if record.is_file() else []
+    own_digests = record.read_text().split() if record.is_file() else []
     for store in stores.values():
-        held = read_attributes(locate(store))
-        if held and held["digest"] not in own:
+        stored = read_attributes(locate(store))
+        if stored is not None and stored["digest"] not in own_digests:
             raise InputError(f"{store} was made by another job. Choose another folder with --out.")
-    for number, (step, store) in enumerate(stores.items(), 1):
-        held = read_attributes(locate(store))
+    for number, (step, store) in enumerate(stores.items(), start=1):
+        stored = read_attributes(locate(store))
         study = check_job(jobs[step], {})
         wanted = study.attributes()
-        replaced = held is not None and held["digest"] != wanted["digest"]
-        if held and step == "monitor" and held["complete"] and held["job"] == wanted["job"]:
-            replaced = False  # new data only add to its readings
-        own.append(wanted["digest"])
+        outdated = _is_outdated(step, stored, wanted)
+        own_digests.append(wanted["digest"])
         out.mkdir(parents=True, exist_ok=True)
-        record.write_text("\n".join(dict.fromkeys(own)))
-        again = " Its data or keys have changed, so it is replaced." if replaced else ""
-        computer.reporter.say(f"Step {number} of {len(jobs)}: {store}.{again}")
+        record.write_text("\n".join(dict.fromkeys(own_digests)))
+        message = f"Step {number} of {len(jobs)}: {store}."
+        if outdated:
+            message += " Its data or keys have changed, so it is replaced."
+        computer.reporter.say(message)
         results, _, _ = run_job(
-            jobs[step], computer, changes={}, out=store, overwrite=replaced, study=study
+            jobs[step], computer, changes={}, out=store, overwrite=outdated, study=study
         )
     return results

@@ -10,14 +10,13 @@ from ..data.daily.ages import Release
 from ..data.daily.market import Market
 from ..data.daily.vintages import PublicationLags, TableVintages
 from ..data.simulate import SIMULATED_SIZE, simulate_repo
-from ..models.conventions import Conventions
 from ..models.elasticity.settings import ModelSettings
 from ..models.monitor.inputs import Watch, WatchedRate
 from ..models.pressure.settings import ModelSettings as CurveSettings
 from ._daily_keys import Data
 from ._days import DayRules, table_days_at
 from ._market import Daily, load_market, table_calendar, with_training
-from ._watch import Watched, ages_at, dated_by
+from ._watch import Watched, ages_at, with_market_dates
 
 
 def watch_panels(
@@ -25,25 +24,32 @@ def watch_panels(
 ) -> Watched:
     """Watch one panel for each rate. A row counts as public on its own date."""
     main = next(iter(dailies.values()))
-    rates = [_watched_rate(name, one, rules, model, curves) for name, one in dailies.items()]
+    rates = [_watched_rate(name, daily, rules, model, curves) for name, daily in dailies.items()]
     calendar = table_calendar(main.panel, main.market)
     reserves = main.panel["reserves"].dropna()
-    weekly = reserves.index.to_series().diff().median() > pd.Timedelta(days=3)
     releases = [
         Release(rate.name, rate.conventions.rate, rate.spread.index, "daily", 0, calendar)
         for rate in rates
     ]
-    frequency = "weekly" if weekly else "daily"
+    usual_gap = reserves.index.to_series().diff().median()
+    frequency = "weekly" if usual_gap > pd.Timedelta(days=3) else "daily"
     releases.append(Release("reserves", "reserves", reserves.index, frequency, 0, calendar))
-    last = pd.Timestamp(rules.end) if rules.end else main.panel.index[-1]
-    last = min(last, main.panel.index[-1] + pd.Timedelta(days=7))
-    days = calendar.business_days(main.panel.index[0], last).union(main.panel.index[-1:])
-    watch = Watch(rates, len(rates), days, reserves, functools.partial(ages_at, releases))
+    rows = main.panel.index
+    last = rows[-1]
+    if rules.end:  # a reading may be dated up to a week after the last row
+        last = min(pd.Timestamp(rules.end), last + pd.Timedelta(days=7))
+    watch = Watch(
+        rates=rates,
+        expected=len(rates),
+        days=calendar.business_days(rows[0], last).union(rows[-1:]),
+        reserves=reserves,
+        ages_at=functools.partial(ages_at, releases),
+    )
     if main.conventions.market:
-        watch = dated_by(main.market, watch)
-    notes = [note for one in dailies.values() for note in one.notes]
+        watch = with_market_dates(main.market, watch)
+    notes = [note for daily in dailies.values() for note in daily.notes]
     notes.append("Each row counts as public on its own date, with no delay.")
-    return Watched(watch, main.inputs, list(dict.fromkeys(notes)), [])
+    return Watched(watch, main.inputs, notes=list(dict.fromkeys(notes)), warnings=[])
 
 
 def _is_secured(name: str, market: Market) -> bool:
@@ -56,6 +62,7 @@ def _watched_rate(
 ) -> WatchedRate:
     calendar = table_calendar(daily.panel, daily.market)
     ordinary = daily.panel.loc[calendar.without_month_ends(daily.panel.index)]
+    # By default the slope keeps a table's month-ends, and the gauges leave them out.
     panel = ordinary if rules.drop_month_ends else daily.panel
     gauged = daily.panel if rules.drop_month_ends is False else ordinary
     return WatchedRate(
@@ -71,25 +78,25 @@ def _watched_rate(
     )
 
 
-def _titled(daily: Daily, title: str) -> Conventions:
-    return dataclasses.replace(daily.conventions, rate=title, market="")
+def _simulated_rate(daily: Daily, panel: pd.DataFrame, title: str) -> Daily:
+    conventions = dataclasses.replace(daily.conventions, rate=title, market="")
+    return dataclasses.replace(daily, panel=panel, conventions=conventions)
 
 
 def load_panels(data: Data, wanted: list[str], seed: int) -> dict[str, Daily]:
     """The columns `wanted` of a file, or the two rates of a simulated market, with month-ends."""
-    whole = {"drop_month_ends": False}
+    data = data.model_copy(update={"drop_month_ends": False})
     if data.file is not None:
-        rates: list[str | None] = [*wanted] or [None]
+        if not wanted:
+            return {"spread": load_market(data.model_copy(update={"rate": None}), seed)}
         return {
-            rate or "spread": load_market(data.model_copy(update=whole | {"rate": rate}), seed)
-            for rate in rates
+            rate or "spread": load_market(data.model_copy(update={"rate": rate}), seed)
+            for rate in wanted
         }
-    daily = load_market(data.model_copy(update=whole), seed)
-    panel = daily.panel[["reserves", "spread"]].assign(size=data.size or SIMULATED_SIZE)
-    repo = panel.assign(spread=simulate_repo(seed))
+    daily = load_market(data, seed)
+    unsecured = daily.panel[["reserves", "spread"]].assign(size=data.size or SIMULATED_SIZE)
+    repo = unsecured.assign(spread=simulate_repo(seed))
     return {
-        "unsecured": dataclasses.replace(
-            daily, panel=panel, conventions=_titled(daily, "unsecured rate")
-        ),
-        "repo": dataclasses.replace(daily, panel=repo, conventions=_titled(daily, "repo rate")),
+        "unsecured": _simulated_rate(daily, unsecured, "unsecured rate"),
+        "repo": _simulated_rate(daily, repo, "repo rate"),
     }

@@ -1,10 +1,13 @@
 """Kind `banking`: demand and costs of banks, estimated from tables of banks and markets."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Literal, Self
 
+import xarray as xr
 from pydantic import Field, model_validator
 
+from ..arrays import Arrays
 from ..data.daily.folder import Folder
 from ..data.us.treasury import treasury_changes
 from ..engine.plan import InputPath, Job, Kind, Plan, Task
@@ -48,9 +51,9 @@ class Data(BankFiles):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if [path is None for path in (self.markets, self.banks, self.counties)] != [
-            self.simulated
-        ] * 3:
+        given = [path is not None for path in (self.markets, self.banks, self.counties)]
+        valid = not any(given) if self.simulated else all(given)
+        if not valid:
             raise ValueError("set markets, banks and counties, or else simulated = true")
         return self
 
@@ -66,28 +69,38 @@ class BankingJob(Job):
 
 
 def _tables(job: BankingJob) -> Tables:
-    data, controls = job.data, job.model.controls.columns
+    data = job.data
+    controls = job.model.controls.columns
     if data.simulated and job.simulation.loans.outside_elasticity is not None:
         raise InputError(
             "loans are estimated as a logit. Remove simulation.loans.outside_elasticity."
         )
     tables = simulated_tables(job.simulation) if data.simulated else Tables({})
-    for name, numbers in (
-        (
-            "markets",
-            ["quantity", "rate", "branches", "outside", "instrument", "approximate", *controls],
-        ),
-        ("banks", ["branches", *ITEMS, "insured", "disasters", "bartik", *controls]),
-        ("counties", ["damage", *controls]),
-        ("firms", ["quantity"]),
-    ):
-        if (path := getattr(data, name)) is not None:
-            tables.read(name, path, data, numbers)
-    markets, banks = tables.frames["markets"], tables.frames["banks"]
+    numeric_columns = {
+        "markets": [
+            "quantity",
+            "rate",
+            "branches",
+            "outside",
+            "instrument",
+            "approximate",
+            *controls,
+        ],
+        "banks": ["branches", *ITEMS, "insured", "disasters", "bartik", *controls],
+        "counties": ["damage", *controls],
+        "firms": ["quantity"],
+    }
+    for name, columns in numeric_columns.items():
+        path = getattr(data, name)
+        if path is not None:
+            tables.read(name, path, data, columns)
+    markets = tables.frames["markets"]
+    banks = tables.frames["banks"]
     if "rate" in markets and not data.simulated:
         markets["rate"] *= _IN_BP[data.rate_unit]
     if data.series is not None:
-        folder, years = Folder(data.series, data), tidy(markets, "markets", [], [])["year"]
+        folder = Folder(data.series, data)
+        years = tidy(markets, "markets", [], [])["year"]
         tables.frames["treasury"] = treasury_changes(folder, int(years.min()), int(years.max()))
         tables.inputs |= folder.digests
     elif data.simulated:
@@ -101,11 +114,16 @@ def plan_estimates(
 ) -> Plan:
     """One task for the point estimates, and one for each batch of resamples."""
     batches = resamples(prepared.panel, replications, seed)
+    tasks = [Task(PointEstimates(prepared), [1])]
+    tasks += [Task(batch, [len(batch.indices)]) for batch in batches]
+
+    def assemble_steps(outputs: Sequence[Iterable[Arrays]]) -> xr.DataTree:
+        steps = [step for task in outputs for step in task]
+        return assemble(prepared, steps, truth)
+
     return Plan(
-        tasks=[Task(PointEstimates(prepared), [1]), *(Task(b, [len(b.indices)]) for b in batches)],
-        assemble=lambda outputs: assemble(
-            prepared, [step for task in outputs for step in task], truth
-        ),
+        tasks=tasks,
+        assemble=assemble_steps,
         size=8 * (9 * len(prepared.markets) + 5 * len(prepared.banks) + 40 * replications),
         unit="estimations",
         seconds=(1 + replications) * (0.3 + 2e-6 * len(prepared.markets)),

@@ -29,6 +29,8 @@ from ._bank_data import BankFiles, Tables, simulated_tables
 
 __all__ = ["KIND", "REPORT"]
 
+_build_tables = remembered(build_tables)
+
 
 class Data(BankFiles):
     """The quantities: two tables, a folder of public files, or a simulation."""
@@ -55,7 +57,9 @@ class Data(BankFiles):
         if list(self.years) != sorted(set(self.years)):
             raise ValueError("years should be in ascending order, each once")
         sources = [self.markets or self.banks, self.folder, self.simulated]
-        if sum(map(bool, sources)) != 1 or (self.markets is None) != (self.banks is None):
+        given = [source for source in sources if source]
+        only_one_table = (self.markets is None) != (self.banks is None)
+        if len(given) != 1 or only_one_table:
             raise ValueError("set markets and banks, or else folder, or else simulated = true")
         return self
 
@@ -76,33 +80,33 @@ def _tables(job: CounterfactualJob) -> Tables:
     data = job.data
     if data.folder is not None:
         dialect = data.dialect()
-        built = remembered(build_tables)(data.folder, data.years, data.assume, dialect, False)
-        return Tables(
-            {"markets": built.markets, "banks": built.banks}, dict(built.digests), list(built.notes)
-        )
+        with_damage = False  # only estimation uses the storms
+        built = _build_tables(data.folder, data.years, data.assume, dialect, with_damage)
+        frames = {"markets": built.markets, "banks": built.banks}
+        return Tables(frames, inputs=dict(built.digests), notes=list(built.notes))
     tables = simulated_tables(job.simulation) if data.simulated else Tables({})
     if data.markets is not None and data.banks is not None:
         tables.read("markets", data.markets, data, ["quantity", "outside", "approximate"])
         tables.read("banks", data.banks, data, ["branches", "securities", "treated"])
-    for year in set(data.years) - set(tables.frames["markets"]["year"]):
-        raise InputError(
-            f"{data.markets or 'the simulation'}: no row is of {year}. Change data.years."
-        )
+    absent = list(set(data.years) - set(tables.frames["markets"]["year"]))
+    if absent:
+        origin = data.markets or "the simulation"
+        raise InputError(f"{origin}: no row is of {absent[0]}. Change data.years.")
     if data.years:
         for name, frame in tables.frames.items():
-            tables.frames[name] = tidy(frame, name, [], [])[
-                lambda rows: rows["year"].isin(data.years)
-            ]
+            rows = tidy(frame, name, [], [])
+            tables.frames[name] = rows[rows["year"].isin(data.years)]
     return tables
 
 
 def plan_experiment(experiment: Experiment, observed: pd.Series | None = None) -> Plan:
     """One task for each year, and one for each batch of its draws."""
+    tasks = []
+    for step in experiment.work:
+        equilibria = len(step.draws) if isinstance(step, SolveDraws) else 1
+        tasks.append(Task(step, [equilibria]))
     return Plan(
-        tasks=[
-            Task(one, [len(one.draws) if isinstance(one, SolveDraws) else 1])
-            for one in experiment.work
-        ],
+        tasks=tasks,
         assemble=lambda outputs: assemble(
             experiment, itertools.chain.from_iterable(outputs), observed
         ),
@@ -112,36 +116,50 @@ def plan_experiment(experiment: Experiment, observed: pd.Series | None = None) -
     )
 
 
+def _observed_spreads(folder: Folder) -> pd.Series:
+    """The median spread on reserves in each year's December."""
+    spread = reserve_spread(folder)
+    december = spread.loc[spread.index.month == 12]
+    # The paper omits 2008, when banks' credit risk may have moved the funds rate (footnote 16).
+    return december.groupby(december.index.year).median().drop(2008, errors="ignore")
+
+
 def plan(job: CounterfactualJob, alternatives: bool = True) -> Plan:
     """Read the parameters and the tables, and check them against each other.
 
     With `alternatives`, approximated lending is also solved under other assumptions.
     """
-    source = None if job.data.store is None else open_store(job.data.store)
+    banking = None if job.data.store is None else open_store(job.data.store)
     with error_context(job.data.store):
-        parameters, draws = choose_parameters(job.model, source, job.uncertainty.draws, job.seed)
-    tables, observed = _tables(job), None
-    markets, banks = tables.frames["markets"], tables.frames["banks"]
-    maturity = job.data.assume.maturity if alternatives else None
+        parameters, draws = choose_parameters(job.model, banking, job.uncertainty.draws, job.seed)
+    tables = _tables(job)
     experiment = prepare(
-        markets, banks, parameters, draws, job.scenario, job.solver, job.seed, farm, maturity
+        markets=tables.frames["markets"],
+        banks=tables.frames["banks"],
+        parameters=parameters,
+        draws=draws,
+        scenario=job.scenario,
+        solver=job.solver,
+        seed=job.seed,
+        farm=farm,
+        maturity=job.data.assume.maturity if alternatives else None,
     )
-    if unknown := sum(int(pd.isna(year.securities).sum()) for year in experiment.years.values()):
+    unknown = sum(int(pd.isna(year.securities).sum()) for year in experiment.years.values())
+    if unknown:
         tables.notes.append(
             f"{unknown:,} rows of the banks have no securities, so their holdings cannot be "
             "checked."
         )
+    observed = None
     if job.data.series is not None:
         folder = Folder(job.data.series, job.data)
-        december = reserve_spread(folder).loc[lambda spread: spread.index.month == 12]
-        # The paper omits 2008, when banks' credit risk may have moved the funds rate (footnote 16).
-        observed = december.groupby(december.index.year).median().drop(2008, errors="ignore")
+        observed = _observed_spreads(folder)
         tables.inputs |= folder.digests
-    if source is not None and job.data.store is not None:
-        tables.inputs[job.data.store] = source.attrs["digest"]
+    if banking is not None and job.data.store is not None:
+        tables.inputs[job.data.store] = banking.attrs["digest"]
         if len(draws) < job.uncertainty.draws:
             tables.notes.append(f"The banking store has only {len(draws):,} resamples to draw.")
-        if source.attrs["warnings"]:
+        if banking.attrs["warnings"]:
             tables.notes.append(
                 "The banking store has warnings of its own. See `reserveflow show`."
             )
@@ -149,7 +167,7 @@ def plan(job: CounterfactualJob, alternatives: bool = True) -> Plan:
         plan_experiment(experiment, observed),
         inputs=tables.inputs,
         notes=tables.describe(),
-        simulated=job.data.simulated or (source is not None and source.attrs["simulated"]),
+        simulated=job.data.simulated or (banking is not None and banking.attrs["simulated"]),
     )
 
 

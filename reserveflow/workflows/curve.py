@@ -58,9 +58,10 @@ def plan(job: CurveJob) -> Plan:
         fitting = prepare(points, job.model, job.bootstrap, job.seed)
     problem = fitting.problem
     notes = [f"{len(problem.date):,} forecast draws, from {len(problem.dates):,} dates."]
-    if missing := {"ceiling", "floor"} - set(points.panel.columns):
+    missing = [name for name in ("ceiling", "floor") if name not in points.panel.columns]
+    if missing:
         notes.append(
-            f"The store has no {' or '.join(sorted(missing))} for the spread, so default bounds "
+            f"The store has no {' or '.join(missing)} for the spread, so default bounds "
             "come from the spread's range."
         )
     return dataclasses.replace(

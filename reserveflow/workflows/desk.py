@@ -33,13 +33,17 @@ def plan(job: DeskJob) -> Plan:
         frame, remarks = checked_sample(sample, job.model)
     rows = None
     if job.data.predict is not None:
-        rows, inputs[job.data.predict] = load_rows(job.data.predict, job.data, job.model, sample)
+        rows, digest = load_rows(job.data.predict, job.data, job.model, sample)
+        inputs[job.data.predict] = digest
         with error_context(job.data.predict):
             rows = checked_rows(rows, sample)
     with error_context(desk.origin):
         chains = plan_chains(prepare(frame, job.model, job.sampler, job.seed, rows))
-    notes = [describe(frame.dropna(how="all")), *desk.notes, *remarks]
-    if unknown := int(frame.dropna(how="all").iloc[:, 0].isna().sum()):
+    used = frame.dropna(how="all")
+    notes = [describe(used), *desk.notes, *remarks]
+    response = used.iloc[:, 0]
+    unknown = int(response.isna().sum())
+    if unknown:
         notes.append(
             f"The response is blank in {unknown:,} rows, which count as unknown, not zero."
         )

@@ -39,10 +39,16 @@ def plan(job: ElasticityJob) -> Plan:
     exogenous, daily = load_exogenous(job.data.exogenous, job.data, daily)
     model = with_training(job.model, daily.market, daily.panel.index[0])
     with error_context(daily.origin):
-        chains = prepare(
-            daily.panel, daily.rounding, model, job.sampler, job.seed, daily.conventions, exogenous
+        estimation = prepare(
+            panel=daily.panel,
+            rounding=daily.rounding,
+            model=model,
+            sampler=job.sampler,
+            seed=job.seed,
+            conventions=daily.conventions,
+            exogenous=exogenous,
         )
-    return for_market(plan_chains(chains), daily, job.data)
+    return for_market(plan_chains(estimation), daily, job.data)
 
 
 KIND = Kind(ElasticityJob, plan, length_key=LENGTH_KEY, inherited=treatment_of)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Self
 
@@ -88,12 +88,15 @@ def plan_readings(monitoring: Monitoring) -> Plan:
     """One task for each new slope, then the pressure curves."""
     pieces = monitoring.pieces
     slopes = monitoring.slopes
+    compilations: list[Callable[[], None]] = [curves.warm_up]
+    if slopes:
+        compilations += warm_ups(2, slopes[0].model.lags)  # a VAR of reserves and the spread
     return Plan(
         tasks=[Task(piece, [1]) for piece in pieces],
         assemble=lambda outputs: monitoring.summarise([step for task in outputs for step in task]),
         size=10**6 + 10**4 * (len(slopes) + len(monitoring.kept)),
         unit="fits",
-        warm_ups=[curves.warm_up, *(warm_ups(2, slopes[0].model.lags) if slopes else ())],
+        warm_ups=compilations,
         seconds=4.0 * len(slopes) + 0.1 * len(pieces),
         threaded=len(slopes) <= len(monitoring.watch.rates),
     )
@@ -102,6 +105,7 @@ def plan_readings(monitoring: Monitoring) -> Plan:
 def plan(job: MonitorJob, previous: xr.DataTree | None = None) -> Plan:
     """The slopes that `previous` lacks, the pressure curves, and the banks."""
     data = job.data
+    # What is watched does not depend on the origins, so jobs that differ only in them share it.
     watched = _watched(job.model_copy(update={"origins": OriginSettings()}))
     options = Options(job.origins, job.rule, job.sampler, job.pressure, job.seed)
     with error_context(data.folder or data.file):
@@ -119,23 +123,22 @@ def plan(job: MonitorJob, previous: xr.DataTree | None = None) -> Plan:
 
     return dataclasses.replace(
         readings,
-        tasks=[task for one in (readings, *banks.plans) for task in one.tasks],
+        tasks=[task for part in (readings, *banks.plans) for task in part.tasks],
         assemble=assemble,
         inputs=inputs,
         notes=[*watched.notes, *banks.notes],
         warnings=watched.warnings,
         simulated=data.simulated or banks.simulated,
-        seconds=readings.seconds + sum(one.seconds for one in banks.plans),
+        seconds=readings.seconds + sum(part.seconds for part in banks.plans),
     )
 
 
 def update(job: MonitorJob, previous: xr.DataTree) -> Plan:
     """As `plan`, if the job has kept its kind of source."""
     old = json.loads(previous.attrs["job"])["data"]
-    if (old["folder"] is None, old["file"] is None) != (
-        job.data.folder is None,
-        job.data.file is None,
-    ):
+    folder_as_before = (old["folder"] is None) == (job.data.folder is None)
+    file_as_before = (old["file"] is None) == (job.data.file is None)
+    if not (folder_as_before and file_as_before):
         raise InputError(
             "the store was made from another kind of source, so this job cannot update it. Choose "
             "another store with --out, or replace it with --overwrite."

@@ -15,7 +15,7 @@ from ..models.multiplier.estimate import NEEDED, OPTIONAL, CompareSettings, esti
 from ..models.spacing import gap_notes, months_between
 from ..report.multiplier import REPORT
 from ..schema import added
-from ._sample import Sample
+from ._sample import Sample, cut
 
 __all__ = ["KIND", "REPORT"]
 
@@ -58,8 +58,9 @@ class MultiplierJob(Job):
 def _read(data: Data) -> tuple[pd.DataFrame, dict[Path, str]]:
     if data.file is not None:
         table = read_table(data.file, data, NEEDED)
-        names = [*NEEDED, *(name for name in OPTIONAL if table.find(name) is not None)]
-        return table.frame({name: table.column(name) for name in names}), {table.path: table.digest}
+        optional = [name for name in OPTIONAL if table.find(name) is not None]
+        columns = {name: table.column(name) for name in (*NEEDED, *optional)}
+        return table.frame(columns), {table.path: table.digest}
     assert data.folder is not None
     folder = Folder(data.folder, data, since=pd.Timestamp("1900-01-01"))
     return money.money_panel(folder, data.deposits == "checkable"), folder.digests
@@ -70,7 +71,8 @@ def _stress(path: Path, data: Data) -> tuple[pd.Series, str]:
     others = table.variables()
     if data.stress_column is None and len(others) != 1:
         raise InputError(f"{path}: set data.stress_column to one of: {', '.join(others)}.")
-    series = table.frame({"stress": table.column(data.stress_column or others[0])})["stress"]
+    column = table.column(data.stress_column or others[0])
+    series = table.frame({"stress": column})["stress"]
     return series.resample("MS").mean(), table.digest
 
 
@@ -79,27 +81,28 @@ def plan(job: MultiplierJob) -> Plan:
     data = job.data
     frame, inputs = _read(data)
     with error_context(data.folder or data.file):
-        first_day = data.start and data.start.replace(day=1)
-        frame = monthly(data.model_copy(update={"start": first_day}).cut(frame))
+        first_day = None if data.start is None else data.start.replace(day=1)
+        frame = monthly(cut(frame, first_day, data.end))
     if data.stress is not None:
-        frame["stress"], inputs[data.stress] = _stress(data.stress, data)
+        stress, digest = _stress(data.stress, data)
+        frame["stress"] = stress
+        inputs[data.stress] = digest
         if frame["stress"].isna().all():
             raise InputError(f"{data.stress}: no value falls in the sample. Check its dates.")
     with error_context(data.folder or data.file):
         results = estimate(frame, job.compare)
     notes = [f"{len(frame):,} months, {frame.index[0]:%B %Y} to {frame.index[-1]:%B %Y}."]
     notes += gap_notes(frame.index, "Nothing is computed for them.")
-    if months_between(frame.index) not in (None, 1):
-        notes.append(
-            f"The data are not monthly: rows are {months_between(frame.index)} months apart."
-        )
+    months = months_between(frame.index)
+    if months not in (None, 1):
+        notes.append(f"The data are not monthly: rows are {months} months apart.")
     if data.folder is not None:
         notes += money.breaks(frame.index, data.deposits == "checkable")
     return Plan(
-        [],
-        lambda _: results,
-        results.nbytes,
-        "tasks",
+        tasks=[],
+        assemble=lambda outputs: results,
+        size=results.nbytes,
+        unit="tasks",
         inputs=inputs,
         notes=notes,
         simulated=data.simulated,

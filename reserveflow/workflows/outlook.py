@@ -55,7 +55,7 @@ class OutlookJob(Job):
     scenario: Scenario = Scenario()
 
 
-def _opened(place: Path, *kinds: str) -> xr.DataTree:
+def _open_source(place: Path, *kinds: str) -> xr.DataTree:
     results = open_store(place)
     with error_context(place):
         check_source(results, *kinds)
@@ -65,18 +65,29 @@ def _opened(place: Path, *kinds: str) -> xr.DataTree:
 def plan(job: OutlookJob) -> Plan:
     """The only tasks are those of the counterfactuals."""
     data = job.data
-    reading = _opened(data.realtime, "realtime", "elasticity")
-    curves = {place: _opened(place, "curve") for place in (data.curve, data.other_curve) if place}
-    other = curves[data.other_curve] if data.other_curve else None
-    monitor = None if data.monitor is None else _opened(data.monitor, "monitor")
-    with error_context(data.realtime):
-        changes = job.scenario.changes
-        results, notes = outlook(
-            reading, curves[data.curve], other, changes, data.size, conventions_in(reading), monitor
-        )
-    sources = {data.realtime: reading} | curves
-    if data.monitor is not None and monitor is not None:
+    reading = _open_source(data.realtime, "realtime", "elasticity")
+    curve = _open_source(data.curve, "curve")
+    sources = {data.realtime: reading, data.curve: curve}
+    other_curve = None
+    if data.other_curve is not None:
+        other_curve = _open_source(data.other_curve, "curve")
+        sources[data.other_curve] = other_curve
+    monitor = None
+    if data.monitor is not None:
+        monitor = _open_source(data.monitor, "monitor")
         sources[data.monitor] = monitor
+    changes = job.scenario.changes
+    with error_context(data.realtime):
+        results, notes = outlook(
+            reading=reading,
+            curve=curve,
+            other=other_curve,
+            changes=changes,
+            size=data.size,
+            conventions=conventions_in(reading),
+            monitor=monitor,
+        )
+    if monitor is not None:
         notes += monitor.attrs["notes"]
     inputs = {place: source.attrs["digest"] for place, source in sources.items()}
     notes += [f"The slope: {note}" for note in reading.attrs["notes"] if note not in notes]
@@ -87,14 +98,14 @@ def plan(job: OutlookJob) -> Plan:
         return with_banks(results, effects) if effects else results
 
     return Plan(
-        tasks=[task for one in banks.plans for task in one.tasks],
+        tasks=[task for part in banks.plans for task in part.tasks],
         assemble=assemble,
-        size=results.nbytes + sum(one.size for one in banks.plans),
+        size=results.nbytes + sum(part.size for part in banks.plans),
         unit="equilibria",
-        seconds=sum(one.seconds for one in banks.plans),
+        seconds=sum(part.seconds for part in banks.plans),
         inputs=inputs | banks.inputs,
         notes=notes + banks.notes,
-        simulated=banks.simulated or any(one.attrs["simulated"] for one in sources.values()),
+        simulated=banks.simulated or any(source.attrs["simulated"] for source in sources.values()),
     )
 
 

@@ -36,23 +36,25 @@ def _days_at(daily: Daily, data: Data, model: ModelSettings) -> DaysAt:
     sources = daily.sources
     if sources is None:
         return table_days_at(daily, DayRules.of(data), model)
-    vintages = PublicVintages(sources, daily.panel.index[0], False, market_lags(sources))
+    vintages = PublicVintages(
+        sources, daily.panel.index[0], drop_month_ends=False, lags=market_lags(sources)
+    )
     calendar = daily.market.calendar_of(sources.explained)
     return days_at(vintages, calendar, daily.market.dates, DayRules.of(data), model)
 
 
-def _months(daily: Daily, folder: Folder, source: DaysAt) -> pd.DataFrame | str:
+def _deposit_months(daily: Daily, folder: Folder, known_days: DaysAt) -> pd.DataFrame | str:
     """The data of the deposit-adjusted curve, or else what is lacking."""
     market = daily.market
     name = market.size.deposits
     substitute = market.reserves.substitute
     if name is None:
         return "the market file names no size.deposits"
-    lacking = [one for one in (name, substitute) if one and folder.file(one) is None]
+    lacking = [series for series in (name, substitute) if series and folder.file(series) is None]
     if lacking:
         return f"there is no {lacking[0]} file"
-    days = usable_days(daily.panel, source.day_types, None, None)
-    held = pd.Series(0.0, days.index)
+    days = usable_days(daily.panel, known_days.day_types, None, None)
+    held = pd.Series(0.0, days.index)  # of the substitute for reserves
     if substitute is not None:
         operations = folder.amount(substitute)
         held = identity.outstanding(operations, days.index, days.index)
@@ -81,20 +83,21 @@ def plan(job: PressureJob) -> Plan:
     data = job.data
     if data.control != "none":
         raise InputError("pressure curves have no third variable. Remove data.control.")
-    daily = load_market(data.model_copy(update={"drop_month_ends": False}), job.seed, sampled=False)
-    source = _days_at(daily, data, job.model)
+    with_month_ends = data.model_copy(update={"drop_month_ends": False})
+    daily = load_market(with_month_ends, job.seed, sampled=False)
+    known_days = _days_at(daily, data, job.model)
     notes = []
     months = None
     if data.folder is not None:
         folder = open_folder(data.folder, data, daily.market)
-        found = _months(daily, folder, source)
+        found = _deposit_months(daily, folder, known_days)
         daily = dataclasses.replace(daily, inputs={**daily.inputs, **folder.digests})
         if isinstance(found, str):
             notes.append(f"There is no deposit-adjusted curve, as {found}.")
         else:
             months = found
     with error_context(daily.origin):
-        problem = Problem(daily.panel, source, daily.rounding, daily.conventions, months)
+        problem = Problem(daily.panel, known_days, daily.rounding, daily.conventions, months)
         fitting = prepare(problem, job.model, job.bootstrap, job.backtest, job.seed)
     if not fitting.windows:
         notes.append("The sample is too short for a backtest, so these curves are untested.")

@@ -51,12 +51,13 @@ def plan(job: RealtimeJob, previous: xr.DataTree | None = None) -> Plan:
     if daily.sources is None:
         vintages = TableVintages(daily.panel, data.publication_lags, daily.market.calendar)
     else:
-        drop = data.drop_month_ends is not False
-        vintages = PublicVintages(daily.sources, first, drop, data.publication_lags)
+        drop_month_ends = data.drop_month_ends is not False
+        vintages = PublicVintages(daily.sources, first, drop_month_ends, data.publication_lags)
         notes.append(REVISIONS)
     model = with_training(job.model, daily.market, first)
     exercise = Exercise(vintages, daily.rounding, model, job.forecast, job.sampler, job.seed)
-    digest = hashlib.sha256("".join(daily.inputs.values()).encode()).hexdigest()[:16]
+    input_digests = "".join(daily.inputs.values())
+    digest = hashlib.sha256(input_digests.encode()).hexdigest()[:16]
     with error_context(daily.origin):
         latest = Latest(daily.panel, daily.conventions, digest)
         chains = plan_chains(prepare(exercise, latest, job.origins, previous))
@@ -65,18 +66,20 @@ def plan(job: RealtimeJob, previous: xr.DataTree | None = None) -> Plan:
 
 def update(job: RealtimeJob, previous: xr.DataTree) -> Plan:
     """As `plan`, if the job has kept its kind of source and its rule for origins."""
-    old, new = flatten(json.loads(previous.attrs["job"])), flatten(job.model_dump())
+    old = flatten(json.loads(previous.attrs["job"]))
+    new = flatten(job.model_dump())
     for key in ("data.folder", "data.file", "origins.dates"):
         if (key in old) != (key in new):
+            had = "had" if key in old else "did not have"
             raise InputError(
-                f"the store's job {'had' if key in old else 'did not have'} {key}, so this job "
+                f"the store's job {had} {key}, so this job "
                 "cannot update it. Choose another store with --out, or replace it with --overwrite."
             )
     return plan(job, previous)
 
 
 def _inherited(job: Mapping[str, Any]) -> dict[str, Any]:
-    """Release 0.2 made only whole iterations."""
+    """The keys that a recorded job passes on. Release 0.2 had only the method "whole"."""
     method = job["sampler"].get("method", "whole")
     return _daily_keys.treatment_of(job) | {"sampler.method": method}
 

@@ -56,14 +56,17 @@ class TvpvarJob(Job):
 
 
 def _columns(table: Table, names: tuple[str, ...] | None, others: list[str]) -> dict[str, int]:
-    """The variables' columns, and then some others."""
+    """The positions of the variables, by default all that are left, and then of the `others`."""
     taken = {name: table.column(name) for name in others}
     if names is None:
-        names = tuple(n for n in table.variables() if table.column(n) not in taken.values())
+        names = tuple(
+            name for name in table.variables() if table.column(name) not in taken.values()
+        )
     columns = {name: table.column(name) for name in names}
     positions = [*columns.values(), *taken.values()]
     dates = set(table.dating.parts.values())
-    if len(set(positions)) < len(names) + len(taken) or dates & set(positions):
+    repeated = len(set(positions)) < len(names) + len(taken)
+    if repeated or dates & set(positions):
         raise InputError(
             f"{table.path}: data.columns should name each variable once, and no dates, exogenous "
             "regressor or instrument."
@@ -75,15 +78,22 @@ def plan(job: TvpvarJob) -> Plan:
     """Read the table and set up the chains."""
     data = job.data
     instrument = job.identification.instrument
-    others = [*data.exogenous, *([instrument] if instrument else [])]
-    table = read_table(data.file, data, (*(data.columns or ()), *others))
+    others = list(data.exogenous)
+    if instrument:
+        others.append(instrument)
+    named = data.columns or ()
+    table = read_table(data.file, data, (*named, *others))
     whole = table.frame(_columns(table, data.columns, others), dated=False)
     with error_context(data.file):
         months = months_between(whole.index)
-        start = data.start and days_of("data.start", data.start, months)[0]
-        end = data.end and days_of("data.end", data.end, months)[-1]
+        start = None
+        end = None
+        if data.start:
+            start, _ = days_of("data.start", data.start, months)
+        if data.end:
+            _, end = days_of("data.end", data.end, months)
         variables = whole.drop(columns=others)
-        variables, gaps = with_absent_rows(cut(variables, start or None, end or None))
+        variables, gaps = with_absent_rows(cut(variables, start, end))
         frame = variables.join(whole[list(dict.fromkeys(others))])
         sample = observations(frame, data.rounding, data.exogenous, instrument)
         analysis = analyse(frame, sample, job.model, job.identification, job.forecast)

@@ -24,6 +24,7 @@ RELEASE = "2ed1b7d"
 REFERENCE_ITERATION = 0.0026
 LEAST_RATIOS = {"elasticity": 2.5, "realtime": 3, "inventory": 2.5}
 MOST_SECONDS = {"small": 2, "monitor": 10}
+# This runs in the release's tree, where an iteration and its benchmark are named "sweep".
 TIME_AN_ITERATION = """
 import statistics, sweep, threadpoolctl
 with threadpoolctl.threadpool_limits(1):
@@ -57,7 +58,9 @@ class Version:
 
     def job(self, name: str, *changes: str) -> float:
         """The seconds of a shipped job."""
-        options = [word for change in changes for word in ("--set", change)]
+        options = []
+        for change in changes:
+            options += ["--set", change]
         job = str(self.source / "jobs" / f"{name}.toml")
         return self.seconds("run", job, "--out", "out.zarr", "--overwrite", *options)
 
@@ -66,11 +69,13 @@ class Version:
 
 
 @dataclass(frozen=True)
-class Race:
+class Comparison:
+    """Each method that a part is named after times it, and says whether it met its target."""
+
     old: Version
     new: Version
     folder: str
-    scale: float
+    scale: float  # from seconds here to seconds on the reference machine
 
     def ratio(self, name: str, old: float, new: float) -> bool:
         print(f"{name}: {new:.1f} s against {old:.1f} s, {old / new:.1f} times")
@@ -113,21 +118,23 @@ class Race:
 
     def inventory(self) -> bool:
         for version in (self.old, self.new):
-            version.job("inventory")
-        return self.ratio(
-            "inventory", self.old.job("inventory-statics"), self.new.job("inventory-statics")
-        )
+            version.job("inventory")  # compiles the kernels
+        old = self.old.job("inventory-statics")
+        new = self.new.job("inventory-statics")
+        return self.ratio("inventory", old, new)
 
     def small(self) -> bool:
         commands = {
-            "multiplier": lambda one: one.job("multiplier", f"data.folder={self.folder}"),
-            "one inventory point": lambda one: one.job("inventory"),
-            "show": lambda one: one.seconds("show", "out.zarr"),
+            "multiplier": lambda version: version.job("multiplier", f"data.folder={self.folder}"),
+            "one inventory point": lambda version: version.job("inventory"),
+            "show": lambda version: version.seconds("show", "out.zarr"),
         }
         slowest = 0.0
         for name, command in commands.items():
-            old, new = (min(command(one) for _ in range(3)) for one in (self.old, self.new))
-            slowest = max(slowest, self.scaled(f"{name} ({old:.1f} s in the release)", new))
+            old = min(command(self.old) for _ in range(3))
+            new = min(command(self.new) for _ in range(3))
+            scaled = self.scaled(f"{name} ({old:.1f} s in the release)", new)
+            slowest = max(slowest, scaled)
         return slowest <= MOST_SECONDS["small"]
 
     def monitor(self) -> bool:
@@ -153,14 +160,16 @@ def main(folder: str, *parts: str) -> bool:
         new = Version(ROOT, Path(tempfile.mkdtemp(dir=scratch)))
         iteration = float(old.python("-c", TIME_AN_ITERATION))
         print(f"The release's iteration takes {1000 * iteration:.2f} ms")
-        race = Race(old, new, str(Path(folder).resolve()), REFERENCE_ITERATION / iteration)
+        comparison = Comparison(
+            old, new, str(Path(folder).resolve()), REFERENCE_ITERATION / iteration
+        )
         parts = parts or (*LEAST_RATIOS, *MOST_SECONDS)
         if {"elasticity", "realtime"} & set(parts):
-            race.compile_the_var()
-        missed = [part for part in parts if not getattr(race, part)()]
+            comparison.compile_the_var()
+        missed = [part for part in parts if not getattr(comparison, part)()]
     print(f"Missed: {', '.join(missed) or 'none'}")
     return not missed
 
 
 if __name__ == "__main__":
-    sys.exit(not main(*sys.argv[1:]))
+    sys.exit(0 if main(*sys.argv[1:]) else 1)

@@ -36,11 +36,10 @@ def _stay_on_loopback(monkeypatch, tmp_path):
     """No test can reach a real service, or find real credentials."""
     for service in ("FRED_API", "FRED_CSV", "TREASURY", "NYFED", "FDIC", "ECB", "BOE"):
         monkeypatch.setenv(f"RESERVEFLOW_{service}", "http://127.0.0.1:1")
-    for name in [
-        name for name in os.environ if name.startswith("AWS_") or name.endswith("API_KEY")
-    ]:
-        monkeypatch.delenv(name)
-    for name, value in {
+    for name in list(os.environ):
+        if name.startswith("AWS_") or name.endswith("API_KEY"):
+            monkeypatch.delenv(name)
+    environment = {
         "AWS_ENDPOINT_URL": "http://127.0.0.1:1",
         "AWS_ACCESS_KEY_ID": "dummy",
         "AWS_SECRET_ACCESS_KEY": "dummy",
@@ -48,7 +47,8 @@ def _stay_on_loopback(monkeypatch, tmp_path):
         "AWS_EC2_METADATA_DISABLED": "true",
         "AWS_CONFIG_FILE": str(tmp_path / "none"),
         "no_proxy": "127.0.0.1",
-    }.items():
+    }
+    for name, value in environment.items():
         monkeypatch.setenv(name, value)
 
 
@@ -83,21 +83,29 @@ def job(tmp_path):
 
 @pytest.fixture
 def run(client):
-    return lambda job, out="out.zarr", **options: reserveflow.run(job, client, out, **options)
+    """`reserveflow.run` on the two workers."""
+
+    def run_on_workers(job, out="out.zarr", **options):
+        return reserveflow.run(job, client, out, **options)
+
+    return run_on_workers
 
 
 @pytest.fixture
 def small_job(job, run):
-    """A job of any kind, of a few short steps."""
+    """A job of any kind, of a few short steps. The stores and files that it reads are made too."""
 
     def make(kind):
-        if source := {"curve": "elasticity", "outlook": "curve"}.get(kind):
-            run(make(source), f"{source}.zarr")
+        if kind == "tvpvar":
+            return job
+        if kind == "curve":
+            run(make("elasticity"), "elasticity.zarr")
         if kind == "outlook":
+            run(make("curve"), "curve.zarr")
             run(make("monitor"), "monitor.zarr")
         if kind == "multiplier":
             made_up.money_folder(Path("money"))
-        return job if kind == "tvpvar" else {"kind": kind} | made_up.SMALL_JOBS[kind]
+        return {"kind": kind} | made_up.SMALL_JOBS[kind]
 
     return make
 
@@ -107,7 +115,8 @@ def interrupt_after(monkeypatch):
     """Press Ctrl-C once, after some steps are saved. Gives a list of the attempts to save."""
 
     def arm(steps, error=KeyboardInterrupt):
-        save, attempts = Checkpoints.save, []
+        save = Checkpoints.save
+        attempts = []
 
         def counting(self, task, step, *arrays):
             if self.folder.name == ".checkpoints":

@@ -9,8 +9,8 @@ from reserveflow.engine.jobfile import _toml
 _MARKET = {"data": {"simulated": True, "end": "2011-06-30"}, "model": {"lags": 1}}
 _BANKS = {"data": {"simulated": True}, "simulation": {"banks": 60, "years": 3}}
 SMALL_JOBS = {
-    "monitor": _MARKET
-    | {
+    "monitor": {
+        **_MARKET,
         "origins": {"every": 400},
         "sampler": {"burn": 10, "draws": 10, "rounds": 1},
         "pressure": {"replications": 20},
@@ -21,8 +21,11 @@ SMALL_JOBS = {
         "backtest": {"dates": ["2004-12-31", "2005-12-31", "2006-12-31"], "horizons": [21, 126]},
     },
     "elasticity": _MARKET | {"sampler": {"chains": 3, "burn": 20, "draws": 20}},
-    "realtime": _MARKET
-    | {"origins": {"every": 150}, "sampler": {"chains": 3, "burn": 10, "draws": 10}},
+    "realtime": {
+        **_MARKET,
+        "origins": {"every": 150},
+        "sampler": {"chains": 3, "burn": 10, "draws": 10},
+    },
     "curve": {
         "data": {"store": "elasticity.zarr"},
         "model": {"starts": 2, "draws": 20},
@@ -49,10 +52,12 @@ SMALL_JOBS = {
 
 def macro(rows=90, columns=("a", "b"), seed=0):
     """A stationary VAR(1), by quarter."""
-    rng, n = np.random.default_rng(seed), len(columns)
-    values = rng.normal(size=(rows, n))
+    rng = np.random.default_rng(seed)
+    count = len(columns)
+    transition = 0.5 * np.eye(count) + 0.2 * np.eye(count, k=-1)
+    values = rng.normal(size=(rows, count))
     for row in range(1, rows):
-        values[row] += (0.5 * np.eye(n) + 0.2 * np.eye(n, k=-1)) @ values[row - 1]
+        values[row] += transition @ values[row - 1]
     index = pd.date_range("1990-01-01", periods=rows, freq="QS", name="date")
     return pd.DataFrame(values.round(6), index, list(columns))
 
@@ -71,7 +76,8 @@ def truth():
     frame["assets"] = 18000 + 3.0 * elapsed
     frame["paid"] = np.where(days >= "2021-07-29", 1.15, 1.10)
     for name, gap in (("EFFR", -7), ("SOFR", -4), ("DGS1", 30)):
-        frame[name] = (frame["paid"] + np.round(gap + rng.normal(0, 2, len(days))) / 100).round(2)
+        spread = np.round(gap + rng.normal(0, 2, len(days)))
+        frame[name] = (frame["paid"] + spread / 100).round(2)
     return frame
 
 
@@ -97,11 +103,20 @@ def public_folder(folder):
         "GDP": pd.Series(
             21000 + 300.0 * np.arange(12), pd.date_range("2020", periods=12, freq="QS")
         ),
-    } | {name: daily[name] for name in ("EFFR", "SOFR", "DGS1")}
+        "EFFR": daily["EFFR"],
+        "SOFR": daily["SOFR"],
+        "DGS1": daily["DGS1"],
+    }
     for name, values in series.items():
         write_series(folder, name, values)
-    lines = ["record_date,account_type,close_today_bal,open_today_bal"]
     balances = (1000 * daily["treasury"]["2020-07-01":]).round()
+    (folder / "TGA_daily.csv").write_text(_treasury_statement(balances))
+    return folder
+
+
+def _treasury_statement(balances):
+    """The Daily Treasury Statement as CSV, whose layout changed in April 2022."""
+    lines = ["record_date,account_type,close_today_bal,open_today_bal"]
     for (day, closing), opening in zip(balances.items(), balances.shift(), strict=True):
         if day < pd.Timestamp("2022-04-18"):
             lines += [
@@ -114,8 +129,7 @@ def public_folder(folder):
                 f"{account} Opening Balance,,{opening}",
                 f"{account} Closing Balance,,{closing}",
             ]
-    (folder / "TGA_daily.csv").write_text("\n".join(lines))
-    return folder
+    return "\n".join(lines)
 
 
 SAVINGS = 9000
@@ -135,7 +149,8 @@ def money():
 def money_folder(folder):
     folder.mkdir(exist_ok=True)
     frame = money()
-    checkable = frame["deposits"] - SAVINGS * (frame.index >= "2020-05")
+    checkable = frame["deposits"].copy()
+    checkable.loc["2020-05":] -= SAVINGS
     paid = pd.Series(1.0, pd.date_range("2018", "2022"))
     series = {
         "CURRSL": frame["currency"],
@@ -159,6 +174,7 @@ def write_job(path, job):
     lines = [f"{key} = {_toml(value)}" for key, value in job.items() if not isinstance(value, dict)]
     for name, table in job.items():
         if isinstance(table, dict):
-            lines += [f"[{name}]", *(f'"{key}" = {_toml(value)}' for key, value in table.items())]
+            lines.append(f"[{name}]")
+            lines += [f'"{key}" = {_toml(value)}' for key, value in table.items()]
     path.write_text("\n".join(lines))
     return str(path)

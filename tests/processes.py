@@ -16,7 +16,9 @@ def free_port():
 
 class Processes:
     def __init__(self, options=(), protocol="tcp"):
-        self.options, self.started, port = [*options, "--protocol", protocol], [], free_port()
+        self.options = [*options, "--protocol", protocol]
+        self.started = []
+        port = free_port()
         self.address = f"{protocol}://127.0.0.1:{port}"
         self.scheduler = self._start({}, "scheduler", "--port", str(port))
 
@@ -27,14 +29,17 @@ class Processes:
     def _start(self, claiming, *arguments):
         folder = Path(tempfile.mkdtemp(dir=".")).absolute()
         for name, version in claiming.items():
-            (info := folder / f"{name}-{version}.dist-info").mkdir()
+            info = folder / f"{name}-{version}.dist-info"
+            info.mkdir()
             (info / "METADATA").write_text(f"Name: {name}\nVersion: {version}\n")
         local = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
         command = [sys.executable, "-m", "dask", *arguments, *local, *self.options]
         environment = os.environ | {"PYTHONPATH": str(folder)}
+        # A test reads the log of this one worker. An unread pipe would fill, and block the others.
         log = subprocess.PIPE if "reserveflow" in claiming else subprocess.DEVNULL
-        self.started.append(subprocess.Popen(command, cwd=folder, env=environment, stderr=log))
-        return self.started[-1]
+        process = subprocess.Popen(command, cwd=folder, env=environment, stderr=log)
+        self.started.append(process)
+        return process
 
     def __enter__(self):
         return self

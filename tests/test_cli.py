@@ -21,11 +21,15 @@ from reserveflow.workflows import KINDS, workflow
 @pytest.mark.parametrize("kind", KINDS)
 def test_new_prints_a_valid_job_with_every_key_explained(kind, capsys):
     assert main(["new", kind]) == 0
-    text, schema = capsys.readouterr().out, workflow(kind).KIND.schema
+    text = capsys.readouterr().out
+    schema = workflow(kind).KIND.schema
     assert validate(schema, tomllib.loads(text)).kind == kind
     for key, field in keys(schema):
         name = key.rpartition(".")[2]
-        assert f"[{key}]" in text or (f"{name} = " in text and (field.description or key == "kind"))
+        is_table = f"[{key}]" in text
+        if not is_table:
+            assert f"{name} = " in text
+            assert field.description or key == "kind"
 
 
 def test_the_ready_jobs_are_valid_and_cover_every_kind():
@@ -33,7 +37,8 @@ def test_the_ready_jobs_are_valid_and_cover_every_kind():
     for path in (Path(__file__).parents[1] / "jobs").glob("*.toml"):
         job = read_toml(path)
         schema = workflow(job["kind"]).KIND.schema
-        for point in points(read_axes(job.pop("sweep", {}), schema)):
+        axes = read_axes(job.pop("sweep", {}), schema)
+        for point in points(axes):
             kinds.add(validate(schema, with_keys(job, point)).kind)
     assert kinds == set(KINDS)
 

@@ -30,10 +30,15 @@ FILES = Path(__file__).parents[1] / "cluster"
 
 def listening():
     processes = [psutil.Process(), *psutil.Process().children(recursive=True)]
-    return {c.laddr for p in processes for c in p.net_connections() if c.status == "LISTEN"}
+    addresses = set()
+    for process in processes:
+        for connection in process.net_connections():
+            if connection.status == "LISTEN":
+                addresses.add(connection.laddr)
+    return addresses
 
 
-def chosen(file, workers=None):
+def settings_of(file, workers=None):
     return Computer(file, workers, Reporter(quiet=True))._chosen
 
 
@@ -62,7 +67,12 @@ def test_a_run_gives_up_when_all_its_workers_are_gone(job, monkeypatch):
         Path("cluster.toml").write_text(text)
         with Client(cluster.address, timeout=60, set_as_default=False) as client:
             client.wait_for_workers(1)
-        monkeypatch.setattr(Checkpoints, "save", lambda *given: (worker.kill(), save(*given)))
+
+        def kill_and_save(*arguments):
+            worker.kill()
+            save(*arguments)
+
+        monkeypatch.setattr(Checkpoints, "save", kill_and_save)
         with pytest.raises(OSError, match=r"no workers for 1 s.*resume"):
             reserveflow.run(with_keys(job, {"sampler.burn": 5000}), "cluster.toml")
 
@@ -96,13 +106,14 @@ def test_a_scheduler_that_does_not_answer(job):
 
 def test_the_ready_cluster_files_are_valid():
     files = sorted(FILES.glob("*.toml"))
-    for file in (file for file in files if "tls" not in file.name):
-        assert chosen(file, None).kind == file.stem
+    for file in files:
+        if "tls" not in file.name:
+            assert settings_of(file).kind == file.stem
     assert len(files) == 6
     with pytest.raises(
         reserveflow.InputError, match=r"tls\.ca_file is .*cluster/certificates/ca\.pem"
     ):
-        chosen(FILES / "scheduler-tls.toml", None)
+        settings_of(FILES / "scheduler-tls.toml")
 
 
 @pytest.mark.parametrize("kind", ["slurm", "kubernetes", "coiled"])
@@ -112,26 +123,30 @@ def test_a_missing_back_end_names_what_to_install(kind, monkeypatch):
     with pytest.raises(
         reserveflow.InputError, match=rf"{kind}\.toml: .*pip install '\.\[{kind}\]'"
     ):
-        chosen(FILES / f"{kind}.toml", None)
+        settings_of(FILES / f"{kind}.toml")
 
 
-def asked(kind, text):
+def arguments_for(kind, text):
     image = 'image = "example"\n' if kind == "kubernetes" and "custom" not in text else ""
     Path("cluster.toml").write_text(f'kind = "{kind}"\n{image}{text}')
-    return recipe(chosen("cluster.toml"), 100).arguments
+    return recipe(settings_of("cluster.toml"), tasks=100).arguments
 
 
 def test_coiled_gets_a_type_of_machine_or_a_range_of_memory():
-    assert "worker_memory" not in asked("coiled", '[options]\nworker_vm_types = ["m7i.large"]')
-    low, high = asked("coiled", 'memory = "128GiB"')["worker_memory"]
+    assert "worker_memory" not in arguments_for(
+        "coiled", '[options]\nworker_vm_types = ["m7i.large"]'
+    )
+    low, high = arguments_for("coiled", 'memory = "128GiB"')["worker_memory"]
     assert parse_bytes(low) == 2**37 < parse_bytes(high)
-    options = asked("coiled", "[options]\nworker_options = { lifetime = 60 }")["worker_options"]
+    options = arguments_for("coiled", "[options]\nworker_options = { lifetime = 60 }")[
+        "worker_options"
+    ]
     assert options == {"nthreads": 1, "lifetime": 60}
 
 
 def test_every_option_that_shapes_kubernetes_reaches_its_specification():
     text = '[options]\nn_workers = 3\nworker_command = ["dask", "worker"]\nenv = { A = "b" }'
-    arguments = asked("kubernetes", text)
+    arguments = arguments_for("kubernetes", text)
     worker = arguments["custom_cluster_spec"]["spec"]["worker"]
     (container,) = worker["spec"]["containers"]
     assert worker["replicas"] == 3 and "--nthreads" not in container["args"]
@@ -155,13 +170,13 @@ def test_every_option_that_shapes_kubernetes_reaches_its_specification():
 )
 def test_an_option_that_would_be_ignored_is_refused(kind, text, message):
     with pytest.raises(reserveflow.InputError, match=rf"cluster\.toml: .*{message}"):
-        asked(kind, text)
+        arguments_for(kind, text)
 
 
 def test_what_kubernetes_and_coiled_would_be_asked_for():
     """Neither is started: the requests are checked against the libraries' own definitions."""
     for kind in ("coiled", "kubernetes"):
-        start, arguments, _ = recipe(chosen(FILES / f"{kind}.toml", 7), 100)
+        start, arguments, _ = recipe(settings_of(FILES / f"{kind}.toml", workers=7), tasks=100)
         assert set(arguments) <= set(inspect.signature(start).parameters)
         assert arguments["shutdown_on_close"] and arguments.get("n_workers", 7) == 7
     spec = arguments["custom_cluster_spec"]["spec"]
@@ -191,10 +206,9 @@ def test_slurm_with_a_stand_in_that_runs_each_job_here(job, run, monkeypatch):
         + 'worker_extra_args = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"]\n'
     )
     assert reserveflow.run(job, "slurm.toml", "slurm.zarr", workers=1).identical(run(job))
-    assert all(
-        words in Path("submitted").read_text()
-        for words in ("#SBATCH -t 04:00:00", "--nthreads 1", "tls://")
-    )
+    submitted = Path("submitted").read_text()
+    for words in ("#SBATCH -t 04:00:00", "--nthreads 1", "tls://"):
+        assert words in submitted
     assert not list(Path().glob(".reserveflow-keys*"))
     assert Path("cancelled").read_text() == Path("started").read_text()
 
@@ -214,26 +228,28 @@ def test_real_processes_in_folders_of_their_own_with_tls(job, run, monkeypatch, 
     with Processes(tls, "tls") as cluster:
         secure = '[tls]\nca_file = "ca.pem"\ncertificate = "own.pem"'
         Path("tls.toml").write_text(f'kind = "scheduler"\naddress = "{cluster.address}"\n{secure}')
-        first, save, events = cluster.worker(), Checkpoints.save, []
+        first = cluster.worker()
+        save = Checkpoints.save
+        saved = []
 
-        def eventful(self, *arguments):
-            events.append(arguments[:2])
-            if len(events) == 2:  # the input goes, a worker joins, and the only other one dies
+        def disrupt_and_save(self, task, step, *arrays):
+            saved.append((task, step))
+            if len(saved) == 2:  # the input goes, a worker joins, and the only other one dies
                 Path("macro.csv").rename("gone.csv")
                 cluster.worker(claiming={"scipy": "0.1"})
                 first.kill()
-            save(self, *arguments)
+            save(self, task, step, *arrays)
 
-        monkeypatch.setattr(Checkpoints, "save", eventful)
+        monkeypatch.setattr(Checkpoints, "save", disrupt_and_save)
         assert reserveflow.run(job, "tls.toml", "out.zarr").identical(whole)
         assert "WARNING: scipy is 0.1 on the worker tls://127.0.0.1" in capsys.readouterr().err
         Path("gone.csv").rename("macro.csv")
         old = cluster.worker(claiming={"reserveflow": "0.0.1"})
         assert any(b"Registered to" in line for line in old.stderr)
-        count = len(events)
+        count = len(saved)
         with pytest.raises(reserveflow.InputError, match=r"reserveflow is 0\.0\.1 on the worker"):
             reserveflow.run(job, "tls.toml", "other.zarr")
-        assert len(events) == count
+        assert len(saved) == count
 
 
 def test_a_script_needs_no_main_guard(job):

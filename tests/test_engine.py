@@ -35,8 +35,10 @@ def test_xarray_opens_a_store_with_no_warning(run, job, kind):
         "observed_data",
     }
     for node in store.leaves:
-        assert all(v.attrs["units"] and v.attrs["long_name"] for v in node.data_vars.values())
-    assert all(v.dims[:2] == ("chain", "draw") for v in store["posterior"].data_vars.values())
+        for variable in node.data_vars.values():
+            assert variable.attrs["units"] and variable.attrs["long_name"]
+    for variable in store["posterior"].data_vars.values():
+        assert variable.dims[:2] == ("chain", "draw")
     assert list(store["summary/quantile"]) == [0.025, 0.05, 0.16, 0.5, 0.84, 0.95, 0.975]
     root = store.attrs
     assert (root["format_version"], root["complete"], root["seed"]) == (1, True, 1)
@@ -50,14 +52,15 @@ def test_xarray_opens_a_store_with_no_warning(run, job, kind):
 
 
 def test_numbers_depend_on_the_seed_and_not_on_workers_or_blocks(run, job, monkeypatch):
-    two = run(job)["posterior"].dataset
-    assert reserveflow.run(job, out="one.zarr", workers=1)["posterior"].dataset.equals(two)
+    on_two = run(job)["posterior"].dataset
+    on_one = reserveflow.run(job, out="one.zarr", workers=1)["posterior"].dataset
+    assert on_one.equals(on_two)
     other_seed = run(job | {"seed": 2}, "other.zarr")["posterior/residual_sd"]
     monkeypatch.setattr(VarChain, "blocks", property(lambda chain: chain.settings.blocks(37)))
     here = reserveflow.tvpvar(made_up.macro(), model=job["model"], sampler=job["sampler"])
-    assert here["posterior"].dataset.equals(two)
-    first = two["residual_sd"][0]
-    assert not any(np.allclose(first, draws) for draws in (two["residual_sd"][1], *other_seed))
+    assert here["posterior"].dataset.equals(on_two)
+    first_chain, second_chain = on_two["residual_sd"]
+    assert not any(np.allclose(first_chain, chain) for chain in (second_chain, *other_seed))
 
 
 def test_an_interrupted_run_resumes_to_the_same_numbers(run, job, interrupt_after):
@@ -77,7 +80,8 @@ def test_an_interrupted_run_resumes_to_the_same_numbers(run, job, interrupt_afte
 
 
 def test_other_results_are_kept_until_their_replacement_is_complete(run, job, interrupt_after):
-    old, changed = run(job).load(), with_keys(job, {"model.lags": 2})
+    old = run(job).load()
+    changed = with_keys(job, {"model.lags": 2})
     with pytest.raises(
         reserveflow.InputError, match=r"model\.lags was 1 and is now 2.*--overwrite"
     ):
@@ -93,7 +97,8 @@ def test_other_results_are_kept_until_their_replacement_is_complete(run, job, in
 def test_a_job_is_its_data_and_not_their_path(run, job, interrupt_after):
     run(job)
     saved = interrupt_after(0)
-    run(with_keys(job, {"data.file": shutil.copy("macro.csv", "moved.csv")}))
+    shutil.copy("macro.csv", "moved.csv")
+    run(with_keys(job, {"data.file": "moved.csv"}))
     assert not saved
     made_up.macro(seed=1).to_csv("macro.csv")
     with pytest.raises(reserveflow.InputError, match=r"macro\.csv has changed"):
@@ -115,7 +120,7 @@ def test_what_is_not_a_store_is_never_written_over(run, job):
 
 def test_two_runs_cannot_share_a_store(run, job):
     with (
-        claim(Path("out.zarr"), check_job(job, {}), False),
+        claim(Path("out.zarr"), check_job(job, {}), overwrite=False),
         pytest.raises(reserveflow.InputError, match="another run is writing"),
     ):
         run(job)
@@ -160,7 +165,8 @@ def test_sweeps_over_dates_text_and_names_that_are_taken(run, folder):
     assert len(list(Path().glob("out-elasticity-end-*-scale-*.png"))) == 4
     tree = xr.DataTree.from_dict({"summary": xr.Dataset({"lags": 1.0})})
     axes = {"model.lags": [1], "a.x": [1], "b.x": [1], "seed": [1]}
-    assert list(sweep.combine([tree], axes)[1].values()) == ["model_lags", "a_x", "b_x", "seed"]
+    _, dims = sweep.combine([tree], axes)
+    assert list(dims.values()) == ["model_lags", "a_x", "b_x", "seed"]
 
 
 def test_ranges():

@@ -30,7 +30,7 @@ FULL = OSError(errno.ENOSPC, "No space left on device")
 WITH_TASKS = [kind for kind in KINDS if kind not in ("multiplier", "outlook")]
 
 
-def unfinished(path="out.zarr"):
+def assert_unfinished(path="out.zarr"):
     with pytest.raises(reserveflow.InputError, match="not finished"):
         reserveflow.open(path)
 
@@ -41,13 +41,19 @@ def slow_except(kinds, *quick):
 
 @pytest.mark.parametrize("kind", slow_except(KINDS, "desk", "curve", "inventory", "multiplier"))
 def test_ctrl_c_and_a_full_disk(kind, small_job, run, interrupt_after, monkeypatch):
-    job, write = small_job(kind), store.write
-    whole, steps = run(job, "whole.zarr"), sum(len(task.costs) for task in check_job(job, {}).tasks)
-    for error, expected in ((KeyboardInterrupt, KeyboardInterrupt), (FULL, OSError)) * bool(steps):
-        saved = interrupt_after(1, error)
-        with pytest.raises(expected):
+    job = small_job(kind)
+    whole = run(job, "whole.zarr")
+    steps = sum(len(task.costs) for task in check_job(job, {}).tasks)
+    if steps:
+        interrupt_after(1)
+        with pytest.raises(KeyboardInterrupt):
             run(job)
-        unfinished()
+        assert_unfinished()
+        saved = interrupt_after(1, FULL)
+        with pytest.raises(OSError):
+            run(job)
+        assert_unfinished()
+    write = store.write
 
     def failing(tree, path, complete):
         write(tree, path, complete)
@@ -58,30 +64,33 @@ def test_ctrl_c_and_a_full_disk(kind, small_job, run, interrupt_after, monkeypat
         patch.setattr(store, "write", failing)
         with pytest.raises(OSError, match=r"out\.zarr: the disk is full.*resume"):
             run(job)
-    unfinished()
+    assert_unfinished()
     assert run(job).identical(whole) and not list(Path().glob(".*"))
-    assert not steps or len(saved) == steps  # one was saved before it counted, and one failed
+    if steps:
+        # The list misses the step saved before Ctrl-C, and counts twice the one that failed.
+        assert len(saved) == steps
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", WITH_TASKS)
 def test_a_worker_dies_and_another_joins(kind, small_job, run, monkeypatch):
-    job, save = small_job(kind), Checkpoints.save
+    job = small_job(kind)
+    save = Checkpoints.save
     whole = run(job, "whole.zarr")
     with Processes() as cluster:
         first = cluster.worker()
 
-        def eventful(self, *arguments):
-            if len(cluster.started) == 2:
+        def replace_worker_and_save(self, *arguments):
+            if len(cluster.started) == 2:  # the scheduler and the first worker
                 first.kill()
                 cluster.worker()
             save(self, *arguments)
 
-        monkeypatch.setattr(Checkpoints, "save", eventful)
+        monkeypatch.setattr(Checkpoints, "save", replace_worker_and_save)
         assert reserveflow.run(job, cluster.address, "out.zarr").identical(whole)
 
 
-# Each save waits until it is told to go on, so that the signal always finds the run unfinished.
+# The run sleeps after its first save, so that the signal always finds the run unfinished.
 PAUSED = """
 import signal, sys, time
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits it ignored
@@ -107,22 +116,27 @@ def signal_cases():
 @pytest.mark.parametrize(("kind", "number"), list(signal_cases()))
 def test_the_client_is_signalled(kind, number, small_job, run):
     path = made_up.write_job(Path("job.toml"), small_job(kind))
-    command = [sys.executable, "-c", PAUSED, "run", path, "--out", "out.zarr"]
     Path("local.toml").write_text("workers = 1")
-    command += ["--cluster", "local.toml"]
+    arguments = ["run", path, "--out", "out.zarr", "--cluster", "local.toml"]
+    command = [sys.executable, "-c", PAUSED, *arguments]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with psutil.Popen(command, start_new_session=True, **pipes) as client:
         assert client.stdout.readline() == "saved\n"
         workers = client.children(recursive=True)
         with pytest.raises(reserveflow.InputError, match="another run is writing"):
             run(path)
-        (os.killpg if number == signal.SIGINT else os.kill)(client.pid, number)
-        said = client.communicate(timeout=60)[1]
-    assert number == signal.SIGKILL or ("Interrupted" in said and "Traceback" not in said), said
-    for worker in psutil.wait_procs(workers, timeout=1)[1]:
+        if number == signal.SIGINT:  # Ctrl-C reaches every process of a terminal
+            os.killpg(client.pid, number)
+        else:
+            os.kill(client.pid, number)
+        _, said = client.communicate(timeout=60)
+    if number != signal.SIGKILL:
+        assert "Interrupted" in said and "Traceback" not in said, said
+    _, remaining = psutil.wait_procs(workers, timeout=1)
+    for worker in remaining:
         with contextlib.suppress(psutil.NoSuchProcess):
             assert worker.status() == psutil.STATUS_ZOMBIE
-    unfinished()
+    assert_unfinished()
     assert list(Path("out.zarr/.checkpoints").glob("*.npz"))
     assert run(path).identical(run(path, "whole.zarr"))
 
@@ -132,13 +146,17 @@ def test_a_lost_scheduler_is_one_message(job, monkeypatch):
     with Processes() as cluster:
         cluster.worker()
         save = Checkpoints.save
-        monkeypatch.setattr(
-            Checkpoints, "save", lambda *a: (cluster.scheduler.kill(), time.sleep(0.2), save(*a))
-        )
+
+        def kill_and_save(*arguments):
+            cluster.scheduler.kill()
+            time.sleep(0.2)
+            save(*arguments)
+
+        monkeypatch.setattr(Checkpoints, "save", kill_and_save)
         Path("c.toml").write_text(f'kind = "scheduler"\naddress = "{cluster.address}"\ntimeout = 8')
         with pytest.raises(OSError, match=r"scheduler was lost.*resume"):
             reserveflow.run(job, "c.toml", "out.zarr")
-    unfinished()
+    assert_unfinished()
 
 
 def test_a_machine_that_dies_between_the_two_renames(run, job):
@@ -152,7 +170,8 @@ def test_a_machine_that_dies_between_the_two_renames(run, job):
 @pytest.mark.parametrize("kind", slow_except(["tvpvar", "elasticity", "desk"], "tvpvar"))
 def test_more_draws_extend_the_chains_to_the_same_bits(kind, small_job, run, interrupt_after):
     job = with_keys(small_job(kind), {"sampler.draws": 10, "sampler.burn": 30})
-    job |= {"sweep": {"model.lags": [1, 2]}} if kind == "tvpvar" else {}
+    if kind == "tvpvar":
+        job["sweep"] = {"model.lags": [1, 2]}
     short = run(job).load()
     longer = with_keys(job, {"sampler.draws": 25})
     tasks = len(check_job(job, {}).tasks)
@@ -182,10 +201,10 @@ def test_nothing_in_a_store_is_ever_executed(run, job, interrupt_after):
         run(job)
     saved.unlink()
     run(job)
-    root = json.loads((path := Path("out.zarr/zarr.json")).read_text())
-    root["consolidated_metadata"]["metadata"]["summary/residual_sd"]["codecs"].append(
-        {"name": "numcodecs.pickle"}
-    )
+    path = Path("out.zarr/zarr.json")
+    root = json.loads(path.read_text())
+    array = root["consolidated_metadata"]["metadata"]["summary/residual_sd"]
+    array["codecs"].append({"name": "numcodecs.pickle"})
     path.write_text(json.dumps(root))
     assert main(["show", "out.zarr"]) == 2 and not Path("sprung").exists()
 

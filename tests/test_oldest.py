@@ -1,7 +1,6 @@
 """The lowest version that pyproject.toml allows of every dependency really works."""
 
 import os
-import re
 import subprocess
 import sys
 import tomllib
@@ -24,7 +23,7 @@ def test_the_oldest_dependencies(tmp_path):
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     extras = project["optional-dependencies"]
     bounded = [*project["dependencies"], *extras["netcdf"], *extras["slurm"]]
-    oldest = [re.sub(">=", "==", requirement) for requirement in bounded]
+    oldest = [requirement.replace(">=", "==") for requirement in bounded]
     subprocess.run([sys.executable, "-m", "venv", tmp_path / "venv"], check=True)
     python = tmp_path / "venv" / ("Scripts" if os.name == "nt" else "bin") / "python"
     tools = ["pytest", "pytest-xdist", "hypothesis"]

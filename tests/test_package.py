@@ -63,36 +63,42 @@ def test_kernels_run_when_their_cache_cannot_be_written(small_job, client, tmp_p
     assert reserveflow.open("outputs/job.zarr").equals(reserveflow.run(job, client))
 
 
-@pytest.mark.parametrize(
-    ("layer", "allowed"),
-    [("kernels", ""), ("models", "kernels"), ("data", "kernels"), ("engine", (
-        "dask distributed "
-        "zarr fsspec"
-    )),
-     ("report", ""), ("workflows", "kernels models data engine report distributed"),
-     ("api", "models data engine report workflows distributed")],
-)  # fmt: skip
-def test_imports_run_one_way(layer, allowed):
+OPEN_TO_ALL = {"__version__", "arrays", "errors", "options", "periods", "schema", "startup", "text"}
+RESTRICTED_PACKAGES = {"dask", "distributed", "zarr", "fsspec", "reserveflow"}
+MAY_IMPORT = {
+    "kernels": set(),
+    "models": {"kernels"},
+    "data": {"kernels"},
+    "engine": {"dask", "distributed", "zarr", "fsspec"},
+    "report": set(),
+    "workflows": {"kernels", "models", "data", "engine", "report", "distributed"},
+    "api": {"models", "data", "engine", "report", "workflows", "distributed"},
+}
+
+
+def imports_of(path):
+    """The top-level parts of reserveflow, and the restricted packages, that a file imports."""
+    depth = len(path.relative_to(ROOT).parent.parts)  # the dots that lead up to reserveflow
     imported = set()
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            module = node.module or node.names[0].name
+            dots = node.level
+        elif isinstance(node, ast.Import):
+            module = node.names[0].name
+            dots = 0
+        else:
+            continue
+        name = module.partition(".")[0]
+        if dots == depth or (dots == 0 and name in RESTRICTED_PACKAGES):
+            imported.add(name)
+    return imported
+
+
+@pytest.mark.parametrize("layer", MAY_IMPORT)
+def test_imports_run_one_way(layer):
     for path in (ROOT / "reserveflow" / layer).rglob("*.py"):
-        package = path.relative_to(ROOT).parts[:-1]
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level == len(package):
-                imported.add((node.module or node.names[0].name).split(".")[0])
-            elif isinstance(node, ast.Import | ast.ImportFrom) and not getattr(node, "level", 0):
-                name = (getattr(node, "module", None) or node.names[0].name).split(".")[0]
-                imported |= {name} & {"dask", "distributed", "zarr", "fsspec", "reserveflow"}
-    assert imported <= {
-        "__version__",
-        "arrays",
-        "errors",
-        "options",
-        "periods",
-        "schema",
-        "startup",
-        "text",
-        *allowed.split(),
-    }
+        assert imports_of(path) <= OPEN_TO_ALL | MAY_IMPORT[layer], path
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -101,9 +107,11 @@ def test_stores_of_format_1_keep_opening(kind, capsys):
     results = reserveflow.open("old.zarr").load()
     assert (results.attrs["kind"], results.attrs["format_version"]) == (kind, 1)
     # A store knows its job by a digest of these keys, so a new key must not appear while unset.
-    job = {key: value for key, value in json.loads(results.attrs["job"]).items() if key != "sweep"}
-    held = workflow(kind).KIND.recorded_job({"job": json.dumps(job)})
-    keys = flatten(validate(workflow(kind).KIND.schema, held).model_dump()).keys()
+    job = json.loads(results.attrs["job"])
+    job.pop("sweep", None)
+    recorded = workflow(kind).KIND.recorded_job({"job": json.dumps(job)})
+    validated = validate(workflow(kind).KIND.schema, recorded)
+    keys = flatten(validated.model_dump()).keys()
     assert keys - {"data.exclude"} == flatten(job).keys()  # the desk's store is from before 0.1
     assert reserveflow.plot(results).axes
     group = results["profiles" if kind == "inventory" else "observed_data"]

@@ -74,15 +74,14 @@ def test_simulated_data_stay_labelled_on_every_route():
     assert not reserveflow.tvpvar(made_up.macro(), **options).attrs["simulated"]
 
 
-def named(*names):
+def results_named(*names):
     frame = made_up.macro(columns=names)
     return reserveflow.tvpvar(frame, model={"lags": 1, "horizon": 3}, sampler=SHORT)
 
 
 def test_long_names_do_not_print_over_each_other():
-    figure = reserveflow.plot(
-        named(*(f"a rather long name of series {n}" for n in "123")), "responses"
-    )
+    names = [f"a rather long name of series {number}" for number in (1, 2, 3)]
+    figure = reserveflow.plot(results_named(*names), "responses")
     FigureCanvasAgg(figure).draw()
     boxes = [panel.title.get_window_extent() for panel in figure.axes if panel.get_title()]
     assert len(boxes) == 3 and not any(box.count_overlaps(boxes) > 1 for box in boxes)
@@ -93,15 +92,16 @@ def test_chinese_and_japanese_names_are_never_boxes(installed, monkeypatch):
     if not installed:
         monkeypatch.setattr(fonts, "_family_with", lambda character: None)
     with warnings.catch_warnings(record=True, action="always") as caught:
-        reserveflow.page(named("准备金", "きんり")).save_figures("figure")
+        reserveflow.page(results_named("准备金", "きんり")).save_figures("figure")
     said = [str(warning.message) for warning in caught]
     assert not any("missing from" in message for message in said)
-    assert installed or any("Install one" in message for message in said)
+    if not installed:
+        assert any("Install one" in message for message in said)
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="no pdflatex")
 def test_latex_compiles_with_any_name():
-    table = reserveflow.page(named("准备金", "ставка é")).save_tables("t", "tex")[0]
+    table = reserveflow.page(results_named("准备金", "ставка é")).save_tables("t", "tex")[0]
     source = rf"\documentclass{{article}}\begin{{document}}\input{{{table}}}\end{{document}}"
     Path("paper.tex").write_text(source)
     done = subprocess.run(["pdflatex", "-halt-on-error", "paper.tex"], capture_output=True)
@@ -126,5 +126,6 @@ def test_a_file_system_without_locks(job, monkeypatch):
 def test_machines_with_other_vectors_have_caches_of_their_own(monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", "cache")
     own = jit.cache_folder.__wrapped__()
-    monkeypatch.setattr(jit, "LANES", 12 - jit.LANES)
+    other_lanes = 4 if jit.LANES == 8 else 8
+    monkeypatch.setattr(jit, "LANES", other_lanes)
     assert jit.cache_folder.__wrapped__() != own

@@ -29,7 +29,8 @@ sys.exit(main(sys.argv[1:]))
 @pytest.fixture(scope="module")
 def inside():
     """What to put in front of a command, to run it where SLURM is."""
-    if not all(map(shutil.which, TOOLS)) or subprocess.call(["unshare", "--net", "true"]):
+    installed = all(shutil.which(tool) for tool in TOOLS)
+    if not installed or subprocess.call(["unshare", "--net", "true"]) != 0:
         pytest.skip("no SLURM, or no right to make a network namespace")
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         script = Path(__file__).with_name("slurm-up.sh")
@@ -40,7 +41,8 @@ def inside():
         finally:
             for daemon in ("slurmd", "slurmctld", "munged"):
                 with contextlib.suppress(OSError):
-                    os.kill(int(Path(folder, f"{daemon}.pid").read_text()), signal.SIGKILL)
+                    pid = int(Path(folder, f"{daemon}.pid").read_text())
+                    os.kill(pid, signal.SIGKILL)
 
 
 def start(inside, job, options=""):
@@ -74,17 +76,18 @@ def test_a_job_runs_over_tls_and_outlives_its_worker(inside, job):
         (keys,) = Path().glob(".reserveflow-keys*")
         assert keys.stat().st_mode & 0o077 == 0
         ask(inside, "scancel", "--me")  # which is how a job ends at its walltime
-        said = client.communicate(timeout=240)[1]
+        _, said = client.communicate(timeout=240)
     assert client.returncode == 0 and "another takes its place" in said, said
     assert "no TLS" not in said and "Traceback" not in said
-    assert "Registered to: tls://" in " ".join(next(Path().glob("slurm-*.out")).read_text().split())
+    log = next(Path().glob("slurm-*.out")).read_text()
+    assert "Registered to: tls://" in " ".join(log.split())
     assert reserveflow.open("slurm.zarr").identical(reserveflow.run(job, out="here.zarr"))
     assert_nothing_is_left(inside)
 
 
 def test_a_refusal_is_passed_on_at_once(inside, job):
     client = start(inside, job, 'queue = "short"')
-    said = client.communicate(timeout=120)[1]
+    _, said = client.communicate(timeout=120)
     assert client.returncode == 2 and "nvalid partition" in said and "Traceback" not in said, said
 
 
@@ -94,7 +97,7 @@ def test_pending_jobs_are_explained_and_ctrl_c_is_a_failure(inside, job):
             "pending in SLURM, for the reason PartitionDown" in line for line in client.stderr
         )
         os.killpg(client.pid, signal.SIGINT)
-        said = client.communicate(timeout=60)[1]
+        _, said = client.communicate(timeout=60)
     assert client.returncode == 1 and "Interrupted" in said and "Traceback" not in said, said
     assert_nothing_is_left(inside)
 
@@ -102,5 +105,5 @@ def test_pending_jobs_are_explained_and_ctrl_c_is_a_failure(inside, job):
 @pytest.mark.slow
 def test_workers_that_cannot_start_end_the_run(inside, job):
     client = start(inside, job, 'python = "false"')
-    said = client.communicate(timeout=120)[1]
+    _, said = client.communicate(timeout=120)
     assert client.returncode == 1 and "ended before their workers joined" in said, said

@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import platform
 import socket
 import subprocess
 import sys
@@ -21,6 +22,7 @@ from reserveflow.engine.backends import ClusterSettings
 from reserveflow.engine.checkpoints import Checkpoints
 from reserveflow.engine.cluster import connect
 from reserveflow.engine.computer import Computer
+from reserveflow.engine.dask_workers import _check_workers
 from reserveflow.engine.jobfile import with_keys
 from reserveflow.engine.progress import Reporter
 from reserveflow.engine.recipes import recipe
@@ -259,3 +261,20 @@ def test_a_script_needs_no_main_guard(job):
     )
     assert (done.returncode, done.stdout) == (0, "once\n"), done.stderr
     assert len(list(Path("outputs").glob("tvpvar-*.zarr"))) == 1
+
+
+def test_every_worker_that_joins_is_judged_though_another_leaves():
+    here = platform.python_version()
+    pythons = {"harmless": f"{here}0", "leaving": here, "old": "2.7.1"}
+
+    class Client:
+        def nthreads(self):
+            return dict.fromkeys(pythons, 1)
+
+        def run(self, question, workers, on_error):
+            if pythons.pop("leaving", None):
+                raise KeyError("leaving")
+            return {worker: pythons[worker] for worker in workers}
+
+    with pytest.raises(reserveflow.InputError, match=r"Python is 2\.7\.1 on the worker old"):
+        _check_workers(Client(), list(pythons), print)

@@ -123,8 +123,9 @@ def _start(kind: str, launch: Recipe) -> Any:
             warnings.filterwarnings("ignore", "Couldn't detect a suitable IP address")
             return launch.start(**launch.arguments)
     except Exception as error:  # each back end has errors of its own
+        reason = str(error) or type(error).__name__
         raise InputError(
-            f"the {kind} cluster did not start: {error or type(error).__name__}. Check the "
+            f"the {kind} cluster did not start: {reason}. Check the "
             "cluster file, and that this machine may submit work there."
         ) from None
 

@@ -159,24 +159,37 @@ def _check_workers(client: Client, workers: list[str], say: Callable[[str], None
         "the source of reserveflow": source_digest,
     }
     for name, question in questions.items():
-        try:
-            answers = client.run(question, workers=workers, on_error="return")
-        except KeyError:  # one has just left
-            continue
         here = question()
-        differing = [
-            worker
-            for worker, answer in answers.items()
-            if answer != here and not isinstance(answer, OSError)  # from a worker that has left
-        ]
-        if not differing:
-            continue
-        worker = differing[0]
-        there = answers[worker] if isinstance(answers[worker], str) else "missing"
-        found = f"{name} is {there} on the worker {worker}, and {here} here."
-        if _is_incompatible(name, here, there):
-            raise InputError(f"{found} Install the same on every machine, and restart the workers.")
-        say(f"WARNING: {found} The last digits of results may depend on which worker runs a step.")
+        for there, worker in _answers(client, question, workers).items():
+            if there == here:
+                continue
+            found = f"{name} is {there} on the worker {worker}, and {here} here."
+            if _is_incompatible(name, here, there):
+                remedy = "Install the same on every machine, and restart the workers."
+                raise InputError(f"{found} {remedy}")
+            say(
+                f"WARNING: {found} The last digits of results may depend on which worker runs a "
+                "step."
+            )
+
+
+def _answers(client: Client, question: Callable[[], str], workers: list[str]) -> dict[str, str]:
+    """Each distinct answer of the workers that are still there, and one worker that gave it."""
+    while True:
+        present = sorted(client.nthreads().keys() & set(workers))
+        if not present:
+            return {}
+        try:
+            replies = client.run(question, workers=present, on_error="return")
+            break
+        except KeyError:
+            if client.nthreads().keys() >= set(present):  # and so no worker has just left
+                raise
+    answers: dict[str, str] = {}
+    for worker, reply in replies.items():
+        if not isinstance(reply, OSError):  # which comes from a worker that has left
+            answers.setdefault(reply if isinstance(reply, str) else "missing", worker)
+    return answers
 
 
 def _is_incompatible(name: str, here: str, there: str) -> bool:

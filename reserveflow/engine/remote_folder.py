@@ -54,7 +54,7 @@ class RemoteFolder:
         except (FileExistsError, InputError):
             raise
         except Exception as error:
-            raise OSError(f"{self}: {error or type(error).__name__}") from None
+            raise OSError(f"{self}: {str(error) or type(error).__name__}") from None
 
     def exists(self) -> bool:
         with self._request():

@@ -140,7 +140,7 @@ def _draw_calibration(panel: "Axes", forecasts: xr.Dataset) -> None:
         half_width = float(forecasts["pit_band"].sel(model=model))
         panel.plot(grid, grid - half_width, ":", color=colour, lw=0.8)
         panel.plot(grid, grid + half_width, ":", color=colour, lw=0.8)
-    if forecasts["pit_cdf"].sel(model="ar").isnull().all():
+    if forecasts["pit_cdf"].isnull().all():
         panel.text(0.05, 0.9, "Too few outcomes observed", color=style.GREY)
 
 

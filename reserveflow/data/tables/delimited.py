@@ -21,7 +21,7 @@ import pyarrow.csv
 
 from ...errors import InputError
 from ...text import decode, encoding_of
-from .files import MOST_COLUMNS, check_shape, too_large
+from .files import MOST_COLUMNS, NotATableError, check_shape, too_large
 from .grid import HEAD, Block, Grid, Row, Rows, as_block
 
 _BLOCK_BYTES = 2**22
@@ -36,7 +36,9 @@ def read_text(path: Path, file: IO[bytes], code_page: str | None) -> Grid:
     texts = _whole_records(_decoded(path, file, code_page))
     text = next(texts, "")
     if re.match(r"\s*(<!doctype|<html|<\?xml|[{\[]\s*[\"{])", text[:1000], re.IGNORECASE):
-        raise InputError(f"{path}: this is a web page or JSON, not a table. Download it as CSV.")
+        raise NotATableError(
+            f"{path}: this is a web page or JSON, not a table. Download it as CSV."
+        )
     declared = re.match(r'"?sep=([^\n"])"?[^\S\n]*(?=\n)', text, re.IGNORECASE)
     if declared:
         text = text[declared.end() :]
@@ -79,7 +81,7 @@ def _decoded(path: Path, file: IO[bytes], code_page: str | None) -> Iterator[str
         else:
             end = len(pending)
         if not end:
-            raise InputError(f"{path}: a line is over 4 MB long, so {_NOT_A_TABLE}")
+            raise NotATableError(f"{path}: a line is over 4 MB long, so {_NOT_A_TABLE}")
         text = pending[:end].decode() if wide_encoding else decode(pending[:end], code_page)
         yield _cleaned(path, text)
         pending = pending[end:]
@@ -92,7 +94,7 @@ def _cleaned(path: Path, text: str) -> str:
             text = text.replace(character, "")
     text = text.rstrip("\0")
     if "\0" in text:
-        raise InputError(f"{path}: {_NOT_A_TABLE}")
+        raise NotATableError(f"{path}: {_NOT_A_TABLE}")
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     return text if text.endswith("\n") else f"{text}\n"

@@ -37,6 +37,10 @@ _DAMAGED = (
 )
 
 
+class NotATableError(InputError):
+    """A file holds something else, such as a web page."""
+
+
 def damaged(path: Path) -> InputError:
     """The error for a file that its own format's reader rejects."""
     return InputError(f"{path}: the file is damaged or cut short. Save it again.")

@@ -10,7 +10,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...errors import InputError
 from . import binary, cells, files
 from .delimited import read_text
 from .grid import Block, Grid, as_block
@@ -50,10 +49,8 @@ def read_header(path: Path, dialect: Dialect, names: Sequence[str]) -> set[str]:
     try:
         with _opened(path, dialect) as grid:
             found = {plain(cell) for row in grid.head[:100] for cell in row.cells}
-    except InputError as error:
-        if "not a table" in str(error):
-            return set()
-        raise
+    except files.NotATableError:
+        return set()
     return {name for name in names if plain(name) in found}
 
 

@@ -1,4 +1,4 @@
-"""What the daily models are told of a market, and how results carry it to later steps."""
+"""A market's names, units and dates, which results store so that later jobs can use them."""
 
 import datetime
 from dataclasses import dataclass
@@ -15,7 +15,8 @@ GROUP = "conventions"
 class Conventions:
     """Names and units for labels, and the dates that `curve` takes by default.
 
-    `share` is the unit of reserves, and `money` that of amounts.
+    `share` is the unit of reserves, and `money` that of amounts. The demand curve may shift at
+    `breaks`, and `scarcest` holds the first and last day of a spell of scarce reserves.
     """
 
     market: str
@@ -42,16 +43,15 @@ class Conventions:
             "break_dates": (" ".join(map(str, self.breaks)), "where the demand curve may shift"),
             "scarcest_dates": (" ".join(map(str, self.scarcest)), "a spell of scarcity"),
         }
-        return dataset(
-            {
-                name: variable("", np.array(text, object), meaning, "text")
-                for name, (text, meaning) in texts.items()
-            }
-        )
+        variables = {
+            name: variable("", np.array(text, object), meaning, "text")
+            for name, (text, meaning) in texts.items()
+        }
+        return dataset(variables)
 
     @classmethod
     def of(cls, results: xr.DataTree, otherwise: "Conventions") -> "Conventions":
-        """Those of a result. One of release 0.2 has none, and gets `otherwise`."""
+        """The conventions stored in `results`, or `otherwise` for a store of release 0.2."""
         if GROUP not in results:
             return otherwise
         texts = {name: str(values.item()) for name, values in results[GROUP].data_vars.items()}
@@ -61,6 +61,10 @@ class Conventions:
             reserve_rate=texts["reserve_rate_title"],
             share=texts["share_unit"],
             money=texts["money_unit"],
-            breaks=tuple(map(datetime.date.fromisoformat, texts["break_dates"].split())),
-            scarcest=tuple(map(datetime.date.fromisoformat, texts["scarcest_dates"].split())),
+            breaks=_parse_dates(texts["break_dates"]),
+            scarcest=_parse_dates(texts["scarcest_dates"]),
         )
+
+
+def _parse_dates(text: str) -> tuple[datetime.date, ...]:
+    return tuple(datetime.date.fromisoformat(word) for word in text.split())

@@ -5,7 +5,6 @@ Draws named "monitor.BLOCK" are checked for convergence. Those named "sum.NAME" 
 keep, so a chain only adds them up. "watch.values" has what `sampler.target_ess` applies to.
 """
 
-import functools
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -16,11 +15,11 @@ import xarray as xr
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from ..arrays import Arrays
+from ..arrays import Arrays, Integers
 from ..schema import Count, Settings, Whole, added
 from .stopping import Stopping
 
-# Work of one step, which needs no state: it is called as a chain's first block is.
+# Work that takes a single step. It has a chain's signature, and is called with (0, None).
 Piece: TypeAlias = Callable[[int, Arrays | None], tuple[Arrays, Arrays]]
 TargetEss = Annotated[Count, Field(ge=10, le=100_000)]
 
@@ -62,8 +61,10 @@ class SamplerSettings(Settings):
 
     @property
     def most_draws(self) -> int:
-        """The most that a chain keeps."""
-        needed = _DRAWS_FOR_EACH_EFFECTIVE * (self.target_ess or 0) / self.chains
+        """The most draws that a chain keeps."""
+        if self.target_ess is None:
+            return self.draws
+        needed = _DRAWS_FOR_EACH_EFFECTIVE * self.target_ess / self.chains
         return max(self.draws, math.ceil(needed))
 
     @property
@@ -74,10 +75,15 @@ class SamplerSettings(Settings):
         return min(self.chains * self.most_iterations, 200 * self.chains + 20 * self.target_ess)
 
     def stopping(self) -> Stopping | None:
-        """A new rule for one group of chains, if they have a target."""
+        """The stopping rule of a group of chains, if they have a target."""
         if self.target_ess is None:
             return None
-        return Stopping(self.target_ess, self.most_iterations, self.most_draws, self.thin)
+        return Stopping(
+            target_ess=self.target_ess,
+            most_iterations=self.most_iterations,
+            most_draws=self.most_draws,
+            thin=self.thin,
+        )
 
     def blocks(self, length: int, drawn: int = 0) -> list[range]:
         """The iterations of one chain, cut into blocks. The cut never changes the draws.
@@ -87,15 +93,17 @@ class SamplerSettings(Settings):
         stopping = self.stopping()
         if stopping is not None:
             return stopping.blocks(length)
-        done = self.burn + drawn * self.thin if drawn else 0
-        rest = [
-            range(first, min(first + length, self.iterations))
-            for first in range(done, self.iterations, length)
-        ]
-        return [range(done), *rest] if done else rest
+        blocks = []
+        done = 0
+        if drawn:
+            done = self.burn + drawn * self.thin
+            blocks.append(range(done))
+        for first in range(done, self.iterations, length):
+            blocks.append(range(first, min(first + length, self.iterations)))
+        return blocks
 
     def keeps(self, iteration: int) -> bool:
-        """Whether the iteration with this index, from 0, is a kept draw of a chain with no target."""
+        """Whether a chain with no target keeps the draw of this iteration, counted from 0."""
         return iteration >= self.burn and (iteration + 1 - self.burn) % self.thin == 0
 
 
@@ -117,8 +125,12 @@ def run_block(
     iterate: Callable[[], None],
     record: Callable[[], Arrays],
 ) -> Arrays:
-    """Make some iterations and stack what is recorded. A block that may be the last yields the sums."""
+    """Make some iterations, and stack the draws that are recorded.
+
+    The running sums are kept in `state`. A block that may be the last outputs them too.
+    """
     stopping = settings.stopping()
+    has_target = stopping is not None
     keeps = settings.keeps if stopping is None else stopping.keeps
     kept: dict[str, list[NDArray[Any]]] = {}
     for index in iterations:
@@ -126,15 +138,19 @@ def run_block(
         if not keeps(index):
             continue
         draw = record()
-        if stopping is not None:
+        if has_target:
             draw["watch.iteration"] = np.array(index)
         for name, value in draw.items():
             if name.startswith("sum."):
-                state[name] = state[name] + value if name in state else np.array(value)
-            elif stopping is not None or not name.startswith("watch."):
+                if name in state:
+                    state[name] = state[name] + value
+                else:
+                    state[name] = np.array(value)
+            elif has_target or not name.startswith("watch."):
                 kept.setdefault(name, []).append(np.array(value))
     draws = {name: np.stack(values) for name, values in kept.items()}
-    if stopping is not None or iterations.stop == settings.iterations:
+    may_be_last = has_target or iterations.stop == settings.iterations
+    if may_be_last:
         draws |= {name: total[None] for name, total in state.items() if name.startswith("sum.")}
     return draws
 
@@ -160,19 +176,26 @@ def gather(chains: Sequence[Iterable[Arrays]], settings: SamplerSettings) -> Gat
     """Join the blocks of several chains."""
     stopping = settings.stopping()
     if stopping is None:
-        return Gathered(_joined(chains), settings.burn, settings.iterations, [])
+        return Gathered(_joined(chains), settings.burn, settings.iterations, warnings=[])
     blocks = [list(chain) for chain in chains]
-    found = stopping.select(blocks)
-    assert found is not None
-    selected = functools.partial(_selected, first=found.first_block, iterations=found.iterations)
-    draws = _joined([selected(chain) for chain in blocks])
-    burn = int(blocks[0][found.first_block]["watch.iteration"][0])
-    return Gathered(draws, burn, int(found.iterations[-1]) + 1, stopping.shortfall(found))
+    selection = stopping.select(blocks)
+    assert selection is not None
+    first_block = selection.first_block
+    selected = [_selected(chain, first_block, selection.iterations) for chain in blocks]
+    return Gathered(
+        draws=_joined(selected),
+        burn=int(blocks[0][first_block]["watch.iteration"][0]),
+        iterations=int(selection.iterations[-1]) + 1,
+        warnings=stopping.shortfall(selection),
+    )
 
 
-def _selected(blocks: list[Arrays], first: int, iterations: NDArray[np.int64]) -> Iterable[Arrays]:
-    """The draws of some `iterations`. The sums use every draw from the block `first` on."""
-    recorded = [block for block in blocks[first:] if "watch.iteration" in block]
+def _selected(blocks: list[Arrays], first_block: int, iterations: Integers) -> Iterable[Arrays]:
+    """Each block's draws at some `iterations`, and then the sums.
+
+    The sums use every draw from `first_block` on, and are scaled to the number that are selected.
+    """
+    recorded = [block for block in blocks[first_block:] if "watch.iteration" in block]
     for block in recorded:
         kept = np.isin(block["watch.iteration"], iterations)
         yield {
@@ -181,18 +204,21 @@ def _selected(blocks: list[Arrays], first: int, iterations: NDArray[np.int64]) -
             if not name.startswith(("sum.", "watch."))
         }
     share = len(iterations) / sum(len(block["watch.iteration"]) for block in recorded)
+    end_of_burn_in = blocks[first_block - 1]
     yield {
-        name: share * (total - blocks[first - 1].get(name, 0))
+        name: share * (total - end_of_burn_in.get(name, 0))
         for name, total in blocks[-1].items()
         if name.startswith("sum.")
     }
 
 
 def _joined(chains: Sequence[Iterable[Arrays]]) -> Arrays:
+    """The blocks of each chain end to end, as arrays (chain, draw, ...)."""
     joined: Arrays = {}
     for index, outputs in enumerate(chains):
         blocks = list(outputs)
-        for name in dict.fromkeys(name for block in blocks for name in block):
+        names = dict.fromkeys(name for block in blocks for name in block)
+        for name in names:
             draws = np.concatenate([block[name] for block in blocks if name in block])
             if name.startswith("sum."):
                 draws = draws[-1:]  # a chain that was extended has an earlier sum too
@@ -205,7 +231,7 @@ def _joined(chains: Sequence[Iterable[Arrays]]) -> Arrays:
 def with_lengths(
     results: xr.DataTree, gathered: Gathered, settings: SamplerSettings
 ) -> xr.DataTree:
-    """Results with any warning of a missed target, and the lengths that the draws settled."""
+    """Add any warning of a missed target, and the lengths of chains that had a target."""
     results.attrs["warnings"] = [*gathered.warnings, *results.attrs["warnings"]]
     if settings.target_ess is not None:
         lengths = {

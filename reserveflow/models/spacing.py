@@ -6,19 +6,27 @@ A lag is the row before. So an absent row has to be put back, as a blank one.
 import numpy as np
 import pandas as pd
 
+from ..arrays import Integers
+
 _FEWEST_ABSENT_WEEKDAYS = 5  # holidays and dropped month-ends leave shorter gaps
-_MOST_NAMED = 3
+_MOST_GAPS_NAMED = 3
 
 
 def months_between(index: pd.Index) -> int | None:
     """1, 3, 6 or 12 if the rows are months, quarters, half-years or years; otherwise None."""
     if not isinstance(index, pd.DatetimeIndex) or len(index) < 3:
         return None
-    steps = np.diff(12 * index.year + index.month)
-    at_the_end = (index.days_in_month - index.day < 7).all()
-    if steps.min() < 1 or not (at_the_end or np.ptp(index.day) < 7):
+    steps = _month_steps(index)
+    near_month_ends = (index.days_in_month - index.day < 7).all()
+    near_one_day_of_month = np.ptp(index.day) < 7
+    if steps.min() < 1 or not (near_month_ends or near_one_day_of_month):
         return None
     return int(np.gcd.reduce(steps))
+
+
+def _month_steps(index: pd.DatetimeIndex) -> Integers:
+    """The calendar months from each row to the next."""
+    return np.diff(12 * index.year + index.month)
 
 
 def absent_dates(index: pd.Index) -> pd.DatetimeIndex:
@@ -26,34 +34,50 @@ def absent_dates(index: pd.Index) -> pd.DatetimeIndex:
     if not isinstance(index, pd.DatetimeIndex) or len(index) < 3:
         return pd.DatetimeIndex([])
     months = months_between(index)
-    days = np.asarray((index[1:] - index[:-1]).days)
-    usual = np.median(days)
     if months is not None:
-        counts = np.diff(12 * index.year + index.month) // months - 1
-    elif usual <= 3:
-        return _absent_days(index, days)
-    else:
-        regular = np.mean(np.abs(days - usual) <= 1) > 0.8
-        counts = np.where(regular | (days > 3 * usual), np.round(days / usual) - 1, 0).astype(int)
+        return _absent_months(index, months)
+    day_steps = np.asarray((index[1:] - index[:-1]).days)
+    if np.median(day_steps) <= 3:
+        return _absent_days(index, day_steps)
+    return _absent_weeks(index, day_steps)
+
+
+def _absent_months(index: pd.DatetimeIndex, months: int) -> pd.DatetimeIndex:
+    """For rows that are usually `months` apart."""
+    counts = _month_steps(index) // months - 1
     absent = []
     for row in np.flatnonzero(counts > 0):
         for step in range(1, counts[row] + 1):
-            if months is None:
-                absent.append(index[row] + pd.Timedelta(days=days[row] * step // (counts[row] + 1)))
-            elif index[row].is_month_end:
+            if index[row].is_month_end:
                 absent.append(index[row] + pd.offsets.MonthEnd(step * months))
             else:
                 absent.append(index[row] + pd.DateOffset(months=step * months))
     return pd.DatetimeIndex(absent)
 
 
-def _absent_days(index: pd.DatetimeIndex, days: np.ndarray) -> pd.DatetimeIndex:
-    every_day = (index.day_of_week > 4).mean() > 0.25
+def _absent_weeks(index: pd.DatetimeIndex, day_steps: Integers) -> pd.DatetimeIndex:
+    """For rows a week or some other number of days apart. If it varies, only long gaps count."""
+    usual = np.median(day_steps)
+    regular = np.mean(np.abs(day_steps - usual) <= 1) > 0.8
+    may_be_gap = regular | (day_steps > 3 * usual)
+    counts = np.where(may_be_gap, np.round(day_steps / usual) - 1, 0).astype(int)
+    absent = []
+    for row in np.flatnonzero(counts > 0):
+        for step in range(1, counts[row] + 1):
+            days = day_steps[row] * step // (counts[row] + 1)
+            absent.append(index[row] + pd.Timedelta(days=days))
+    return pd.DatetimeIndex(absent)
+
+
+def _absent_days(index: pd.DatetimeIndex, day_steps: Integers) -> pd.DatetimeIndex:
+    """For daily rows, with or without weekends."""
+    has_weekends = (index.day_of_week > 4).mean() > 0.25
+    longest_usual_step = 1 if has_weekends else _FEWEST_ABSENT_WEEKDAYS
     absent = pd.DatetimeIndex([])
-    for row in np.flatnonzero(days > (1 if every_day else _FEWEST_ABSENT_WEEKDAYS)):
+    for row in np.flatnonzero(day_steps > longest_usual_step):
         between = pd.date_range(index[row], index[row + 1], inclusive="neither")
         weekdays = between[between.day_of_week < 5]
-        if every_day:
+        if has_weekends:
             absent = absent.append(between)
         elif len(weekdays) >= _FEWEST_ABSENT_WEEKDAYS:
             absent = absent.append(weekdays)
@@ -61,15 +85,20 @@ def _absent_days(index: pd.DatetimeIndex, days: np.ndarray) -> pd.DatetimeIndex:
 
 
 def gap_notes(index: pd.Index, treatment: str) -> list[str]:
-    """A note that names the gaps, and says what is done about them. None if there are none."""
+    """A note that names the gaps and says what is done about them, if there are any."""
     absent = absent_dates(index)
     if absent.empty:
         return []
-    rows = np.unique(index.searchsorted(absent))
-    gaps = [f"{index[row - 1]:%Y-%m-%d} and {index[row]:%Y-%m-%d}" for row in rows[:_MOST_NAMED]]
-    more = f", and in {len(rows) - _MOST_NAMED:,} more gaps" if len(rows) > _MOST_NAMED else ""
+    rows_after_gaps = np.unique(index.searchsorted(absent))
+    gaps = "; ".join(
+        f"{index[row - 1]:%Y-%m-%d} and {index[row]:%Y-%m-%d}"
+        for row in rows_after_gaps[:_MOST_GAPS_NAMED]
+    )
+    unnamed = len(rows_after_gaps) - _MOST_GAPS_NAMED
+    if unnamed > 0:
+        gaps += f", and in {unnamed:,} more gaps"
     count = "1 row is" if len(absent) == 1 else f"{len(absent):,} rows are"
-    return [f"{count} absent, between {'; '.join(gaps)}{more}. {treatment}"]
+    return [f"{count} absent, between {gaps}. {treatment}"]
 
 
 def with_absent_rows(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:

@@ -29,7 +29,7 @@ class Points:
     def from_elasticity(
         cls, elasticity: xr.DataTree, draws: int, conventions: Conventions
     ) -> "Points":
-        """Forecast draws, spread evenly over the chains."""
+        """Some forecast draws of each date, evenly spaced through the chains."""
         if "posterior" not in elasticity or "ols_slope" not in elasticity["summary"]:
             kind = elasticity.attrs.get("kind", "other than elasticity")
             raise InputError(
@@ -41,9 +41,10 @@ class Points:
         future = future.reshape(-1, *future.shape[2:])
         if draws > len(future):
             raise InputError(f"there are only {len(future)} forecast draws. Lower model.draws.")
-        picked = future[np.arange(draws) * len(future) // draws].transpose(1, 0, 2)
+        picked = future[np.arange(draws) * len(future) // draws]  # (draw, origin, variable)
+        rows = picked.transpose(1, 0, 2).reshape(-1, 2).astype(float)
         dates = elasticity["posterior"].dataset.indexes["origin"].repeat(draws)
-        points = pd.DataFrame(picked.reshape(-1, 2).astype(float), dates, ["reserves", "spread"])
+        points = pd.DataFrame(rows, index=dates, columns=["reserves", "spread"])
         observed = elasticity["observed_data"].to_dataset()
         warnings = tuple(f"Its forecasts: {text}" for text in elasticity.attrs.get("warnings", ()))
         return cls(points, observed.to_dataframe(), conventions, warnings)
@@ -51,14 +52,15 @@ class Points:
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, conventions: Conventions) -> "Points":
         """A frame of reserves and spread, and perhaps size, with any number of rows a date."""
-        frame = frame.set_index("date") if "date" in frame.columns else frame
+        if "date" in frame.columns:
+            frame = frame.set_index("date")
         numeric = frame.select_dtypes("number")
-        if not isinstance(frame.index, pd.DatetimeIndex) or not {"reserves", "spread"} <= {
-            *numeric
-        }:
+        has_columns = "reserves" in numeric.columns and "spread" in numeric.columns
+        if not isinstance(frame.index, pd.DatetimeIndex) or not has_columns:
             raise InputError("give a frame indexed by date, with numeric reserves and spread.")
         numeric = numeric.tz_localize(None)
-        if numeric[["reserves", "spread"]].notna().any().all():
+        both_have_values = numeric[["reserves", "spread"]].notna().any().all()
+        if both_have_values:
             columns = {name: numeric[name].to_numpy() for name in ("reserves", "spread")}
             check_units(columns, numeric.index)
             if numeric["spread"].abs().quantile(0.99) < 1:
@@ -80,7 +82,8 @@ class Fitting:
 
     def summarise(self, outputs: list[Arrays]) -> xr.DataTree:
         """The results, from the outputs of the starts and then of the batches."""
-        fits, batches = stack(outputs[: len(self.starts)]), outputs[len(self.starts) :]
+        fits = stack(outputs[: len(self.starts)])
+        batches = outputs[len(self.starts) :]
         resampled = {name: np.concatenate([batch[name] for batch in batches]) for name in fits}
         tree = results.summarise(
             self.problem, self.data.panel, fits, resampled, self.data.conventions
@@ -92,6 +95,7 @@ class Fitting:
 def prepare(data: Points, model: ModelSettings, bootstrap: BootstrapSettings, seed: int) -> Fitting:
     """Check the periods and the bounds, and set up the fits."""
     problem = build_problem(data.points, data.panel, model, data.conventions)
-    problem.pose(np.ones(len(problem.dates)))[1].interior(problem.start)
+    _, region = problem.pose(np.ones(len(problem.dates)))
+    region.interior(problem.start)  # raises now, before any fit runs, if the region is empty
     starts = [fit.Start(problem, seed, index) for index in range(model.starts)]
     return Fitting(data, problem, starts, fit.resamples(problem, bootstrap, seed))

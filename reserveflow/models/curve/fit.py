@@ -1,11 +1,13 @@
 """The fits from several starts, and the bootstrap fits from the best of them."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...arrays import Arrays, Floats
 from ..sampling import stack
+from .objective import join, split
 from .problem import Problem
 from .settings import BootstrapSettings
 from .solver import minimise
@@ -14,7 +16,8 @@ _BATCH = 10
 
 
 def _fit(problem: Problem, weights: Floats, start: Floats) -> Arrays:
-    x, value, converged = minimise(*problem.pose(weights), start)
+    objective, region = problem.pose(weights)
+    x, value, converged = minimise(objective, region, start)
     return {"x": x, "value": np.array(value), "converged": np.array(converged)}
 
 
@@ -25,21 +28,26 @@ def best(fits: Arrays) -> int:
 
 @dataclass(frozen=True)
 class Start:
-    """One fit to the whole sample. Start 0 is Table 6's, and the others scatter round it."""
+    """One fit to the whole sample. Start 0 is the problem's, and the others scatter round it."""
 
     problem: Problem
     seed: int
     index: int
 
     def __call__(self, step: int, state: Arrays | None) -> tuple[Arrays, Arrays]:
-        problem, start = self.problem, self.problem.start.copy()
-        if self.index:
-            rng = np.random.default_rng([self.seed, 0, self.index])
-            start[:3] *= np.exp(rng.normal(0, 0.6, 3))
-            shifts = rng.normal(0, problem.reserves.std(), len(problem.periods))
-            of_group = problem.period_of_group
-            start[3 + len(of_group) :] += (shifts - shifts[0])[of_group[1:]]
+        problem = self.problem
+        start = problem.start.copy() if self.index == 0 else self._random_start()
         return {}, _fit(problem, np.ones(len(problem.dates)), start)
+
+    def _random_start(self) -> Floats:
+        """The first start, with theta rescaled and each later period moved sideways."""
+        problem = self.problem
+        rng = np.random.default_rng([self.seed, 0, self.index])
+        theta, vertical, horizontal = split(problem.start)
+        theta = theta * np.exp(rng.normal(0, 0.6, 3))
+        shifts = rng.normal(0, problem.reserves.std(), len(problem.periods))
+        horizontal = horizontal + (shifts - shifts[0])[problem.period_of_group]
+        return join(theta, vertical, horizontal)
 
 
 @dataclass(frozen=True)
@@ -54,15 +62,18 @@ class Resamples:
     def __call__(self, step: int, state: Arrays | None) -> tuple[Arrays, Arrays]:
         assert state is not None
         start = state["x"][best(state)]
-        rngs = (np.random.default_rng([self.seed, 1, index]) for index in self.indices)
-        weights = (resample(self.problem.period, self.block, rng) for rng in rngs)
-        return {}, stack([_fit(self.problem, each, start) for each in weights])
+        fits = []
+        for index in self.indices:
+            rng = np.random.default_rng([self.seed, 1, index])
+            weights = resample(self.problem.period, self.block, rng)
+            fits.append(_fit(self.problem, weights, start))
+        return {}, stack(fits)
 
 
 def resamples(problem: Problem, settings: BootstrapSettings, seed: int) -> list[Resamples]:
     """All the replications, in batches."""
     indices = range(settings.replications)
-    batches = [indices[first : first + _BATCH] for first in indices[::_BATCH]]
+    batches = [indices[first : first + _BATCH] for first in range(0, len(indices), _BATCH)]
     return [Resamples(problem, seed, settings.block, batch) for batch in batches]
 
 
@@ -71,6 +82,8 @@ def resample(period: np.ndarray, block: int, rng: np.random.Generator) -> Floats
     counts = []
     for dates in np.bincount(period):
         length = min(block, dates // 3)
-        drawn = rng.integers(dates, size=-(-dates // length))[:, None] + np.arange(length)
-        counts.append(np.bincount(drawn.ravel()[:dates] % dates, minlength=dates))
+        block_starts = rng.integers(dates, size=math.ceil(dates / length))
+        blocks = block_starts[:, None] + np.arange(length)
+        drawn = blocks.ravel()[:dates] % dates
+        counts.append(np.bincount(drawn, minlength=dates))
     return np.concatenate(counts).astype(float)

@@ -1,14 +1,13 @@
 """The points to fit, their periods, and the bounds and starts of the paper's Table 6."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy import sparse
 
-from ...arrays import Floats
+from ...arrays import Floats, Integers
 from ...errors import InputError
 from ..conventions import Conventions
 from ..tvpvar.observations import label
@@ -19,15 +18,33 @@ from .solver import Region
 _FEWEST_DATES = 6
 
 
+class _Span(NamedTuple):
+    """The first and last date of a period."""
+
+    first: pd.Timestamp
+    last: pd.Timestamp
+
+
+class _Range(NamedTuple):
+    """A parameter's bounds and start. Each is a number, or for a shift one number a period."""
+
+    lower: Any
+    upper: Any
+    start: Any
+
+
 @dataclass(frozen=True)
 class Problem:
-    """`date` gives each point's position in `dates`, and `period` each date's in `periods`."""
+    """The points, and the bounds and start of the parameters x of `objective`.
+
+    `date` gives each point's position in `dates`, and `period` each date's in `periods`.
+    """
 
     reserves: Floats
     spread: Floats
-    date: NDArray[np.int64]
+    date: Integers
     dates: pd.DatetimeIndex
-    period: NDArray[np.int64]
+    period: Integers
     periods: list[str]
     settings: ModelSettings
     lower: Floats
@@ -35,39 +52,56 @@ class Problem:
     start: Floats
 
     @property
-    def group(self) -> NDArray[np.int64]:
+    def group(self) -> Integers:
         """The group of shifts of each date."""
-        return np.arange(len(self.dates)) if self.settings.shifts == "smooth" else self.period
+        if self.settings.shifts == "smooth":
+            return np.arange(len(self.dates))
+        return self.period
 
     @property
-    def period_of_group(self) -> NDArray[np.int64]:
+    def period_of_group(self) -> Integers:
         """The period in which each group of shifts lies."""
-        return self.period[np.flatnonzero(np.diff(self.group, prepend=-1))]
+        first_dates = np.flatnonzero(np.diff(self.group, prepend=-1))
+        return self.period[first_dates]
 
     def pose(self, weights: Floats) -> tuple[Objective, Region]:
         """The objective and the feasible region, when each date counts `weights` times."""
-        smooth, group, weight = (
-            self.settings.shifts == "smooth",
-            self.group[self.date],
-            weights[self.date],
-        )
-        used = (weight > 0) | smooth
-        penalty = smooth * self.settings.smoothness * len(self.date) / len(self.dates)
+        group = self.group[self.date]
+        weight = weights[self.date]
+        if self.settings.shifts == "smooth":
+            used = np.ones(len(weight), bool)  # every group needs a point, even with no weight
+            penalty = self.settings.smoothness * len(self.date) / len(self.dates)
+        else:
+            used = weight > 0
+            penalty = 0.0
         objective = Objective(
-            self.reserves[used], self.spread[used], weight[used], group[used], penalty
+            reserves=self.reserves[used],
+            spread=self.spread[used],
+            weight=weight[used],
+            group=group[used],
+            penalty=penalty,
         )
         count = group[-1] + 1
-        lowest = self._lowest(objective, count)
-        # theta1 + q* (less theta2 / sqrt(3), if wide) is at most the group's lowest reserves.
-        theta = np.tile([1, -(self.settings.constraint == "wide") / np.sqrt(3), 0], (count, 1))
-        parts = [
-            theta,
-            sparse.csr_array((count, count)),
-            sparse.eye_array(count, format="csr")[:, 1:],
-        ]
-        return objective, Region(self.lower, self.upper, sparse.hstack(parts, format="csr"), lowest)
+        region = Region(
+            lower=self.lower,
+            upper=self.upper,
+            rows=self._constraint_rows(count),
+            limits=self._lowest_reserves(objective, count),
+        )
+        return objective, region
 
-    def _lowest(self, objective: Objective, count: int) -> Floats:
+    def _constraint_rows(self, count: int) -> sparse.csr_array:
+        """Maps x to the level that each group's reserves must exceed.
+
+        That is the steepest point theta1 + q*, less theta2 / sqrt(3) if the constraint is wide.
+        """
+        on_scale = -1 / np.sqrt(3) if self.settings.constraint == "wide" else 0.0
+        on_theta = np.tile([1, on_scale, 0], (count, 1))
+        on_vertical = sparse.csr_array((count, count))
+        on_horizontal = sparse.eye_array(count, format="csr")[:, 1:]
+        return sparse.hstack([on_theta, on_vertical, on_horizontal], format="csr")
+
+    def _lowest_reserves(self, objective: Objective, count: int) -> Floats:
         """Each group's lowest reserves, or the quantile of them that the constraint is on."""
         quantile = self.settings.constraint_quantile
         lowest = np.full(count, np.inf)
@@ -93,58 +127,62 @@ def build_problem(
     if points.empty or not np.isfinite(points.to_numpy()).all() or (points.nunique() < 2).any():
         raise InputError("reserves and spread should be finite, and should both vary. Check them.")
     spans = _spans(points.index.unique(), settings, conventions)
-    inside = [points.loc[first:last] for first, last in spans]
-    points = pd.concat(inside)
+    by_period = [points.loc[span.first : span.last] for span in spans]
+    points = pd.concat(by_period)
     date, dates = pd.factorize(points.index)
-    period = np.searchsorted([part.index[0] for part in inside], dates, side="right") - 1
-    realised = [panel["spread"].loc[first:last].dropna() for first, last in spans]
-    spreads = [
-        seen if len(seen) else part["spread"] for seen, part in zip(realised, inside, strict=True)
-    ]
-    table = _table_6(panel.loc[: spans[-1][1]], dates[0], spreads, settings, conventions)
-    for name, (lower, upper, _) in table.items():
-        if not np.all(lower < upper):
-            raise InputError(f"the data leave no room for {name}. Give model.bounds.{name}.")
-    groups = period if settings.shifts == "smooth" else np.arange(len(spans))
+    period_starts = [part.index[0] for part in by_period]
+    period = np.searchsorted(period_starts, dates, side="right") - 1
 
-    def column(i: int) -> Floats:
-        *theta, vertical, horizontal = (row[i] for row in table.values())
-        return join(
-            theta, *(np.broadcast_to(v, len(spans))[groups] for v in (vertical, horizontal))
-        )
+    spreads = []
+    for span, part in zip(spans, by_period, strict=True):
+        realised = panel["spread"].loc[span.first : span.last].dropna()
+        spreads.append(part["spread"] if realised.empty else realised)
+    defaults = _default_ranges(
+        panel.loc[: spans[-1].last], dates[0], spreads, settings, conventions
+    )
+    ranges = {name: _with_settings(name, default, settings) for name, default in defaults.items()}
+    for name, allowed in ranges.items():
+        if not np.all(allowed.lower < allowed.upper):
+            raise InputError(f"the data leave no room for {name}. Give model.bounds.{name}.")
+
+    period_of_group = period if settings.shifts == "smooth" else np.arange(len(spans))
+
+    def as_vector(values: dict[str, Any]) -> Floats:
+        theta = [values["location"], values["scale"], values["height"]]
+        vertical = np.broadcast_to(values["vertical_shift"], len(spans))
+        horizontal = np.broadcast_to(values["horizontal_shift"], len(spans))
+        return join(theta, vertical[period_of_group], horizontal[period_of_group])
 
     return Problem(
-        points["reserves"].to_numpy(float),
-        points["spread"].to_numpy(float),
-        date,
-        pd.DatetimeIndex(dates).as_unit("ns"),
-        period,
-        [f"{label(part.index[0])} to {label(part.index[-1])}" for part in inside],
-        settings,
-        *map(column, range(3)),
+        reserves=points["reserves"].to_numpy(float),
+        spread=points["spread"].to_numpy(float),
+        date=date,
+        dates=pd.DatetimeIndex(dates).as_unit("ns"),
+        period=period,
+        periods=[f"{label(part.index[0])} to {label(part.index[-1])}" for part in by_period],
+        settings=settings,
+        lower=as_vector({name: allowed.lower for name, allowed in ranges.items()}),
+        upper=as_vector({name: allowed.upper for name, allowed in ranges.items()}),
+        start=as_vector({name: allowed.start for name, allowed in ranges.items()}),
     )
 
 
 def _spans(
     dates: pd.DatetimeIndex, settings: ModelSettings, conventions: Conventions
-) -> list[tuple[Any, Any]]:
+) -> list[_Span]:
+    """The periods, in order. They must not overlap, and each needs enough dates."""
     if settings.periods is None:
-        firsts = [dates[0]]
-        for cut in pd.DatetimeIndex(conventions.breaks):
-            if (
-                min(((dates >= firsts[-1]) & (dates < cut)).sum(), (dates >= cut).sum())
-                >= _FEWEST_DATES
-            ):
-                firsts.append(cut)
-        lasts = [*(first - pd.Timedelta(days=1) for first in firsts[1:]), dates[-1]]
-        spans = list(zip(firsts, lasts, strict=True))
+        spans = _spans_between_breaks(dates, conventions)
     else:
-        spans = sorted((pd.Timestamp(a), pd.Timestamp(b)) for a, b in settings.periods)
-    for i, (first, last) in enumerate(spans):
-        name = f"the period {label(first)} to {label(last)}"
-        if i and first <= spans[i - 1][1]:
+        spans = sorted(
+            _Span(pd.Timestamp(first), pd.Timestamp(last)) for first, last in settings.periods
+        )
+    for i, span in enumerate(spans):
+        name = f"the period {label(span.first)} to {label(span.last)}"
+        if i > 0 and span.first <= spans[i - 1].last:
             raise InputError(f"in model.periods, {name} overlaps the one before. Separate them.")
-        if (count := ((dates >= first) & (dates <= last)).sum()) < _FEWEST_DATES:
+        count = ((dates >= span.first) & (dates <= span.last)).sum()
+        if count < _FEWEST_DATES:
             problem = f"has only {count} dates" if count else "is empty"
             raise InputError(
                 f"{name} {problem}, and needs {_FEWEST_DATES}. The forecasts run from "
@@ -153,43 +191,77 @@ def _spans(
     return spans
 
 
-def _table_6(
+def _spans_between_breaks(dates: pd.DatetimeIndex, conventions: Conventions) -> list[_Span]:
+    """The sample, cut at each of the market's breaks that has enough dates on both sides."""
+    spans = []
+    first = dates[0]
+    for cut in pd.DatetimeIndex(conventions.breaks):
+        before = ((dates >= first) & (dates < cut)).sum()
+        after = (dates >= cut).sum()
+        if before >= _FEWEST_DATES and after >= _FEWEST_DATES:
+            spans.append(_Span(first, cut - pd.Timedelta(days=1)))
+            first = cut
+    spans.append(_Span(first, dates[-1]))
+    return spans
+
+
+def _default_ranges(
     panel: pd.DataFrame,
     first: pd.Timestamp,
     spreads: list[pd.Series],
     settings: ModelSettings,
     conventions: Conventions,
-) -> dict[str, tuple[Any, Any, Any]]:
-    """(lower, upper, start) of each parameter. Without policy rates, the spread's range serves."""
+) -> dict[str, _Range]:
+    """The bounds and starts of the paper's Table 6, given the spreads of each period.
+
+    They use required reserves and the policy rates' ceiling and floor. If the panel lacks those,
+    the ranges of reserves and of the spread serve instead.
+    """
     sample = panel.loc[first:].reindex(columns=["reserves", "ceiling", "floor", "required"])
-    reserves, least = panel["reserves"], np.array([spread.min() for spread in spreads])
-    most = max(spread.max() for spread in spreads)
-    reach, widest = most - least.min(), 2 * sample["reserves"].max()
+    reserves = panel["reserves"]
+    lowest_spreads = np.array([spread.min() for spread in spreads])
+    highest_spread = max(spread.max() for spread in spreads)
+    spread_range = highest_spread - lowest_spreads.min()
 
-    def either(value: float, otherwise: float) -> float:
-        return otherwise if np.isnan(value) else value
-
-    narrowest = either(0.1 * sample["required"][sample["required"] > 0].min(), widest / 200)
-    location = either(reserves[reserves.index < first].mean(), reserves.min())
-    gap = np.nan
+    widest = 2 * sample["reserves"].max()
+    required = sample["required"][sample["required"] > 0]
+    narrowest = _fill_nan(0.1 * required.min(), widest / 200)
+    location = _fill_nan(reserves[reserves.index < first].mean(), reserves.min())
+    scale = reserves.std()
     if conventions.scarcest:
-        gap = reserves.loc[slice(*map(str, conventions.scarcest))].mean() - location
+        # Start with the threshold, location + scale / sqrt(3), at the mean of the scarcest spell.
+        spell_first, spell_last = conventions.scarcest
+        gap = reserves.loc[str(spell_first) : str(spell_last)].mean() - location
+        if gap > 0:
+            scale = np.sqrt(3) * gap
+
+    corridor = sample["ceiling"] - sample["floor"]
+    tallest = _fill_nan(corridor.max() / np.pi, 4 * spread_range)
+    height = _fill_nan(sample["ceiling"].mean(), spread_range) / np.pi
+
+    lowest_floor = _fill_nan(sample["floor"].min(), lowest_spreads.min() - 2 * spread_range)
     # A smooth floor may rise above a long period's mean spread, though never above the highest.
-    highest = most if settings.shifts == "smooth" else np.array([s.mean() for s in spreads])
-    tallest = either((sample["ceiling"] - sample["floor"]).max() / np.pi, 4 * reach)
-    table = {
-        "location": (narrowest, widest, location),
-        "scale": (narrowest, widest, np.sqrt(3) * gap if gap > 0 else reserves.std()),
-        "height": (0.0, tallest, either(sample["ceiling"].mean(), reach) / np.pi),
-        "vertical_shift": (
-            either(sample["floor"].min(), least.min() - 2 * reach),
-            highest,
-            least - 1,
-        ),
-        "horizontal_shift": (-widest, widest, 0.0),
+    if settings.shifts == "smooth":
+        highest_floor = highest_spread
+    else:
+        highest_floor = np.array([spread.mean() for spread in spreads])
+    return {
+        "location": _Range(lower=narrowest, upper=widest, start=location),
+        "scale": _Range(lower=narrowest, upper=widest, start=scale),
+        "height": _Range(lower=0.0, upper=tallest, start=height),
+        "vertical_shift": _Range(lower=lowest_floor, upper=highest_floor, start=lowest_spreads - 1),
+        "horizontal_shift": _Range(lower=-widest, upper=widest, start=0.0),
     }
-    for name, (lower, upper, start) in table.items():
-        given = getattr(settings.start, name)
-        bounds = getattr(settings.bounds, name) or (lower, upper)
-        table[name] = (bounds[0], bounds[1], start if given is None else given)
-    return table
+
+
+def _fill_nan(value: float, fallback: float) -> float:
+    return fallback if np.isnan(value) else value
+
+
+def _with_settings(name: str, default: _Range, settings: ModelSettings) -> _Range:
+    """A parameter's range, with any bounds or start that the settings give."""
+    lower, upper = getattr(settings.bounds, name) or (default.lower, default.upper)
+    start = getattr(settings.start, name)
+    if start is None:
+        start = default.start
+    return _Range(lower, upper, start)

@@ -1,4 +1,4 @@
-"""The fitted curve as a dataset, with thresholds, bands and warnings; and questions put to it."""
+"""The fitted curve as a dataset, with thresholds, bands and warnings, and the spread on it."""
 
 from collections.abc import Sequence
 
@@ -9,7 +9,7 @@ import xarray as xr
 from ...arrays import Arrays, Floats
 from ...errors import InputError
 from ..conventions import GROUP, Conventions
-from ..labels import QUANTILES, dataset, quantiles, variable
+from ..labels import QUANTILES, Variables, dataset, quantiles, variable
 from .fit import best
 from .objective import split, spread_above_floor
 from .problem import Problem
@@ -21,92 +21,45 @@ _TOUCHING = 1e-4  # of the distance between a parameter's bounds
 def _derived(problem: Problem, x: Floats, size: Floats) -> dict[str, Floats]:
     """What is reported, for parameters (fit, x). Smooth shifts are averaged over each period."""
     theta, vertical, horizontal = split(x)
+    location = theta[:, 0:1]
+    scale = theta[:, 1:2]
+    vertical_path = vertical[:, problem.group]
+    horizontal_path = horizontal[:, problem.group]
+    # A product with this (date, period) matrix gives the mean of each period.
     averaging = np.eye(len(problem.periods))[problem.period] / np.bincount(problem.period)
-    paths = {
-        "vertical_shift": vertical[:, problem.group],
-        "horizontal_shift": horizontal[:, problem.group],
+    horizontal_shift = horizontal_path @ averaging
+    threshold = location + scale / np.sqrt(3) + horizontal_shift
+    values: dict[str, Floats] = {
+        "theta": theta,
+        "vertical_shift": vertical_path @ averaging,
+        "horizontal_shift": horizontal_shift,
+        "threshold": threshold,
+        "threshold_dollars": threshold * (size @ averaging) / 100,
     }
-    values = {"theta": theta} | {name: path @ averaging for name, path in paths.items()}
-    values["threshold"] = theta[:, :1] + theta[:, 1:2] / np.sqrt(3) + values["horizontal_shift"]
-    values["threshold_dollars"] = values["threshold"] * (size @ averaging) / 100
-    smooth = problem.settings.shifts == "smooth"
-    return values | {f"{name}_path": path for name, path in paths.items() if smooth}
+    if problem.settings.shifts == "smooth":
+        values["vertical_shift_path"] = vertical_path
+        values["horizontal_shift_path"] = horizontal_path
+    return values
 
 
 def summarise(
     problem: Problem, panel: pd.DataFrame, fits: Arrays, resampled: Arrays, conventions: Conventions
 ) -> xr.DataTree:
     """The best fit. A column `size` in the panel, in billions, turns thresholds into money."""
-    share = conventions.share
     x = fits["x"][best(fits)]
     size = panel.reindex(index=problem.dates, columns=["size"])["size"].to_numpy(float)
-    estimate, draws = _derived(problem, x[None], size), _derived(problem, resampled["x"], size)
-    points = f"percentage points ({share})"
-    threshold = "reserves at the threshold from ample to scarce"
-    meanings = {
-        "theta": (
-            "parameter",
-            "shape of the curve",
-            f"{share} for location and scale; bp for height",
-        ),
-        "vertical_shift": ("period", "lower asymptote of the curve", "bp"),
-        "horizontal_shift": ("period", "shift to the right since the start", points),
-        "threshold": ("period", threshold, share),
-        "threshold_dollars": (
-            "period",
-            f"{threshold}, at the period's mean size",
-            conventions.money,
-        ),
-        "vertical_shift_path": ("origin", "lower asymptote of the curve", "bp"),
-        "horizontal_shift_path": ("origin", "shift to the right since the start", points),
-    }
-    summary, bootstrap = {}, {}
-    for name, values in estimate.items():
-        dim, meaning, units = meanings[name]
-        summary[name] = variable(dim, values[0], meaning, units)
-        bands = quantiles(draws[name][None])
-        summary[f"{name}_band"] = variable(f"{dim} quantile", bands, f"{meaning}: bootstrap", units)
-        if dim != "origin":
-            bootstrap[name] = variable(f"replication {dim}", draws[name], meaning, units)
+    estimate = _derived(problem, x[None], size)
+    draws = _derived(problem, resampled["x"], size)
+    summary, bootstrap = _estimates(estimate, draws, conventions)
+    summary |= _extent(problem, size, conventions)
 
-    by_date = (
-        pd.DataFrame({"reserves": problem.reserves, "spread": problem.spread})
-        .groupby(problem.date)
-        .mean()
-    )
-    by_period = pd.Series(problem.reserves).groupby(problem.period[problem.date])
-    lowest, highest = by_period.quantile(0.01), by_period.quantile(0.99)
-    last = np.flatnonzero(np.diff(problem.period, append=-1))
-    summary |= {
-        "lowest_reserves": variable("period", lowest, "1st percentile of the points", share),
-        "highest_reserves": variable("period", highest, "99th percentile of the points", share),
-        "last_size": variable(
-            "period",
-            size[last],
-            "what reserves are a percentage of, at the period's end",
-            conventions.money,
-        ),
-    }
-    observed = {
-        "reserves": variable("origin", by_date["reserves"], "mean of the fitted points", share),
-        "spread": variable("origin", by_date["spread"], "mean of the fitted points", "bp"),
-        "period_of": variable("origin", problem.period, "position of the date's period", "1"),
-    }
-    shape = meanings["theta"][2]
-    checks = {
-        "objective": variable(
-            "start", fits["value"] / len(problem.date), "objective for each point", "bp^2"
-        ),
-        "converged": variable(
-            "start", fits["converged"].astype(int), "1 if the solver converged", "1"
-        ),
-        "theta_by_start": variable(
-            "start parameter", fits["x"][:, :3], "fit from each start", shape
-        ),
-        "lower_bound": variable("parameter", problem.lower[:3], "lower bound", shape),
-        "upper_bound": variable("parameter", problem.upper[:3], "upper bound", shape),
-        "first_start": variable("parameter", problem.start[:3], "first starting value", shape),
-    }
+    warnings = [
+        *_on_bounds(problem, x),
+        *_binding_constraints(problem, x),
+        *_weakly_identified(problem, estimate, draws),
+    ]
+    if not fits["converged"][best(fits)] or resampled["converged"].mean() < 0.95:
+        warnings.append("The solver did not converge. Narrow model.bounds, or use fewer periods.")
     labels = {
         "parameter": PARAMETERS,
         "period": problem.periods,
@@ -114,68 +67,160 @@ def summarise(
         "start": np.arange(len(fits["x"])),
         "replication": np.arange(len(resampled["x"])),
     }
-    warnings = _on_bounds(problem, x) + _weakly_identified(problem, estimate, draws)
-    if not fits["converged"][best(fits)] or resampled["converged"].mean() < 0.95:
-        warnings.append("The solver did not converge. Narrow model.bounds, or use fewer periods.")
     groups = {
-        "summary": summary,
-        "bootstrap": bootstrap,
-        "diagnostics": checks,
-        "observed_data": observed,
+        "/": xr.Dataset(attrs={"warnings": warnings}),
+        GROUP: conventions.to_dataset(),
+        "summary": dataset(summary, **labels),
+        "bootstrap": dataset(bootstrap, **labels),
+        "diagnostics": dataset(_diagnostics(problem, fits, conventions), **labels),
+        "observed_data": dataset(_observed(problem, conventions), **labels),
     }
-    root = {"/": xr.Dataset(attrs={"warnings": warnings}), GROUP: conventions.to_dataset()}
-    return xr.DataTree.from_dict(root | {n: dataset(g, **labels) for n, g in groups.items()})
+    return xr.DataTree.from_dict(groups)
+
+
+def _theta_units(conventions: Conventions) -> str:
+    return f"{conventions.share} for location and scale; bp for height"
+
+
+def _estimates(
+    estimate: dict[str, Floats], draws: dict[str, Floats], conventions: Conventions
+) -> tuple[Variables, Variables]:
+    """Each estimate with its band, for the group `summary`, and its resamples, for `bootstrap`."""
+    share = conventions.share
+    money = conventions.money
+    points = f"percentage points ({share})"
+    threshold = "reserves at the threshold from ample to scarce"
+    meanings = {
+        "theta": ("parameter", "shape of the curve", _theta_units(conventions)),
+        "vertical_shift": ("period", "lower asymptote of the curve", "bp"),
+        "horizontal_shift": ("period", "shift to the right since the start", points),
+        "threshold": ("period", threshold, share),
+        "threshold_dollars": ("period", f"{threshold}, at the period's mean size", money),
+        "vertical_shift_path": ("origin", "lower asymptote of the curve", "bp"),
+        "horizontal_shift_path": ("origin", "shift to the right since the start", points),
+    }
+    summary = {}
+    bootstrap = {}
+    for name, values in estimate.items():
+        dim, meaning, units = meanings[name]
+        summary[name] = variable(dim, values[0], meaning, units)
+        bands = quantiles(draws[name][None])
+        summary[f"{name}_band"] = variable(f"{dim} quantile", bands, f"{meaning}: bootstrap", units)
+        if dim != "origin":
+            bootstrap[name] = variable(f"replication {dim}", draws[name], meaning, units)
+    return summary, bootstrap
+
+
+def _extent(problem: Problem, size: Floats, conventions: Conventions) -> Variables:
+    """The range of each period's reserves, and its last size."""
+    share = conventions.share
+    by_period = pd.Series(problem.reserves).groupby(problem.period[problem.date])
+    lowest = by_period.quantile(0.01)
+    highest = by_period.quantile(0.99)
+    last_dates = np.flatnonzero(np.diff(problem.period, append=-1))
+    size_meaning = "what reserves are a percentage of, at the period's end"
+    return {
+        "lowest_reserves": variable("period", lowest, "1st percentile of the points", share),
+        "highest_reserves": variable("period", highest, "99th percentile of the points", share),
+        "last_size": variable("period", size[last_dates], size_meaning, conventions.money),
+    }
+
+
+def _observed(problem: Problem, conventions: Conventions) -> Variables:
+    points = pd.DataFrame({"reserves": problem.reserves, "spread": problem.spread})
+    by_date = points.groupby(problem.date).mean()
+    meaning = "mean of the fitted points"
+    return {
+        "reserves": variable("origin", by_date["reserves"], meaning, conventions.share),
+        "spread": variable("origin", by_date["spread"], meaning, "bp"),
+        "period_of": variable("origin", problem.period, "position of the date's period", "1"),
+    }
+
+
+def _diagnostics(problem: Problem, fits: Arrays, conventions: Conventions) -> Variables:
+    units = _theta_units(conventions)
+    objective = fits["value"] / len(problem.date)
+    converged = fits["converged"].astype(int)
+    by_start = split(fits["x"]).theta
+    first_start = split(problem.start).theta
+    return {
+        "objective": variable("start", objective, "objective for each point", "bp^2"),
+        "converged": variable("start", converged, "1 if the solver converged", "1"),
+        "theta_by_start": variable("start parameter", by_start, "fit from each start", units),
+        "lower_bound": variable("parameter", split(problem.lower).theta, "lower bound", units),
+        "upper_bound": variable("parameter", split(problem.upper).theta, "upper bound", units),
+        "first_start": variable("parameter", first_start, "first starting value", units),
+    }
 
 
 def _on_bounds(problem: Problem, x: Floats) -> list[str]:
-    warnings, width = [], problem.upper - problem.lower
-    of_group = problem.period_of_group
-    names = [
-        *PARAMETERS,
-        *["vertical_shift"] * len(of_group),
-        *["horizontal_shift"] * (len(of_group) - 1),
-    ]
-    when = ["", "", "", *(f" in {problem.periods[k]}" for k in [*of_group, *of_group[1:]])]
+    """A warning for each parameter that sits on a bound."""
+    periods = [problem.periods[period] for period in problem.period_of_group]
+    # For each element of x: its key in model.bounds, and the words that name its period.
+    elements = [(name, "") for name in PARAMETERS]
+    elements += [("vertical_shift", f" in {period}") for period in periods]
+    elements += [("horizontal_shift", f" in {period}") for period in periods[1:]]
+    width = problem.upper - problem.lower
+    warnings = []
     for side, bound in (("lower", problem.lower), ("upper", problem.upper)):
-        warnings += [
-            f"The {names[i]}{when[i]} sits on its {side} bound ({bound[i]:.4g}), so the bound and "
-            f"not the data sets it. Widen model.bounds.{names[i]} to see how much that matters."
-            for i in np.flatnonzero(np.abs(x - bound) < _TOUCHING * width)
-        ]
-    region = problem.pose(np.ones(len(problem.dates)))[1]
+        for i in np.flatnonzero(np.abs(x - bound) < _TOUCHING * width):
+            name, when = elements[i]
+            warnings.append(
+                f"The {name}{when} sits on its {side} bound ({bound[i]:.4g}), so the bound and "
+                f"not the data sets it. Widen model.bounds.{name} to see how much that matters."
+            )
+    return list(dict.fromkeys(warnings))  # smooth shifts repeat a period's warning
+
+
+def _binding_constraints(problem: Problem, x: Floats) -> list[str]:
+    """A warning for each period in which model.constraint binds."""
     quantile = problem.settings.constraint_quantile
-    which = "the lowest draw" if quantile is None else f"the {quantile:g} quantile of the draws"
-    remedy = ", or set model.constraint_quantile" if quantile is None else ""
-    warnings += [
-        f"The constraint binds in {problem.periods[k]}: {which} of reserves sets the "
+    if quantile is None:
+        which = "the lowest draw"
+        remedy = ", or set model.constraint_quantile"
+    else:
+        which = f"the {quantile:g} quantile of the draws"
+        remedy = ""
+    _, region = problem.pose(np.ones(len(problem.dates)))
+    location_width = problem.upper[0] - problem.lower[0]
+    binding = region.limits - region.rows @ x < _TOUCHING * location_width
+    return [
+        f"The constraint binds in {problem.periods[period]}: {which} of reserves sets the "
         f"curve's location. Compare the fit under the other model.constraint{remedy}."
-        for k in of_group[region.limits - region.rows @ x < _TOUCHING * width[0]]
+        for period in np.unique(problem.period_of_group[binding])
     ]
-    return list(dict.fromkeys(warnings))
 
 
 def _weakly_identified(
     problem: Problem, estimate: dict[str, Floats], draws: dict[str, Floats]
 ) -> list[str]:
-    """A 90% band wider than the scale or height itself, or than half the range of reserves."""
-    half = np.ptp(problem.reserves) / 2
-    yardsticks = [half, *estimate["theta"][0, 1:], *[half] * len(problem.periods)]
+    """A warning of 90% bands that are too wide.
+
+    The scale's and the height's may be as wide as the estimate itself. The location's and the
+    thresholds' may be as wide as half the range of reserves.
+    """
+    half_range = np.ptp(problem.reserves) / 2
+    _, scale, height = estimate["theta"][0]
     names = [*PARAMETERS, *(f"threshold in {period}" for period in problem.periods)]
-    low, high = np.quantile(np.hstack([draws["theta"], draws["threshold"]]), [0.05, 0.95], axis=0)
+    widest = [half_range, scale, height] + [half_range] * len(problem.periods)
+    resampled = np.hstack([draws["theta"], draws["threshold"]])
+    low, high = np.quantile(resampled, [0.05, 0.95], axis=0)
     weak = [
-        f"{names[i]} ({low[i]:.3g} to {high[i]:.3g})"
-        for i in np.flatnonzero(high - low > yardsticks)
+        f"{names[i]} ({low[i]:.3g} to {high[i]:.3g})" for i in np.flatnonzero(high - low > widest)
     ]
-    message = (
+    if not weak:
+        return []
+    return [
         f"The data barely identify these, going by their 90% bands: {'; '.join(weak)}. Each period "
         "needs reserves that reach the bend of the curve: merge periods, or lengthen the sample."
-    )
-    return [message] if weak else []
+    ]
 
 
 def spread_on(fit: xr.Dataset, reserves: xr.DataArray) -> xr.DataArray:
     """The spread on the curves of the group `summary` or `bootstrap`, at shares of reserves."""
-    location, scale, height = (fit["theta"].sel(parameter=p, drop=True) for p in PARAMETERS)
+    location = fit["theta"].sel(parameter="location", drop=True)
+    scale = fit["theta"].sel(parameter="scale", drop=True)
+    height = fit["theta"].sel(parameter="height", drop=True)
     shifted = reserves - fit["horizontal_shift"]
     return fit["vertical_shift"] + spread_above_floor(shifted, location, scale, height)
 
@@ -184,36 +229,31 @@ def spread_at(
     results: xr.DataTree, levels: Sequence[float], money: bool, conventions: Conventions
 ) -> xr.Dataset:
     """The spread at each level of reserves on each period's curve, with bootstrap bands."""
-    summary, bootstrap = results["summary"].to_dataset(), results["bootstrap"].to_dataset()
+    summary = results["summary"].to_dataset()
+    bootstrap = results["bootstrap"].to_dataset()
     share = summary["threshold"].attrs["units"]
     asked = xr.DataArray(np.array(levels, dtype=float), dims="reserves")
-    asked = asked.assign_coords(
-        reserves=asked.assign_attrs(units=conventions.money if money else share)
-    )
+    units = conventions.money if money else share
+    asked = asked.assign_coords(reserves=asked.assign_attrs(units=units))
     if money and summary["last_size"].isnull().all():
         raise InputError(f"this curve's data have no amounts of money. Give reserves in {share}.")
     reserves = 100 * asked / summary["last_size"] if money else asked
     if not (asked > 0).all() or (reserves > 100).any():
-        other = conventions.money if money else f"{share} (or say that they are billions)"
-        raise InputError(f"reserves should be positive, and in {other}.")
+        expected = conventions.money if money else f"{share} (or say that they are billions)"
+        raise InputError(f"reserves should be positive, and in {expected}.")
 
     outside = (reserves < summary["lowest_reserves"]) | (reserves > summary["highest_reserves"])
+    spread = spread_on(summary, reserves)
+    band = spread_on(bootstrap, reserves).quantile(QUANTILES, "replication")
     answers = {
-        "spread": (
-            spread_on(summary, reserves),
-            conventions.spread,
-            "bp",
-        ),
-        "spread_band": (
-            spread_on(bootstrap, reserves).quantile(QUANTILES, "replication"),
-            "its bootstrap",
-            "bp",
-        ),
-        "extrapolated": (outside, "whether reserves lie outside the period's data", "1"),
-    }
-    labelled = {
-        n: a.drop_attrs(deep=False).assign_attrs(long_name=m, units=u)
-        for n, (a, m, u) in answers.items()
+        "spread": _described(spread, conventions.spread, "bp"),
+        "spread_band": _described(band, "its bootstrap", "bp"),
+        "extrapolated": _described(outside, "whether reserves lie outside the period's data", "1"),
     }
     attrs = {"simulated": results.attrs.get("simulated", False)}
-    return xr.Dataset(labelled, attrs=attrs).transpose(..., "period", "reserves", "quantile")
+    return xr.Dataset(answers, attrs=attrs).transpose(..., "period", "reserves", "quantile")
+
+
+def _described(array: xr.DataArray, long_name: str, units: str) -> xr.DataArray:
+    """An array with these attributes, and none that it took from its inputs."""
+    return array.drop_attrs(deep=False).assign_attrs(long_name=long_name, units=units)

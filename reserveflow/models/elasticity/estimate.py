@@ -8,10 +8,10 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from ...arrays import Arrays, Floats
+from ...arrays import Arrays, Floats, Integers
 from ..conventions import GROUP, Conventions
 from ..convergence import mixing
-from ..labels import QUANTILES, dataset, quantiles, variable
+from ..labels import QUANTILES, Variables, dataset, quantiles, variable
 from ..sampling import Estimation, SamplerSettings
 from ..tvpvar import dynamics
 from ..tvpvar.chain import diagnostics, estimation
@@ -20,6 +20,7 @@ from ..tvpvar.problem import Problem
 from ..tvpvar.sampler import Sampler
 from . import slope
 from .settings import ModelSettings
+from .slope import RESERVES, SPREAD
 
 SLOPE = "bp per percentage point"
 _FORECAST_EVERY = 5
@@ -41,12 +42,13 @@ def prepare(
         data = data.with_exogenous(exogenous)
     problem = slope.set_up(data, model)
     days = len(problem.time)
+    # Forecasts start on every fifth day, counted back from the last.
     origins = np.arange((days - 1) % _FORECAST_EVERY, days, _FORECAST_EVERY)
-    year_starts = np.unique(pd.DatetimeIndex(problem.time).year, return_index=True)[1]
+    _, year_starts = np.unique(pd.DatetimeIndex(problem.time).year, return_index=True)
     record = functools.partial(_record, model.horizon, origins, year_starts)
     summarise = functools.partial(_summarise, data, problem, model, origins, conventions)
-    numbers = 3 * days + len(origins) * len(data.names)
-    return estimation(problem, sampler, seed, record, summarise, numbers)
+    numbers_per_draw = 3 * days + len(origins) * len(data.names)
+    return estimation(problem, sampler, seed, record, summarise, numbers_per_draw)
 
 
 def rolling_slope(x: NDArray[Any], y: NDArray[Any], days: NDArray[Any], window: int) -> Floats:
@@ -54,18 +56,18 @@ def rolling_slope(x: NDArray[Any], y: NDArray[Any], days: NDArray[Any], window: 
 
     The slope is NaN until a whole window has passed.
     """
-    x, y = x - x.mean(dtype=float), y - y.mean(dtype=float)
+    x = x - x.mean(dtype=float)
+    y = y - y.mean(dtype=float)
     means = np.stack([value.mean(axis=0, dtype=float) for value in (x, y, x * x, x * y)])
     slopes = np.full(len(days), np.nan)
     for i in np.flatnonzero(days >= window - 1):
-        mean_x, mean_y, square, cross = means[
-            :, (days > days[i] - window) & (days <= days[i])
-        ].mean(1)
-        slopes[i] = (cross - mean_x * mean_y) / (square - mean_x**2)
+        in_window = (days > days[i] - window) & (days <= days[i])
+        mean_x, mean_y, mean_xx, mean_xy = means[:, in_window].mean(axis=1)
+        slopes[i] = (mean_xy - mean_x * mean_y) / (mean_xx - mean_x**2)
     return slopes
 
 
-def observed(data: Observations, conventions: Conventions) -> dict[str, xr.Variable]:
+def observed(data: Observations, conventions: Conventions) -> Variables:
     """The panel, training sample included, with NaN where a value is unknown."""
     meanings = {
         "reserves": ("reserve balances", conventions.share),
@@ -75,15 +77,15 @@ def observed(data: Observations, conventions: Conventions) -> dict[str, xr.Varia
     columns = zip(data.names, data.values.T, strict=True)
     variables = {name: variable("time", values, *meanings[name]) for name, values in columns}
     if data.errors:
-        sd = np.where(np.isnan(data.values[:, 0]), np.nan, np.sqrt(data.errors[0].covariance()))
+        unknown = np.isnan(data.values[:, RESERVES])
+        sd = np.where(unknown, np.nan, np.sqrt(data.errors[RESERVES].covariance()))
         meaning = "standard deviation of the error of derived reserves"
         variables["reserves_sd"] = variable("time", sd, meaning, conventions.share)
     return variables
 
 
-def _record(
-    horizon: int, origins: NDArray[np.int64], year_starts: NDArray[np.int64], sampler: Sampler
-) -> Arrays:
+def _record(horizon: int, origins: Integers, year_starts: Integers, sampler: Sampler) -> Arrays:
+    """One draw. A target ESS applies to each year's mean slope, and to the last day's."""
     problem = sampler.problem
     numerator, denominator = slope.responses(sampler, np.arange(len(problem.time)), horizon)
     future = dynamics.forecast(sampler, origins, horizon)[:, -1]
@@ -107,50 +109,28 @@ def _summarise(
     data: Observations,
     problem: Problem,
     model: ModelSettings,
-    origins: NDArray[np.int64],
+    origins: Integers,
     conventions: Conventions,
     draws: Arrays,
 ) -> xr.DataTree:
-    after = f"{model.horizon} days after a forecast error of one point in reserves"
-    drawn = {
-        "numerator": ("time", f"response of the spread {after}", SLOPE),
-        "denominator": ("time", f"response of reserves {after}", "1"),
-        "elasticity": ("time", "slope of the reserve demand curve", SLOPE),
-        "forecast": (
-            "origin variable",
-            f"in-sample forecast {model.horizon} days ahead",
-            f"{conventions.share} for reserves; bp for spreads",
-        ),
-    }
-    if problem.exogenous is not None:
-        drawn["exogenous_effect"] = (
-            "variable exogenous",
-            "same-day effect of an exogenous regressor",
-            "units of the variable per unit of the regressor",
-        )
-    posterior = {}
-    summary = {}
-    for name, (dims, meaning, units) in drawn.items():
-        posterior[name] = variable(f"chain draw {dims}", draws[name], meaning, units)
-        summary[name] = variable(f"{dims} quantile", quantiles(draws[name]), meaning, units)
+    posterior, summary = _draws_and_bands(draws, problem, model, conventions)
 
-    elasticity, year = draws["elasticity"], pd.DatetimeIndex(problem.time).year
-    years = np.unique(year).astype(np.int64)
-    spans = [elasticity[..., slice(*np.searchsorted(year, [y, y + 1]))] for y in years]
-    pooled = [np.quantile(span.astype(float), QUANTILES) for span in spans]
+    elasticity = draws["elasticity"]
+    years, draws_by_year = _split_by_year(elasticity, problem.time)
+    pooled = [np.quantile(part.astype(float), QUANTILES) for part in draws_by_year]
     meaning = "slope of the reserve demand curve, pooling all the draws of the year's days"
     summary["elasticity_by_year"] = variable("year quantile", np.array(pooled), meaning, SLOPE)
-    for suffix, dim, negative in (
-        ("", "time", (elasticity < 0).mean(axis=(0, 1))),
-        ("_by_year", "year", np.array([(span < 0).mean() for span in spans])),
-    ):
-        summary |= readings(dim, negative, model.confidence, suffix)
+    negative_by_day = (elasticity < 0).mean(axis=(0, 1))
+    negative_by_year = np.array([(part < 0).mean() for part in draws_by_year])
+    summary |= readings("time", negative_by_day, model.confidence)
+    summary |= readings("year", negative_by_year, model.confidence, suffix="_by_year")
+
     future = draws["forecast"].reshape(-1, len(origins), len(data.names))
-    ols = rolling_slope(future[..., 0], future[..., -1], origins, _OLS_WINDOW)
+    ols = rolling_slope(future[..., RESERVES], future[..., SPREAD], origins, _OLS_WINDOW)
     meaning = f"OLS slope of spread forecasts on reserve forecasts over {_OLS_WINDOW} days"
     summary["ols_slope"] = variable("origin", ols, meaning, SLOPE)
 
-    yearly = np.stack([span.mean(axis=-1, dtype=float) for span in spans], axis=-1)
+    yearly = np.stack([part.mean(axis=-1, dtype=float) for part in draws_by_year], axis=-1)
     meaning = "mean of the year's daily slopes"
     posterior["elasticity_by_year"] = variable("chain draw year", yearly, meaning, SLOPE)
     watched = {
@@ -176,9 +156,47 @@ def _summarise(
     return xr.DataTree.from_dict(groups)
 
 
-def readings(
-    dim: str, negative: Floats, confidence: float, suffix: str = ""
-) -> dict[str, xr.Variable]:
+def _split_by_year(draws: NDArray[Any], time: pd.Index) -> tuple[Integers, list[NDArray[Any]]]:
+    """The years, and each one's part of draws (..., time)."""
+    year_of_day = pd.DatetimeIndex(time).year
+    years = np.unique(year_of_day).astype(np.int64)
+    parts = []
+    for year in years:
+        first, stop = np.searchsorted(year_of_day, [year, year + 1])
+        parts.append(draws[..., first:stop])
+    return years, parts
+
+
+def _draws_and_bands(
+    draws: Arrays, problem: Problem, model: ModelSettings, conventions: Conventions
+) -> tuple[Variables, Variables]:
+    """The recorded draws, for the group `posterior`, and their quantiles, for `summary`."""
+    after = f"{model.horizon} days after a forecast error of one point in reserves"
+    meanings = {
+        "numerator": ("time", f"response of the spread {after}", SLOPE),
+        "denominator": ("time", f"response of reserves {after}", "1"),
+        "elasticity": ("time", "slope of the reserve demand curve", SLOPE),
+        "forecast": (
+            "origin variable",
+            f"in-sample forecast {model.horizon} days ahead",
+            f"{conventions.share} for reserves; bp for spreads",
+        ),
+    }
+    if problem.exogenous is not None:
+        meanings["exogenous_effect"] = (
+            "variable exogenous",
+            "same-day effect of an exogenous regressor",
+            "units of the variable per unit of the regressor",
+        )
+    posterior = {}
+    summary = {}
+    for name, (dims, meaning, units) in meanings.items():
+        posterior[name] = variable(f"chain draw {dims}", draws[name], meaning, units)
+        summary[name] = variable(f"{dims} quantile", quantiles(draws[name]), meaning, units)
+    return posterior, summary
+
+
+def readings(dim: str, negative: Floats, confidence: float, suffix: str = "") -> Variables:
     """The probability that the slope is negative, and the reading that follows from it."""
     meaning = f"ample if the slope's {100 * confidence:g}% band is below zero, else abundant"
     return {

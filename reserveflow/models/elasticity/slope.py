@@ -24,6 +24,8 @@ from ..tvpvar.sampler import Sampler
 from ..tvpvar.variants import Variant
 from .settings import ModelSettings
 
+RESERVES = 0  # positions among the VAR's variables
+SPREAD = -1
 _PAPER_TRAINING_DAYS = 226
 _SPREAD_UNIT = "in basis points over the rate on reserves, such as -7"
 _ERROR_COLUMNS = ("error_sd", "error_persistence", "reliability", "baseline")
@@ -44,11 +46,12 @@ def observe(panel: pd.DataFrame, rounding: float) -> Observations:
     if not isinstance(panel.index, pd.DatetimeIndex):
         raise InputError("the panel has no dates. Index it by date, with pandas.to_datetime.")
     names = [name for name in ("reserves", "control", "spread") if name in panel.columns]
-    data = Observations.from_frame(panel[names], dict.fromkeys(names[1:], rounding))
+    rates = [name for name in names if name != "reserves"]
+    data = Observations.from_frame(panel[names], dict.fromkeys(rates, rounding))
     check_units(dict(zip(names, data.values.T, strict=True)), data.index)
     if set(_ERROR_COLUMNS) <= set(panel.columns):
         columns = numeric_frame(panel[list(_ERROR_COLUMNS)]).to_numpy().T
-        data = dataclasses.replace(data, errors={0: Errors(*columns)})
+        data = dataclasses.replace(data, errors={RESERVES: Errors(*columns)})
     return data
 
 
@@ -60,10 +63,17 @@ def set_up(data: Observations, model: ModelSettings, fewest: int = FEWEST_ESTIMA
 
 
 def responses(sampler: Sampler, days: NDArray[np.int64], horizon: int) -> tuple[Floats, Floats]:
-    """The numerator and the denominator, for a forecast error of one point in reserves."""
-    path, scale = dynamics.responses(sampler, days, 0, horizon), sampler.problem.scale
-    impulse = path[:, 0, 0]
-    return path[:, -1, -1] / impulse * scale[-1] / scale[0], path[:, -1, 0] / impulse
+    """The responses of the spread and of reserves to a forecast error of one point in reserves.
+
+    They are the elasticity's numerator and denominator on each of `days`.
+    """
+    paths = dynamics.responses(sampler, days, RESERVES, horizon)  # (day, step, variable)
+    scale = sampler.problem.scale
+    impulse = paths[:, 0, RESERVES]
+    at_horizon = paths[:, -1]
+    numerator = at_horizon[:, SPREAD] / impulse * scale[SPREAD] / scale[RESERVES]
+    denominator = at_horizon[:, RESERVES] / impulse
+    return numerator, denominator
 
 
 def reading(probability_negative: Floats, confidence: float) -> NDArray[np.object_]:
@@ -75,7 +85,6 @@ def reading(probability_negative: Floats, confidence: float) -> NDArray[np.objec
 def check_units(columns: Mapping[str, Floats], index: pd.Index) -> None:
     """Refuse reserves that cannot be a percentage, and spreads that cannot be in basis points."""
     for name, values in columns.items():
-        size = np.abs(values)
         if name == "reserves":
             unit = "a percentage of bank assets, such as 12.5"
             limit = 100
@@ -84,7 +93,7 @@ def check_units(columns: Mapping[str, Floats], index: pd.Index) -> None:
             unit = _SPREAD_UNIT
             limit = 2000
             remedy = "Correct that value, or the column's unit"
-        if np.nanmax(size) > limit:
+        if np.nanmax(np.abs(values)) > limit:
             raise InputError(
                 f"column {name} should be {unit}, but {_largest(values, index)}. {remedy}."
             )
@@ -98,6 +107,7 @@ def check_small_values(data: Observations, rounding: float) -> list[str]:
 
     Reserves can really be tiny. A spread is taken to be so only if its rounding says that it is.
     """
+    finely_rounded = 0 < rounding < 1
     notes = []
     for name, values in zip(data.names, data.values.T, strict=True):
         if name == "reserves":
@@ -106,7 +116,7 @@ def check_small_values(data: Observations, rounding: float) -> list[str]:
                     f"Reserves are read as percentages, and never exceed {np.nanmax(values):.2g}%. "
                     "If the column holds fractions instead, the slope is 100 times too steep."
                 )
-        elif np.nanquantile(np.abs(values), 0.99) < 1 and not 0 < rounding < 1:
+        elif np.nanquantile(np.abs(values), 0.99) < 1 and not finely_rounded:
             raise InputError(
                 f"column {name} should be {_SPREAD_UNIT}, but {_largest(values, data.index)}. "
                 "If it is in percent, multiply it by 100. If it is really so small, set its "

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Floats
-from .inputs import Watch, WatchedRate
+from .inputs import Indicator, Watch, WatchedRate
 from .settings import Rule
 
 LONGEST_CARRY = pd.Timedelta(days=21)  # after this a gauge is unknown, and not its last value
@@ -36,50 +36,74 @@ def all_gauges(watch: Watch, rule: Rule) -> list[Gauge]:
     days = rule.repo_days
     repo = next((rate for rate in watch.rates if rate.secured), None)
     unsecured = next((rate for rate in watch.rates if not rate.secured), None)
-    labels = watch.rates[0].conventions
-    paid = labels.reserve_rate
+    conventions = watch.rates[0].conventions
+    reserve_rate = conventions.reserve_rate
     gauges = []
     if repo is not None:
-        title = f"Days with {repo.name} at or above the {paid}, of the last {days}"
-        share = (repo.spread >= 0).rolling(days).mean()
-        gauges.append(Gauge(REPO_SHARE, title, SHARE, share, rule.repo_share))
+        gauges.append(_repo_share(repo, reserve_rate, rule))
     if unsecured is not None:
-        title = f"{unsecured.name} less the {paid}, median of {rule.unsecured_days} days"
-        median = unsecured.spread.rolling(rule.unsecured_days).median()
-        gauges.append(Gauge(UNSECURED_MEDIAN, title, "bp", median, rule.unsecured_spread))
-        title = f"Days with {unsecured.name} above the {paid}, of the last {days}"
-        share = (unsecured.spread > 0).rolling(days).mean()
-        gauges.append(Gauge("unsecured_share", title, SHARE, share))
+        gauges.append(_unsecured_median(unsecured, reserve_rate, rule))
+        gauges.append(_unsecured_share(unsecured, reserve_rate, days))
     if repo is not None:
-        title = f"{repo.name} less the {paid}, median of {days} days"
-        gauges.append(Gauge("repo_median", title, "bp", repo.spread.rolling(days).median()))
-        gauges += _volume(repo, paid, days)
-    moving = repo or watch.rates[0]
-    title = f"Mean daily change in the spread of {moving.name}, up or down, over {days} days"
-    gauges.append(
-        Gauge("daily_change", title, "bp", moving.spread.diff().abs().rolling(days).mean())
-    )
-    for one in watch.indicators:
-        window = one.values.rolling(days)
-        if one.unit == "bp":
-            title = f"{_sentence(one.title)} less the {paid}, median of {days} days"
-            gauges.append(Gauge(one.name, title, one.unit, window.median()))
-        else:
-            title = f"{_sentence(one.title)}, mean of {days} days"
-            gauges.append(Gauge(one.name, title, one.unit, window.mean()))
-    return [*gauges, Gauge("reserves", "Reserves", labels.share, watch.reserves)]
+        gauges.append(_repo_median(repo, reserve_rate, days))
+        if repo.percentiles:
+            gauges.append(_repo_volume(repo, reserve_rate, days))
+    gauges.append(_daily_change(repo or watch.rates[0], days))
+    gauges += [_indicator(indicator, reserve_rate, days) for indicator in watch.indicators]
+    gauges.append(Gauge("reserves", "Reserves", conventions.share, watch.reserves))
+    return gauges
 
 
-def _sentence(words: str) -> str:
-    return words[:1].upper() + words[1:]
+def _repo_share(repo: WatchedRate, reserve_rate: str, rule: Rule) -> Gauge:
+    days = rule.repo_days
+    title = f"Days with {repo.name} at or above the {reserve_rate}, of the last {days}"
+    share = (repo.spread >= 0).rolling(days).mean()
+    return Gauge(REPO_SHARE, title, SHARE, share, limit=rule.repo_share)
 
 
-def _volume(repo: WatchedRate, paid: str, days: int) -> list[Gauge]:
+def _unsecured_median(unsecured: WatchedRate, reserve_rate: str, rule: Rule) -> Gauge:
+    days = rule.unsecured_days
+    title = f"{unsecured.name} less the {reserve_rate}, median of {days} days"
+    median = unsecured.spread.rolling(days).median()
+    return Gauge(UNSECURED_MEDIAN, title, "bp", median, limit=rule.unsecured_spread)
+
+
+def _unsecured_share(unsecured: WatchedRate, reserve_rate: str, days: int) -> Gauge:
+    title = f"Days with {unsecured.name} above the {reserve_rate}, of the last {days}"
+    share = (unsecured.spread > 0).rolling(days).mean()
+    return Gauge("unsecured_share", title, SHARE, share)
+
+
+def _repo_median(repo: WatchedRate, reserve_rate: str, days: int) -> Gauge:
+    title = f"{repo.name} less the {reserve_rate}, median of {days} days"
+    return Gauge("repo_median", title, "bp", repo.spread.rolling(days).median())
+
+
+def _repo_volume(repo: WatchedRate, reserve_rate: str, days: int) -> Gauge:
     """If the 75th percentile reaches the rate on reserves, at least a quarter of volume does."""
-    if not repo.percentiles:
-        return []
     spreads = pd.DataFrame({50: repo.spread, **repo.percentiles}).dropna()
-    above = 1 - spreads.columns.to_numpy() / 100
-    least = ((spreads >= 0) * above).max(axis=1)
-    title = f"Least share of {repo.name}'s volume at or above the {paid}, mean of {days} days"
-    return [Gauge("repo_volume", title, SHARE, least.rolling(days).mean())]
+    share_above_percentile = 1 - spreads.columns.to_numpy() / 100
+    reached = (spreads >= 0).astype(float)
+    least_share = (reached * share_above_percentile).max(axis=1)
+    title = (
+        f"Least share of {repo.name}'s volume at or above the {reserve_rate}, mean of {days} days"
+    )
+    return Gauge("repo_volume", title, SHARE, least_share.rolling(days).mean())
+
+
+def _daily_change(rate: WatchedRate, days: int) -> Gauge:
+    title = f"Mean daily change in the spread of {rate.name}, up or down, over {days} days"
+    return Gauge("daily_change", title, "bp", rate.spread.diff().abs().rolling(days).mean())
+
+
+def _indicator(indicator: Indicator, reserve_rate: str, days: int) -> Gauge:
+    """The median of a spread, or the mean of an amount."""
+    subject = indicator.title[:1].upper() + indicator.title[1:]
+    window = indicator.values.rolling(days)
+    if indicator.unit == "bp":
+        title = f"{subject} less the {reserve_rate}, median of {days} days"
+        values = window.median()
+    else:
+        title = f"{subject}, mean of {days} days"
+        values = window.mean()
+    return Gauge(indicator.name, title, indicator.unit, values)

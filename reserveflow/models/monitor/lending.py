@@ -24,18 +24,18 @@ def with_lending(
 ) -> xr.DataTree:
     """Add the change in lending, on straight lines between zero and the changes `solved`."""
     moves = np.sort([0.0, *solved])
-    found, warnings = bank_effects(moves, effects)
-    values, bands = found["lending"]
+    responses, warnings = bank_effects(moves, effects)
+    values, bands = responses["lending"]
     changes = results["scenario/change"]
     unit = changes.attrs["units"]
     meaning = "change in banks' lending, interpolated between five equilibria"
     lending = np.interp(changes, moves, values)
     results["scenario"]["lending_change"] = variable("change", lending, meaning, unit)
     if bands is not None:
-        ends = [np.interp(changes, moves, bands[:, QUANTILES.index(p)]) for p in (0.05, 0.95)]
+        low = np.interp(changes, moves, bands[:, QUANTILES.index(0.05)])
+        high = np.interp(changes, moves, bands[:, QUANTILES.index(0.95)])
+        band = np.transpose([low, high])
         meaning = "its 90% band over draws of the parameters"
-        results["scenario"]["lending_change_band"] = variable(
-            "change bound", np.transpose(ends), meaning, unit
-        )
+        results["scenario"]["lending_change_band"] = variable("change bound", band, meaning, unit)
     results.attrs["warnings"] = [*results.attrs["warnings"], *warnings]
     return results

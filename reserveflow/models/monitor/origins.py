@@ -26,9 +26,11 @@ def choose(
     candidates = days[days >= first]
     if settings.every is not None:
         return candidates[:: settings.every].union(days[-1:])
-    month_ends = candidates[:-1][candidates.month[:-1] != candidates.month[1:]]
-    recent = month_ends > latest - pd.DateOffset(years=1)
-    return month_ends[recent | (month_ends.month % 3 == 0)].union(days[-1:])
+    ends_a_month = candidates.month[:-1] != candidates.month[1:]
+    month_ends = candidates[:-1][ends_a_month]
+    in_last_year = month_ends > latest - pd.DateOffset(years=1)
+    ends_a_quarter = month_ends.month % 3 == 0
+    return month_ends[in_last_year | ends_a_quarter].union(days[-1:])
 
 
 def _check(day: pd.Timestamp, key: str, earliest: pd.Timestamp, latest: pd.Timestamp) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..labels import dataset, variable
+from ..labels import Variables, dataset, variable
 from .inputs import Episode
 
 
@@ -29,7 +29,7 @@ class Alarm:
         return not (over_before or began_after)
 
 
-def starts(values: np.ndarray) -> np.ndarray:
+def run_starts(values: np.ndarray) -> np.ndarray:
     """For each position, where its run of equal values began."""
     changed = np.append(True, values[1:] != values[:-1])
     return np.maximum.accumulate(np.where(changed, np.arange(len(values)), 0))
@@ -37,10 +37,10 @@ def starts(values: np.ndarray) -> np.ndarray:
 
 def alarms(origins: pd.DatetimeIndex, readings: np.ndarray) -> list[Alarm]:
     """All the alarms, in order."""
-    on = np.isin(readings, ["ample", "scarce"])
-    began = starts(on)
+    is_on = np.isin(readings, ["ample", "scarce"])
+    began = run_starts(is_on)
     found = []
-    for first in np.unique(began[on]):
+    for first in np.unique(began[is_on]):
         last = np.flatnonzero(began == first)[-1]
         ended = origins[last + 1] if last + 1 < len(origins) else pd.NaT
         found.append(Alarm(origins[first], origins[last], ended))
@@ -48,7 +48,7 @@ def alarms(origins: pd.DatetimeIndex, readings: np.ndarray) -> list[Alarm]:
 
 
 def _dates(values: Sequence[object]) -> np.ndarray:
-    """As text, since a date may be absent."""
+    """Dates as text, since a date may be absent."""
     return np.array(["" if pd.isna(day) else f"{day:%Y-%m-%d}" for day in values], object)
 
 
@@ -57,48 +57,53 @@ def summarise(
 ) -> xr.Dataset:
     """Each alarm, and each episode that the origins span."""
     found = alarms(origins, readings)
-    begun = [one for one in episodes if pd.Timestamp(one.first) <= origins[-1]]
-    spanned = [one for one in begun if pd.Timestamp(one.first) >= origins[0]]
+    begun = [episode for episode in episodes if pd.Timestamp(episode.first) <= origins[-1]]
+    spanned = [episode for episode in begun if pd.Timestamp(episode.first) >= origins[0]]
     outcomes = []
     for alarm in found:
-        if any(alarm.overlaps(one) for one in begun):
+        if any(alarm.overlaps(episode) for episode in begun):
             outcomes.append("met an episode")
         elif not episodes or pd.isna(alarm.ended):
             outcomes.append("not judged")
         else:
             outcomes.append("false")
-    delays = np.full((len(spanned), 2), np.nan)
-    for row, episode in enumerate(spanned):
-        met = [alarm for alarm in found if alarm.overlaps(episode)]
-        if met:
-            delays[row, 0] = (met[0].first - pd.Timestamp(episode.first)).days
-        if met and episode.last is not None and not pd.isna(met[-1].ended):
-            delays[row, 1] = (met[-1].ended - pd.Timestamp(episode.last)).days
     variables = {
-        "alarm_first": variable(
-            "alarm", _dates([one.first for one in found]), "its first origin", "date"
-        ),
-        "alarm_last": variable(
-            "alarm", _dates([one.last for one in found]), "its last origin", "date"
-        ),
-        "alarm_outcome": variable(
-            "alarm", np.array(outcomes, object), "met an episode, false, or not judged", "text"
-        ),
-        "episode_title": variable(
-            "episode", np.array([one.what for one in spanned], object), "its name", "text"
-        ),
-        "episode_first": variable(
-            "episode", _dates([one.first for one in spanned]), "the day it became plain", "date"
-        ),
-        "delay": variable(
-            "episode",
-            delays[:, 0],
-            "from that day to its alarm, negative if early, NaN if missed",
-            "calendar days",
-        ),
-        "release_delay": variable(
-            "episode", delays[:, 1], "from its last day to the alarm's end", "calendar days"
-        ),
+        **_alarm_variables(found, outcomes),
+        **_episode_variables(spanned, found),
         "known_episodes": variable("", len(episodes), "episodes in the market file", "1"),
     }
     return dataset(variables, alarm=np.arange(len(found)), episode=np.arange(len(spanned)))
+
+
+def _alarm_variables(found: list[Alarm], outcomes: list[str]) -> Variables:
+    firsts = _dates([alarm.first for alarm in found])
+    lasts = _dates([alarm.last for alarm in found])
+    return {
+        "alarm_first": variable("alarm", firsts, "its first origin", "date"),
+        "alarm_last": variable("alarm", lasts, "its last origin", "date"),
+        "alarm_outcome": variable(
+            "alarm", np.array(outcomes, object), "met an episode, false, or not judged", "text"
+        ),
+    }
+
+
+def _episode_variables(episodes: list[Episode], found: list[Alarm]) -> Variables:
+    delays = np.full(len(episodes), np.nan)
+    release_delays = np.full(len(episodes), np.nan)
+    for row, episode in enumerate(episodes):
+        met = [alarm for alarm in found if alarm.overlaps(episode)]
+        if not met:
+            continue
+        delays[row] = (met[0].first - pd.Timestamp(episode.first)).days
+        if episode.last is not None and not pd.isna(met[-1].ended):
+            release_delays[row] = (met[-1].ended - pd.Timestamp(episode.last)).days
+    titles = np.array([episode.what for episode in episodes], object)
+    firsts = _dates([episode.first for episode in episodes])
+    delay_meaning = "from that day to its alarm, negative if early, NaN if missed"
+    release_meaning = "from its last day to the alarm's end"
+    return {
+        "episode_title": variable("episode", titles, "its name", "text"),
+        "episode_first": variable("episode", firsts, "the day it became plain", "date"),
+        "delay": variable("episode", delays, delay_meaning, "calendar days"),
+        "release_delay": variable("episode", release_delays, release_meaning, "calendar days"),
+    }

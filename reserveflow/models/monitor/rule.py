@@ -34,56 +34,62 @@ class Evidence:
     unsecured_median: Floats
 
 
-def _level(
-    negative: np.ndarray, probable: np.ndarray, evidence: Evidence, rule: Rule
+def _apply(
+    significant: np.ndarray, probable: np.ndarray, evidence: Evidence, rule: Rule
 ) -> np.ndarray:
-    """Positions in READINGS, given which slopes are significantly, and which probably, negative."""
-    significant = negative.any(axis=0)
-    conditions = [
-        significant & (evidence.unsecured_median > rule.unsecured_spread),
-        significant | (evidence.repo_share >= rule.repo_share),
-        probable.any(axis=0),
-    ]
-    return np.select(conditions, [3, 2, 1], 0)
+    """The readings, given which slopes are significantly, and which probably, negative."""
+    any_significant = significant.any(axis=0)
+    cases = {
+        "scarce": any_significant & (evidence.unsecured_median > rule.unsecured_spread),
+        "ample": any_significant | (evidence.repo_share >= rule.repo_share),
+        "nearing ample": probable.any(axis=0),
+    }
+    return _first_that_holds(cases, otherwise="abundant")
+
+
+def _first_that_holds(cases: dict[str, np.ndarray], otherwise: str) -> np.ndarray:
+    """At each position, the name of the first case that is true there."""
+    return np.select(list(cases.values()), list(cases), otherwise).astype(object)
 
 
 def readings(evidence: Evidence, rule: Rule) -> np.ndarray:
     """The reading at each origin."""
-    probability = evidence.probability
-    level = _level(probability >= rule.significant, probability >= rule.nearing, evidence, rule)
-    return np.array(READINGS, object)[level]
+    significant = evidence.probability >= rule.significant
+    probable = evidence.probability >= rule.nearing
+    return _apply(significant, probable, evidence, rule)
 
 
 def borderline(evidence: Evidence, rule: Rule) -> np.ndarray:
     """Whether other random numbers could have given another reading."""
     probability = evidence.probability
-    negative = probability >= rule.significant
+    significant = probability >= rule.significant
     probable = probability >= rule.nearing
-    near_negative = could_be_across(probability, evidence.ess, rule.significant)
+    near_significant = could_be_across(probability, evidence.ess, rule.significant)
     near_probable = could_be_across(probability, evidence.ess, rule.nearing)
-    tightest = _level(negative | near_negative, probable | near_probable, evidence, rule)
-    loosest = _level(negative & ~near_negative, probable & ~near_probable, evidence, rule)
+    tightest = _apply(significant | near_significant, probable | near_probable, evidence, rule)
+    loosest = _apply(significant & ~near_significant, probable & ~near_probable, evidence, rule)
     return tightest != loosest
 
 
 def verdicts(evidence: Evidence, rule: Rule) -> np.ndarray:
     """What each slope says. Only a flat one is evidence of abundance."""
     probability = evidence.probability
-    upper_half = evidence.slopes[..., -1] - evidence.slopes[..., QUANTILES.index(0.5)]
+    median = evidence.slopes[..., QUANTILES.index(0.5)]
+    half_width = evidence.slopes[..., QUANTILES.index(0.975)] - median
     cases = {
         "unknown": np.isnan(probability),
         "negative": probability >= rule.significant,
         "probably negative": probability >= rule.nearing,
         "positive": probability <= 1 - rule.significant,
-        "too uncertain": upper_half > -rule.reference_slope,
+        "too uncertain": half_width > -rule.reference_slope,
         "not converged": ~(evidence.r_hat <= HIGHEST_R_HAT),
     }
-    return np.select(list(cases.values()), list(cases), "flat").astype(object)
+    return _first_that_holds(cases, otherwise="flat")
 
 
 def weak(evidence: Evidence, rule: Rule, expected_rates: int) -> np.ndarray:
     """Whether a reading of abundant lacks a flat slope, or lacks one of the market's rates."""
-    said = verdicts(evidence, rule)
-    none_flat = ~(said == "flat").any(axis=0)
-    some_missing = (said != "unknown").sum(axis=0) < expected_rates
+    verdict = verdicts(evidence, rule)
+    none_flat = ~(verdict == "flat").any(axis=0)
+    some_missing = (verdict != "unknown").sum(axis=0) < expected_rates
     return (readings(evidence, rule) == "abundant") & (none_flat | some_missing)

@@ -11,15 +11,15 @@ from ..labels import variable
 
 def check_same_market(monitor: xr.DataTree, conventions: Conventions) -> None:
     """Refuse a monitor of another market, or one whose reserves are a share of something else."""
-    theirs = Conventions.of(monitor, conventions)
-    if theirs.share != conventions.share:
+    of_monitor = Conventions.of(monitor, conventions)
+    if of_monitor.share != conventions.share:
         raise InputError(
-            f"the reading has reserves in {conventions.share}, and the monitor in {theirs.share}. "
-            "Use stores of one data.scale and data.size."
+            f"the reading has reserves in {conventions.share}, and the monitor in "
+            f"{of_monitor.share}. Use stores of one data.scale and data.size."
         )
-    if conventions.market and theirs.market and theirs.market != conventions.market:
+    if conventions.market and of_monitor.market and of_monitor.market != conventions.market:
         raise InputError(
-            f"the reading is of {conventions.market}, and the monitor of {theirs.market}. Use "
+            f"the reading is of {conventions.market}, and the monitor of {of_monitor.market}. Use "
             "stores of one data.market."
         )
 
@@ -30,8 +30,10 @@ def latest_reserves(
     """A history of reserves that ends with the monitor's latest, and its size if it has one."""
     curves = monitor["pressure"].to_dataset().isel(rate=0)
     date = np.datetime64(curves["reserves_date"].item(), "ns")
-    latest = xr.DataArray([float(curves["reserves_today"])], {"time": [date]}, attrs=shares.attrs)
-    history = xr.concat([shares.isel(time=shares["time"] < date), latest], "time")
+    today = float(curves["reserves_today"])
+    latest = xr.DataArray([today], coords={"time": [date]}, attrs=shares.attrs)
+    earlier = shares.isel(time=shares["time"] < date)
+    history = xr.concat([earlier, latest], "time")
     size = float(curves["size"])
     return history, None if np.isnan(size) else size
 
@@ -42,9 +44,9 @@ def groups(
     """The monitor's summary and curves, and its forecasts at the `shares` that `moves` lead to."""
     curves = monitor["pressure"].to_dataset().load().drop_encoding()
     levels = xr.DataArray(shares, {"change": moves})
-    there = curves[["forecast", "forecast_probability", "forecast_probability_band"]]
-    there = there.interp(level=levels).drop_vars("level")
-    scenario = there.rename(
+    forecasts = curves[["forecast", "forecast_probability", "forecast_probability_band"]]
+    at_levels = forecasts.interp(level=levels).drop_vars("level")
+    scenario = at_levels.rename(
         forecast="spread",
         forecast_probability="probability_above",
         forecast_probability_band="probability_above_band",

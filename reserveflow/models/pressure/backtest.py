@@ -5,14 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from ...arrays import Arrays, Floats
 from ...errors import InputError
-from ..labels import QUANTILES, variable
+from ..labels import QUANTILES, Variables, variable
 from ..tvpvar.observations import label
 from .curves import STORED, Sample
-from .days import DAY_TYPES, FEWEST, YEAR
+from .days import DAY_TYPES, FEWEST, ORDINARY, YEAR
 from .settings import BacktestSettings, ModelSettings
 
 MODELS = ("curve", "anchored curve", "recent quantiles", "no change")
@@ -22,7 +21,7 @@ _LEVELS = np.array(QUANTILES)
 
 def choose_origins(days: pd.DataFrame, settings: BacktestSettings) -> pd.DatetimeIndex:
     """The last days of the windows. Each has enough days before it, and some after."""
-    ordinary = days.index[days["day"] == 0]
+    ordinary = days.index[days["day"] == ORDINARY]
     if settings.dates is None:
         if len(ordinary) <= YEAR:
             return pd.DatetimeIndex([])
@@ -54,7 +53,8 @@ class Window:
         day = self.later["day"].to_numpy()
         coefficients = sample.fit()
         by_type = sample.quantiles(coefficients, self.later["reserves"].to_numpy())
-        curve = by_type[day, np.arange(len(day))][:, STORED]
+        of_own_type = by_type[day, np.arange(len(day))]
+        curve = of_own_type[:, STORED]
         forecasts = [
             curve,
             curve + np.median(sample.recent_residuals(coefficients)),
@@ -66,15 +66,17 @@ class Window:
 
 def recent_quantiles(days: pd.DataFrame) -> Floats:
     """Quantiles (day type, quantile) of the spread over the span of the last 220 ordinary days."""
-    recent = days.loc[days.index[days["day"] == 0][-YEAR:][0] :]
+    last_year = days.index[days["day"] == ORDINARY][-YEAR:]
+    recent = days.loc[last_year[0] :]
     table = recent.groupby("day")["spread"].quantile(_LEVELS).unstack()
     return table.reindex(range(len(DAY_TYPES))).to_numpy()
 
 
 def no_change(days: pd.DataFrame, recent: int, count: int) -> Floats:
     """The recent median for each of `count` days, with that forecast's past errors round it."""
-    spread = days["spread"].where(days["day"] == 0)
-    level = spread.dropna().rolling(recent, min_periods=1).median().reindex(days.index).ffill()
+    spread = days["spread"].where(days["day"] == ORDINARY)
+    medians = spread.dropna().rolling(recent, min_periods=1).median()
+    level = medians.reindex(days.index).ffill()
     forecasts = np.empty((count, len(_LEVELS)))
     for ahead in range(1, count + 1):
         lag = min(ahead, len(days) // 2)
@@ -100,7 +102,7 @@ def share_below(outcome: Floats, quantiles: Floats, rounding: float) -> Floats:
 
 def score(
     windows: Sequence[Window], outputs: Sequence[Arrays], horizons: Sequence[int]
-) -> tuple[dict[str, xr.Variable], dict[str, xr.Variable]]:
+) -> tuple[Variables, Variables]:
     """The scores of all the windows together, and of each."""
     shape = (len(windows), len(DAY_TYPES), len(MODELS), len(horizons))
     loss = np.zeros(shape)
@@ -111,35 +113,37 @@ def score(
         outcome = window.later["spread"].to_numpy()
         losses = pinball(outcome, forecast)
         shares = share_below(outcome, forecast, window.rounding)
-        for kind, column in np.ndindex(counts.shape[1:]):
-            # A day that one model cannot forecast is left out for all.
-            rows = (window.later["day"].to_numpy() == kind) & ~np.isnan(losses).any(axis=0)
-            rows[horizons[column] :] = False
-            counts[origin, kind, column] = rows.sum()
-            loss[origin, kind, :, column] = losses[:, rows].sum(axis=1)
-            below[origin, kind, :, column] = shares[:, rows].sum(axis=1)
+        day = window.later["day"].to_numpy()
+        # A day that one model cannot forecast is left out for all.
+        forecast_by_all = ~np.isnan(losses).any(axis=0)
+        for day_type in range(len(DAY_TYPES)):
+            for column, horizon in enumerate(horizons):
+                rows = (day == day_type) & forecast_by_all
+                rows[horizon:] = False
+                counts[origin, day_type, column] = rows.sum()
+                loss[origin, day_type, :, column] = losses[:, rows].sum(axis=1)
+                below[origin, day_type, :, column] = shares[:, rows].sum(axis=1)
+    pooled = _mean_scores("", loss.sum(axis=0), below.sum(axis=0), counts.sum(axis=0))
+    by_origin = _mean_scores("origin", loss, below, counts)
+    return pooled, by_origin
 
-    def means(dims: str, loss: Floats, below: Floats, counts: Floats) -> dict[str, xr.Variable]:
-        divisor = np.where(counts > 0, counts, np.nan)[..., None, :]
-        each = f"{dims} day model horizon"
-        return {
-            "pinball": variable(each, loss / divisor, "mean pinball loss over the quantiles", "bp"),
-            "coverage": variable(
-                f"{each} quantile",
-                below / divisor[..., None],
-                "share of days below the quantile",
-                "1",
-            ),
-            "count": variable(f"{dims} day horizon", counts, "days that were scored", "1"),
-        }
 
-    pooled = means("", loss.sum(axis=0), below.sum(axis=0), counts.sum(axis=0))
-    return pooled, means("origin", loss, below, counts)
+def _mean_scores(leading_dims: str, loss: Floats, below: Floats, counts: Floats) -> Variables:
+    """The means that follow from sums over `counts` days. They are NaN where there were none."""
+    divisor = np.where(counts > 0, counts, np.nan)[..., None, :]  # the same for every model
+    coverage = below / divisor[..., None]
+    dims = f"{leading_dims} day model horizon"
+    return {
+        "pinball": variable(dims, loss / divisor, "mean pinball loss over the quantiles", "bp"),
+        "coverage": variable(f"{dims} quantile", coverage, "share of days below the quantile", "1"),
+        "count": variable(f"{leading_dims} day horizon", counts, "days that were scored", "1"),
+    }
 
 
 def monthly_errors(window: Window, output: Arrays) -> pd.DataFrame:
     """Each model's error in the mean spread of ordinary days, for the months after the window."""
     medians = output["forecast"][..., QUANTILES.index(0.5)].T
     errors = window.later["spread"].to_numpy()[:, None] - medians
-    table = pd.DataFrame(errors, window.later.index, MODELS)[window.later["day"] == 0]
-    return table.resample("MS").mean().iloc[:MONTHS_AHEAD]
+    table = pd.DataFrame(errors, index=window.later.index, columns=MODELS)
+    ordinary = table[window.later["day"] == ORDINARY]
+    return ordinary.resample("MS").mean().iloc[:MONTHS_AHEAD]

@@ -28,13 +28,16 @@ class Resamples:
 
     def __call__(self, step: int, state: Arrays | None) -> tuple[Arrays, Arrays]:
         sample = self.sample
-        fits = [sample.fit()]
-        residuals = [np.median(sample.recent_residuals(fits[0]))]
+        full_fit = sample.fit()
+        fits = [full_fit]
+        residuals = [np.median(sample.recent_residuals(full_fit))]
         for index in self.indices:
             rng = np.random.default_rng([self.seed, 2, index])
-            fits.append(sample.fit(_counts(len(sample.days), self.block, rng), fits[0]))
-            recent = sample.recent_residuals(fits[-1])
-            residuals.append(np.median(recent.repeat(_counts(len(recent), _WEEK, rng).astype(int))))
+            fit = sample.fit(counts=_counts(len(sample.days), self.block, rng), start=full_fit)
+            recent = sample.recent_residuals(fit)
+            recent_counts = _counts(len(recent), _WEEK, rng).astype(int)
+            fits.append(fit)
+            residuals.append(np.median(recent.repeat(recent_counts)))
         return {}, {"coefficients": np.stack(fits), "residual": np.array(residuals)}
 
 
@@ -42,7 +45,8 @@ def _counts(days: int, block: int, rng: np.random.Generator) -> np.ndarray:
     """How often each of some days is drawn."""
     if days < 3:
         return np.ones(days)
-    return resample(np.zeros(days, int), block, rng)
+    one_period = np.zeros(days, int)
+    return resample(one_period, block, rng)
 
 
 def batches(sample: Sample, settings: BootstrapSettings, seed: int) -> list[Resamples]:
@@ -50,5 +54,5 @@ def batches(sample: Sample, settings: BootstrapSettings, seed: int) -> list[Resa
     indices = range(settings.replications)
     return [
         Resamples(sample, settings.block, seed, indices[first : first + _BATCH])
-        for first in indices[::_BATCH]
+        for first in range(0, len(indices), _BATCH)
     ]

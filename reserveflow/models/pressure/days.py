@@ -9,6 +9,7 @@ import pandas as pd
 from ...errors import InputError
 
 DAY_TYPES = ("ordinary", "month-end", "tax date")
+ORDINARY = DAY_TYPES.index("ordinary")
 YEAR = 220  # ordinary days
 FEWEST = 60  # ordinary days that a fit needs
 _LONGEST_CARRY = 10  # days for which the last published reserves stand in for later ones
@@ -28,22 +29,21 @@ def usable_days(
     less than a year of them.
     """
     reserves = panel["reserves"].interpolate("time", limit_area="inside")
-    days = pd.DataFrame(
-        {"reserves": reserves.ffill(limit=_LONGEST_CARRY), "spread": panel["spread"]}
-    )
-    days = days.dropna()
+    reserves = reserves.ffill(limit=_LONGEST_CARRY)
+    days = pd.DataFrame({"reserves": reserves, "spread": panel["spread"]}).dropna()
     days["day"] = day_types(pd.DatetimeIndex(days.index))
-    ordinary = days.index[days["day"] == 0]
+    ordinary = days.index[days["day"] == ORDINARY]
     if since is not None:
         return days.loc[pd.Timestamp(since) :]
     if usual_start is None or len(ordinary) <= YEAR:
         return days
-    return days.loc[min(pd.Timestamp(usual_start), ordinary[-YEAR]) :]
+    start = min(pd.Timestamp(usual_start), ordinary[-YEAR])
+    return days.loc[start:]
 
 
 def check_enough(days: pd.DataFrame) -> None:
     """Refuse a sample from which no curve can be drawn."""
-    ordinary = days[days["day"] == 0]
+    ordinary = days[days["day"] == ORDINARY]
     if len(ordinary) < FEWEST:
         raise InputError(
             f"only {len(ordinary)} ordinary days have both reserves and a spread, and the pressure "

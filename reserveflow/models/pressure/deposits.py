@@ -19,6 +19,7 @@ from ...arrays import Arrays, Floats
 from ..conventions import Conventions
 from ..labels import dataset, variable
 from .backtest import MODELS, Window, monthly_errors
+from .days import ORDINARY
 from .results import Today
 
 TERMS = ("constant", "log reserves", "log deposits")
@@ -32,7 +33,7 @@ def monthly_means(
     """The spread (bp) of ordinary days, and reserves, deposits and the instrument (billions)."""
     reserves = days["reserves"] * size[days.index] / 100
     daily = {
-        "spread": days["spread"].where(days["day"] == 0),
+        "spread": days["spread"].where(days["day"] == ORDINARY),
         "reserves": reserves,
         "supply": reserves + substitute.reindex(days.index),
     }
@@ -47,9 +48,10 @@ def estimate(months: pd.DataFrame) -> Floats:
     if len(months) < FEWEST_MONTHS:
         return np.full(len(TERMS), np.nan)
     data = np.log(months[["reserves", "supply", "deposits"]]).assign(spread=months["spread"] / 100)
-    formula = "spread ~ deposits | reserves ~ supply"
-    if months["supply"].equals(months["reserves"]):
+    if months["supply"].equals(months["reserves"]):  # with no substitute, there is no instrument
         formula = "spread ~ deposits + reserves"
+    else:
+        formula = "spread ~ deposits | reserves ~ supply"
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of a dropped term, which comes back as NaN
         fit = pyfixest.feols(formula, data.reset_index(drop=True))
@@ -75,35 +77,45 @@ class DepositFits:
         return {}, {"coefficients": np.stack([estimate(sample) for sample in samples])}
 
 
+def _out_of_sample_errors(
+    months: pd.DataFrame, by_window: Floats, forecasts: Sequence[tuple[Window, Arrays]]
+) -> pd.DataFrame:
+    """Every model's errors in the months after each window, given each window's coefficients."""
+    errors = []
+    for (window, output), coefficients in zip(forecasts, by_window, strict=True):
+        table = monthly_errors(window, output)
+        later = months.reindex(table.index)
+        table[MODEL] = later["spread"] - predict(coefficients, later["reserves"], later["deposits"])
+        errors.append(table.dropna())
+    if not errors:
+        return pd.DataFrame(columns=[*MODELS, MODEL], dtype=float)
+    return pd.concat(errors)
+
+
 def summarise(
     months: pd.DataFrame,
     coefficients: Floats,
     forecasts: Sequence[tuple[Window, Arrays]],
     today: Today,
     levels: Floats,
-    labels: Conventions,
+    conventions: Conventions,
 ) -> xr.Dataset:
     """The curve at the latest deposits, its fit, and every model's errors out of sample."""
-    errors = []
-    for (window, output), fitted in zip(forecasts, coefficients[1:], strict=True):
-        table = monthly_errors(window, output)
-        later = months.reindex(table.index)
-        table[MODEL] = later["spread"] - predict(fitted, later["reserves"], later["deposits"])
-        errors.append(table.dropna())
-    pooled = pd.concat(errors) if errors else pd.DataFrame(columns=[*MODELS, MODEL], dtype=float)
+    full_fit = coefficients[0]
+    errors = _out_of_sample_errors(months, coefficients[1:], forecasts)
     latest = months["deposits"].iloc[-1]
-    curve = predict(coefficients[0], levels * today.size / 100, latest)
-    in_sample = predict(coefficients[0], months["reserves"], months["deposits"])
+    curve = predict(full_fit, levels * today.size / 100, latest)
+    in_sample = predict(full_fit, months["reserves"], months["deposits"])
     ahead = "of monthly mean spreads, up to six months after each window"
     variables = {
-        "coefficient": variable("term", coefficients[0], "coefficient", "percentage points"),
+        "coefficient": variable("term", full_fit, "coefficient", "percentage points"),
         "spread": variable("level", curve, "spread at the latest deposits and size", "bp"),
-        "deposits": variable("", latest, "banks' deposits in the last month", labels.money),
+        "deposits": variable("", latest, "banks' deposits in the last month", conventions.money),
         "observed": variable("month", months["spread"], "mean spread of ordinary days", "bp"),
         "fitted": variable("month", in_sample, "fitted spread", "bp"),
-        "rmse": variable("model", np.sqrt((pooled**2).mean()), f"RMSE {ahead}", "bp"),
-        "bias": variable("model", -pooled.mean(), f"mean forecast less outcome {ahead}", "bp"),
-        "count": variable("", len(pooled), "forecasts that were scored", "1"),
+        "rmse": variable("model", np.sqrt((errors**2).mean()), f"RMSE {ahead}", "bp"),
+        "bias": variable("model", -errors.mean(), f"mean forecast less outcome {ahead}", "bp"),
+        "count": variable("", len(errors), "forecasts that were scored", "1"),
     }
     month = months.index.as_unit("ns")
     return dataset(variables, term=TERMS, level=levels, month=month, model=(*MODELS, MODEL))

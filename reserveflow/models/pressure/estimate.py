@@ -51,30 +51,28 @@ class Fitting:
     @property
     def pieces(self) -> list[Piece]:
         """All the work. No piece waits for another."""
-        first: list[Piece] = [] if self.deposit_fits is None else [self.deposit_fits]
-        return [*first, *self.batches, *self.windows]
+        pieces: list[Piece] = [*self.batches, *self.windows]
+        if self.deposit_fits is not None:
+            pieces.insert(0, self.deposit_fits)
+        return pieces
 
     def summarise(self, outputs: Sequence[Arrays]) -> xr.DataTree:
         """The results, from the output of each piece."""
-        labels = self.conventions
         remaining = iter(outputs)
         deposit_output = None if self.deposit_fits is None else next(remaining)
-        fits = results.Fits.of(self.sample, [next(remaining) for _ in self.batches], labels)
+        batches = [next(remaining) for _ in self.batches]
+        fits = results.Fits.of(self.sample, batches, self.conventions)
         forecasts = list(remaining)
 
         today = results.Today.of(self.panel)
         levels = results.level_grid([self.sample], today)
         summary = results.by_level(fits, today, levels)
-        data = slope.observe(self.panel[["reserves", "spread"]], self.sample.rounding)
-        seen = observed(data, labels)
-        day = self.sample.days["day"].reindex(data.index)
-        seen["day_type"] = variable("time", day, "position in the dimension day, if fitted", "1")
         groups = {
             "/": xr.Dataset(attrs={"warnings": []}),
             "summary": summary,
             "scenario": results.by_change(fits, today),
-            "observed_data": dataset(seen, time=data.index),
-            GROUP: labels.to_dataset(),
+            "observed_data": self._observed_data(),
+            GROUP: self.conventions.to_dataset(),
         }
         if self.windows:
             pooled, by_origin = backtest.score(self.windows, forecasts, self.horizons)
@@ -84,14 +82,22 @@ class Fitting:
             groups["scores"] = dataset(by_origin, origin=origins, **axes)
         if self.deposit_fits is not None and deposit_output is not None:
             groups["deposit_curve"] = deposits.summarise(
-                self.deposit_fits.months,
-                deposit_output["coefficients"],
-                list(zip(self.windows, forecasts, strict=True)),
-                today,
-                levels,
-                labels,
+                months=self.deposit_fits.months,
+                coefficients=deposit_output["coefficients"],
+                forecasts=list(zip(self.windows, forecasts, strict=True)),
+                today=today,
+                levels=levels,
+                conventions=self.conventions,
             )
         return xr.DataTree.from_dict(groups)
+
+    def _observed_data(self) -> xr.Dataset:
+        data = slope.observe(self.panel[["reserves", "spread"]], self.sample.rounding)
+        variables = observed(data, self.conventions)
+        day = self.sample.days["day"].reindex(data.index)
+        meaning = "position in the dimension day, if fitted"
+        variables["day_type"] = variable("time", day, meaning, "1")
+        return dataset(variables, time=data.index)
 
 
 @dataclass(frozen=True)
@@ -116,7 +122,7 @@ def prepare(
     seed: int,
 ) -> Fitting:
     """Check the days against the settings, and set up the fits."""
-    slope.observe(problem.panel[["reserves", "spread"]], problem.rounding)
+    slope.observe(problem.panel[["reserves", "spread"]], problem.rounding)  # only to check it
     days = problem.days_at.of(problem.panel)
     check_enough(days)
     sample = Sample(days, problem.rounding, model)
@@ -124,11 +130,11 @@ def prepare(
     origins = backtest.choose_origins(days, testing)
     windows = [
         backtest.Window(
-            problem.days_at,
-            origin,
-            days[days.index > origin][: horizons[-1]],
-            problem.rounding,
-            model,
+            days_at=problem.days_at,
+            origin=origin,
+            later=days[days.index > origin][: horizons[-1]],
+            rounding=problem.rounding,
+            settings=model,
         )
         for origin in origins
     ]
@@ -137,7 +143,12 @@ def prepare(
     deposit_fits = None
     if problem.months is not None:
         deposit_fits = deposits.DepositFits(problem.months, list(origins))
-    batches = bootstrap.batches(sample, resampling, seed)
     return Fitting(
-        problem.panel, problem.conventions, sample, batches, windows, horizons, deposit_fits
+        panel=problem.panel,
+        conventions=problem.conventions,
+        sample=sample,
+        batches=bootstrap.batches(sample, resampling, seed),
+        windows=windows,
+        horizons=horizons,
+        deposit_fits=deposit_fits,
     )

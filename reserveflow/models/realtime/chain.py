@@ -18,12 +18,12 @@ from ..tvpvar.problem import Problem
 from ..tvpvar.recent import LastDayChain
 from ..tvpvar.sampler import Sampler, initial_state
 from .benchmarks import benchmark_forecasts
-from .rounds import Standing, run_rounds
+from .rounds import SlopeDraws, run_rounds
 from .settings import ForecastSettings, OriginSampler
 
 FUTURES = 4  # forecasts from each posterior draw
-_ROUNDS_TO_MEND = 4
-SCORED = [0, -1]  # reserves and the spread
+SCORED = [slope.RESERVES, slope.SPREAD]
+_MOST_ROUNDS_WITHOUT_TARGET = 4
 
 
 @dataclass(frozen=True)
@@ -58,9 +58,9 @@ class OriginChains:
     def blocks(self) -> list[range]:
         """The iterations of all the chains at each origin, before any further rounds."""
         settings = self.exercise.sampler
-        drawing = settings.most_draws * settings.thin
+        one_round = settings.most_draws * settings.thin
         steps = range(len(self.origins))
-        return [range(settings.chains * (self._burn(step) + drawing)) for step in steps]
+        return [range(settings.chains * (self._burn(step) + one_round)) for step in steps]
 
     def _burn(self, step: int) -> int:
         cold = step == 0 and self.start is None
@@ -70,90 +70,122 @@ class OriginChains:
         """Estimate one origin, and forecast from it. The last step also outputs the state."""
         exercise = self.exercise
         settings = exercise.sampler
-        origin = self.origins[block]
-        data = slope.observe(exercise.panel_at(origin), exercise.rounding)
+        data = slope.observe(exercise.panel_at(self.origins[block]), exercise.rounding)
         problem = slope.set_up(data, exercise.model, fewest=1)
         earlier = state["packed"] if state else self.start
-        recent = settings.method == "recent"
-        chains = []
-        for index in range(settings.chains):
-            seed = np.random.SeedSequence(exercise.seed, spawn_key=(origin.toordinal(), index))
-            start = _resume(problem, seed, None if earlier is None else earlier[index])
-            sampler = Sampler(problem, start, overrelaxed=recent or settings.target_ess is not None)
-            chains.append(LastDayChain(sampler, recent))
-            chains[-1].advance(self._burn(block))
-        count = settings.most_draws
+        chains = self._burnt_in_chains(problem, block, earlier)
         drawn, _ = run_rounds(
-            chains, self._record, count, settings.thin, _rounds(settings), self._is_enough
+            chains,
+            self._record,
+            draws=settings.most_draws,
+            thin=settings.thin,
+            rounds=_most_rounds(settings),
+            is_enough=self._is_enough,
         )
-        kept = evenly(drawn["elasticity"].shape[1], count)
+        kept = evenly(drawn["elasticity"].shape[1], settings.most_draws)
         output = {name: values[:, kept] for name, values in drawn.items()}
         output["whole_iterations"] = np.array(float(chains[0].whole_iterations))
         output |= _benchmarks(exercise, data)
-        packed = {"packed": np.stack([_pack(one.whole.state, problem.lags) for one in chains])}
-        return packed, output | (packed if block == len(self.origins) - 1 else {})
+        packed = np.stack([_pack(chain.whole.state, problem.lags) for chain in chains])
+        if block == len(self.origins) - 1:
+            output["packed"] = packed
+        return {"packed": packed}, output
+
+    def _burnt_in_chains(
+        self, problem: Problem, block: int, earlier: Floats | None
+    ) -> list[LastDayChain]:
+        """The chains of one origin, started from their packed `earlier` states if there are any."""
+        settings = self.exercise.sampler
+        day = self.origins[block].toordinal()
+        recent = settings.method == "recent"
+        overrelaxed = recent or settings.target_ess is not None
+        chains = []
+        for index in range(settings.chains):
+            seed = np.random.SeedSequence(self.exercise.seed, spawn_key=(day, index))
+            start = initial_state(problem, seed)
+            if earlier is not None:
+                _unpack(earlier[index], problem, start)
+            chain = LastDayChain(Sampler(problem, start, overrelaxed=overrelaxed), recent)
+            chain.advance(self._burn(block))
+            chains.append(chain)
+        return chains
 
     def _record(self, sampler: Sampler) -> Arrays:
         problem = sampler.problem
-        last = np.full(FUTURES, len(problem.time) - 1)
+        last_day = len(problem.time) - 1
         horizons = np.array(self.exercise.horizons)
-        numerator, denominator = slope.responses(sampler, last[:1], self.exercise.model.horizon)
-        future = dynamics.forecast(sampler, last, horizons[-1])[:, horizons - 1]
-        future = (problem.centre + problem.scale * future)[..., SCORED]
-        return {"elasticity": numerator[0] / denominator[0], "forecast": future.astype("f4")}
+        numerator, denominator = slope.responses(
+            sampler, np.array([last_day]), self.exercise.model.horizon
+        )
+        paths = dynamics.forecast(sampler, np.full(FUTURES, last_day), horizons[-1])
+        future = problem.centre + problem.scale * paths[:, horizons - 1]
+        return {
+            "elasticity": numerator[0] / denominator[0],
+            "forecast": future[..., SCORED].astype(np.float32),
+        }
 
-    def _is_enough(self, standing: Standing) -> bool:
-        """The verdict is on the draws that will be stored."""
+    def _is_enough(self, so_far: SlopeDraws) -> bool:
+        """Judge only the draws that will be stored, which may be fewer than were made."""
         settings = self.exercise.sampler
-        stored = standing.slopes[:, evenly(standing.slopes.shape[1], settings.most_draws)]
-        r_hat, ess = standing.r_hat, standing.ess
-        if stored.shape != standing.slopes.shape:
-            r_hat, ess, _ = map(float, mixing(stored, tails=False))
+        stored = so_far.slopes[:, evenly(so_far.slopes.shape[1], settings.most_draws)]
+        if stored.shape == so_far.slopes.shape:
+            r_hat = so_far.r_hat
+            ess = so_far.ess
+        else:
+            diagnostics = mixing(stored, tails=False)
+            r_hat = float(diagnostics.r_hat)
+            ess = float(diagnostics.ess)
         if settings.target_ess is None:
             return r_hat <= HIGHEST_R_HAT
         return r_hat <= SOUND_R_HAT and ess >= settings.target_ess
 
 
-def _rounds(settings: OriginSampler) -> int:
-    """With no target, further rounds only mend what iterations of the recent days may have spoilt."""
+def _most_rounds(settings: OriginSampler) -> int:
     if settings.target_ess is not None:
         return max(settings.most_iterations // (settings.most_draws * settings.thin), 1)
+    # With no target, further rounds are only for chains that the method "recent" leaves apart.
     can_be_judged = settings.draws >= LOWEST_ESS
-    return _ROUNDS_TO_MEND if settings.method == "recent" and can_be_judged else 1
+    if settings.method == "recent" and can_be_judged:
+        return _MOST_ROUNDS_WITHOUT_TARGET
+    return 1
 
 
 def _benchmarks(exercise: Exercise, data: Observations) -> Arrays:
     lags = exercise.model.lags
     window = slice(-exercise.forecast.window - lags, None)
-    errors = {column: one.rows(window) for column, one in data.errors.items()}
+    errors = {column: of_column.rows(window) for column, of_column in data.errors.items()}
     mean, covariance = benchmark_forecasts(
         data.values[window, SCORED], data.rounding[SCORED], lags, exercise.horizons, errors
     )
     return {"benchmark_mean": mean, "benchmark_covariance": covariance}
 
 
-def _roots(state: Arrays) -> list[str]:
+def _cholesky_names(state: Arrays) -> list[str]:
     return sorted(name for name in state if "root" in name)
 
 
 def _pack(state: Arrays, lags: int) -> Floats:
     """One vector: the Cholesky factors by name, then each day's alpha, log sigma and y."""
+    factors = [state[name].ravel() for name in _cholesky_names(state)]
     daily = np.hstack([state["alpha"], state["log_sd"], state["y"][lags:]])
-    return np.concatenate([*(state[name].ravel() for name in _roots(state)), daily.ravel()])
+    return np.concatenate([*factors, daily.ravel()])
 
 
-def _resume(problem: Problem, seed: np.random.SeedSequence, packed: Floats | None) -> Arrays:
-    """A cold start, overlaid with an earlier origin's state where there is one."""
-    state = initial_state(problem, seed)
-    if packed is None:
-        return state
-    for name in _roots(state):
-        state[name].flat[:], packed = packed[: state[name].size], packed[state[name].size :]
-    (days, n), m = state["log_sd"].shape, state["alpha"].shape[1]
-    daily = packed.reshape(-1, m + 2 * n)[:days]
-    held = daily[np.minimum(np.arange(days), len(daily) - 1)]
-    state["alpha"][:], state["log_sd"][:] = held[:, :m], held[:, m : m + n]
+def _unpack(packed: Floats, problem: Problem, state: Arrays) -> None:
+    """Overwrite a cold `state` with that of an earlier origin, which may have fewer days."""
+    position = 0
+    for name in _cholesky_names(state):
+        size = state[name].size
+        state[name].flat[:] = packed[position : position + size]
+        position += size
+    days, variables = state["log_sd"].shape
+    alphas = state["alpha"].shape[1]
+    daily = packed[position:].reshape(-1, alphas + 2 * variables)[:days]
+    alpha, log_sd, earlier_y = np.split(daily, [alphas, alphas + variables], axis=1)
+    # The new days start from the last day's parameters.
+    rows = np.minimum(np.arange(days), len(daily) - 1)
+    state["alpha"][:] = alpha[rows]
+    state["log_sd"][:] = log_sd[rows]
     y = state["y"][problem.lags :]
-    y[: len(daily)] = daily[:, m + n :]
+    y[: len(earlier_y)] = earlier_y
     np.clip(y, problem.lower, problem.upper, out=y)  # cells may since have been observed or revised
-    return state

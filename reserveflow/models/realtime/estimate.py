@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...arrays import Arrays
+from ...arrays import Arrays, Floats
 from ...errors import InputError
 from ..conventions import Conventions
 from ..elasticity import slope
 from ..sampling import Estimation
 from ..tvpvar.chain import iteration_seconds, warm_ups
 from ..tvpvar.observations import label
+from ..tvpvar.problem import Problem
 from . import origins as schedule
 from . import results
 from .chain import FUTURES, Exercise, OriginChains
@@ -39,57 +40,99 @@ def prepare(
     previous: xr.DataTree | None = None,
 ) -> Estimation:
     """Check the first and the last origin, and set up the chains of each block."""
-    data, sampler = slope.observe(latest.panel, exercise.rounding), exercise.sampler
+    sampler = exercise.sampler
+    data = slope.observe(latest.panel, exercise.rounding)
     days = pd.DatetimeIndex(data.index)
-    wanted = schedule.choose(settings, slope.set_up(data, exercise.model, fewest=1).time)
-    if exercise.forecast.window <= (needed := 2 * (1 + 2 * exercise.model.lags)):
-        raise InputError(f"forecast.window is too short for the lags. Raise it above {needed}.")
-    for origin in wanted[[0, -1]]:
-        slope.set_up(slope.observe(exercise.panel_at(origin), exercise.rounding), exercise.model, 1)
+    problem = slope.set_up(data, exercise.model, fewest=1)
+    wanted = schedule.choose(settings, problem.time)
+    _check_origins(exercise, wanted)
 
-    kept, states = ({}, []) if previous is None else results.recall(previous)
+    kept: results.Records = {}
+    stored_states: list[Floats] = []
     if previous is not None:
+        kept, stored_states = results.recall(previous)
+        stored_states = stored_states[: sampler.chains]
         check_continues(previous, latest.panel)
         if not settings.dates:  # count on from the last origin, even if old rows were added or lost
             every = settings.every or schedule.EVERY
-            wanted = days[days > max(kept)][every - 1 :: every]
+            later_days = days[days > max(kept)]
+            wanted = later_days[every - 1 :: every]
     origins = pd.DatetimeIndex(sorted({*kept, *wanted}))
     chains = []
     for block in schedule.blocks(origins, days, settings.block):
-        if new := [origin for origin in block if origin not in kept]:
-            # A block that the last run left open goes on from the stored state.
-            resumed = bool(kept) and block[: len(block) - len(new)][-1:] == [max(kept)]
-            gapless = len(schedule.blocks(pd.DatetimeIndex(new), days, settings.block)) == 1
-            start = np.stack(states[: sampler.chains]) if resumed else None
-            runs = [new] if gapless else [[origin] for origin in new]
-            chains += [OriginChains(exercise, run, start) for run in runs]
+        new = [origin for origin in block if origin not in kept]
+        if not new:
+            continue
+        # A block that the last run left open goes on from the stored state.
+        done = len(block) - len(new)
+        left_open = done > 0 and block[done - 1] == max(kept)
+        start = np.stack(stored_states) if left_open else None
+        gapless = len(schedule.blocks(pd.DatetimeIndex(new), days, settings.block)) == 1
+        if gapless:
+            chains.append(OriginChains(exercise, new, start))
+        else:
+            chains += [OriginChains(exercise, [origin], start) for origin in new]
 
     def assemble(outputs: Sequence[Iterable[Arrays]]) -> xr.DataTree:
         records = dict(kept)
-        final = states[: sampler.chains]
-        for run, steps in zip(chains, outputs, strict=True):
-            for origin, output in zip(run.origins, steps, strict=True):
+        last_states = stored_states
+        for chain, steps in zip(chains, outputs, strict=True):
+            for origin, output in zip(chain.origins, steps, strict=True):
                 records[origin] = output | {"inputs": np.array(latest.digest)}
                 if origin == origins[-1]:
-                    final = list(output["packed"])
-        published = latest.panel.get("published")
-        reserves = data.values[:, 0] if published is None else published.to_numpy()
-        return results.summarise(exercise, data, reserves, records, final, latest.conventions)
+                    last_states = list(output["packed"])
+        if "published" in latest.panel:
+            published = latest.panel["published"].to_numpy()
+        else:
+            published = data.values[:, slope.RESERVES]
+        return results.summarise(
+            exercise,
+            data,
+            published=published,
+            records=records,
+            states=last_states,
+            conventions=latest.conventions,
+        )
 
-    each = sampler.chains * sampler.most_draws * (8 + 8 * FUTURES * len(exercise.horizons))
+    # A slope in double precision, and forecasts of two variables in single precision.
+    bytes_per_draw = 8 + 8 * FUTURES * len(exercise.horizons)
+    return Estimation(
+        chains=chains,
+        assemble=assemble,
+        size=len(origins) * sampler.chains * sampler.most_draws * bytes_per_draw,
+        warm_ups=warm_ups(len(data.names), exercise.model.lags),
+        seconds=_seconds(chains, problem, sampler.method),
+        threaded=False,
+    )
+
+
+def _check_origins(exercise: Exercise, origins: pd.DatetimeIndex) -> None:
+    """Raise now, before any chain runs, what the first or the last origin would raise."""
+    coefficients = 1 + 2 * exercise.model.lags  # in each equation of the benchmark VAR
+    needed = 2 * coefficients
+    if exercise.forecast.window <= needed:
+        raise InputError(f"forecast.window is too short for the lags. Raise it above {needed}.")
+    for origin in (origins[0], origins[-1]):
+        data = slope.observe(exercise.panel_at(origin), exercise.rounding)
+        slope.set_up(data, exercise.model, fewest=1)
+
+
+def _seconds(chains: Sequence[OriginChains], problem: Problem, method: str) -> float:
+    """About how long all the chains take on one core."""
     iterations = sum(len(block) for chain in chains for block in chain.blocks)
-    seconds = iterations * iteration_seconds(slope.set_up(data, exercise.model, fewest=1))
-    if sampler.method == "recent":
-        seconds = seconds / 6 + 6e-4 * iterations
-    loading = warm_ups(len(data.names), exercise.model.lags)
-    return Estimation(chains, assemble, len(origins) * each, loading, seconds, threaded=False)
+    seconds = iterations * iteration_seconds(problem)
+    if method == "recent":  # one iteration in six is of the whole sample
+        return seconds / 6 + 6e-4 * iterations
+    return seconds
 
 
 def check_continues(previous: xr.DataTree, panel: pd.DataFrame) -> None:
     """Allow revisions and later days, but not a shorter history or another market's."""
-    names, remedy = ["reserves", "spread"], "Check the data, or use --out or --overwrite."
+    names = ["reserves", "spread"]
+    remedy = "Check the data, or use --out or --overwrite."
     stored = previous["observed_data"].to_dataset()[names].to_dataframe()[names]
-    old, new = (frame[names].dropna(how="all").index for frame in (stored, panel))
+    old = stored.dropna(how="all").index
+    new = panel[names].dropna(how="all").index
     if new[-1] < old[-1] or abs(new[0] - old[0]) > pd.Timedelta(days=7):
         raise InputError(
             f"the store was made from data for {label(old[0])} to {label(old[-1])}, but these run "
@@ -97,7 +140,7 @@ def check_continues(previous: xr.DataTree, panel: pd.DataFrame) -> None:
             f"no earlier. {remedy}"
         )
     for name, correlation in stored.corrwith(panel[names]).items():
-        if not correlation > 0.5:
+        if not correlation > 0.5:  # NaN is refused too
             raise InputError(
                 f"the past values of {name} have a correlation of only {correlation:.2f} with "
                 f"those in the store, so these look like other data, not an update. {remedy}"

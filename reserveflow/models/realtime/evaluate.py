@@ -1,21 +1,19 @@
-"""The out-of-sample comparison: Tables 4 and 5 and Figure 10, with CRPS and tests besides.
+"""Forecasts against benchmarks: the paper's Tables 4 and 5 and Figure 10, with CRPS and tests.
 
 Arrays run (origin, model, variable, horizon). The variable "joint" is reserves and the spread
 together. Where the spread is rounded to a step s, the log score adds s^2 / 12 to every model's
 variance, and the PIT is drawn uniformly between the predictive CDF's values at the interval's ends.
 """
 
-import itertools
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from ...arrays import Arrays, Floats
-from ..labels import variable
+from ..labels import Variables, variable
 from . import scores
 
 MODELS = ("tvpvar", "var", "ar")
@@ -29,91 +27,124 @@ def outcomes(observed: Floats, rows: NDArray[Any], horizons: list[int]) -> Float
     return padded[rows[:, None] + horizons]
 
 
-def score_origin(record: Arrays, outcome: Floats, rounding: Floats, chance: Floats) -> Arrays:
-    """Each score (model, variable, horizon) of one origin. `chance` is uniform, like `outcome`."""
+def score_origin(record: Arrays, outcome: Floats, rounding: Floats, uniform: Floats) -> Arrays:
+    """Each score (model, variable, horizon) of one origin.
+
+    `outcome` is (horizon, variable), and so are the `uniform` random numbers that the PITs need.
+    The time-varying VAR forecasts by draws, and the benchmarks by normal distributions.
+    """
     draws = record["forecast"].reshape(-1, *outcome.shape).astype(float)
-    centred = draws - draws.mean(axis=0)
-    fitted = np.einsum("dhi,dhj->hij", centred, centred) / (len(draws) - 1)
-    means = np.concatenate([draws.mean(axis=0)[None], record["benchmark_mean"]])
-    covariances = np.concatenate([fitted[None], record["benchmark_covariance"]])
-    errors, widened = outcome - means, covariances + np.diag(rounding**2 / 12)
-    sd = np.sqrt(np.einsum("mhii->mhi", covariances[1:]))
-    low, high = (
-        np.concatenate(
-            [(draws < outcome + shift).mean(axis=0)[None], ndtr((errors[1:] + shift) / sd)]
-        )
-        for shift in (-rounding / 2, rounding / 2)
-    )
+    draws_mean = draws.mean(axis=0)
+    centred = draws - draws_mean
+    draws_covariance = np.einsum("dhi,dhj->hij", centred, centred) / (len(draws) - 1)
+    errors = outcome - _by_model(draws_mean, record["benchmark_mean"])
+    covariances = _by_model(draws_covariance, record["benchmark_covariance"])
+    benchmark_errors = errors[1:]
+    benchmark_sd = np.sqrt(np.einsum("mhii->mhi", covariances[1:]))
+    widened = covariances + np.diag(rounding**2 / 12)
+    variances = np.einsum("mhii->mhi", widened)
+
+    def cdf(shift: Floats) -> Floats:
+        """Each model's predictive CDF at the outcome plus `shift`."""
+        share_below = (draws < outcome + shift).mean(axis=0)
+        return _by_model(share_below, ndtr((benchmark_errors + shift) / benchmark_sd))
+
+    low = cdf(-rounding / 2)
+    high = cdf(rounding / 2)
     marginal = {
-        "error": np.concatenate([(outcome - np.median(draws, axis=0))[None], errors[1:]]),
-        "log_score": scores.log_score(
-            errors[..., None], np.einsum("mhii->mhi", widened)[..., None, None]
+        "error": _by_model(outcome - np.median(draws, axis=0), benchmark_errors),
+        "log_score": scores.log_score(errors[..., None], variances[..., None, None]),
+        "crps": _by_model(
+            scores.crps_of_draws(draws - outcome),
+            scores.crps_of_normal(benchmark_errors, benchmark_sd),
         ),
-        "crps": np.concatenate(
-            [scores.crps_of_draws(draws - outcome)[None], scores.crps_of_normal(errors[1:], sd)]
-        ),
-        "pit": np.where(np.isnan(outcome), np.nan, low + chance * (high - low)),
+        "pit": np.where(np.isnan(outcome), np.nan, low + uniform * (high - low)),
     }
     joint = {"log_score": scores.log_score(errors, widened)}
-    blank = np.full(errors.shape[:2], np.nan)
+    no_joint_score = np.full(errors.shape[:2], np.nan)
     return {
-        name: np.dstack([values, joint.get(name, blank)]).transpose(0, 2, 1)
+        name: np.dstack([values, joint.get(name, no_joint_score)]).transpose(0, 2, 1)
         for name, values in marginal.items()
     }
 
 
+def _by_model(tvpvar: Floats, benchmarks: Floats) -> Floats:
+    """One array whose first axis is that of MODELS."""
+    return np.concatenate([tvpvar[None], benchmarks])
+
+
 def periods(origins: pd.DatetimeIndex) -> dict[str, NDArray[np.bool_]]:
-    """The whole sample, then each two years from the first origin's, by the date of the origin."""
-    pair = np.asarray(origins.year - (origins.year - origins[0].year) % 2)
-    return {"all": np.ones(len(origins), bool)} | {
-        f"{y}-{y + 1}": pair == y for y in np.unique(pair)
-    }
+    """Which origins lie in the whole sample, and in each two years from the first origin's."""
+    first_years = np.asarray(origins.year - (origins.year - origins[0].year) % 2)
+    spans: dict[str, NDArray[np.bool_]] = {"all": np.ones(len(origins), bool)}
+    for year in np.unique(first_years):
+        spans[f"{year}-{year + 1}"] = first_years == year
+    return spans
 
 
 def summarise(
-    by_origin: Arrays, spans: list[NDArray[np.bool_]], overlaps: list[int], seed: int, own: str
-) -> dict[str, xr.Variable]:
-    """Means, tests and calibration for each period. `own` names the units of the variables."""
+    by_origin: Arrays, spans: list[NDArray[np.bool_]], overlaps: list[int], seed: int, units: str
+) -> Variables:
+    """Means, tests and calibration for each period.
+
+    `overlaps` counts the forecasts that are open at once, at each horizon. `units` are those of
+    the variables.
+    """
     shape = (len(spans), *by_origin["error"].shape[1:])
-    names = ("rmse", "log_score", "crps", "count", "pit_band")
-    table = {name: np.full(shape, np.nan) for name in names}
-    cdf = np.full((*shape, len(scores.PROBABILITIES)), np.nan)
-    tests = np.full((2, *shape, len(LOSSES)), np.nan)
-    losses = np.stack([by_origin["error"] ** 2, -by_origin["log_score"], by_origin["crps"]], -1)
-    # A benchmark has no density after a window with no movement. All models then skip that origin.
-    losses = np.where(np.isnan(losses).any(axis=1, keepdims=True), np.nan, losses)
-    for cell in itertools.product(*map(range, shape)):
-        period, model, which, horizon = cell
-        span, overlap = spans[period], overlaps[horizon]
-        loss = losses[span, model, which, horizon]
+    rmse = np.full(shape, np.nan)
+    log_score = np.full(shape, np.nan)
+    crps = np.full(shape, np.nan)
+    count = np.full(shape, np.nan)
+    pit_band = np.full(shape, np.nan)
+    pit_cdf = np.full((*shape, len(scores.PROBABILITIES)), np.nan)
+    statistic = np.full((*shape, len(LOSSES)), np.nan)
+    p_value = np.full((*shape, len(LOSSES)), np.nan)
+    losses = _losses(by_origin)
+    for cell in np.ndindex(shape):
+        period, model, series, horizon = cell
+        span = spans[period]
+        overlap = overlaps[horizon]
+        loss = losses[span, model, series, horizon]  # (origin, loss)
         counts = (~np.isnan(loss)).sum(axis=0)
-        square, minus_log, crps = np.nansum(loss, axis=0) / np.where(counts, counts, np.nan)
-        joint = VARIABLES[which] == "joint"
-        errors = by_origin["error"][span, model, :2, horizon]
-        table["rmse"][cell] = scores.joint_rmse(errors) if joint else np.sqrt(square)
-        table["log_score"][cell], table["crps"][cell] = -minus_log, crps
-        table["count"][cell] = counts.max()
+        mean_losses = np.nansum(loss, axis=0) / np.where(counts > 0, counts, np.nan)
+        mean_square, minus_log_score, mean_crps = mean_losses
+        if VARIABLES[series] == "joint":
+            rmse[cell] = scores.joint_rmse(by_origin["error"][span, model, :2, horizon])
+        else:
+            rmse[cell] = np.sqrt(mean_square)
+        log_score[cell] = -minus_log_score
+        crps[cell] = mean_crps
+        count[cell] = counts.max()
+
         rng = np.random.default_rng([seed, *cell])
-        pits = by_origin["pit"][span, model, which, horizon]
-        cdf[cell], table["pit_band"][cell] = scores.calibration(pits, overlap, rng)
-        gains = (loss - losses[span, 0, which, horizon]).T
-        tests[:, period, model, which, horizon] = np.transpose(
-            [scores.diebold_mariano(gain, overlap) for gain in gains]
-        )
+        pits = by_origin["pit"][span, model, series, horizon]
+        pit_cdf[cell], pit_band[cell] = scores.calibration(pits, overlap, rng)
+
+        tvpvar_loss = losses[span, MODELS.index("tvpvar"), series, horizon]
+        for i, difference in enumerate((loss - tvpvar_loss).T):
+            statistic[cell][i], p_value[cell][i] = scores.diebold_mariano(difference, overlap)
+
     dims = "period model variable horizon"
-    meanings = {
-        "rmse": (
-            "RMSE of the median forecast; joint: root determinant of the errors' covariance",
-            own,
-        ),
-        "log_score": ("mean log score of a normal density fitted to the forecast", "log density"),
-        "crps": ("mean continuous ranked probability score", own),
-        "count": ("forecasts whose outcome was observed", "1"),
-        "pit_band": ("half-width of the 90% band of pit_cdf round the diagonal", "1"),
-    }
+    rmse_meaning = "RMSE of the median forecast; joint: root determinant of the errors' covariance"
+    log_score_meaning = "mean log score of a normal density fitted to the forecast"
+    band_meaning = "half-width of the 90% band of pit_cdf round the diagonal"
     test = "Diebold-Mariano test against tvpvar"
-    return {name: variable(dims, table[name], *meanings[name]) for name in names} | {
-        "pit_cdf": variable(f"{dims} probability", cdf, "empirical CDF of the PITs", "1"),
-        "dm_statistic": variable(f"{dims} loss", tests[0], f"{test}; positive if tvpvar wins", "1"),
-        "dm_p_value": variable(f"{dims} loss", tests[1], f"two-sided p-value of the {test}", "1"),
+    by_loss = f"{dims} loss"
+    return {
+        "rmse": variable(dims, rmse, rmse_meaning, units),
+        "log_score": variable(dims, log_score, log_score_meaning, "log density"),
+        "crps": variable(dims, crps, "mean continuous ranked probability score", units),
+        "count": variable(dims, count, "forecasts whose outcome was observed", "1"),
+        "pit_band": variable(dims, pit_band, band_meaning, "1"),
+        "pit_cdf": variable(f"{dims} probability", pit_cdf, "empirical CDF of the PITs", "1"),
+        "dm_statistic": variable(by_loss, statistic, f"{test}; positive if tvpvar wins", "1"),
+        "dm_p_value": variable(by_loss, p_value, f"two-sided p-value of the {test}", "1"),
     }
+
+
+def _losses(by_origin: Arrays) -> Floats:
+    """The LOSSES, along a new last axis."""
+    parts = [by_origin["error"] ** 2, -by_origin["log_score"], by_origin["crps"]]
+    losses = np.stack(parts, axis=-1)
+    # A benchmark has no density after a window with no movement. All models then skip that origin.
+    return np.where(np.isnan(losses).any(axis=1, keepdims=True), np.nan, losses)

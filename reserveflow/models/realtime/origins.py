@@ -12,8 +12,12 @@ _LONGEST_WARM_GAP = 25  # days of the panel; a chain cannot absorb more in a sho
 
 def choose(settings: OriginSettings, estimated: pd.DatetimeIndex) -> pd.DatetimeIndex:
     """The origins, given the days after the training sample. More days only add origins."""
-    key = "origins.dates has" if settings.dates else "origins.first is"
-    given = pd.DatetimeIndex(sorted(set(settings.dates or [settings.first or estimated[0]])))
+    if settings.dates:
+        key = "origins.dates has"
+        given = pd.DatetimeIndex(sorted(set(settings.dates)))
+    else:
+        key = "origins.first is"
+        given = pd.DatetimeIndex([settings.first or estimated[0]])
     if given[0] < estimated[0]:
         raise InputError(
             f"{key} {label(given[0])}, which is inside the training sample or before it. "
@@ -26,7 +30,9 @@ def choose(settings: OriginSettings, estimated: pd.DatetimeIndex) -> pd.Datetime
         )
     if settings.dates:
         return given.as_unit("ns")
-    return estimated[estimated >= given[0]][:: settings.every or EVERY]
+    every = settings.every or EVERY
+    candidates = estimated[estimated >= given[0]]
+    return candidates[::every]
 
 
 def blocks(

@@ -1,17 +1,19 @@
 """From the records of the origins to a dataset, and back again for an update."""
 
 from collections.abc import Mapping
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
-from ...arrays import Arrays, Floats
+from ...arrays import Arrays, Floats, Integers
 from ..conventions import GROUP, Conventions
-from ..convergence import HIGHEST_R_HAT, LOWEST_ESS, mixing
+from ..convergence import HIGHEST_R_HAT, LOWEST_ESS, Mixing, mixing
 from ..elasticity.estimate import SLOPE, observed, readings
-from ..labels import dataset, quantiles, variable
+from ..elasticity.slope import SPREAD
+from ..labels import Variables, dataset, quantiles, variable
 from ..sampling import stack
 from ..stopping import SOUND_R_HAT
 from ..tvpvar.observations import Observations, label
@@ -28,23 +30,31 @@ _STORED = {
     "benchmark_covariance": "forecasts/benchmark_covariance",
     "inputs": "diagnostics/inputs",
 }
+_FORECAST_VARIABLES = ("reserves", "spread")
+_AHEAD = "origin horizon variable"  # the dimensions of a forecast
 
 
 def recall(results: xr.DataTree) -> tuple[Records, list[Floats]]:
     """The records in a store, and each chain's packed state at the last origin."""
     # In a sweep, some labels belong to other points only.
     forecast = results["posterior/forecast"].load()
-    own = {d: forecast.dropna(d, how="all")[d] for d in ("origin", "chain", "draw", "horizon")}
+    own_labels = {
+        dim: forecast.dropna(dim, how="all")[dim] for dim in ("origin", "chain", "draw", "horizon")
+    }
+    origins = own_labels["origin"]
     arrays = {}
     for name, path in _STORED.items():
         array = results[path].load().transpose("origin", ...)
-        arrays[name] = array.sel({d: own[d] for d in own if d in array.dims}).to_numpy()
-    unknown = xr.full_like(own["origin"], np.nan, float)  # release 0.2 did not count them
+        wanted = {dim: labels for dim, labels in own_labels.items() if dim in array.dims}
+        arrays[name] = array.sel(wanted).to_numpy()
+    unknown = xr.full_like(origins, np.nan, float)  # release 0.2 did not count them
     counts = results["diagnostics"].dataset.get("whole_iterations_by_origin", unknown)
-    arrays["whole_iterations"] = counts.sel(origin=own["origin"]).to_numpy()
-    origins = pd.DatetimeIndex(own["origin"].to_numpy())
-    records = {day: {name: a[i] for name, a in arrays.items()} for i, day in enumerate(origins)}
-    return records, [row[~np.isnan(row)] for row in results["restart/state"].to_numpy()]
+    arrays["whole_iterations"] = counts.sel(origin=origins).to_numpy()
+    records = {}
+    for row, origin in enumerate(pd.DatetimeIndex(origins.to_numpy())):
+        records[origin] = {name: values[row] for name, values in arrays.items()}
+    states = [padded[~np.isnan(padded)] for padded in results["restart/state"].to_numpy()]
+    return records, states
 
 
 def summarise(
@@ -56,96 +66,49 @@ def summarise(
     conventions: Conventions,
 ) -> xr.DataTree:
     """The readings, and their forecasts scored against `data` and `published` reserves."""
-    origins, horizons = pd.DatetimeIndex(sorted(records)).as_unit("ns"), exercise.horizons
-    own = f"{conventions.share} for reserves; bp for the spread"
+    origins = pd.DatetimeIndex(sorted(records)).as_unit("ns")
+    in_order = [records[origin] for origin in origins]
+    horizons = exercise.horizons
+    units = f"{conventions.share} for reserves; bp for the spread"
 
-    def stacked(name: str, axis: int = 0) -> np.ndarray:
-        return np.stack([records[origin][name] for origin in origins], axis)
-
-    elasticity, future = stacked("elasticity", 2), stacked("forecast", 3)
+    elasticity = _stacked(in_order, "elasticity", axis=2)
+    future = _stacked(in_order, "forecast", axis=3)
     meaning = "slope of the reserve demand curve, from data up to the origin"
-    ahead = "origin horizon variable"
     posterior = {
         "elasticity": variable("chain draw origin", elasticity, meaning, SLOPE),
-        "forecast": variable(f"chain draw future {ahead}", future, "predictive draw", own),
+        "forecast": variable(f"chain draw future {_AHEAD}", future, "predictive draw", units),
     }
     summary = {"elasticity": variable("origin quantile", quantiles(elasticity), meaning, SLOPE)}
     summary |= readings("origin", (elasticity < 0).mean(axis=(0, 1)), exercise.model.confidence)
 
     rows = data.index.searchsorted(origins, side="right") - 1
-    outcome = evaluate.outcomes(np.column_stack([published, data.values[:, -1]]), rows, horizons)
-    scored = []
-    for origin, values in zip(origins, outcome, strict=True):
-        chance = np.random.default_rng([exercise.seed, origin.toordinal()]).random(values.shape)
-        with np.errstate(divide="ignore", invalid="ignore"):  # a benchmark with no variance
-            scored.append(
-                evaluate.score_origin(records[origin], values, data.rounding[SCORED], chance)
-            )
-    by_origin = stack(scored)
+    realised = np.column_stack([published, data.values[:, SPREAD]])
+    outcomes = evaluate.outcomes(realised, rows, horizons)
+    by_origin = _score_origins(origins, in_order, outcomes, data.rounding[SCORED], exercise.seed)
     spans = evaluate.periods(origins)
-    spacing = max(np.median(np.diff(rows)), 1) if len(rows) > 1 else 1
-    overlaps = [int(np.ceil(horizon / spacing)) for horizon in horizons]
-    summary |= evaluate.summarise(by_origin, list(spans.values()), overlaps, exercise.seed, own)
+    overlaps = _overlaps(rows, horizons)
+    summary |= evaluate.summarise(by_origin, list(spans.values()), overlaps, exercise.seed, units)
 
-    each = "origin model variable horizon"
-    by_origin_meanings = {
-        "error": ("outcome less the median forecast", own),
-        "log_score": ("log score", "log density"),
-        "crps": ("continuous ranked probability score", own),
-        "pit": ("probability integral transform", "1"),
-    }
-    benchmark = "origin benchmark horizon variable"
-    bands = quantiles(future.reshape(len(future), -1, *future.shape[3:]))
-    forecasts = {
-        "forecast": variable(f"{ahead} quantile", bands, "forecast of the time-varying VAR", own),
-        "outcome": variable(ahead, outcome, "what was then observed, if anything", own),
-        "benchmark_mean": variable(benchmark, stacked("benchmark_mean"), "benchmark forecast", own),
-        "benchmark_covariance": variable(
-            f"{benchmark} other",
-            stacked("benchmark_covariance"),
-            "its covariance",
-            f"products of: {own}",
-        ),
-    }
-    r_hat, ess, _ = mixing(elasticity)
-    inputs = np.array([str(records[origin]["inputs"]) for origin in origins], dtype=object)
-    checks = {
-        "r_hat_by_origin": variable("origin", r_hat, "rank-normalised R-hat of the slope", "1"),
-        "ess_by_origin": variable(
-            "origin", ess, "bulk effective sample size of the slope", "draws"
-        ),
-        "whole_iterations_by_origin": variable(
-            "origin",
-            stacked("whole_iterations"),
-            "iterations of the whole sample in each chain",
-            "count",
-        ),
-        "inputs": variable(
-            "origin", inputs, "digest of the files that the origin was computed from", "1"
-        ),
-    }
+    diagnostics = mixing(elasticity)
+    warnings = _warnings(origins, diagnostics.r_hat, diagnostics.ess, exercise.sampler.target_ess)
     state = variable("chain position", np.stack(states), "sampler state at the last origin", "1")
-    pair = evaluate.VARIABLES[:2]
     common = {"origin": origins, "horizon": horizons, "model": evaluate.MODELS}
     tests = {"period": list(spans), "loss": evaluate.LOSSES, "probability": scores.PROBABILITIES}
     groups = {
-        "/": xr.Dataset(
-            attrs={"warnings": _warnings(origins, r_hat, ess, exercise.sampler.target_ess)}
-        ),
+        "/": xr.Dataset(attrs={"warnings": warnings}),
         "summary": dataset(summary, variable=evaluate.VARIABLES, **common, **tests),
-        "posterior": dataset(posterior, variable=pair, future=np.arange(future.shape[2]), **common),
-        "forecasts": dataset(
-            forecasts, variable=pair, other=pair, benchmark=evaluate.MODELS[1:], **common
+        "posterior": dataset(
+            posterior, variable=_FORECAST_VARIABLES, future=np.arange(future.shape[2]), **common
         ),
-        "scores": dataset(
-            {
-                name: variable(each, by_origin[name], *words)
-                for name, words in by_origin_meanings.items()
-            },
-            variable=evaluate.VARIABLES,
+        "forecasts": dataset(
+            _forecasts(in_order, future, outcomes, units),
+            variable=_FORECAST_VARIABLES,
+            other=_FORECAST_VARIABLES,
+            benchmark=evaluate.MODELS[1:],
             **common,
         ),
-        "diagnostics": dataset(checks, origin=origins),
+        "scores": dataset(_scores(by_origin, units), variable=evaluate.VARIABLES, **common),
+        "diagnostics": dataset(_diagnostics(in_order, diagnostics), origin=origins),
         "observed_data": dataset(observed(data, conventions), time=data.index),
         GROUP: conventions.to_dataset(),
         "restart": dataset({"state": state}, position=np.arange(len(states[0]))),
@@ -153,20 +116,93 @@ def summarise(
     return xr.DataTree.from_dict(groups)
 
 
+def _stacked(records: list[Arrays], name: str, axis: int = 0) -> NDArray[Any]:
+    """One field of the records, with the origins along a new `axis`."""
+    return np.stack([record[name] for record in records], axis)
+
+
+def _score_origins(
+    origins: pd.DatetimeIndex, records: list[Arrays], outcomes: Floats, rounding: Floats, seed: int
+) -> Arrays:
+    """Each score (origin, model, variable, horizon)."""
+    scored = []
+    for origin, record, outcome in zip(origins, records, outcomes, strict=True):
+        uniform = np.random.default_rng([seed, origin.toordinal()]).random(outcome.shape)
+        with np.errstate(divide="ignore", invalid="ignore"):  # a benchmark with no variance
+            scored.append(evaluate.score_origin(record, outcome, rounding, uniform))
+    return stack(scored)
+
+
+def _overlaps(rows: Integers, horizons: list[int]) -> list[int]:
+    """How many forecasts of each horizon are open at once, if the origins are at these rows."""
+    spacing = 1.0
+    if len(rows) > 1:
+        spacing = max(float(np.median(np.diff(rows))), 1.0)
+    return [int(np.ceil(horizon / spacing)) for horizon in horizons]
+
+
+def _forecasts(records: list[Arrays], future: Floats, outcomes: Floats, units: str) -> Variables:
+    pooled = future.reshape(len(future), -1, *future.shape[3:])  # each future counts as a draw
+    bands = quantiles(pooled)
+    mean = _stacked(records, "benchmark_mean")
+    covariance = _stacked(records, "benchmark_covariance")
+    dims = "origin benchmark horizon variable"
+    return {
+        "forecast": variable(
+            f"{_AHEAD} quantile", bands, "forecast of the time-varying VAR", units
+        ),
+        "outcome": variable(_AHEAD, outcomes, "what was then observed, if anything", units),
+        "benchmark_mean": variable(dims, mean, "benchmark forecast", units),
+        "benchmark_covariance": variable(
+            f"{dims} other", covariance, "its covariance", f"products of: {units}"
+        ),
+    }
+
+
+def _scores(by_origin: Arrays, units: str) -> Variables:
+    dims = "origin model variable horizon"
+    return {
+        "error": variable(dims, by_origin["error"], "outcome less the median forecast", units),
+        "log_score": variable(dims, by_origin["log_score"], "log score", "log density"),
+        "crps": variable(dims, by_origin["crps"], "continuous ranked probability score", units),
+        "pit": variable(dims, by_origin["pit"], "probability integral transform", "1"),
+    }
+
+
+def _diagnostics(records: list[Arrays], diagnostics: Mixing) -> Variables:
+    whole_iterations = _stacked(records, "whole_iterations")
+    inputs = np.array([str(record["inputs"]) for record in records], dtype=object)
+    return {
+        "r_hat_by_origin": variable(
+            "origin", diagnostics.r_hat, "rank-normalised R-hat of the slope", "1"
+        ),
+        "ess_by_origin": variable(
+            "origin", diagnostics.ess, "bulk effective sample size of the slope", "draws"
+        ),
+        "whole_iterations_by_origin": variable(
+            "origin", whole_iterations, "iterations of the whole sample in each chain", "count"
+        ),
+        "inputs": variable(
+            "origin", inputs, "digest of the files that the origin was computed from", "1"
+        ),
+    }
+
+
 def _warnings(
     origins: pd.DatetimeIndex, r_hat: Floats, ess: Floats, target: int | None
 ) -> list[str]:
     """Among hundreds of origins, a few have a high R-hat by chance. The latest must not."""
     if target is not None:
-        short = origins[~((ess >= target) & (r_hat <= SOUND_R_HAT))]
+        reached = (ess >= target) & (r_hat <= SOUND_R_HAT)
+        short = origins[~reached]
         if short.empty:
             return []
         return [
             f"At {len(short)} of {len(origins)} origins (the last is {label(short[-1])}) the "
-            f"chains stopped at sampler.most_iterations, short of {target:,} effective draws with a "
-            "sound R-hat. Raise that limit."
+            f"chains stopped at sampler.most_iterations, short of {target:,} effective draws with "
+            "a sound R-hat. Raise that limit."
         ]
-    high = ~(r_hat <= HIGHEST_R_HAT)
+    high = ~(r_hat <= HIGHEST_R_HAT)  # NaN counts as high
     if np.median(ess) >= LOWEST_ESS and high.mean() <= 0.1 and not high[-1]:
         return []
     return [

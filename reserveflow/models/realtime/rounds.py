@@ -12,7 +12,7 @@ from ..tvpvar.recent import LastDayChain
 from ..tvpvar.sampler import Sampler
 
 
-class Standing(NamedTuple):
+class SlopeDraws(NamedTuple):
     """The slope's draws (chain, draw) so far, with their R-hat and effective number."""
 
     slopes: Floats
@@ -26,8 +26,8 @@ def run_rounds(
     draws: int,
     thin: int,
     rounds: int,
-    is_enough: Callable[[Standing], bool],
-) -> tuple[Arrays, Standing]:
+    is_enough: Callable[[SlopeDraws], bool],
+) -> tuple[Arrays, SlopeDraws]:
     """What `record` gives, which includes "elasticity", as arrays (chain, draw, ...).
 
     Chains that disagree are held back by the early years, which only whole iterations move. So they
@@ -35,16 +35,25 @@ def run_rounds(
     """
     kept: Arrays = {}
     for number in range(1, rounds + 1):
-        new = stack(
-            [stack([record(chain.advance(thin)) for _ in range(draws)]) for chain in chains]
-        )
-        kept = {name: np.concatenate([kept[name], new[name]], 1) for name in new} if kept else new
+        new = stack([_draw(chain, record, draws, thin) for chain in chains])
+        if kept:
+            kept = {name: np.concatenate([kept[name], new[name]], axis=1) for name in new}
+        else:
+            kept = new
         r_hat, ess, _ = mixing(kept["elasticity"], tails=False)
-        standing = Standing(kept["elasticity"], float(r_hat), float(ess))
-        if number == rounds or is_enough(standing):
+        so_far = SlopeDraws(kept["elasticity"], float(r_hat), float(ess))
+        if number == rounds or is_enough(so_far):
             break
         if r_hat > HIGHEST_R_HAT:
             for chain in chains:
                 chain.fall_back()
-            kept = {name: values[:, values.shape[1] // 2 :] for name, values in kept.items()}
-    return kept, standing
+            half = so_far.slopes.shape[1] // 2
+            kept = {name: values[:, half:] for name, values in kept.items()}
+    return kept, so_far
+
+
+def _draw(
+    chain: LastDayChain, record: Callable[[Sampler], Arrays], draws: int, thin: int
+) -> Arrays:
+    """One round of one chain, as arrays (draw, ...)."""
+    return stack([record(chain.advance(thin)) for _ in range(draws)])

@@ -13,10 +13,10 @@ _BOOTSTRAPS = 1000
 def log_score(error: Floats, covariance: Floats) -> Floats:
     """The log density of errors (..., n) under N(0, covariance); NaN where that is singular."""
     usable = np.isfinite(covariance).all(axis=(-2, -1), keepdims=True)
-    values, vectors = np.linalg.eigh(np.where(usable, covariance, 0.0))
-    values = np.where(values > 0, values, np.nan)
-    rotated = np.einsum("...ij,...i->...j", vectors, error)
-    return -0.5 * (np.log(2 * np.pi * values) + rotated**2 / values).sum(axis=-1)
+    eigenvalues, eigenvectors = np.linalg.eigh(np.where(usable, covariance, 0.0))
+    variances = np.where(eigenvalues > 0, eigenvalues, np.nan)
+    rotated = np.einsum("...ij,...i->...j", eigenvectors, error)
+    return -0.5 * (np.log(2 * np.pi * variances) + rotated**2 / variances).sum(axis=-1)
 
 
 def crps_of_draws(errors: Floats) -> Floats:
@@ -26,8 +26,11 @@ def crps_of_draws(errors: Floats) -> Floats:
     That matters, because a drifting volatility makes a few draws enormous.
     """
     ordered = np.sort(errors, axis=0)
-    levels = np.linspace(0, 1, len(errors)).reshape(-1, *[1] * (errors.ndim - 1))
-    return 2 * (ordered * ((ordered > 0) - levels)).mean(axis=0)
+    # Twice the mean pinball loss, taking the sorted draws as evenly spaced quantiles.
+    other_axes = tuple(range(1, errors.ndim))
+    levels = np.expand_dims(np.linspace(0, 1, len(errors)), other_axes)
+    above_outcome = (ordered > 0).astype(float)
+    return 2 * (ordered * (above_outcome - levels)).mean(axis=0)
 
 
 def crps_of_normal(error: Floats, sd: Floats) -> Floats:
@@ -42,7 +45,8 @@ def joint_rmse(errors: Floats) -> float:
     errors = errors[~np.isnan(errors).any(axis=1)]
     if len(errors) <= errors.shape[1]:
         return np.nan
-    return float(np.sqrt(max(np.linalg.det(np.cov(errors.T)), 0)))
+    determinant = np.linalg.det(np.cov(errors.T))
+    return float(np.sqrt(max(determinant, 0)))
 
 
 def bandwidth(count: int, overlap: int) -> int:
@@ -56,11 +60,14 @@ def diebold_mariano(difference: Floats, overlap: int) -> tuple[float, float]:
     count = len(difference)
     if count < FEWEST_TESTED or np.ptp(difference) == 0:
         return np.nan, np.nan
-    lags, centred = bandwidth(count, overlap), difference - difference.mean()
+    lags = bandwidth(count, overlap)
+    centred = difference - difference.mean()
     products = [centred[lag:] @ centred[: count - lag] for lag in range(lags + 1)]
-    variance = 2 * (1 - np.arange(lags + 1) / (lags + 1)) @ products - products[0]
+    bartlett_weights = 1 - np.arange(lags + 1) / (lags + 1)
+    variance = 2 * bartlett_weights @ products - products[0]  # of the sum of the differences
     statistic = float(difference.sum() / np.sqrt(variance))
-    return statistic, float(2 * special.stdtr(count - 1, -abs(statistic)))
+    p_value = float(2 * special.stdtr(count - 1, -abs(statistic)))
+    return statistic, p_value
 
 
 def calibration(pits: Floats, overlap: int, rng: np.random.Generator) -> tuple[Floats, float]:
@@ -74,7 +81,9 @@ def calibration(pits: Floats, overlap: int, rng: np.random.Generator) -> tuple[F
     if count < FEWEST_TESTED:
         return np.full(len(PROBABILITIES), np.nan), np.nan
     below = pits[:, None] <= PROBABILITIES
-    cdf, length = below.mean(axis=0), bandwidth(count, overlap)
+    cdf = below.mean(axis=0)
+    length = bandwidth(count, overlap)
     sums = np.lib.stride_tricks.sliding_window_view(below - cdf, length, axis=0).sum(axis=-1)
     weights = rng.normal(0, length**-0.5, (_BOOTSTRAPS, len(sums)))
-    return cdf, float(np.quantile(np.abs(weights @ sums).max(axis=1), 0.9) / count)
+    largest_deviations = np.abs(weights @ sums).max(axis=1)
+    return cdf, float(np.quantile(largest_deviations, 0.9) / count)

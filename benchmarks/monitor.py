@@ -2,9 +2,9 @@
 
     python benchmarks/monitor.py FOLDER OUT [further options of the command]
 
-The first run ends a week before the data do, and the update adds that week. Limits are in iterations of
-the VAR, timed in the same run, so that they mean the same on any machine. The exit status is 1 if
-the first reading is late.
+The first run ends a week before the data do, and the update adds that week. Limits are in
+iterations of the VAR, timed in the same run, so that they mean the same on any machine. The exit
+status is 1 if the first reading is late.
 """
 
 import os
@@ -20,9 +20,8 @@ from threadpoolctl import threadpool_limits
 
 from reserveflow.workflows._jobs import check_job
 
-MOST_ITERATIONS = (
-    120 / 0.0026
-)  # two minutes, where an iteration with rounded and missing cells takes 2.6 ms
+# Two minutes, where an iteration with rounded and missing cells takes 2.6 ms.
+MOST_ITERATIONS = 120 / 0.0026
 
 
 def timed(arguments: list[str], cache: str) -> tuple[float, float]:
@@ -39,7 +38,8 @@ def timed(arguments: list[str], cache: str) -> tuple[float, float]:
 
 if __name__ == "__main__":
     folder, out, *options = sys.argv[1:]
-    latest = check_job({"kind": "monitor", "data": {"folder": folder}}, {}).tasks[0].step.origin
+    study = check_job({"kind": "monitor", "data": {"folder": folder}}, {})
+    latest = study.tasks[0].step.origin  # the latest origin runs first
     before = f"{latest - pd.Timedelta(days=7):%Y-%m-%d}"
     with threadpool_limits(1):
         sampler = ours(DAYS, public=True)
@@ -51,4 +51,5 @@ if __name__ == "__main__":
     print(f"One iteration: {1000 * iteration:.1f} ms")
     for name, taken in (("First reading", first), ("With its history", whole), ("Update", update)):
         print(f"{name}: {taken:.0f} s, or {taken / iteration:,.0f} iterations")
-    sys.exit(int(first / iteration > MOST_ITERATIONS))
+    if first / iteration > MOST_ITERATIONS:
+        sys.exit(1)

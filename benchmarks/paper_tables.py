@@ -93,8 +93,14 @@ def head(names: list[str]) -> str:
 
 
 def beside(ours: Iterable[float], published: Iterable[float]) -> list[str]:
-    pairs = itertools.zip_longest(ours, published)
-    return [f"{a:.2f}" + ("" if b is None else f" ({b:.2f})") for a, b in pairs]
+    """Each of our figures, with the paper's in brackets if it has one."""
+    cells = []
+    for our_value, published_value in itertools.zip_longest(ours, published):
+        cell = f"{our_value:.2f}"
+        if published_value is not None:
+            cell += f" ({published_value:.2f})"
+        cells.append(cell)
+    return cells
 
 
 def data_keys(results: xr.DataTree) -> dict[str, str]:
@@ -102,17 +108,17 @@ def data_keys(results: xr.DataTree) -> dict[str, str]:
 
 
 def elasticity(results: xr.DataTree) -> Iterator[str]:
-    control, bands = (
-        data_keys(results)["control"],
-        results["summary/elasticity_by_year"].to_pandas(),
-    )
+    control = data_keys(results)["control"]
+    bands = results["summary/elasticity_by_year"].to_pandas()
     published = dict(zip(range(2010, 2022), TABLE_1[control], strict=True))
     bands = bands[bands.index.isin(published)]
-    ours, theirs = bands[0.5].to_numpy(), np.array([published[year] for year in bands.index])
+    ours = bands[0.5].to_numpy()
+    theirs = np.array([published[year] for year in bands.index])
     yield head(["Year", f"Median (control: {control})", "95% band"])
     for year, median in zip(bands.index, beside(ours, theirs), strict=True):
         yield row([year, median, f"{bands[0.025][year]:.2f} to {bands[0.975][year]:.2f}"])
-    correlation, gap = np.corrcoef(ours, theirs)[0, 1], np.abs(ours - theirs).mean()
+    correlation = np.corrcoef(ours, theirs)[0, 1]
+    gap = np.abs(ours - theirs).mean()
     yield f"\nCorrelation {correlation:.3f}, mean gap {gap:.3f}"
 
 
@@ -123,16 +129,19 @@ def realtime(results: xr.DataTree) -> Iterator[str]:
         cells = itertools.product(PERIODS, ("tvpvar", "var", "ar"))
         for (period, model), line in zip(cells, text.strip().splitlines(), strict=True):
             ours = results["summary"][name].sel(period=period, model=model, horizon=[5, 10, 20])
-            yield row([period, model, *beside(ours.to_numpy().ravel(), map(float, line.split()))])
+            published = [float(word) for word in line.split()]
+            yield row([period, model, *beside(ours.to_numpy().ravel(), published)])
 
 
 def curve(results: xr.DataTree) -> Iterator[str]:
-    control = data_keys(reserveflow.open(data_keys(results)["store"]))["control"]
+    source = reserveflow.open(data_keys(results)["store"])
+    control = data_keys(source)["control"]
     model = json.loads(results.attrs["job"])["model"]
     names = ["θ1", "θ2", "θ3", "p*1", "p*2", "p*3", "q*2", "q*3"]
     yield head(["Control", "Shifts", "Constraint", *names])
     for point, tree in sweep_points(results, 4):
-        key = (control, *((model | point)[name] for name in ("shifts", "constraint")))
+        settings = model | point
+        key = (control, settings["shifts"], settings["constraint"])
         summary = tree["summary"]
         ours = np.hstack(
             [summary["theta"], summary["vertical_shift"], summary["horizontal_shift"][1:]]
@@ -141,9 +150,8 @@ def curve(results: xr.DataTree) -> Iterator[str]:
 
 
 if __name__ == "__main__":
+    tables_by_kind = {"elasticity": elasticity, "realtime": realtime, "curve": curve}
     for store in sys.argv[1:]:
         opened = reserveflow.open(store)
-        tables = {"elasticity": elasticity, "realtime": realtime, "curve": curve}[
-            opened.attrs["kind"]
-        ]
+        tables = tables_by_kind[opened.attrs["kind"]]
         print(*tables(opened), sep="\n")

@@ -16,12 +16,16 @@ import pandas as pd
 import reserveflow
 
 
+def side_by_side(stores, name: str) -> pd.DataFrame:
+    """One variable of the summaries, with a column for each store."""
+    columns = [store["summary"][name].to_series() for store in stores]
+    return pd.concat(columns, axis=1, join="inner")
+
+
 def readings(stores) -> None:
-    table, borderline = (
-        pd.concat([one["summary"][name].to_series() for one in stores], axis=1, join="inner")
-        for name in ("reading", "borderline")
-    )
-    table.columns = [f"seed {one.attrs['seed']}" for one in stores]
+    table = side_by_side(stores, "reading")
+    borderline = side_by_side(stores, "borderline")
+    table.columns = [f"seed {store.attrs['seed']}" for store in stores]
     pairs = list(itertools.combinations(table, 2))
     flips = sum((table[one] != table[other]).sum() for one, other in pairs)
     differs = table.nunique(axis=1) > 1
@@ -37,7 +41,8 @@ def thresholds(stores) -> None:
     for constraint, quantile in itertools.product(("right", "wide"), (None, 0.01, 0.05)):
         model = {"constraint": constraint, "constraint_quantile": quantile}
         fits = [
-            reserveflow.curve(one, model=model, bootstrap={"replications": 20}) for one in stores
+            reserveflow.curve(store, model=model, bootstrap={"replications": 20})
+            for store in stores
         ]
         found = pd.concat([fit["summary/threshold_dollars"].to_series() for fit in fits], axis=1)
         rows[constraint, quantile or "lowest"] = found.apply(
@@ -48,4 +53,6 @@ def thresholds(stores) -> None:
 
 if __name__ == "__main__":
     opened = [reserveflow.open(store) for store in sys.argv[1:]]
-    {"monitor": readings, "elasticity": thresholds}[opened[0].attrs["kind"]](opened)
+    comparisons = {"monitor": readings, "elasticity": thresholds}
+    compare = comparisons[opened[0].attrs["kind"]]
+    compare(opened)

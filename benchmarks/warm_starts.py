@@ -1,4 +1,4 @@
-"""Does a realtime store agree with cold starts and whole iterations, where it is most likely not to?
+"""Does a realtime store agree with cold starts and whole iterations, even in stressed months?
 
     python benchmarks/warm_starts.py STORE
 
@@ -30,19 +30,25 @@ def cold_run(warm: xr.DataTree, dates: pd.DatetimeIndex) -> xr.DataTree:
         return reserveflow.run(job, out=Path(folder, "cold.zarr"), quiet=True).load()
 
 
-def differences(stores: list[xr.DataTree]) -> pd.Series:
-    draws = xr.align(*(store["posterior/elasticity"].load() for store in stores), exclude=["draw"])
-    median = xr.concat(draws, "chain", join="outer").median(("chain", "draw"))
-    warm, cold = ((each < median).mean(("chain", "draw")) for each in draws)
-    variance = sum(0.25 / store["diagnostics/ess_by_origin"] for store in stores)
-    return ((warm - cold) / np.sqrt(variance)).to_series()
+def differences(warm: xr.DataTree, cold: xr.DataTree) -> pd.Series:
+    """The gap in the share of draws below the pooled median, in Monte Carlo errors."""
+    warm_draws, cold_draws = xr.align(
+        warm["posterior/elasticity"].load(), cold["posterior/elasticity"].load(), exclude=["draw"]
+    )
+    median = xr.concat([warm_draws, cold_draws], "chain", join="outer").median(("chain", "draw"))
+    warm_share = (warm_draws < median).mean(("chain", "draw"))
+    cold_share = (cold_draws < median).mean(("chain", "draw"))
+    variance = 0.25 / warm["diagnostics/ess_by_origin"] + 0.25 / cold["diagnostics/ess_by_origin"]
+    return ((warm_share - cold_share) / np.sqrt(variance)).to_series()
 
 
 if __name__ == "__main__":
     warm = reserveflow.open(sys.argv[1])
     origins = warm["summary/origin"].to_index()
     stressed = origins[origins.strftime("%Y-%m").isin(STRESSED)]
-    errors = differences([warm, cold_run(warm, origins[19::20].union(stressed))])
+    every_twentieth = origins[19::20]
+    cold = cold_run(warm, every_twentieth.union(stressed))
+    errors = differences(warm, cold)
     for name, z in (("origins", errors), ("in the stressed months", errors[stressed])):
         print(
             f"{len(z)} {name}. Differences in Monte Carlo errors: mean {z.mean():.2f}, "

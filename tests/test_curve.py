@@ -14,12 +14,17 @@ from reserveflow.models.curve.settings import ModelSettings
 from reserveflow.models.curve.solver import minimise
 from reserveflow.workflows._market import table_conventions
 
-THETA, FLOORS, SHIFTS = (5.0, 3.0, 15.0), np.array([-22.0, -18.0, -10.0]), np.array([0, 2.5, 1.0])
+LOCATION = 5.0
+SCALE = 3.0
+HEIGHT = 15.0
+THETA = (LOCATION, SCALE, HEIGHT)
+FLOORS = np.array([-22.0, -18.0, -10.0])
+SHIFTS = np.array([0, 2.5, 1.0])
 FEW = {"replications": 20}
 
 
 def curve(reserves, floor, shift):
-    return floor + THETA[2] * (np.arctan((THETA[0] + shift - reserves) / THETA[1]) + np.pi / 2)
+    return floor + HEIGHT * (np.arctan((LOCATION + shift - reserves) / SCALE) + np.pi / 2)
 
 
 def points(noise=0.5, lowest=0.5, each=5, every="14D", seed=0, smooth=False):
@@ -28,8 +33,13 @@ def points(noise=0.5, lowest=0.5, each=5, every="14D", seed=0, smooth=False):
     dates = pd.date_range("2010-01-20", "2023-01-01", freq=every).repeat(each)
     period = np.searchsorted(pd.DatetimeIndex(["2015-01-01", "2020-03-16"]), dates, side="right")
     time = np.asarray((dates - dates[0]) / (dates[-1] - dates[0]))
-    floor, shift = (-22 + 12 * time**2, 2 * time) if smooth else (FLOORS[period], SHIFTS[period])
-    reserves = THETA[0] + shift + lowest + rng.uniform(0, 12, len(dates))
+    if smooth:
+        floor = -22 + 12 * time**2
+        shift = 2 * time
+    else:
+        floor = FLOORS[period]
+        shift = SHIFTS[period]
+    reserves = LOCATION + shift + lowest + rng.uniform(0, 12, len(dates))
     spread = curve(reserves, floor, shift) + noise * rng.normal(size=len(dates))
     columns = {"reserves": reserves, "spread": spread, "size": 1e4, "true_floor": floor}
     return pd.DataFrame(columns, dates)
@@ -37,7 +47,8 @@ def points(noise=0.5, lowest=0.5, each=5, every="14D", seed=0, smooth=False):
 
 def posed(frame, **settings):
     problem = build_problem(frame, frame, ModelSettings(**settings), table_conventions())
-    return problem, *problem.pose(np.ones(len(problem.dates)))
+    objective, region = problem.pose(np.ones(len(problem.dates)))
+    return problem, objective, region
 
 
 @pytest.mark.parametrize("shifts", ["periods", "smooth"])
@@ -47,34 +58,49 @@ def test_the_objective_is_the_papers_and_its_gradient_is_right(shifts):
     x = problem.start + np.random.default_rng(0).normal(0, 0.3, len(problem.start))
     theta, floor, shift = split(x)
     group = problem.group[problem.date]
-    z = (theta[0] - (frame["reserves"] - shift[group])) / theta[1]
-    plain = ((frame["spread"] - floor[group] - (np.arctan(z) + np.pi / 2) * theta[2]) ** 2).sum()
+    location, scale, height = theta
+    z = (location - (frame["reserves"] - shift[group])) / scale
+    residuals = frame["spread"] - floor[group] - (np.arctan(z) + np.pi / 2) * height
+    plain = (residuals**2).sum()
     if shifts == "smooth":
-        plain += 5 * 7 * ((np.diff(floor, 2) ** 2).sum() + (np.diff(shift, 2) ** 2).sum())
+        roughness = (np.diff(floor, 2) ** 2).sum() + (np.diff(shift, 2) ** 2).sum()
+        plain += 5 * 7 * roughness  # points a date, times the smoothness
     assert objective.value(x) == pytest.approx(plain)
     steps = 1e-5 * np.eye(len(x))
-    numeric = [(objective.value(x + h) - objective.value(x - h)) / 2e-5 for h in steps]
-    np.testing.assert_allclose(objective.derivatives(x)[0], numeric, rtol=1e-5, atol=1e-3)
+    numeric = [(objective.value(x + step) - objective.value(x - step)) / 2e-5 for step in steps]
+    gradient, _ = objective.derivatives(x)
+    np.testing.assert_allclose(gradient, numeric, rtol=1e-5, atol=1e-3)
 
 
 @pytest.mark.parametrize(
     ("lowest", "settings"),
-    [(0.5, {}), (-1, {}), (-3, {"constraint": "wide"}), (0.5, {"bounds": {"height": [1, 9]}}),
-     (-1, {"shifts": "smooth", "smoothness": 50})],
-)  # fmt: skip
+    [
+        (0.5, {}),
+        (-1, {}),
+        (-3, {"constraint": "wide"}),
+        (0.5, {"bounds": {"height": [1, 9]}}),
+        (-1, {"shifts": "smooth", "smoothness": 50}),
+    ],
+)
 def test_the_solver_matches_slsqp(lowest, settings):
     problem, objective, region = posed(points(lowest=lowest, every="150D", each=20), **settings)
     x, value, converged = minimise(objective, region, problem.start)
     matrix, limits = region.inequalities()
+
+    def scaled_gradient(x):
+        gradient, _ = objective.derivatives(x)
+        return gradient / 1000
+
     peer = optimize.minimize(
         lambda x: objective.value(x) / 1000,
         region.interior(problem.start),
-        jac=lambda x: objective.derivatives(x)[0] / 1000,
+        jac=scaled_gradient,
         method="SLSQP",
         constraints=optimize.LinearConstraint(matrix.toarray(), ub=limits),
         options={"ftol": 1e-13, "maxiter": 2000},
     )
-    assert converged and (matrix @ x <= limits + 1e-9).all()
+    assert converged
+    assert (matrix @ x <= limits + 1e-9).all()
     assert value == pytest.approx(1000 * peer.fun, rel=1e-6)
     np.testing.assert_allclose(x, peer.x, atol=0.01)
 
@@ -87,7 +113,8 @@ def test_a_known_curve_is_recovered_and_can_be_asked_questions():
     np.testing.assert_allclose(summary["vertical_shift"], FLOORS, atol=0.1)
     np.testing.assert_allclose(summary["horizontal_shift"], SHIFTS, atol=0.05)
     grid = np.linspace(5, 10, 5001)
-    bend = grid[np.gradient(np.gradient(curve(grid, 0, 0))).argmax()]
+    curvature = np.gradient(np.gradient(curve(grid, 0, 0)))
+    bend = grid[curvature.argmax()]
     np.testing.assert_allclose(summary["threshold"], bend + SHIFTS, atol=0.1)
     np.testing.assert_allclose(summary["threshold_dollars"], 100 * summary["threshold"])
     answer = reserveflow.spread_at(results, [9, 40])
@@ -113,16 +140,19 @@ def test_smooth_shifts_are_recovered():
 
 
 def test_resamples_keep_each_periods_length_and_come_in_blocks():
-    period, rng = np.repeat([0, 1], [120, 7]), np.random.default_rng(0)
+    period = np.repeat([0, 1], [120, 7])
+    rng = np.random.default_rng(0)
     counts = np.array([fit.resample(period, 12, rng) for _ in range(2000)])
-    assert (counts[:, :120].sum(axis=1) == 120).all() and (counts[:, 120:].sum(axis=1) == 7).all()
+    assert (counts[:, :120].sum(axis=1) == 120).all()
+    assert (counts[:, 120:].sum(axis=1) == 7).all()
     np.testing.assert_allclose(counts.mean(axis=0), 1, atol=0.1)
     assert np.corrcoef(counts[:, 50], counts[:, 51])[0, 1] > 0.85
 
 
 @pytest.mark.slow
 def test_the_bootstrap_band_covers_the_true_threshold():
-    truth, hits = THETA[0] + THETA[1] / np.sqrt(3) + SHIFTS, []
+    truth = LOCATION + SCALE / np.sqrt(3) + SHIFTS
+    hits = []
     for seed in range(30):
         frame = points(each=1, seed=seed, noise=0.3)
         results = reserveflow.curve(frame, model={"starts": 1}, bootstrap={"replications": 50})
@@ -169,18 +199,17 @@ def test_a_job_fits_the_forecasts_of_a_store(run, capsys):
     periods = [["2002-01-01", "2004-12-31"], ["2006-01-01", "2009-01-01"]]
     settings = {"model": {"draws": 10, "starts": 3, "periods": periods}, "bootstrap": FEW}
     fitted = run({"kind": "curve", "data": {"store": "source.zarr"}, **settings})
-    assert fitted["bootstrap"].dataset.equals(
-        reserveflow.curve(source, **settings)["bootstrap"].dataset
-    )
-    assert fitted.attrs["simulated"] and not (fitted["observed_data/origin"].dt.year == 2005).any()
-    assert main(["show", "out.zarr"]) == main(["spread", "out.zarr", "10", "30"]) == 0
+    direct = reserveflow.curve(source, **settings)
+    assert fitted["bootstrap"].dataset.equals(direct["bootstrap"].dataset)
+    assert fitted.attrs["simulated"]
+    assert not (fitted["observed_data/origin"].dt.year == 2005).any()
+    assert main(["show", "out.zarr"]) == 0
+    assert main(["spread", "out.zarr", "10", "30"]) == 0
     shown = capsys.readouterr().out
-    assert shown.count("SIMULATED") == 2 and shown.count("outside the data") == 1
-    assert (
-        main(["spread", "out.zarr", "2000", "--dollars"])
-        == main(["spread", "source.zarr", "9"])
-        == 2
-    )
+    assert shown.count("SIMULATED") == 2
+    assert shown.count("outside the data") == 1
+    assert main(["spread", "out.zarr", "2000", "--dollars"]) == 2
+    assert main(["spread", "source.zarr", "9"]) == 2
     with pytest.raises(reserveflow.InputError, match=r"out\.zarr: this is a result of kind curve"):
         run({"kind": "curve", "data": {"store": "out.zarr"}}, "other.zarr")
 
@@ -192,7 +221,8 @@ def test_a_constraint_on_a_quantile_ignores_one_stray_draw(shifts):
     strayed.iloc[frame["reserves"].argmin(), frame.columns.get_loc("reserves")] -= 1.5
 
     def limits(data, quantile):
-        return posed(data, shifts=shifts, constraint_quantile=quantile)[2].limits
+        _, _, region = posed(data, shifts=shifts, constraint_quantile=quantile)
+        return region.limits
 
     assert (limits(frame, None) - limits(strayed, None)).max() == pytest.approx(1.5)
     assert list(limits(frame, 0.05)) == list(limits(strayed, 0.05))

@@ -11,11 +11,23 @@ from reserveflow.models.elasticity.slope import reading
 from reserveflow.workflows._jobs import DEMO
 
 TABLE_1A = pd.DataFrame(
-    [(-1.34, -2.29, -0.36), (-0.82, -1.59, -0.09), (-0.27, -1.01, 0.55), (-0.14, -0.83, 0.6),
-     (-0.01, -0.51, 0.51), (-0.06, -0.47, 0.38), (-0.21, -0.59, 0.18), (-0.16, -0.54, 0.23),
-     (-0.68, -1.26, -0.13), (-1.0, -1.56, -0.43), (-0.26, -1.08, 0.45), (0.1, -0.44, 0.72)],
-    index=range(2010, 2022), columns=["median", "low", "high"],
-)  # fmt: skip
+    [
+        (-1.34, -2.29, -0.36),
+        (-0.82, -1.59, -0.09),
+        (-0.27, -1.01, 0.55),
+        (-0.14, -0.83, 0.6),
+        (-0.01, -0.51, 0.51),
+        (-0.06, -0.47, 0.38),
+        (-0.21, -0.59, 0.18),
+        (-0.16, -0.54, 0.23),
+        (-0.68, -1.26, -0.13),
+        (-1.0, -1.56, -0.43),
+        (-0.26, -1.08, 0.45),
+        (0.1, -0.44, 0.72),
+    ],
+    index=range(2010, 2022),
+    columns=["median", "low", "high"],
+)
 QUICK = {"chains": 2, "burn": 200, "draws": 200, "thin": 1}
 
 
@@ -35,21 +47,27 @@ def test_a_known_curve_is_recovered(market):
 
 
 def test_the_instrument_removes_the_bias_of_ols():
-    rng, days = np.random.default_rng(0), pd.bdate_range("2001", periods=1500)
-    supply, demand = np.zeros(len(days)), rng.normal(size=len(days))
+    rng = np.random.default_rng(0)
+    days = pd.bdate_range("2001", periods=1500)
+    demand = rng.normal(size=len(days))
+    supply = np.zeros(len(days))
     for day in range(1, len(days)):
         supply[day] = 0.9 * supply[day - 1] + 0.4 * rng.normal()
     panel = pd.DataFrame({"reserves": 12 + supply + 0.4 * demand}, days)
     panel["spread"] = 10 - 2 * panel["reserves"] + 2 * demand
-    assert np.polyfit(panel["reserves"], panel["spread"], 1)[0] > -1.4
+    ols_slope, _ = np.polyfit(panel["reserves"], panel["spread"], 1)
+    assert ols_slope > -1.4
     summary = reserveflow.elasticity(panel, model={"lags": 3}, sampler=QUICK)["summary"]
     assert summary["elasticity"].sel(quantile=0.5).mean() == pytest.approx(-2, abs=0.3)
     assert (summary["reading"] == "ample").all()
 
 
 def test_summaries_follow_from_the_draws(market):
-    summary, posterior = market[1]["summary"].dataset, market[1]["posterior"].dataset
-    draws, levels = posterior["elasticity"], summary["quantile"].to_numpy()
+    _, results = market
+    summary = results["summary"].dataset
+    posterior = results["posterior"].dataset
+    draws = posterior["elasticity"]
+    levels = summary["quantile"].to_numpy()
     np.testing.assert_allclose(draws, posterior["numerator"] / posterior["denominator"], rtol=1e-5)
     daily = draws.quantile(levels, ("chain", "draw")).T
     np.testing.assert_allclose(summary["elasticity"], daily, atol=1e-6)
@@ -76,20 +94,23 @@ def test_forecasts_look_five_days_ahead_of_their_origin(market):
 
 
 def test_the_rolling_slope_is_pooled_ols():
-    rng, days = np.random.default_rng(0), np.arange(2, 100, 5)
+    rng = np.random.default_rng(0)
+    days = np.arange(2, 100, 5)
     x = rng.normal(size=(30, len(days))) + days / 20
     y = np.sin(x) + rng.normal(size=x.shape)
     slopes = rolling_slope(x, y, days, window=22)
     assert np.isnan(slopes[:4]).all()
     for i in range(4, len(days)):
         window = slice(i - 4, i + 1)
-        assert slopes[i] == pytest.approx(
-            np.polyfit(x[:, window].ravel(), y[:, window].ravel(), 1)[0]
-        )
+        ols_slope, _ = np.polyfit(x[:, window].ravel(), y[:, window].ravel(), 1)
+        assert slopes[i] == pytest.approx(ols_slope)
 
 
-@pytest.mark.parametrize(("control", "scale"), [("repo", "assets"), ("treasury", "gdp")])
-def test_three_variables_from_a_folder(folder, client, control, scale):
+@pytest.mark.parametrize(
+    ("control", "scale", "control_mean", "unit"),
+    [("repo", "assets", -4, "% of bank assets"), ("treasury", "gdp", 30, "% of GDP")],
+)
+def test_three_variables_from_a_folder(folder, client, control, scale, control_mean, unit):
     job = {
         "kind": "elasticity",
         "data": {"folder": folder, "control": control, "scale": scale},
@@ -99,10 +120,8 @@ def test_three_variables_from_a_folder(folder, client, control, scale):
     results = reserveflow.run(job, client, "out.zarr", quiet=True)
     assert list(results["posterior/variable"]) == ["reserves", "control", "spread"]
     mean = float(results["observed_data/control"].mean())
-    assert mean == pytest.approx({"repo": -4, "treasury": 30}[control], abs=0.3)
-    assert results["observed_data/reserves"].units == {"gdp": "% of GDP"}.get(
-        scale, "% of bank assets"
-    )
+    assert mean == pytest.approx(control_mean, abs=0.3)
+    assert results["observed_data/reserves"].units == unit
     assert "IORB.csv sets the last date, 2022-12-16." in results.attrs["notes"]
     assert np.isfinite(results["summary/elasticity"]).all()
 
@@ -127,7 +146,8 @@ def test_public_data_reproduce_table_1(shared, client):
     }
     results = reserveflow.run(job, client, quiet=True)
     ours = results["summary/elasticity_by_year"].sel(quantile=0.5).to_pandas()
-    correlation, gap = ours.corr(TABLE_1A["median"]), (ours - TABLE_1A["median"]).abs().mean()
+    correlation = ours.corr(TABLE_1A["median"])
+    gap = (ours - TABLE_1A["median"]).abs().mean()
     print(f"correlation {correlation:.3f}, mean gap {gap:.3f}")
     assert ours.between(TABLE_1A["low"], TABLE_1A["high"]).all()
     assert correlation >= 0.84

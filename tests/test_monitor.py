@@ -36,8 +36,10 @@ def job(folder):
 
 @pytest.fixture
 def command(client):
-    keys = [word for key, value in flatten(QUICK).items() for word in ("--set", f"{key}={value}")]
-    return lambda *words: main(["monitor", *words, "--cluster", client.scheduler.address, *keys])
+    options = ["--cluster", client.scheduler.address]
+    for key, value in flatten(QUICK).items():
+        options += ["--set", f"{key}={value}"]
+    return lambda *words: main(["monitor", *words, *options])
 
 
 def rewrite_unpublished(folder, origin, change):
@@ -49,7 +51,7 @@ def rewrite_unpublished(folder, origin, change):
         change(table, table.index > public).to_csv(path)
 
 
-def raised(table, later):
+def doubled(table, later):
     numbers = table.select_dtypes("number").columns
     table = table.astype(dict.fromkeys(numbers, float))
     table.loc[later, numbers] *= 2
@@ -66,7 +68,7 @@ def test_nothing_unpublished_reaches_a_reading(job, folder, run, origin):
     alone = run(with_keys(job, {"data.end": origin}), "alone.zarr")
     assert at_origin(before)["gauge_value"].notnull().all()
     assert at_origin(alone).equals(at_origin(before))
-    rewrite_unpublished(folder, origin, raised)
+    rewrite_unpublished(folder, origin, doubled)
     after = run(both, "after.zarr")
     assert at_origin(after).equals(at_origin(before))
     assert not after["summary/gauge_value"].equals(before["summary/gauge_value"])
@@ -88,14 +90,14 @@ def test_gauges_are_what_they_say(job, run):
     bond = market.calendars["bond_market"]
     repo_days = bond.without_month_ends(bond.business_days(truth.index[0], truth.index[-1]))
     repo = (100 * (truth["SOFR"] - truth["paid"]))[repo_days].round()
-    funds = (100 * (truth["EFFR"] - truth["paid"]))[market.calendar.without_month_ends(truth.index)]
+    funds_days = market.calendar.without_month_ends(truth.index)
+    funds = (100 * (truth["EFFR"] - truth["paid"]))[funds_days]
     recent = repo[-60:]
+    least_volume = np.select([recent >= 0, recent >= -4, recent >= -10], [0.5, 0.25, 0.01])
     expected = {
         "repo_share": (recent >= 0).mean(),
         "repo_median": recent.median(),
-        "repo_volume": np.select(
-            [recent >= 0, recent >= -4, recent >= -10], [0.5, 0.25, 0.01]
-        ).mean(),
+        "repo_volume": least_volume.mean(),
         "daily_change": repo.diff().abs()[-60:].mean(),
         "SOFR99": recent.median() + 10,
         "unsecured_median": funds[-20:].median(),
@@ -113,9 +115,10 @@ def tightening(tight):
     reserves = np.zeros(len(days))
     for day in range(1, len(days)):
         reserves[day] = 0.92 * reserves[day - 1] + 0.4 * rng.normal()
-    noise = rng.normal(0, 0.5, (2, len(days)))
-    repo = -15 - 3 * tight * reserves + noise[1]
-    return pd.DataFrame({"reserves": 12 + reserves, "funds": -7 + noise[0], "repo": repo}, days)
+    funds_noise, repo_noise = rng.normal(0, 0.5, (2, len(days)))
+    repo_slope = -3 if tight else 0
+    repo = -15 + repo_slope * reserves + repo_noise
+    return pd.DataFrame({"reserves": 12 + reserves, "funds": -7 + funds_noise, "repo": repo}, days)
 
 
 def test_repo_sees_a_tightening_that_the_unsecured_rate_misses():
@@ -125,14 +128,21 @@ def test_repo_sees_a_tightening_that_the_unsecured_rate_misses():
         return results["summary/reading"].item(), reserveflow.page(results)._repr_html_()
 
     # By chance this repo slope is negative with probability 0.89, on the edge of "nearing ample".
-    assert read(tightening(False), ["funds", "repo"])[0] in ("abundant", "nearing ample")
-    reading, page = read(tightening(True), ["funds", "repo"])
+    reading, _ = read(tightening(tight=False), ["funds", "repo"])
+    assert reading in ("abundant", "nearing ample")
+    reading, page = read(tightening(tight=True), ["funds", "repo"])
     supporting, _, rest = page.partition("Against it")
-    assert reading == "ample" and "The repo rate rises when reserves fall" in supporting
-    assert "The funds rate " in rest and "The funds rate " not in supporting
-    reading, page = read(tightening(True), "funds")
-    assert reading == "abundant" and "It rests on one rate" in page
-    assert read(tightening(True) + np.array([0, 9, 0]), ["funds", "repo"])[0] == "scarce"
+    assert reading == "ample"
+    assert "The repo rate rises when reserves fall" in supporting
+    assert "The funds rate " in rest
+    assert "The funds rate " not in supporting
+    reading, page = read(tightening(tight=True), "funds")
+    assert reading == "abundant"
+    assert "It rests on one rate" in page
+    high_funds_rate = tightening(tight=True)
+    high_funds_rate["funds"] += 9
+    reading, _ = read(high_funds_rate, ["funds", "repo"])
+    assert reading == "scarce"
 
 
 def test_chains_run_on_only_while_the_reading_is_in_doubt():
@@ -140,12 +150,12 @@ def test_chains_run_on_only_while_the_reading_is_in_doubt():
         sampler = {"burn": 50, "draws": 150, "rounds": 4}
         options = QUICK | {"origins": {"history": False}, "sampler": sampler}
         results = reserveflow.monitor(
-            tightening(False), "funds", rule={"nearing": nearing}, **options
+            tightening(tight=False), "funds", rule={"nearing": nearing}, **options
         )
-        found = [
-            results[f"summary/{name}"].item() for name in ("probability_negative", "borderline")
-        ]
-        return results["diagnostics/draws_by_origin"].item(), *found
+        count = results["diagnostics/draws_by_origin"].item()
+        probability = results["summary/probability_negative"].item()
+        borderline = results["summary/borderline"].item()
+        return count, probability, borderline
 
     count, probability, borderline = draws(0.95)
     assert (count, borderline) == (300, 0)
@@ -161,16 +171,16 @@ def test_an_update_does_only_the_new_work(job, folder, run, interrupt_after):
     saved = interrupt_after(100)
     updated = run(later).load()
     assert len(saved) == 2 + 2  # a slope and a batch of pressure curves for each rate
-    assert (
-        updated["summary"].to_dataset().isel(origin=slice(3)).equals(first["summary"].to_dataset())
-    )
+    earlier_readings = updated["summary"].to_dataset().isel(origin=slice(3))
+    assert earlier_readings.equals(first["summary"].to_dataset())
     whole = run(later, "whole.zarr")["posterior/elasticity"]
     assert updated["posterior/elasticity"].sel(origin=whole["origin"]).equals(whole)
 
     reserves = made_up.read_series(folder, "WRBWFRBL")
-    made_up.write_series(folder, "WRBWFRBL", reserves + 9000 * (reserves.index == "2022-08-10"))
-    mended = run(later)["posterior/elasticity"] != updated["posterior/elasticity"]
-    assert list(mended.any(("chain", "draw", "rate"))) == [False, False, False, True]
+    revision = np.where(reserves.index == "2022-08-10", 9000, 0)
+    made_up.write_series(folder, "WRBWFRBL", reserves + revision)
+    changed = run(later)["posterior/elasticity"] != updated["posterior/elasticity"]
+    assert list(changed.any(("chain", "draw", "rate"))) == [False, False, False, True]
     with pytest.raises(reserveflow.InputError, match="the store has a reading for 2022-11-17"):
         run(job)
     with pytest.raises(reserveflow.InputError, match=r"rule\.nearing was 0\.9"):
@@ -184,7 +194,8 @@ def test_a_missing_or_young_repo_rate_is_said_and_can_arrive_later(job, folder, 
     (folder / "SOFR.csv").unlink()
     results = run(job)
     page = reserveflow.page(results)._repr_html_()
-    assert "It rests on one rate" in page and "the repo market is not watched" in page
+    assert "It rests on one rate" in page
+    assert "the repo market is not watched" in page
     assert results["summary/weak"].item() == (results["summary/reading"].item() == "abundant")
     made_up.write_series(folder, "SOFR", repo)
     assert list(run(job)["summary/rate"]) == ["EFFR", "SOFR"]
@@ -198,10 +209,8 @@ def test_stale_inputs_are_loud(job, folder, run):
     page = reserveflow.page(held_back)._repr_html_()
     assert page.index("days old, as its data end") < page.index("<img")
     forced = run(with_keys(job, {"data.end": "2022-12-15"}), "forced.zarr")
-    assert (
-        "STALE INPUTS on 2022-12-15, with their last dates: SOFR (2022-09-15)."
-        in forced.attrs["warnings"][0]
-    )
+    expected = "STALE INPUTS on 2022-12-15, with their last dates: SOFR (2022-09-15)."
+    assert expected in forced.attrs["warnings"][0]
     assert forced["summary/verdict"].sel(rate="SOFR") == "unknown"
     assert forced["summary/gauge_value"].sel(gauge="repo_share").isnull()
     assert "days old, as its data end" not in reserveflow.page(forced)._repr_html_()
@@ -229,24 +238,29 @@ def test_the_command_shows_todays_reading_first_and_json_alone(job, command, cap
     assert command("--set", "origins.first=2022-10-01") == 0
     said = capsys.readouterr()
     assert said.out.count("United States, 2022-12-16: reserves are") == 2
-    assert "The history follows" in said.err and "Two episodes, both known beforehand" in said.out
+    assert "The history follows" in said.err
+    assert "Two episodes, both known beforehand" in said.out
     assert command("--set", "origins.first=2022-10-01", "--json") == 0
     said = capsys.readouterr()
     reading = json.loads(said.out)
     summary = reserveflow.open(reading["store"])["summary"].to_dataset().isel(origin=-1)
     assert (reading["reading"], reading["since"]) == (summary["reading"], summary["since"])
-    assert reading["slopes"][1]["low"] == pytest.approx(
-        summary["elasticity"][1, 0].item(), abs=1e-6
-    )
-    assert reading["stale"] and "STALE" in said.err and Path(reading["page"]).exists()
+    stored_low = summary["elasticity"][1, 0].item()
+    assert reading["slopes"][1]["low"] == pytest.approx(stored_low, abs=1e-6)
+    assert reading["stale"]
+    assert "STALE" in said.err
+    assert Path(reading["page"]).exists()
     manual = (Path(__file__).parents[1] / "docs/monitor.md").read_text(encoding="utf-8")
     tables = [
         reading,
         reading["evidence"],
         *(reading[key][0] for key in ("slopes", "gauges", "pressure", "inputs")),
     ]
-    assert [key for table in tables for key in table if f"`{key}`" not in manual] == []
-    assert command("nowhere", "--json") == 2 and not capsys.readouterr().out
+    for table in tables:
+        undocumented = [key for key in table if f"`{key}`" not in manual]
+        assert undocumented == []
+    assert command("nowhere", "--json") == 2
+    assert not capsys.readouterr().out
 
 
 def test_a_fourth_market_gets_a_reading_and_its_words_stay_text(command, capsys):
@@ -256,13 +270,13 @@ def test_a_fourth_market_gets_a_reading_and_its_words_stay_text(command, capsys)
     market.write_text(text.replace("deposit rate", hostile), encoding="utf-8")
     assert command("norland", "--market", "norland.toml", "--set", "origins.every=200") == 0
     said = capsys.readouterr().out
-    assert all(
-        words in said for words in ("Norland, 2022-12-30", "on one rate", "NLK ", "untested here")
-    )
+    for words in ("Norland, 2022-12-30", "on one rate", "NLK ", "untested here"):
+        assert words in said
     script = """return [page.querySelectorAll("img:not([src^=data])").length,
         page.querySelectorAll(".chart .main-svg").length > 0, page.body.innerText]"""
     injected, drawn, shown = ask_chromium("outputs/monitor-norland.html", script)
-    assert (injected, drawn) == (0, True) and hostile in shown
+    assert (injected, drawn) == (0, True)
+    assert hostile in shown
     assert not re.search(r"Fed\b|federal|SOFR|dollar", shown)
 
 
@@ -286,10 +300,8 @@ VISIBLE = """
 
 
 def numbers(text):
-    return [
-        float(word.replace(",", ""))
-        for word in re.findall(r"[-+]?\d[\d,]*\.?\d*", text.replace("$", ""))
-    ]
+    words = re.findall(r"[-+]?\d[\d,]*\.?\d*", text.replace("$", ""))
+    return [float(word.replace(",", "")) for word in words]
 
 
 def test_the_slider_shows_the_stores_numbers(run):
@@ -298,7 +310,8 @@ def test_the_slider_shows_the_stores_numbers(run):
     keys = {"data.size": 1000, "data.counterfactual": made_up.write_job(Path("banks.toml"), banks)}
     results = run(with_keys(job, keys))
     assert main(["report", "out.zarr", "--figures", "svg", "--tables", "csv"]) == 0
-    assert Path("out-reading.svg").exists() and "SIMULATED" in Path("out-table-1.csv").read_text()
+    assert Path("out-reading.svg").exists()
+    assert "SIMULATED" in Path("out-table-1.csv").read_text()
     scenario = results["scenario"].to_dataset().sel(day="ordinary")
     furthest = float(scenario["change"][0])
     alone = run(with_keys(banks, {"scenario.injection": furthest}), "banks.zarr")
@@ -314,15 +327,12 @@ def test_the_slider_shows_the_stores_numbers(run):
         assert ("extrapolation" in shown["remark"]) == bool(point["extrapolated"].any())
         for column, name in enumerate(point["rate"], 1):
             rate = point.sel(rate=name)
-            median, spread, chance = (numbers(row[column]) for row in shown["rows"])
+            median, band, percent = [numbers(row[column]) for row in shown["rows"]]
             stored = [*rate["spread"].sel(quantile=[0.5]), *rate["median_band"]]
             np.testing.assert_allclose(median, stored, atol=0.051)
-            np.testing.assert_allclose(
-                spread, rate["spread"].sel(quantile=[0.05, 0.95]), atol=0.051
-            )
-            assert chance[0] == pytest.approx(
-                np.clip(100 * rate["probability_above"].item(), 1, 99), abs=0.51
-            )
+            np.testing.assert_allclose(band, rate["spread"].sel(quantile=[0.05, 0.95]), atol=0.051)
+            stored_percent = np.clip(100 * rate["probability_above"].item(), 1, 99)
+            assert percent[0] == pytest.approx(stored_percent, abs=0.51)
     assert ask_chromium("out.html", VISIBLE, width=380) == [0, 10, 1, True, True]
     assert ask_chromium("out.html", VISIBLE, width=380, scripts=False) == [3, 0, 0, True, True]
 

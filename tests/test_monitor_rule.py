@@ -20,7 +20,8 @@ UNKNOWN = (np.nan, np.nan)
 
 def evidence(*slopes, repo=0.0, unsecured=-5.0, ess=1e6):
     """One origin, at which each slope is normal with a (mean, sd)."""
-    means, sds = np.array(slopes).T[..., None]
+    means = np.array([[mean] for mean, _ in slopes], float)  # (rate, origin)
+    sds = np.array([[sd] for _, sd in slopes], float)
     return rule.Evidence(
         slopes=means[..., None] + sds[..., None] * stats.norm.ppf(QUANTILES),
         probability=stats.norm.cdf(0, means, sds),
@@ -49,7 +50,8 @@ def evidence(*slopes, repo=0.0, unsecured=-5.0, ess=1e6):
     ],
 )
 def test_the_rule(case, reading, weak):
-    assert (rule.readings(case, Rule())[0], rule.weak(case, Rule(), 2)[0]) == (reading, weak)
+    assert rule.readings(case, Rule())[0] == reading
+    assert rule.weak(case, Rule(), expected_rates=2)[0] == weak
 
 
 def test_the_rules_numbers_are_keys():
@@ -82,19 +84,16 @@ def test_delays_misses_and_false_alarms():
     assert list(found["episode_title"]) == ["met", "missed"]
     np.testing.assert_array_equal(found["delay"], [-10, np.nan])
     np.testing.assert_array_equal(found["release_delay"], [61, np.nan])
-    assert list(record.starts(readings)[6:]) == [6, 7, 7, 7, 7, 11]
+    assert list(record.run_starts(readings)[6:]) == [6, 7, 7, 7, 7, 11]
 
 
 def test_the_usual_origins():
     days = CALENDAR.business_days(pd.Timestamp("2019"), pd.Timestamp("2021-06-10"))
     chosen = origins.choose(OriginSettings(), days, days[0], pd.Timestamp("2019-10-01"))
-    assert list(chosen[:4].strftime("%F")) == [
-        "2019-12-31",
-        "2020-03-31",
-        "2020-06-30",
-        "2020-07-31",
-    ]
-    assert list(chosen[-2:].strftime("%F")) == ["2021-05-28", "2021-06-10"] and len(chosen) == 15
+    dates = list(chosen.strftime("%F"))
+    assert dates[:4] == ["2019-12-31", "2020-03-31", "2020-06-30", "2020-07-31"]
+    assert dates[-2:] == ["2021-05-28", "2021-06-10"]
+    assert len(chosen) == 15
 
 
 @pytest.mark.parametrize("delay", [0, 1, 7])

@@ -16,11 +16,14 @@ from reserveflow.data.daily.market import read_market
 from reserveflow.engine.jobfile import with_keys
 from reserveflow.models.labels import QUANTILES
 from reserveflow.models.pressure import backtest, curves, deposits, kernels
+from reserveflow.models.pressure.days import DAY_TYPES, ORDINARY
 from reserveflow.models.pressure.settings import ModelSettings
 from reserveflow.workflows._jobs import check_job
 
 US = read_market()
 TYPES = DayTypes(US.calendar, US.dates.tax_days)
+MONTH_END = DAY_TYPES.index("month-end")
+TAX_DATE = DAY_TYPES.index("tax date")
 FEW = {"replications": 20}
 
 
@@ -38,7 +41,7 @@ def market(days=2500, seed=0):
     index = US.calendar.business_days(pd.Timestamp("2001"), pd.Timestamp("2020"))[:days]
     reserves = 13 + 5 * np.sin(np.arange(days) / 70) + rng.normal(0, 0.1, days)
     spread = true_median(reserves) + true_sd(reserves) * rng.normal(size=days)
-    spread += 5 * (TYPES(index) == 1)
+    spread[TYPES(index) == MONTH_END] += 5
     return pd.DataFrame({"reserves": reserves, "spread": spread}, index)
 
 
@@ -71,7 +74,8 @@ def test_the_threshold_is_where_the_anchored_curve_crosses_zero(fitted):
     assert low < summary["threshold"] < high
     reserves = market()["reserves"]
     inside = summary["level"][summary["extrapolated"] == 0]
-    assert reserves.min() <= inside.min() < reserves.min() + 0.3 and inside.max() <= reserves.max()
+    assert reserves.min() <= inside.min() < reserves.min() + 0.3
+    assert inside.max() <= reserves.max()
 
 
 def test_forecasts_start_from_todays_residual():
@@ -86,29 +90,37 @@ def test_a_level_that_the_curves_never_reach_is_unknown():
     results = reserveflow.pressure(market(500) - [0, 300], bootstrap=FEW, backtest={"dates": []})
     assert results["summary/threshold"].isnull().all()
     text = reserveflow.page(results)._repr_html_()
-    assert "where that changes is unknown" in text and "under 1%" in text and ">0%<" not in text
+    assert "where that changes is unknown" in text
+    assert "under 1%" in text
+    assert ">0%<" not in text
 
 
-def random_loss(seed, blur, penalty):
+def random_loss(seed, half_width, penalty):
     rng = np.random.default_rng(seed)
     reserves = rng.uniform(8, 18, 80)
     design = curves.basis(reserves, np.linspace(8, 18, 4))
     spread = rng.normal(size=80) - rng.normal(0.2, 0.3) * reserves
-    return kernels.Loss(design.T.copy(), spread, rng.dirichlet(np.ones(80)), blur, penalty)
+    weights = rng.dirichlet(np.ones(80))
+    return kernels.Loss(design.T.copy(), spread, weights, half_width, penalty)
 
 
 def test_the_derivatives_are_right():
-    loss, work = random_loss(0, 2.5, 0.1), kernels.Work.new(5, 80)
+    loss = random_loss(seed=0, half_width=2.5, penalty=0.1)
+    work = kernels.Work.new(coefficients=5, days=80)
 
-    def derivatives(b):
-        value = kernels.value(loss, 0.3, b, work.errors)
+    def value(b):
+        return kernels.value(loss, 0.3, b, work.errors)
+
+    def gradient(b):
+        value(b)  # leaves the errors that `differentiate` needs
         kernels.differentiate(loss, 0.3, b, work)
-        return np.append(work.gradient, value)
+        return work.gradient.copy()
 
     point = np.array([-2.0, 0.1, 0.3, 0.2, 0.05])
-    slow = optimize.approx_fprime(point, derivatives, 1e-7)
-    np.testing.assert_allclose(derivatives(point)[:5], slow[5], atol=1e-5)
-    np.testing.assert_allclose(work.hessian, np.tril(slow[:5]), atol=1e-5)
+    numeric_gradient = optimize.approx_fprime(point, value, 1e-7)
+    numeric_hessian = optimize.approx_fprime(point, gradient, 1e-7)
+    np.testing.assert_allclose(gradient(point), numeric_gradient, atol=1e-5)
+    np.testing.assert_allclose(work.hessian, np.tril(numeric_hessian), atol=1e-5)
 
 
 @settings(max_examples=60, deadline=None, derandomize=True)
@@ -118,25 +130,29 @@ def test_the_derivatives_are_right():
     st.sampled_from([0.05, 0.5]),
     st.sampled_from([0.0, 0.001, 10.0]),
 )
-def test_the_minimum_is_at_least_as_good_as_scipys(seed, probability, blur, penalty):
-    loss, work = random_loss(seed, blur, penalty), kernels.Work.new(5, 80)
+def test_the_minimum_is_at_least_as_good_as_scipys(seed, probability, half_width, penalty):
+    loss = random_loss(seed, half_width, penalty)
+    work = kernels.Work.new(coefficients=5, days=80)
 
     def plain(b):
         errors = loss.spread - b @ loss.design
-        absolute = np.where(abs(errors) > blur, abs(errors), (errors**2 + blur**2) / (2 * blur))
+        parabola = (errors**2 + half_width**2) / (2 * half_width)
+        absolute = np.where(abs(errors) > half_width, abs(errors), parabola)
         pinball = absolute / 2 + (probability - 0.5) * errors
         return loss.weights @ pinball + penalty * (np.diff(b[1:]) ** 2).sum()
 
-    ours, moments = np.zeros(5), (loss.design * loss.weights) @ loss.design.T
+    ours = np.zeros(5)
+    moments = (loss.design * loss.weights) @ loss.design.T
     assert kernels.minimise(loss, probability, moments, ours, work)
     bounds = [(None, None)] + 4 * [(0, None)]
     peer = optimize.minimize(plain, np.zeros(5), bounds=bounds, options={"ftol": 1e-12})
-    assert (ours[1:] >= 0).all() and plain(ours) <= peer.fun + 1e-9
+    assert (ours[1:] >= 0).all()
+    assert plain(ours) <= peer.fun + 1e-9
 
 
 @pytest.mark.parametrize("column", [1, curves.MEDIAN, 9])
 def test_the_fit_has_the_loss_of_an_exact_linear_programme(column):
-    days = market(600).assign(day=0)
+    days = market(600).assign(day=ORDINARY)
     sample = curves.Sample(days, 0.0, ModelSettings(smoothness=0))
     design = curves.basis(days["reserves"].to_numpy(), sample.knots)
     p = curves.PROBABILITIES[column]
@@ -147,7 +163,8 @@ def test_the_fit_has_the_loss_of_an_exact_linear_programme(column):
         b_eq=days["spread"],
         bounds=[(None, None)] + [(0, None)] * (terms - 1 + 2 * rows),
     )
-    ours = quantile_score(days["spread"].to_numpy(), design @ sample.fit()[0, :, column], p).sum()
+    curve = design @ sample.fit()[ORDINARY, :, column]
+    ours = quantile_score(days["spread"].to_numpy(), curve, p).sum()
     assert exact.fun <= ours < 1.01 * exact.fun
 
 
@@ -157,10 +174,11 @@ def test_curves_never_rise_and_never_cross(seed, slope, rounding):
     rng = np.random.default_rng(seed)
     reserves = rng.uniform(1, 5, 90)
     spread = slope * reserves + reserves * rng.standard_t(2, 90)
-    days = pd.DataFrame({"reserves": reserves, "spread": spread, "day": 0})
+    days = pd.DataFrame({"reserves": reserves, "spread": spread, "day": ORDINARY})
     sample = curves.Sample(days, rounding, ModelSettings())
-    quantiles = sample.quantiles(sample.fit()[0], np.linspace(0, 8, 200))
-    assert (np.diff(quantiles, axis=0) <= 1e-9).all() and (np.diff(quantiles, axis=1) >= 0).all()
+    quantiles = sample.quantiles(sample.fit()[ORDINARY], np.linspace(0, 8, 200))
+    assert (np.diff(quantiles, axis=0) <= 1e-9).all()
+    assert (np.diff(quantiles, axis=1) >= 0).all()
 
 
 def test_probabilities_are_exact_for_a_normal_spread():
@@ -174,13 +192,15 @@ def test_probabilities_are_exact_for_a_normal_spread():
 def test_month_ends_and_tax_dates():
     days = US.calendar.business_days(pd.Timestamp("2019-09-10"), pd.Timestamp("2019-10-04"))
     types = TYPES(days)
-    assert list(days[types == 2].day) == [16, 17] and list(days[types == 1].day) == [27, 30, 1]
+    assert list(days[types == TAX_DATE].day) == [16, 17]
+    assert list(days[types == MONTH_END].day) == [27, 30, 1]
 
 
 def test_the_backtest_scores_as_a_library_does_and_prefers_the_true_model(fitted):
     panel = market()
-    ordinary = panel[DayTypes(US.calendar)(panel.index) == 0]
-    later = ordinary["2007" : panel["2007":].index[899]]["spread"].to_numpy()
+    ordinary = panel[DayTypes(US.calendar)(panel.index) == ORDINARY]
+    last_scored = panel["2007":].index[899]
+    later = ordinary["2007":last_scored]["spread"].to_numpy()
     naive = ordinary[:"2006"]["spread"][-220:].quantile(QUANTILES)
     expected = np.mean([quantile_score(later, value, p) for p, value in naive.items()])
     scores = fitted["summary"].to_dataset().sel(day="ordinary", horizon=900)
@@ -192,23 +212,28 @@ def test_the_backtest_scores_as_a_library_does_and_prefers_the_true_model(fitted
 
 def test_no_change_has_the_errors_of_a_random_walk():
     rng = np.random.default_rng(1)
-    days = pd.DataFrame({"spread": np.cumsum(rng.normal(size=20_000)), "day": 0})
-    forecasts = backtest.no_change(days, 1, 9)
+    days = pd.DataFrame({"spread": np.cumsum(rng.normal(size=20_000)), "day": ORDINARY})
+    forecasts = backtest.no_change(days, recent=1, count=9)
     expected = days["spread"].iloc[-1] + 3 * stats.norm.ppf(QUANTILES)
     np.testing.assert_allclose(forecasts[-1], expected, atol=0.3)
 
 
 def test_later_rates_leave_a_windows_forecasts_as_they_were(folder):
     job = {"kind": "pressure", "data": {"folder": folder}, "backtest": {"dates": ["2022-03-15"]}}
+    rates = made_up.read_series(folder, "EFFR")
 
     def forecast():
-        return check_job(job, {}).tasks[-1].step(0, None)[1]["forecast"]
+        window = check_job(job, {}).tasks[-1].step
+        _, output = window(0, None)
+        return output["forecast"]
+
+    def raise_rates_from(date):
+        made_up.write_series(folder, "EFFR", rates + np.where(rates.index >= date, 0.05, 0))
 
     before = forecast()
-    rates = made_up.read_series(folder, "EFFR")
-    made_up.write_series(folder, "EFFR", rates + 0.05 * (rates.index >= "2022-03-15"))
+    raise_rates_from("2022-03-15")
     np.testing.assert_array_equal(forecast(), before)
-    made_up.write_series(folder, "EFFR", rates + 0.05 * (rates.index >= "2022-03-01"))
+    raise_rates_from("2022-03-01")
     assert not np.array_equal(forecast(), before, equal_nan=True)
 
 
@@ -228,11 +253,11 @@ def test_a_folder_with_deposits_gets_that_curve_and_its_errors(folder, run):
     job = {"kind": "pressure", "data": {"folder": folder}, "bootstrap": FEW}
     job["backtest"] = {"dates": ["2022-06-30"]}
     assert "as there is no DPSACBW027SBOG file" in " ".join(check_job(job, {}).notes)
-    made_up.write_series(
-        folder, "DPSACBW027SBOG", 0.8 * made_up.read_series(folder, "TLAACBW027SBOG")
-    )
+    assets = made_up.read_series(folder, "TLAACBW027SBOG")
+    made_up.write_series(folder, "DPSACBW027SBOG", 0.8 * assets)
     results = run(job)
-    assert results["deposit_curve/count"] == 6 and results["deposit_curve/rmse"].max() < 3
+    assert results["deposit_curve/count"] == 6
+    assert results["deposit_curve/rmse"].max() < 3
     assert "Lopez-Salido" in reserveflow.page(results)._repr_html_()
 
 

@@ -20,7 +20,7 @@ READINGS = ("posterior/elasticity", "posterior/forecast", "forecasts/benchmark_m
 
 
 @pytest.fixture
-def monitor(folder):
+def realtime_job(folder):
     return {
         "kind": "realtime",
         "data": {"folder": folder, "end": "2022-03-18"},
@@ -35,19 +35,26 @@ def same_readings(one, other):
     return all(one[name].broadcast_equals(other[name].sel(origin=origins)) for name in READINGS)
 
 
+def panel_at(job, origin):
+    """The panel that a job's chains would see at an origin."""
+    exercise = check_job(job, {}).tasks[0].step.exercise
+    return exercise.panel_at(pd.Timestamp(origin))
+
+
 def revise(folder, where):
     """Change every series on the dates that `where` picks."""
     for path in folder.iterdir():
         table = pd.read_csv(path, index_col=0, parse_dates=True)
         numbers = table.select_dtypes("number").columns
-        table[numbers] = table[numbers].mul(np.where(where(table.index), 1.05, 1), axis=0)
+        factors = np.where(where(table.index), 1.05, 1)
+        table[numbers] = table[numbers].mul(factors, axis=0)
         table.to_csv(path)
 
 
 @pytest.mark.parametrize("keys", [{}, {"scale": "gdp", "control": "repo"}])
-def test_later_values_leave_an_origin_identical(run, monitor, folder, keys):
+def test_later_values_leave_an_origin_identical(run, realtime_job, folder, keys):
     origins = {"dates": ["2022-02-03", "2022-02-08", "2022-02-14", "2022-02-15"]}
-    job = monitor | {"origins": origins, "data": monitor["data"] | keys}
+    job = realtime_job | {"origins": origins, "data": realtime_job["data"] | keys}
     before = run(job, "before.zarr")
     revise(folder, lambda dates: dates > "2022-02-14")
     after = run(job, "after.zarr")
@@ -55,24 +62,26 @@ def test_later_values_leave_an_origin_identical(run, monitor, folder, keys):
     assert not same_readings(before, after)
 
 
-def test_publication_lags_hide_what_was_not_yet_out(monitor):
+def test_publication_lags_hide_what_was_not_yet_out(realtime_job):
     def panel(origin, **lags):
-        job = with_keys(monitor, {"data.publication_lags": lags, "data.scale": "gdp"})
-        return check_job(job, {}).tasks[0].step.exercise.panel_at(pd.Timestamp(origin))
+        job = with_keys(realtime_job, {"data.publication_lags": lags, "data.scale": "gdp"})
+        return panel_at(job, origin)
 
-    prompt, late = panel("2022-02-16"), panel("2022-02-16", reserves=1, rates=1, size=40)
+    prompt = panel("2022-02-16")
+    late = panel("2022-02-16", reserves=1, rates=1, size=40)
     assert prompt["reserves"].last_valid_index() == pd.Timestamp("2022-02-16")
     assert late["reserves"].last_valid_index() == pd.Timestamp("2022-02-09")
     assert late["spread"].last_valid_index() == pd.Timestamp("2022-02-15")
-    assert (prompt["size"].iloc[-1], late["size"].iloc[-1]) == (21000 + 7 * 300, 21000 + 6 * 300)
-    table = TableVintages(simulate_market(1, 30), PublicationLags(rates=2), read_market().calendar)(
-        pd.Timestamp("2001-01-22")
-    )
+    assert prompt["size"].iloc[-1] == 21000 + 7 * 300
+    assert late["size"].iloc[-1] == 21000 + 6 * 300
+    calendar = read_market().calendar
+    vintages = TableVintages(simulate_market(1, 30), PublicationLags(rates=2), calendar)
+    table = vintages(pd.Timestamp("2001-01-22"))
     assert table["spread"].last_valid_index() == pd.Timestamp("2001-01-18")
 
 
-def test_reserves_are_scored_only_on_published_wednesdays(run, monitor):
-    results = run(with_keys(monitor, {"origins.every": 1, "origins.block": 50}))
+def test_reserves_are_scored_only_on_published_wednesdays(run, realtime_job):
+    results = run(with_keys(realtime_job, {"origins.every": 1, "origins.block": 50}))
     days = results["observed_data"].dataset.indexes["time"]
     error = results["scores/error"].sel(model="tvpvar", horizon=5).to_pandas()
     targets = days.to_series().shift(-5)[error.index]
@@ -89,17 +98,23 @@ def test_reserves_are_scored_only_on_published_wednesdays(run, monitor):
 def test_warm_and_cold_starts_agree():
     panel = simulate_market(2, days=420)
     panel.loc[panel.index.day_of_week != 2, "reserves"] = np.nan
-    results = []
-    for block, seed in ((25, 1), (1, 2)):
+
+    def moments(block, seed):
+        """The slope's mean and sd at each origin, and the Monte Carlo variance of that mean."""
         origins = {"first": panel.index[-56].date(), "block": block}
         settings = {"model": {"lags": 2}, "sampler": {"burn": 400, "draws": 150}, "seed": seed}
-        results.append(reserveflow.realtime(panel, rounding=1, origins=origins, **settings))
-    draws = [result["posterior/elasticity"] for result in results]
-    means, sds = ([getattr(d, how)(("chain", "draw")) for d in draws] for how in ("mean", "std"))
-    errors = [sd**2 / r["diagnostics/ess_by_origin"] for sd, r in zip(sds, results, strict=True)]
-    z = (means[0] - means[1]) / np.sqrt(errors[0] + errors[1])
-    assert len(z) == 12 and np.abs(z).max() < 4 and abs(z.mean()) < 1
-    assert float((sds[0] / sds[1]).mean()) == pytest.approx(1, abs=0.1)
+        results = reserveflow.realtime(panel, rounding=1, origins=origins, **settings)
+        draws = results["posterior/elasticity"]
+        sd = draws.std(("chain", "draw"))
+        return draws.mean(("chain", "draw")), sd, sd**2 / results["diagnostics/ess_by_origin"]
+
+    warm_mean, warm_sd, warm_variance = moments(block=25, seed=1)
+    cold_mean, cold_sd, cold_variance = moments(block=1, seed=2)
+    z = (warm_mean - cold_mean) / np.sqrt(warm_variance + cold_variance)
+    assert len(z) == 12
+    assert np.abs(z).max() < 4
+    assert abs(z.mean()) < 1
+    assert float((warm_sd / cold_sd).mean()) == pytest.approx(1, abs=0.1)
 
 
 @pytest.mark.slow
@@ -117,29 +132,34 @@ def test_the_pits_of_a_correct_model_are_uniform():
     pits = pits.dropna("origin").to_numpy()
     assert len(pits) > 150
     assert stats.kstest(pits, "uniform", axis=0).pvalue.min() > 0.001
-    assert np.abs(stats.norm.ppf(np.clip(pits, 0.003, 0.997)).std(axis=0) - 1).max() < 0.2
+    normal_scores = stats.norm.ppf(np.clip(pits, 0.003, 0.997))
+    assert np.abs(normal_scores.std(axis=0) - 1).max() < 0.2
     assert list(results["summary/period"]) == ["all", "2001-2002", "2003-2004"]
 
 
-def test_an_update_computes_only_new_origins_and_equals_a_whole_run(run, monitor, interrupt_after):
-    later = with_keys(monitor, {"data.end": "2022-04-14"})
-    whole, first = run(later, "whole.zarr"), run(monitor).load()
+def test_an_update_computes_only_new_origins_and_equals_a_whole_run(
+    run, realtime_job, interrupt_after
+):
+    later = with_keys(realtime_job, {"data.end": "2022-04-14"})
+    whole = run(later, "whole.zarr")
+    first = run(realtime_job).load()
     saved = interrupt_after(2)
     with pytest.raises(KeyboardInterrupt):
         run(later)
     assert reserveflow.open("out.zarr").identical(first)
     assert run(later).equals(whole)
     new = whole["summary"].sizes["origin"] - first["summary"].sizes["origin"]
-    assert new == 3 and len(saved) == new + 1
+    assert new == 3
+    assert len(saved) == new + 1
     assert not Path("out.zarr.partial").exists()
 
 
-def test_an_update_keeps_earlier_readings_when_old_data_are_revised(run, monitor, folder):
-    monitor |= {"sweep": {"model.lags": [1, 2], "origins.every": [5, 9]}}
-    first = run(monitor).load()
+def test_an_update_keeps_earlier_readings_when_old_data_are_revised(run, realtime_job, folder):
+    realtime_job |= {"sweep": {"model.lags": [1, 2], "origins.every": [5, 9]}}
+    first = run(realtime_job).load()
     revise(folder, lambda dates: dates.year == 2021)
-    monitor["sweep"] = dict(reversed(monitor["sweep"].items()))
-    updated = run(with_keys(monitor, {"data.end": "2022-04-14"}))
+    realtime_job["sweep"] = dict(reversed(realtime_job["sweep"].items()))
+    updated = run(with_keys(realtime_job, {"data.end": "2022-04-14"}))
     assert same_readings(first, updated)
     point = updated.sel(lags=2, every=5)
     digests = point["diagnostics/inputs"].to_numpy()
@@ -147,17 +167,18 @@ def test_an_update_keeps_earlier_readings_when_old_data_are_revised(run, monitor
     assert point["summary/elasticity"].dropna("origin").sizes["origin"] == 9
 
 
-def test_given_dates_can_be_added_but_other_changes_are_refused(run, monitor):
-    monitor["origins"] = {"dates": ["2022-02-05", "2022-03-16"]}
-    first = run(monitor).load()
-    updated = run(monitor | {"origins": {"dates": ["2022-02-16", "2022-03-17"]}})
-    assert same_readings(first, updated) and updated["summary"].sizes["origin"] == 4
+def test_given_dates_can_be_added_but_other_changes_are_refused(run, realtime_job):
+    realtime_job["origins"] = {"dates": ["2022-02-05", "2022-03-16"]}
+    first = run(realtime_job).load()
+    updated = run(realtime_job | {"origins": {"dates": ["2022-02-16", "2022-03-17"]}})
+    assert same_readings(first, updated)
+    assert updated["summary"].sizes["origin"] == 4
     with pytest.raises(reserveflow.InputError, match=r"model\.lags was 2"):
-        run(with_keys(monitor, {"model.lags": 1}))
+        run(with_keys(realtime_job, {"model.lags": 1}))
     with pytest.raises(reserveflow.InputError, match=r"had origins\.dates"):
-        run(monitor | {"origins": {}})
+        run(realtime_job | {"origins": {}})
     with pytest.raises(reserveflow.InputError, match="an end no earlier"):
-        run(with_keys(monitor, {"data.end": "2022-02-18", "origins.dates": ["2022-02-16"]}))
+        run(with_keys(realtime_job, {"data.end": "2022-02-18", "origins.dates": ["2022-02-16"]}))
 
 
 def test_a_dictionary_job_finds_its_store_and_other_data_are_no_update(client):
@@ -169,24 +190,22 @@ def test_a_dictionary_job_finds_its_store_and_other_data_are_no_update(client):
         rows.to_csv("daily.csv")
         origins = reserveflow.run(job, client)["summary"].dataset.indexes["origin"]
         sizes.append(len(origins))
-    assert sizes == [5, 7] and set(np.diff(panel.index.get_indexer(origins))) == {5}
+    assert sizes == [5, 7]
+    assert set(np.diff(panel.index.get_indexer(origins))) == {5}
     assert len(list(Path("outputs").glob("*.zarr"))) == 1
-    panel.assign(spread=panel["spread"].sample(frac=1, random_state=0).to_numpy()).to_csv(
-        "daily.csv"
-    )
+    shuffled = panel["spread"].sample(frac=1, random_state=0).to_numpy()
+    panel.assign(spread=shuffled).to_csv("daily.csv")
     with pytest.raises(reserveflow.InputError, match="other data, not an update"):
         reserveflow.run(job, client)
 
 
-def test_a_balance_from_the_next_days_statement_is_not_known_a_day_early(monitor, folder):
-    def panel():
-        return check_job(monitor, {}).tasks[0].step.exercise.panel_at(pd.Timestamp("2022-02-16"))
-
+def test_a_balance_from_the_next_days_statement_is_not_known_a_day_early(realtime_job, folder):
     path = folder / "TGA_daily.csv"
     pd.read_csv(path).drop(columns="close_today_bal").to_csv(path, index=False)
-    before = panel()
+    before = panel_at(realtime_job, "2022-02-16")
     revise(folder, lambda dates: dates > "2022-02-16")
-    pd.testing.assert_frame_equal(panel(), before, check_exact=True)
+    after = panel_at(realtime_job, "2022-02-16")
+    pd.testing.assert_frame_equal(after, before, check_exact=True)
 
 
 @pytest.mark.parametrize(
@@ -199,6 +218,6 @@ def test_a_balance_from_the_next_days_statement_is_not_known_a_day_early(monitor
         ({"forecast.window": 5}, "forecast.window is too short"),
     ],
 )
-def test_bad_origins(monitor, changes, message):
+def test_bad_origins(realtime_job, changes, message):
     with pytest.raises(reserveflow.InputError, match=message):
-        check_job(with_keys(monitor, changes), {})
+        check_job(with_keys(realtime_job, changes), {})

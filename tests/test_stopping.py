@@ -22,30 +22,37 @@ def autoregressions(persistence, start, other=0.0, **keys):
     settings = SamplerSettings(thin=1, **keys)
     blocks = settings.blocks(1000)
 
+    stopping = settings.stopping()
+
     def task(seed):
+        innovation_sd = np.sqrt(1 - persistence**2)
         noise = np.random.default_rng(seed).normal(size=settings.most_iterations)
-        noise[0] = start / np.sqrt(1 - persistence**2)
-        path = signal.lfilter([np.sqrt(1 - persistence**2)], [1, -persistence], noise)
-        beside = np.random.default_rng(100 + seed).normal(size=len(path))
-        beside = signal.lfilter([1], [1, -other], beside)
+        noise[0] = start / innovation_sd
+        path = signal.lfilter([innovation_sd], [1, -persistence], noise)
+        other_noise = np.random.default_rng(100 + seed).normal(size=len(path))
+        other_path = signal.lfilter([1], [1, -other], other_noise)
 
         def step(block, state):
             state = dict(state or {})
-            values = iter(path[blocks[block].start :])
-            now = []
-            first = blocks[block].start
+            iteration = blocks[block].start - 1
+
+            def iterate():
+                nonlocal iteration
+                iteration += 1
 
             def record():
-                draw = {"x": now[-1], "sum.x": now[-1], "watch.values": np.array(now[-1:])}
-                return draw | {"monitor.other": beside[first + len(now) - 1]}
+                x = path[iteration]
+                return {
+                    "x": x,
+                    "sum.x": x,
+                    "watch.values": np.array([x]),
+                    "monitor.other": other_path[iteration],
+                }
 
-            return state, run_block(
-                blocks[block], settings, state, lambda: now.append(next(values)), record
-            )
+            return state, run_block(blocks[block], settings, state, iterate, record)
 
         return Task(step, [len(block) for block in blocks], enough=stopping)
 
-    stopping = settings.stopping()
     schedule = Schedule([task(seed) for seed in range(settings.chains)], Memory())
     run_steps(schedule, Threads(2), lambda *_: None)
     return gather(schedule.outputs(), settings)
@@ -56,7 +63,9 @@ def test_chains_run_about_as_long_as_theory_says():
     needed = 500 * (1 + 0.9) / (1 - 0.9)
     assert 0.7 < 4 * (found.iterations - found.burn) / needed < 1.5
     r_hat, ess, _ = mixing(found.draws["x"])
-    assert ess >= 500 and r_hat <= 1.02 and found.draws["x"].shape[1] <= 1000
+    assert ess >= 500
+    assert r_hat <= 1.02
+    assert found.draws["x"].shape[1] <= 1000
     assert not found.warnings
 
 
@@ -72,14 +81,14 @@ def test_chains_wait_for_what_is_only_monitored_but_not_for_ever():
     waiting = autoregressions(0.5, 0, other=0.88, target_ess=400)
     hopeless = autoregressions(0.5, 0, other=0.9999, target_ess=400)
     assert alone.iterations < waiting.iterations < hopeless.iterations < 4 * alone.iterations
-    assert not diagnose(waiting.draws)[2] and diagnose(hopeless.draws)[2]
+    assert not diagnose(waiting.draws).warnings
+    assert diagnose(hopeless.draws).warnings
 
 
 def test_the_limit_warns():
     found = autoregressions(0.999, 0, target_ess=400, most_iterations=600)
-    assert (
-        found.iterations == 600 and "stopped at sampler.most_iterations (600)" in found.warnings[0]
-    )
+    assert found.iterations == 600
+    assert "stopped at sampler.most_iterations (600)" in found.warnings[0]
 
 
 @pytest.mark.parametrize("kind", ["tvpvar", "elasticity", "desk"])
@@ -93,7 +102,8 @@ def test_the_same_bits_anywhere_and_across_an_interruption(kind, small_job, run,
         reserveflow.run(job, out="out.zarr")
     assert reserveflow.run(job, out="out.zarr").identical(whole)
     assert 100 <= whole["diagnostics/burn"] < whole["diagnostics/iterations"] < 10_000
-    assert kind != "elasticity" or whole["diagnostics/ess_by_year"].min() >= 59.9
+    if kind == "elasticity":
+        assert whole["diagnostics/ess_by_year"].min() >= 59.9
 
 
 def test_means_agree_with_those_of_a_chain_of_fixed_length(job):
@@ -107,23 +117,22 @@ def test_each_origin_reaches_its_target_by_either_method():
     panel = simulate_market(2, 600)
     options = {"model": {"lags": 2}, "origins": {"dates": [panel.index[-1]]}, "rounding": 1}
     sampler = {"burn": 200, "thin": 1, "target_ess": 250}
-    recent, whole = (
-        reserveflow.realtime(panel, sampler=sampler | {"method": method}, **options)
-        for method in ("recent", "whole")
-    )
-    assert recent["diagnostics/ess_by_origin"] >= 250 <= whole["diagnostics/ess_by_origin"]
-    counts = [one["diagnostics/whole_iterations_by_origin"].item() for one in (recent, whole)]
-    assert 2 * counts[0] < counts[1]
-    gap = (recent["summary/elasticity"] - whole["summary/elasticity"]).sel(
-        quantile=[0.16, 0.5, 0.84]
-    )
+    recent = reserveflow.realtime(panel, sampler=sampler | {"method": "recent"}, **options)
+    whole = reserveflow.realtime(panel, sampler=sampler | {"method": "whole"}, **options)
+    assert recent["diagnostics/ess_by_origin"] >= 250
+    assert whole["diagnostics/ess_by_origin"] >= 250
+    count = "diagnostics/whole_iterations_by_origin"
+    assert 2 * recent[count].item() < whole[count].item()
+    difference = recent["summary/elasticity"] - whole["summary/elasticity"]
+    gap = difference.sel(quantile=[0.16, 0.5, 0.84])
     assert abs(gap).max() < 0.4 * whole["posterior/elasticity"].std()
 
 
 def test_chains_that_disagree_fall_back_on_whole_iterations():
     class Stuck:
         def __init__(self, level):
-            self.level, self.rng = level, np.random.default_rng(level)
+            self.level = level
+            self.rng = np.random.default_rng(level)
 
         def advance(self, iterations):
             return self.level + self.rng.normal()
@@ -132,7 +141,13 @@ def test_chains_that_disagree_fall_back_on_whole_iterations():
             self.level = 0
 
     chains = [Stuck(0), Stuck(5)]
-    _, standing = run_rounds(
-        chains, lambda x: {"elasticity": np.array(x)}, 200, 1, 9, lambda now: now.r_hat < 1.01
+    _, final = run_rounds(
+        chains,
+        record=lambda slope: {"elasticity": np.array(slope)},
+        draws=200,
+        thin=1,
+        rounds=9,
+        is_enough=lambda so_far: so_far.r_hat < 1.01,
     )
-    assert standing.r_hat < 1.01 and abs(standing.slopes.mean()) < 0.3
+    assert final.r_hat < 1.01
+    assert abs(final.slopes.mean()) < 0.3

@@ -53,7 +53,7 @@ def tvpvar(
 
     Examples:
         >>> frame = reserveflow.simulate_market(days=200)[["reserves", "spread"]]
-        >>> results = reserveflow.tvpvar(frame, model={"lags": 1}, sampler={"burn": 50, "draws": 50})
+        >>> results = reserveflow.tvpvar(frame, sampler={"burn": 50, "draws": 50})
         >>> results["summary/variance_decomposition"].dims
         ('response_date', 'step', 'shock', 'variable', 'quantile')
     """

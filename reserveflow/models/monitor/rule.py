@@ -38,11 +38,11 @@ def _apply(
     significant: np.ndarray, probable: np.ndarray, evidence: Evidence, rule: Rule
 ) -> np.ndarray:
     """The readings, given which slopes are significantly, and which probably, negative."""
-    any_significant = significant.any(axis=0)
+    any_significant = np.asarray(significant.any(axis=0))
     cases = {
         "scarce": any_significant & (evidence.unsecured_median > rule.unsecured_spread),
         "ample": any_significant | (evidence.repo_share >= rule.repo_share),
-        "nearing ample": probable.any(axis=0),
+        "nearing ample": np.asarray(probable.any(axis=0)),
     }
     return _first_that_holds(cases, otherwise="abundant")
 

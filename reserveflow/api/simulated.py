@@ -16,7 +16,7 @@ class _Market(Settings):
 
 
 def simulate_market(seed: int = 1, days: int = 1600) -> pd.DataFrame:
-    """A simulated market whose reserves rise from ample to abundant, and fall back.
+    """A simulated market whose reserves double and fall back, on a known demand curve.
 
     Args:
         seed: The market of a job with `data.simulated = true` and this seed.

@@ -20,34 +20,49 @@ sys.path.append(str(ROOT / "tests"))
 import finite_differences  # noqa: E402
 
 LEAST_RATIO = 100
+USUAL = Parameters(
+    opportunity_cost=0.03,
+    adjustment_cost=0.01,
+    volatility=0.05,
+    run_rate=1.0,
+    run_size=0.3,
+    discount_rate=0.02,
+)
 CASES = {
-    "one run wide": Parameters(0.03, 0.01, 0.05, 0.1, 0.3, 0.02),
-    "near a jump": Parameters(0.03, 0.01, 0.05, 1.0, 0.3, 0.02),
-    "low volatility": Parameters(0.03, 0.01, 0.005, 1.0, 0.3, 0.02),
-    "80 runs wide": Parameters(0.03, 0.01, 0.05, 50.0, 0.02, 0.02),
+    "one run wide": USUAL._replace(run_rate=0.1),
+    "near a jump": USUAL,
+    "low volatility": USUAL._replace(volatility=0.005),
+    "80 runs wide": USUAL._replace(run_rate=50.0, run_size=0.02),
 }
 
 
 def ratio(name: str, p: Parameters) -> float:
     solver = Solver.new()
     exact = solver.statistics(p, solver.optimise(p))
-    top, spacing = 1.5 * exact[1], exact[0] / 10
+    top = 1.5 * exact.trigger
+    spacing = exact.target / 10
     while True:
         plain = finite_differences.solve(p, top, spacing)
         if np.allclose([getattr(plain, key) for key in STATISTICS], exact, rtol=1e-4, atol=0):
             break
         spacing /= 2
-    turns = [
-        (
-            timeit.timeit(lambda: solver.statistics(p, solver.optimise(p)), number=200) / 200,
-            timeit.timeit(lambda: finite_differences.solve(p, top, spacing), number=1),
+
+    def solve() -> None:
+        solver.statistics(p, solver.optimise(p))
+
+    our_times = []
+    peer_times = []
+    for _ in range(7):  # in turns, so that a busy machine slows both
+        our_times.append(timeit.timeit(solve, number=200) / 200)
+        peer_times.append(
+            timeit.timeit(lambda: finite_differences.solve(p, top, spacing), number=1)
         )
-        for _ in range(7)
-    ]
-    ours, peer = np.median(turns, axis=0)
+    ours = np.median(our_times)
+    peer = np.median(peer_times)
     print(f"{name}: {1e6 * ours:.0f} us against {1e3 * peer:.0f} ms, {peer / ours:,.0f} times")
     return peer / ours
 
 
 if __name__ == "__main__":
-    sys.exit(min(ratio(name, p) for name, p in CASES.items()) < LEAST_RATIO)
+    ratios = [ratio(name, p) for name, p in CASES.items()]
+    sys.exit(1 if min(ratios) < LEAST_RATIO else 0)

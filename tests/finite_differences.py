@@ -12,11 +12,13 @@ from scipy.sparse.linalg import splu
 
 
 def generator(p, h, nodes, discount):
-    diffusion, lag = p.volatility**2 / (2 * h * h), round(p.run_size / h)
-    terms = {0: 2 * diffusion + discount + p.run_rate, -1: -diffusion, 1: -diffusion}
+    """The matrix of (discount + kappa) W - sigma^2 W'' / 2 - kappa W(m - z), with nodes h apart."""
+    diffusion = p.volatility**2 / (2 * h * h)
+    lag = round(p.run_size / h)
+    diagonals = {0: 2 * diffusion + discount + p.run_rate, -1: -diffusion, 1: -diffusion}
     if lag < nodes:
-        terms[-lag] = terms.get(-lag, 0) - p.run_rate
-    return sparse.diags(list(terms.values()), list(terms), (nodes, nodes), format="csr")
+        diagonals[-lag] = diagonals.get(-lag, 0) - p.run_rate
+    return sparse.diags(list(diagonals.values()), list(diagonals), (nodes, nodes), format="csr")
 
 
 def until_adjustment(matrix, waits, flows):
@@ -26,17 +28,28 @@ def until_adjustment(matrix, waits, flows):
     return sums
 
 
+def length_and_reserves(matrix, waits, levels):
+    """From each node, the expected time until an adjustment, and the reserves held over it."""
+    flows = np.column_stack([np.ones_like(levels), levels])
+    return until_adjustment(matrix, waits, flows).T
+
+
 def on_one_grid(p, h, waits):
-    m = h * np.arange(1, len(waits) + 1)
-    matrix, flows = generator(p, h, len(m), p.discount_rate), np.c_[np.ones_like(m), m]
+    """Improve the set of nodes at which the bank waits, until it settles.
+
+    Returns the levels, the cost of waiting W, the cost a year with each as the target, and the set.
+    """
+    levels = h * np.arange(1, len(waits) + 1)
+    matrix = generator(p, h, len(levels), p.discount_rate)
     for _ in range(2000):
-        length, held = until_adjustment(matrix, waits, flows).T
-        costs = np.full(len(m), np.inf)
+        length, held = length_and_reserves(matrix, waits, levels)
+        costs = np.full(len(levels), np.inf)
         costs[waits] = (p.adjustment_cost + p.opportunity_cost * held[waits]) / length[waits]
-        w = p.opportunity_cost * held - costs.min() * length
-        better = np.where(waits, w < 0, p.opportunity_cost * m - costs.min() - matrix @ w < 0)
+        waiting_cost = p.opportunity_cost * held - costs.min() * length
+        cost_of_a_moment = p.opportunity_cost * levels - costs.min() - matrix @ waiting_cost
+        better = np.where(waits, waiting_cost < 0, cost_of_a_moment < 0)
         if (better == waits).all():
-            return m, w, costs, waits
+            return levels, waiting_cost, costs, waits
         waits = better
     raise AssertionError("policy iteration did not settle")
 
@@ -53,28 +66,35 @@ def solve(p, top, spacing):
     h = p.run_size / np.ceil(20 * p.run_size / top)
     waits = np.ones(int(top / h), bool)
     while True:
-        m, w, costs, waits = on_one_grid(p, h, waits)
+        levels, waiting_cost, costs, waits = on_one_grid(p, h, waits)
         if h <= spacing:
             break
-        h, waits = h / 2, np.repeat(waits, 2)
+        h /= 2
+        waits = np.repeat(waits, 2)
+
     best = costs.argmin()
-    stop = best + np.argmin(waits[best:])
-    offset, g = vertex(costs, best)
-    band, flows = np.arange(len(m)) < stop, np.c_[np.ones_like(m), m]
-    matrix = generator(p, h, len(m), 0)
-    length, held = (
-        np.interp(m[best] + offset * h, m, sums) for sums in until_adjustment(matrix, band, flows).T
-    )
-    source = np.maximum(1 - np.abs(np.arange(len(m)) - best - offset), 0)
+    stop = best + np.argmin(waits[best:])  # the first node above the target that does not wait
+    target_offset, g = vertex(costs, best)
+    trigger_offset, _ = vertex(waiting_cost, stop - 1)
+    target = levels[best] + target_offset * h
+
+    nodes = np.arange(len(levels))
+    band = nodes < stop
+    matrix = generator(p, h, len(levels), discount=0)
+    lengths, reserves = length_and_reserves(matrix, band, levels)
+    length = np.interp(target, levels, lengths)
+    held = np.interp(target, levels, reserves)
+    # Each cycle starts at the two nodes around the target.
+    source = np.maximum(1 - np.abs(nodes - best - target_offset), 0)
     visits = until_adjustment(matrix.T.tocsr(), band, source)
     return SimpleNamespace(
-        target=m[best] + offset * h,
-        trigger=m[stop - 1] + vertex(w, stop - 1)[0] * h,
+        target=target,
+        trigger=levels[stop - 1] + trigger_offset * h,
         flow_cost=g - p.discount_rate * p.adjustment_cost,
         mean_reserves=held / length,
         adjustments=1 / length,
-        levels=m,
-        relative_value=w + p.adjustment_cost,
+        levels=levels,
+        relative_value=waiting_cost + p.adjustment_cost,
         density=visits / (h * visits.sum()),
-        waits_above=m[stop:][waits[stop:]],
+        waits_above=levels[stop:][waits[stop:]],
     )

@@ -37,11 +37,15 @@ def test_a_grid_is_batched_and_equals_its_points(run):
 def test_a_point_that_fails_is_marked_and_the_rest_stand(run, capsys):
     with pytest.warns(reserveflow.ConvergenceWarning, match="1 of 3 points"):
         grid = run({"kind": "inventory", "sweep": {"model.volatility": [1e-9, 0.05, 1e200]}})
-    assert list(grid["summary/solved"]) == list(grid["summary/target"] > 0) == [False, True, False]
+    assert list(grid["summary/solved"]) == [False, True, False]
+    assert list(grid["summary/target"] > 0) == [False, True, False]
     first, second, third = grid["diagnostics/failure"].to_numpy()
-    assert "Raise the volatility" in first and second == "" and "double precision" in third
+    assert "Raise the volatility" in first
+    assert second == ""
+    assert "double precision" in third
     none = run({"kind": "inventory", "sweep": {"model.volatility": [1e-9]}}, "none.zarr")
-    assert none["summary/elasticity"].isnull().all() and main(["show", "none.zarr"]) == 0
+    assert none["summary/elasticity"].isnull().all()
+    assert main(["show", "none.zarr"]) == 0
     assert "No point" in capsys.readouterr().out
     with pytest.raises(reserveflow.NumericalError, match="Raise the volatility"):
         reserveflow.inventory({"volatility": 1e-9})
@@ -69,11 +73,14 @@ def test_a_ratio_that_any_large_run_gives_does_not_identify_its_size():
         "parameters": ["run_size", "volatility"],
     }
     results = reserveflow.inventory(model, explain=asked, profiles=QUICK)
-    size, volatility = (results["explanations"].dataset.isel(observed=0, unknown=i) for i in (0, 1))
+    explanations = results["explanations"].dataset.isel(observed=0)
+    size = explanations.sel(unknown="run_size")
+    volatility = explanations.sel(unknown="volatility")
     assert size["verdict"] == "not identified" and np.isnan(size["explanation"])
     assert float(size["flat_from"]) == approx(float(summary["trigger"]), rel=0.25)
     assert size["flat_to"] == 10
-    assert volatility["verdict"] == "explained" and float(volatility["explanation"]) == approx(0.1)
+    assert volatility["verdict"] == "explained"
+    assert float(volatility["explanation"]) == approx(0.1)
     assert "not identified: the mean is flat" in str(REPORT.findings(results))
 
 

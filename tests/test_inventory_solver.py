@@ -10,19 +10,23 @@ from pytest import approx
 
 from reserveflow.models.inventory import profiles
 from reserveflow.models.inventory.jumps import Line, is_jump
-from reserveflow.models.inventory.point_kernels import find_jumps
+from reserveflow.models.inventory.point_kernels import Jumps, Spans, Stack, find_jumps
 from reserveflow.models.inventory.settings import Parameters, ProfileSettings
 from reserveflow.models.inventory.solver import STATISTICS, Solver
 
 USUAL = Parameters(0.03, 0.01, 0.05, 1.0, 0.3, 0.02)
 SOLVER = Solver.new()
+RUN_RATE = Parameters._fields.index("run_rate")
 
 
 def solved(p=USUAL, **changes):
-    return SOLVER.describe(p._replace(**changes))[1]
+    _, found = SOLVER.describe(p._replace(**changes))
+    return found
 
 
-def jumps(points):
+def jumps(line, low, high):
+    """The points below and above each jump between two points."""
+    points = [low, *line.between(low, high), high]
     return [pair for pair in itertools.pairwise(points) if is_jump(*pair)]
 
 
@@ -34,9 +38,18 @@ def random_parameters(seed):
         return float(low * (high / low) ** rng.random())
 
     rate = rng.choice([0, between(0.01, 50), rng.uniform(0, 50)], p=[0.05, 0.65, 0.3])
-    discount = between(1e-3, 0.1) * (rng.random() < 0.8)
-    p = Parameters(between(0.005, 0.1), between(1e-4, 0.02), between(0.005, 0.5), rate, 1, discount)
-    runs, p = between(0.1, 100), Parameters(*map(float, p))
+    discount_rate = between(1e-3, 0.1)
+    if rng.random() >= 0.8:
+        discount_rate = 0.0
+    p = Parameters(
+        opportunity_cost=between(0.005, 0.1),
+        adjustment_cost=between(1e-4, 0.02),
+        volatility=between(0.005, 0.5),
+        run_rate=float(rate),
+        run_size=1.0,
+        discount_rate=discount_rate,
+    )
+    runs = between(0.1, 100)
     for _ in range(8):
         p = p._replace(run_size=min(SOLVER.optimise(p).trigger / runs, 1.0))
     return p
@@ -45,17 +58,19 @@ def random_parameters(seed):
 def test_the_reference_solutions(shared):
     table = pd.read_csv(shared / "reference/inventory.csv")
     for row in table.astype(float).to_dict("records"):
-        found = solved(Parameters(*(row.pop(name) for name in Parameters._fields)))
-        assert {name: found[name] for name in row} == approx(row, rel=1e-8)
+        found = solved(Parameters(**{name: row[name] for name in Parameters._fields}))
+        expected = {name: value for name, value in row.items() if name not in Parameters._fields}
+        assert {name: found[name] for name in expected} == approx(expected, rel=1e-8)
 
 
 def test_the_jump_in_policy():
-    line = Line(SOLVER, USUAL, 3)
-    low, high = line.point(0.8), line.point(1.0)
-    ((below, above),) = jumps([low, *line.between(low, high), high])
+    line = Line(SOLVER, USUAL, RUN_RATE)
+    [(below, above)] = jumps(line, line.point(0.8), line.point(1.0))
     assert above.at == approx(0.886164, abs=5e-7)
-    assert line.statistics(below)[::2] == approx((0.091265, 0.100049), abs=5e-7)
-    assert line.statistics(above)[::2] == approx((0.375003, 0.256467), abs=5e-7)
+    assert line.statistics(below).target == approx(0.091265, abs=5e-7)
+    assert line.statistics(below).mean_reserves == approx(0.100049, abs=5e-7)
+    assert line.statistics(above).target == approx(0.375003, abs=5e-7)
+    assert line.statistics(above).mean_reserves == approx(0.256467, abs=5e-7)
     assert solved(run_rate=above.at)["rival_cost"][0] == approx(0, abs=1e-11)
 
 
@@ -63,38 +78,51 @@ def test_the_jump_in_policy():
 def test_every_jump_that_a_fine_scan_sees_is_found_from_the_two_ends(moving):
     line = Line(SOLVER, USUAL._replace(run_rate=4.0), moving)
     scan = [line.point(at) for at in line.base[moving] * np.geomspace(0.2, 5, 8000)]
-    steps = np.abs(np.diff(np.log([point.policy[1:3] for point in scan]), axis=0)).max(axis=1)
-    found = [high.at for _, high in jumps([scan[0], *line.between(scan[0], scan[-1]), scan[-1]])]
+    bands = [(point.policy.target, point.policy.trigger) for point in scan]
+    steps = np.abs(np.diff(np.log(bands), axis=0)).max(axis=1)
+    found = [above.at for _, above in jumps(line, scan[0], scan[-1])]
     cells = np.searchsorted([point.at for point in scan], found) - 1
-    assert set(np.flatnonzero(steps > 0.02)) <= set(cells) != set()
+    assert len(cells) > 0
+    assert set(np.flatnonzero(steps > 0.02)) <= set(cells)
     assert (steps[cells] > np.median(steps)).all()
 
 
 @pytest.mark.parametrize("moving", range(5))
 def test_the_kernel_finds_the_jumps_that_its_twin_does(moving):
     line = Line(SOLVER, USUAL._replace(run_rate=4.0), moving)
-    low, high = (line.point(line.base[moving] * factor) for factor in (0.2, 5))
+    low = line.point(line.base[moving] * 0.2)
+    high = line.point(line.base[moving] * 5)
     expected = [
         [*line.parameters(above.at), *line.statistics(below), *line.statistics(above)]
-        for below, above in jumps([low, *line.between(low, high), high])
+        for below, above in jumps(line, low, high)
     ]
-    points, policies = np.array([line.parameters(low.at)]), np.array([low.policy], float)
-    stack, table = np.empty((1000, 1 + len(low.policy))), np.empty((500, 14))
-    count = find_jumps(points, policies, moving, np.array([high.at]), SOLVER.work, stack, table)
+    spans = Spans(
+        points=np.array([line.parameters(low.at)]),
+        policies=np.array([low.policy], float),
+        moving=moving,
+        ends=np.array([high.at]),
+    )
+    found = Jumps.empty(500)
+    count = find_jumps(spans, SOLVER.work, Stack.empty(), found)
+    table = np.hstack([found.parameters, found.below, found.above])
     assert count > 0
     np.testing.assert_allclose(table[:count], expected, rtol=1e-8)
 
 
 def test_the_limit_of_no_runs_is_miller_and_orr():
     target = (3 * 0.01 * 0.05**2 / (4 * 0.03)) ** (1 / 3)
-    closed = np.array([target, 3 * target, 4 * target / 3, 0.05**2 / (2 * target**2)])
+    mean = 4 * target / 3
+    adjustments = 0.05**2 / (2 * target**2)
+    closed = np.array([target, 3 * target, mean, adjustments])
     for rate in (1e-2, 1e-4, 1e-7, 1e-12, 0.0):
         found = solved(run_rate=rate, discount_rate=0.0)
         assert [found[name] for name in STATISTICS] == approx(closed, rel=7 * rate + 1e-12)
         assert [found[f"miller_orr_{name}"] for name in STATISTICS] == approx(closed)
-    assert found["value"] == approx(0.03 * closed[2] + 0.01 * closed[3])
+    assert found["value"] == approx(0.03 * mean + 0.01 * adjustments)
     assert found["adjustments_up"] == approx(2 * found["adjustments_down"])
-    assert found["elasticity"][2:, :3] * 3 == approx(np.array([[-1, 1, 2], [2, -2, 2]]))
+    _, _, of_mean, of_adjustments = found["elasticity"][:, :3]  # to R, b and sigma
+    assert 3 * of_mean == approx([-1, 1, 2])
+    assert 3 * of_adjustments == approx([2, -2, 2])
     p = USUAL._replace(run_rate=0.0, discount_rate=0.0)
     levels = np.linspace(0, 3 * target, 50)
     triangle = np.interp(levels, [0, target, 3 * target], [0, 2 / (3 * target), 0])
@@ -105,7 +133,8 @@ def test_the_limit_of_no_runs_is_miller_and_orr():
 def test_proposition_7_minimises_its_cost(rate):
     n = np.linspace(rate / 1000, rate, 200_000)
     mean = 0.3 / 2 * (rate / n - 1)
-    best, found = np.argmin(0.03 * mean + 0.01 * n), solved(run_rate=rate)
+    best = np.argmin(0.03 * mean + 0.01 * n)
+    found = solved(run_rate=rate)
     assert found["deterministic_adjustments"] == approx(n[best], rel=1e-4)
     assert found["deterministic_mean_reserves"] == approx(mean[best], abs=1e-3)
     assert found["deterministic_top_up"] * n[best] == approx(rate * 0.3, rel=1e-4)
@@ -113,9 +142,8 @@ def test_proposition_7_minimises_its_cost(rate):
 
 def compare_with_finite_differences(p):
     found = solved(p)
-    top = 1.4 * found["trigger"] + min(
-        p.run_size, p.run_rate * p.adjustment_cost / p.opportunity_cost
-    )
+    reach = min(p.run_size, p.run_rate * p.adjustment_cost / p.opportunity_cost)
+    top = 1.4 * found["trigger"] + reach
     steepness = np.sqrt(2 * (p.run_rate + p.discount_rate)) / p.volatility
     spacing = min(0.2 / (steepness + 1e-9), found["target"] / 200)
     plain = finite_differences.solve(p, top, spacing)
@@ -141,7 +169,7 @@ def test_random_parameters_against_finite_differences(first):
 def test_the_value_and_the_density_against_finite_differences(changes):
     p = USUAL._replace(**changes)
     policy = SOLVER.optimise(p)
-    plain = finite_differences.solve(p, 1.5 * policy.trigger, 1e-4)
+    plain = finite_differences.solve(p, top=1.5 * policy.trigger, spacing=1e-4)
     inside = plain.levels < policy.trigger
     value = profiles.relative_value(SOLVER, p, policy, plain.levels[inside])
     density = profiles.density(SOLVER, p, policy, plain.levels[inside])
@@ -152,7 +180,8 @@ def test_the_value_and_the_density_against_finite_differences(changes):
 @pytest.mark.parametrize(("rate", "interval"), [(0.4, (0.32, 0.35)), (1.0, (0.60, 0.69))])
 def test_a_second_interval_of_inaction_is_reported(rate, interval):
     p = USUAL._replace(volatility=0.02, run_rate=rate)
-    above, found = finite_differences.solve(p, 1.0, 2e-4).waits_above, solved(p)
+    above = finite_differences.solve(p, top=1.0, spacing=2e-4).waits_above
+    found = solved(p)
     assert (above[0], above[-1]) == approx(interval, abs=0.006)
     assert above[0] < found["waiting_from"] < found["waiting_to"] < above[-1]
     assert np.isnan(solved(run_rate=rate)["waiting_from"])
@@ -168,7 +197,8 @@ def test_the_simulation_agrees_with_the_density_and_the_adjustments(seed):
     assert mean == approx(found["mean_reserves"], rel=2e-3)
     cycles = run["simulated_years"] * found["adjustments"]
     gap = np.abs(run["simulated_density"] - run["expected_density"]).mean() * policy.trigger
-    assert cycles > 1000 and gap < 4 / np.sqrt(cycles)
+    assert cycles > 1000
+    assert gap < 4 / np.sqrt(cycles)
     rates = [found[f"adjustments_{way}"] for way in ("up", "down", "forced")]
     error = found["adjustments"] * (4 / np.sqrt(cycles) + 0.003)
     assert run["simulated_adjustments"] == approx(rates, abs=error)
@@ -183,8 +213,10 @@ def test_elasticities_respect_the_units_of_time_and_money(seed):
 
 
 def test_an_elasticity_never_reaches_across_a_jump():
-    at, further = 0.8861645, 0.8862
-    here, there = solved(run_rate=at), solved(run_rate=further)
+    at = 0.8861645
+    further = 0.8862
+    here = solved(run_rate=at)
+    there = solved(run_rate=further)
     assert solved(run_rate=at * (1 - 1e-5))["target"] < 0.1 < here["target"]
     one_sided = [np.log(there[name] / here[name]) / np.log(further / at) for name in STATISTICS]
-    assert here["elasticity"][:, 3] == approx(one_sided, rel=1e-2)
+    assert here["elasticity"][:, RUN_RATE] == approx(one_sided, rel=1e-2)

@@ -9,14 +9,13 @@ import numpy as np
 from ...arrays import Arrays, Floats
 from ...errors import NumericalError
 from .explain import explain
-from .point_kernels import find_jumps
-from .policy_kernels import SOLVED, Policy
+from .point_kernels import STATUS, Jumps, Spans, Stack, find_jumps
+from .policy_kernels import SOLVED
 from .profiles import BINS, PATH, profile
 from .settings import ExplainSettings, Parameters, ProfileSettings
 from .solver import FAILURES, STATISTICS, Solver, as_policy
 
 _LARGEST_BATCH = 200
-_MOST_SPLITS = 1000  # of one span: enough to shrink it from 1 to the smallest double
 _USUAL_JUMPS = 5000  # in a batch. If there are more, the search is repeated with room for all
 _JUMP_COLUMNS = 1 + len(Parameters._fields) + 2 * len(STATISTICS)
 
@@ -44,13 +43,16 @@ class Grid:
     @property
     def size(self) -> int:
         """About how many bytes the results take."""
-        profiles = 4 * self.profiles.levels + 3 * BINS + 2 * PATH if self.profiled else 0
-        return 8 * math.prod(self.shape) * (55 + profiles + 45 * len(self.explanations.reserves))
+        numbers_each = 55 + 45 * len(self.explanations.reserves)
+        if self.profiled:
+            numbers_each += 4 * self.profiles.levels + 3 * BINS + 2 * PATH
+        return 8 * math.prod(self.shape) * numbers_each
 
     @property
     def seconds(self) -> float:
         """About how long the grid takes on one core."""
-        each = 0.0005 + 0.2 * self.profiled + 0.5 * len(self.explanations.reserves)
+        profiling = 0.2 if self.profiled else 0.0
+        each = 0.0005 + profiling + 0.5 * len(self.explanations.reserves)
         return each * math.prod(self.shape)
 
     def points(self, indices: Sequence[int]) -> Floats:
@@ -65,9 +67,15 @@ class Grid:
     def batches(self) -> list["Batch"]:
         """Each takes about a second."""
         count = math.prod(self.shape)
-        width = 1 if self.explanations.reserves else 4 if self.profiled else _LARGEST_BATCH
+        if self.explanations.reserves:
+            width = 1
+        elif self.profiled:
+            width = 4
+        else:
+            width = _LARGEST_BATCH
         width = min(width, math.ceil(count / 8))
-        return [Batch(self, range(count)[i : i + width]) for i in range(0, count, width)]
+        firsts = range(0, count, width)
+        return [Batch(self, range(first, min(first + width, count))) for first in firsts]
 
 
 @dataclass(frozen=True)
@@ -83,7 +91,7 @@ class Batch:
         solver = Solver.new()
         points = grid.points(self.indices)
         policies, columns = solver.describe_all(points)
-        status = policies[:, 0].astype(np.int8)
+        status = policies[:, STATUS].astype(np.int8)
         if not grid.axes and status[0] != SOLVED:
             raise NumericalError(f"the model cannot be solved: {FAILURES[int(status[0])]}.")
         if grid.profiled or grid.explanations.reserves:
@@ -120,16 +128,22 @@ def _jumps_along(
     ordered = np.sort(axis)
     following = np.searchsorted(ordered, points[:, moving], side="right")
     ends = ordered[np.minimum(following, len(ordered) - 1)]
-    stack = np.empty((_MOST_SPLITS, 1 + len(Policy._fields)))
-    count = _USUAL_JUMPS
-    while True:
-        table = np.empty((count, _JUMP_COLUMNS - 1))
-        count = find_jumps(points, policies, moving, ends, solver.work, stack, table)
-        if count <= len(table):
-            return np.column_stack([np.full(count, moving), table[:count]])
+    spans = Spans(points, policies, moving, ends)
+    found = Jumps.empty(_USUAL_JUMPS)
+    count = find_jumps(spans, solver.work, Stack.empty(), found)
+    if count > _USUAL_JUMPS:
+        found = Jumps.empty(count)
+        find_jumps(spans, solver.work, Stack.empty(), found)
+    return np.column_stack(
+        [np.full(count, moving), found.parameters[:count], found.below[:count], found.above[:count]]
+    )
 
 
 def warm_up() -> None:
     """Compile the kernels."""
     base = Parameters(1.0, 1.0, 1.0, 1.0, 1.0, 1.0)
-    Grid(base, {}, ProfileSettings(steps=1), ExplainSettings(), 0).batches()[0]()
+    grid = Grid(
+        base, axes={}, profiles=ProfileSettings(steps=1), explanations=ExplainSettings(), seed=0
+    )
+    (batch,) = grid.batches()
+    batch()

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from .point_kernels import PRECISION, SMALLEST_JUMP, SPLIT, STRAIGHT
-from .policy_kernels import SOLVED, Policy
+from .policy_kernels import SOLVED, Policy, Statistics
 from .settings import Parameters
 from .solver import Solver
 
@@ -34,7 +34,7 @@ class Line:
         """The solution at one value."""
         return Point(at, self.solver.optimise(self.parameters(at)))
 
-    def statistics(self, point: Point) -> tuple[float, float, float, float]:
+    def statistics(self, point: Point) -> Statistics:
         """The target, trigger, mean reserves and adjustments."""
         return self.solver.statistics(self.parameters(point.at), point.policy)
 
@@ -44,13 +44,17 @@ class Line:
         """Points in order, so close that each step is either smooth or a jump. No end is included.
 
         A span is split if its ends are different local optima, by rank, or if the band bends in it.
+        One that is not `wanted` is left whole.
         """
-        if low.policy.status != SOLVED or high.policy.status != SOLVED or _touch(low, high):
+        solved = low.policy.status == SOLVED and high.policy.status == SOLVED
+        if not solved or _adjacent(low, high):
             return []
         same = _ranks(low) == _ranks(high)
-        if _change(low, high) < (STRAIGHT if same else SMALLEST_JUMP) or not wanted(low, high):
+        least_change = STRAIGHT if same else SMALLEST_JUMP
+        if _change(low, high) < least_change or not wanted(low, high):
             return []
-        middle = self.point(low.at * (high.at / low.at) ** SPLIT if low.at else SPLIT * high.at)
+        split = SPLIT * high.at if low.at == 0 else low.at * (high.at / low.at) ** SPLIT
+        middle = self.point(split)
         if same and _ranks(middle) == _ranks(low) and _bend(low, middle, high) < STRAIGHT:
             return [middle]
         return [*self.between(low, middle, wanted), middle, *self.between(middle, high, wanted)]
@@ -58,10 +62,10 @@ class Line:
 
 def is_jump(low: Point, high: Point) -> bool:
     """Whether two points are the sides of a jump."""
-    return _touch(low, high) and _change(low, high) > SMALLEST_JUMP
+    return _adjacent(low, high) and _change(low, high) > SMALLEST_JUMP
 
 
-def _touch(low: Point, high: Point) -> bool:
+def _adjacent(low: Point, high: Point) -> bool:
     return high.at - low.at <= PRECISION * high.at
 
 
@@ -69,15 +73,18 @@ def _ranks(point: Point) -> tuple[int, int]:
     return point.policy.target_rank, point.policy.trigger_rank
 
 
-def _logs(low: Point, high: Point) -> tuple[float, float]:
-    old, new = low.policy, high.policy
-    return math.log(new.target / old.target), math.log(new.trigger / old.trigger)
+def _log_changes(low: Point, high: Point) -> tuple[float, float]:
+    """Of the target and the trigger."""
+    target = math.log(high.policy.target / low.policy.target)
+    trigger = math.log(high.policy.trigger / low.policy.trigger)
+    return target, trigger
 
 
 def _change(low: Point, high: Point) -> float:
-    return max(map(abs, _logs(low, high)))
+    return max(map(abs, _log_changes(low, high)))
 
 
 def _bend(low: Point, middle: Point, high: Point) -> float:
-    pairs = zip(_logs(low, middle), _logs(low, high), strict=True)
+    """How far the band at a split is from the straight line between the ends, in logs."""
+    pairs = zip(_log_changes(low, middle), _log_changes(low, high), strict=True)
     return max(abs(part - SPLIT * whole) for part, whole in pairs)

@@ -1,6 +1,7 @@
 """All the work of a grid's points, in kernels, so that threads can share a grid.
 
-A *point* is a row of the six parameters, in the order of `Parameters`.
+A *point* is a row of the six parameters, in the order of `Parameters`. Other named tuples are kept
+as rows in the same way. `work` is the workspace of `scale_kernels`.
 """
 
 import math
@@ -10,8 +11,19 @@ import numpy as np
 
 from ...arrays import Floats
 from ...kernels.jit import helper, inline, kernel
-from .closed_kernels import deterministic, miller_orr
-from .policy_kernels import SOLVED, UNSOLVED, Policy, optimise, statistics, verify
+from .closed_kernels import Deterministic, deterministic, miller_orr
+from .policy_kernels import (
+    SOLVED,
+    UNSOLVED,
+    Averages,
+    Checks,
+    Policy,
+    Statistics,
+    averages,
+    optimise,
+    optimise_near,
+    verify,
+)
 from .scale_kernels import FOUND_AT, FOUND_VALUE
 from .settings import Parameters
 
@@ -19,28 +31,85 @@ STRAIGHT = 1e-3  # a bend or a change below this, in logs, hides no jump that ma
 SPLIT = 0.4472  # off centre, so that equal jumps on the two sides of a split cannot cancel
 SMALLEST_JUMP = 1e-6
 PRECISION = 1e-11  # relative, to which a jump is placed
-RIVALS = 3
+RIVALS = 3  # how many of the other local minima are kept
+STATUS = Policy._fields.index("status")
 _LARGEST_RESIDUAL = 1e-7
-_STEP = 1e-5
+_STEP = 1e-5  # relative, of the differences that give elasticities
+_MOST_SPLITS = 1000  # of one span: enough to shrink it from 1 to the smallest double
 
 
 class Solutions(NamedTuple):
     """A row for each point. What is not found stays NaN."""
 
-    policy: Floats  # the fields of a Policy
-    miller_orr: Floats  # target, trigger, mean reserves, adjustments
-    deterministic: Floats  # mean reserves, adjustments, top-up
-    statistics: Floats  # as `policy_kernels.statistics`
-    checks: Floats  # as `policy_kernels.verify`
-    elasticity: Floats  # (point, statistic, parameter)
-    rival_target: Floats
-    rival_value: Floats  # W at each rival, lowest first
+    policy: Floats  # (point, field of Policy)
+    miller_orr: Floats  # (point, field of Statistics)
+    deterministic: Floats  # (point, field of Deterministic)
+    averages: Floats  # (point, field of Averages)
+    checks: Floats  # (point, field of Checks)
+    elasticity: Floats  # (point, field of Statistics, parameter)
+    rival_target: Floats  # (point, rival)
+    rival_value: Floats  # (point, rival): W at each, lowest first
 
     @classmethod
     def empty(cls, count: int) -> "Solutions":
         """Room for some points."""
-        shapes = [(len(Policy._fields),), (4,), (3,), (4,), (4,), (4, 6), (RIVALS,), (RIVALS,)]
-        return cls(*(np.full((count, *shape), np.nan) for shape in shapes))
+
+        def blank(*shape: int) -> Floats:
+            return np.full((count, *shape), np.nan)
+
+        return cls(
+            policy=blank(len(Policy._fields)),
+            miller_orr=blank(len(Statistics._fields)),
+            deterministic=blank(len(Deterministic._fields)),
+            averages=blank(len(Averages._fields)),
+            checks=blank(len(Checks._fields)),
+            elasticity=blank(len(Statistics._fields), len(Parameters._fields)),
+            rival_target=blank(RIVALS),
+            rival_value=blank(RIVALS),
+        )
+
+
+class Spans(NamedTuple):
+    """Where to seek jumps: as the parameter `moving` rises from each point to that point's end."""
+
+    points: Floats  # (span, parameter)
+    policies: Floats  # (span, field of Policy), at the points
+    moving: int
+    ends: Floats  # (span,)
+
+
+class Stack(NamedTuple):
+    """The upper ends of the parts of a span that are still to be searched, the lowest last."""
+
+    ends: Floats  # (depth,)
+    policies: Floats  # (depth, field of Policy)
+
+    @classmethod
+    def empty(cls) -> "Stack":
+        """Room for the deepest search."""
+        return cls(np.empty(_MOST_SPLITS), np.empty((_MOST_SPLITS, len(Policy._fields))))
+
+
+class Jumps(NamedTuple):
+    """A row for each jump."""
+
+    parameters: Floats  # (jump, parameter), just above it
+    below: Floats  # (jump, field of Statistics)
+    above: Floats  # (jump, field of Statistics)
+
+    @classmethod
+    def empty(cls, count: int) -> "Jumps":
+        """Room for some jumps."""
+        return cls(
+            parameters=np.empty((count, len(Parameters._fields))),
+            below=np.empty((count, len(Statistics._fields))),
+            above=np.empty((count, len(Statistics._fields))),
+        )
+
+
+@inline
+def _parameters(point: Floats) -> Parameters:
+    return Parameters(point[0], point[1], point[2], point[3], point[4], point[5])
 
 
 @inline
@@ -56,33 +125,62 @@ def _moved(point: Floats, moving: int, value: float) -> Parameters:
     )
 
 
+@inline
+def _write(values: tuple[float, ...], row: Floats) -> None:
+    for i in range(len(values)):
+        row[i] = values[i]
+
+
 @helper
-def _beside(p: Parameters, policy: Policy, work: Floats) -> tuple[float, float, float, float]:
-    """The target, trigger, mean and adjustments of the local optimum nearest to a policy."""
-    near = optimise(p, policy.target, policy.trigger, work)
-    if near.status != SOLVED:
-        return np.nan, np.nan, np.nan, np.nan
-    mean, adjustments, _, _ = statistics(p, near, work)
-    return near.target, near.trigger, mean, adjustments
+def _write_policy(policy: Policy, row: Floats) -> None:
+    fields = (
+        float(policy.status),
+        policy.target,
+        policy.trigger,
+        policy.g,
+        float(policy.target_rank),
+        float(policy.trigger_rank),
+        float(policy.minima),
+    )
+    _write(fields, row)
+
+
+@helper
+def _read_policy(row: Floats) -> Policy:
+    status, target, trigger, g, target_rank, trigger_rank, minima = row
+    return Policy(int(status), target, trigger, g, int(target_rank), int(trigger_rank), int(minima))
+
+
+@helper
+def _statistics(p: Parameters, policy: Policy, work: Floats) -> Statistics:
+    if policy.status != SOLVED:
+        return Statistics(np.nan, np.nan, np.nan, np.nan)
+    means = averages(p, policy, work)
+    return Statistics(policy.target, policy.trigger, means.mean_reserves, means.adjustments)
 
 
 @helper
 def _elasticities(point: Floats, policy: Policy, work: Floats, out: Floats) -> None:
-    """Central differences in logs. Both sides keep to this optimum, so none spans a jump."""
+    """d log(statistic) / d log(parameter), into `out` of the shape (statistic, parameter).
+
+    They are central differences. Both sides keep to this local optimum, so none spans a jump.
+    """
     width = math.log((1 + _STEP) / (1 - _STEP))
     for moving in range(len(point)):
         if point[moving] == 0:
             out[:, moving] = 0.0
             continue
-        below = _beside(_moved(point, moving, point[moving] * (1 - _STEP)), policy, work)
-        above = _beside(_moved(point, moving, point[moving] * (1 + _STEP)), policy, work)
+        lower = _moved(point, moving, point[moving] * (1 - _STEP))
+        higher = _moved(point, moving, point[moving] * (1 + _STEP))
+        below = _statistics(lower, optimise_near(lower, policy, work), work)
+        above = _statistics(higher, optimise_near(higher, policy, work), work)
         for statistic in range(len(below)):
             out[statistic, moving] = np.log(above[statistic] / below[statistic]) / width
 
 
 @helper
 def _keep_rivals(policy: Policy, work: Floats, targets: Floats, values: Floats) -> None:
-    """The best of the other local minima that `optimise` left in the workspace, in order."""
+    """The lowest of the other minima that `optimise` left in the workspace, by insertion sort."""
     for minimum in range(policy.minima):
         if minimum == policy.target_rank:
             continue
@@ -98,48 +196,32 @@ def _keep_rivals(policy: Policy, work: Floats, targets: Floats, values: Floats) 
             values[place] = value
 
 
-@inline
-def _write(values: tuple[float, ...], out: Floats) -> None:
-    for i in range(len(values)):
-        out[i] = values[i]
-
-
-@helper
-def _write_policy(policy: Policy, out: Floats) -> None:
-    out[0] = policy.status
-    _write((policy.target, policy.trigger, policy.g), out[1:4])
-    out[4] = policy.target_rank
-    out[5] = policy.trigger_rank
-    out[6] = policy.minima
-
-
 @kernel
 def solve_points(points: Floats, work: Floats, out: Solutions) -> None:
-    """Solve and check each point. One that fails has only its status and the closed forms."""
+    """Solve and check each of `points`, of the shape (point, parameter). See `policy_kernels`.
+
+    One that fails has only its status and the closed forms.
+    """
     for row in range(len(points)):
-        p = _moved(points[row], -1, 0.0)
+        p = _parameters(points[row])
         _write(miller_orr(p), out.miller_orr[row])
         _write(deterministic(p), out.deterministic[row])
-        policy = optimise(p, 0.0, 0.0, work)
-        out.policy[row, 0] = policy.status
+        policy = optimise(p, work)
+        out.policy[row, STATUS] = policy.status
         if policy.status != SOLVED:
             continue
+        # Before `verify`, which overwrites the list of minima.
         _keep_rivals(policy, work, out.rival_target[row], out.rival_value[row])
         checks = verify(p, policy, work)
-        if not checks[0] < _LARGEST_RESIDUAL:
-            out.policy[row, 0] = UNSOLVED
+        if not checks.residual < _LARGEST_RESIDUAL:
+            out.policy[row, STATUS] = UNSOLVED
             out.rival_target[row] = np.nan
             out.rival_value[row] = np.nan
             continue
         _write_policy(policy, out.policy[row])
         _write(checks, out.checks[row])
-        _write(statistics(p, policy, work), out.statistics[row])
+        _write(averages(p, policy, work), out.averages[row])
         _elasticities(points[row], policy, work, out.elasticity[row])
-
-
-@inline
-def _policy(row: Floats) -> Policy:
-    return Policy(int(row[0]), row[1], row[2], row[3], int(row[4]), int(row[5]), int(row[6]))
 
 
 @inline
@@ -149,6 +231,7 @@ def _same_optimum(one: Policy, other: Policy) -> bool:
 
 @helper
 def _change(low: Policy, high: Policy) -> float:
+    """The larger of the changes in the logs of the target and the trigger."""
     target = math.log(high.target / low.target)
     trigger = math.log(high.trigger / low.trigger)
     return max(abs(target), abs(trigger))
@@ -156,59 +239,55 @@ def _change(low: Policy, high: Policy) -> float:
 
 @helper
 def _bend(low: Policy, middle: Policy, high: Policy) -> float:
+    """How far the band at a split is from the straight line between the ends, in logs."""
     target = math.log(middle.target / low.target) - SPLIT * math.log(high.target / low.target)
     trigger = math.log(middle.trigger / low.trigger) - SPLIT * math.log(high.trigger / low.trigger)
     return max(abs(target), abs(trigger))
 
 
-@helper
-def _note_side(
-    point: Floats, moving: int, at: float, band: Policy, work: Floats, out: Floats
-) -> None:
-    mean, adjustments, _, _ = statistics(_moved(point, moving, at), band, work)
-    _write((band.target, band.trigger, mean, adjustments), out)
-
-
 @kernel
-def find_jumps(
-    points: Floats, policies: Floats, moving: int, ends: Floats, work: Floats, stack: Floats,
-    out: Floats,
-) -> int:  # fmt: skip
-    """Count the jumps as one parameter rises from each point to its end, and note those that fit.
+def find_jumps(spans: Spans, work: Floats, stack: Stack, out: Jumps) -> int:
+    """Count the jumps of the optimal band in each span, and write those that fit in `out`.
 
-    The twin of `jumps.Line.between`. A row of `out` has the parameters, then the target, trigger,
-    mean and adjustments below and above. One of `stack` has a span's upper end, and its policy.
+    A part of a span is split, at start (end / start)^SPLIT, if its ends are different local optima
+    or the band bends in it. One that has shrunk to PRECISION, while the band still changes over
+    it, is a jump. The plain twin is `jumps.Line.between`, which recurses where this has a stack.
     """
+    moving = spans.moving
     count = 0
-    for row in range(len(points)):
-        point = points[row]
+    for span in range(len(spans.points)):
+        point = spans.points[span]
         start = point[moving]
-        if policies[row, 0] != SOLVED or not ends[row] > start:
+        end = spans.ends[span]
+        if spans.policies[span, STATUS] != SOLVED or not end > start:
             continue
-        low = _policy(policies[row])
-        stack[0, 0] = ends[row]
-        _write_policy(optimise(_moved(point, moving, ends[row]), 0.0, 0.0, work), stack[0, 1:])
+        low = _read_policy(spans.policies[span])
+        stack.ends[0] = end
+        _write_policy(optimise(_moved(point, moving, end), work), stack.policies[0])
         depth = 1
-        while depth:
-            end = stack[depth - 1, 0]
-            high = _policy(stack[depth - 1, 1:])
+        while depth > 0:
+            end = stack.ends[depth - 1]
+            high = _read_policy(stack.policies[depth - 1])
             solved = low.status == SOLVED and high.status == SOLVED
             change = _change(low, high) if solved else 0.0
             same = _same_optimum(low, high)
+            least_change = STRAIGHT if same else SMALLEST_JUMP
             if end - start <= PRECISION * end:
                 if change > SMALLEST_JUMP:
-                    if count < len(out):
-                        _write(_moved(point, moving, end), out[count, :6])
-                        _note_side(point, moving, start, low, work, out[count, 6:10])
-                        _note_side(point, moving, end, high, work, out[count, 10:])
+                    if count < len(out.parameters):
+                        below = _moved(point, moving, start)
+                        above = _moved(point, moving, end)
+                        _write(above, out.parameters[count])
+                        _write(_statistics(below, low, work), out.below[count])
+                        _write(_statistics(above, high, work), out.above[count])
                     count += 1
-            elif change >= (STRAIGHT if same else SMALLEST_JUMP) and depth < len(stack):
-                split = start * (end / start) ** SPLIT if start else SPLIT * end
-                middle = optimise(_moved(point, moving, split), 0.0, 0.0, work)
+            elif change >= least_change and depth < len(stack.ends):
+                split = SPLIT * end if start == 0 else start * (end / start) ** SPLIT
+                middle = optimise(_moved(point, moving, split), work)
                 smooth = same and _same_optimum(low, middle) and _bend(low, middle, high) < STRAIGHT
-                if not smooth:
-                    stack[depth, 0] = split
-                    _write_policy(middle, stack[depth, 1:])
+                if not smooth:  # search below the split first
+                    stack.ends[depth] = split
+                    _write_policy(middle, stack.policies[depth])
                     depth += 1
                     continue
             start = end

@@ -11,7 +11,8 @@ from .policy_kernels import Policy
 from .settings import Parameters, ProfileSettings
 from .solver import Solver
 
-BINS, PATH = 60, 2000
+BINS = 60  # of the simulated density
+PATH = 2000  # stored points of the simulated path
 _CYCLES_IN_PATH = 10
 
 
@@ -34,17 +35,25 @@ def _running_integral(values: Floats, spacing: float) -> Floats:
     return spacing * (np.cumsum(values) - (values + values[0]) / 2)
 
 
+def _stored_levels(fine: Floats, fine_density: Floats, target: float, count: int) -> Floats:
+    """Levels that crowd where the density bends. One of them is the target."""
+    bends = np.sqrt(np.abs(np.diff(fine_density, 2, prepend=0, append=0)))
+    cumulative = _running_integral(bends + bends.mean(), 1.0)
+    levels = np.interp(np.linspace(0, cumulative[-1], count), cumulative, fine)
+    nearest_inside = 1 + np.abs(levels[1:-1] - target).argmin()
+    levels[nearest_inside] = target
+    return levels
+
+
 def profile(
     solver: Solver, p: Parameters, policy: Policy, settings: ProfileSettings, seed: int
 ) -> dict[str, float | Floats]:
-    """The stored levels crowd where the density bends, and one of them is the target."""
+    """The value function and the density of a band, and a simulation if it has any steps."""
     steepness = math.sqrt(2 * p.run_rate) / p.volatility
-    fine = np.linspace(0, policy.trigger, 6001 + min(int(8 * steepness * policy.trigger), 10**6))
-    heights = density(solver, p, policy, fine)
-    bends = np.sqrt(np.abs(np.diff(heights, 2, prepend=0, append=0)))
-    effort = _running_integral(bends + bends.mean(), 1.0)
-    levels = np.interp(np.linspace(0, effort[-1], settings.levels), effort, fine)
-    levels[1 + np.abs(levels[1:-1] - policy.target).argmin()] = policy.target
+    fine_count = 6001 + min(int(8 * steepness * policy.trigger), 10**6)
+    fine = np.linspace(0, policy.trigger, fine_count)
+    fine_density = density(solver, p, policy, fine)
+    levels = _stored_levels(fine, fine_density, policy.target, settings.levels)
     found: dict[str, float | Floats] = {
         "reserves": levels,
         "relative_value": relative_value(solver, p, policy, levels),
@@ -52,30 +61,35 @@ def profile(
     }
     if settings.steps:
         edges = np.linspace(0, policy.trigger, BINS + 1)
-        below = np.interp(edges, fine, _running_integral(heights, fine[1]))
-        found |= {
-            "bin_centre": (edges[1:] + edges[:-1]) / 2,
-            "expected_density": np.diff(below) / edges[1],
-            **simulate(p, policy, solver.statistics(p, policy)[3], settings.steps, seed),
-        }
+        bin_width = edges[1]
+        chance_below = np.interp(edges, fine, _running_integral(fine_density, spacing=fine[1]))
+        found["bin_centre"] = (edges[1:] + edges[:-1]) / 2
+        found["expected_density"] = np.diff(chance_below) / bin_width
+        found |= simulate(p, policy, solver.statistics(p, policy).adjustments, settings.steps, seed)
     return found
 
 
 def simulate(
-    p: Parameters, policy: Policy, rate: float, steps: int, seed: int
+    p: Parameters, policy: Policy, adjustments: float, steps: int, seed: int
 ) -> dict[str, float | Floats]:
-    """`rate`, the adjustments a year, only sets the time step."""
+    """Simulate a band. Its `adjustments` a year only set the time step."""
+    # A step's flows are small beside the band, and the stored path spans about ten cycles.
     room = min(policy.target, policy.trigger - policy.target)
-    step = min((room / (15 * p.volatility)) ** 2, _CYCLES_IN_PATH / (PATH * rate))
-    every = max(min(round(_CYCLES_IN_PATH / (PATH * rate * step)), 1000), 1)
-    counts, path = np.zeros(BINS), np.full(PATH * every, np.nan)
+    step = min((room / (15 * p.volatility)) ** 2, _CYCLES_IN_PATH / (PATH * adjustments))
+    thin = round(_CYCLES_IN_PATH / (PATH * adjustments * step))
+    thin = max(min(thin, 1000), 1)
+    counts = np.zeros(BINS)
+    path = np.full(PATH * thin, np.nan)
     stream = new_stream(np.random.SeedSequence(seed))
-    mean, *kinds = simulation_kernels.simulate(p, policy, step, steps, stream, counts, path)
+    found = simulation_kernels.simulate(
+        p, policy, step=step, steps=steps, stream=stream, counts=counts, path=path
+    )
+    years = step * steps
     return {
         "simulated_density": counts / steps * BINS / policy.trigger,
-        "simulated_mean_reserves": mean,
-        "simulated_adjustments": np.array(kinds) / (step * steps),
-        "simulated_years": step * steps,
-        "path": path[::every],
-        "path_time": step * (1 + every * np.arange(PATH)),
+        "simulated_mean_reserves": found.mean_reserves,
+        "simulated_adjustments": np.array([found.up, found.down, found.forced]) / years,
+        "simulated_years": years,
+        "path": path[::thin],
+        "path_time": step * (1 + thin * np.arange(PATH)),
     }

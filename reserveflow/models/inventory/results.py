@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ...arrays import Floats
+from ...arrays import Arrays, Floats
 from ..labels import dataset, variable
 from .explain import VERDICTS
 from .grid import Grid
@@ -18,9 +18,13 @@ from .profiles import relative_value
 from .settings import UNITS, Parameters
 from .solver import FAILURES, STATISTICS, Solver
 
-_SHARE, _RATE, _OWN = "share of deposits", "a year", "the parameter's own"
-_COST, _DENSITY = f"{_SHARE} a year", f"per {_SHARE}"
+_SHARE = "share of deposits"
+_RATE = "a year"
+_OWN = "the parameter's own"
+_COST = f"{_SHARE} a year"
+_DENSITY = f"per {_SHARE}"
 _PAIR = "observed unknown"
+_VISIBLE_JUMP = 1e-3  # in the log of the target
 # Each variable's own dimensions, meaning and units.
 _GROUPS = {
     "summary": {
@@ -81,16 +85,7 @@ _GROUPS = {
 
 def assemble(grid: Grid, outputs: Iterable[Mapping[str, NDArray[Any]]]) -> xr.DataTree:
     """The results, from the output of each batch in order. Only one copy of them is held."""
-    count, lead = math.prod(grid.shape), " ".join(grid.axes)
-    columns: dict[str, Floats] = {}
-    found, done = [], 0
-    for output in outputs:
-        found.append(output["jumps"])
-        for name in output.keys() - {"jumps"}:
-            if name not in columns:
-                columns[name] = np.full((count, *output[name].shape[1:]), np.nan)
-            columns[name][done : done + len(output[name])] = output[name]
-        done += len(output["status"])
+    columns, jumps = _gather(outputs, math.prod(grid.shape))
     labels: dict[str, Any] = {
         "statistic": STATISTICS,
         "parameter": Parameters._fields,
@@ -99,57 +94,96 @@ def assemble(grid: Grid, outputs: Iterable[Mapping[str, NDArray[Any]]]) -> xr.Da
         "observed": grid.explanations.reserves,
         "unknown": grid.explanations.parameters,
     }
-
-    def shaped(values: NDArray[Any], dims: str, long_name: str, units: str) -> xr.Variable:
-        return variable(
-            f"{lead} {dims}", values.reshape(grid.shape + values.shape[1:]), long_name, units
-        )
-
-    groups: dict[str, dict[str, xr.Variable]] = {}
-    for group, declared in _GROUPS.items():
-        for name, (dims, *meaning) in declared.items():
-            if name in columns:
-                groups.setdefault(group, {})[name] = shaped(columns[name], dims, *meaning)
-    status = columns["status"].astype(int)
-    solved, reasons = status == SOLVED, np.array(list(FAILURES.values()), object)[status]
-    words = "whether the band is optimal from every starting level"
-    groups["summary"] |= {
-        "solved": shaped(solved, "", "whether the point was solved", "1"),
-        "one_band": shaped(solved & np.isnan(columns["waiting_from"]), "", words, "1"),
-    }
-    groups["diagnostics"]["failure"] = shaped(reasons, "", "why the point failed", "text")
-    if "verdict" in columns:
-        verdicts = np.array(VERDICTS, object)[columns["verdict"].astype(int)]
-        words = "whether one parameter explains the ratio"
-        groups["explanations"]["verdict"] = shaped(verdicts, _PAIR, words, "text")
+    groups = _variables(grid, columns)
     tree = {name: _labelled(group, grid, labels) for name, group in groups.items()}
     if "profiles" in tree:
-        rate = tree["summary"].get("discount_rate", grid.base.discount_rate)
-        whole = (tree["summary"]["value"] + tree["profiles"]["relative_value"]).where(rate > 0)
-        tree["profiles"]["value_function"] = whole.assign_attrs(
+        discount_rate = tree["summary"].get("discount_rate", grid.base.discount_rate)
+        value = tree["summary"]["value"] + tree["profiles"]["relative_value"]
+        tree["profiles"]["value_function"] = value.where(discount_rate > 0).assign_attrs(
             long_name="expected discounted cost, if r > 0", units=_SHARE
         )
     if grid.axes:
-        tree["jumps"] = _jumps(grid, np.concatenate(found), labels)
-    warnings = [
-        f"{(status == code).sum():,} of {count:,} points are marked as failed: {FAILURES[code]}."
-        for code in np.unique(status[~solved])
-    ]
-    root = xr.Dataset(attrs={"warnings": warnings})
+        tree["jumps"] = _labelled(_jumps(grid, jumps), grid, labels | {"side": ("below", "above")})
+    root = xr.Dataset(attrs={"warnings": _warnings(columns["status"].astype(int))})
     return xr.DataTree.from_dict({"/": root, **tree})
 
 
+def _gather(outputs: Iterable[Mapping[str, NDArray[Any]]], count: int) -> tuple[Arrays, Floats]:
+    """Each result over all `count` points, and the table of all jumps."""
+    columns: Arrays = {}
+    jumps = []
+    done = 0
+    for output in outputs:
+        jumps.append(output["jumps"])
+        for name in output.keys() - {"jumps"}:
+            if name not in columns:
+                columns[name] = np.full((count, *output[name].shape[1:]), np.nan)
+            columns[name][done : done + len(output[name])] = output[name]
+        done += len(output["status"])
+    return columns, np.concatenate(jumps)
+
+
+def _variables(grid: Grid, columns: Arrays) -> dict[str, dict[str, xr.Variable]]:
+    """The variables of each group, with the grid's axes as their first dimensions."""
+    axes = " ".join(grid.axes)
+
+    def on_grid(values: NDArray[Any], dims: str, long_name: str, units: str) -> xr.Variable:
+        shaped = values.reshape(grid.shape + values.shape[1:])
+        return variable(f"{axes} {dims}", shaped, long_name, units)
+
+    groups: dict[str, dict[str, xr.Variable]] = {}
+    for group, declared in _GROUPS.items():
+        for name, (dims, long_name, units) in declared.items():
+            if name in columns:
+                groups.setdefault(group, {})[name] = on_grid(columns[name], dims, long_name, units)
+    status = columns["status"].astype(int)
+    solved = status == SOLVED
+    one_band = solved & np.isnan(columns["waiting_from"])
+    reasons = np.array(list(FAILURES.values()), object)[status]
+    groups["summary"]["solved"] = on_grid(solved, "", "whether the point was solved", "1")
+    groups["summary"]["one_band"] = on_grid(
+        one_band, "", "whether the band is optimal from every starting level", "1"
+    )
+    groups["diagnostics"]["failure"] = on_grid(reasons, "", "why the point failed", "text")
+    if "verdict" in columns:
+        verdicts = np.array(VERDICTS, object)[columns["verdict"].astype(int)]
+        groups["explanations"]["verdict"] = on_grid(
+            verdicts, _PAIR, "whether one parameter explains the ratio", "text"
+        )
+    return groups
+
+
+def _warnings(status: NDArray[np.int64]) -> list[str]:
+    codes, counts = np.unique(status[status != SOLVED], return_counts=True)
+    return [
+        f"{count:,} of {len(status):,} points are marked as failed: {FAILURES[code]}."
+        for code, count in zip(codes, counts, strict=True)
+    ]
+
+
 def _labelled(group: Mapping[str, xr.Variable], grid: Grid, labels: dict[str, Any]) -> xr.Dataset:
-    counted = {dim: range(size) for v in group.values() for dim, size in v.sizes.items()}
-    result = dataset(group, **({str(dim): r for dim, r in counted.items()} | labels))
+    """A dataset, in which dimensions that have no labels are numbered."""
+    numbered: dict[str, Any] = {}
+    for values in group.values():
+        for dim, size in values.sizes.items():
+            numbered[str(dim)] = range(size)
+    result = dataset(group, **(numbered | labels))
     for name in grid.axes.keys() & set(result.dims):
         result[name] = variable(name, grid.axes[name], f"model.{name}", UNITS[name])
     return result
 
 
-def _jumps(grid: Grid, table: Floats, labels: dict[str, Any]) -> xr.Dataset:
-    moving, parameters = table[:, 0].astype(int), table[:, 1 : 1 + len(grid.base)]
-    sides = table[:, 1 + len(grid.base) :].reshape(len(table), 2, len(STATISTICS))
+def _described_as(group: str, name: str, dims: str, values: Floats) -> xr.Variable:
+    """A variable with the meaning and units of one in another group."""
+    _, long_name, units = _GROUPS[group][name]
+    return variable(dims, values, long_name, units)
+
+
+def _jumps(grid: Grid, table: Floats) -> dict[str, xr.Variable]:
+    """From rows of the moving parameter, all the parameters, and the statistics on each side."""
+    moving = table[:, 0].astype(int)
+    parameters, sides = np.hsplit(table[:, 1:], [len(Parameters._fields)])
+    sides = sides.reshape(len(table), 2, len(STATISTICS))
     names = np.array(Parameters._fields, object)[moving]
     at = parameters[np.arange(len(table)), moving]
     group = {
@@ -158,21 +192,36 @@ def _jumps(grid: Grid, table: Floats, labels: dict[str, Any]) -> xr.Dataset:
         "parameters": variable("jump parameter", parameters, "all parameters at the jump", _OWN),
     }
     for i, name in enumerate(STATISTICS):
-        group[name] = variable("jump side", sides[..., i], *_GROUPS["summary"][name][1:])
-    moves = np.abs(np.log(sides[:, 1, 0] / sides[:, 0, 0]))
-    if (moves > 1e-3).any():
-        # Figure 12: of the jumps in the target, the largest on the line nearest to the job's own.
-        distances = np.abs(np.log((parameters + 1e-9) / (np.array(grid.base) + 1e-9)))
-        distances[np.arange(len(table)), moving] = 0
-        ranks = (-moves, names != "run_rate", distances.sum(axis=1).round(6), moves <= 1e-3)
-        chosen = np.lexsort(ranks)[0]
-        solver, p = Solver.new(), Parameters(*parameters[chosen].tolist())
+        group[name] = _described_as("summary", name, "jump side", sides[..., i])
+
+    target_below, target_above = sides[..., STATISTICS.index("target")].T
+    sizes = np.abs(np.log(target_above / target_below))
+    if (sizes > _VISIBLE_JUMP).any():
+        featured = _featured_jump(grid.base, parameters, moving, sizes)
+        p = Parameters(*parameters[featured].tolist())
+        solver = Solver.new()
         policy = solver.optimise(p)
         levels = np.linspace(0, policy.trigger, grid.profiles.levels)
         values = relative_value(solver, p, policy, levels)
         group |= {
-            "featured": variable("", chosen, "the jump whose value function is stored", "label"),
-            "reserves": variable("level", levels, *_GROUPS["profiles"]["reserves"][1:]),
-            "relative_value": variable("level", values, *_GROUPS["profiles"]["relative_value"][1:]),
+            "featured": variable("", featured, "the jump whose value function is stored", "label"),
+            "reserves": _described_as("profiles", "reserves", "level", levels),
+            "relative_value": _described_as("profiles", "relative_value", "level", values),
         }
-    return _labelled(group, grid, labels | {"side": ("below", "above")})
+    return group
+
+
+def _featured_jump(
+    base: Parameters, parameters: Floats, moving: NDArray[np.int64], sizes: Floats
+) -> int:
+    """For Figure 12: of the jumps in the target, the largest on the line nearest to the job's own.
+
+    Of lines that are equally near, one along the run rate is preferred.
+    """
+    gaps = np.abs(np.log((parameters + 1e-9) / (np.array(base) + 1e-9)))
+    gaps[np.arange(len(gaps)), moving] = 0
+    distances = gaps.sum(axis=1).round(6)
+    invisible = sizes <= _VISIBLE_JUMP
+    along_another = moving != Parameters._fields.index("run_rate")
+    order = np.lexsort((-sizes, along_another, distances, invisible))  # the last key comes first
+    return int(order[0])

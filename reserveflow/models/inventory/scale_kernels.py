@@ -1,23 +1,29 @@
-"""Solutions of the delay equation (11) on a mesh, in a form that rounding errors cannot swamp.
+"""The equation of the bank's value, solved on a mesh in a form that rounding errors cannot swamp.
 
-With W = V - (V* + b), g = r (V* + b), k = 2 / sigma^2 and W = 0 below zero, (11) is
+With the symbols of `Parameters`, the expected cost V at reserves m inside the band obeys
+
+    (r + kappa) V(m) = R m + sigma^2 V''(m) / 2 + kappa V(m - z),
+
+which is the paper's (11). Outside it V = V* + b, where V* is the value at the target. So with
+W = V - (V* + b), g = r (V* + b), k = 2 / sigma^2 and W = 0 below zero,
 
     W'' / k - (r + kappa) W + kappa W(m - z) = g - R m.
 
-Its solutions with W(0) = 0 are one particular solution plus a multiple of the scale function S,
-which solves it with no right side. S grows like exp(phi m), where phi is the positive root of
-x^2 / k + kappa (exp(-x z) - 1) = r, and so does any error made in marching upward. So we divide
-that root out (a Wiener-Hopf factorisation). G = S' - phi S is bounded, and obeys
+Its solutions with W(0) = 0 are one particular solution P plus a multiple of the scale function S,
+which solves it with no right side, from S(0) = 0 and S'(0) = 1. S grows like exp(phi m), where phi
+is the positive root of x^2 / k + kappa (exp(-x z) - 1) = r, and so does any error made in marching
+upward. So we divide that root out (a Wiener-Hopf factorisation). G = S' - phi S is bounded, and
 
-    G' + phi G = k kappa (integral over s in [0, z] of exp(-phi (z - s)) G(m - s)).
+    G' + phi G = k kappa (integral over s in [m - z, m] of exp(-phi (s - m + z)) G(s)).
 
-With A and B the first and second integrals of G, k ((R / phi - g) A + R B) / phi is a particular
-solution. S is c exp(phi m) - T, where T(m) is the integral of exp(-phi (s - m)) G(s) above m.
+With A and B the first and second integrals of G, P = k ((R / phi - g) A + R B) / phi. And
+S = c exp(phi m) - T, where T(m) is the integral of exp(-phi (s - m)) G(s) above m, and c = T(0).
 
 Where phi times the mesh's length is small, that form cancels and marching is safe. Then the same
-columns hold G = S and T = -S, with phi = c = 0, and k (g A - R B) is the particular solution.
+columns hold G = S and T = -S, with phi = c = 0, and P = k (g A - R B).
 
-Cells divide z evenly, and G is a Taylor polynomial in each, exact to rounding.
+Cells divide z evenly, and G is a Taylor polynomial in each, exact to rounding. The workspace `work`
+has the shape (MOST_CELLS, COLUMNS). Its row i is for the node m = i h and the cell above it.
 """
 
 import math
@@ -31,16 +37,25 @@ from .settings import Parameters
 
 MOST_CELLS = 500_000
 _FEWEST_CELLS = 48
-_TERMS = 18  # enough while a cell is no wider than 1 / lambda
-# The columns of the workspace, which has a row for each node. The last two are left to callers.
-G, A, B, T, D, DECAY, _CELL, _BEHIND, FOUND_AT, FOUND_VALUE, _TAYLOR = range(11)
+_TERMS = 18  # of each polynomial: enough while a cell is no wider than 1 / sqrt(k (r + kappa))
+_NEGLIGIBLE = 1e-200  # less is set to zero, as arithmetic on subnormal numbers is slow
+
+# The columns of the workspace. The first are the fields of a Node.
+_G, _A, _B, _T, _D, _DECAY = range(6)
+_OVER_CELL = 6  # the integral of exp(-phi (s - m)) G(s), from the node m over its cell
+_OVER_STRETCH = 7  # the same, from m to the next multiple of z
+FOUND_AT = 8  # left to callers, for a list of local minima
+FOUND_VALUE = 9
+_TAYLOR = 10  # the first of the coefficients c_n of G(m + t h) = sum of c_n t^n
 COLUMNS = _TAYLOR + _TERMS
-_FIRST = 1 / np.arange(1.0, _TERMS + 1)  # what integrating t^n once, and twice, multiplies it by
-_SECOND = _FIRST / np.arange(2.0, _TERMS + 2)
+
+# What integrating t^n once, and twice, multiplies it by: 1 / (n + 1) and 1 / ((n + 1) (n + 2)).
+_ONCE = 1 / np.arange(1.0, _TERMS + 1)
+_TWICE = _ONCE / np.arange(2.0, _TERMS + 2)
 
 
 class Mesh(NamedTuple):
-    """`cells` of one `width`, or none if they do not fit. The rest is as in the module's text."""
+    """`cells` of one `width` h, or none if they do not fit. The rest is as in the module's text."""
 
     cells: int
     width: float
@@ -50,20 +65,33 @@ class Mesh(NamedTuple):
 
 
 class Node(NamedTuple):
-    """G, A, B and T at one level; D = S' - phi S; and exp(-phi m)."""
+    """G, A, B and T at one level m; D = S' - phi S; and decay = exp(-phi m)."""
 
-    g: float
-    a: float
-    b: float
-    t: float
-    d: float
+    G: float
+    A: float
+    B: float
+    T: float
+    D: float
     decay: float
+
+
+class _Delay(NamedTuple):
+    """The equation G'' = own G - delayed G(m - z), which S obeys too. z is `lag` cells."""
+
+    own: float  # k (r + kappa)
+    delayed: float  # k kappa
+    z: float
+    lag: int
 
 
 @helper
 def growth_rate(p: Parameters) -> float:
-    """phi, by Newton's method from above."""
-    k, kappa, z, r = 2 / p.volatility**2, p.run_rate, p.run_size, p.discount_rate
+    """The positive root phi of phi^2 / k + kappa (exp(-phi z) - 1) = r, by Newton's method."""
+    k = 2 / p.volatility**2
+    kappa = p.run_rate
+    z = p.run_size
+    r = p.discount_rate
+    # Both starts are above the root: they replace exp(-phi z) with 0, and with 1 - phi z.
     drift = 0.5 * k * kappa * z
     phi = min(math.sqrt(k * (r + kappa)), drift + math.sqrt(drift**2 + k * r))
     for _ in range(100):
@@ -77,105 +105,195 @@ def growth_rate(p: Parameters) -> float:
 
 @helper
 def tabulate(p: Parameters, top: float, work: Floats) -> Mesh:
-    """Fill the workspace from zero to at least `top`."""
-    k, z, phi = 2 / p.volatility**2, p.run_size, growth_rate(p)
-    steepness, pull = k * (p.discount_rate + p.run_rate), k * p.run_rate
-    h = 1 / max(math.sqrt(steepness), _FEWEST_CELLS / top)
-    delayed = pull > 0 and z < top + h
-    if delayed:
+    """Choose a mesh from zero to at least `top`, and fill the workspace at its nodes."""
+    k = 2 / p.volatility**2
+    z = p.run_size
+    phi = growth_rate(p)
+    own = k * (p.discount_rate + p.run_rate)
+    delayed = k * p.run_rate
+
+    h = 1 / max(math.sqrt(own), _FEWEST_CELLS / top)
+    spans_a_run = delayed > 0 and z < top + h
+    if spans_a_run:
         h = z / math.ceil(min(z / h, 2.0 * MOST_CELLS))
-    if not top / h < len(work) - 3 or math.sqrt(steepness) * h > 1.001:
-        return Mesh(0, h, k, phi, 0.0)
+    if not top / h < len(work) - 3 or math.sqrt(own) * h > 1.001:
+        return Mesh(cells=0, width=h, k=k, phi=phi, c=0.0)
     cells = math.ceil(top / h)
-    lag = round(z / h) if delayed else cells + 1
-    phi = phi if phi * top > 2 else 0.0
-    weights = work[cells + 1, _TAYLOR:]  # the integrals of t^n exp(-phi h t) over a cell
+    lag = round(z / h) if spans_a_run else cells + 1
+    if not phi * top > 2:  # the mesh is so short that S itself can be marched
+        phi = 0.0
+
+    mesh = Mesh(cells=cells, width=h, k=k, phi=phi, c=0.0)
+    _march(mesh, _Delay(own, delayed, z, lag), work)
+    c = _integrate_from_above(mesh, work)
+    return Mesh(cells=cells, width=h, k=k, phi=phi, c=c)
+
+
+@inline
+def _march(mesh: Mesh, delay: _Delay, work: Floats) -> None:
+    """Fill every column but T, a cell at a time from zero.
+
+    In a cell, c_0 = G and c_1 = h G'. With e_n the coefficients of the cell that is z lower,
+
+        c_(n + 2) = h^2 (own c_n - delayed e_n) / ((n + 1) (n + 2)).
+
+    G' comes from the integral equation in the module's text, or from the last cell if phi = 0.
+    """
+    h = mesh.width
+    phi = mesh.phi
+    lag = delay.lag
+    spare_row = work[mesh.cells + 1]
+    weights = spare_row[_TAYLOR:]
+    _fill_weights(phi, h, weights)
+    cell_decay = math.exp(-phi * h)
+
+    G = 1.0 if phi else 0.0
+    slope = 0.0 if phi else 1.0
+    A = 0.0
+    B = 0.0
+    decay = 1.0
+    recent = 0.0  # the integral of exp(-phi (s - j z)) G(s) to m, from the last multiple j z
+    for i in range(mesh.cells + 1):
+        row = work[i]
+        place = i % lag
+        if phi:
+            # The integral over [m - z, m] is in two parts, above and below that multiple.
+            if place == 0:
+                recent = 0.0
+                _integrate_stretch(max(i - lag, 0), i, cell_decay, work)
+            above = recent * math.exp(-phi * max(delay.z - place * h, 0.0))
+            below = work[i - lag, _OVER_STRETCH] if i >= lag else 0.0
+            slope = delay.delayed * (above + below) - phi * G
+        row[_G] = G
+        row[_A] = A
+        row[_B] = B
+        row[_D] = G if phi else slope
+        row[_DECAY] = decay
+        decay = decay * cell_decay if decay > _NEGLIGIBLE else 0.0
+
+        if i >= lag:
+            lower_row = work[i - lag]
+            lower_weight = delay.delayed * h * h
+        else:  # G is zero below zero, so any row of finite numbers will do
+            lower_row = spare_row
+            lower_weight = 0.0
+        term = G
+        next_term = slope * h
+        # G and h G' at the top of the cell, and three integrals over it.
+        G = 0.0
+        slope = 0.0
+        once = 0.0
+        twice = 0.0
+        over_cell = 0.0
+        for n in range(_TERMS):
+            row[_TAYLOR + n] = term
+            G += term
+            slope += n * term
+            once += term * _ONCE[n]
+            twice += term * _TWICE[n]
+            over_cell += term * weights[n]
+            curvature = delay.own * h * h * term - lower_weight * lower_row[_TAYLOR + n]
+            term = next_term
+            next_term = curvature * _TWICE[n]
+        G = G if abs(G) > _NEGLIGIBLE else 0.0
+        slope /= h
+        row[_OVER_CELL] = over_cell
+        B += h * (A + h * twice)
+        A += h * once
+        recent += over_cell * work[place, _DECAY]
+
+
+@inline
+def _fill_weights(phi: float, h: float, weights: Floats) -> None:
+    """weights[n] = h (integral over t in [0, 1] of t^n exp(-phi h t)), by the series of exp."""
     for n in range(_TERMS):
-        term, weights[n] = h, 0.0
+        term = h
+        weights[n] = 0.0
         for j in range(_TERMS + 2):
             weights[n] += term / (n + j + 1)
             term *= -phi * h / (j + 1)
-    fade, decay = math.exp(-phi * h), 1.0
-    g, slope = (1.0, 0.0) if phi else (0.0, 1.0)
-    a = b = recent = 0.0
-    for i in range(cells + 1):
-        row, place = work[i], i % lag
-        if phi:
-            # The last z of history is the tail of the previous run's span, and the start of this.
-            if place == 0:
-                recent = behind = 0.0
-                for j in range(i - 1, max(i - lag, 0) - 1, -1):
-                    behind = work[j, _CELL] + fade * behind
-                    behind = work[j, _BEHIND] = behind if behind > 1e-200 else 0.0
-            history = recent * math.exp(-phi * max(z - place * h, 0.0))
-            slope = pull * (history + (work[i - lag, _BEHIND] if i >= lag else 0.0)) - phi * g
-        row[G], row[A], row[B], row[D] = g, a, b, g if phi else slope
-        row[DECAY], decay = decay, decay * fade if decay > 1e-200 else 0.0
-        earlier, push = (work[i - lag], pull * h * h) if i >= lag else (work[cells + 1], 0.0)
-        term, following = g, slope * h
-        g = slope = once = twice = cell = 0.0
-        for n in range(_TERMS):
-            row[_TAYLOR + n] = term
-            g += term
-            slope += n * term
-            once += term * _FIRST[n]
-            twice += term * _SECOND[n]
-            cell += term * weights[n]
-            later = (steepness * h * h * term - push * earlier[_TAYLOR + n]) * _SECOND[n]
-            term, following = following, later
-        g = g if abs(g) > 1e-200 else 0.0  # subnormal numbers are slow
-        slope, row[_CELL] = slope / h, cell
-        a, b = a + h * once, b + h * (a + h * twice)
-        recent += cell * work[place, DECAY]
-    tail = 0.0
-    for i in range(cells, -1, -1):
-        tail = work[i, _CELL] + fade * tail
-        tail = tail if tail > 1e-200 else 0.0
-        work[i, T] = tail if phi else -work[i, G]
-    return Mesh(cells, h, k, phi, tail if phi else 0.0)
+
+
+@inline
+def _integrate_stretch(first: int, end: int, cell_decay: float, work: Floats) -> None:
+    """Fill _OVER_STRETCH from the node `first` to just below `end`, which is at a multiple of z."""
+    integral = 0.0
+    for i in range(end - 1, first - 1, -1):
+        integral = work[i, _OVER_CELL] + cell_decay * integral
+        integral = integral if integral > _NEGLIGIBLE else 0.0
+        work[i, _OVER_STRETCH] = integral
+
+
+@inline
+def _integrate_from_above(mesh: Mesh, work: Floats) -> float:
+    """Fill in T(m) = (the integral over the cell of m) + exp(-phi h) T(m + h), and return c."""
+    cell_decay = math.exp(-mesh.phi * mesh.width)
+    T = 0.0
+    for i in range(mesh.cells, -1, -1):
+        T = work[i, _OVER_CELL] + cell_decay * T
+        T = T if T > _NEGLIGIBLE else 0.0
+        work[i, _T] = T if mesh.phi else -work[i, _G]
+    return T if mesh.phi else 0.0
 
 
 @inline
 def node(work: Floats, i: int) -> Node:
-    """The functions at a node of the mesh."""
-    return Node(work[i, G], work[i, A], work[i, B], work[i, T], work[i, D], work[i, DECAY])
+    """The functions at the node m = i h."""
+    return Node(work[i, _G], work[i, _A], work[i, _B], work[i, _T], work[i, _D], work[i, _DECAY])
 
 
 @helper
 def evaluate(mesh: Mesh, work: Floats, level: float) -> Node:
-    """The functions at any level on the mesh."""
-    h, phi = mesh.width, mesh.phi
+    """The functions at any level (i + t) h on the mesh, from the polynomial of cell i.
+
+    G = sum of c_n t^n. A and B integrate it term by term, and T's series follows T' = phi T - G.
+    """
+    h = mesh.width
+    phi = mesh.phi
     i = max(min(int(level / h), mesh.cells), 0)
-    row, x = work[i], level / h - i
-    g = slope = once = twice = 0.0
-    power, lower = 1.0, 0.0
-    tail = term = row[T]
+    row = work[i]
+    t = level / h - i
+
+    G = 0.0
+    slope = 0.0  # h G'
+    once = 0.0
+    twice = 0.0
+    power = 1.0  # t^n
+    lower_power = 0.0  # t^(n - 1)
+    T = row[_T]
+    term_of_T = T
     for n in range(_TERMS):
-        value = row[_TAYLOR + n] * power
-        g += value
-        slope += n * row[_TAYLOR + n] * lower
-        once += value * _FIRST[n]
-        twice += value * _SECOND[n]
-        term = (phi * term - value) * (h * x * _FIRST[n])
-        tail += term
-        power, lower = power * x, power
-    a, b = row[A] + h * x * once, row[B] + h * x * (row[A] + h * x * twice)
+        term = row[_TAYLOR + n] * power
+        G += term
+        slope += n * row[_TAYLOR + n] * lower_power
+        once += term * _ONCE[n]
+        twice += term * _TWICE[n]
+        term_of_T = (phi * term_of_T - term) * (h * t * _ONCE[n])
+        T += term_of_T
+        lower_power = power
+        power *= t
+    A = row[_A] + h * t * once
+    B = row[_B] + h * t * (row[_A] + h * t * twice)
     if phi:
-        return Node(g, a, b, tail, g, row[DECAY] * math.exp(-phi * h * x))
-    return Node(g, a, b, -g, slope / h, 1.0)
+        return Node(G=G, A=A, B=B, T=T, D=G, decay=row[_DECAY] * math.exp(-phi * h * t))
+    return Node(G=G, A=A, B=B, T=-G, D=slope / h, decay=1.0)
 
 
 @inline
 def scaled(mesh: Mesh, at: Node) -> float:
-    """exp(-phi m) S(m)."""
-    return mesh.c - at.decay * at.t
+    """exp(-phi m) S(m) = c - exp(-phi m) T(m), which does not overflow as S would."""
+    return mesh.c - at.decay * at.T
 
 
 @inline
-def particular(mesh: Mesh, at: Node, cost: float, g: float) -> tuple[float, float]:
-    """The particular solution for the opportunity cost `cost`, and its slope."""
+def particular(mesh: Mesh, at: Node, R: float, g: float) -> tuple[float, float]:
+    """The particular solution P = k (alpha A + beta B), and its slope k (alpha G + beta A)."""
     if mesh.phi:
-        alpha, beta = (cost / mesh.phi - g) / mesh.phi, cost / mesh.phi
+        alpha = (R / mesh.phi - g) / mesh.phi
+        beta = R / mesh.phi
     else:
-        alpha, beta = g, -cost
-    return mesh.k * (alpha * at.a + beta * at.b), mesh.k * (alpha * at.g + beta * at.a)
+        alpha = g
+        beta = -R
+    value = mesh.k * (alpha * at.A + beta * at.B)
+    slope = mesh.k * (alpha * at.G + beta * at.A)
+    return value, slope

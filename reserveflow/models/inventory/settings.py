@@ -8,18 +8,20 @@ from ...schema import NonNegative, Positive, Settings, Whole, listed
 
 
 class Parameters(NamedTuple):
-    """The paper's R, b, sigma, kappa, z and r, as kernels take them."""
+    """The model's parameters as kernels take them, each with the paper's symbol."""
 
-    opportunity_cost: float
-    adjustment_cost: float
-    volatility: float
-    run_rate: float
-    run_size: float
-    discount_rate: float
+    opportunity_cost: float  # R
+    adjustment_cost: float  # b
+    volatility: float  # sigma
+    run_rate: float  # kappa
+    run_size: float  # z
+    discount_rate: float  # r
 
     def moved(self, entry: int, value: float) -> "Parameters":
         """The same, but for one entry."""
-        return Parameters(*(value if i == entry else old for i, old in enumerate(self)))
+        values = list(self)
+        values[entry] = value
+        return Parameters(*values)
 
 
 Unknown: TypeAlias = Literal[
@@ -89,9 +91,11 @@ class ExplainSettings(Settings):
     @model_validator(mode="after")
     def _in_order(self) -> Self:
         for name in get_args(Unknown):
-            if (ends := getattr(self, name))[0] >= ends[1]:
+            lower, upper = getattr(self, name)
+            if lower >= upper:
                 raise ValueError(f"{name} should list the lower end first")
         for name in ("reserves", "parameters"):
-            if len(set(values := getattr(self, name))) < len(values):
+            values = getattr(self, name)
+            if len(set(values)) < len(values):
                 raise ValueError(f"{name} lists a value twice. Remove one")
         return self

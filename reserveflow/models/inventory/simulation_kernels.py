@@ -1,6 +1,7 @@
 """The controlled process, simulated with no use of the equations that solve the model."""
 
 import math
+from typing import NamedTuple
 
 from ...arrays import Floats
 from ...kernels.jit import inline, kernel
@@ -8,12 +9,33 @@ from ...kernels.random import Stream, normal, uniform
 from .policy_kernels import Policy
 from .settings import Parameters
 
+_NO_CHANCE = 37  # exp(-37) is below 2^-53, the smallest uniform draw
+
+
+class Simulated(NamedTuple):
+    """Mean reserves, and the numbers of adjustments at zero, at the trigger and after a run."""
+
+    mean_reserves: float
+    up: int
+    down: int
+    forced: int
+
 
 @inline
 def _crossed(stream: Stream, before: float, after: float, variance: float) -> bool:
-    """Whether a Brownian bridge between two distances from a barrier touched it."""
+    """Draw whether a Brownian bridge between two distances from a barrier touched it.
+
+    The chance is exp(-2 before after / variance), or 1 if they are on different sides.
+    """
     exponent = 2 * before * after / variance
-    return exponent <= 0 or (exponent < 37 and uniform(stream) < math.exp(-exponent))
+    if exponent <= 0:
+        return True
+    return exponent < _NO_CHANCE and uniform(stream) < math.exp(-exponent)
+
+
+@inline
+def _time_to_run(stream: Stream, run_rate: float) -> float:
+    return -math.log(uniform(stream)) / run_rate
 
 
 @kernel
@@ -25,32 +47,46 @@ def simulate(
     stream: Stream,
     counts: Floats,
     path: Floats,
-) -> tuple[float, int, int, int]:
-    """Follow a band for `steps` of `step` years. Runs arrive at their exact times.
+) -> Simulated:
+    """Follow dm = sigma dW - z dN for `steps` of `step` years, from the target.
 
-    Adds each step's level to `counts`, over equal bins of the band, and records the first steps in
-    `path`. Returns the mean, and the numbers of adjustments that are up, down and forced.
+    W is a Brownian motion. Runs N arrive at the rate kappa, at their exact times. Reserves m return
+    to the target whenever they leave the band.
+
+    Adds each step's level to the vector `counts`, over equal bins of the band, and records the
+    first steps in the vector `path`.
     """
-    level, trigger, total = policy.target, policy.trigger, 0.0
-    up = down = forced = 0
-    until_run = -math.log(uniform(stream)) / p.run_rate
+    trigger = policy.trigger
+    level = policy.target
+    total = 0.0
+    up = 0
+    down = 0
+    forced = 0
+    until_run = _time_to_run(stream, p.run_rate)
     for i in range(steps):
-        left = step
-        while left > 0:
-            span = min(left, until_run)
-            variance = p.volatility**2 * span
-            new = level + math.sqrt(variance) * normal(stream)
-            if _crossed(stream, level, new, variance):
-                new, up = policy.target, up + 1
-            elif _crossed(stream, trigger - level, trigger - new, variance):
-                new, down = policy.target, down + 1
-            level, left, until_run = new, left - span, until_run - span
+        until_step_ends = step
+        while until_step_ends > 0:
+            elapsed = min(until_step_ends, until_run)
+            variance = p.volatility**2 * elapsed
+            moved = level + math.sqrt(variance) * normal(stream)
+            if _crossed(stream, level, moved, variance):
+                moved = policy.target
+                up += 1
+            elif _crossed(stream, trigger - level, trigger - moved, variance):
+                moved = policy.target
+                down += 1
+            level = moved
+            until_step_ends -= elapsed
+            until_run -= elapsed
             if until_run <= 0:
-                level, until_run = level - p.run_size, -math.log(uniform(stream)) / p.run_rate
+                level -= p.run_size
+                until_run = _time_to_run(stream, p.run_rate)
                 if level <= 0:
-                    level, forced = policy.target, forced + 1
+                    level = policy.target
+                    forced += 1
         total += level
-        counts[min(int(level / trigger * len(counts)), len(counts) - 1)] += 1
+        which_bin = min(int(level / trigger * len(counts)), len(counts) - 1)
+        counts[which_bin] += 1
         if i < len(path):
             path[i] = level
-    return total / steps, up, down, forced
+    return Simulated(total / steps, up, down, forced)

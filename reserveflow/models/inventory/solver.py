@@ -7,12 +7,13 @@ import numpy as np
 
 from ...arrays import Floats
 from . import policy_kernels
+from .closed_kernels import Deterministic
 from .point_kernels import Solutions, solve_points
-from .policy_kernels import SOLVED, TOO_FINE, UNSOLVED, Policy
+from .policy_kernels import SOLVED, TOO_FINE, UNSOLVED, Averages, Checks, Policy, Statistics
 from .scale_kernels import COLUMNS, MOST_CELLS
 from .settings import Parameters
 
-STATISTICS = ("target", "trigger", "mean_reserves", "adjustments")
+STATISTICS = Statistics._fields
 FAILURES = {
     SOLVED: "",
     TOO_FINE: (
@@ -21,9 +22,8 @@ FAILURES = {
     ),
     UNSOLVED: "double precision cannot resolve it. Bring the parameters nearer to usual sizes",
 }
-_CHECKS = ("residual", "slack", "waiting_from", "waiting_to")
 _MILLER_ORR = [f"miller_orr_{name}" for name in STATISTICS]
-_DETERMINISTIC = [f"deterministic_{name}" for name in ("mean_reserves", "adjustments", "top_up")]
+_DETERMINISTIC = [f"deterministic_{name}" for name in Deterministic._fields]
 
 
 @dataclass(frozen=True)
@@ -39,41 +39,45 @@ class Solver:
 
     def optimise(self, p: Parameters) -> Policy:
         """The globally optimal band."""
-        return policy_kernels.optimise(p, 0.0, 0.0, self.work)
+        return policy_kernels.optimise(p, self.work)
 
-    def statistics(self, p: Parameters, policy: Policy) -> tuple[float, float, float, float]:
-        """The values of STATISTICS."""
+    def statistics(self, p: Parameters, policy: Policy) -> Statistics:
+        """Those of a band, or NaN if none was found."""
         if policy.status != SOLVED:
-            return (np.nan,) * 4
-        return policy.target, policy.trigger, *policy_kernels.statistics(p, policy, self.work)[:2]
+            return Statistics(np.nan, np.nan, np.nan, np.nan)
+        means = policy_kernels.averages(p, policy, self.work)
+        return Statistics(policy.target, policy.trigger, means.mean_reserves, means.adjustments)
 
     def describe_all(self, points: Floats) -> tuple[Floats, dict[str, Floats]]:
         """The policies of some rows of parameters, and all that is stored of each point."""
         found = Solutions.empty(len(points))
         solve_points(points, self.work, found)
+        # Each field of these three is an array over the points.
         p = Parameters(*points.T)
         policy = Policy(*found.policy.T)
-        mean, rate, down, up = found.statistics.T
-        flow = policy.g - p.discount_rate * p.adjustment_cost
-        forced = np.where(p.run_rate > 0, np.maximum(1 - up - down, 0.0), 0.0)
+        means = Averages(*found.averages.T)
+        flow_cost = policy.g - p.discount_rate * p.adjustment_cost
+        share_left = np.maximum(1 - means.share_up - means.share_down, 0.0)
+        share_forced = np.where(p.run_rate > 0, share_left, 0.0)
+        rival_cost = (found.rival_value.T + p.adjustment_cost).T
         columns: dict[str, Any] = {
             "target": policy.target,
             "trigger": policy.trigger,
-            "value": flow / np.where(p.discount_rate > 0, p.discount_rate, 1.0),
-            "flow_cost": flow,
-            "mean_reserves": mean,
-            "adjustments": rate,
-            "adjustments_up": rate * up,
-            "adjustments_down": rate * down,
-            "adjustments_forced": rate * forced,
+            "value": flow_cost / np.where(p.discount_rate > 0, p.discount_rate, 1.0),
+            "flow_cost": flow_cost,
+            "mean_reserves": means.mean_reserves,
+            "adjustments": means.adjustments,
+            "adjustments_up": means.adjustments * means.share_up,
+            "adjustments_down": means.adjustments * means.share_down,
+            "adjustments_forced": means.adjustments * share_forced,
             "elasticity": found.elasticity,
             "local_minima": policy.minima,
             "rival_target": found.rival_target,
-            "rival_cost": np.maximum((found.rival_value.T + p.adjustment_cost).T, 0.0),
+            "rival_cost": np.maximum(rival_cost, 0.0),
         }
-        columns |= zip(_CHECKS, found.checks.T, strict=True)
-        columns |= zip(_MILLER_ORR, found.miller_orr.T, strict=True)
-        columns |= zip(_DETERMINISTIC, found.deterministic.T, strict=True)
+        columns.update(zip(Checks._fields, found.checks.T, strict=True))
+        columns.update(zip(_MILLER_ORR, found.miller_orr.T, strict=True))
+        columns.update(zip(_DETERMINISTIC, found.deterministic.T, strict=True))
         return found.policy, columns
 
     def describe(self, p: Parameters) -> tuple[Policy, dict[str, Any]]:
@@ -83,7 +87,7 @@ class Solver:
 
 
 def as_policy(row: Floats) -> Policy:
-    """A policy, from a row of its fields."""
-    status, target, trigger, g = row[:4].tolist()
-    target_rank, trigger_rank, minima = np.nan_to_num(row[4:]).astype(int).tolist()
+    """A policy, from a row of its fields. In a point that failed, all but the status are NaN."""
+    status, target, trigger, g, *counts = row.tolist()
+    target_rank, trigger_rank, minima = np.nan_to_num(counts).astype(int).tolist()
     return Policy(int(status), target, trigger, g, target_rank, trigger_rank, minima)

@@ -42,15 +42,24 @@ def tables(banks: int) -> tuple:
 
 
 def year(banks: int, blocks: int = 1) -> Year:
-    scenario, solver = ScenarioSettings(spread=SPREAD), SolverSettings(blocks=blocks)
-    return prepare(*tables(banks), PARAMETERS, [], scenario, solver, 0, farm).years[2008]
+    experiment = prepare(
+        *tables(banks),
+        PARAMETERS,
+        draws=[],
+        scenario=ScenarioSettings(spread=SPREAD),
+        solver=SolverSettings(blocks=blocks),
+        seed=0,
+        farm=farm,
+    )
+    return experiment.years[2008]
 
 
 def peer(plain: Plain) -> np.ndarray:
     def residual(rates: np.ndarray) -> np.ndarray:
         quantity, slope = plain.demand(rates)
-        moved = plain.sheets(quantity) / plain.branches
-        costs = HESSIAN[:2] @ np.vstack([moved, (SPREAD - HESSIAN[2, :2] @ moved) / HESSIAN[2, 2]])
+        sheets = plain.sheets(quantity) / plain.branches
+        securities = (SPREAD - HESSIAN[2, :2] @ sheets) / HESSIAN[2, 2]
+        costs = HESSIAN[:2] @ np.vstack([sheets, securities])
         return rates + 1 / slope - 1 / plain.slope - plain.sign * costs[plain.lends, plain.bank]
 
     return newton_krylov(residual, np.zeros(len(plain.before)), f_tol=1e-6)
@@ -61,23 +70,32 @@ def seconds(one: Year) -> float:
         return min(timeit.repeat(lambda: one.totals(PARAMETERS), number=1, repeat=4))
 
 
-def main() -> bool:
-    warnings.filterwarnings("ignore", "Sending large graph")
-    small, large, plain = year(BANKS), year(10 * BANKS), Plain(*tables(BANKS))
+def meets_targets() -> bool:
+    """Time one core against the peer, and at ten times the size."""
+    small = year(BANKS)
+    large = year(10 * BANKS)
+    plain = Plain(*tables(BANKS))
     with threadpool_limits(1):
-        gap = peer(plain)[small.economy.rows] - small.totals(PARAMETERS)[0].rate_change
+        found, _ = small.totals(PARAMETERS)
+        gap = peer(plain)[small.economy.rows] - found.rate_change
         turns = [
             (seconds(small), seconds(large), timeit.timeit(lambda: peer(plain), number=1))
             for _ in range(5)
         ]
     ours, tenfold, theirs = np.min(turns, axis=0)
-    rows = len(small.economy.rows), len(large.economy.rows)
+    small_rows = len(small.economy.rows)
+    large_rows = len(large.economy.rows)
     print(
-        f"{rows[0]:,} rates: {1e3 * ours:.1f} ms against {1e3 * theirs:.0f} ms, "
+        f"{small_rows:,} rates: {1e3 * ours:.1f} ms against {1e3 * theirs:.0f} ms, "
         f"{theirs / ours:.1f} times"
     )
     print(f"The rates differ by at most {np.abs(gap).max():.1e} bp")
-    print(f"{rows[1]:,} rates: {1e3 * tenfold:.0f} ms, {tenfold / ours:.1f} times as long")
+    print(f"{large_rows:,} rates: {1e3 * tenfold:.0f} ms, {tenfold / ours:.1f} times as long")
+    return theirs / ours >= LEAST_RATIO and tenfold / ours <= MOST_GROWTH
+
+
+def time_farmed_blocks() -> None:
+    warnings.filterwarnings("ignore", "Sending large graph")
     with connect(ClusterSettings(workers=2), 2, print) as cluster:
         for banks in (BANKS, 10 * BANKS):
             taken = []
@@ -86,8 +104,9 @@ def main() -> bool:
                 taken.append(cluster.next_result())
             times = ", ".join(f"{1e3 * one:.0f}" for one in taken)
             print(f"{banks:,} banks on 2 workers, in 1, 2 and 8 blocks: {times} ms")
-    return theirs / ours >= LEAST_RATIO and tenfold / ours <= MOST_GROWTH
 
 
 if __name__ == "__main__":
-    sys.exit(not main())
+    met = meets_targets()
+    time_farmed_blocks()
+    sys.exit(0 if met else 1)

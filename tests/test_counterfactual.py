@@ -1,6 +1,7 @@
 """The banking equilibrium against plain solutions of the paper's conditions."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import made_up
 import numpy as np
@@ -23,19 +24,12 @@ from reserveflow.report.counterfactual import REPORT
 def small(seed=0):
     """Six banks of very different sizes, with monopolies, absent products and an idle bank."""
     rng = np.random.default_rng(seed)
-    rows = [
-        (
-            2018,
-            product,
-            market,
-            f"bank {bank}",
-            rng.lognormal(4, 2),
-            300.0 if product == "loans" else np.nan,
-        )
-        for product in ("deposits", "mortgages", "loans")
-        for market, size in enumerate((1, 2, 4))
-        for bank in rng.permutation(5)[:size]
-    ]
+    rows = []
+    for product in ("deposits", "mortgages", "loans"):
+        outside = 300.0 if product == "loans" else np.nan
+        for market, size in enumerate((1, 2, 4)):
+            for bank in rng.permutation(5)[:size]:
+                rows.append((2018, product, market, f"bank {bank}", rng.lognormal(4, 2), outside))
     markets = pd.DataFrame(
         rows, columns=["year", "product", "market", "bank", "quantity", "outside"]
     )
@@ -45,58 +39,68 @@ def small(seed=0):
     return markets.sample(frac=1, random_state=seed).reset_index(drop=True), banks
 
 
+class Solution(NamedTuple):
+    """The changes in each row's rate, each bank's securities, and the reserve spread."""
+
+    rates: np.ndarray
+    securities: np.ndarray
+    spread: float
+
+
 def solution(results):
-    securities = results["banks/quantity_change"].sel(holding="securities").to_numpy()
-    return (
-        results["markets/rate_change"].to_numpy(),
-        securities,
-        results["summary/spread_change"].item(),
+    return Solution(
+        rates=results["markets/rate_change"].to_numpy(),
+        securities=results["banks/quantity_change"].sel(holding="securities").to_numpy(),
+        spread=results["summary/spread_change"].item(),
     )
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_a_small_economy_matches_brute_force(seed):
-    (markets, banks), injection = small(seed), (-1) ** seed * 0.2 * (1 + seed)
-    plain, n = Plain(markets, banks), len(markets)
+    markets, banks = small(seed)
+    injection = (-1) ** seed * 0.2 * (1 + seed)
+    plain = Plain(markets, banks)
 
-    def everything(x):
-        return np.r_[*plain.conditions(x[:n], x[n:-1], x[-1]), x[n:-1].sum() - 1e3 * injection]
+    def unpack(unknowns):
+        return Solution(unknowns[: len(markets)], unknowns[len(markets) : -1], unknowns[-1])
 
-    brute = root(everything, np.zeros(n + len(banks) + 1), tol=1e-12).x
-    assert np.abs(everything(brute)).max() < 1e-8
+    def errors(unknowns):
+        trial = unpack(unknowns)
+        return np.hstack([*plain.conditions(*trial), trial.securities.sum() - 1e3 * injection])
+
+    unknowns = root(errors, np.zeros(len(markets) + len(banks) + 1), tol=1e-12).x
+    assert np.abs(errors(unknowns)).max() < 1e-8
+    brute = unpack(unknowns)
+    quantity, _ = plain.demand(brute.rates)
+
     results = reserveflow.counterfactual(markets, banks, scenario={"injection": injection})
-    assert np.r_[solution(results)] == approx(brute, abs=1e-5)
-    assert results["markets/quantity"].to_numpy() == approx(plain.demand(brute[:n])[0])
-    again = reserveflow.counterfactual(markets, banks, scenario={"spread": brute[-1]})
+    assert np.hstack(solution(results)) == approx(unknowns, abs=1e-5)
+    assert results["markets/quantity"].to_numpy() == approx(quantity)
+    again = reserveflow.counterfactual(markets, banks, scenario={"spread": brute.spread})
     assert again["summary/injection"].item() == approx(injection)
-    lost = (markets["quantity"] - plain.demand(brute[:n])[0])[
-        markets["product"] != "deposits"
-    ].sum()
+    lending = markets["product"] != "deposits"
+    lost = (markets["quantity"] - quantity)[lending].sum()
     assert results["summary/crowding_out"].item() == approx(lost / injection / 10, rel=1e-5)
 
 
 def test_no_bank_gains_by_changing_a_rate_or_its_securities():
     markets, banks = small()
     plain = Plain(markets, banks)
-    rates, securities, spread = solution(
-        reserveflow.counterfactual(markets, banks, scenario={"injection": 1})
-    )
+    results = reserveflow.counterfactual(markets, banks, scenario={"injection": 1})
+    rates, securities, spread = solution(results)
     for row, bank in enumerate(plain.bank):
         best = plain.profit(bank, rates, securities, spread)
         for step in (-300, -10, -0.1, 0.1, 10, 300):
-            assert (
-                plain.profit(
-                    bank, rates + step * (np.arange(len(rates)) == row), securities, spread
-                )
-                < best
-            )
+            other_rates = rates.copy()
+            other_rates[row] += step
+            assert plain.profit(bank, other_rates, securities, spread) < best
             assert plain.profit(bank, rates, securities + step, spread) < best
 
 
 def test_a_zero_injection_changes_nothing():
     markets, banks = small()
     results = reserveflow.counterfactual(markets, banks, scenario={"injection": 0})
-    assert not np.r_[solution(results)].any()
+    assert not np.hstack(solution(results)).any()
     assert (results["markets/quantity"].to_numpy() == markets["quantity"]).all()
 
 
@@ -106,23 +110,29 @@ def test_absent_products(products):
     markets = markets[markets["product"].isin(products)]
     given = markets if "loans" in products else markets.drop(columns="outside")
     results = reserveflow.counterfactual(given, banks, scenario={"injection": 1})
-    assert np.r_[Plain(markets, banks).conditions(*solution(results))] == approx(0, abs=1e-6)
+    errors = Plain(markets, banks).conditions(*solution(results))
+    assert np.hstack(errors) == approx(0, abs=1e-6)
 
 
 def test_the_jacobian_matches_finite_differences():
-    parameters, settings = ParameterSettings().parameters, equilibrium.SolverSettings()
-    year = experiment.prepare(
-        *small(), parameters, [], ScenarioSettings(injection=1), settings, 0
-    ).years[2018]
-    system, (block,) = (
-        equilibrium._System(year.economy, parameters.hessian, year.shock),
-        year.economy.blocks(parameters, 1),
+    markets, banks = small()
+    parameters = ParameterSettings().parameters
+    prepared = experiment.prepare(
+        markets,
+        banks,
+        parameters,
+        draws=[],
+        scenario=ScenarioSettings(injection=1),
+        solver=equilibrium.SolverSettings(),
+        seed=0,
     )
+    year = prepared.years[2018]
+    system = equilibrium._System(year.economy, parameters.hessian, year.shock)
+    (block,) = year.economy.blocks(parameters, count=1)
 
     def at(cost):
-        return system.trial(
-            cost, block(cost.ravel()[year.economy.slots], np.zeros(len(block.quantity)))
-        )
+        by_row = cost.ravel()[year.economy.slots]
+        return system.trial(cost, block(by_row, utility=np.zeros(len(by_row))))
 
     cost, change = np.random.default_rng(0).normal(0, 20, (2, 2, 6))
     difference = (at(cost + 1e-5 * change).gap - at(cost - 1e-5 * change).gap) / 2e-5
@@ -133,38 +143,44 @@ def test_the_jacobian_matches_finite_differences():
 @pytest.mark.parametrize("accuracy", [0.1, 1e-4, 1e-12])
 def test_gmres_stops_where_scipys_does(accuracy):
     rng = np.random.default_rng(0)
-    matrix, target = np.eye(60) + rng.normal(0, 0.08, (60, 60)), rng.normal(size=60)
+    matrix = np.eye(60) + rng.normal(0, 0.08, (60, 60))
+    target = rng.normal(size=60)
     ours = krylov.gmres(lambda x: matrix @ x, target, accuracy)
     assert np.linalg.norm(matrix @ ours - target) <= accuracy * np.linalg.norm(target)
-    assert ours == approx(scipy_gmres(matrix, target, rtol=accuracy, restart=60)[0], abs=1e-9)
+    theirs, _ = scipy_gmres(matrix, target, rtol=accuracy, restart=60)
+    assert ours == approx(theirs, abs=1e-9)
     assert krylov.gmres(lambda x: 2 * x, target, accuracy) == approx(target / 2)
 
 
 def test_the_conditions_hold_at_the_papers_size_in_any_order_of_rows():
     tables = reserveflow.simulate_banks(banks=3700, years=1)
-    markets, banks = tables["markets"], tables["banks"]
+    markets = tables["markets"]
+    banks = tables["banks"]
     results = reserveflow.counterfactual(markets, banks, scenario={"injection": 1832.3})
-    assert len(markets) > 37_000 and results.attrs["simulated"]
-    assert np.abs(np.r_[Plain(markets, banks).conditions(*solution(results))]).max() < 1e-6
+    assert len(markets) > 37_000
+    assert results.attrs["simulated"]
+    errors = Plain(markets, banks).conditions(*solution(results))
+    assert np.abs(np.hstack(errors)).max() < 1e-6
     assert results["diagnostics/residual"].item() < 1e-6
     shuffled = reserveflow.counterfactual(
         markets[::-1], banks[::-1], scenario={"injection": 1832.3}
     )
-    assert (solution(shuffled)[0][::-1] == solution(results)[0]).all()
+    assert (solution(shuffled).rates[::-1] == solution(results).rates).all()
     total = results["summary/quantity_change"].sum().item()
     assert results["by_market/quantity_change"].sum().item() / 1e3 == approx(total)
-    assert results["banks/quantity_change"][:, :3].sum().item() / 1e3 == approx(total)
+    by_bank = results["banks/quantity_change"].drop_sel(holding="securities")
+    assert by_bank.sum().item() / 1e3 == approx(total)
 
 
 def test_the_funding_cost_experiment():
     markets, banks = small()
     banks["treated"] = [1, 0, 0, 1, 0, 0]
     results = reserveflow.counterfactual(markets, banks, scenario={"funding_cost": 7.44})
-    errors = Plain(markets, banks).conditions(
-        *solution(results), 7.44 * banks["treated"].to_numpy()
-    )
-    assert np.r_[errors] == approx(0, abs=1e-6) and solution(results)[2] == 0
-    treated, control = results["summary/group_change"][0].sel(holding="securities")
+    funding = 7.44 * banks["treated"].to_numpy()
+    errors = Plain(markets, banks).conditions(*solution(results), funding)
+    assert np.hstack(errors) == approx(0, abs=1e-6)
+    assert solution(results).spread == 0
+    treated, control = results["summary/group_change"].sel(year=2018, holding="securities")
     assert treated < min(control, 0)
     drawn = reserveflow.counterfactual(
         markets, banks.drop(columns="treated"), scenario={"funding_cost": 1}
@@ -180,11 +196,11 @@ def test_segments_and_log_linear_loans():
     as_mortgages = reserveflow.counterfactual(
         loans.assign(product="mortgages"), banks, scenario={"injection": 1}
     )
-    assert np.r_[solution(as_loans)] == approx(np.r_[solution(as_mortgages)])
+    assert np.hstack(solution(as_loans)) == approx(np.hstack(solution(as_mortgages)))
     split = pd.concat([loans.assign(segment=name, quantity=loans["quantity"] / 2) for name in "ab"])
     model["loans"] |= {"sensitivity": -1, "segments": {"a": -533.93, "b": -533.93}}
     halves = reserveflow.counterfactual(split, banks, model=model, scenario={"injection": 1})
-    assert solution(halves)[0] == approx(np.tile(solution(as_loans)[0], 2))
+    assert solution(halves).rates == approx(np.tile(solution(as_loans).rates, 2))
 
 
 def test_doubtful_solutions_say_so():
@@ -211,20 +227,22 @@ def test_banks_in_no_market_are_counted():
 
 
 def test_injections_and_withdrawals_do_not_cancel():
-    markets, banks = (
-        pd.concat([table, table.assign(year=2019)], ignore_index=True) for table in small()
-    )
+    markets, banks = small()
+    markets = pd.concat([markets, markets.assign(year=2019)], ignore_index=True)
+    banks = pd.concat([banks, banks.assign(year=2019)], ignore_index=True)
     results = reserveflow.counterfactual(
         markets, banks, scenario={"injection": [1, -0.99]}, uncertainty={"draws": 5}
     )
-    summary, draws = results["summary"], results["draws"].dataset
+    summary = results["summary"]
+    draws = results["draws"].dataset
     for group, name, products, sign in (
         (summary, "crowding_out", ["mortgages", "loans"], -1),
         (summary, "crowding_in", ["deposits"], 1),
         (draws.isel(draw=draws["used"]), "crowding_out", ["mortgages", "loans"], -1),
     ):
         change = sign * group["quantity_change"].sel(product=products).sum("product").to_numpy()
-        assert change.size and group[name].to_numpy() == approx(100 * change @ [1, -1] / 1.99)
+        assert change.size > 0
+        assert group[name].to_numpy() == approx(100 * change @ [1, -1] / 1.99)
 
 
 def test_draws_give_an_interval_and_flag_flaws():
@@ -232,9 +250,10 @@ def test_draws_give_an_interval_and_flag_flaws():
     results = reserveflow.counterfactual(
         markets, banks, scenario={"injection": 1}, uncertainty={"draws": 60}
     )
-    draws = published_draws(ParameterSettings().parameters, 60, 1)
+    draws = published_draws(ParameterSettings().parameters, count=60, seed=1)
     definite = np.array([np.linalg.eigvalsh(draw.hessian)[0] > 0 for draw in draws])
-    assert (results["draws/used"] == definite).all() and 0 < definite.sum() < 60
+    assert (results["draws/used"] == definite).all()
+    assert 0 < definite.sum() < 60
     assert ((results["draws/flaw"] == "") == definite).all()
     last = draws[np.flatnonzero(definite)[-1]]
     model = {"hessian": last.hessian.tolist()}
@@ -259,14 +278,11 @@ def test_a_job_with_years_scenarios_and_farmed_blocks(client, capsys):
         "sweep": {"solver.blocks": [1, 3]},
     }
     before = len(client.get_task_stream())
-    assert (
-        main(
-            ["run", made_up.write_job(Path("job.toml"), job), "--cluster", client.scheduler.address]
-        )
-        == 0
-    )
+    path = made_up.write_job(Path("job.toml"), job)
+    assert main(["run", path, "--cluster", client.scheduler.address]) == 0
     assert any("block-" in str(task["key"]) for task in client.get_task_stream()[before:])
-    shown, results = capsys.readouterr().out, reserveflow.open("outputs/job.zarr")
+    shown = capsys.readouterr().out
+    results = reserveflow.open("outputs/job.zarr")
     assert "SIMULATED" in shown and "cents of lending" in shown
     assert results.sel(blocks=1, drop=True).equals(results.sel(blocks=3, drop=True))
     assert list(np.sign(results["summary/spread_change"][0])) == [1, -1]
@@ -292,6 +308,10 @@ def spoil(name, row, **values):
     return change
 
 
+def unchanged(tables):
+    pass
+
+
 @pytest.mark.parametrize(
     ("change", "job", "words"),
     [
@@ -308,19 +328,20 @@ def spoil(name, row, **values):
         (spoil("markets", slice(None), outside=np.arange(1, 22)), {}, "several outside options"),
         (spoil("banks", 2, branches=0), {}, "banks.csv, line 4: bank bank 2 has 0 branches"),
         (spoil("banks", 2, bank="bank 1"), {}, "banks.csv, lines 3, 4: these are duplicates"),
-        (dict, {"scenario": {"injection": [1, 2]}}, "2 figures for the 1 years"),
-        (dict, {"scenario": {"injection": 1, "spread": 1}}, "not both"),
+        (unchanged, {"scenario": {"injection": [1, 2]}}, "2 figures for the 1 years"),
+        (unchanged, {"scenario": {"injection": 1, "spread": 1}}, "not both"),
         (
-            dict,
+            unchanged,
             {"model": {"hessian": [[1, 0, 0], [0, 1, 2], [0, 2, 1]]}},
             r"definite: rows 2 \(lending\), 3",
         ),
-        (dict, {"model": {"hessian": [[1, 0.1, 0], [0, 1, 0], [0, 0, 1]]}}, "symmetric"),
-        (dict, {"model": {"loans": {"sensitivity": 310}}}, "less than 0"),
+        (unchanged, {"model": {"hessian": [[1, 0.1, 0], [0, 1, 0], [0, 0, 1]]}}, "symmetric"),
+        (unchanged, {"model": {"loans": {"sensitivity": 310}}}, "less than 0"),
     ],
 )
 def test_bad_input(change, job, words):
-    tables = dict(zip(("markets", "banks"), small(), strict=True))
+    markets, banks = small()
+    tables = {"markets": markets, "banks": banks}
     change(tables)
     for name, table in tables.items():
         table.to_csv(f"{name}.csv", index=False)
@@ -331,11 +352,11 @@ def test_bad_input(change, job, words):
 
 def test_files_as_people_save_them(run):
     markets, banks = small()
-    markets["bank"], banks["bank"] = ("0" + table["bank"].str[-1] for table in (markets, banks))
+    markets["bank"] = markets["bank"].str.replace("bank ", "0")
+    banks["bank"] = banks["bank"].str.replace("bank ", "0")
     clean = reserveflow.counterfactual(markets, banks)
-    markets.assign(product=markets["product"].str.title()).rename(columns=str.upper).to_csv(
-        "markets.csv", sep=";", decimal=",", encoding="utf-16", index=False
-    )
+    capitalised = markets.assign(product=markets["product"].str.title()).rename(columns=str.upper)
+    capitalised.to_csv("markets.csv", sep=";", decimal=",", encoding="utf-16", index=False)
     banks.assign(bank=banks["bank"].astype(float)).to_parquet("banks.parquet")
     saved = run(
         {"kind": "counterfactual", "data": {"markets": "markets.csv", "banks": "banks.parquet"}}

@@ -7,13 +7,15 @@ import pandas as pd
 
 from ...arrays import Floats
 from .panel import Panel
-from .parameters import ITEMS, Parameters, hessian
+from .parameters import ITEMS, Parameters, hessian, product_of
 from .regressions import Fit, Regression
 
 INSTRUMENTS = ("disasters", "bartik")
 OUTCOMES = ("deposit_cost", "lending_cost", *ITEMS)
-# Markups need 0 < beta_o <= 1. The last is the paper's value, for when nothing identifies it.
-LEAST_OUTSIDE, MOST_OUTSIDE, USUAL_OUTSIDE = 0.01, 1.0, 0.05
+# Markups need 0 < beta_o <= 1.
+LEAST_OUTSIDE = 0.01
+MOST_OUTSIDE = 1.0
+USUAL_OUTSIDE = 0.05  # the paper's value, for when nothing identifies it
 
 
 @dataclass(frozen=True)
@@ -30,17 +32,22 @@ class Estimates:
 
 def demand_regression(panel: Panel, system: int) -> Regression:
     """The sample of one demand system, with market-year effects."""
-    name, rows = panel.systems[system], panel.rows[panel.rows["system"] == system]
-    controls = panel.controls[name.partition(":")[0]]
+    name = panel.systems[system]
+    controls = panel.controls[product_of(name)]
+    rows = panel.rows[panel.rows["system"] == system]
     rows = rows.dropna(subset=["rate", "instrument", *controls])
     if name == "deposits" and panel.settings.high_exposure:
         rows = rows[rows["instrument"] > rows["instrument"].median()]
-    return Regression(rows, controls, ["group"], "bank")
+    return Regression(rows, controls, effects=["group"], cluster="bank")
 
 
 def outside_regression(panel: Panel, system: int, demand: Fit) -> Regression:
-    """One row for each market and year, with the observed desirability (A25)."""
-    rows, known = panel.rows[panel.rows["system"] == system], demand.coefficients.dropna()
+    """One row for each market and year, with its observed desirability (A25).
+
+    That is the mean, over its banks, of the fitted utility less the log of the bank's share.
+    """
+    rows = panel.rows[panel.rows["system"] == system]
+    known = demand.coefficients.dropna()
     appeal = rows[known.index] @ known - np.log(rows["quantity"] / rows["total"])
     groups = panel.groups[panel.groups["system"] == system]
     groups = groups.assign(
@@ -49,52 +56,87 @@ def outside_regression(panel: Panel, system: int, demand: Fit) -> Regression:
     )
     controls = panel.controls["outside"]
     groups = groups.dropna(subset=["desirability", "instrument", *controls])
-    return Regression(groups, controls, ["county", "year"], "county")
+    return Regression(groups, controls, effects=["county", "year"], cluster="county")
 
 
 def treasury_regression(changes: pd.DataFrame) -> Regression:
-    """Regression (28), clustered by month."""
+    """Daily changes in the reserve spread on those in the Treasury's account (28)."""
     controls = [name for name in changes if name not in ("spread", "treasury", "month", "weight")]
-    return Regression(changes, controls, [], "month")
+    return Regression(changes, controls, effects=[], cluster="month")
 
 
 def estimate(panel: Panel) -> Estimates:
     """Run the whole chain. What the data cannot identify is NaN."""
-    fits, count = {}, len(panel.systems)
-    alpha, outside, used = np.full((3, count), np.nan)
+    fits = {}
+    alpha = np.full(len(panel.systems), np.nan)
+    beta = np.full(len(panel.systems), np.nan)
+    beta_used = np.full(len(panel.systems), np.nan)
     for system, name in enumerate(panel.systems):
         demand = demand_regression(panel, system).fit("log_quantity", "rate", "instrument")
-        fits[f"demand, {name}"], alpha[system] = demand, demand.coefficients["rate"]
-        if not name.startswith("loans"):
-            fit = outside_regression(panel, system, demand).fit(
-                "log_total", "desirability", "instrument"
-            )
-            fits[f"outside option, {name}"], outside[system] = fit, fit.coefficients["desirability"]
-            used[system] = np.clip(
-                np.nan_to_num(outside[system], nan=USUAL_OUTSIDE), LEAST_OUTSIDE, MOST_OUTSIDE
-            )
+        fits[f"demand, {name}"] = demand
+        alpha[system] = demand.coefficients["rate"]
+        if product_of(name) != "loans":
+            regression = outside_regression(panel, system, demand)
+            outside = regression.fit("log_total", "desirability", "instrument")
+            fits[f"outside option, {name}"] = outside
+            beta[system] = outside.coefficients["desirability"]
+            beta_or_usual = np.nan_to_num(beta[system], nan=USUAL_OUTSIDE)
+            beta_used[system] = np.clip(beta_or_usual, LEAST_OUTSIDE, MOST_OUTSIDE)
 
-    rows = panel.rows
-    slope, beta = (np.append(values, np.nan)[rows["system"]] for values in (alpha, used))
-    deposits = np.array([*panel.systems, ""])[rows["system"]] == "deposits"
-    sign, share = np.where(deposits, -1, 1), rows["quantity"] / (rows["total"] + rows["outside"])
-    markup = -1e4 * sign / (slope * (1 - (1 - np.nan_to_num(beta)) * share))  # (A30)
-    cost = 1e4 * sign * rows["rate"] - markup  # (A5)-(A7), less the discount rate
-    sheets = panel.banks.assign(
-        deposit_cost=cost[deposits].groupby(rows["bank_row"]).mean(),
-        lending_cost=cost[~deposits].groupby(rows["bank_row"]).mean(),
-    )
-    regression = Regression(sheets, panel.controls["costs"], ["year"], "bank")
+    markup, cost = _markups_and_costs(panel, alpha, beta_used)
+    regression = _cost_regression(panel, cost)
     responses = np.empty((len(INSTRUMENTS), len(OUTCOMES)))
-    for i, j in np.ndindex(responses.shape):
-        fit = fits[f"{INSTRUMENTS[i]}, {OUTCOMES[j]}"] = regression.fit(OUTCOMES[j], INSTRUMENTS[i])
-        responses[i, j] = fit.coefficients[INSTRUMENTS[i]]
+    for i, instrument in enumerate(INSTRUMENTS):
+        for j, outcome in enumerate(OUTCOMES):
+            fit = regression.fit(outcome, instrument)
+            fits[f"{instrument}, {outcome}"] = fit
+            responses[i, j] = fit.coefficients[instrument]
+
     reserve_cost = panel.settings.reserve_cost
     if panel.treasury is not None:
         fits["treasury"] = treasury_regression(panel.treasury).fit("spread", "treasury")
+        # From bp for each $tn that leaves the banks, to bp for each $mn that a branch gains.
         reserve_cost = -fits["treasury"].coefficients["treasury"] * panel.branches / 1e6
-    parameters = Parameters(panel.systems, alpha, used, hessian(responses, reserve_cost))
-    return Estimates(parameters, outside, responses, markup.to_numpy(), cost.to_numpy(), fits)
+    return Estimates(
+        parameters=Parameters(panel.systems, alpha, beta_used, hessian(responses, reserve_cost)),
+        outside=beta,
+        responses=responses,
+        markup=markup.to_numpy(),
+        marginal_cost=cost.to_numpy(),
+        fits=fits,
+    )
+
+
+def _is_deposits(panel: Panel) -> np.ndarray:
+    return panel.rows["system"].map(dict(enumerate(panel.systems))).eq("deposits").to_numpy()
+
+
+def _markups_and_costs(panel: Panel, alpha: Floats, beta: Floats) -> tuple[pd.Series, pd.Series]:
+    """For each row, in bp, from the alpha and beta_o of each system. Costs omit a discount rate.
+
+    Demand has the slope d log Q / d rate = alpha (1 - (1 - beta_o) share), with beta_o = 0 in a
+    standard logit (A30). Lending has markup = -1 / slope and cost = rate - markup, and deposits
+    have markup = 1 / slope and cost = -rate - markup (A5-A7).
+    """
+    rows = panel.rows
+    # A row whose product has no rates has the system -1, and gets NaN.
+    alpha_by_row = pd.Series(alpha).reindex(rows["system"]).to_numpy()
+    beta_by_row = pd.Series(beta).reindex(rows["system"]).fillna(0.0).to_numpy()
+    share = rows["quantity"] / (rows["total"] + rows["outside"])
+    slope = alpha_by_row * (1 - (1 - beta_by_row) * share)
+    sign = np.where(_is_deposits(panel), -1, 1)
+    markup = -1e4 * sign / slope
+    return markup, 1e4 * sign * rows["rate"] - markup
+
+
+def _cost_regression(panel: Panel, cost: pd.Series) -> Regression:
+    """Banks' balance sheets, with the mean marginal costs of their deposits and their lending."""
+    deposits = _is_deposits(panel)
+    sheets = panel.banks.assign(
+        deposit_cost=cost[deposits].groupby(panel.rows["bank_row"]).mean(),
+        lending_cost=cost[~deposits].groupby(panel.rows["bank_row"]).mean(),
+    )
+    return Regression(sheets, panel.controls["costs"], effects=["year"], cluster="bank")
 
 
 def resample(panel: Panel, rng: np.random.Generator) -> Panel:
@@ -103,21 +145,23 @@ def resample(panel: Panel, rng: np.random.Generator) -> Panel:
     Each is the cluster of the regressions that it weights. Shares and instruments stay as observed.
     """
 
-    def counts(clusters: pd.Series) -> pd.Series:
+    def draw_counts(clusters: pd.Series) -> pd.Series:
         labels = np.unique(clusters)
-        return pd.Series(
-            rng.multinomial(len(labels), np.full(len(labels), 1 / len(labels))), labels
-        )
+        chances = np.full(len(labels), 1 / len(labels))
+        return pd.Series(rng.multinomial(len(labels), chances), labels)
 
-    def weighted(frame: pd.DataFrame, column: str, drawn: pd.Series | None = None) -> pd.DataFrame:
-        drawn = counts(frame[column]) if drawn is None else drawn
-        return frame.assign(weight=frame[column].map(drawn).astype(float))
+    def weighted(frame: pd.DataFrame, column: str, counts: pd.Series) -> pd.DataFrame:
+        return frame.assign(weight=frame[column].map(counts).astype(float))
 
-    banks = counts(panel.banks["bank"])
+    bank_counts = draw_counts(panel.banks["bank"])
+    county_counts = draw_counts(panel.groups["county"])
+    treasury = panel.treasury
+    if treasury is not None:
+        treasury = weighted(treasury, "month", draw_counts(treasury["month"]))
     return replace(
         panel,
-        rows=weighted(panel.rows, "bank", banks),
-        banks=weighted(panel.banks, "bank", banks),
-        groups=weighted(panel.groups, "county"),
-        treasury=None if panel.treasury is None else weighted(panel.treasury, "month"),
+        rows=weighted(panel.rows, "bank", bank_counts),
+        banks=weighted(panel.banks, "bank", bank_counts),
+        groups=weighted(panel.groups, "county", county_counts),
+        treasury=treasury,
     )

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from . import chain, logit, relationships
 from .panel import Panel, Prepared
-from .regressions import Regression
+from .parameters import product_of
+from .regressions import Fit, Regression
 
 Output = dict[str, NDArray[Any]]
 _BATCH = 4
@@ -35,39 +36,45 @@ class PointEstimates:
     def __call__(self, *_: object) -> tuple[Output, Output]:
         """No state, and the results as plain arrays."""
         panel = self.prepared.panel
-        found, years = chain.estimate(panel), np.unique(panel.rows["year"])
-        fits, qualities = found.fits, np.full((len(panel.systems), 1 + len(years), 2), np.nan)
+        found = chain.estimate(panel)
+        fits = dict(found.fits)
+        years = np.unique(panel.rows["year"])
+        # For each system: all years together and then each year; the quality and the outside share.
+        qualities = np.full((len(panel.systems), 1 + len(years), 2), np.nan)
+        in_bp = panel.rows.assign(cost=found.marginal_cost, rate=1e4 * panel.rows["rate"])
         for system, name in enumerate(panel.systems):
             demand = chain.demand_regression(panel, system)
             fits[f"first stage, {name}"] = demand.fit("rate", "instrument")
             fits[f"least squares, {name}"] = demand.fit("log_quantity", "rate")
-            rows = panel.rows.assign(cost=found.marginal_cost, rate=1e4 * panel.rows["rate"])
-            plain = Regression(rows[rows["system"] == system], [], [], "bank")
+            rows = in_bp[in_bp["system"] == system]
+            plain = Regression(rows, controls=[], effects=[], cluster="bank")
             fits[f"cost on rate, {name}"] = plain.fit("cost", "rate")
-            if not name.startswith("loans"):
+            if product_of(name) != "loans":
                 outside = chain.outside_regression(panel, system, fits[f"demand, {name}"])
                 fits[f"outside first stage, {name}"] = outside.fit("desirability", "instrument")
                 qualities[system] = [logit.common_quality(outside), *logit.by_year(outside, years)]
         output = _parameters(found) | {"markup": found.markup, "marginal_cost": found.marginal_cost}
         if self.prepared.firms is not None:
-            ties = relationships.estimate(panel, self.prepared.markets, self.prepared.firms)
-            fits["demand, new borrowers"], output["stickiness"] = (
-                ties.demand,
-                np.array(ties.stickiness),
-            )
-            if ties.outside is not None:
-                fits["outside option, relationships"] = ties.outside
-        coefficients = pd.DataFrame({name: fit.coefficients for name, fit in fits.items()})
-        errors = pd.DataFrame({name: fit.errors for name, fit in fits.items()})
-        return {}, output | {
-            "qualities": qualities,
-            "regressions": np.array(list(fits)),
-            "terms": np.array(list(coefficients.index)),
-            "coefficient": coefficients.to_numpy().T,
-            "standard_error": errors.reindex_like(coefficients).to_numpy().T,
-            "observations": np.array([fit.observations for fit in fits.values()]),
-            "r_squared": np.array([fit.r_squared for fit in fits.values()]),
-        }
+            by_firm = relationships.estimate(panel, self.prepared.markets, self.prepared.firms)
+            output["stickiness"] = np.array(by_firm.stickiness)
+            fits["demand, new borrowers"] = by_firm.demand
+            if by_firm.outside is not None:
+                fits["outside option, relationships"] = by_firm.outside
+        return {}, output | {"qualities": qualities} | _regression_table(fits)
+
+
+def _regression_table(fits: dict[str, Fit]) -> Output:
+    """Arrays by regression and by term. A term that a regression does not have is NaN."""
+    coefficients = pd.DataFrame({name: fit.coefficients for name, fit in fits.items()})
+    errors = pd.DataFrame({name: fit.errors for name, fit in fits.items()})
+    return {
+        "regressions": np.array(list(fits)),
+        "terms": np.array(list(coefficients.index)),
+        "coefficient": coefficients.to_numpy().T,
+        "standard_error": errors.reindex_like(coefficients).to_numpy().T,
+        "observations": np.array([fit.observations for fit in fits.values()]),
+        "r_squared": np.array([fit.r_squared for fit in fits.values()]),
+    }
 
 
 @dataclass(frozen=True)
@@ -80,12 +87,16 @@ class Resamples:
 
     def __call__(self, *_: object) -> tuple[Output, Output]:
         """No state, and the parameters of each replication."""
-        streams = (np.random.default_rng([self.seed, index]) for index in self.indices)
-        found = [_parameters(chain.estimate(chain.resample(self.panel, rng))) for rng in streams]
+        found = []
+        for index in self.indices:
+            resampled = chain.resample(self.panel, np.random.default_rng([self.seed, index]))
+            found.append(_parameters(chain.estimate(resampled)))
         return {}, {name: np.stack([one[name] for one in found]) for name in found[0]}
 
 
 def resamples(panel: Panel, replications: int, seed: int) -> list[Resamples]:
     """The bootstrap, in batches."""
-    firsts = range(0, replications, _BATCH)
-    return [Resamples(panel, range(replications)[i : i + _BATCH], seed) for i in firsts]
+    return [
+        Resamples(panel, range(first, min(first + _BATCH, replications)), seed)
+        for first in range(0, replications, _BATCH)
+    ]

@@ -1,7 +1,8 @@
 """Appendix A: a standard logit whose outside good is not observed.
 
-By (OA5), log Q + log(1 + exp(-u - delta)) is the log of the market's size, which the instrument
-does not move. That is one moment, which is monotone in the banks' common quality delta.
+With Q the total of a market's banks, u their desirability and delta their common quality,
+log Q + log(1 + exp(-u - delta)) is the log of the market's size (OA5). The instrument does not move
+that size. This gives one moment, which is monotone in delta.
 """
 
 from dataclasses import replace
@@ -18,16 +19,20 @@ def common_quality(regression: Regression) -> tuple[float, float]:
     data = regression.data
     if len(data) < len(regression.controls) + 3:
         return np.nan, np.nan
-    weights, appeal = regression.residuals("instrument").to_numpy(), data["desirability"].to_numpy()
+    instrument = regression.residuals("instrument").to_numpy()
+    desirability = data["desirability"].to_numpy()
+    log_total = data["log_total"].to_numpy()
 
     def moment(delta: float) -> float:
-        return float(weights @ (data["log_total"].to_numpy() + np.logaddexp(0, -appeal - delta)))
+        log_size = log_total + np.logaddexp(0, -desirability - delta)
+        return float(instrument @ log_size)
 
-    low, high = -appeal.max() - 20, -appeal.min() + 20
+    low = -desirability.max() - 20
+    high = -desirability.min() + 20
     if not moment(low) * moment(high) < 0:
         return np.nan, np.nan
     delta = brentq(moment, low, high)
-    return delta, float(expit(-appeal - delta).mean())
+    return delta, float(expit(-desirability - delta).mean())
 
 
 def by_year(regression: Regression, years: np.ndarray) -> np.ndarray:

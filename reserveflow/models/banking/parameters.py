@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Annotated, Any, Self, TypeAlias
+from typing import Annotated, Self, TypeAlias
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -12,9 +12,23 @@ from ...schema import Number, Positive, Settings
 
 PRODUCTS = ("deposits", "mortgages", "loans")
 ITEMS = ("deposits", "lending", "securities")
+# Positions in ITEMS, and so in the Hessian.
+SECURITIES = ITEMS.index("securities")
+DEPOSITS_AND_LENDING = slice(SECURITIES)
+
 Negative = Annotated[Number, Field(lt=0)]
 Share = Annotated[Positive, Field(le=1)]
 _Row: TypeAlias = tuple[Number, Number, Number]
+
+
+def product_of(system: str) -> str:
+    """The product of a demand system, which is named as a product or as "loans: SEGMENT"."""
+    product, _, _ = system.partition(":")
+    return product
+
+
+def _is_segment(system: str) -> bool:
+    return ":" in system
 
 
 class DepositDemand(Settings):
@@ -55,14 +69,23 @@ class Parameters:
     outside_elasticity: Floats
     hessian: Floats
 
+    @property
+    def by_segment(self) -> bool:
+        """Whether some segment of loans has parameters of its own."""
+        return any(_is_segment(name) for name in self.systems)
+
     def with_segments(self, systems: Iterable[str]) -> "Parameters":
         """Unless some segment of loans has parameters of its own, these get those of all loans."""
-        if "loans" not in self.systems or any(":" in name for name in self.systems):
+        if "loans" not in self.systems or self.by_segment:
             return self
-        added = sorted(name for name in systems if ":" in name)
-        taken = [*range(len(self.systems)), *[self.systems.index("loans")] * len(added)]
-        alpha, beta = self.sensitivity[taken], self.outside_elasticity[taken]
-        return Parameters((*self.systems, *added), alpha, beta, self.hessian)
+        added = sorted(name for name in systems if _is_segment(name))
+        loans = [self.systems.index("loans")] * len(added)
+        return Parameters(
+            systems=(*self.systems, *added),
+            sensitivity=np.append(self.sensitivity, self.sensitivity[loans]),
+            outside_elasticity=np.append(self.outside_elasticity, self.outside_elasticity[loans]),
+            hessian=self.hessian,
+        )
 
     def flaw(self) -> str:
         """Why the model has no equilibrium at these values, or else nothing."""
@@ -90,13 +113,17 @@ class ParameterSettings(Settings):
     @model_validator(mode="after")
     def _convex(self) -> Self:
         matrix = np.array(self.hessian)
-        for i, j in np.argwhere(matrix != matrix.T):
+        asymmetric = np.argwhere(matrix != matrix.T)
+        if len(asymmetric) > 0:
+            i, j = asymmetric[0]
             raise ValueError(
                 f"hessian should be symmetric, but row {i + 1} ({ITEMS[i]}) has {matrix[i, j]:g} "
                 f"where row {j + 1} ({ITEMS[j]}) has {matrix[j, i]:g}"
             )
+        # The smallest blocks come first, so that the message names as few rows as it can.
         for rows in ([0], [1], [2], [0, 1], [0, 2], [1, 2], [0, 1, 2]):
-            if (least := np.linalg.eigvalsh(matrix[np.ix_(rows, rows)])[0]) <= 0:
+            least = np.linalg.eigvalsh(matrix[np.ix_(rows, rows)])[0]
+            if least <= 0:
                 named = ", ".join(f"{row + 1} ({ITEMS[row]})" for row in rows)
                 raise ValueError(
                     f"hessian is not positive definite: rows {named} have an eigenvalue of "
@@ -107,28 +134,35 @@ class ParameterSettings(Settings):
     @property
     def parameters(self) -> Parameters:
         """The same, as arrays."""
-        demand: tuple[Any, ...] = (self.deposits, self.mortgages, self.loans)
-        pairs = {
-            name: (one.sensitivity, one.outside_elasticity)
-            for name, one in zip(PRODUCTS, demand, strict=True)
+        demand: dict[str, tuple[float, float | None]] = {
+            "deposits": (self.deposits.sensitivity, self.deposits.outside_elasticity),
+            "mortgages": (self.mortgages.sensitivity, self.mortgages.outside_elasticity),
+            "loans": (self.loans.sensitivity, self.loans.outside_elasticity),
         }
         for segment, alpha in self.loans.segments.items():
-            pairs[f"loans: {segment}"] = (alpha, self.loans.outside_elasticity)
-        alphas, betas = np.array(list(pairs.values()), float).T
-        return Parameters(tuple(pairs), alphas, betas, np.array(self.hessian))
+            demand[f"loans: {segment}"] = (alpha, self.loans.outside_elasticity)
+        alphas, betas = np.array(list(demand.values()), float).T
+        return Parameters(tuple(demand), alphas, betas, np.array(self.hessian))
 
 
 def hessian(responses: Floats, reserve_cost: float) -> Floats:
-    """Solve equations (25) to (27) for H, given H_SS. It is NaN if the instruments are collinear.
+    """Solve for H, given H_SS = `reserve_cost`. It is NaN if the instruments are collinear.
 
-    `responses` has a row for each of two instruments: the coefficients of the marginal costs of
-    deposits and lending, then of the three quantities, as in Table 4.
+    `responses` has a row for each of two instruments, as in Table 4: its effects on the marginal
+    costs c_D and c_L of deposits and lending, and on the quantities D, L and S. The marginal cost
+    of securities is their market rate, which it does not move. So, as in (25) to (27),
+
+        0   = H_DS D + H_LS L + H_SS S
+        c_L = H_DL D + H_LL L + H_LS S
+        c_D = H_DD D + H_DL L + H_DS S.
+
+    The last has one unknown left for its two instruments, and is solved by least squares.
     """
-    costs, moved, securities = responses[:, :2], responses[:, 2:4], responses[:, 4]
-    if not np.isfinite(responses).all() or np.linalg.cond(moved) > 1e12:
+    deposit_cost, lending_cost, deposits, lending, securities = responses.T
+    quantities = np.column_stack([deposits, lending])
+    if not np.isfinite(responses).all() or np.linalg.cond(quantities) > 1e12:
         return np.full((3, 3), np.nan)
-    ds, ls = np.linalg.solve(moved, -reserve_cost * securities)
-    dl, ll = np.linalg.solve(moved, costs[:, 1] - ls * securities)
-    deposits, lending = moved.T
-    dd = deposits @ (costs[:, 0] - dl * lending - ds * securities) / (deposits @ deposits)
-    return np.array([[dd, dl, ds], [dl, ll, ls], [ds, ls, reserve_cost]])
+    h_ds, h_ls = np.linalg.solve(quantities, -reserve_cost * securities)
+    h_dl, h_ll = np.linalg.solve(quantities, lending_cost - h_ls * securities)
+    h_dd = deposits @ (deposit_cost - h_dl * lending - h_ds * securities) / (deposits @ deposits)
+    return np.array([[h_dd, h_dl, h_ds], [h_dl, h_ll, h_ls], [h_ds, h_ls, reserve_cost]])

@@ -64,7 +64,7 @@ class Regression:
 
     def residuals(self, outcome: str) -> pd.Series:
         """What the controls and effects leave of a column that is complete, as the others are."""
-        estimate = self._estimate(outcome, None, None)
+        estimate = self._estimate(outcome, term=None, instrument=None)
         return pd.Series(np.nan if estimate is None else estimate.model.resid(), self.data.index)
 
     def _estimate(self, outcome: str, term: str | None, instrument: str | None) -> _Estimate | None:
@@ -72,25 +72,33 @@ class Regression:
 
         # A formula is code, so it never sees a user's names.
         names = {f"x{i}": name for i, name in enumerate(self.controls)}
-        right = " + ".join([*(["term"] if term and not instrument else []), *names]) or "1"
         effects = {f"effect{i}": name for i, name in enumerate(self.effects)}
-        roles = {"y": outcome, "term": term, "z": instrument, "cluster": self.cluster}
-        roles |= names | effects | {"weight": "weight" if "weight" in self.data else None}
-        data = pd.DataFrame({role: self.data[name] for role, name in roles.items() if name})
-        weighted = "weight" in data
-        data = (data[data["weight"] > 0] if weighted else data).dropna().reset_index(drop=True)
+        weighted = "weight" in self.data
+        columns = {"y": outcome, "term": term, "z": instrument, "cluster": self.cluster}
+        columns |= names | effects
+        if weighted:
+            columns["weight"] = "weight"
+        data = pd.DataFrame({role: self.data[name] for role, name in columns.items() if name})
+        if weighted:
+            data = data[data["weight"] > 0]
+        data = data.dropna().reset_index(drop=True)
         if term is not None:
             data = _without_singletons(data, list(effects))
-        if data["cluster"].nunique() < 2 or any(
-            data[c].nunique() < 2 for c in {"term", "z"} & set(data)
-        ):
+        must_vary = [role for role in ("cluster", "term", "z") if role in data]
+        if any(data[role].nunique() < 2 for role in must_vary):
             return None
-        parts = [f"y ~ {right}", " + ".join(effects), "term ~ z" if instrument else ""]
+
+        exogenous = ["term", *names] if term and not instrument else list(names)
+        formula = "y ~ " + (" + ".join(exogenous) or "1")
+        if effects:
+            formula += " | " + " + ".join(effects)
+        if instrument:
+            formula += " | term ~ z"
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # collinear controls are dropped
             try:
                 model = pyfixest.feols(
-                    " | ".join(filter(None, parts)),
+                    formula,
                     data,
                     vcov="iid" if weighted else {"CRV1": "cluster"},  # resamples need no errors
                     weights="weight" if weighted else None,

@@ -30,8 +30,11 @@ class ControlSettings(Settings):
 
     def wanted(self, stage: str) -> tuple[str, ...]:
         """The names that were given for a stage, or else all the paper's."""
-        usual = (type(self).model_fields[stage].examples or [()])[0]
-        return tuple(usual) if (given := getattr(self, stage)) is None else given
+        given = getattr(self, stage)
+        if given is not None:
+            return given
+        examples = type(self).model_fields[stage].examples  # the first is the paper's list
+        return tuple(examples[0]) if examples else ()
 
     @property
     def columns(self) -> list[str]:

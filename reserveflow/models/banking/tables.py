@@ -16,20 +16,25 @@ from ..labels import variable
 from .parameters import PRODUCTS
 
 MARKET = ["year", "system", "market_key"]
+MARKET_IN_ANY_YEAR = ["system", "market_key"]
 BANK = ["year", "bank_key"]
-_PRODUCTS = {spelling: name for name in PRODUCTS for spelling in (name, name[:-1])}
+_SPELLINGS = {name: name for name in PRODUCTS} | {name.removesuffix("s"): name for name in PRODUCTS}
+_MOST_LISTED = 5  # rows, in an error
 
 
 def refuse(frame: pd.DataFrame, wrong: "pd.Series | np.ndarray", problem: str) -> None:
     """Raise an error if any row is wrong. `problem` may show columns of the first, as {bank}."""
-    if not (rows := frame[np.asarray(wrong)]).empty:
-        word = "line" if frame.index.name == "line" else "row"
-        listed = ", ".join(map(str, rows.index[:5])) + (
-            f" and {len(rows) - 5:,} more" * (len(rows) > 5)
-        )
-        first = {str(name): values.iloc[0] for name, values in rows.items()}
-        place = f"{frame.attrs['source']}, {word}{'s' * (len(rows) > 1)} {listed}"
-        raise InputError(f"{place}: {problem.format_map(first)}.")
+    rows = frame[np.asarray(wrong)]
+    if rows.empty:
+        return
+    word = "line" if frame.index.name == "line" else "row"
+    if len(rows) > 1:
+        word += "s"
+    listed = ", ".join(map(str, rows.index[:_MOST_LISTED]))
+    if len(rows) > _MOST_LISTED:
+        listed += f" and {len(rows) - _MOST_LISTED:,} more"
+    first = {str(name): values.iloc[0] for name, values in rows.items()}
+    raise InputError(f"{frame.attrs['source']}, {word} {listed}: {problem.format_map(first)}.")
 
 
 def literal(name: object) -> str:
@@ -44,7 +49,10 @@ def refuse_empty(frame: pd.DataFrame) -> None:
 
 
 def _text(label: object) -> str:
-    return "" if pd.isna(label) else re.sub(r"^(\d+)\.0+$", r"\1", str(label).strip())
+    """A label as text, in which a whole number has no decimal point."""
+    if pd.isna(label):
+        return ""
+    return re.sub(r"^(\d+)\.0+$", r"\1", str(label).strip())
 
 
 def key(labels: pd.Series) -> pd.Series:
@@ -59,9 +67,10 @@ def tidy(
     """A copy with whole years, and these columns present. Each label gains a column of keys."""
     frame = frame.copy() if frame.index.is_unique else frame.reset_index(drop=True)
     source = frame.attrs.setdefault("source", name)
-    for column in (c for c in ("year", *labels, *numbers) if c not in frame):
-        hint = suggestion(column, [*map(str, frame)])
-        raise InputError(f"{source}: there is no column {column}. {hint}")
+    missing = [column for column in ("year", *labels, *numbers) if column not in frame]
+    if missing:
+        hint = suggestion(missing[0], [str(column) for column in frame])
+        raise InputError(f"{source}: there is no column {missing[0]}. {hint}")
     if frame.empty:
         raise InputError(f"{source}: the table has no rows. Supply some.")
     for column in ("year", *numbers):
@@ -88,17 +97,25 @@ def numeric(frame: pd.DataFrame, column: str) -> pd.Series:
 
 def refuse_repeats(frame: pd.DataFrame, keys: Sequence[str], what: str) -> None:
     """Raise an error that names all the rows of the first duplicate."""
-    if (again := frame.duplicated(keys)).any():
-        same = (frame[list(keys)] == frame.loc[again.to_numpy(), list(keys)].iloc[0]).all(axis=1)
-        others = f", as {again.sum() - same.sum() + 1:,} other rows need" * bool(
-            (again & ~same).any()
-        )
-        refuse(frame, same, f"these are duplicates, for {what}. Merge them into one row{others}")
+    repeats = frame.duplicated(keys)
+    if not repeats.any():
+        return
+    first_repeat = frame.loc[repeats.to_numpy(), list(keys)].iloc[0]
+    same = (frame[list(keys)] == first_repeat).all(axis=1)
+    problem = f"these are duplicates, for {what}. Merge them into one row"
+    if (repeats & ~same).any():
+        problem += f", as {repeats.sum() - same.sum() + 1:,} other rows need"
+    refuse(frame, same, problem)
+
+
+def positions(rows: pd.DataFrame, table: pd.DataFrame, keys: list[str]) -> np.ndarray:
+    """For each of `rows`, the position of the row of `table` that has its keys, or else -1."""
+    return pd.MultiIndex.from_frame(table[keys]).get_indexer(pd.MultiIndex.from_frame(rows[keys]))
 
 
 def check_banks(frame: pd.DataFrame) -> pd.DataFrame:
     """One row for each bank and year."""
-    banks = tidy(frame, "banks", ["bank"], ["branches"])
+    banks = tidy(frame, "banks", labels=["bank"], numbers=["branches"])
     refuse_repeats(banks, BANK, "bank {bank} in {year}")
     problem = "bank {bank} has {branches:g} branches. Give a positive number"
     refuse(banks, ~(banks["branches"] > 0), problem)
@@ -114,21 +131,20 @@ def check_markets(frame: pd.DataFrame, banks: pd.DataFrame) -> pd.DataFrame:
     It gains `system`, which is the product or a segment of loans, and `bank_row`, the position of
     its bank in `banks`.
     """
-    markets = tidy(frame, "markets", ["product", "market", "bank"], ["quantity"])
-    products = markets["product"].str.casefold().map(_PRODUCTS)
+    markets = tidy(frame, "markets", labels=["product", "market", "bank"], numbers=["quantity"])
+    products = markets["product"].str.casefold().map(_SPELLINGS)
     refuse(
         markets, products.isna(), "the product is {product!r}. Write deposits, mortgages or loans"
     )
-    markets["product"] = markets["system"] = products.astype(object)
+    markets["product"] = products.astype(object)
+    markets["system"] = markets["product"]
     if "segment" in markets:
         segments = markets["segment"].map(_text).where(products == "loans", "")
         markets["system"] = products.where(segments == "", "loans: " + segments).astype(object)
     what = "{system} of bank {bank} in market {market} in {year}"
     refuse_repeats(markets, [*MARKET, "bank_key"], what)
     refuse_empty(markets)
-    markets["bank_row"] = pd.MultiIndex.from_frame(banks[BANK]).get_indexer(
-        pd.MultiIndex.from_frame(markets[BANK])
-    )
+    markets["bank_row"] = positions(markets, banks, BANK)
     source = literal(banks.attrs["source"])
     problem = f"bank {{bank}} is unknown: {source} has no row for it in {{year}}. Add one"
     refuse(markets, markets["bank_row"] < 0, problem)
@@ -138,11 +154,11 @@ def check_markets(frame: pd.DataFrame, banks: pd.DataFrame) -> pd.DataFrame:
 def loan_outside(markets: pd.DataFrame) -> pd.Series:
     """Each loan market's outside option, on all its rows, and 0 for the other products."""
     loans = markets["product"] == "loans"
-    markets = markets.assign(
-        outside=numeric(markets, "outside") if "outside" in markets else np.nan
-    )
+    outside = numeric(markets, "outside") if "outside" in markets else np.nan
+    markets = markets.assign(outside=outside)
     groups = markets["outside"].groupby([markets[name] for name in MARKET])
-    least, most = groups.transform("min"), groups.transform("max")
+    least = groups.transform("min")
+    most = groups.transform("max")
     what = "loan market {market} in {year}"
     problem = f"{what} has no outside option. Give it in $mn, in a column named outside"
     refuse(markets, loans & least.isna(), problem)
@@ -154,19 +170,22 @@ def loan_outside(markets: pd.DataFrame) -> pd.Series:
 
 
 def approximate(markets: pd.DataFrame) -> np.ndarray:
-    """Which rows `reserveflow tables` marked as spread from a bank's total."""
-    return (markets.reindex(columns=["approximate"])["approximate"] == 1).to_numpy()
+    """Which rows `reserveflow tables` marked as apportioned from a bank's total."""
+    if "approximate" not in markets:
+        return np.zeros(len(markets), bool)
+    return (markets["approximate"] == 1).to_numpy()
 
 
 def approximation_note(markets: pd.DataFrame) -> list[str]:
     """What a reader must know of such rows, if there are any."""
-    note = (
-        f"APPROXIMATION: {approximate(markets).sum():,} rows spread a bank's lending over "
-        "its branch "
-        "markets in proportion to its deposits. `reserveflow tables` takes new lending as 1/4 of "
-        "the stock, mortgages as 25% of loans unless reported, and 39% of each loan market as idle."
-    )
-    return [note] if approximate(markets).any() else []
+    count = approximate(markets).sum()
+    if count == 0:
+        return []
+    return [
+        f"APPROXIMATION: {count:,} rows spread a bank's lending over its branch markets in "
+        "proportion to its deposits. `reserveflow tables` takes new lending as 1/4 of the stock, "
+        "mortgages as 25% of loans unless reported, and 39% of each loan market as idle."
+    ]
 
 
 def row_labels(markets: pd.DataFrame, banks: pd.DataFrame) -> dict[str, xr.Variable]:

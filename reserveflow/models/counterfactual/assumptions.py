@@ -13,15 +13,15 @@ def alternative_markets(markets: pd.DataFrame, maturity: float | None) -> dict[s
 
     New lending is the stock over the maturity, and the outside option is a share of its market.
     """
-    spread = pd.Series(approximate(markets), markets.index)
-    if maturity is None or not spread.any():
+    approximated = pd.Series(approximate(markets), markets.index)
+    if maturity is None or not approximated.any():
         return {}
     by_market = [markets[name] for name in MARKET]
     lent = markets["quantity"].groupby(by_market).transform("sum")
-    assumed = spread.groupby(by_market).transform("any") & (markets["outside"] > 0)
+    assumed = approximated.groupby(by_market).transform("any") & (markets["outside"] > 0)
     alternatives = {}
     for factor in (0.5, 2.0):
-        quantity = markets["quantity"].mask(spread, markets["quantity"] / factor)
+        quantity = markets["quantity"].mask(approximated, markets["quantity"] / factor)
         growth = quantity.groupby(by_market).transform("sum") / lent
         alternatives[f"maturity of {factor * maturity:g} years"] = markets.assign(
             quantity=quantity, outside=markets["outside"] * growth

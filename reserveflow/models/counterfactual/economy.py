@@ -15,11 +15,11 @@ from . import kernels
 
 @dataclass(frozen=True)
 class Block:
-    """Some whole markets. `markets` has the outside option, a and theta of each."""
+    """Some whole markets. `starts` counts rows from the beginning of the economy."""
 
     starts: NDArray[np.int64]
     quantity: Floats
-    markets: Floats
+    demand: kernels.Demand
 
     @property
     def rows(self) -> slice:
@@ -30,7 +30,7 @@ class Block:
         """The solution of each row for changes in marginal costs, from a guess of the utility."""
         solution = np.empty((len(cost), kernels.COLUMNS)) if out is None else out
         solution[:, kernels.UTILITY] = utility
-        kernels.solve_markets(self.starts, self.quantity, self.markets, cost, solution)
+        kernels.solve_markets(self.starts, self.quantity, self.demand, cost, solution)
         return solution
 
 
@@ -39,7 +39,7 @@ class Economy:
     """Rows are sorted by market, and market k begins at `starts[k]`.
 
     `rows` and `bank_rows` are positions in the two tables. A row's slot is its bank's number for
-    deposits, and that plus the number of banks for lending.
+    deposits, and that plus the number of banks for lending. `system` and `outside` are by market.
     """
 
     rows: NDArray[np.int64]
@@ -64,18 +64,21 @@ class Economy:
         market = markets.iloc[rows].groupby(["system", "market_key"]).ngroup().to_numpy()
         order = np.lexsort((bank, market))
         table = markets.iloc[rows[order]]
+        # The padding makes the first row a start, and so too the end of the last market.
         starts = np.flatnonzero(np.diff(market[order], prepend=-1, append=-1))
         product = pd.Index(PRODUCTS).get_indexer(table["product"])
+        first_slot = np.where(product == PRODUCTS.index("deposits"), 0, len(bank_rows))
+        first_rows = starts[:-1]
         return cls(
-            rows[order],
-            bank_rows,
-            starts,
-            (bank[order] + len(bank_rows) * (product > 0)).astype(np.uint32),
-            product.astype(np.int8),
-            np.array(table["quantity"], float),
-            pd.Index(systems).get_indexer(table["system"].iloc[starts[:-1]]),
-            np.array(table["outside"].iloc[starts[:-1]], float),
-            np.array(banks["branches"].iloc[bank_rows], float),
+            rows=rows[order],
+            bank_rows=bank_rows,
+            starts=starts,
+            slots=(first_slot + bank[order]).astype(np.uint32),
+            product=product.astype(np.int8),
+            quantity=np.array(table["quantity"], float),
+            system=pd.Index(systems).get_indexer(table["system"].iloc[first_rows]),
+            outside=np.array(table["outside"].iloc[first_rows], float),
+            branches=np.array(banks["branches"].iloc[bank_rows], float),
         )
 
     @property
@@ -92,15 +95,30 @@ class Economy:
         """Each market's value, on all its rows."""
         return np.repeat(values, np.diff(self.starts))
 
+    def by_market(self, values: Floats) -> Floats:
+        """The sum over each market's rows."""
+        return np.add.reduceat(values, self.starts[:-1])
+
+    def demand(self, parameters: Parameters) -> kernels.Demand:
+        """Each market's demand. Only a standard logit has an outside option."""
+        beta = parameters.outside_elasticity[self.system]
+        logit = np.isnan(beta)
+        return kernels.Demand(
+            outside=np.where(logit, self.outside, 0.0),
+            a=np.abs(parameters.sensitivity[self.system]) / 1e4,
+            theta=np.where(logit, 1.0, 1 - beta),
+        )
+
     def blocks(self, parameters: Parameters, count: int) -> list[Block]:
         """The markets, in at most `count` blocks of about equal size."""
-        beta = parameters.outside_elasticity[self.system]
-        logit, a = np.isnan(beta), np.abs(parameters.sensitivity[self.system]) / 1e4
-        markets = np.column_stack([self.outside * logit, a, np.where(logit, 1.0, 1 - beta)])
-        cuts = np.unique(np.searchsorted(self.starts, np.linspace(0, len(self.rows), count + 1)))
+        outside, a, theta = self.demand(parameters)
+        even_cuts = np.linspace(0, len(self.rows), count + 1)
+        cuts = np.unique(np.searchsorted(self.starts, even_cuts))
         return [
             Block(
-                self.starts[i : j + 1], self.quantity[self.starts[i] : self.starts[j]], markets[i:j]
+                starts=self.starts[first : end + 1],
+                quantity=self.quantity[self.starts[first] : self.starts[end]],
+                demand=kernels.Demand(outside[first:end], a[first:end], theta[first:end]),
             )
-            for i, j in itertools.pairwise(cuts)
+            for first, end in itertools.pairwise(cuts)
         ]

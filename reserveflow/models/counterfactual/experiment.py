@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ...arrays import Floats
 from ..banking.parameters import PRODUCTS, Parameters
 from ..banking.tables import check_banks, check_markets, loan_outside, refuse
 from .assumptions import USUAL_MATURITY, alternative_markets
@@ -17,6 +18,7 @@ from .settings import ScenarioSettings
 
 Output = dict[str, NDArray[Any]]
 _ROWS_IN_A_BATCH = 4_000_000  # about two seconds of solving
+_MOST_DRAWS_IN_A_BATCH = 200
 
 
 @dataclass(frozen=True)
@@ -25,28 +27,29 @@ class Year:
 
     economy: Economy
     shock: Shock
-    securities: NDArray[np.float64]
+    securities: Floats
     solver: SolverSettings
     farm: Farm
 
     def totals(self, parameters: Parameters) -> tuple[Equilibrium, Output]:
         """An equilibrium and its aggregates, in $bn. Rates are weighted by observed quantities."""
-        economy, count, firsts = self.economy, len(PRODUCTS), self.economy.starts[:-1]
+        economy = self.economy
+        market_product = economy.product[economy.starts[:-1]]
+
+        def by_product(values: Floats) -> Floats:
+            sums = np.bincount(market_product, economy.by_market(values), minlength=len(PRODUCTS))
+            return sums.astype(float)
+
         found = solve(economy, parameters, self.shock, self.solver, self.farm)
-        before, change, rates = (
-            np.bincount(economy.product[firsts], np.add.reduceat(values, firsts), count)
-            for values in (
-                economy.quantity,
-                found.quantity - economy.quantity,
-                economy.quantity * found.rate_change,
-            )
-        )
+        before = by_product(economy.quantity)
+        change = by_product(found.quantity - economy.quantity)
+        weighted_rates = by_product(economy.quantity * found.rate_change)
         injection = found.securities.sum() if self.shock.injection is None else self.shock.injection
         return found, {
             "spread_change": np.array(found.spread),
             "injection": np.array(injection / 1e3),
             "quantity_change": np.where(before > 0, change / 1e3, np.nan),
-            "rate_change": rates / np.where(before > 0, before, np.nan),
+            "rate_change": weighted_rates / np.where(before > 0, before, np.nan),
             "residual": np.abs(found.residuals).max(),
             "clearing_error": np.array((found.securities.sum() - injection) / 1e3),
             "iterations": np.array(found.iterations),
@@ -78,7 +81,10 @@ class SolveDraws:
 
     def __call__(self, *_: object) -> tuple[Output, Output]:
         """No state, and the aggregates of each draw."""
-        found = [self.year.totals(parameters)[1] for parameters in self.draws]
+        found = []
+        for parameters in self.draws:
+            _, totals = self.year.totals(parameters)
+            found.append(totals)
         return {}, {name: np.stack([one[name] for one in found]) for name in found[0]}
 
 
@@ -100,12 +106,15 @@ class Experiment:
     def work(self) -> list[Solve | SolveDraws]:
         """Each year, then each alternative's years, then each year's draws in order."""
         sound = [draw for draw in self.draws if not draw.flaw()]
-        others = [year for years in self.alternatives.values() for year in years]
-        work = [SolveDraws(year, [self.parameters]) for year in others]
+        work: list[Solve | SolveDraws] = []
+        work += [Solve(year, self.parameters) for year in self.years.values()]
+        for years in self.alternatives.values():
+            work += [SolveDraws(year, [self.parameters]) for year in years]
         for year in self.years.values():
-            width = min(max(_ROWS_IN_A_BATCH // len(year.economy.rows), 1), 200)
+            width = _ROWS_IN_A_BATCH // len(year.economy.rows)
+            width = min(max(width, 1), _MOST_DRAWS_IN_A_BATCH)
             work += [SolveDraws(year, sound[i : i + width]) for i in range(0, len(sound), width)]
-        return [*(Solve(year, self.parameters) for year in self.years.values()), *work]
+        return work
 
     @property
     def seconds(self) -> float:
@@ -138,45 +147,53 @@ def prepare(
     """
     banks = check_banks(banks)
     markets = check_markets(markets, banks)
-    systems = markets["system"].unique()
-    if any(":" in name for name in parameters.systems):
+    if parameters.by_segment:
         problem = "these loans have no segment, but the parameters are by segment. Add that column"
         refuse(markets, markets["system"] == "loans", problem)
-    parameters, *draws = (one.with_segments(systems) for one in (parameters, *draws))
+    systems = markets["system"].unique()
+    parameters = parameters.with_segments(systems)
+    draws = [draw.with_segments(systems) for draw in draws]
     problem = (
         "there are no demand parameters for {system}. Estimate or set them, or remove the rows"
     )
     refuse(markets, ~markets["system"].isin(parameters.systems), problem)
-    beta = parameters.outside_elasticity[
-        pd.Index(parameters.systems).get_indexer(markets["system"])
-    ]
-    markets["outside"] = loan_outside(markets) if np.isnan(beta).any() else 0.0
+    system = pd.Index(parameters.systems).get_indexer(markets["system"])
+    any_logit = np.isnan(parameters.outside_elasticity[system]).any()
+    markets["outside"] = loan_outside(markets) if any_logit else 0.0
     years = sorted(markets["year"].unique().tolist())
     key, values = scenario.by_year(years)
-    if scenario.funding_cost is None:
-        banks = banks.drop(columns="treated", errors="ignore")
-    elif "treated" in banks:
-        refuse(banks, ~banks["treated"].isin([0, 1]), "treated is {treated:g}. Write 1 or 0")
-    else:
-        names = np.sort(banks["bank_key"].unique())
-        chosen = np.random.default_rng([seed, 2]).permutation(names)[
-            : max(round(scenario.treated_share * len(names)), 1)
-        ]
-        banks["treated"] = banks["bank_key"].isin(chosen)
+    banks = _with_treatment(banks, scenario, seed)
+
     prepared = {}
     for year, value in zip(years, values, strict=True):
         economy = Economy.build(markets, banks, year, parameters.systems)
-        table = (
-            banks.iloc[economy.bank_rows].reindex(columns=["securities", "treated"]).astype(float)
-        )
-        costs = np.outer([0, 1, 1], table["treated"].fillna(0) * (scenario.funding_cost or 0))
-        shock = Shock(1e3 * value, 0.0, costs) if key == "injection" else Shock(None, value, costs)
-        prepared[year] = Year(economy, shock, table["securities"].to_numpy(), solver, farm)
-    alternatives = {
-        name: [
-            replace(one, economy=Economy.build(other, banks, year, parameters.systems))
-            for year, one in prepared.items()
+        own_banks = banks.iloc[economy.bank_rows]
+        optional = own_banks.reindex(columns=["securities", "treated"]).astype(float)
+        funding_cost = optional["treated"].fillna(0) * (scenario.funding_cost or 0)
+        costs = np.outer([0, 1, 1], funding_cost)  # on lending and securities, but not deposits
+        if key == "injection":
+            shock = Shock(injection=1e3 * value, bank_costs=costs)
+        else:
+            shock = Shock(spread=value, bank_costs=costs)
+        prepared[year] = Year(economy, shock, optional["securities"].to_numpy(), solver, farm)
+
+    alternatives = {}
+    for name, other_markets in alternative_markets(markets, maturity).items():
+        alternatives[name] = [
+            replace(usual, economy=Economy.build(other_markets, banks, year, parameters.systems))
+            for year, usual in prepared.items()
         ]
-        for name, other in alternative_markets(markets, maturity).items()
-    }
     return Experiment(markets, banks, prepared, parameters, draws, alternatives)
+
+
+def _with_treatment(banks: pd.DataFrame, scenario: ScenarioSettings, seed: int) -> pd.DataFrame:
+    """The banks, with a column `treated` if and only if a funding cost is set."""
+    if scenario.funding_cost is None:
+        return banks.drop(columns="treated", errors="ignore")
+    if "treated" in banks:
+        refuse(banks, ~banks["treated"].isin([0, 1]), "treated is {treated:g}. Write 1 or 0")
+        return banks
+    names = np.sort(banks["bank_key"].unique())
+    count = max(round(scenario.treated_share * len(names)), 1)
+    chosen = np.random.default_rng([seed, 2]).permutation(names)[:count]
+    return banks.assign(treated=banks["bank_key"].isin(chosen))

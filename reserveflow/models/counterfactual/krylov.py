@@ -14,10 +14,11 @@ def gmres(
     product: Callable[[Floats], Floats], target: Floats, accuracy: float, most_products: int = 200
 ) -> Floats:
     """An x for which |product(x) - target| <= accuracy |target|, or else the best found."""
-    size = np.linalg.norm(target)
-    basis = [target / size]
-    columns: list[Floats] = []
-    left_null = np.ones(1)  # of the Hessenberg matrix. The residual is size / |left_null|
+    target_norm = np.linalg.norm(target)
+    basis = [target / target_norm]
+    columns: list[Floats] = []  # of the Hessenberg matrix H, which is the product in that basis
+    # With left_null @ H = 0 and a first entry of 1, the residual is |target| / |left_null|.
+    left_null = np.ones(1)
     while len(columns) < most_products:
         vector = product(basis[-1])
         column = np.empty(len(basis) + 1)
@@ -37,7 +38,7 @@ def gmres(
     hessenberg = np.zeros((len(columns) + 1, len(columns)))
     for number, column in enumerate(columns):
         hessenberg[: len(column), number] = column
-    first = np.zeros(len(hessenberg))
-    first[0] = size
-    weights = np.linalg.lstsq(hessenberg, first, rcond=None)[0]
+    target_in_basis = np.zeros(len(hessenberg))
+    target_in_basis[0] = target_norm
+    weights = np.linalg.lstsq(hessenberg, target_in_basis, rcond=None)[0]
     return weights @ basis[: len(weights)]

@@ -1,13 +1,14 @@
 """The store of a `counterfactual` job."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..banking.parameters import ITEMS, PRODUCTS, ParameterSettings
+from ...arrays import Floats
+from ..banking.parameters import ITEMS, PRODUCTS, Parameters, ParameterSettings
 from ..banking.tables import MARKET, row_labels
 from ..labels import QUANTILES, dataset, variable
 from .experiment import Experiment, Output
@@ -31,79 +32,178 @@ _IDLE = {
     "idle_branch_share": ("", "their share of all branches", "1"),
 }
 _MANY_IDLE = 0.05  # the effects of an injection shrink by about this share
+_HOLDINGS = (*PRODUCTS, "securities")
+_DEPOSITS = PRODUCTS.index("deposits")
+_LENDING = slice(PRODUCTS.index("mortgages"), None)  # mortgages and loans
+
+
+class _Rows(NamedTuple):
+    """The results of each row, in the order of the markets' table."""
+
+    rate_change: Floats
+    quantity: Floats
+    residual: Floats
+
+
+class _Cents(NamedTuple):
+    """Lending crowded out and deposits crowded in, in cents for each dollar of reserves."""
+
+    crowding_out: Floats
+    crowding_in: Floats
+    crowding_out_by_year: Floats
 
 
 def _declared(
-    table: Mapping[str, tuple[str, str, str]], lead: str, values: Output
+    table: Mapping[str, tuple[str, str, str]], first_dims: str, values: Output
 ) -> dict[str, xr.Variable]:
     return {
-        name: variable(f"{lead} {dims}", values[name], *words)
-        for name, (dims, *words) in table.items()
+        name: variable(f"{first_dims} {dims}", values[name], long_name, units)
+        for name, (dims, long_name, units) in table.items()
     }
 
 
 def lending_change(change: np.ndarray) -> np.ndarray:
     """The sum over those of mortgages and loans that the data have. With neither, NaN."""
-    lending = change[..., 1:]
+    lending = change[..., _LENDING]
     return np.where(np.isnan(lending).all(axis=-1), np.nan, np.nansum(lending, axis=-1))
 
 
-def _cents(totals: Output) -> dict[str, np.ndarray]:
+def _nan_if_zero(reserves: Floats) -> Floats:
+    return np.where(np.abs(reserves) > 1e-9, reserves, np.nan)
+
+
+def _cents(totals: Output) -> _Cents:
     """Over all years, which are the last axis of the injection, and by year.
 
     Years are weighted by the size of their injections, so that withdrawals do not cancel them.
     """
-    change, reserves = totals["quantity_change"], totals["injection"]
-    lending = 0.0 - lending_change(change)
-    total = np.abs(reserves).sum(axis=-1)
-    sign = np.sign(reserves) * (np.abs(reserves) > 1e-9)
-    reserves, total = (np.where(np.abs(x) > 1e-9, x, np.nan) for x in (reserves, total))
-    return {
-        "crowding_out": 100 * (sign * lending).sum(axis=-1) / total,
-        "crowding_in": 100 * (sign * change[..., 0]).sum(axis=-1) / total,
-        "crowding_out_by_year": 100 * lending / reserves,
-    }
+    injection = totals["injection"]
+    lending_lost = 0.0 - lending_change(totals["quantity_change"])  # a minus sign would give -0
+    deposits_gained = totals["quantity_change"][..., _DEPOSITS]
+    sign = np.where(np.abs(injection) <= 1e-9, 0.0, np.sign(injection))
+    total = _nan_if_zero(np.abs(injection).sum(axis=-1))
+    return _Cents(
+        crowding_out=100 * (sign * lending_lost).sum(axis=-1) / total,
+        crowding_in=100 * (sign * deposits_gained).sum(axis=-1) / total,
+        crowding_out_by_year=100 * lending_lost / _nan_if_zero(injection),
+    )
 
 
 def assemble(
     experiment: Experiment, outputs: Iterable[Output], observed_spread: pd.Series | None = None
 ) -> xr.DataTree:
     """From the outputs of `experiment.work`, in order."""
-    remaining, markets, parameters = iter(outputs), experiment.markets, experiment.parameters
+    remaining = iter(outputs)
     solved = [next(remaining) for _ in experiment.years]
     totals = {name: np.stack([one[name] for one in solved]) for name in _TOTALS | _CHECKS}
-    labels: dict[str, Any] = {
+    diagnostics = totals | _idle_banks(experiment)
+    rows = _rows(experiment, solved)
+    holdings = _holdings(experiment, solved)
+    labels = _labels(experiment)
+
+    summary = _effects(experiment.markets, totals) | _parameters(experiment.parameters)
+    if experiment.alternatives:
+        cents = [_alternative_cents(remaining, len(solved)) for _ in experiment.alternatives]
+        summary["crowding_out_by_assumption"] = variable(
+            "assumption", cents, "the same, with one assumption about lending changed", _CENTS
+        )
+    if observed_spread is not None:
+        summary["observed_spread"] = variable(
+            "year",
+            observed_spread.reindex(labels["year"]),
+            "interest on reserves less the funds rate: December's median, except in 2008",
+            "bp",
+        )
+    by_row = {
+        "rate_change": variable("row", rows.rate_change, "change in the rate", "bp"),
+        "quantity": variable("row", rows.quantity, "quantity after the change", "$mn"),
+        "residual": variable("row", rows.residual, "error in the first-order condition", "bp"),
+    }
+    by_bank = {
+        "quantity_change": variable("bank_row holding", holdings, "change in holdings", "$mn")
+    }
+    if "treated" in experiment.banks:
+        treated = experiment.banks["treated"].astype(bool).to_numpy()
+        by_bank["treated"] = variable("bank_row", treated, "whether its funding cost rises", "1")
+        summary["group_change"] = _group_change(experiment, holdings, treated)
+    groups = {
+        "markets": dataset(by_row, **labels),
+        "banks": dataset(by_bank, **labels),
+        "by_market": _by_market(experiment.markets, rows),
+        "diagnostics": dataset(_declared(_CHECKS | _IDLE, "year", diagnostics), **labels),
+        "observed_data": dataset(row_labels(experiment.markets, experiment.banks), **labels),
+    }
+    warnings = _warnings(labels["year"], diagnostics)
+    if experiment.draws:
+        draws = _draws(experiment, list(remaining), like=totals)
+        summary |= _bands(draws)
+        groups["draws"] = dataset(draws, **labels)
+        warnings += _draw_warnings(groups["draws"])
+    root = xr.Dataset(attrs={"warnings": warnings})
+    return xr.DataTree.from_dict({"/": root, "summary": dataset(summary, **labels), **groups})
+
+
+def _labels(experiment: Experiment) -> dict[str, Any]:
+    return {
         "year": list(experiment.years),
         "product": PRODUCTS,
         "item": ITEMS,
         "by_item": ITEMS,
-    }
-    labels |= {
-        "system": parameters.systems,
+        "system": experiment.parameters.systems,
         "group": ("treated", "control"),
-        "holding": (*PRODUCTS, "securities"),
+        "holding": _HOLDINGS,
+        "row": range(len(experiment.markets)),
+        "bank_row": range(len(experiment.banks)),
+        "assumption": list(experiment.alternatives),
     }
-    labels |= {"row": range(len(markets)), "bank_row": range(len(experiment.banks))}
-    rows, held = np.empty((3, len(markets))), np.full((len(experiment.banks), 4), np.nan)
-    for year, one in zip(experiment.years.values(), solved, strict=True):
+
+
+def _rows(experiment: Experiment, solved: list[Output]) -> _Rows:
+    columns = np.empty((len(_Rows._fields), len(experiment.markets)))
+    for year, output in zip(experiment.years.values(), solved, strict=True):
+        columns[:, year.economy.rows] = output["rows"]
+    return _Rows(*columns)
+
+
+def _holdings(experiment: Experiment, solved: list[Output]) -> Floats:
+    """The change in each bank's holdings. It is NaN for a product that its year does not have."""
+    holdings = np.full((len(experiment.banks), len(_HOLDINGS)), np.nan)
+    for year, output in zip(experiment.years.values(), solved, strict=True):
         economy = year.economy
-        rows[:, economy.rows], cells = one["rows"], 3 * economy.bank + economy.product
-        moved = np.bincount(cells, one["rows"][1] - economy.quantity, 3 * len(economy.branches))
-        moved = np.where(np.isnan(one["quantity_change"]), np.nan, moved.reshape(-1, 3))
-        held[economy.bank_rows] = np.column_stack([moved, one["securities"]])
-    before = markets.pivot_table("quantity", "year", "product", "sum").reindex(
-        columns=list(PRODUCTS)
-    )
+        by_product = np.zeros((len(economy.branches), len(PRODUCTS)))
+        change = _Rows(*output["rows"]).quantity - economy.quantity
+        np.add.at(by_product, (economy.bank, economy.product), change)
+        by_product[:, np.isnan(output["quantity_change"])] = np.nan
+        holdings[economy.bank_rows] = np.column_stack([by_product, output["securities"]])
+    return holdings
+
+
+def _idle_banks(experiment: Experiment) -> Output:
+    economies = [year.economy for year in experiment.years.values()]
+    counts = [economy.idle.sum() for economy in economies]
+    shares = [np.average(economy.idle, weights=economy.branches) for economy in economies]
+    return {"idle_banks": np.array(counts), "idle_branch_share": np.array(shares)}
+
+
+def _effects(markets: pd.DataFrame, totals: Output) -> dict[str, xr.Variable]:
+    before = markets.pivot_table(values="quantity", index="year", columns="product", aggfunc="sum")
+    before = before.reindex(columns=list(PRODUCTS))
     cents = _cents(totals)
-    summary = _declared(_TOTALS, "year", totals) | {
+    return _declared(_TOTALS, "year", totals) | {
         "observed_quantity": variable("year product", before / 1e3, "before the change", "$bn"),
-        "crowding_out": variable(
-            "", cents["crowding_out"], "loans and mortgages crowded out", _CENTS
-        ),
+        "crowding_out": variable("", cents.crowding_out, "loans and mortgages crowded out", _CENTS),
         "crowding_out_by_year": variable(
-            "year", cents["crowding_out_by_year"], "the same, by year", _CENTS
+            "year", cents.crowding_out_by_year, "the same, by year", _CENTS
         ),
-        "crowding_in": variable("", cents["crowding_in"], "deposits crowded in", _CENTS),
+        "crowding_in": variable("", cents.crowding_in, "deposits crowded in", _CENTS),
+    }
+
+
+def _parameters(parameters: Parameters) -> dict[str, xr.Variable]:
+    published = ParameterSettings().parameters
+    published_hessian = np.array_equal(parameters.hessian, published.hessian)
+    published_alpha = bool(np.isin(parameters.sensitivity, published.sensitivity).any())
+    return {
         "sensitivity": variable(
             "system", parameters.sensitivity, "alpha", "log share for a unit of rate"
         ),
@@ -111,132 +211,97 @@ def assemble(
             "system", parameters.outside_elasticity, "beta_o, if demand is log-linear", "1"
         ),
         "hessian": variable("item by_item", parameters.hessian, "H", "bp for each $mn a branch"),
-    }
-    published = ParameterSettings().parameters
-    summary["published_parameters"] = variable(
-        "",
-        np.array_equal(parameters.hessian, published.hessian)
-        or bool(np.isin(parameters.sensitivity, published.sensitivity).any()),
-        "whether any of the parameters are the paper's, and not estimated from these data",
-        "1",
-    )
-    if experiment.alternatives:
-        labels["assumption"] = list(experiment.alternatives)
-        moved_cents = [_other_cents(remaining, len(solved)) for _ in experiment.alternatives]
-        summary["crowding_out_by_assumption"] = variable(
-            "assumption", moved_cents, "the same, with one assumption about lending changed", _CENTS
-        )
-    if observed_spread is not None:
-        words = "interest on reserves less the funds rate: December's median, except in 2008"
-        summary["observed_spread"] = variable(
-            "year", observed_spread.reindex(labels["year"]), words, "bp"
-        )
-    by_bank = {"quantity_change": variable("bank_row holding", held, "change in holdings", "$mn")}
-    if "treated" in experiment.banks:
-        treated, years = (
-            experiment.banks["treated"].astype(bool).to_numpy(),
-            experiment.banks["year"].to_numpy(),
-        )
-        sums = [
-            [held[(years == year) & (treated == side)].sum(axis=0) / 1e3 for side in (True, False)]
-            for year in labels["year"]
-        ]
-        summary["group_change"] = variable("year group holding", sums, "change in holdings", "$bn")
-        by_bank["treated"] = variable("bank_row", treated, "whether its funding cost rises", "1")
-    economies = [year.economy for year in experiment.years.values()]
-    idle = {
-        "idle_banks": np.array([one.idle.sum() for one in economies]),
-        "idle_branch_share": np.array(
-            [np.average(one.idle, weights=one.branches) for one in economies]
+        "published_parameters": variable(
+            "",
+            published_hessian or published_alpha,
+            "whether any of the parameters are the paper's, and not estimated from these data",
+            "1",
         ),
     }
-    groups = {
-        "markets": dataset(
-            {
-                "rate_change": variable("row", rows[0], "change in the rate", "bp"),
-                "quantity": variable("row", rows[1], "quantity after the change", "$mn"),
-                "residual": variable("row", rows[2], "error in the first-order condition", "bp"),
-            },
-            **labels,
-        ),
-        "banks": dataset(by_bank, **labels),
-        "by_market": _by_market(markets, rows),
-        "diagnostics": dataset(_declared(_CHECKS | _IDLE, "year", totals | idle), **labels),
-        "observed_data": dataset(row_labels(markets, experiment.banks), **labels),
-    }
-    warnings = _warnings(labels["year"], totals | idle)
-    if experiment.draws:
-        draws, bands = _draws(experiment, list(remaining), totals)
-        summary |= bands
-        groups["draws"] = dataset(draws, **labels)
-        warnings += _draw_warnings(groups["draws"])
-    root = xr.Dataset(attrs={"warnings": warnings})
-    return xr.DataTree.from_dict({"/": root, "summary": dataset(summary, **labels), **groups})
 
 
-def _other_cents(outputs: Iterator[Output], years: int) -> float:
+def _group_change(experiment: Experiment, holdings: Floats, treated: np.ndarray) -> xr.Variable:
+    """The change in the holdings of all treated banks, and of all the others."""
+    sums = []
+    for year in experiment.years:
+        in_year = experiment.banks["year"].to_numpy() == year
+        of_treated = holdings[in_year & treated].sum(axis=0)
+        of_control = holdings[in_year & ~treated].sum(axis=0)
+        sums.append([of_treated, of_control])
+    return variable("year group holding", np.array(sums) / 1e3, "change in holdings", "$bn")
+
+
+def _alternative_cents(outputs: Iterator[Output], years: int) -> float:
     """The crowding out of the next alternative."""
     solved = [next(outputs) for _ in range(years)]
     totals = {name: np.concatenate([one[name] for one in solved]) for name in solved[0]}
-    return float(_cents(totals)["crowding_out"]) if totals["converged"].all() else np.nan
+    return float(_cents(totals).crowding_out) if totals["converged"].all() else np.nan
 
 
-def _by_market(markets: pd.DataFrame, rows: np.ndarray) -> xr.Dataset:
+def _by_market(markets: pd.DataFrame, rows: _Rows) -> xr.Dataset:
     table = markets.assign(
-        change=rows[1] - markets["quantity"], weighted=rows[0] * markets["quantity"]
+        change=rows.quantity - markets["quantity"],
+        weighted_rate=rows.rate_change * markets["quantity"],
     )
     grouped = table.groupby(MARKET)
-    sums, names = grouped[["quantity", "change", "weighted"]].sum(), grouped["market"].first()
-    dim, keys = "market_row", sums.index
+    sums = grouped[["quantity", "change", "weighted_rate"]].sum()
+    years = sums.index.get_level_values("year")
+    systems = sums.index.get_level_values("system").to_numpy(object)
+    names = grouped["market"].first().to_numpy(object)
+    rate_change = sums["weighted_rate"] / sums["quantity"]
+    _, rate_long_name, rate_units = _TOTALS["rate_change"]
+    dim = "market_row"
     return dataset(
         {
-            "year": variable(dim, keys.get_level_values("year"), "year", "year"),
-            "product": variable(
-                dim,
-                keys.get_level_values("system").to_numpy(object),
-                "product, and any segment",
-                "text",
-            ),
-            "market": variable(dim, names.to_numpy(object), "market", "text"),
+            "year": variable(dim, years, "year", "year"),
+            "product": variable(dim, systems, "product, and any segment", "text"),
+            "market": variable(dim, names, "market", "text"),
             "observed_quantity": variable(dim, sums["quantity"], "before the change", "$mn"),
             "quantity_change": variable(dim, sums["change"], "change in the quantity", "$mn"),
-            "rate_change": variable(
-                dim, sums["weighted"] / sums["quantity"], *_TOTALS["rate_change"][1:]
-            ),
+            "rate_change": variable(dim, rate_change, rate_long_name, rate_units),
         },
         market_row=range(len(sums)),
     )
 
 
-def _draws(
-    experiment: Experiment, batches: list[Output], like: Output
-) -> tuple[dict[str, xr.Variable], dict[str, xr.Variable]]:
-    """The results of each draw, and quantiles over those that converged in every year."""
+def _draws(experiment: Experiment, batches: list[Output], like: Output) -> dict[str, xr.Variable]:
+    """The results of each draw, shaped `like` those at the point estimates. NaN if not solved."""
     flaws = np.array([draw.flaw() for draw in experiment.draws], object)
     totals = {name: np.full((len(flaws), *values.shape), np.nan) for name, values in like.items()}
-    for name, values in totals.items() if batches else ():
-        by_year = np.concatenate([batch[name] for batch in batches])
-        values[flaws == ""] = by_year.reshape(
-            len(experiment.years), -1, *values.shape[2:]
-        ).swapaxes(0, 1)
+    if batches:
+        for name, values in totals.items():
+            # The batches hold all the sound draws of one year, and then those of the next.
+            solved = np.concatenate([batch[name] for batch in batches])
+            by_year = np.split(solved, len(experiment.years))
+            values[flaws == ""] = np.stack(by_year, axis=1)
     totals["converged"] = totals["converged"] == 1
-    used, cents = totals["converged"].all(axis=1), _cents(totals)
-    draws = _declared(_TOTALS | _CHECKS, "draw year", totals) | {
-        "crowding_out": variable(
-            "draw", cents["crowding_out"], "loans and mortgages crowded out", _CENTS
-        ),
+    used = totals["converged"].all(axis=1)
+    crowding_out = _cents(totals).crowding_out
+    return _declared(_TOTALS | _CHECKS, "draw year", totals) | {
+        "crowding_out": variable("draw", crowding_out, "loans and mortgages crowded out", _CENTS),
         "flaw": variable("draw", flaws, "why the draw was not solved", "text"),
         "used": variable("draw", used, "whether the draw counts in the intervals", "1"),
     }
+
+
+def _bands(draws: Mapping[str, xr.Variable]) -> dict[str, xr.Variable]:
+    """Quantiles over the draws that converged in every year. NaN if none did."""
+    used = draws["used"].to_numpy()
     bands = {}
     for name in ("crowding_out", "spread_change", "injection", "quantity_change"):
-        kept = draws[name][used] if used.any() else draws[name][:1] * np.nan
-        band = np.moveaxis(np.quantile(kept.to_numpy(), QUANTILES, axis=0), 0, -1)
-        dims, words = " ".join(map(str, kept.dims[1:])), "quantiles over draws of the parameters"
+        values = draws[name]
+        if used.any():
+            band = np.moveaxis(np.quantile(values.to_numpy()[used], QUANTILES, axis=0), 0, -1)
+        else:
+            band = np.full((*values.shape[1:], len(QUANTILES)), np.nan)
+        dims = " ".join(map(str, values.dims[1:]))
         bands[f"{name}_band"] = variable(
-            f"{dims} quantile", band, words, draws[name].attrs["units"]
+            f"{dims} quantile",
+            band,
+            "quantiles over draws of the parameters",
+            values.attrs["units"],
         )
-    return draws, bands
+    return bands
 
 
 def _warnings(years: list[int], totals: Output) -> list[str]:
@@ -245,21 +310,23 @@ def _warnings(years: list[int], totals: Output) -> list[str]:
         if not totals["converged"][i]:
             messages.append(
                 f"The solve for {year} did not converge: an error of "
-                f"{totals['residual'][i]:.3g} bp "
-                "remains, so this is no equilibrium. Raise solver.iterations, or shrink the change."
+                f"{totals['residual'][i]:.3g} bp remains, so this is no equilibrium. Raise "
+                "solver.iterations, or shrink the change."
             )
-        if np.isnan(totals["quantity_change"][i, 1:]).all():
+        if np.isnan(totals["quantity_change"][i, _LENDING]).all():
             messages.append(
                 f"The data for {year} have no loans and no mortgages, so the effect on lending is "
                 "unknown, and the rest assumes that banks lend nothing. Add lending: for public "
                 "files, `reserveflow fetch --only deposits` says which."
             )
-        if count := totals["negative_holdings"][i]:
+        count = totals["negative_holdings"][i]
+        if count:
             messages.append(
                 f"In {year}, {count:,} banks would hold negative securities. The model has no such "
                 "limit, so this scenario lies outside it for those banks."
             )
-        if (share := totals["idle_branch_share"][i]) > _MANY_IDLE:
+        share = totals["idle_branch_share"][i]
+        if share > _MANY_IDLE:
             messages.append(
                 f"In {year}, {totals['idle_banks'][i]:,} banks with {share:.0%} of the branches "
                 "are in no market. They take reserves but neither lend nor take deposits, which "
@@ -270,7 +337,8 @@ def _warnings(years: list[int], totals: Output) -> list[str]:
 
 
 def _draw_warnings(draws: xr.Dataset) -> list[str]:
-    used, sound = int(draws["used"].sum()), int((draws["flaw"] == "").sum())
+    used = int(draws["used"].sum())
+    sound = int((draws["flaw"] == "").sum())
     messages = []
     if sound > used:
         messages.append(

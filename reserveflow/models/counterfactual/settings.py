@@ -36,14 +36,24 @@ class ScenarioSettings(Settings):
 
     def by_year(self, years: Sequence[int]) -> tuple[str, list[float]]:
         """Which of injection and spread is set, and its value in each year."""
-        key, given = (
-            ("injection", self.injection) if self.spread is None else ("spread", self.spread)
-        )
-        if given is None:
-            key, given = ("injection", 1000.0) if self.funding_cost is None else ("spread", 0.0)
+        given: _Yearly
+        if self.spread is not None:
+            key = "spread"
+            given = self.spread
+        elif self.injection is not None:
+            key = "injection"
+            given = self.injection
+        elif self.funding_cost is not None:
+            return "spread", [0.0] * len(years)
+        else:
+            return "injection", [1000.0] * len(years)
+
         if isinstance(given, dict):
-            given = tuple(given[year] for year in years if year in given)
-        values = list(given) if isinstance(given, tuple) else [given] * len(years)
+            values = [given[year] for year in years if year in given]
+        elif isinstance(given, tuple):
+            values = list(given)
+        else:
+            values = [given] * len(years)
         if len(values) != len(years):
             raise InputError(
                 f"scenario.{key} has {len(values)} figures for the {len(years)} years of the data "

@@ -22,9 +22,14 @@ def test_table_1(shared):
     summary = reserveflow.run(job_on(shared / "data/us"))["summary"].to_dataset()
     ends = summary.sel(time=["2008-08-01", "2009-01-01"])
     ratios = ends[["excess_ratio", "required_ratio", "currency_ratio"]].to_dataarray().to_numpy()
-    assert approx(np.array([[0.003, 0.070, 1.244], [1.066, 0.085, 1.109]]), abs=5e-4) == ratios.T
+    published = np.array([[0.003, 0.070, 1.244], [1.066, 0.085, 1.109]])
+    assert approx(published, abs=5e-4) == ratios.T
     assert ends["published_multiplier"].to_numpy() == approx([1.66, 0.92], abs=5e-3)
     assert summary["multiplier"].to_numpy() == approx(summary["published_multiplier"], rel=0.12)
+
+
+def slope_in_excess(excess, currency, required):
+    return -(1 + currency) / (currency + required + excess) ** 2
 
 
 def test_the_attribution_is_exact_and_symmetric():
@@ -32,14 +37,16 @@ def test_the_attribution_is_exact_and_symmetric():
         effects = attribute(before, after)
         assert effects.sum() == approx(multiplier(after) - multiplier(before))
         assert attribute(after, before) == approx(-effects)
-        alone = attribute(before, np.r_[before[:2], after[2]])
-        c, r, _ = before
-        integral = quad(lambda e, c=c, r=r: -(1 + c) / (c + r + e) ** 2, before[2], after[2])[0]
+        currency, required, excess_before = before
+        _, _, excess_after = after
+        alone = attribute(before, np.array([currency, required, excess_after]))
+        integral, _ = quad(slope_in_excess, excess_before, excess_after, args=(currency, required))
         assert alone == approx([0, 0, integral])
 
 
 def test_the_breaks_of_2020():
-    folder, truth = made_up.money_folder(Path("money")), made_up.money()
+    folder = made_up.money_folder(Path("money"))
+    truth = made_up.money()
     compare = {"before": "2020-01-15", "after": "2021-06-30"}
     results = reserveflow.run(job_on(folder) | {"compare": compare})
     summary = results["summary"].to_dataset()
@@ -52,7 +59,8 @@ def test_the_breaks_of_2020():
     assert float(summary["attribution"].sum()) == approx(float(summary["change"]))
     assert all(words in str(results.attrs["notes"]) for words in ("March 2020", "savings"))
     old = reserveflow.run(job_on(folder, deposits="checkable"))["summary"]
-    assert not old["redefined"].any() and old["time"][-1] == np.datetime64("2021-01-01")
+    assert not old["redefined"].any()
+    assert old["time"][-1] == np.datetime64("2021-01-01")
 
 
 @pytest.mark.figures

@@ -6,6 +6,7 @@
 Each treatment runs the whole sampler. Reserves are scored on the days that it did not see.
 """
 
+import functools
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -25,7 +26,9 @@ from reserveflow.models.realtime.scores import crps_of_draws
 from reserveflow.models.tvpvar.sampler import Sampler, initial_state
 
 TREATMENTS = ("exact", "published only", "plain bridge", "noisy")
-BURN, DRAWS, THIN = 400, 300, 2
+BURN = 400
+DRAWS = 300
+THIN = 2
 SEEDS = range(16)
 TRUE_SLOPE = -1.5
 
@@ -48,6 +51,7 @@ def draws_of(panel, lags, seed):
     """Draws of daily reserves and of the slope, by date."""
     problem = slope.set_up(slope.observe(panel, 1.0), ModelSettings(lags=lags))
     sampler = Sampler(problem, initial_state(problem, np.random.SeedSequence(seed)))
+    days = np.arange(len(problem.time))
     reserves = []
     slopes = []
     with threadpool_limits(1):
@@ -55,7 +59,8 @@ def draws_of(panel, lags, seed):
             sampler.iterate()
             if iteration >= BURN and iteration % THIN == 0:
                 reserves.append(problem.centre[0] + problem.scale[0] * sampler.state["y"][lags:, 0])
-                slopes.append(np.divide(*slope.responses(sampler, np.arange(len(problem.time)), 5)))
+                of_spread, of_reserves = slope.responses(sampler, days, 5)
+                slopes.append(of_spread / of_reserves)
     return pd.DataFrame(reserves, columns=problem.time), pd.DataFrame(slopes, columns=problem.time)
 
 
@@ -97,9 +102,8 @@ def on_simulated(treatment, seed):
     published = market["reserves"].where(market.index.day_of_week == 2)
     panel = treated(published, market["drain"], market.index, treatment)
     reserves, slopes = draws_of(panel.assign(spread=market["spread"]), 5, seed)
-    unseen = market["reserves"][published.isna()][
-        reserves.columns[0] : published.last_valid_index()
-    ]
+    unpublished = market["reserves"][published.isna()]
+    unseen = unpublished[reserves.columns[0] : published.last_valid_index()]
     true_slope = pd.Series(TRUE_SLOPE, slopes.columns)
     return scores(reserves, unseen, "reserves") | scores(slopes, true_slope, "slope")
 
@@ -119,16 +123,22 @@ def on_held_out(treatment, parity, folder):
 
 
 if __name__ == "__main__":
-    folder = sys.argv[1:2]
-    function, cases = (on_held_out, range(2)) if folder else (on_simulated, SEEDS)
+    if len(sys.argv) > 1:
+        title = "Held-out Wednesdays"
+        function = functools.partial(on_held_out, folder=sys.argv[1])
+        cases = range(2)
+    else:
+        title = f"SIMULATED DATA, mean of {len(SEEDS)} markets"
+        function = on_simulated
+        cases = SEEDS
     with ProcessPoolExecutor() as pool:
         running = {
-            treatment: [pool.submit(function, treatment, case, *folder) for case in cases]
+            treatment: [pool.submit(function, treatment, case) for case in cases]
             for treatment in TREATMENTS
         }
         table = {
             treatment: pd.DataFrame([one.result() for one in futures]).mean()
             for treatment, futures in running.items()
         }
-    print("Held-out Wednesdays" if folder else f"SIMULATED DATA, mean of {len(SEEDS)} markets")
+    print(title)
     print(pd.DataFrame(table).round(3).to_string())

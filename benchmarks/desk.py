@@ -28,8 +28,12 @@ from reserveflow.models.desk.sampler import Sampler, initial_state
 from reserveflow.models.desk.settings import ModelSettings
 from reserveflow.models.sampling import SamplerSettings
 
-DAYS, BURN, DRAWS = 1750, 500, 15_000
-LEAST_STATIC, LEAST_DRIFTING, MOST_GROWTH = 3, 5, 15
+DAYS = 1750
+BURN = 500
+DRAWS = 15_000
+LEAST_STATIC = 3
+LEAST_DRIFTING = 5
+MOST_GROWTH = 15
 R_PROGRAM = f"""
 suppressMessages(library(MCMCpack)); data <- read.csv("data.csv")
 time <- system.time(draws <- MCMCtobit(y ~ a + b + c, data, burnin = {BURN}, mcmc = {DRAWS}))
@@ -46,7 +50,8 @@ def simulated(days: int) -> pd.DataFrame:
 
 def rate(draws: np.ndarray, seconds: float) -> float:
     """Effective draws a second of the worst parameter."""
-    return float(mixing(draws[None])[1].min() / seconds)
+    effective_draws = mixing(draws[None])[1]
+    return float(effective_draws.min() / seconds)
 
 
 def our_rate(frame: pd.DataFrame, seed: int) -> float:
@@ -57,7 +62,7 @@ def our_rate(frame: pd.DataFrame, seed: int) -> float:
     (chain,) = estimation.chains
     assert len(chain.blocks) == 1
     start = time.perf_counter()
-    draws = chain(0, None)[1]
+    _, draws = chain(0, None)
     seconds = time.perf_counter() - start
     return rate(np.column_stack([draws["coefficient"][:, 0], draws["sigma"]]), seconds)
 
@@ -83,15 +88,21 @@ def state_draw(ours: Sampler) -> Callable[[], None]:
     root = ours.state["drift_root"]
     model = MLEModel(ours.state["latent"], k_states=4)
     model.initialize_known(np.zeros(4), 100 * np.eye(4))
-    model["design"], model["obs_cov"] = (
-        ours.problem.x.T[None].copy(),
-        ours.state["sigma"][None] ** 2,
-    )
-    model["transition"] = model["selection"] = np.eye(4)
+    model["design"] = ours.problem.x.T[None].copy()
+    model["obs_cov"] = ours.state["sigma"][None] ** 2
+    model["transition"] = np.eye(4)
+    model["selection"] = np.eye(4)
     model["state_cov"] = root @ root.T
     smoother = model.simulation_smoother(simulation_output=1, method="kfs")
     smoother.simulate()
     return smoother.simulate
+
+
+def growth(drifting: bool) -> float:
+    """How many times longer an iteration takes with ten times the days."""
+    short = sampler(DAYS, drifting)
+    long = sampler(10 * DAYS, drifting)
+    return race(short.iterate, long.iterate, 10).ratio
 
 
 def main() -> int:
@@ -99,24 +110,30 @@ def main() -> int:
         sys.exit("This needs Rscript, with the package MCMCpack.")
     frame = simulated(DAYS)
     print(f"Simulated data, {DAYS:,} days, 4 coefficients, {(frame['y'] == 0).mean():.0%} censored")
-    turns = [(our_rate(frame, seed), peer_rate(frame)) for seed in range(5)]
-    mine, theirs = map(statistics.median, zip(*turns, strict=True))
-    static = statistics.median(a / b for a, b in turns)
+    our_rates = []
+    peer_rates = []
+    for seed in range(5):
+        our_rates.append(our_rate(frame, seed))
+        peer_rates.append(peer_rate(frame))
+    mine = statistics.median(our_rates)
+    theirs = statistics.median(peer_rates)
+    static = np.median(np.divide(our_rates, peer_rates))
     print(
         f"Static, effective draws a second: {mine:,.0f}; MCMCpack {theirs:,.0f}; ratio {static:.1f}"
     )
     ours = sampler(DAYS, True)
     mine, theirs, drifting = race(ours.iterate, state_draw(ours), 10)
     print(f"Drifting iteration: {mine:.2f} ms; statsmodels {theirs:.2f} ms; ratio {drifting:.1f}")
-    growth = [
-        race(sampler(DAYS, d).iterate, sampler(10 * DAYS, d).iterate, 10)[2] for d in (False, True)
-    ]
-    print(f"Ten times the days: {growth[0]:.1f} times (static), {growth[1]:.1f} times (drifting)")
-    met = static >= LEAST_STATIC and drifting >= LEAST_DRIFTING and max(growth) <= MOST_GROWTH
+    static_growth = growth(drifting=False)
+    drifting_growth = growth(drifting=True)
     print(
-        f"Targets ({LEAST_STATIC}, {LEAST_DRIFTING}, growth <= {MOST_GROWTH}):",
-        "met" if met else "MISSED",
+        f"Ten times the days: {static_growth:.1f} times (static), "
+        f"{drifting_growth:.1f} times (drifting)"
     )
+    fast_enough = static >= LEAST_STATIC and drifting >= LEAST_DRIFTING
+    met = fast_enough and max(static_growth, drifting_growth) <= MOST_GROWTH
+    verdict = "met" if met else "MISSED"
+    print(f"Targets ({LEAST_STATIC}, {LEAST_DRIFTING}, growth <= {MOST_GROWTH}): {verdict}")
     return 0 if met else 1
 
 

@@ -63,7 +63,12 @@ def test_the_stated_error_is_the_real_one(rest_sd):
 
 def test_the_measurement_turns_a_random_walk_into_the_stated_error():
     """Bayes' rule in one dimension: prior round the baseline, times likelihood."""
-    errors = Errors(*np.array([[0.3], [0.0], [0.6], [10.0]]))
+    errors = Errors(
+        sd=np.array([0.3]),
+        persistence=np.array([0.0]),
+        reliability=np.array([0.6]),
+        baseline=np.array([10.0]),
+    )
     value, sd = errors.as_measurement(np.array([10.5]))
     prior_variance = 0.3**2 / (1 - 0.6)
     precision = 1 / prior_variance + 1 / sd**2

@@ -31,10 +31,11 @@ def log_likelihoods(frame, constant, slope, sigma):
 
 def maximum_likelihood(frame):
     def loss(point):
-        return -log_likelihoods(frame, point[0], point[1], np.exp(point[2])).sum()
+        constant, slope, log_sigma = point
+        return -log_likelihoods(frame, constant, slope, np.exp(log_sigma)).sum()
 
-    best = optimize.minimize(loss, [0, 1, 0]).x
-    return np.array([best[0], best[1], np.exp(best[2])])
+    constant, slope, log_sigma = optimize.minimize(loss, [0, 1, 0]).x
+    return np.array([constant, slope, np.exp(log_sigma)])
 
 
 RISING = np.linspace(-1, 1, 1500)

@@ -33,22 +33,32 @@ def small_problem(lags, drifting, two_limits=False):
     walk = WalkPrior(np.zeros(k), 0.6 * np.eye(k), 0.02 * (np.eye(k) + 0.5), k + 5.0)
     steps = np.ones(DAYS)
     steps[[3, 4, 7]] = 8, 8, 3
+    stretch = np.where(np.arange(DAYS) < 7, 1, 2)
     limits = RowLimits(1.0, np.zeros(DAYS), np.full(DAYS, np.inf))
     if two_limits:
         limits = RowLimits(1.0, np.linspace(-1, 0.3, DAYS), np.linspace(0.2, 1, DAYS))
     return Problem(
-        time=pd.RangeIndex(DAYS), names=(), lags=lags, y=np.zeros(DAYS),
+        time=pd.RangeIndex(DAYS),
+        names=(),
+        lags=lags,
+        y=np.zeros(DAYS),
         x=np.column_stack([np.ones(DAYS), np.cos(np.arange(DAYS))]),
-        slot=np.arange(DAYS) + lags * (1 + (np.arange(DAYS) >= 7)),
+        slot=np.arange(DAYS) + lags * stretch,
         clock=np.concatenate([[0], np.cumsum(steps)]),
         prior=Prior(1 / 0.6**2, 6.0, 4.0, walk if drifting else None),
-        origin=0, censored_as_zero=False, unit=1, centre=np.zeros(1), scale=np.ones(1),
+        origin=0,
+        censored_as_zero=False,
+        unit=1,
+        centre=np.zeros(1),
+        scale=np.ones(1),
         limits=limits,
-    )  # fmt: skip
+    )
 
 
 def draw_parameters(rng, problem):
-    prior, k, state = problem.prior, 2 + problem.lags, {"moves": np.zeros(2)}
+    prior = problem.prior
+    k = 2 + problem.lags
+    state = {"moves": np.zeros(2)}
     state["sigma"] = np.sqrt(prior.scale / rng.chisquare(prior.degrees_of_freedom, 1))
     while True:
         path = rng.normal(0, 0.6, (1, k))
@@ -66,7 +76,8 @@ def draw_parameters(rng, problem):
 def errors(problem, state, fill=None):
     """The residuals. Given `fill`, first rewrite the latent values to have those residuals."""
     path = np.broadcast_to(state["path"][-DAYS:], (DAYS, 2 + problem.lags))
-    latent, residuals = state["latent"], []
+    latent = state["latent"]
+    residuals = []
     for day, slot in enumerate(problem.slot):
         mean = path[day] @ [*problem.x[day], *latent[slot - problem.lags : slot][::-1]]
         if fill is not None:
@@ -76,7 +87,8 @@ def errors(problem, state, fill=None):
 
 
 def statistics(problem, state):
-    shocks, path = errors(problem, state) / state["sigma"], state["path"]
+    shocks = errors(problem, state) / state["sigma"]
+    path = state["path"]
     values = [
         np.log(state["sigma"]),
         path[-1],
@@ -93,8 +105,11 @@ def statistics(problem, state):
 
 
 def largest_z(lags, drifting, replications, two_limits=False):
-    rng, problem = np.random.default_rng(1), small_problem(lags, drifting, two_limits)
-    stream, changes, moves = new_stream(np.random.SeedSequence(1)), [], 0
+    rng = np.random.default_rng(1)
+    problem = small_problem(lags, drifting, two_limits)
+    stream = new_stream(np.random.SeedSequence(1))
+    changes = []
+    moves = 0
     for _ in range(replications):
         state = draw_parameters(rng, problem) | {"stream": stream}
         for turn in range(3):
@@ -111,7 +126,9 @@ def largest_z(lags, drifting, replications, two_limits=False):
                 sampler.iterate()
         changes.append(statistics(problem, state) - before)
         moves = moves + state["moves"]
-    assert not lags or moves[0] < 0.97 * moves[1]  # the restriction is exercised
+    if lags:
+        accepted, attempted = moves
+        assert accepted < 0.97 * attempted  # the restriction is exercised
     return np.abs(stats.ttest_1samp(changes, 0).statistic).max()
 
 
@@ -138,7 +155,11 @@ def test_two_limits_that_vary_keep_the_joint_distribution(close_knots, lags, dri
 
 def test_the_test_catches_a_wrong_variance_of_the_latent_values(monkeypatch):
     right = kernels.draw_latent
-    monkeypatch.setattr(kernels, "draw_latent", lambda *a: right(*a[:7], 1.15 * a[7], *a[8:]))
+
+    def wrong(*arguments, sigma, **keywords):
+        return right(*arguments, sigma=1.15 * sigma, **keywords)
+
+    monkeypatch.setattr(kernels, "draw_latent", wrong)
     assert largest_z(3, False, 1000) > 4
 
 
@@ -176,9 +197,8 @@ def test_the_static_posterior_matches_mcmcpack(shared, run):
     # The reference is itself up to 3 of its stated errors from the exact means, which come next.
     assert z.abs().max() < 6
     exact = exact_means(results["observed_data"], draws.reshape(-1, 7))
-    ours = (batches.mean(axis=0) - exact.mean(axis=0)) / np.hypot(
-        stats.sem(batches), stats.sem(exact)
-    )
+    standard_errors = np.hypot(stats.sem(batches), stats.sem(exact))
+    ours = (batches.mean(axis=0) - exact.mean(axis=0)) / standard_errors
     theirs = (peer["post_mean"] - exact.mean(axis=0)) / np.hypot(peer["mcse"], stats.sem(exact))
     print(f"largest z from exact: ours {np.abs(ours).max():.2f}, theirs {theirs.abs().max():.2f}")
     assert np.abs(ours).max() < 4
@@ -186,12 +206,15 @@ def test_the_static_posterior_matches_mcmcpack(shared, run):
 
 def exact_means(data, draws):
     """Batches of posterior means, by importance sampling of the Tobit likelihood itself."""
-    y, x = data["response"].to_numpy(), np.insert(data["regressors"].to_numpy(), 0, 1, axis=1)
+    y = data["response"].to_numpy()
+    x = np.insert(data["regressors"].to_numpy(), 0, 1, axis=1)
     logged = np.column_stack([draws[:, :-1], np.log(draws[:, -1])])
-    proposal, means = stats.multivariate_t(logged.mean(axis=0), np.cov(logged.T), 12, seed=0), []
+    proposal = stats.multivariate_t(logged.mean(axis=0), np.cov(logged.T), 12, seed=0)
+    means = []
     for _ in range(30):
         points = proposal.rvs(5000)
-        mean, sigma = points[:, :-1] @ x.T, np.exp(points[:, -1:])
+        mean = points[:, :-1] @ x.T
+        sigma = np.exp(points[:, -1:])
         weight = special.log_ndtr(-mean[:, y == 0] / sigma).sum(axis=1) - proposal.logpdf(points)
         weight += stats.norm.logpdf(y[y > 0], mean[:, y > 0], sigma).sum(axis=1)
         means.append(special.softmax(weight) @ np.hstack([points[:, :-1], sigma]))
@@ -210,21 +233,23 @@ def simulate(slope, rho=0.0, days=1500, seed=0):
 def test_a_persistent_half_censored_response_is_recovered():
     frame = simulate(1.5, rho=0.8, days=4000)
     results = reserveflow.desk(frame, "y", model={"lags": 1}, sampler=QUICK)
-    mean, sd = results["summary/table_mean"].to_numpy(), results["summary/table_sd"].to_numpy()
-    sigma, censored = float(results["posterior/sigma"].mean()), (frame["y"] == 0).mean()
+    mean = results["summary/table_mean"].to_numpy()
+    sd = results["summary/table_sd"].to_numpy()
+    sigma = float(results["posterior/sigma"].mean())
+    censored = (frame["y"] == 0).mean()
     print(f"rho {mean[2]:.3f} (sd {sd[2]:.3f}), sigma {sigma:.3f}, censored {censored:.2f}")
     assert censored == pytest.approx(0.5, abs=0.05)
     assert (np.abs(mean - [0, 1.5, 0.8]) < 3.5 * sd).all() and sd[2] < 0.02
     assert sigma == pytest.approx(2, rel=0.05)
     chance = results["summary/probability"].to_numpy()
-    assert (frame["y"] > 0)[chance > 0.7].mean() == pytest.approx(
-        chance[chance > 0.7].mean(), abs=0.03
-    )
+    likely = chance > 0.7
+    assert (frame["y"] > 0)[likely].mean() == pytest.approx(chance[likely].mean(), abs=0.03)
 
 
 def test_a_break_is_recovered_and_its_window_helps():
     slope = np.where(np.arange(1500) < 750, 1.0, 4.0)
-    frame, misses = simulate(slope), []
+    frame = simulate(slope)
+    misses = []
     window = {"breaks": [[frame.index[745], frame.index[755]]], "break_factor": 1000}
     for extra in (window, {}):
         results = reserveflow.desk(frame, "y", model={"time_varying": True} | extra, sampler=QUICK)
@@ -240,10 +265,8 @@ def test_a_break_is_recovered_and_its_window_helps():
 
 
 def test_draining_any_threshold_and_any_unit_are_the_same_model():
-    frame, short = (
-        simulate(1.5, rho=0.5, days=300),
-        {"chains": 1, "burn": 0, "draws": 20, "thin": 1},
-    )
+    frame = simulate(1.5, rho=0.5, days=300)
+    short = {"chains": 1, "burn": 0, "draws": 20, "thin": 1}
     base = reserveflow.desk(frame, "y", model={"lags": 1}, sampler=short)
     constant, slope, rho = np.moveaxis(base["posterior/coefficient"].to_numpy(), -1, 0)
     expected = np.stack([-1e6 * constant - 5e5 * (1 - rho) + 7e5 * slope, -1e5 * slope, rho], -1)
@@ -273,8 +296,7 @@ def test_explosive_data_and_far_outliers_cannot_stall_the_sampler(drifting):
 def test_table_1_is_recovered_from_data_simulated_from_it(run):
     job = {"kind": "desk", "data": {"simulated": True}, "model": {"periods": list(TABLE_1)}}
     results = run(job | {"sampler": QUICK})
-    z = (results["summary/table_mean"] - np.array([*TABLE_1.values()])) / results[
-        "summary/table_sd"
-    ]
+    truth = np.array([*TABLE_1.values()])
+    z = (results["summary/table_mean"] - truth) / results["summary/table_sd"]
     assert z.dims == ("period", "regressor") and np.abs(z).max() < 3.5
     assert results.attrs["simulated"] and results["summary/probability"].notnull().all()

@@ -6,6 +6,7 @@ with mean zero.
 """
 
 import dataclasses
+import inspect
 
 import numpy as np
 import pandas as pd
@@ -27,29 +28,39 @@ from reserveflow.models.tvpvar.variants import Variant
 DAYS = 14
 
 
-def block(k, mean, start, step):
+def walk_prior(k, mean, start_sd, step_sd):
     correlated = 0.6 * np.eye(k) + 0.4
-    root = start * np.linalg.cholesky(correlated)
-    return WalkPrior(np.full(k, mean), root, step**2 * 6 * correlated, k + 6.0)
+    root = start_sd * np.linalg.cholesky(correlated)
+    return WalkPrior(np.full(k, mean), root, step_sd**2 * 6 * correlated, k + 6.0)
 
 
 def make_problem(n, lags):
     prior = Prior(
-        coefficients=block(n * (1 + n * lags), 0.05, 0.12 / lags, 0.03 / lags),
-        relations=tuple(block(j, 0.4, 0.5, 0.25) for j in range(1, n)),
-        volatility=block(n, -0.3, 0.3, 0.15),
+        coefficients=walk_prior(n * (1 + n * lags), 0.05, 0.12 / lags, 0.03 / lags),
+        relations=tuple(walk_prior(j, 0.4, 0.5, 0.25) for j in range(1, n)),
+        volatility=walk_prior(n, -0.3, 0.3, 0.15),
         offset=np.full(n, 1e-14),
     )
     cells = np.zeros((DAYS, n))
-    names, units = tuple("abc"[:n]), (np.zeros(n), np.ones(n))
-    return Problem(pd.RangeIndex(DAYS), names, lags, *units, cells, cells, cells, cells, prior)
+    return Problem(
+        time=pd.RangeIndex(DAYS),
+        names=tuple("abc"[:n]),
+        lags=lags,
+        centre=np.zeros(n),
+        scale=np.ones(n),
+        lower=cells,
+        upper=cells,
+        guess=cells,
+        guess_sd=cells,
+        prior=prior,
+    )
 
 
 def variant_problem(**options):
     """Two variables, one lag and a dummy. Unrestricted paths are often explosive."""
     variant = Variant(**options)
     problem = make_problem(2, 1)
-    coefficients = block(8, 0.4 if variant.reject_explosive else 0.05, 0.15, 0.04)
+    coefficients = walk_prior(8, 0.4 if variant.reject_explosive else 0.05, 0.15, 0.04)
     prior = dataclasses.replace(problem.prior, coefficients=coefficients)
     dummy = (np.arange(DAYS)[:, None] % 4 == 0).astype(float)
     return dataclasses.replace(
@@ -102,10 +113,9 @@ def draw_walk(rng, prior, constant=False):
     if constant:
         start = prior.mean + prior.root @ rng.normal(size=len(prior.mean))
         return np.tile(start, (DAYS, 1)), np.zeros_like(prior.root)
-    covariance = np.atleast_2d(
-        stats.invwishart.rvs(prior.degrees_of_freedom, prior.scale, random_state=rng)
-    )
-    root, k = np.linalg.cholesky(covariance), len(prior.mean)
+    covariance = stats.invwishart.rvs(prior.degrees_of_freedom, prior.scale, random_state=rng)
+    root = np.linalg.cholesky(np.atleast_2d(covariance))
+    k = len(prior.mean)
     start = prior.mean + prior.root @ rng.normal(size=k)
     return start + np.cumsum(rng.normal(size=(DAYS, k)) @ root.T, axis=0), root
 
@@ -121,7 +131,9 @@ def draw_data(rng, problem, state, path, hidden):
 
     If `hidden` is "noisy", all but the last two gaps are measured with a Brownian bridge's error.
     """
-    n, lags, y = len(problem.names), problem.lags, state["y"]
+    n = len(problem.names)
+    lags = problem.lags
+    y = state["y"]
     shocks = shock_sd(state) * rng.normal(size=(DAYS, n))
     errors = np.linalg.solve(relation_matrices(state, n), shocks[..., None])[..., 0]
     for day in range(DAYS):
@@ -129,19 +141,21 @@ def draw_data(rng, problem, state, path, hidden):
         if problem.exogenous is not None:
             x = np.append(x, problem.exogenous.values[day])
         y[lags + day] = path[day] @ x + errors[day]
-    lower, upper = y[lags:].copy(), y[lags:].copy()
+    lower = y[lags:].copy()
+    upper = y[lags:].copy()
     if hidden:
         lower[:, -1] = 1.5 * np.floor(lower[:, -1] / 1.5)
         upper[:, -1] = lower[:, -1] + 1.5
         gaps = np.arange(DAYS) % 3 > 0
-        lower[gaps, 0], upper[gaps, 0] = -np.inf, np.inf
+        lower[gaps, 0] = -np.inf
+        upper[gaps, 0] = np.inf
     measured = measure(rng, y[lags:]) if hidden == "noisy" else None
     return dataclasses.replace(problem, lower=lower, upper=upper, measured=measured)
 
 
 def measure(rng, y):
     """Each bridge is a whole random walk less its straight line, which is not how it is stored."""
-    measured = kernels.Measurements(*np.zeros((3, *y.shape)))
+    measured = kernels.Measurements.zeros(*y.shape)
     for start, sd in zip(range(0, DAYS - 3, 3), (0.3, 1.0, 0.5, 0.7), strict=True):
         walk = np.cumsum(rng.normal(0, sd, 3))
         rows = slice(start + 1, start + 3)
@@ -152,7 +166,9 @@ def measure(rng, y):
 
 
 def statistics(problem, state, path):
-    n, lags, y = len(problem.names), problem.lags, state["y"]
+    n = len(problem.names)
+    lags = problem.lags
+    y = state["y"]
     x = regressors(problem, y)
     residuals = y[lags:] - np.einsum("tij,tj->ti", path, x)
     shocks = np.einsum("tij,tj->ti", relation_matrices(state, n), residuals)
@@ -169,10 +185,13 @@ def statistics(problem, state, path):
         logs = np.log(state["inflation"])
         values += [logs.mean(axis=0), (logs**2).mean(axis=0)]
     if problem.measured is not None:
-        value, persistence, precision = (part[:, 0] for part in problem.measured)
-        errors = y[lags:, 0] - value
+        persistence = problem.measured.persistence[:, 0]
+        precision = problem.measured.precision[:, 0]
+        errors = y[lags:, 0] - problem.measured.value[:, 0]
         innovations = (errors - persistence * np.roll(errors, 1)) * np.sqrt(precision)
-        first, second = innovations[: DAYS - 2].reshape(-1, 3).T[1:]
+        by_bridge = innovations[: DAYS - 2].reshape(-1, 3)
+        first = by_bridge[:, 1]
+        second = by_bridge[:, 2]
         values += [(first**2).mean(), (second**2).mean(), (first * second).mean()]
     for name in sorted(name for name in state if "root" in name):
         root = state[name][:3, :3]
@@ -182,7 +201,8 @@ def statistics(problem, state, path):
 
 
 def draw_parameters(rng, problem, stream):
-    n, prior = len(problem.names), problem.prior
+    n = len(problem.names)
+    prior = problem.prior
     state = {"stream": stream, "y": np.full((problem.lags + DAYS, n), 0.5)}
     path = draw_coefficients(rng, problem, state)
     constant = problem.variant.constant_volatility
@@ -192,7 +212,7 @@ def draw_parameters(rng, problem, stream):
     if degrees_of_freedom is not None:
         scale = (degrees_of_freedom - 2) / 2
         state["inflation"] = stats.invgamma.rvs(
-            degrees_of_freedom / 2, 0, scale, (DAYS, n), random_state=rng
+            degrees_of_freedom / 2, scale=scale, size=(DAYS, n), random_state=rng
         )
     state["alpha"] = np.hstack([alpha for alpha, _ in rows])
     state |= {f"s_root{j}": root for j, (_, root) in enumerate(rows, 1)}
@@ -205,7 +225,8 @@ def largest_z(n, lags, hidden, replications, rounds=3, recent=False):
 
 def largest_z_of(problem, hidden, replications, rounds=3, recent=False):
     rng = np.random.default_rng(1)
-    stream, changes = new_stream(np.random.SeedSequence(1)), []
+    stream = new_stream(np.random.SeedSequence(1))
+    changes = []
     for _ in range(replications):
         state, path = draw_parameters(rng, problem, stream)
         for turn in range(rounds):
@@ -222,11 +243,13 @@ def largest_z_of(problem, hidden, replications, rounds=3, recent=False):
 @pytest.fixture(autouse=True)
 def _moves_that_fit_a_short_sample(monkeypatch):
     """The smallest model draws Q afresh, and the others overrelax it."""
+
+    def overrelaxation(days, degrees_of_freedom):
+        return -0.8 if degrees_of_freedom > 12 else 0.0
+
     monkeypatch.setattr(gibbs, "_RELATION_KNOTS", (5, 40))
     monkeypatch.setattr(recent_days, "_DAYS", 6)
-    monkeypatch.setattr(
-        gibbs, "overrelaxation", lambda days, degrees_of_freedom: -0.8 * (degrees_of_freedom > 12)
-    )
+    monkeypatch.setattr(gibbs, "overrelaxation", overrelaxation)
     monkeypatch.setattr(gibbs, "_VOLATILITY_KNOTS", (40, 4))
 
 
@@ -243,14 +266,35 @@ def test_iterations_keep_the_joint_distribution_at_length(n, lags, hidden):
     assert largest_z(n, lags, hidden, replications=15_000, rounds=6) < 4
 
 
+def spoil_argument(monkeypatch, module, function, argument, spoil):
+    """Have a kernel get `spoil(value)` in place of one argument."""
+    right = getattr(module, function)
+    signature = inspect.signature(right)
+
+    def wrong(*arguments, **keywords):
+        given = signature.bind(*arguments, **keywords).arguments
+        given[argument] = spoil(given[argument])
+        return right(**given)
+
+    monkeypatch.setattr(module, function, wrong)
+
+
+def with_one_more_degree(prior):
+    return prior._replace(degrees_of_freedom=prior.degrees_of_freedom + 1)
+
+
+def without_later_days(equations):
+    return equations._replace(effects=np.zeros_like(equations.effects[:1]))
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("module", "name", "position", "spoil"),
+    ("module", "function", "argument", "spoil"),
     [
-        (walk, "inverse_wishart_root", 2, lambda degrees_of_freedom: degrees_of_freedom + 2),
-        (gibbs, "relax_inverse_wishart_root", 2, lambda degrees_of_freedom: degrees_of_freedom + 2),
-        (walk, "interweave", 7, lambda degrees_of_freedom: degrees_of_freedom + 1),
-        (kernels, "draw_cells", -1, lambda effects: effects[:1] * 0),
+        (walk, "inverse_wishart_root", "degrees_of_freedom", lambda degrees: degrees + 2),
+        (gibbs, "relax_inverse_wishart_root", "degrees_of_freedom", lambda degrees: degrees + 2),
+        (walk, "interweave", "prior", with_one_more_degree),
+        (kernels, "draw_cells", "equations", without_later_days),
     ],
     ids=[
         "two degrees of freedom too many",
@@ -259,29 +303,17 @@ def test_iterations_keep_the_joint_distribution_at_length(n, lags, hidden):
         "cells ignore later days",
     ],
 )
-def test_the_test_catches_a_wrong_sampler(monkeypatch, module, name, position, spoil):
-    right = getattr(module, name)
-
-    def wrong(*arguments):
-        arguments = list(arguments)
-        arguments[position] = spoil(arguments[position])
-        return right(*arguments)
-
-    monkeypatch.setattr(module, name, wrong)
+def test_the_test_catches_a_wrong_sampler(monkeypatch, module, function, argument, spoil):
+    spoil_argument(monkeypatch, module, function, argument, spoil)
     assert largest_z(2, 2, True, replications=1500) > 4
 
 
 @pytest.mark.parametrize("field", ["persistence", "precision"])
 def test_the_test_catches_a_wrong_error_of_measurement(monkeypatch, field):
-    right = kernels.draw_cells
+    def halve(measured):
+        return measured._replace(**{field: 0.5 * getattr(measured, field)})
 
-    def wrong(*arguments):
-        arguments = list(arguments)
-        measured = arguments[8]
-        arguments[8] = measured._replace(**{field: 0.5 * getattr(measured, field)})
-        return right(*arguments)
-
-    monkeypatch.setattr(kernels, "draw_cells", wrong)
+    spoil_argument(monkeypatch, kernels, "draw_cells", "measured", halve)
     assert largest_z(2, 2, "noisy", replications=700) > 4
 
 
@@ -310,15 +342,16 @@ def test_iterations_of_the_recent_days_keep_it_with_t_errors():
 
 
 @pytest.mark.parametrize(
-    ("variant", "name", "spoil"),
+    ("variant", "function", "spoil"),
     [
-        ("all constant, t errors", "draw_inflations", lambda right: lambda *a: 1.3 * right(*a)),
-        ("constant volatility", "draw_constant_relation", lambda right: lambda *a: right(*a) / 2),
-        ("stable paths", "is_stable", lambda right: lambda path: True),
+        ("all constant, t errors", "draw_inflations", lambda inflations: 1.3 * inflations),
+        ("constant volatility", "draw_constant_relation", lambda relation: relation / 2),
+        ("stable paths", "is_stable", lambda stable: True),
     ],
 )
-def test_the_test_catches_a_wrong_variant(monkeypatch, variant, name, spoil):
-    monkeypatch.setattr(variants, name, spoil(getattr(variants, name)))
+def test_the_test_catches_a_wrong_variant(monkeypatch, variant, function, spoil):
+    right = getattr(variants, function)
+    monkeypatch.setattr(variants, function, lambda *arguments: spoil(right(*arguments)))
     assert largest_z_of(variant_problem(**VARIANTS[variant]), True, 300, rounds=2) > 4
 
 
@@ -333,7 +366,7 @@ def largest_z_of_recent_draws(replications):
     stream = new_stream(np.random.SeedSequence(2))
 
     def last_day(state, coefficients):
-        x = np.append(1, state["y"][-2:-4:-1])
+        x = np.append(1, state["y"][[-2, -3]])
         errors = relation_matrices(state, 2)[-1] @ (state["y"][-1] - coefficients @ x)
         shocks = errors / np.exp(state["log_sd"][-1])
         levels = np.tanh([*coefficients[:, :3].ravel(), *state["log_sd"][-1], *state["alpha"][-1]])

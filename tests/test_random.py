@@ -18,6 +18,11 @@ def truncated(state, lower, upper, count):
     return np.array([random.truncated_normal(state, lower, upper) for _ in range(count)])
 
 
+@numba.njit
+def exponentials(values):
+    return np.array([linalg.exp(value) for value in values])
+
+
 def test_each_lane_is_numpys_sfc64():
     state = stream(7)
     random.fill_normal(state, np.empty(1))
@@ -38,7 +43,9 @@ def test_normal_draws_are_normal_into_the_tails_and_uncorrelated():
 
 
 def test_draws_do_not_depend_on_how_they_are_batched():
-    whole, parts, state = np.empty(5000), np.empty(5000), stream()
+    whole = np.empty(5000)
+    parts = np.empty(5000)
+    state = stream()
     random.fill_normal(stream(), whole)
     for piece in np.split(parts, [1, 255, 256, 700]):
         random.fill_normal(state, piece)
@@ -47,9 +54,18 @@ def test_draws_do_not_depend_on_how_they_are_batched():
 
 @pytest.mark.parametrize(
     ("lower", "upper"),
-    [(-np.inf, np.inf), (-1, 0.5), (-0.1, 3), (0, np.inf), (0.2, 0.9), (1, 2), (-np.inf, -8),
-     (30, 30.01), (-40, -39)],
-)  # fmt: skip
+    [
+        (-np.inf, np.inf),
+        (-1, 0.5),
+        (-0.1, 3),
+        (0, np.inf),
+        (0.2, 0.9),
+        (1, 2),
+        (-np.inf, -8),
+        (30, 30.01),
+        (-40, -39),
+    ],
+)
 def test_truncated_normal(lower, upper):
     draws = truncated(stream(), float(lower), float(upper), 50_000)
     assert stats.kstest(draws, stats.truncnorm(lower, upper).cdf).pvalue > 0.001
@@ -65,7 +81,8 @@ def test_truncated_normal_ends_on_hostile_bounds():
 
 def test_inverse_wishart_matches_scipy():
     scale = np.array([[2, 0.5, -0.3], [0.5, 1, 0.2], [-0.3, 0.2, 0.7]])
-    state, roots = stream(), np.ones((20_000, 3, 3))
+    state = stream()
+    roots = np.ones((20_000, 3, 3))
     assert all(random.inverse_wishart_root(state, scale.copy(), 5.0, root) for root in roots)
     peer = np.linalg.cholesky(stats.invwishart(5, scale).rvs(len(roots), random_state=1))
     assert not np.triu(roots, 1).any()
@@ -83,7 +100,8 @@ def test_overrelaxation_keeps_the_inverse_wishart_and_goes_to_its_far_side(
     scale = np.array([[2, 0.5, -0.3], [0.5, 1, 0.2], [-0.3, 0.2, 0.7]])
     draws = stats.invwishart(degrees_of_freedom, scale).rvs(40_000, random_state=1)
     peer, roots = np.split(np.linalg.cholesky(draws), 2)
-    state, work = stream(), np.empty((3, 3))
+    state = stream()
+    work = np.empty((3, 3))
     for _ in range(5):
         before = roots.copy()
         for root in roots:
@@ -100,8 +118,7 @@ def test_overrelaxation_keeps_the_inverse_wishart_and_goes_to_its_far_side(
 
 def test_exp():
     x = np.linspace(-700, 700, 20_001)
-    ours = numba.njit(lambda values: np.array([linalg.exp(value) for value in values]))(x)
-    np.testing.assert_allclose(ours, np.exp(x), rtol=1e-13)
+    np.testing.assert_allclose(exponentials(x), np.exp(x), rtol=1e-13)
 
 
 def test_the_mixture_is_close_to_log_chi_square():

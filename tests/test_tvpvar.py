@@ -39,23 +39,22 @@ def test_the_prior_is_centred_on_least_squares():
     np.testing.assert_allclose(ours.relations[1].mean, last.params)
     np.testing.assert_allclose(ours.relations[1].scale, 0.1**2 * 3 * last.cov_params() * 58 / 60)
     assert ours.volatility.mean[2] == pytest.approx(np.log(last.ssr / 60) / 2)
-    assert [b.degrees_of_freedom for b in (block, *ours.relations, ours.volatility)] == [
-        60,
-        2,
-        3,
-        4,
-    ]
+    blocks = [block, *ours.relations, ours.volatility]
+    assert [one.degrees_of_freedom for one in blocks] == [60, 2, 3, 4]
 
 
 def test_expected_moments_are_the_average_over_random_fillings():
-    rng, rows, count = np.random.default_rng(0), 24, 200_000
+    rng = np.random.default_rng(0)
+    rows = 24
+    count = 200_000
     values = rng.normal(size=(rows, 2)).cumsum(axis=0)
     seen = np.arange(rows) % 5 == 2
     values[~seen, 0] = np.nan
     walks = rng.normal(size=(count, rows)).cumsum(axis=1)
     walks *= np.sqrt(np.mean(np.diff(values[seen, 0]) ** 2) / 5)
-    line = np.array([np.interp(range(rows), np.flatnonzero(seen), e) for e in np.eye(seen.sum())])
-    first = walks + (values[seen, 0] - walks[:, seen]) @ line
+    anchors = np.flatnonzero(seen)
+    interpolation = np.array([np.interp(range(rows), anchors, one) for one in np.eye(len(anchors))])
+    first = walks + (values[seen, 0] - walks[:, seen]) @ interpolation
     y = np.stack([first, values[:, 1] + rng.uniform(-1, 1, (count, rows))], axis=-1)
     design = np.concatenate([np.ones((count, rows - 2, 1)), y[:, 1:-1], y[:, :-2], y[:, 2:]], -1)
     average = np.tensordot(design, design, ([0, 1], [0, 1])) / count
@@ -65,7 +64,8 @@ def test_expected_moments_are_the_average_over_random_fillings():
 
 
 def test_responses_are_powers_of_the_companion_matrix():
-    sampler, days = sampler_after_iterations(macro(70, "abc")), np.array([0, 17])
+    sampler = sampler_after_iterations(macro(70, "abc"))
+    days = np.array([0, 17])
     for shock in range(3):
         for day, ours in zip(days, dynamics.responses(sampler, days, shock, 7), strict=True):
             companion = np.vstack([sampler.path[day, :, 1:], np.eye(3, 6)])
@@ -77,27 +77,28 @@ def test_responses_are_powers_of_the_companion_matrix():
 
 
 def test_forecasts_match_a_plain_simulation_with_drifting_parameters():
-    sampler, rng, count, day = (
-        sampler_after_iterations(macro(70)),
-        np.random.default_rng(0),
-        6000,
-        9,
-    )
+    sampler = sampler_after_iterations(macro(70))
+    rng = np.random.default_rng(0)
+    count = 6000
+    day = 9
     state = sampler.state
     for name, size in (("q_root", 0.15), ("s_root1", 0.6), ("w_root", 0.3)):
         state[name] = size * np.tril(np.ones_like(state[name])) / np.sqrt(len(state[name]))
     plain = np.empty((count, 3, 2))
     for future in plain:
-        b, a, h = sampler.path[day].ravel(), state["alpha"][day], state["log_sd"][day]
-        newer, older = state["y"][2 + day], state["y"][1 + day]
+        coefficients = sampler.path[day].ravel()
+        alpha = state["alpha"][day]
+        log_sd = state["log_sd"][day]
+        newer = state["y"][2 + day]
+        older = state["y"][1 + day]
         for step in range(3):
-            b, a, h = (
-                value + state[root] @ rng.normal(size=len(value))
-                for value, root in ((b, "q_root"), (a, "s_root1"), (h, "w_root"))
-            )
-            error = np.linalg.solve([[1, 0], [a[0], 1]], np.exp(h) * rng.normal(size=2))
-            future[step] = b.reshape(2, 5) @ [1, *newer, *older] + error
-            newer, older = future[step], newer
+            coefficients = coefficients + state["q_root"] @ rng.normal(size=10)
+            alpha = alpha + state["s_root1"] @ rng.normal(size=1)
+            log_sd = log_sd + state["w_root"] @ rng.normal(size=2)
+            error = np.linalg.solve([[1, 0], [alpha[0], 1]], np.exp(log_sd) * rng.normal(size=2))
+            future[step] = coefficients.reshape(2, 5) @ [1, *newer, *older] + error
+            older = newer
+            newer = future[step]
     ours = dynamics.forecast(sampler, np.full(count, day), 3)
     for step in range(3):
         for weights in ([1, 0], [0, 1], [1, 1], [1, -1]):
@@ -110,9 +111,13 @@ def test_explosive_roots():
 
 
 def test_results_do_not_depend_on_units():
-    frame, scale, shift = macro(), np.array([1e9, 1e-6]), np.array([3e12, 0])
-    base, moved = (reserveflow.tvpvar(f, sampler=SHORT) for f in (frame, frame * scale + shift))
-    sd, other = base["summary/residual_sd"], moved["summary/residual_sd"]
+    frame = macro()
+    scale = np.array([1e9, 1e-6])
+    shift = np.array([3e12, 0])
+    base = reserveflow.tvpvar(frame, sampler=SHORT)
+    moved = reserveflow.tvpvar(frame * scale + shift, sampler=SHORT)
+    sd = base["summary/residual_sd"]
+    other = moved["summary/residual_sd"]
     np.testing.assert_allclose(other / scale, sd, rtol=1e-5)
     fits = []
     for results, data in ((base, frame), (moved, frame * scale + shift)):
@@ -134,7 +139,8 @@ def test_other_sizes_and_options_are_labelled_by_date(columns, lags):
     }
     sampler = {"chains": 1, "burn": 0, "draws": 21, "thin": 3}
     results = reserveflow.tvpvar(frame, model=model, sampler=sampler, rounding={columns[-1]: 0.5})
-    summary, posterior = results["summary"].dataset, results["posterior"].dataset
+    summary = results["summary"].dataset
+    posterior = results["posterior"].dataset
     assert summary.indexes["time"].equals(frame["2003-04-01":].index)
     assert list(summary["regressor"][:2]) == ["const", "a_l1"]
     assert posterior["coefficient"].shape == (1, 21, 47, len(columns), 1 + lags * len(columns))

@@ -31,9 +31,9 @@ LAG = np.array([[0.6, 0.1, 0.0], [0.2, 0.5, -0.1], [0.1, 0.2, 0.4]])
 IMPACT = np.array([[1.0, 0.3, -0.6], [0.4, 1.0, 0.5], [0.3, -0.2, 0.9]])  # in no recursive order
 
 
-def economy(rows, seed=0, added=0.0, draw=np.random.Generator.standard_normal):
+def economy(rows, seed=0, added=0.0):
     """A VAR(1) in a, b and c, and its true shocks."""
-    shocks = draw(np.random.default_rng(seed), size=(rows, 3))
+    shocks = np.random.default_rng(seed).standard_normal(size=(rows, 3))
     values = shocks @ IMPACT.T + added
     for row in range(1, rows):
         values[row] += LAG @ values[row - 1]
@@ -89,10 +89,8 @@ def test_forecasts_match_statsmodels(constant):
 def test_conditional_forecasts_are_the_normal_given_the_conditions(constant):
     frame, results, peer = constant
     responses = peer.orth_ma_rep(3)
-    nothing = np.zeros((3, 3))
-    loadings = np.block(
-        [[responses[h - s] if s <= h else nothing for s in range(4)] for h in range(4)]
-    )
+    # The block of step h and the shocks of step s is the response after h - s steps.
+    loadings = sum(np.kron(np.eye(4, k=-lag), responses[lag]) for lag in range(4))
     covariance = loadings @ loadings.T
     mean = peer.forecast(frame[-1:].to_numpy(), 4).ravel()
     given = [2, 8]

@@ -57,8 +57,8 @@ def results(name, **environment):
 )
 def test_every_model_gives_the_same_numbers(name, environment):
     tuned, _ = results("tuned")
-    plain, said = results(name, **environment)
-    assert ("runs its plain kernels" in said) == (name == "newer numba")
+    plain, stderr = results(name, **environment)
+    assert ("runs its plain kernels" in stderr) == (name == "newer numba")
     for key in plain:
         np.testing.assert_allclose(plain[key], tuned[key], rtol=1e-5, err_msg=key)
 

@@ -81,8 +81,9 @@ def panels(_: Any, matrix: Any, row: Any, column: Any, rows: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         loaded = []
+        array, first_row, first_column, _ = values
         for i in range(len(rows)):
-            place = (values[0], builder.add(values[1], values[1].type(i)), values[2])
+            place = (array, builder.add(first_row, first_row.type(i)), first_column)
             loaded.append(_read(builder, _address(context, builder, signature, place), 3))
         return cgutils.pack_array(builder, loaded)
 
@@ -91,18 +92,22 @@ def panels(_: Any, matrix: Any, row: Any, column: Any, rows: Any) -> Any:
 
 @_native
 def with_width(_: Any, columns: Any, matrices: Any) -> Any:
-    """The same contiguous matrices. Given their width as a constant, their addresses fold."""
+    """The same tuple of contiguous matrices, with their width as a constant to the compiler."""
+    if matrices.dtype.layout != "C":
+        return None  # which tells numba that these types are not supported
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        width, size, arrays = values[0], cgutils.intp_t(8), []
+        width = values[0]
+        itemsize = cgutils.intp_t(8)
+        arrays = []
         for value in cgutils.unpack_tuple(builder, values[1]):
             array = context.make_array(matrices.dtype)(context, builder, value)
             array.shape = builder.insert_value(array.shape, width, 1)
-            array.strides = cgutils.pack_array(builder, [builder.mul(width, size), size])
+            array.strides = cgutils.pack_array(builder, [builder.mul(width, itemsize), itemsize])
             arrays.append(array._getvalue())
         return context.make_tuple(builder, matrices, arrays)
 
-    return (matrices(types.intp, matrices), emit) if matrices.dtype.layout == "C" else None
+    return matrices(types.intp, matrices), emit
 
 
 @_native
@@ -121,7 +126,8 @@ def store(_: Any, matrix: Any, row: Any, column: Any, pack: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         slots = _slots(builder, _address(context, builder, signature, values), pack.count)
-        for slot, part in zip(slots, _vectors(builder, pack, values[3], pack.count), strict=True):
+        parts = _vectors(builder, pack, values[3], pack.count)
+        for slot, part in zip(slots, parts, strict=True):
             builder.store(part, slot, align=8)
 
     return types.void(matrix, row, column, pack), emit
@@ -135,14 +141,20 @@ def prefetch(_: Any, matrix: Any, row: Any, column: Any) -> Any:
         address = builder.bitcast(_address(context, builder, signature, values), cgutils.voidptr_t)
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INDEX, _INDEX, _INDEX])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, _INDEX(0), _INDEX(2), _INDEX(1)])
+        for_reading = _INDEX(0)
+        locality = _INDEX(2)  # from 0, for data used once, to 3
+        data_cache = _INDEX(1)
+        builder.call(function, [address, for_reading, locality, data_cache])
 
     return types.void(matrix, row, column), emit
 
 
 def _zeros(count: int) -> Callable[..., Any]:
     def zeros(_: Any) -> Any:
-        return _Pack(count)(), lambda *_: ir.Constant(ir.ArrayType(_VECTOR, count), None)
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return ir.Constant(ir.ArrayType(_VECTOR, count), None)
+
+        return _Pack(count)(), emit
 
     return _native(zeros)
 
@@ -153,17 +165,19 @@ zero_panel = _zeros(3)
 
 def _add_lanes(builder: Any, left: Any, right: Any, first: Sequence[int], offset: int) -> Any:
     """With two vectors end to end: their lanes `first`, plus the lanes `offset` further on."""
-    masks = (
-        ir.Constant(ir.VectorType(_INDEX, len(first)), [lane + shift for lane in first])
-        for shift in (0, offset)
+    mask = ir.VectorType(_INDEX, len(first))
+    second = [lane + offset for lane in first]
+    return builder.fadd(
+        builder.shuffle_vector(left, right, ir.Constant(mask, list(first))),
+        builder.shuffle_vector(left, right, ir.Constant(mask, second)),
     )
-    return builder.fadd(*(builder.shuffle_vector(left, right, mask) for mask in masks))
 
 
 def _fold(builder: Any, pack: Any, lanes: int) -> Any:
     """Add a pack's vectors together, and then the halves of that, until it has `lanes` lanes."""
     part = functools.reduce(builder.fadd, cgutils.unpack_tuple(builder, pack))
-    while (half := part.type.count // 2) >= lanes:
+    while part.type.count > lanes:
+        half = part.type.count // 2
         part = _add_lanes(builder, part, part, range(half), half)
     return part
 
@@ -183,12 +197,14 @@ def add_totals(_: Any, matrix: Any, row: Any, column: Any, packs: Any) -> Any:
     """Add the totals of a tuple of four vectors to `matrix[row, column : column + 4]`."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        a, b, c, d = (_fold(builder, builder.extract_value(values[3], i), 4) for i in range(4))
-        ab, cd = (_add_lanes(builder, *pair, (0, 4, 2, 6), 1) for pair in ((a, b), (c, d)))
+        a, b, c, d = [_fold(builder, pack, 4) for pack in cgutils.unpack_tuple(builder, values[3])]
+        ab = _add_lanes(builder, a, b, (0, 4, 2, 6), 1)  # a0 + a1, b0 + b1, a2 + a3, b2 + b3
+        cd = _add_lanes(builder, c, d, (0, 4, 2, 6), 1)
         sums = _add_lanes(builder, ab, cd, (0, 1, 4, 5), 2)
         address = _address(context, builder, signature, values)
         slot = builder.bitcast(address, sums.type.as_pointer())
-        builder.store(builder.fadd(builder.load(slot, align=8, typ=sums.type), sums), slot, align=8)
+        before = builder.load(slot, align=8, typ=sums.type)
+        builder.store(builder.fadd(before, sums), slot, align=8)
 
     return types.void(matrix, row, column, packs), emit
 
@@ -199,9 +215,13 @@ def _define(symbol: Callable[..., Any], instruction: str) -> None:
     @_native
     def apply(_: Any, left: Any, right: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            sides = zip(signature.args, values, strict=True)
-            pairs = zip(*(_vectors(builder, *side, right.count) for side in sides), strict=True)
-            results = [getattr(builder, instruction)(*pair, flags=["contract"]) for pair in pairs]
+            lefts = _vectors(builder, left, values[0], right.count)
+            rights = _vectors(builder, right, values[1], right.count)
+            operation = getattr(builder, instruction)
+            results = [
+                operation(one, other, flags=["contract"])
+                for one, other in zip(lefts, rights, strict=True)
+            ]
             return cgutils.pack_array(builder, results)
 
         return right(left, right), emit
@@ -220,7 +240,8 @@ _define(operator.mul, "fmul")
 
 def _local(dimensions: int) -> Callable[..., Any]:
     def local(_: Any, size: Any) -> Any:
-        kind, n = types.Array(types.float64, dimensions, "C"), len(size)
+        kind = types.Array(types.float64, dimensions, "C")
+        n = len(size)
 
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             block = ir.ArrayType(ir.DoubleType(), n**dimensions)
@@ -249,6 +270,8 @@ local_matrix = _local(2)
 @_native
 def as_float(_: Any, bits: Any) -> Any:
     """The double whose 64 bits are those of an integer."""
-    return types.float64(bits), lambda _, builder, __, values: builder.bitcast(
-        values[0], ir.DoubleType()
-    )
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(values[0], ir.DoubleType())
+
+    return types.float64(bits), emit

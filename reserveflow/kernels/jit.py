@@ -90,7 +90,8 @@ def kernel(function: _Function) -> _Function:
     folder = cache_folder()
     if folder is None:
         return cast(_Function, numba.njit(**_OPTIONS)(function))
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    previous = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder)
     try:
         compiled = numba.njit(cache=True, **_OPTIONS)(function)
     finally:

@@ -18,7 +18,10 @@ _FRESH_SHARE = 1 / 16  # of diagonal elements, so that none can stick far out in
 def _relaxed_chi(
     stream: Stream, old: float, degrees_of_freedom: float, correlation: float
 ) -> float:
-    """A Metropolis step for a chi variable, whose proposal keeps its normal approximation."""
+    """A Metropolis step for a chi variable, whose density is x^(nu - 1) exp(-x^2 / 2).
+
+    The proposal is an autoregression that keeps the approximation N(sqrt(nu - 1), 1 / 2).
+    """
     if uniform(stream) < _FRESH_SHARE:
         return math.sqrt(chi_square(stream, degrees_of_freedom))
     mode = math.sqrt(degrees_of_freedom - 1.0)
@@ -40,32 +43,31 @@ def relax_inverse_wishart_root(
     degrees_of_freedom: float,
     correlation: float,
     root: Floats,
-    work: Floats,
+    bartlett: Floats,
 ) -> bool:
-    """Update the lower Cholesky factor `root` of an inverse-Wishart matrix, for degrees_of_freedom > k.
+    """Update the lower Cholesky factor `root` of a matrix that is IW(scale, nu), for nu > k.
 
     With scale = C C', Bartlett's factor L = inv(root) C has independent elements: normal below
     the diagonal, and chi on it. Each gets a successor that has about `correlation` with it.
-    All arrays are (k, k). `scale` is overwritten. Returns False if it is not positive definite.
+    All arrays are (k, k). `bartlett` is workspace for L', whose loops then run along rows. `scale`
+    is overwritten. Returns False if it is not positive definite.
     """
     k = root.shape[0]
     if not cholesky(scale, k):
         return False
-    bartlett = work
-    for j in range(k):
+    for j in range(k):  # L = inv(root) C
         for i in range(j, k):
             value = scale[i, j]
             for m in range(j, i):
                 value -= root[i, m] * bartlett[j, m]
-            bartlett[j, i] = value / root[i, i]  # kept transposed, so that both run along rows
-    fresh = math.sqrt(1.0 - correlation**2)
+            bartlett[j, i] = value / root[i, i]
+    noise_sd = math.sqrt(1.0 - correlation**2)
     for j in range(k):
-        bartlett[j, j] = _relaxed_chi(
-            stream, bartlett[j, j], degrees_of_freedom - (k - 1 - j), correlation
-        )
+        degrees = degrees_of_freedom - (k - 1 - j)
+        bartlett[j, j] = _relaxed_chi(stream, bartlett[j, j], degrees, correlation)
         for i in range(j + 1, k):
-            bartlett[j, i] = correlation * bartlett[j, i] + fresh * normal(stream)
-    for j in range(k - 1, -1, -1):
+            bartlett[j, i] = correlation * bartlett[j, i] + noise_sd * normal(stream)
+    for j in range(k - 1, -1, -1):  # root = C inv(L)
         for i in range(j, k):
             value = scale[i, j]
             for m in range(j + 1, i + 1):

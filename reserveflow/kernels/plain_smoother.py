@@ -1,10 +1,10 @@
 """The twin of `smoother`, as a textbook writes it. It uses the same random numbers.
 
-With P the variance of b_t given earlier days, and v the forecast error, the Kalman filter is
+With P the variance of b_t given earlier days, and e the forecast error, the Kalman filter is
 
-    F = Z P Z' + H,    K = P Z' inv(F),    mean += K v,    P -= K Z P,
+    F = Z P Z' + H,    K = P Z' inv(F),    mean += K e,    P -= K Z P,
 
-and the smoothed increment is Q r_t, where r_t = r_(t+1) + Z' (inv(F) v - K' r_(t+1)).
+and the smoothed increment is Q r_t, where r_t = r_(t+1) + Z' (inv(F) e - K' r_(t+1)).
 """
 
 import numpy as np

@@ -1,8 +1,8 @@
 """Random draws inside kernels.
 
-An iteration of the time-varying VAR needs 100,000 normal draws, which take NumPy's generator a quarter
-of the iteration. A *stream* is 32 SFC64 generators that step together in vector registers, seeded by
-NumPy. It is one uint64 array, so a checkpoint saves it like any other part of a chain's state.
+An iteration of the time-varying VAR needs 100,000 normal draws, which would take NumPy's generator
+a quarter of its time. A *stream* is 32 SFC64 generators that step together in vector registers,
+seeded by NumPy. It is one uint64 array, so a checkpoint saves it like the rest of a chain's state.
 Normal draws use Marsaglia and Tsang's (2000) ziggurat.
 """
 
@@ -33,7 +33,8 @@ def _ziggurat() -> Floats:
     area = _TAIL * height + math.sqrt(math.pi / 2) * math.erfc(_TAIL / math.sqrt(2))
     edges = [area / height, _TAIL]
     while len(edges) < 256:
-        edges.append(math.sqrt(-2 * math.log(area / edges[-1] + math.exp(-(edges[-1] ** 2) / 2))))
+        height = area / edges[-1] + math.exp(-(edges[-1] ** 2) / 2)
+        edges.append(math.sqrt(-2 * math.log(height)))
     return np.array([*edges, 0.0])
 
 
@@ -75,8 +76,10 @@ def _refill(stream: Stream) -> None:
     # A constant bound would have this unrolled into every caller, and double compile times.
     for start in range(_BATCH_START, len(stream) - 1, _WIDTH):
         for i in range(_WIDTH):
-            a, b = stream[i], stream[_WIDTH + i]
-            c, count = stream[2 * _WIDTH + i], stream[3 * _WIDTH + i]
+            a = stream[i]
+            b = stream[_WIDTH + i]
+            c = stream[2 * _WIDTH + i]
+            count = stream[3 * _WIDTH + i]
             word = a + b + count
             stream[i] = b ^ (b >> np.uint64(11))
             stream[_WIDTH + i] = c + (c << np.uint64(3))
@@ -88,6 +91,7 @@ def _refill(stream: Stream) -> None:
 
 @inline
 def _word(stream: Stream) -> np.int64:
+    """The next 64 random bits, as a signed integer."""
     if stream[_POSITION] == np.uint64(_POSITION):
         _refill(stream)
     position = stream[_POSITION]
@@ -109,7 +113,7 @@ def _finish_normal(stream: Stream, word: np.int64) -> float:
         x = float((word >> 11) * _STEPS[layer])
         if abs(x) < _EDGES[layer + 1]:
             return x
-        if layer == 0:
+        if layer == 0:  # the tail
             while True:
                 excess = -math.log(uniform(stream)) / _TAIL
                 if -2.0 * math.log(uniform(stream)) > excess * excess:
@@ -137,18 +141,23 @@ def plain_fill_normal(stream: Stream, out: Floats) -> None:
 @kernel
 def fill_normal(stream: Stream, out: Floats) -> None:
     """Fill a one-dimensional array with standard normal draws."""
-    one, done, count = np.uint64(1), np.uint64(0), np.uint64(out.size)
+    # Unsigned indices spare numba's test for negative ones.
+    one = np.uint64(1)
+    done = np.uint64(0)
+    count = np.uint64(out.size)
     while done < count:
         # Run through the batch with the position in a register, until a draw needs the long way.
         position = stream[_POSITION]
         stop = min(np.uint64(_POSITION), position + count - done)
         while position < stop:
             word = np.int64(stream[position])
-            x = (word >> 11) * _STEPS[word & 255]
-            if abs(x) >= _EDGES[(word & 255) + 1]:
+            layer = word & 255
+            x = (word >> 11) * _STEPS[layer]
+            if abs(x) >= _EDGES[layer + 1]:
                 break
             out[done] = x
-            done, position = done + one, position + one
+            done += one
+            position += one
         stream[_POSITION] = position
         if done < count:
             out[done] = normal(stream)
@@ -159,28 +168,34 @@ def fill_normal(stream: Stream, out: Floats) -> None:
 def truncated_normal(stream: Stream, lower: float, upper: float) -> float:
     """A standard normal draw between two bounds, by Robert's (1995) rejection samplers.
 
-    Each branch accepts over a third of its proposals. Bounds that enclose nothing give NaN.
+    The proposal is normal if the bounds are wide and hold zero, uniform if they are narrow, and
+    otherwise exponential. Each is accepted over a third of the time. Bounds that enclose nothing
+    give NaN.
     """
     if not lower < upper:
         return lower if lower == upper else np.nan
     sign = 1.0
-    if upper < -lower:
-        lower, upper, sign = -upper, -lower, -1.0
-    nearest = max(lower, 0.0)
+    if upper < -lower:  # reflect the bounds, so that they lean to the right
+        lower, upper = -upper, -lower
+        sign = -1.0
+    mode = max(lower, 0.0)
     if lower < 0.0 and upper - lower > 2.0:
         while True:
             x = normal(stream)
             if lower <= x <= upper:
                 return sign * x
-    rate = 0.5 * nearest + math.hypot(0.5 * nearest, 1.0) if lower >= 0.0 else 0.0
+    rate = 0.0
+    if lower >= 0.0:
+        rate = 0.5 * mode + math.hypot(0.5 * mode, 1.0)
     narrow = rate * (upper - lower) < 1.0
     while True:
         if narrow:
             x = lower + uniform(stream) * (upper - lower)
-            cost = (x - nearest) * (0.5 * x + 0.5 * nearest)
+            cost = (x - mode) * (0.5 * x + 0.5 * mode)
         else:
             x = lower - math.log(uniform(stream)) / rate
             cost = 0.5 * (x - rate) ** 2
+        # Accept with probability exp(-cost). The bound 1 - cost often spares the exponential.
         chance = uniform(stream)
         if x <= upper and (chance < 1.0 - cost or chance < math.exp(-cost)):
             return sign * x
@@ -188,7 +203,7 @@ def truncated_normal(stream: Stream, lower: float, upper: float) -> float:
 
 @helper
 def chi_square(stream: Stream, degrees_of_freedom: float) -> float:
-    """A chi-square draw for degrees_of_freedom >= 2, by Marsaglia and Tsang's (2000) gamma sampler."""
+    """A chi-square draw with at least 2 degrees of freedom, by Marsaglia and Tsang (2000)."""
     d = 0.5 * degrees_of_freedom - 1.0 / 3.0
     c = 1.0 / math.sqrt(9.0 * d)
     while True:
@@ -202,10 +217,12 @@ def chi_square(stream: Stream, degrees_of_freedom: float) -> float:
 def inverse_wishart_root(
     stream: Stream, scale: Floats, degrees_of_freedom: float, root: Floats
 ) -> bool:
-    """Draw the lower Cholesky factor of an inverse-Wishart matrix, for degrees_of_freedom > len(root).
+    """Draw the lower Cholesky factor `root` (k, k) of a matrix that is IW(scale, nu), for nu > k.
 
-    With scale = C C' and Bartlett's upper-triangular U, the factor is C inv(U'). `scale` is
-    overwritten. Returns False if it is not positive definite.
+        root = C inv(U'),      scale = C C'
+
+    Bartlett's U is upper triangular: standard normal above the diagonal, and with U_jj^2 a
+    chi-square(nu - (k - 1 - j)). `scale` is overwritten. Returns False if it has no factor C.
     """
     k = root.shape[0]
     if not cholesky(scale, k):

@@ -20,6 +20,8 @@ else:
     from . import plain_simd as _operations
 
 PANEL = 3 * LANES
+CACHE_LINE = 8  # doubles
+
 add_totals = _operations.add_totals
 as_float = _operations.as_float
 item = _operations.item
@@ -38,13 +40,14 @@ zero_vector = _operations.zero_vector
 
 def round_up(count: int, multiple: int) -> int:
     """The least multiple of `multiple` that is at least `count`."""
-    return -(-count // multiple) * multiple
+    return (count + multiple - 1) // multiple * multiple
 
 
 def padded(rows: int, columns: int) -> Floats:
     """Zeros on a cache-line boundary, with rows a multiple of 4 and columns of LANES."""
     rows = round_up(rows, 4)
     columns = round_up(columns, LANES)
-    memory = np.zeros(rows * columns + 8)
-    first = -memory.ctypes.data % 64 // 8
+    memory = np.zeros(rows * columns + CACHE_LINE)
+    bytes_to_boundary = -memory.ctypes.data % (CACHE_LINE * memory.itemsize)
+    first = bytes_to_boundary // memory.itemsize
     return memory[first : first + rows * columns].reshape(rows, columns)

@@ -5,20 +5,25 @@
 
 It is Durbin and Koopman's (2002) mean correction: simulate from the model, then add the smoothed
 mean of what the simulation leaves unexplained. That costs O(n k^2) a day for k coefficients, and
-stores the gains alone. Inside the kernels each equation's coefficients are padded with zeros to
-whole vectors, and days go in chunks so that products with Q are matrix products. The kernels are
-compiled for each padded width, which makes their addresses constants.
+stores the gains alone. `plain_smoother` makes the same draw in a few lines of NumPy.
+
+Inside the kernels, each equation's coefficients are padded with zeros to `stride` columns, which
+is a whole number of vectors, and all n equations to `width` columns, a whole number of panels.
+Days go in chunks, so that products with Q are matrix products. The kernels are compiled for each
+number of equations `n` and of `vectors` in an equation, which makes their addresses constants.
 """
 
-import numpy as np
-from numpy.typing import NDArray
+from typing import NamedTuple
 
-from ..arrays import Floats
+import numpy as np
+
+from ..arrays import Floats, Integers
 from .jit import Size, inline, kernel, size
 from .linalg import add_product, cholesky, invert_lower
 from .plain_smoother import CHUNK, PlainSmoother
 from .random import Stream, fill_normal, normal
 from .simd import (
+    CACHE_LINE,
     LANES,
     PANEL,
     add_totals,
@@ -39,6 +44,33 @@ from .simd import (
 )
 from .support import TUNED
 
+_SMOOTHED_TOGETHER = 4  # days whose products Q r are one matrix product
+
+
+class _Wide(NamedTuple):
+    """The matrices with `width` columns. A single vector is row 0 of a matrix of its own."""
+
+    drift_root: Floats  # (k, width): the transpose of Q's lower factor
+    drift: Floats  # (width, width): Q
+    variance: Floats  # (width, width): P, the variance of b_t given earlier days
+    design_variance: Floats  # (n, width): Z P
+    gains: Floats  # ((T + 1) n, width): n rows of zeros, then each day's G = inv(C) Z P
+    path: Floats  # (T, width): first the increments v_t, and in the end the levels b_t
+    squares: Floats  # (width, width): the sum of v_t v_t', in the lower triangle
+    level: Floats  # the vector b_t of the day in hand
+    weight: Floats  # the vector r_t of the day in hand
+    weights: Floats  # (_SMOOTHED_TOGETHER, width): r_t of the last few days
+
+
+class _Narrow(NamedTuple):
+    """The rest of the workspace. C is the lower factor of the forecast variance Z P Z' + H."""
+
+    regressors: int  # in each equation, before padding
+    x: Floats  # (T + 1, stride)
+    shocks: Floats  # (CHUNK, k): standard normal draws
+    whiten: Floats  # (T, n, n): inv(C)
+    errors: Floats  # (T, n): first inv(C) times the forecast error, and in the end u_t
+
 
 class TunedSmoother:
     """Workspace and results for repeated draws. Fill `regressors`, then call `draw`.
@@ -50,24 +82,41 @@ class TunedSmoother:
     def __init__(self, days: int, equations: int, regressors: int) -> None:
         stride = round_up(regressors, LANES)
         width = round_up(equations * stride, PANEL)
-        self._shape = size(equations), size(stride // LANES)
+        k = equations * regressors
+        self._sizes = (size(equations), size(stride // LANES))
+        # Where each of the k coefficients, and each element of a symmetric matrix, is stored.
         self._columns = (np.arange(equations)[:, None] * stride + np.arange(regressors)).ravel()
         cells = self._columns[:, None] * width + self._columns
         self._lower_cells = np.tril(cells) + np.tril(cells, -1).T
+
         self.padded_regressors = padded(days + 1, stride)
         self.regressors = self.padded_regressors[:days, :regressors]
         self.padded_path = padded(round_up(days, CHUNK), width)
         by_equation = self.padded_path[:days, : equations * stride]
         self.path = by_equation.reshape(days, equations, stride)[:, :, :regressors]
         self.residuals = np.zeros((days, equations))
-        self._gains = padded((days + 1) * equations, width)
-        self._whiten = np.zeros((days, equations, equations))
-        self._drift, self._variance, self._squares = (padded(width, width) for _ in range(3))
-        self._root = padded(len(self._columns), width)
-        self._shocks = np.zeros((CHUNK, len(self._columns)))
-        self._weights = padded(4, width)
-        self._state = padded(4, width)
-        self._products = padded(equations, width)
+
+        self._wide = _Wide(
+            drift_root=padded(k, width),
+            drift=padded(width, width),
+            variance=padded(width, width),
+            design_variance=padded(equations, width),
+            gains=padded((days + 1) * equations, width),
+            path=self.padded_path,
+            squares=padded(width, width),
+            level=padded(1, width),
+            weight=padded(1, width),
+            weights=padded(_SMOOTHED_TOGETHER, width),
+        )
+        self._narrow = _Narrow(
+            regressors=regressors,
+            x=self.padded_regressors,
+            shocks=np.zeros((CHUNK, k)),
+            whiten=np.zeros((days, equations, equations)),
+            errors=self.residuals,
+        )
+        self._simulated_start = np.zeros(k)
+        self._scratch = np.zeros(k)
 
     def draw(
         self,
@@ -89,20 +138,20 @@ class TunedSmoother:
         self, stream: Stream, drift_root: Floats, start_mean: Floats, start_root: Floats
     ) -> None:
         """Begin a draw, which `advance` may carry part of the way before `finish` ends it."""
-        _embed(start_root, self._columns, self._root, self._variance)
-        _embed(drift_root, self._columns, self._root, self._drift)
-        _draw_start(stream, start_mean, start_root, self._columns, self._state)
+        wide = self._wide
+        # The first call only borrows wide.drift_root, which the second then fills.
+        _embed(start_root, self._columns, wide.drift_root, wide.variance)
+        _embed(drift_root, self._columns, wide.drift_root, wide.drift)
+        _simulate_start(stream, start_mean, start_root, self._scratch, self._simulated_start)
+        wide.level[0][self._columns] = self._simulated_start
         self._start_mean = start_mean
         self._start_root = start_root
         self._filtered = 0
 
     def advance(self, stream: Stream, y: Floats, noise_root: Floats, until: int) -> int:
         """Filter the days before `until`. Later days' data may change before `finish`."""
-        failed = _filter(
-            *self._shape, stream, self.regressors.shape[1], self.padded_regressors, y, noise_root,
-            self._root, self._drift, self._variance, self._shocks, self._state, self._products,
-            self.padded_path, self._gains, self._whiten, self.residuals, self._filtered, until,
-        )  # fmt: skip
+        days = (self._filtered, until)
+        failed = _filter(*self._sizes, stream, y, noise_root, self._wide, self._narrow, days)
         self._filtered = until
         return failed
 
@@ -110,40 +159,43 @@ class TunedSmoother:
         """The mean and the covariance of the last filtered day's b, given the data up to it."""
         days = self._filtered
         equations = y.shape[1]
-        self._weights[0, self._columns] = self._start_mean
-        _filtered_mean(
-            *self._shape, self.padded_regressors, y[:days], self._gains, self._whiten, self._weights
-        )
-        mean = self._weights[0, self._columns]
-        self._weights[0] = 0.0
-        gains = self._gains[days * equations : (days + 1) * equations, self._columns]
-        return mean, self._variance.take(self._lower_cells) - gains.T @ gains
+        wide = self._wide
+        mean = padded(1, wide.gains.shape[1])
+        mean[0, self._columns] = self._start_mean
+        _filtered_mean(*self._sizes, y[:days], wide.gains, self._narrow, mean)
+        last_gains = wide.gains[days * equations : (days + 1) * equations, self._columns]
+        covariance = wide.variance.take(self._lower_cells) - last_gains.T @ last_gains
+        return mean[0, self._columns], covariance
 
     def finish(self, stream: Stream, y: Floats, noise_root: Floats) -> int:
         """Filter the days that are left, and smooth them all. Returns as `draw` does."""
         failed = self.advance(stream, y, noise_root, len(y))
         if failed >= 0:
             return failed
-        x = self.padded_regressors
-        _smooth(
-            *self._shape, self.regressors.shape[1], x, self._drift, self._gains, self._whiten,
-            self.residuals, self._state, self._weights, self.padded_path, self._squares,
-        )  # fmt: skip
-        _smooth_start(self._start_root, self._columns, self._state)
-        _accumulate(*self._shape, x, y, self._state, self.padded_path, self.residuals)
+        wide = self._wide
+        _smooth(*self._sizes, wide, self._narrow)
+        _smooth_start(
+            self._simulated_start,
+            self._start_root,
+            self._columns,
+            wide.weight,
+            self._scratch,
+            wide.level,
+        )
+        _accumulate(*self._sizes, self.padded_regressors, y, wide.level, wide.path, self.residuals)
         return -1
 
     def squares(self) -> Floats:
         """The sum of the outer products of the last draw's increments, (k, k)."""
-        return self._squares.take(self._lower_cells)
+        return self._wide.squares.take(self._lower_cells)
 
 
 Smoother: type[TunedSmoother | PlainSmoother] = TunedSmoother if TUNED else PlainSmoother
 
 
 @kernel
-def _embed(root: Floats, columns: NDArray[np.int64], transpose: Floats, square: Floats) -> None:
-    """Write root' and root root' in the padded layout."""
+def _embed(root: Floats, columns: Integers, transpose: Floats, square: Floats) -> None:
+    """From a lower `root` (k, k): transpose (k, width) = root', and square = root root'."""
     for i in range(len(columns)):
         for j in range(i + 1):
             transpose[j, columns[i]] = root[i, j]
@@ -153,243 +205,300 @@ def _embed(root: Floats, columns: NDArray[np.int64], transpose: Floats, square: 
 
 
 @kernel
-def _draw_start(
-    stream: Stream, mean: Floats, root: Floats, columns: NDArray[np.int64], state: Floats
+def _simulate_start(
+    stream: Stream, mean: Floats, root: Floats, shocks: Floats, start: Floats
 ) -> None:
-    """Simulate b_0 into state[0], and keep a copy in state[2]. state[3] is scratch."""
-    for i in range(len(columns)):
-        state[3, i], value = normal(stream), mean[i]
+    """start = mean + root shocks, for new standard normal `shocks`. The vectors are (k)."""
+    for i in range(len(mean)):
+        shocks[i] = normal(stream)
+        value = mean[i]
         for j in range(i + 1):
-            value += root[i, j] * state[3, j]
-        state[0, columns[i]] = state[2, columns[i]] = value
+            value += root[i, j] * shocks[j]
+        start[i] = value
 
 
 @kernel
-def _smooth_start(root: Floats, columns: NDArray[np.int64], state: Floats) -> None:
-    """state[0] = the simulated b_0 + V r, with r in state[1]."""
+def _smooth_start(
+    simulated: Floats,
+    root: Floats,
+    columns: Integers,
+    weight: Floats,
+    scratch: Floats,
+    level: Floats,
+) -> None:
+    """level = the simulated b_0 + V r_1, with V = root root'. `scratch` (k) receives root' r_1."""
     for j in range(len(columns)):
-        weight = 0.0
+        projected = 0.0
         for i in range(j, len(columns)):
-            weight += root[i, j] * state[1, columns[i]]
-        state[3, j], value = weight, state[2, columns[j]]
+            projected += root[i, j] * weight[0, columns[i]]
+        scratch[j] = projected
+        value = simulated[j]
         for i in range(j + 1):
-            value += root[j, i] * state[3, i]
-        state[0, columns[j]] = value
+            value += root[j, i] * scratch[i]
+        level[0, columns[j]] = value
 
 
 @inline
-def _widths(n: Size, m: Size) -> tuple[int, int]:
-    """The padded widths of one equation, which takes m vectors, and of all n, as constants."""
-    stride = len(m) * LANES
-    return stride, (len(n) * stride + PANEL - 1) // PANEL * PANEL
+def _widths(n: Size, vectors: Size) -> tuple[int, int]:
+    """`stride` and `width`, as constants."""
+    stride = len(vectors) * LANES
+    width = (len(n) * stride + PANEL - 1) // PANEL * PANEL
+    return stride, width
 
 
 @inline
 def _dot(x: Floats, day: int, matrix: Floats, row: int, equation: int) -> float:
     """The day's regressors times one equation's part of a row."""
+    stride = x.shape[1]
     value = zero_vector()
-    for j in range(0, x.shape[1], LANES):
-        value = value + vector(x, day, j) * vector(matrix, row, equation * x.shape[1] + j)
+    for j in range(0, stride, LANES):
+        value = value + vector(x, day, j) * vector(matrix, row, equation * stride + j)
     return total(value)
 
 
 @inline
 def _fetch(matrix: Floats, first: int, rows: int) -> None:
     """Start loading rows that will soon be needed: the whole workspace outgrows a core's cache."""
-    for column in range(0, rows * matrix.shape[1], 8):
+    for column in range(0, rows * matrix.shape[1], CACHE_LINE):
         prefetch(matrix, first, column)
 
 
 @inline
-def _predict(
-    n: Size, count: int, x: Floats, day: int, drift: Floats, variance: Floats, gains: Floats,
-    products: Floats,
-) -> None:  # fmt: skip
-    """In one pass over P: P += Q - G G' with the previous day's gains G, and products = Z P.
-
-    P is symmetric, so each panel of columns is kept only from its diagonal block down.
-    """
-    first, stride = day * len(n), x.shape[1]
-    for column in range(0, variance.shape[1], PANEL):
-        gain = panels(gains, first, column, n)
-        for equation in range(len(n)):
-            product = zero_panel()
-            for j in range(max(column - equation * stride, 0), count):
-                row = equation * stride + j
-                value = panel(variance, row, column) + panel(drift, row, column)
-                for i in range(len(n)):
-                    value = value - item(gains, first + i, row) * gain[i]
-                store(variance, row, column, value)
-                product = product + item(x, day, j) * value
-            store(products, equation, column, product)
-    _add_mirror_image(n, x, day, variance, products)
-
-
-@inline
-def _add_mirror_image(n: Size, x: Floats, day: int, variance: Floats, products: Floats) -> None:
-    """Add to Z P the part of P above its diagonal blocks, by reading the part below across."""
-    stride = x.shape[1]
-    for equation in range(len(n)):
-        first = equation * stride
-        for top in range(first // PANEL * PANEL + PANEL, variance.shape[1], PANEL):
-            for row in range(top, top + PANEL, 4):
-                a = b = c = d = zero_vector()
-                for j in range(0, min(stride, top - first), LANES):
-                    weight = vector(x, day, j)
-                    a = a + weight * vector(variance, row, first + j)
-                    b = b + weight * vector(variance, row + 1, first + j)
-                    c = c + weight * vector(variance, row + 2, first + j)
-                    d = d + weight * vector(variance, row + 3, first + j)
-                add_totals(products, equation, row, (a, b, c, d))
-
-
-@inline
-def _simulate(
-    stream: Stream, count: int, stride: int, root: Floats, shocks: Floats, out: Floats
+def _simulate_increments(
+    stream: Stream, regressors: int, stride: int, root: Floats, shocks: Floats, out: Floats
 ) -> None:
-    """Fill a chunk with increments from N(0, Q), skipping the zeros of the triangular root."""
+    """out (CHUNK, width) = shocks root, for new standard normal shocks: each row is N(0, Q)."""
     fill_normal(stream, shocks.reshape(shocks.size))
     for column in range(0, out.shape[1], PANEL):
         for row in range(out.shape[0]):
             store(out, row, column, zero_panel())
+        # The root is triangular, so only the coefficients up to the panel's end contribute.
         end = column + PANEL
-        used = min(end // stride * count + min(end % stride, count), shocks.shape[1])
-        add_product(out, shocks, root, column, 0, used)
+        coefficients = end // stride * regressors + min(end % stride, regressors)
+        add_product(out, shocks, root, column, 0, min(coefficients, shocks.shape[1]))
+
+
+@inline
+def _predict_variance(n: Size, regressors: int, x: Floats, day: int, wide: _Wide) -> None:
+    """In one pass over P: P += Q - G' G, with the previous day's gains G, and then Z P.
+
+    P is symmetric, so each panel of columns is kept only from its diagonal block down.
+    """
+    previous = day * len(n)  # the first row of G
+    stride = x.shape[1]
+    for column in range(0, wide.variance.shape[1], PANEL):
+        gain = panels(wide.gains, previous, column, n)
+        for equation in range(len(n)):
+            product = zero_panel()
+            for j in range(max(column - equation * stride, 0), regressors):
+                row = equation * stride + j
+                value = panel(wide.variance, row, column) + panel(wide.drift, row, column)
+                for i in range(len(n)):
+                    value = value - item(wide.gains, previous + i, row) * gain[i]
+                store(wide.variance, row, column, value)
+                product = product + item(x, day, j) * value
+            store(wide.design_variance, equation, column, product)
+    _add_upper_part(n, x, day, wide.variance, wide.design_variance)
+
+
+@inline
+def _add_upper_part(
+    n: Size, x: Floats, day: int, variance: Floats, design_variance: Floats
+) -> None:
+    """Add to Z P the part of P above its diagonal blocks, which is the transpose of that below."""
+    stride = x.shape[1]
+    for equation in range(len(n)):
+        first = equation * stride
+        next_panel = first // PANEL * PANEL + PANEL
+        for top in range(next_panel, variance.shape[1], PANEL):
+            for row in range(top, top + PANEL, 4):
+                sum0 = zero_vector()
+                sum1 = zero_vector()
+                sum2 = zero_vector()
+                sum3 = zero_vector()
+                for j in range(0, min(stride, top - first), LANES):
+                    values = vector(x, day, j)
+                    sum0 = sum0 + values * vector(variance, row, first + j)
+                    sum1 = sum1 + values * vector(variance, row + 1, first + j)
+                    sum2 = sum2 + values * vector(variance, row + 2, first + j)
+                    sum3 = sum3 + values * vector(variance, row + 3, first + j)
+                add_totals(design_variance, equation, row, (sum0, sum1, sum2, sum3))
+
+
+@inline
+def _update(n: Size, day: int, whiten: Floats, scaled_error: Floats, wide: _Wide) -> None:
+    """G = inv(C) Z P, and level += G' scaled_error. `whiten` (n, n) is the day's inv(C)."""
+    for column in range(0, wide.level.shape[1], LANES):
+        level = vector(wide.level, 0, column)
+        for i in range(len(n)):
+            gain = zero_vector()
+            for j in range(i + 1):
+                gain = gain + whiten[i, j] * vector(wide.design_variance, j, column)
+            store(wide.gains, (day + 1) * len(n) + i, column, gain)
+            level = level + scaled_error[i] * gain
+        store(wide.level, 0, column, level)
 
 
 @kernel
 def _filter(
-    n: Size, m: Size, stream: Stream, count: int, x: Floats, y: Floats, noise_root: Floats,
-    root: Floats, drift: Floats, variance: Floats, shocks: Floats, state: Floats, products: Floats,
-    steps: Floats, gains: Floats, whiten: Floats, errors: Floats, first: int, until: int,
-) -> int:  # fmt: skip
-    """Simulate increments into `steps`, and filter the data less the simulation.
+    n: Size,
+    vectors: Size,
+    stream: Stream,
+    y: Floats,
+    noise_root: Floats,
+    wide: _Wide,
+    narrow: _Narrow,
+    days: tuple[int, int],
+) -> int:
+    """Simulate the model on `range(*days)`, and filter what the simulation leaves of y (T, n).
 
-    With Z P Z' + H = C C', it keeps whiten = inv(C), gains = inv(C) Z P (after n rows of zeros)
-    and errors = inv(C) times the forecast error. state[0] is the simulated plus the filtered mean.
+        level += v_t                   v_t ~ N(0, Q), kept in `path`
+        e = y_t - Z level - u_t        u_t ~ N(0, H_t), whose factor is `noise_root` (T, n, n)
+        P += Q - G' G                  with the previous day's G
+        C C' = Z P Z' + H_t
+        G = inv(C) Z P
+        level += G' inv(C) e
+
+    So `level` is the simulation plus its filtered correction. Returns -1, or a day that has no C.
     """
-    stride, width = _widths(n, m)
-    (x,) = with_width(stride, (x,))
-    root, drift, variance, products = with_width(width, (root, drift, variance, products))
-    state, steps, gains = with_width(width, (state, steps, gains))
-    spread, inverse = local_matrix(n), local_matrix(n)
-    noise, error = local_vector(n), local_vector(n)
+    stride, width = _widths(n, vectors)
+    (x,) = with_width(stride, (narrow.x,))
+    wide = with_width(width, wide)
+    noise = local_vector(n)
+    error = local_vector(n)
+    scaled_error = local_vector(n)
+    forecast_variance = local_matrix(n)
+    whiten = local_matrix(n)
+    first, until = days
     for day in range(first, until):
         if day % CHUNK == 0:
-            _simulate(stream, count, stride, root, shocks, steps[day : day + CHUNK])
+            chunk = wide.path[day : day + CHUNK]
+            _simulate_increments(
+                stream, narrow.regressors, stride, wide.drift_root, narrow.shocks, chunk
+            )
         for j in range(0, width, LANES):
-            store(state, 0, j, vector(state, 0, j) + vector(steps, day, j))
+            store(wide.level, 0, j, vector(wide.level, 0, j) + vector(wide.path, day, j))
         for i in range(len(n)):
             noise[i] = normal(stream)
-            error[i] = y[day, i] - _dot(x, day, state, 0, i)
+            error[i] = y[day, i] - _dot(x, day, wide.level, 0, i)
             for j in range(i + 1):
                 error[i] -= noise_root[day, i, j] * noise[j]
-        _fetch(gains, (day + 4) * len(n), len(n))
-        _fetch(steps, day + CHUNK, 1)
+
+        _fetch(wide.gains, (day + 4) * len(n), len(n))
+        _fetch(wide.path, day + CHUNK, 1)
         _fetch(x, day + 4, 1)
-        _predict(n, count, x, day, drift, variance, gains, products)
+
+        _predict_variance(n, narrow.regressors, x, day, wide)
         for i in range(len(n)):
             for j in range(i + 1):
-                spread[i, j] = _dot(x, day, products, i, j)
-                for k in range(j + 1):
-                    spread[i, j] += noise_root[day, i, k] * noise_root[day, j, k]
-        if not cholesky(spread, len(n)):
+                forecast_variance[i, j] = _dot(x, day, wide.design_variance, i, j)
+                for m in range(j + 1):
+                    forecast_variance[i, j] += noise_root[day, i, m] * noise_root[day, j, m]
+        if not cholesky(forecast_variance, len(n)):
             return day
-        invert_lower(spread, inverse, len(n))
+        invert_lower(forecast_variance, whiten, len(n))
         for i in range(len(n)):
-            noise[i] = 0.0
+            scaled_error[i] = 0.0
             for j in range(i + 1):
-                noise[i] += inverse[i, j] * error[j]
-                whiten[day, i, j] = inverse[i, j]
-            errors[day, i] = noise[i]
-        for column in range(0, width, LANES):
-            mean = vector(state, 0, column)
-            for i in range(len(n)):
-                gain = zero_vector()
-                for j in range(i + 1):
-                    gain = gain + inverse[i, j] * vector(products, j, column)
-                store(gains, (day + 1) * len(n) + i, column, gain)
-                mean = mean + noise[i] * gain
-            store(state, 0, column, mean)
+                scaled_error[i] += whiten[i, j] * error[j]
+                narrow.whiten[day, i, j] = whiten[i, j]
+            narrow.errors[day, i] = scaled_error[i]
+        _update(n, day, whiten, scaled_error, wide)
     return -1
 
 
 @kernel
 def _filtered_mean(
-    n: Size, m: Size, x: Floats, y: Floats, gains: Floats, whiten: Floats, mean: Floats
+    n: Size, vectors: Size, y: Floats, gains: Floats, narrow: _Narrow, mean: Floats
 ) -> None:
-    """Run mean += gains' inv(C) (y - Z mean) forward in mean[0], with the filter's own gains."""
-    stride, width = _widths(n, m)
-    (x,) = with_width(stride, (x,))
+    """Run mean += G' inv(C) (y_t - Z mean) over the days of y, with the filter's own G and C."""
+    stride, width = _widths(n, vectors)
+    (x,) = with_width(stride, (narrow.x,))
     gains, mean = with_width(width, (gains, mean))
     error = local_vector(n)
     for day in range(y.shape[0]):
         for i in range(len(n)):
             error[i] = y[day, i] - _dot(x, day, mean, 0, i)
         for i in range(len(n)):
-            surprise = 0.0
+            scaled_error = 0.0
             for j in range(i + 1):
-                surprise += whiten[day, i, j] * error[j]
+                scaled_error += narrow.whiten[day, i, j] * error[j]
             for column in range(0, width, LANES):
                 gain = vector(gains, (day + 1) * len(n) + i, column)
-                store(mean, 0, column, vector(mean, 0, column) + surprise * gain)
+                store(mean, 0, column, vector(mean, 0, column) + scaled_error * gain)
+
+
+@inline
+def _correct_increments(n: Size, regressors: int, stride: int, day: int, wide: _Wide) -> None:
+    """v_t += Q r_t for the few days from `day` on, skipping the padding of r_t."""
+    increments = wide.path[day : day + _SMOOTHED_TOGETHER]
+    for column in range(0, wide.path.shape[1], PANEL):
+        for equation in range(len(n)):
+            first = equation * stride
+            add_product(increments, wide.weights, wide.drift, column, first, first + regressors)
+
+
+@inline
+def _add_squares(increments: Floats, squares: Floats) -> None:
+    """squares += increments' increments, for each panel from its diagonal block down."""
+    for column in range(0, squares.shape[1], PANEL):
+        add_product(squares[column:], increments.T[column:], increments, column, 0, len(increments))
 
 
 @kernel
-def _smooth(
-    n: Size, m: Size, count: int, x: Floats, drift: Floats, gains: Floats, whiten: Floats,
-    errors: Floats, state: Floats, weights: Floats, steps: Floats, squares: Floats,
-) -> None:  # fmt: skip
-    """Run r += Z' inv(C') (errors - gains r) backward in state[1], and add Q r to each increment.
+def _smooth(n: Size, vectors: Size, wide: _Wide, narrow: _Narrow) -> None:
+    """Correct the simulated increments, from the last day back, and add up their squares.
 
-    The lower triangle of `squares` receives the sum of the increments' outer products.
+        r_t = r_(t+1) + Z' inv(C') (inv(C) e - G r_(t+1)),      r_(T+1) = 0
+        v_t += Q r_t
+
+    On return `weight` holds r_1.
     """
-    stride, width = _widths(n, m)
-    (x,) = with_width(stride, (x,))
-    drift, gains, state = with_width(width, (drift, gains, state))
-    weights, steps, squares = with_width(width, (weights, steps, squares))
-    days = errors.shape[0]
+    stride, width = _widths(n, vectors)
+    (x,) = with_width(stride, (narrow.x,))
+    wide = with_width(width, wide)
+    days = narrow.errors.shape[0]
     surprise = local_vector(n)
-    state[1, :] = 0.0
-    squares[:, :] = 0.0
+    wide.weight[0, :] = 0.0
+    wide.squares[:, :] = 0.0
     for day in range(days - 1, -1, -1):
-        _fetch(gains, (day - 12) * len(n), len(n))
-        _fetch(steps, day - 12, 1)
+        _fetch(wide.gains, (day - 12) * len(n), len(n))
+        _fetch(wide.path, day - 12, 1)
         _fetch(x, day - 12, 1)
+
         for i in range(len(n)):
-            value = zero_panel()
+            row = (day + 1) * len(n) + i
+            explained = zero_panel()
             for j in range(0, width, PANEL):
-                value = value + panel(gains, (day + 1) * len(n) + i, j) * panel(state, 1, j)
-            surprise[i] = errors[day, i] - total(value)
+                explained = explained + panel(wide.gains, row, j) * panel(wide.weight, 0, j)
+            surprise[i] = narrow.errors[day, i] - total(explained)
         for i in range(len(n)):
             scale = 0.0
-            for k in range(i, len(n)):
-                scale += whiten[day, k, i] * surprise[k]
+            for m in range(i, len(n)):
+                scale += narrow.whiten[day, m, i] * surprise[m]
             for j in range(0, stride, LANES):
-                value = vector(state, 1, i * stride + j) + scale * vector(x, day, j)
-                store(state, 1, i * stride + j, value)
-                store(weights, day % 4, i * stride + j, value)
-        for column in range(0, width if day % 4 == 0 else 0, PANEL):
-            for i in range(len(n)):
-                first = i * stride
-                add_product(steps[day : day + 4], weights, drift, column, first, first + count)
-        for column in range(0, width if day % CHUNK == 0 else 0, PANEL):
-            chunk = steps[day : min(day + CHUNK, days)]
-            add_product(squares[column:], chunk.T[column:], chunk, column, 0, len(chunk))
+                column = i * stride + j
+                weight = vector(wide.weight, 0, column) + scale * vector(x, day, j)
+                store(wide.weight, 0, column, weight)
+                store(wide.weights, day % _SMOOTHED_TOGETHER, column, weight)
+        if day % _SMOOTHED_TOGETHER == 0:
+            _correct_increments(n, narrow.regressors, stride, day, wide)
+        if day % CHUNK == 0:
+            _add_squares(wide.path[day : min(day + CHUNK, days)], wide.squares)
 
 
 @kernel
 def _accumulate(
-    n: Size, m: Size, x: Floats, y: Floats, state: Floats, path: Floats, residuals: Floats
+    n: Size, vectors: Size, x: Floats, y: Floats, level: Floats, path: Floats, residuals: Floats
 ) -> None:
-    """Turn increments into levels, from b_0 in state[0], and find the residuals."""
-    stride, width = _widths(n, m)
+    """b_t = b_(t-1) + v_t in place in `path`, from b_0 in `level`, and u_t = y_t - Z_t b_t."""
+    stride, width = _widths(n, vectors)
     (x,) = with_width(stride, (x,))
-    state, path = with_width(width, (state, path))
+    level, path = with_width(width, (level, path))
     for day in range(y.shape[0]):
         for j in range(0, width, LANES):
-            level = vector(state, 0, j) + vector(path, day, j)
-            store(state, 0, j, level)
-            store(path, day, j, level)
+            value = vector(level, 0, j) + vector(path, day, j)
+            store(level, 0, j, value)
+            store(path, day, j, value)
         for i in range(len(n)):
             residuals[day, i] = y[day, i] - _dot(x, day, path, day, i)

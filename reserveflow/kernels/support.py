@@ -4,8 +4,8 @@ They rest on parts of numba that it does not promise to keep, and all those part
 Without them, or with NUMBA_DISABLE_JIT=1, the plain twins run instead.
 """
 
-import functools
 import importlib
+import operator
 import warnings
 
 import numba
@@ -42,7 +42,7 @@ def _lacking() -> str | None:
     for module, names in _PRIVATE.items():
         for name in names:
             try:
-                functools.reduce(getattr, name.split("."), importlib.import_module(module))
+                operator.attrgetter(name)(importlib.import_module(module))
             except (ImportError, AttributeError):
                 return f"{module}.{name}"
     return None

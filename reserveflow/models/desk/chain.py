@@ -31,16 +31,18 @@ class TobitChain:
     @property
     def blocks(self) -> list[range]:
         """Blocks of a second or two."""
-        work = (
-            len(self.problem.y) * len(self.problem.names) * (1 + 9 * bool(self.problem.prior.walk))
-        )
         if self.settings.target_ess is not None:  # every period's blocks must end together
             return self.settings.blocks(5000)
-        return self.settings.blocks(int(np.clip(2e8 // work, 10, 20_000)), self.drawn)
+        work = len(self.problem.y) * len(self.problem.names)
+        if self.problem.prior.walk is not None:
+            work *= 10
+        iterations = int(np.clip(2e8 // work, 10, 20_000))
+        return self.settings.blocks(iterations, self.drawn)
 
     def __call__(self, block: int, state: Arrays | None) -> tuple[Arrays, Arrays]:
         """Run a block from the previous block's state, which is left as it was."""
-        state = state or initial_state(self.problem, self.seed) | {"kept": np.zeros(1, int)}
+        if not state:
+            state = initial_state(self.problem, self.seed) | {"kept": np.zeros(1, int)}
         state = {name: np.array(value) for name, value in state.items()}
         sampler = Sampler(self.problem, state)
         open_ended = self.settings.target_ess is not None
@@ -50,12 +52,16 @@ class TobitChain:
         def record() -> Arrays:
             draws = {"coefficient": sampler.coefficients, "sigma": state["sigma"][0]}
             if "drift_root" in state:
-                draws["coefficient"] = self.problem.in_units(sampler.coefficients).astype("f4")
+                in_units = self.problem.in_units(sampler.coefficients)
+                draws["coefficient"] = in_units.astype(np.float32)
                 draws["drift"] = np.square(state["drift_root"]).sum(axis=1)
-            if state["kept"][0] % every == 0:
-                draws |= {"mean": sampler.means().astype("f4"), "position": state["kept"][0]}
+            position = state["kept"][0]
+            if position % every == 0:
+                draws["mean"] = sampler.means().astype(np.float32)
+                draws["position"] = position
             if self.predicts:
-                draws["last_latent"] = state["latent"][::-1][: self.problem.lags]
+                newest_first = state["latent"][::-1]
+                draws["last_latent"] = newest_first[: self.problem.lags]
                 draws["last_coefficients"] = sampler.coefficients[-1]
                 if "drift_root" in state:
                     draws["drift_root"] = state["drift_root"]
@@ -81,10 +87,13 @@ def with_fewer_daily_draws(draws: Arrays) -> Arrays:
 
 def warm_ups(problem: Problem) -> list[Callable[[], None]]:
     """A call that compiles or loads the kernels."""
-    return [functools.partial(_warm_up, len(problem.names) if problem.prior.walk else 0)]
+    drifting = problem.prior.walk is not None
+    # Only the kernels of drifting coefficients are compiled for each number of them.
+    coefficients = len(problem.names) if drifting else 1
+    return [functools.partial(_warm_up, coefficients, drifting)]
 
 
-def _warm_up(drifting: int) -> None:
-    noise = np.abs(np.random.default_rng(0).normal(size=(drifting + 20, max(drifting, 1))))
-    problem = build_problem(pd.DataFrame(noise), ModelSettings(time_varying=drifting > 0))
+def _warm_up(coefficients: int, drifting: bool) -> None:
+    noise = np.abs(np.random.default_rng(0).normal(size=(coefficients + 20, coefficients)))
+    problem = build_problem(pd.DataFrame(noise), ModelSettings(time_varying=drifting))
     Sampler(problem, initial_state(problem, np.random.SeedSequence(0))).iterate()

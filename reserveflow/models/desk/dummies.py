@@ -14,8 +14,8 @@ def with_dummies(
     frame: pd.DataFrame, references: Mapping[str, str]
 ) -> tuple[pd.DataFrame, list[str]]:
     """Replace each categorical regressor by a dummy for all its categories but one, with notes."""
-    worded = [name for name in frame.columns[1:] if frame[name].dtype == "category"]
-    unknown = [name for name in references if name not in worded]
+    categorical = [name for name in frame.columns[1:] if frame[name].dtype == "category"]
+    unknown = [name for name in references if name not in categorical]
     if unknown:
         raise InputError(
             f"model.reference has {unknown[0]}, which is not a regressor of words. Remove it."
@@ -23,7 +23,7 @@ def with_dummies(
     parts = []
     notes = []
     for name in frame.columns:
-        if name not in worded:
+        if name not in categorical:
             parts.append(frame[name])
             continue
         values = frame[name].cat.remove_unused_categories().cat.rename_categories(str)

@@ -15,7 +15,7 @@ from .chain import DAILY_DRAWS, TobitChain, warm_ups, with_fewer_daily_draws
 from .dummies import dummies_like, with_dummies
 from .limits import pile_warnings, without_limits
 from .predictions import new_rows, predict
-from .problem import build_problem
+from .problem import Problem, build_problem
 from .results import summarise
 from .settings import ModelSettings
 
@@ -45,86 +45,121 @@ def prepare(
     """Check a frame of the response, the regressors and any limits, and set up the chains."""
     sample = numeric_frame(sample)
     frame = without_limits(sample, model.limits)
-    if (model.periods or model.breaks) and not isinstance(frame.index, pd.DatetimeIndex):
-        raise InputError("the data have no dates, so remove model.periods and model.breaks.")
-    for key, given in (("breaks", model.breaks), ("periods", model.periods)):
-        for first, last in given or ():
-            if frame.loc[str(first) : str(last)].dropna(how="all").empty:
-                raise InputError(
-                    f"model.{key} has {first} to {last}, which holds no data. They run from "
-                    f"{label(frame.index[0])} to {label(frame.index[-1])}: change or remove it."
-                )
-    spans = sorted(model.periods or ())
-    names = [f"{first} to {last}" for first, last in spans]
-    parts = [sample.loc[str(first) : str(last)] for first, last in spans] or [sample]
-    problems = []
-    for part, name in zip(parts, names or [""], strict=True):
-        with error_context(f"in the period {name}" if name else None):
-            problems.append(build_problem(part, model))
-    if len(set(problems[0].names)) < len(problems[0].names):
-        raise InputError("a regressor has the name of the constant or of a lag. Rename it.")
+    _check_spans(frame, model)
+    periods = _periods(sample, model)
+    problems = _problems(sample, periods, model)
     rows = None
     if to_predict is not None:
         with error_context("in the rows to predict"):
             rows = new_rows(to_predict, problems[-1], model)
-    piles = [
-        warning
-        for problem in problems
-        for warning in pile_warnings(frame.iloc[:, 0].loc[problem.time], problem.uncensored)
-    ]
-    chains = [
-        TobitChain(
-            problem,
-            sampler,
-            np.random.SeedSequence(seed, spawn_key=(period, chain)),
-            predicts=rows is not None,
-        )
-        for period, problem in enumerate(problems)
-        for chain in range(sampler.chains)
-    ]
-
-    groups = [
-        slice(first, first + sampler.chains) for first in range(0, len(chains), sampler.chains)
-    ]
-    stopping = sampler.stopping()
-
-    def side_by_side(outputs: Sequence[Iterable[Arrays]]) -> list[list[Arrays]]:
-        """The periods stop together, so each chain watches its like in every period."""
-        blocks = [[dict(block) for block in chain] for chain in outputs]
+    response = frame.iloc[:, 0]
+    piles = []
+    chains = []
+    for period, problem in enumerate(problems):
+        piles += pile_warnings(response.loc[problem.time], problem.uncensored)
         for chain in range(sampler.chains):
-            for alike in zip(*blocks[chain :: sampler.chains], strict=True):
-                if "watch.values" in alike[0]:
-                    values = np.hstack([block["watch.values"] for block in alike])
-                    for block in alike:
-                        block["watch.values"] = values
-        return blocks
+            chain_seed = np.random.SeedSequence(seed, spawn_key=(period, chain))
+            chains.append(TobitChain(problem, sampler, chain_seed, predicts=rows is not None))
+    stopping = sampler.stopping()
 
     def enough(watched: Sequence[Sequence[Arrays]]) -> tuple[bool, str]:
         assert stopping is not None
-        return stopping(side_by_side(watched)[groups[0]])
+        first_period = _watching_every_period(watched, sampler.chains)[: sampler.chains]
+        return stopping(first_period)
 
     def assemble(outputs: Sequence[Iterable[Arrays]]) -> xr.DataTree:
         if stopping is not None:
-            outputs = side_by_side(outputs)
-        gathered = [gather(outputs[group], sampler) for group in groups]
-        draws = [one.draws for one in gathered]
+            outputs = _watching_every_period(outputs, sampler.chains)
+        gathered = [
+            gather(outputs[first : first + sampler.chains], sampler)
+            for first in range(0, len(chains), sampler.chains)
+        ]
+        draws = [period.draws for period in gathered]
         if stopping is not None:
-            draws = [with_fewer_daily_draws(one) for one in draws]
-        results = summarise(frame, problems, draws, names or None, model)
+            draws = [with_fewer_daily_draws(period) for period in draws]
+        results = summarise(frame, problems, draws, list(periods) or None, model)
         results.attrs["warnings"] = [*piles, *results.attrs["warnings"]]
         if rows is not None:
             own_seed = np.random.SeedSequence(seed, spawn_key=(len(problems),))
             results["predictions"] = xr.DataTree(predict(rows, problems[-1], draws[-1], own_seed))
         return with_lengths(results, gathered[0], sampler)
 
-    width = len(problems[0].names) + 1
-    each = width * (len(frame) if model.time_varying else 2 * len(problems))
-    if model.log_likelihood:
-        each += len(frame)
-    daily = sampler.most_draws if stopping else min(sampler.draws, DAILY_DRAWS)
-    size = 4 * sampler.chains * (sampler.most_draws * each + daily * len(frame))
-    a_day = 4e-8 * width if model.time_varying else 2e-8
-    seconds = sampler.likely_iterations * (3e-5 * len(problems) + a_day * len(frame))
     return Estimation(
-        chains, assemble, size, warm_ups(problems[0]), seconds, enough if stopping else None
+        chains=chains,
+        assemble=assemble,
+        size=_bytes_kept(problems, len(frame), model, sampler),
+        warm_ups=warm_ups(problems[0]),
+        seconds=sampler.likely_iterations * _iteration_seconds(problems, len(frame), model),
+        stopping=None if stopping is None else enough,
     )
+
+
+def _check_spans(frame: pd.DataFrame, model: ModelSettings) -> None:
+    if (model.periods or model.breaks) and not isinstance(frame.index, pd.DatetimeIndex):
+        raise InputError("the data have no dates, so remove model.periods and model.breaks.")
+    for key, spans in (("breaks", model.breaks), ("periods", model.periods)):
+        for first, last in spans or ():
+            if frame.loc[str(first) : str(last)].dropna(how="all").empty:
+                raise InputError(
+                    f"model.{key} has {first} to {last}, which holds no data. They run from "
+                    f"{label(frame.index[0])} to {label(frame.index[-1])}: change or remove it."
+                )
+
+
+def _periods(sample: pd.DataFrame, model: ModelSettings) -> dict[str, pd.DataFrame]:
+    """The rows of each of model.periods, by its name and in order."""
+    return {
+        f"{first} to {last}": sample.loc[str(first) : str(last)]
+        for first, last in sorted(model.periods or ())
+    }
+
+
+def _problems(
+    sample: pd.DataFrame, periods: dict[str, pd.DataFrame], model: ModelSettings
+) -> list[Problem]:
+    """One for each period, or else one for the whole sample."""
+    problems = []
+    for name, part in periods.items():
+        with error_context(f"in the period {name}"):
+            problems.append(build_problem(part, model))
+    if not periods:
+        problems.append(build_problem(sample, model))
+    if len(set(problems[0].names)) < len(problems[0].names):
+        raise InputError("a regressor has the name of the constant or of a lag. Rename it.")
+    return problems
+
+
+def _watching_every_period(outputs: Sequence[Iterable[Arrays]], chains: int) -> list[list[Arrays]]:
+    """The outputs, in which each chain also watches the same chain of every other period.
+
+    That way the periods stop together. `outputs` has `chains` chains for each period in turn.
+    """
+    copies = [[dict(block) for block in output] for output in outputs]
+    for chain in range(chains):
+        for blocks in zip(*copies[chain::chains], strict=True):
+            if "watch.values" in blocks[0]:
+                values = np.hstack([block["watch.values"] for block in blocks])
+                for block in blocks:
+                    block["watch.values"] = values
+    return copies
+
+
+def _bytes_kept(
+    problems: Sequence[Problem], days: int, model: ModelSettings, sampler: SamplerSettings
+) -> int:
+    """About the size of all the draws, counted in single-precision numbers of 4 bytes."""
+    parameters = len(problems[0].names) + 1
+    per_draw = parameters * days if model.time_varying else parameters * 2 * len(problems)
+    if model.log_likelihood:
+        per_draw += days
+    daily_draws = min(sampler.draws, DAILY_DRAWS)
+    if sampler.stopping() is not None:
+        daily_draws = sampler.most_draws
+    return 4 * sampler.chains * (sampler.most_draws * per_draw + daily_draws * days)
+
+
+def _iteration_seconds(problems: Sequence[Problem], days: int, model: ModelSettings) -> float:
+    """About how long one iteration of every period takes."""
+    parameters = len(problems[0].names) + 1
+    per_day = 4e-8 * parameters if model.time_varying else 2e-8
+    return 3e-5 * len(problems) + per_day * days

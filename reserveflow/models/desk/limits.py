@@ -49,7 +49,8 @@ def row_limits(frame: pd.DataFrame, limits: Limits) -> RowLimits:
             f"at {label(frame.index[row])} model.upper is {upper[row]:g}, which is not above "
             f"model.threshold ({threshold[row]:g}). Correct one."
         )
-    return RowLimits(1.0 if limits.censoring == "below" else -1.0, threshold, upper)
+    sign = 1.0 if limits.censoring == "below" else -1.0
+    return RowLimits(sign, threshold, upper)
 
 
 def censored_response(response: pd.Series, limits: RowLimits) -> tuple[Floats, bool]:
@@ -57,7 +58,7 @@ def censored_response(response: pd.Series, limits: RowLimits) -> tuple[Floats, b
     values = response.to_numpy()
     hidden = limits.sign * (values - limits.threshold) < 0
     zeros = hidden & (values == 0)
-    wrong = np.flatnonzero(hidden & ~zeros | np.isinf(values))
+    wrong = np.flatnonzero((hidden & ~zeros) | np.isinf(values))
     if len(wrong):
         row = wrong[0]
         side = "below" if limits.sign > 0 else "above"

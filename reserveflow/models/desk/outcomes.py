@@ -36,7 +36,8 @@ def effect_factors(z: Floats, jump: Floats | float, g: Floats | None = None) -> 
     if g is None:
         mills = _mills(z)
         chance = special.ndtr(z)
-        return np.stack([np.ones_like(z), chance * (1 + mills * jump), 1 - mills * (mills + z)])
+        variance = 1 - mills * (mills + z)
+        return np.stack([np.ones_like(z), chance * (1 + mills * jump), variance])
     # The variance is the same with the limits swapped, so work from the nearer one.
     near = np.minimum(z, g)
     far = np.minimum(np.maximum(z, g), np.abs(near) + _FAR)

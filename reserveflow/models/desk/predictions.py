@@ -56,7 +56,7 @@ def predict(
     coefficients = draws["last_coefficients"].copy()
     past = draws["last_latent"]
     sigma = draws["sigma"]
-    fixed = rows.x.shape[1]
+    regressors = rows.x.shape[1]
     floors = (rows.limits.threshold - problem.origin) / problem.unit
     ceilings = (rows.limits.upper - problem.origin) / abs(problem.unit)
     lows = (recorded_value(rows.limits, problem.censored_as_zero) - problem.origin) / problem.unit
@@ -65,7 +65,9 @@ def predict(
         if "drift_root" in draws:
             steps = rng.normal(size=coefficients.shape)
             coefficients += np.einsum("cdij,cdj->cdi", draws["drift_root"], steps)
-        mean = coefficients[..., :fixed] @ x + (coefficients[..., fixed:] * past).sum(axis=-1)
+        beta = coefficients[..., :regressors]
+        rho = coefficients[..., regressors:]
+        mean = beta @ x + (rho * past).sum(axis=-1)
         latent = mean + sigma * rng.normal(size=sigma.shape)
         past = np.concatenate([latent[..., None], past], axis=-1)[..., : problem.lags]
         outcome = np.where(latent > floor, np.minimum(latent, ceiling), low)

@@ -26,9 +26,9 @@ _GAP = 6  # times the usual distance between dates
 
 @dataclass(frozen=True)
 class Prior:
-    """Constant coefficients are N(0, 1 / precision); sigma^2 is IG(degrees_of_freedom / 2, scale / 2).
+    """sigma^2 is IG(degrees_of_freedom / 2, scale / 2).
 
-    Drifting coefficients have the prior `walk` instead.
+    Constant coefficients are N(0, 1 / precision). Drifting ones have the prior `walk` instead.
     """
 
     precision: float
@@ -87,27 +87,19 @@ class Problem:
 def build_problem(sample: pd.DataFrame, settings: ModelSettings) -> Problem:
     """From a sorted numeric frame: the response, regressors, any limits. Blank rows are gaps."""
     frame = without_limits(sample, settings.limits)
-    row = np.flatnonzero(frame.notna().any(axis=1))
-    frame = frame.iloc[row]
+    rows = np.flatnonzero(frame.notna().any(axis=1))
+    frame = frame.iloc[rows]
     response = frame.iloc[:, 0]
     regressors = frame.iloc[:, 1:]
     check_complete(regressors)
-    limits = row_limits(sample.iloc[row], settings.limits)
+    limits = row_limits(sample.iloc[rows], settings.limits)
     values, as_zero = censored_response(response, limits)
     origin = float(np.median(limits.threshold))
     excess = limits.sign * (values - origin)
-    operations = (limits.sign * (values - limits.threshold) > 0) & (values < limits.upper)
+    past_threshold = limits.sign * (values - limits.threshold) > 0
+    operations = past_threshold & (values < limits.upper)
     k = 1 + regressors.shape[1] + settings.lags
-    if operations.sum() < k + 2:
-        problem = (
-            f"only {operations.sum()} days are uncensored"
-            if operations.any()
-            else "every day is censored"
-        )
-        raise InputError(
-            f"{problem}, and {k} coefficients need {k + 2} uncensored days. Check {response.name}, "
-            "model.threshold and model.censoring, or lengthen the sample."
-        )
+    _check_uncensored(response, int(operations.sum()), k)
     unit = float(np.sqrt(np.mean(excess[operations] ** 2)))
     centre = regressors.mean().to_numpy()
     scale = regressors.std(ddof=0).to_numpy()
@@ -115,8 +107,8 @@ def build_problem(sample: pd.DataFrame, settings: ModelSettings) -> Problem:
         x = np.column_stack([np.ones(len(frame)), (regressors.to_numpy() - centre) / scale])
     _check_rank(frame, operations)
 
-    steps = _steps(frame.index, row)
-    starts = np.concatenate([[True], steps[1:] > 1])
+    steps = _steps(frame.index, rows)
+    starts_stretch = np.concatenate([[True], steps[1:] > 1])
     for first, last in settings.breaks or ():
         inside = (frame.index >= pd.Timestamp(first)) & (frame.index <= pd.Timestamp(last))
         steps[inside] *= settings.break_factor
@@ -127,7 +119,7 @@ def build_problem(sample: pd.DataFrame, settings: ModelSettings) -> Problem:
         lags=settings.lags,
         y=excess / unit,
         x=x,
-        slot=np.arange(len(frame)) + settings.lags * np.cumsum(starts),
+        slot=np.arange(len(frame)) + settings.lags * np.cumsum(starts_stretch),
         clock=np.concatenate([[0.0], np.cumsum(steps)]),
         prior=_prior(k, settings),
         origin=origin,
@@ -153,10 +145,24 @@ def check_complete(regressors: pd.DataFrame) -> None:
 def _prior(k: int, settings: ModelSettings) -> Prior:
     """Flat for constant coefficients, as in the paper; weak but proper for drifting ones."""
     if not settings.time_varying:
-        return Prior(0.0, 0.0, 0.0, None)
-    start = np.diag([10.0] * (k - settings.lags) + [1.0] * settings.lags)
-    return Prior(
-        0.0, 1.0, 0.01, WalkPrior(np.zeros(k), start, settings.drift**2 * np.eye(k), k + 2.0)
+        return Prior(precision=0.0, degrees_of_freedom=0.0, scale=0.0, walk=None)
+    start_sd = [10.0] * (k - settings.lags) + [1.0] * settings.lags
+    walk = WalkPrior(
+        mean=np.zeros(k),
+        root=np.diag(start_sd),
+        scale=settings.drift**2 * np.eye(k),
+        degrees_of_freedom=k + 2.0,
+    )
+    return Prior(precision=0.0, degrees_of_freedom=1.0, scale=0.01, walk=walk)
+
+
+def _check_uncensored(response: pd.Series, uncensored: int, k: int) -> None:
+    if uncensored >= k + 2:
+        return
+    found = f"only {uncensored} days are uncensored" if uncensored else "every day is censored"
+    raise InputError(
+        f"{found}, and {k} coefficients need {k + 2} uncensored days. Check {response.name}, "
+        "model.threshold and model.censoring, or lengthen the sample."
     )
 
 
@@ -164,23 +170,29 @@ def _check_rank(frame: pd.DataFrame, operations: NDArray[np.bool_]) -> None:
     """A flat prior needs regressors of full rank on the uncensored days, and some noise."""
     values = np.column_stack([np.ones(len(frame)), frame.iloc[:, 1:], frame.iloc[:, 0]])
     names = ["", *frame.columns[1:], frame.columns[0]]
-    for rows, where in ((values[:, :-1], ""), (values[operations], " on the uncensored days")):
-        left = np.abs(np.diag(np.linalg.qr(rows, mode="r")))
-        for j in np.flatnonzero(left <= 1e-7 * np.linalg.norm(rows, axis=0)):
-            raise InputError(
-                f"{names[j]} is constant or collinear with the other regressors{where}, so the "
-                "model is not identified. Drop a regressor; a constant is always included."
-            )
+    _check_columns(values[:, :-1], names, where="")
+    _check_columns(values[operations], names, where=" on the uncensored days")
 
 
-def _steps(index: pd.Index, row: NDArray[np.int64]) -> Floats:
+def _check_columns(values: Floats, names: list[str], where: str) -> None:
+    """Name the first column that the columns before it determine."""
+    unexplained = np.abs(np.diag(np.linalg.qr(values, mode="r")))
+    collinear = np.flatnonzero(unexplained <= 1e-7 * np.linalg.norm(values, axis=0))
+    if len(collinear):
+        raise InputError(
+            f"{names[collinear[0]]} is constant or collinear with the other regressors{where}, so "
+            "the model is not identified. Drop a regressor; a constant is always included."
+        )
+
+
+def _steps(index: pd.Index, rows: NDArray[np.int64]) -> Floats:
     """1 for an ordinary day; after a gap, about how many days it lasted."""
-    steps = np.diff(row, prepend=row[0] - 1).astype(float)
+    steps = np.diff(rows, prepend=rows[0] - 1).astype(float)
     if isinstance(index, pd.DatetimeIndex):
         elapsed = np.asarray((index[1:] - index[:-1]).days)
         gaps = elapsed > _GAP * np.median(elapsed)
         steps[1:][gaps] = elapsed[gaps] / elapsed[~gaps].mean()
         absent = np.bincount(index.searchsorted(absent_dates(index)), minlength=len(index))
-        shorter = (absent > 0) & (steps == 1)
-        steps[shorter] += absent[shorter]
+        short_gaps = (absent > 0) & (steps == 1)
+        steps[short_gaps] += absent[short_gaps]
     return steps

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
-from ...arrays import Arrays, Floats
+from ...arrays import Arrays, Floats, Integers
 from ..convergence import diagnose
 from ..labels import dataset, quantiles, variable
 from ..tvpvar.chain import evenly
@@ -23,15 +23,15 @@ _OWN = "units of the response"
 
 def _effects(problem: Problem, draws: Arrays, path: Floats) -> tuple[Floats, Floats, Floats]:
     """The marginal effects, those on the probability of an operation, and that probability."""
-    some = draws["position"][0]
-    sigma = draws["sigma"][:, some, None]
+    daily = draws["position"][0]  # the draws that kept each day's latent mean
+    sigma = draws["sigma"][:, daily, None]
     z = (draws["mean"] - problem.floor) / sigma
     headroom = None
     if np.isfinite(problem.ceiling).any():
         headroom = (problem.ceiling - draws["mean"]) / sigma
     recorded = recorded_value(problem.limits, problem.censored_as_zero)
     jump = (problem.limits.threshold - recorded) / (problem.unit * sigma)
-    slopes = np.broadcast_to(path[:, some], (*z.shape, path.shape[-1]))
+    slopes = np.broadcast_to(path[:, daily], (*z.shape, path.shape[-1]))
     days = z.shape[-1]
     effects = np.einsum("ecdt,cdtr->cder", effect_factors(z, jump, headroom), slopes) / days
     on_chance = np.einsum("cdt,cdtr->cdr", density(z) / (problem.unit * sigma), slopes) / days
@@ -48,29 +48,34 @@ def _log_likelihood(problem: Problem, draws: Arrays, path: Floats) -> xr.Dataset
     for place in np.ndindex(draws["sigma"].shape):
         mean = ((path[place] * x).sum(axis=1) - problem.origin) / problem.unit
         row = log_likelihood(problem.y, mean, draws["sigma"][place], problem.floor, problem.ceiling)
-        values[place] = (row - problem.uncensored * np.log(abs(problem.unit)))[known]
+        row[problem.uncensored] -= np.log(abs(problem.unit))  # a density changes with the unit
+        values[place] = row[known]
     meaning = "log density of an uncensored response, or log probability of a censored one"
     densities = variable("chain draw time", values, meaning, "1")
     return dataset({"response": densities}, time=problem.time[known])
 
 
-def _period(problem: Problem, draws: Arrays, model: ModelSettings) -> dict[str, xr.Dataset]:
-    """The summary, posterior and acceptance of one period."""
-    drifting = problem.prior.walk is not None
-    path = draws["coefficient"] if drifting else problem.in_units(draws["coefficient"])
-    average, sigma = path.mean(axis=2, dtype=float), abs(problem.unit) * draws["sigma"]
+def _by_maintenance_day(path: Floats, day: Integers) -> xr.Variable:
+    means = [path[:, :, day == one].mean(axis=2, dtype=float) for one in np.unique(day)]
+    return variable(
+        "maintenance_day regressor quantile",
+        quantiles(np.stack(means, axis=2)),
+        "coefficient, averaged over one day of the maintenance period",
+        _RATIO,
+    )
 
+
+def _acceptance(draws: Arrays) -> xr.Dataset:
+    accepted, attempts = draws["sum.moves"].sum(axis=(0, 1))
+    rate = accepted / attempts if attempts else 1.0
+    meaning = "share of unrestricted draws of the coefficients that were stationary"
+    return dataset({"acceptance_rate": variable("", rate, meaning, "1")})
+
+
+def _effect_summaries(problem: Problem, draws: Arrays, path: Floats) -> dict[str, xr.Variable]:
     effects, on_chance, chance = _effects(problem, draws, path)
-
-    whole = "coefficient, averaged over the days" if drifting else "coefficient"
-    dims, values = ("time regressor", path) if drifting else ("regressor", average)
     operation = "probability of an operation, given the regressors and the latent past"
-    summary = {
-        "coefficient": variable(f"{dims} quantile", quantiles(values), "coefficient", _RATIO),
-        "table": variable("regressor quantile", quantiles(average), whole, _RATIO),
-        "table_mean": variable("regressor", average.mean(axis=(0, 1)), f"mean {whole}", _RATIO),
-        "table_sd": variable("regressor", average.std(axis=(0, 1)), f"sd of the {whole}", _RATIO),
-        "sigma": variable("quantile", quantiles(sigma), "standard deviation of the error", _OWN),
+    return {
         "marginal_effect": variable(
             "effect regressor quantile",
             quantiles(effects),
@@ -86,6 +91,30 @@ def _period(problem: Problem, draws: Arrays, model: ModelSettings) -> dict[str, 
         "probability": variable("time", chance.mean(axis=(0, 1)), operation, "1"),
         "probability_band": variable("time quantile", quantiles(chance), operation, "1"),
     }
+
+
+def _period(problem: Problem, draws: Arrays, model: ModelSettings) -> dict[str, xr.Dataset]:
+    """The summary, posterior and acceptance of one period."""
+    drifting = problem.prior.walk is not None
+    path = draws["coefficient"] if drifting else problem.in_units(draws["coefficient"])
+    average = path.mean(axis=2, dtype=float)
+    sigma = abs(problem.unit) * draws["sigma"]
+    if drifting:
+        dims = "time regressor"
+        values = path
+        meaning = "coefficient, averaged over the days"
+    else:
+        dims = "regressor"
+        values = average
+        meaning = "coefficient"
+    summary = {
+        "coefficient": variable(f"{dims} quantile", quantiles(values), "coefficient", _RATIO),
+        "table": variable("regressor quantile", quantiles(average), meaning, _RATIO),
+        "table_mean": variable("regressor", average.mean(axis=(0, 1)), f"mean {meaning}", _RATIO),
+        "table_sd": variable("regressor", average.std(axis=(0, 1)), f"sd of the {meaning}", _RATIO),
+        "sigma": variable("quantile", quantiles(sigma), "standard deviation of the error", _OWN),
+        **_effect_summaries(problem, draws, path),
+    }
     labels = {"time": problem.time, "regressor": problem.names, "effect": EFFECTS}
     if drifting:
         mean = path.mean(axis=(0, 1), dtype=float)
@@ -95,26 +124,15 @@ def _period(problem: Problem, draws: Arrays, model: ModelSettings) -> dict[str, 
     if drifting and isinstance(problem.time, pd.DatetimeIndex):
         day = maintenance_day(problem.time, model.maintenance_start)
         labels["maintenance_day"] = np.unique(day)
-        by_day = np.stack(
-            [path[:, :, day == d].mean(axis=2, dtype=float) for d in np.unique(day)], 2
-        )
-        summary["coefficient_by_day"] = variable(
-            "maintenance_day regressor quantile",
-            quantiles(by_day),
-            "coefficient, averaged over one day of the maintenance period",
-            _RATIO,
-        )
+        summary["coefficient_by_day"] = _by_maintenance_day(path, day)
     posterior = {
         "coefficient": variable(f"chain draw {dims}", values, "coefficient", _RATIO),
         "sigma": variable("chain draw", sigma, "standard deviation of the error", _OWN),
     }
-    accepted, attempts = draws["sum.moves"].sum(axis=(0, 1))
-    rate = accepted / attempts if attempts else 1.0
-    meaning = "share of unrestricted draws of the coefficients that were stationary"
     groups = {
         "summary": dataset(summary, **labels),
         "posterior": dataset(posterior, **labels),
-        "diagnostics": dataset({"acceptance_rate": variable("", rate, meaning, "1")}),
+        "diagnostics": _acceptance(draws),
     }
     if model.log_likelihood:
         groups["log_likelihood"] = _log_likelihood(problem, draws, path)
@@ -140,35 +158,49 @@ def summarise(
 ) -> xr.DataTree:
     """All the periods together. `frame` has the response, then the regressors."""
     parts = [_period(problem, each, model) for problem, each in zip(problems, draws, strict=True)]
-    groups = {
-        g: _join([p[g] for p in parts], periods) if periods else parts[0][g] for g in parts[0]
-    }
-
-    def watched(name: str) -> Floats:
-        arrays = [each[name] for each in draws]
-        arrays = [a[:, :, evenly(a.shape[2], 5)] if a.ndim == 4 else a for a in arrays]
-        return np.concatenate([a.reshape(*a.shape[:2], -1) for a in arrays], axis=-1)
-
-    names = {"coefficient": "coefficients", "sigma": "sigma", "drift": "coefficient drift"}
-    checks, blocks, warnings = diagnose(
-        {f"monitor.{v}": watched(k) for k, v in names.items() if k in draws[0]}
-    )
+    groups = parts[0]
+    if periods:
+        groups = {name: _join([part[name] for part in parts], periods) for name in parts[0]}
+    checks, blocks, warnings = diagnose(_monitors(draws))
     groups["diagnostics"] = groups["diagnostics"].merge(dataset(checks, block=blocks))
-    if (rate := float(groups["diagnostics"]["acceptance_rate"].min())) < 0.05:
+    rate = float(groups["diagnostics"]["acceptance_rate"].min())
+    if rate < 0.05:
         warnings.append(
             f"Only {rate:.1%} of unrestricted draws were stationary, so that restriction shapes "
             "the results. Look for a trend or a missing regressor, or lower model.lags."
         )
+    groups["observed_data"] = _observed(frame, problems)
+    return xr.DataTree.from_dict({"/": xr.Dataset(attrs={"warnings": warnings}), **groups})
+
+
+def _monitors(draws: Sequence[Arrays]) -> Arrays:
+    """Each block's draws (chain, draw, value), with the periods side by side."""
+    blocks = {"coefficient": "coefficients", "sigma": "sigma", "drift": "coefficient drift"}
+    monitors = {}
+    for name, block in blocks.items():
+        if name in draws[0]:
+            by_period = [_watched(period[name]) for period in draws]
+            monitors[f"monitor.{block}"] = np.concatenate(by_period, axis=-1)
+    return monitors
+
+
+def _watched(values: Floats) -> Floats:
+    """Draws as (chain, draw, value). A path (chain, draw, day, k) is watched on a few days."""
+    if values.ndim == 4:
+        values = values[:, :, evenly(values.shape[2], 5)]
+    return values.reshape(*values.shape[:2], -1)
+
+
+def _observed(frame: pd.DataFrame, problems: Sequence[Problem]) -> xr.Dataset:
     time = problems[0].time.append([problem.time for problem in problems[1:]])
     used = frame.loc[time]
-    censored = np.concatenate([np.where(np.isnan(p.y), np.nan, ~p.uncensored) for p in problems])
+    censored = [np.where(np.isnan(problem.y), np.nan, ~problem.uncensored) for problem in problems]
     observed = {
         "response": variable("time", used.iloc[:, 0], str(frame.columns[0]), _OWN),
-        "censored": variable("time", censored, "1 if censored", "1"),
+        "censored": variable("time", np.concatenate(censored), "1 if censored", "1"),
     }
     if used.shape[1] > 1:
         observed["regressors"] = variable(
             "time regressor", used.iloc[:, 1:], "regressors", "their own"
         )
-    groups["observed_data"] = dataset(observed, time=time, regressor=tuple(frame.columns[1:]))
-    return xr.DataTree.from_dict({"/": xr.Dataset(attrs={"warnings": warnings}), **groups})
+    return dataset(observed, time=time, regressor=tuple(frame.columns[1:]))

@@ -91,11 +91,11 @@ class ModelSettings(Settings):
         above_twice = self.censoring == "above" and self.threshold not in (0.0, NO_LIMIT)
         if self.upper is not None and above_twice:
             raise ValueError('for two limits, remove censoring = "above"')
-        _, first, second = self.limits
-        if isinstance(first, float) and isinstance(second, float) and second <= first:
+        _, threshold, upper = self.limits
+        if isinstance(threshold, float) and isinstance(upper, float) and upper <= threshold:
             raise ValueError(
-                f"upper ({second:g}) should be above threshold ({first:g}). If there is no lower "
-                'limit, set threshold = "none"'
+                f"upper ({upper:g}) should be above threshold ({threshold:g}). If there is no "
+                'lower limit, set threshold = "none"'
             )
         if self.log_likelihood and self.lags:
             raise ValueError(
@@ -112,6 +112,7 @@ class ModelSettings(Settings):
             if first > last:
                 raise ValueError(f"the span {first} to {last} ends before it starts. Swap them")
         spans = sorted(self.periods or ())
-        if any(one[1] >= other[0] for one, other in itertools.pairwise(spans)):
-            raise ValueError("periods overlap. Separate them")
+        for (_, end), (next_start, _) in itertools.pairwise(spans):
+            if end >= next_start:
+                raise ValueError("periods overlap. Separate them")
         return self

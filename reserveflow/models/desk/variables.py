@@ -41,13 +41,25 @@ def derive(name: str, frame: pd.DataFrame, start: datetime.date) -> pd.Series:
     if name == "rate_gap":
         return frame["rate"] - frame["target"]
     objective = frame["required"] + frame["excess"] - frame["borrowed"]
-    if name != "cumulative_deficiency":
-        return objective - frame["average_supply" if name == "need" else "supply"]
-    # Over the period's earlier calendar days: today's objective less each day's supply. A weekend
-    # or holiday has the supply of the business day before it. If a day's is unknown, so is the sum.
+    if name == "need":
+        return objective - frame["average_supply"]
+    if name == "deficiency":
+        return objective - frame["supply"]
+    return _cumulative_deficiency(objective, frame, start)
+
+
+def _cumulative_deficiency(
+    objective: pd.Series, frame: pd.DataFrame, start: datetime.date
+) -> pd.Series:
+    """Today's objective less each day's supply, summed over the period's earlier calendar days.
+
+    A weekend or holiday has the supply of the business day before it. If a day's is unknown, so is
+    the sum.
+    """
     first = frame.index[0] - pd.Timedelta(days=maintenance_day(frame.index, start)[0] - 1)
     calendar = pd.date_range(first, frame.index[-1]).as_unit(frame.index.unit)
     supply = frame["supply"].dropna().reindex(calendar, method="ffill", limit=4)
     periods = supply.groupby((calendar - pd.Timestamp(start)).days // DAYS)
-    total = periods.cumsum(skipna=False) - supply
-    return (objective * periods.cumcount() - total).reindex(frame.index)
+    earlier_days = periods.cumcount()
+    earlier_supply = periods.cumsum(skipna=False) - supply
+    return (objective * earlier_days - earlier_supply).reindex(frame.index)

@@ -20,6 +20,7 @@ from .settings import USUAL_TRAINING, ForecastSettings, IdentificationSettings, 
 from .variants import Variant
 
 _USUAL_RESPONSE_DATES = 5
+_FREQUENCIES = {1: "M", 3: "Q", 12: "Y"}  # by the months between rows
 
 
 @dataclass(frozen=True)
@@ -50,10 +51,10 @@ def observations(
 ) -> Observations:
     """The columns that are neither exogenous nor the instrument are the VAR's variables."""
     keys = dict.fromkeys(exogenous, "data.exogenous")
+    if len(keys) < len(exogenous) or instrument in keys:
+        raise InputError("name each exogenous regressor once, and not the instrument among them.")
     if instrument is not None:
         keys[instrument] = "identification.instrument"
-    if len(keys) < len(exogenous) + (instrument is not None):
-        raise InputError("name each exogenous regressor once, and not the instrument among them.")
     for name, key in keys.items():
         if name not in frame.columns:
             raise InputError(f"{key} has {name}, which is no column. {suggestion(name, [*frame])}")
@@ -73,7 +74,7 @@ def analyse(
     problem = build_problem(data, model.lags, training, model.prior, variant=variant_of(model))
     if len(set(problem.regressors)) < len(problem.regressors):
         raise InputError("an exogenous regressor has the name of the constant or a lag. Rename it.")
-    problem, remarks = _with_future(problem, data, forecast, model.horizon)
+    problem, forecast_notes = _with_future(problem, data, forecast, model.horizon)
     signs = None
     if identification.signs:
         signs = Signs.checked(identification.signs, data.names, model.horizon)
@@ -90,7 +91,7 @@ def analyse(
         rotations=identification.rotations,
         instrument=instrument,
         conditions=_conditions(forecast, data.names, model.horizon),
-        notes=notes + remarks,
+        notes=notes + forecast_notes,
     )
 
 
@@ -111,9 +112,9 @@ def _training(
     if model.prior.kind == "minnesota":
         return None, ["The prior is Minnesota's, scaled on the whole sample, with no training."]
     if isinstance(model.training, str):
-        return days_of("model.training", model.training, months_between(data.index))[-1], []
-    exogenous = 0 if data.exogenous is None else data.exogenous.shape[1]
-    needed = shortest_training(len(data.names), model.lags, exogenous)
+        _, last = days_of("model.training", model.training, months_between(data.index))
+        return last, []
+    needed = shortest_training(len(data.names), model.lags, data.exogenous_count)
     if model.prior.kind is None and model.training == USUAL_TRAINING and needed > USUAL_TRAINING:
         return None, [
             f"The prior is Minnesota's, as a training sample would take {needed:,} observations. "
@@ -201,15 +202,13 @@ def _response_day(time: pd.DatetimeIndex, date: datetime.date | str) -> int:
     if len(inside):
         return int(inside[0])
     nearest = int(np.abs(time - first).argmin())
-    if months in (1, 3, 12):
-        periods = time.to_period({1: "M", 3: "Q", 12: "Y"}[months])
+    if months in _FREQUENCIES:
+        periods = time.to_period(_FREQUENCIES[months])
         holding = np.flatnonzero((periods.start_time <= first) & (periods.end_time >= first))
         if len(holding):
             nearest = int(holding[0])
-            if (
-                first == periods[nearest].start_time
-                or last == periods[nearest].end_time.normalize()
-            ):
+            period = periods[nearest]
+            if first == period.start_time or last == period.end_time.normalize():
                 return nearest
     raise InputError(
         f"model.response_dates has {date}, which is not a date of the estimation sample "

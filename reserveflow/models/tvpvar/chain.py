@@ -3,14 +3,12 @@
 import functools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
-from ...arrays import Arrays
+from ...arrays import Arrays, Integers
 from ...kernels.overrelax import relax_inverse_wishart_root
 from ..convergence import diagnose
 from ..labels import variable
@@ -40,8 +38,10 @@ class VarChain:
     def blocks(self) -> list[range]:
         """Blocks of a couple of seconds."""
         days, n = self.problem.lower.shape
-        work = days * (n + 2) * (n * len(self.problem.regressors)) ** 2
-        return self.settings.blocks(int(np.clip(9e9 // work, 10, 1000)), self.drawn)
+        coefficients = n * len(self.problem.regressors)
+        operations = days * (n + 2) * coefficients**2
+        iterations = int(np.clip(9e9 // operations, 10, 1000))
+        return self.settings.blocks(iterations, self.drawn)
 
     def __call__(self, block: int, state: Arrays | None) -> tuple[Arrays, Arrays]:
         """Run a block from the previous block's state, which is left as it was."""
@@ -84,17 +84,19 @@ def estimation(
 def iteration_seconds(problem: Problem) -> float:
     """About how long one iteration takes."""
     days, n = problem.lower.shape
-    return 2e-4 + days * (3e-7 * n + 1.2e-10 * (n + 2) * (n * len(problem.regressors)) ** 2)
+    coefficients = n * len(problem.regressors)
+    return 2e-4 + days * (3e-7 * n + 1.2e-10 * (n + 2) * coefficients**2)
 
 
-def evenly(count: int, wanted: int) -> NDArray[np.int64]:
+def evenly(count: int, wanted: int) -> Integers:
     """Up to `wanted` positions among `count`, evenly spaced from the first to the last."""
     return np.unique(np.linspace(0, count - 1, wanted).round().astype(np.int64))
 
 
 def monitors(sampler: Sampler) -> Arrays:
     """Each block at a few dates, and stability at two dates picked at random."""
-    state, n = sampler.state, len(sampler.size)
+    state = sampler.state
+    n = len(sampler.size)
     days = evenly(len(sampler.path), _WATCHED_DAYS)
     lower = np.tril_indices(n)
     watched = {
@@ -116,6 +118,7 @@ def monitors(sampler: Sampler) -> Arrays:
     if len(sampler.cells):
         day, column = sampler.cells[evenly(len(sampler.cells), 2 * _WATCHED_DAYS)].T
         watched["unobserved cells"] = state["y"][sampler.problem.lags + day, column]
+    # The generators' own state is random enough, and reading it leaves the stream as it is.
     picked = state["stream"][:2] % np.uint64(len(sampler.path))
     draws = {f"monitor.{name}": value for name, value in watched.items() if value.size}
     if "stable_moves" in state:
@@ -133,16 +136,22 @@ def diagnostics(draws: Arrays) -> tuple[dict[str, xr.Variable], list[str], list[
 
 def warm_ups(variables: int, lags: int) -> list[Callable[[], None]]:
     """Two calls that compile or load every kernel. Run side by side, they share the work."""
-    return [functools.partial(_warm_up, variables, lags, direction) for direction in (1, -1)]
+    return [
+        functools.partial(_warm_up, variables, lags, backward=False),
+        functools.partial(_warm_up, variables, lags, backward=True),
+    ]
 
 
-def _warm_up(variables: int, lags: int, direction: int) -> None:
+def _warm_up(variables: int, lags: int, backward: bool) -> None:
     training = shortest_training(variables, lags) + 5
-    noise: Any = np.random.default_rng(0).normal(size=(training + lags + 12, variables))
+    noise = np.random.default_rng(0).normal(size=(training + lags + 12, variables))
     data = Observations.from_frame(pd.DataFrame(noise), {"0": 0.1})
     problem = build_problem(data, lags, training, PriorSettings())
     sampler = Sampler(problem, initial_state(problem, np.random.SeedSequence(0)))
-    for step in sampler.steps[::direction]:
+    steps = list(sampler.steps)
+    if backward:
+        steps.reverse()
+    for step in steps:
         step()
     dynamics.responses(sampler, np.arange(2), 0, 1)
     stream = sampler.state["stream"]

@@ -42,7 +42,7 @@ def history(sampler: Sampler, shocks: Floats, rotation: Floats) -> Floats:
     if problem.exogenous is not None:
         exogenous = problem.exogenous
         slopes = sampler.path[:, :, -len(exogenous.names) :]
-        zero = -exogenous.centre / exogenous.scale
+        zero = -exogenous.centre / exogenous.scale  # the user's 0, in standard units
         added.append(slopes @ (exogenous.values[: len(slopes)] - zero)[..., None])
         constant = constant + slopes @ zero[:, None]
     daily = np.concatenate([*added, constant], axis=2)

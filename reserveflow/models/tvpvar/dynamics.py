@@ -18,8 +18,8 @@ def responses(sampler: Sampler, days: Integers, shock: int, horizon: int) -> Flo
     """Responses (days, horizon + 1, n) to a one-sd structural shock, at each day's parameters."""
     out = np.empty((len(days), horizon + 1, len(sampler.size)))
     out[:, 0] = sampler.usual_impact()[days, :, shock]
-    path, lags = sampler.smoother.padded_path, sampler.problem.lags
-    kernels.propagate(sampler.size, path, sampler.stride, lags, days, out)
+    path = sampler.smoother.padded_path
+    kernels.propagate(sampler.size, path, sampler.stride, sampler.problem.lags, days, out)
     return out
 
 
@@ -50,15 +50,16 @@ def draw_future(sampler: Sampler, days: Integers, horizon: int) -> Future:
     def walk(start: Floats, root: Floats) -> Floats:
         steps = _normals(stream, horizon * len(days), len(root)) @ root.T
         path = steps.reshape(horizon, *start.shape)
-        for step in range(horizon):
-            path[step] += path[step - 1] if step else start
+        path[0] += start
+        for step in range(1, horizon):
+            path[step] += path[step - 1]
         return path
 
     coefficients = walk(sampler.path[days], state["q_root"])
     sd = np.exp(walk(state["log_sd"][days], state["w_root"]))
     shocks = _normals(stream, *sd.shape)
     relations = [
-        walk(state["alpha"][days, j * (j - 1) // 2 : j * (j + 1) // 2], state[f"s_root{j}"])
+        walk(state["alpha"][days, kernels.relation_columns(j)], state[f"s_root{j}"])
         for j in range(1, len(sampler.size))
     ]
     degrees_of_freedom = sampler.problem.variant.degrees_of_freedom
@@ -76,13 +77,14 @@ def simulate(sampler: Sampler, days: Integers, coefficients: Floats, errors: Flo
     history = np.empty((len(days), horizon + lags, n))  # newest first, as the regressors are
     history[:, horizon:] = sampler.state["y"][days[:, None] + lags - np.arange(lags)]
     for step in range(horizon):
-        x = history[:, horizon - step :][:, :lags].reshape(len(days), -1)
+        newest = horizon - step
+        x = history[:, newest : newest + lags].reshape(len(days), -1)
         now = coefficients[step]
         mean = now[:, :, 0] + np.einsum("dij,dj->di", now[..., lagged], x)
         if problem.exogenous is not None:
             given = problem.exogenous.on(days + 1 + step)
             mean += np.einsum("dij,dj->di", now[..., lagged.stop :], given)
-        history[:, horizon - step - 1] = mean + errors[step]
+        history[:, newest - 1] = mean + errors[step]
     return history[:, :horizon][:, ::-1]
 
 
@@ -101,13 +103,16 @@ def conditional_forecast(sampler: Sampler, conditions: Floats) -> Floats:
     horizon, n = conditions.shape
     last = np.array([len(sampler.path) - 1])
     future = draw_future(sampler, last, horizon)
+    # The first path has the drawn shocks. Each of the others has one of them raised by 1.
     nudges = np.eye(horizon * n).reshape(-1, horizon, n).swapaxes(0, 1)
     shocks = np.concatenate([future.shocks, future.shocks + nudges], axis=1)
-    coefficients = future.coefficients.repeat(shocks.shape[1], axis=1)
-    paths = simulate(sampler, last.repeat(shocks.shape[1]), coefficients, future.errors(shocks))
+    count = shocks.shape[1]
+    coefficients = future.coefficients.repeat(count, axis=1)
+    paths = simulate(sampler, last.repeat(count), coefficients, future.errors(shocks))
     effects = paths[1:] - paths[0]
     given = ~np.isnan(conditions)
-    change = np.linalg.lstsq(effects[:, given].T, (conditions - paths[0])[given], rcond=None)[0]
+    misses = (conditions - paths[0])[given]
+    change = np.linalg.lstsq(effects[:, given].T, misses, rcond=None)[0]
     return paths[0] + np.tensordot(change, effects, 1)
 
 

@@ -6,7 +6,7 @@ from ...kernels.jit import kernel
 
 @kernel
 def carry_forward(coefficients: Floats, lags: int, parts: Floats) -> None:
-    """parts_t += A_t1 parts_(t-1) + ... + A_tp parts_(t-p), for each source on its own.
+    """parts_t += B_t1 parts_(t-1) + ... + B_tp parts_(t-p), for each source on its own.
 
     `coefficients` is (T, n, regressors), with the lags after a constant. `parts` is
     (p + T, n, sources): the values before the first day, and then what each day adds.

@@ -57,7 +57,8 @@ class Signs:
         `responses` (date, step, shock, variable) are recursive. The columns are uniform among
         those that meet the signs at every date (Rubio-Ramirez, Waggoner and Zha, 2010), or NaN.
         """
-        rotations = np.linalg.qr(rng.normal(size=(tries, responses.shape[2], len(self.names))))[0]
+        normals = rng.normal(size=(tries, responses.shape[2], len(self.names)))
+        rotations, _ = np.linalg.qr(normals)
         met = np.ones(tries, bool)
         by_shock = np.moveaxis(responses, 2, -1)
         for shock, pattern in enumerate(self.pattern):
@@ -104,14 +105,17 @@ def instrumented(
     shocks = shocks[known]
     weights = rng.dirichlet(np.ones(len(z)))
     covariances = (weights * (z - weights @ z)) @ shocks
+
     errors = np.einsum("tij,tj->ti", impact[known], shocks) / np.linalg.norm(impact[known], axis=2)
     errors -= errors.mean(axis=0)
     slopes = z @ errors / (z @ z)
-    variances = z**2 @ (errors - np.outer(z, slopes)) ** 2 / (z @ z) ** 2
+    residuals = errors - np.outer(z, slopes)
+    variances = z**2 @ residuals**2 / (z @ z) ** 2
+
     centred = shocks - shocks.mean(axis=0)
     fitted = centred @ np.linalg.lstsq(centred, z, rcond=None)[0]
     return Instrumented(
-        covariances[:, None] / np.linalg.norm(covariances),
-        float(fitted @ fitted / (z @ z)),
-        slopes**2 / variances,
+        rotation=covariances[:, None] / np.linalg.norm(covariances),
+        reliability=float(fitted @ fitted / (z @ z)),
+        strength=slopes**2 / variances,
     )

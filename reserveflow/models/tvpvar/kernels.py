@@ -3,16 +3,17 @@
 Shapes: T days, n variables, p lags. `y` is (p + T, n). `path` is the smoother's padded path, where
 equation i's constant is column i * stride and its coefficient on lag l of variable j follows at
 1 + (l - 1) n + j. `alpha` (T, n (n - 1) / 2) holds the rows of A below its diagonal.
+
+Indices are made unsigned in places, which spares numba's test for negative ones.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...arrays import Floats
-from ...kernels.jit import Size, kernel, twin_of
+from ...arrays import Floats, Integers
+from ...kernels.jit import Size, inline, kernel, twin_of
 from ...kernels.linalg import exp, invert_lower
 from ...kernels.random import Stream, truncated_normal, uniform
 from ...kernels.simd import item, local_matrix, local_vector
@@ -27,7 +28,8 @@ MEANS = np.array(
 VARIANCES = np.array(
     [0.11265, 0.17788, 0.26768, 0.40611, 0.62699, 0.98583, 1.57469, 2.54498, 4.16591, 7.33342]
 )
-_LEVELS = WEIGHTS / np.sqrt(VARIANCES)
+_COMPONENTS = len(WEIGHTS)
+_HEIGHTS = WEIGHTS / np.sqrt(VARIANCES)
 _DECAYS = -0.5 / VARIANCES
 
 
@@ -44,17 +46,44 @@ class Measurements(NamedTuple):
     persistence: Floats
     precision: Floats
 
+    @classmethod
+    def zeros(cls, days: int, variables: int) -> "Measurements":
+        """With no cell measured in this way."""
+        shape = (days, variables)
+        return cls(np.zeros(shape), np.zeros(shape), np.zeros(shape))
+
+
+class Equations(NamedTuple):
+    """The VAR at the present draw, in which whiten_t residuals_t is standard normal."""
+
+    path: Floats  # padded
+    stride: int
+    whiten: Floats  # (T, n, n): inv(Sigma) A
+    residuals: Floats  # (T, n)
+    effects: Floats  # (p + 1, n): workspace for the derivatives of the residuals in one cell
+
+
+def relation_columns(row: int) -> slice:
+    """The columns of `alpha` that hold one row of A."""
+    first = row * (row - 1) // 2
+    return slice(first, first + row)
+
+
+@inline
+def _relation(alpha: Floats, day: int, i: int, j: int) -> float:
+    """The day's A_ij, for j < i."""
+    return alpha[day, i * (i - 1) // 2 + j]
+
 
 @kernel
 def fill_regressors(n: Size, y: Floats, lags: int, x: Floats) -> None:
-    """x_t = (1, y_(t-1), ..., y_(t-p))."""
+    """x_t = (1, y_(t-1), ..., y_(t-p)), in the first 1 + n p columns of x (T, stride)."""
     for day in range(y.shape[0] - lags):
         x[day, 0] = 1.0
         for lag in range(lags):
             for j in range(len(n)):
-                x[np.uint64(day), np.uint64(1 + lag * len(n) + j)] = item(
-                    y, day + lags - 1 - lag, j
-                )
+                column = 1 + lag * len(n) + j
+                x[np.uint64(day), np.uint64(column)] = item(y, day + lags - 1 - lag, j)
 
 
 @kernel
@@ -66,13 +95,17 @@ def exponentials(logs: Floats, factor: float, out: Floats) -> None:
 
 @kernel
 def compose(n: Size, alpha: Floats, sd: Floats, whiten: Floats, impact: Floats) -> None:
-    """whiten = inv(Sigma) A, and its inverse `impact`, the Cholesky factor of the covariance."""
-    lower, inverse = local_matrix(n), local_matrix(n)
+    """whiten = inv(Sigma) A, and impact = inv(A) Sigma, the Cholesky factor of the covariance.
+
+    Both are (T, n, n). `sd` (T, n) holds the diagonal of Sigma.
+    """
+    lower = local_matrix(n)
+    inverse = local_matrix(n)
     for day in range(sd.shape[0]):
         for i in range(len(n)):
             lower[i, i] = 1.0
             for j in range(i):
-                lower[i, j] = alpha[day, i * (i - 1) // 2 + j]
+                lower[i, j] = _relation(alpha, day, i, j)
         invert_lower(lower, inverse, len(n))
         for i in range(len(n)):
             precision = 1.0 / sd[day, i]
@@ -83,22 +116,22 @@ def compose(n: Size, alpha: Floats, sd: Floats, whiten: Floats, impact: Floats) 
 
 @kernel
 def square_shocks(n: Size, alpha: Floats, residuals: Floats, offset: Floats, out: Floats) -> None:
-    """out = (A u)^2 + offset."""
+    """out (T, n) = (A_t u_t)^2 + offset, for the residuals u (T, n) and an offset (n)."""
     for day in range(residuals.shape[0]):
         for i in range(len(n)):
             shock = residuals[day, i]
             for j in range(i):
-                shock += alpha[day, i * (i - 1) // 2 + j] * residuals[day, j]
+                shock += _relation(alpha, day, i, j) * residuals[day, j]
             out[day, i] = shock * shock + offset[i]
 
 
 def plain_draw_mixture(
-    stream: Stream, log_sd: Floats, y: Floats, noise: Floats, work: Floats
+    stream: Stream, log_sd: Floats, y: Floats, noise: Floats, gaps: Floats, densities: Floats
 ) -> None:
     """The twin of `draw_mixture`."""
-    gaps = np.clip(y - 2 * log_sd, -80, 60)[:, None]
-    densities = WEIGHTS / np.sqrt(VARIANCES) * np.exp(-((gaps - MEANS) ** 2) / (2 * VARIANCES))
-    cumulative = np.cumsum(densities, axis=1)
+    gap = np.clip(y - 2 * log_sd, -80, 60)[:, None]
+    density = WEIGHTS / np.sqrt(VARIANCES) * np.exp(-((gap - MEANS) ** 2) / (2 * VARIANCES))
+    cumulative = np.cumsum(density, axis=1)
     targets = np.array([uniform(stream) for _ in y]) * cumulative[:, -1]
     component = (cumulative[:, :-1] < targets[:, None]).sum(axis=1)
     y[:] = (y - MEANS[component]) / 2
@@ -107,98 +140,153 @@ def plain_draw_mixture(
 
 @twin_of(plain_draw_mixture)
 @kernel
-def draw_mixture(stream: Stream, log_sd: Floats, y: Floats, noise: Floats, work: Floats) -> None:
-    """Draw each cell's component, given y = log(shock^2) = 2 log_sd + log chi-square.
+def draw_mixture(
+    stream: Stream, log_sd: Floats, y: Floats, noise: Floats, gaps: Floats, densities: Floats
+) -> None:
+    """Draw each cell's component c, given y = log(shock^2) = 2 log_sd + log chi-square(1).
 
-    The arrays are flat. On return y = log_sd + N(0, noise). `work` is (11, any length).
+        P(c) is in proportion to WEIGHTS_c N(y - 2 log_sd; MEANS_c, VARIANCES_c)
+        y = (y - MEANS_c) / 2,      noise = VARIANCES_c / 4
+
+    So on return y = log_sd + N(0, noise). These three arrays are flat. The cells go in batches, for
+    which `gaps` (batch) and `densities` (components, batch) are workspace.
     """
-    for first in range(0, y.size, work.shape[1]):
-        values, levels, noises = y[first:], log_sd[first:], noise[first:]
-        count = min(work.shape[1], values.size)
-        gaps = work[10]
+    for first in range(0, y.size, len(gaps)):
+        batch_y = y[first:]
+        batch_log_sd = log_sd[first:]
+        batch_noise = noise[first:]
+        count = min(len(gaps), batch_y.size)
         for i in range(count):
-            gaps[i] = min(max(values[i] - 2.0 * levels[i], -80.0), 60.0)
-        for c in range(10):
-            row, mean, level, decay = work[c], MEANS[c], _LEVELS[c], _DECAYS[c]
+            gaps[i] = min(max(batch_y[i] - 2.0 * batch_log_sd[i], -80.0), 60.0)
+        for c in range(_COMPONENTS):
+            density = densities[c]
+            mean = MEANS[c]
+            height = _HEIGHTS[c]
+            decay = _DECAYS[c]
             for i in range(count):
-                row[i] = level * exp(decay * (gaps[i] - mean) ** 2)
-        for c in range(1, 10):
-            row, before = work[c], work[c - 1]
+                density[i] = height * exp(decay * (gaps[i] - mean) ** 2)
+        for c in range(1, _COMPONENTS):  # cumulative sums, in place
+            density = densities[c]
+            before = densities[c - 1]
             for i in range(count):
-                row[i] += before[i]
+                density[i] += before[i]
         for i in range(count):
-            target, c = uniform(stream) * work[9, i], 0
-            for below in range(9):
-                c += work[below, i] < target
-            values[i] = 0.5 * (values[i] - MEANS[c])
-            noises[i] = 0.25 * VARIANCES[c]
+            target = uniform(stream) * densities[_COMPONENTS - 1, i]
+            component = 0
+            for c in range(_COMPONENTS - 1):
+                if densities[c, i] < target:
+                    component += 1
+            batch_y[i] = 0.5 * (batch_y[i] - MEANS[component])
+            batch_noise[i] = 0.25 * VARIANCES[component]
+
+
+@inline
+def _equation_terms(
+    n: Size, equations: Equations, day: int, variable: int, reach: int
+) -> tuple[float, float]:
+    """A cell's (precision, gradient) from the shocks of `reach` days. It fills `effects` too."""
+    effect = local_vector(n)
+    precision = 0.0
+    gradient = 0.0
+    for lag in range(reach):
+        column = 1 + (lag - 1) * len(n) + variable
+        now = np.uint64(day + lag)
+        for i in range(len(n)):
+            if lag > 0:
+                effect[i] = -item(equations.path, now, i * equations.stride + column)
+            else:
+                effect[i] = 1.0 if i == variable else 0.0
+            equations.effects[lag, i] = effect[i]
+            slope = 0.0
+            shock = 0.0
+            for j in range(i + 1):
+                slope += equations.whiten[now, i, j] * effect[j]
+                shock += equations.whiten[now, i, j] * equations.residuals[now, j]
+            precision += slope * slope
+            gradient += slope * shock
+    return precision, gradient
+
+
+@inline
+def _measurement_innovation(
+    measured: Measurements, y: Floats, lags: int, day: int, variable: int
+) -> float:
+    """e_t - persistence_t e_(t-1), where e = y - value."""
+    innovation = y[lags + day, variable] - measured.value[day, variable]
+    persistence = measured.persistence[day, variable]
+    if persistence != 0.0:
+        earlier = y[lags + day - 1, variable] - measured.value[day - 1, variable]
+        innovation -= persistence * earlier
+    return innovation
 
 
 @kernel
 def draw_cells(
-    n: Size, stream: Stream, cells: NDArray[np.int64], lower: Floats, upper: Floats, path: Floats,
-    stride: int, whiten: Floats, measured: Measurements, y: Floats, residuals: Floats,
-    effects: Floats,
-) -> None:  # fmt: skip
-    """Draw each (day, variable) in `cells` from its truncated normal conditional, in turn.
+    n: Size,
+    stream: Stream,
+    cells: Integers,
+    y: Floats,
+    lower: Floats,
+    upper: Floats,
+    equations: Equations,
+    measured: Measurements,
+) -> None:
+    """Draw each (day, variable) in `cells`, in turn, between its bounds `lower` and `upper` (T, n).
 
-    A cell enters its own day's residuals and the next p days'. `effects` (p + 1, n) holds the
-    derivatives of those residuals. `y` and `residuals` are kept up to date.
+    A cell enters the standardised shocks of its own day and the next p days. A measured cell also
+    enters the innovations of its own day's error and the next day's. Each of these is linear in the
+    cell, with some slope, so before truncation
 
-    A measured cell also enters the density of its own day's error, and of the next day's.
+        cell ~ N(old - gradient / precision, 1 / precision),
+        precision = sum of slope^2,      gradient = sum of slope * shock.
+
+    `y` and the residuals are kept up to date.
     """
-    days, lags = residuals.shape[0], effects.shape[0] - 1
-    effect = local_vector(n)
+    residuals = equations.residuals
+    days = residuals.shape[0]
+    lags = equations.effects.shape[0] - 1
     for cell in range(cells.shape[0]):
-        day, variable = cells[cell, 0], cells[cell, 1]
+        day = cells[cell, 0]
+        variable = cells[cell, 1]
         reach = min(lags + 1, days - day)
-        precision, pull = 0.0, 0.0
-        for lag in range(reach):
-            column = 1 + (lag - 1) * len(n) + variable
-            now = np.uint64(day + lag)
-            for i in range(len(n)):
-                effect[i] = -item(path, now, i * stride + column) if lag else 1.0 * (i == variable)
-                effects[lag, i] = effect[i]
-                slope, shock = 0.0, 0.0
-                for j in range(i + 1):
-                    slope += whiten[now, i, j] * effect[j]
-                    shock += whiten[now, i, j] * residuals[now, j]
-                precision += slope * slope
-                pull += slope * shock
-        old, low, high = y[lags + day, variable], lower[day, variable], upper[day, variable]
+        precision, gradient = _equation_terms(n, equations, day, variable, reach)
         if measured.precision[day, variable] > 0.0:
             for later in range(day, min(day + 2, days)):
-                persistence = measured.persistence[later, variable]
-                innovation = y[lags + later, variable] - measured.value[later, variable]
-                if persistence != 0.0:
-                    earlier = y[lags + later - 1, variable] - measured.value[later - 1, variable]
-                    innovation -= persistence * earlier
-                slope = 1.0 if later == day else -persistence
+                innovation = _measurement_innovation(measured, y, lags, later, variable)
+                slope = 1.0 if later == day else -measured.persistence[later, variable]
                 precision += measured.precision[later, variable] * slope * slope
-                pull += measured.precision[later, variable] * slope * innovation
-        mean, root = old - pull / precision, math.sqrt(precision)
-        new = mean + truncated_normal(stream, (low - mean) * root, (high - mean) * root) / root
-        new = min(max(new, low), high)
+                gradient += measured.precision[later, variable] * slope * innovation
+
+        old = y[lags + day, variable]
+        low = lower[day, variable]
+        high = upper[day, variable]
+        mean = old - gradient / precision
+        inverse_sd = math.sqrt(precision)
+        standard = truncated_normal(stream, (low - mean) * inverse_sd, (high - mean) * inverse_sd)
+        new = min(max(mean + standard / inverse_sd, low), high)
+
         y[lags + day, variable] = new
         for lag in range(reach):
             for i in range(len(n)):
-                residuals[np.uint64(day + lag), i] += (new - old) * effects[lag, i]
+                residuals[np.uint64(day + lag), i] += (new - old) * equations.effects[lag, i]
 
 
 @kernel
-def propagate(
-    n: Size, path: Floats, stride: int, lags: int, days: NDArray[np.int64], out: Floats
-) -> None:
-    """Fill out[d, 1:] (steps, n) with the responses to out[d, 0], at days[d]'s coefficients."""
-    value = local_vector(n)
-    for d in range(len(days)):
+def propagate(n: Size, path: Floats, stride: int, lags: int, days: Integers, out: Floats) -> None:
+    """Impulse responses r_h = B_1 r_(h-1) + ... + B_p r_(h-p), at the coefficients of some days.
+
+    `out` is (len(days), steps, n). Its first step holds r_0 on entry, and the others are filled.
+    """
+    response = local_vector(n)
+    for date in range(len(days)):
         for step in range(1, out.shape[1]):
             for i in range(len(n)):
-                value[i] = 0.0
+                response[i] = 0.0
             for lag in range(min(step, lags)):
                 for j in range(len(n)):
-                    earlier = out[d, np.uint64(step - 1 - lag), j]
+                    earlier = out[date, np.uint64(step - 1 - lag), j]
                     for i in range(len(n)):
-                        value[i] += item(path, days[d], i * stride + 1 + lag * len(n) + j) * earlier
+                        column = i * stride + 1 + lag * len(n) + j
+                        response[i] += item(path, days[date], column) * earlier
             for i in range(len(n)):
-                out[d, step, i] = value[i]
+                out[date, step, i] = response[i]

@@ -18,7 +18,7 @@ from .observations import Observations
 from .prior import OFFSET, Prior, expected_moments, volatility_prior
 from .settings import VarPriorSettings
 
-_WORTH = 40  # observations
+_PRIOR_OBSERVATIONS = 40
 _OTHER_VARIABLES = 0.5
 _LOOSE = 10.0
 
@@ -33,15 +33,16 @@ def minnesota_prior(
     means[:, 1 : n + 1] = settings.own_lag * np.eye(n)
     relative = np.where(np.eye(n), 1.0, _OTHER_VARIABLES) * sd[:, None] / sd
     lagged = np.hstack([settings.tightness * relative / lag for lag in range(1, lags + 1)])
-    level = sd[:, None]
-    start_sd = np.hstack([_LOOSE * level, lagged, np.tile(_LOOSE * level, exogenous)])
-    level = level / np.sqrt(_WORTH)
-    drift_sd = settings.coefficients * np.hstack([level, lagged / 2, np.tile(level, exogenous)])
+    constant_sd = _LOOSE * sd[:, None]
+    start_sd = np.hstack([constant_sd, lagged, np.tile(constant_sd, exogenous)])
+    constant_error = sd[:, None] / np.sqrt(_PRIOR_OBSERVATIONS)
+    standard_errors = np.hstack([constant_error, lagged / 2, np.tile(constant_error, exogenous)])
+    drift_sd = settings.coefficients * standard_errors
     coefficients = WalkPrior(
-        means.ravel(),
-        np.diag(start_sd.ravel()),
-        _WORTH * np.diag(drift_sd.ravel() ** 2),
-        means.size + 1.0 + _WORTH,
+        mean=means.ravel(),
+        root=np.diag(start_sd.ravel()),
+        scale=_PRIOR_OBSERVATIONS * np.diag(drift_sd.ravel() ** 2),
+        degrees_of_freedom=means.size + 1.0 + _PRIOR_OBSERVATIONS,
     )
     relations = tuple(_relation_prior(sd[row] / sd[:row], settings) for row in range(1, n))
     return Prior(coefficients, relations, volatility_prior(sd, settings), OFFSET * sd**2)
@@ -49,7 +50,7 @@ def minnesota_prior(
 
 def _relation_prior(ratios: Floats, settings: VarPriorSettings) -> WalkPrior:
     degrees_of_freedom = len(ratios) + 1.0
-    scale = settings.covariance**2 * degrees_of_freedom * ratios**2 / _WORTH
+    scale = settings.covariance**2 * degrees_of_freedom * ratios**2 / _PRIOR_OBSERVATIONS
     return WalkPrior(np.zeros(len(ratios)), np.diag(2 * ratios), np.diag(scale), degrees_of_freedom)
 
 
@@ -62,4 +63,5 @@ def _residual_sd(sample: Observations, column: int, lags: int) -> float:
             f"column {sample.names[column]} is an exact function of its own past, as a trend is. "
             "Move it to data.exogenous, or drop it."
         )
-    return float(np.sqrt(squares / (moments[0, 0] - lags - 1)))
+    observations = moments[0, 0]  # the constant's sum of squares
+    return float(np.sqrt(squares / (observations - lags - 1)))

@@ -29,8 +29,9 @@ class Errors:
 
     def rows(self, rows: slice) -> "Errors":
         """The errors of some neighbouring rows."""
-        parts = (self.sd, self.persistence, self.reliability, self.baseline)
-        return Errors(*(part[rows] for part in parts))
+        return Errors(
+            self.sd[rows], self.persistence[rows], self.reliability[rows], self.baseline[rows]
+        )
 
     def standardised(self, centre: float, scale: float) -> "Errors":
         """The errors of (values - centre) / scale."""
@@ -43,7 +44,7 @@ class Errors:
             covariance[row] += self.persistence[row] ** 2 * covariance[row - 1]
         ahead = np.append(self.persistence, np.zeros(distance))
         for step in range(1, distance + 1):
-            covariance *= ahead[step:][: len(covariance)]
+            covariance *= ahead[step : step + len(covariance)]
         return covariance
 
     def as_measurement(self, values: Floats) -> tuple[Floats, Floats]:
@@ -75,7 +76,8 @@ class Observations:
     def from_frame(cls, frame: pd.DataFrame, rounding: Mapping[str, float]) -> "Observations":
         """Check a frame of numbers whose index gives the time."""
         frame = numeric_frame(frame)
-        names, values = tuple(frame.columns), frame.to_numpy().copy()
+        names = tuple(frame.columns)
+        values = frame.to_numpy().copy()
         for name in rounding:
             if name not in names:
                 raise InputError(
@@ -84,7 +86,13 @@ class Observations:
                 )
         for name, column in zip(names, values.T, strict=True):
             _check_column(name, column, frame.index)
-        return cls(frame.index, names, values, np.array([rounding.get(n, 0.0) for n in names]))
+        steps = np.array([rounding.get(name, 0.0) for name in names])
+        return cls(frame.index, names, values, steps)
+
+    @property
+    def exogenous_count(self) -> int:
+        """The number of exogenous regressors."""
+        return 0 if self.exogenous is None else len(self.exogenous.columns)
 
     def with_exogenous(self, frame: pd.DataFrame) -> "Observations":
         """The same, with the columns of a frame, if it has any, as exogenous regressors."""
@@ -107,7 +115,7 @@ class Observations:
             self.names,
             self.values[:row],
             self.rounding,
-            {column: one.rows(slice(row)) for column, one in self.errors.items()},
+            {column: errors.rows(slice(row)) for column, errors in self.errors.items()},
             None if self.exogenous is None else self.exogenous.iloc[:row],
         )
 
@@ -127,16 +135,7 @@ def numeric_frame(frame: pd.DataFrame) -> pd.DataFrame:
     names = [str(name) for name in frame.columns]
     if not names or len(set(names)) < len(names):
         raise InputError("the data need at least one column, and each column its own name.")
-    index = frame.index.to_timestamp() if isinstance(frame.index, pd.PeriodIndex) else frame.index
-    if isinstance(index, pd.DatetimeIndex):
-        index = index.tz_localize(None).as_unit("ns")
-    elif not pd.api.types.is_integer_dtype(index):
-        raise InputError("the index should hold dates or row numbers. Use pandas.to_datetime.")
-    if index.hasnans:
-        raise InputError("a row has no date. Give it one, or drop it.")
-    if index.has_duplicates:
-        twice = label(index[index.duplicated()][0])
-        raise InputError(f"{twice} appears twice. Keep one row for each date.")
+    index = _checked_index(frame.index)
     columns = {}
     for i, name in enumerate(names):
         try:
@@ -149,6 +148,21 @@ def numeric_frame(frame: pd.DataFrame) -> pd.DataFrame:
 def label(time: object) -> str:
     """A date or a row number, for a message."""
     return f"{time:%Y-%m-%d}" if isinstance(time, pd.Timestamp) else f"row {time}"
+
+
+def _checked_index(index: pd.Index) -> pd.Index:
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    if isinstance(index, pd.DatetimeIndex):
+        index = index.tz_localize(None).as_unit("ns")
+    elif not pd.api.types.is_integer_dtype(index):
+        raise InputError("the index should hold dates or row numbers. Use pandas.to_datetime.")
+    if index.hasnans:
+        raise InputError("a row has no date. Give it one, or drop it.")
+    if index.has_duplicates:
+        twice = label(index[index.duplicated()][0])
+        raise InputError(f"{twice} appears twice. Keep one row for each date.")
+    return index
 
 
 def _check_column(name: str, values: Floats, index: pd.Index) -> None:

@@ -30,8 +30,8 @@ _PRIMICERI = Variant()
 class Problem:
     """`lower`, `upper` and `guess_sd` are (days, n). `guess` has `lags` more rows, in front.
 
-    `guess` interpolates the missing cells, and `guess_sd` is its standard deviation there and in the
-    noisy ones.
+    `guess` interpolates the missing cells, and `guess_sd` is its standard deviation there and in
+    the noisy ones.
     """
 
     time: pd.Index
@@ -52,7 +52,8 @@ class Problem:
     def regressors(self) -> list[str]:
         """The constant, lag 1 of each variable, lag 2, and so on, and then any exogenous ones."""
         lagged = [f"{name}_l{lag}" for lag in range(1, self.lags + 1) for name in self.names]
-        return ["const", *lagged, *(self.exogenous.names if self.exogenous else ())]
+        exogenous = self.exogenous.names if self.exogenous else ()
+        return ["const", *lagged, *exogenous]
 
     def in_units(self, coefficients: Floats) -> Floats:
         """Coefficients (..., equation, regressor) for the data as the user gave them."""
@@ -77,36 +78,32 @@ def build_problem(
 ) -> Problem:
     """Split off the training sample, and set the prior from it. With none it is Minnesota's."""
     first = _first_estimated(data, lags, training, fewest)
-    scaling = len(data.index) if training is None else first  # the rows that set the prior
+    prior_rows = len(data.index) if training is None else first
     for name, column in zip(data.names, data.values.T, strict=True):
-        _check_training(name, column[:scaling], data.index[:scaling])
+        _check_training(name, column[:prior_rows], data.index[:prior_rows])
         if fewest == FEWEST_ESTIMATED and np.isnan(column[first:]).all():
             raise InputError(
                 f"column {name} has no values after the training sample, which ends at "
                 f"{label(data.index[first - 1])}. Supply a longer series."
             )
-    centre = np.nanmean(data.values[:scaling], axis=0)
-    scale = np.nanstd(data.values[:scaling], axis=0)
+    centre = np.nanmean(data.values[:prior_rows], axis=0)
+    scale = np.nanstd(data.values[:prior_rows], axis=0)
     values = (data.values - centre) / scale
-    for row, column in np.argwhere(np.abs(values) > 1e7):
-        raise InputError(
-            f"column {data.names[column]} is {data.values[row, column]:g} at "
-            f"{label(data.index[row])}, ten million standard deviations from the training sample. "
-            "Correct it, or take logs of a series that grows."
-        )
-    lower, upper = ((bound[first:] - centre) / scale for bound in data.bounds())
+    _check_outliers(data, values)
+    lower, upper = data.bounds()
     guess, variance = np.stack([bridge(column) for column in values.T], axis=-1)
-    errors = {i: one.standardised(centre[i], scale[i]) for i, one in data.errors.items()}
-    for i, one in errors.items():
-        variance[:, i] += one.covariance()
+    errors = {}
+    for i, given in data.errors.items():
+        errors[i] = given.standardised(centre[i], scale[i])
+        variance[:, i] += errors[i].covariance()
     sample = Observations(data.index, data.names, values, data.rounding / scale, errors)
     exogenous = None
     if data.exogenous is not None:
-        exogenous = Exogenous.standardised(data.exogenous, slice(lags, scaling))
+        exogenous = Exogenous.standardised(data.exogenous, slice(lags, prior_rows))
         sample = replace(sample, exogenous=pd.DataFrame(exogenous.values))
     if training is None:
         assert isinstance(settings, VarPriorSettings)
-        prior = minnesota_prior(sample, lags, len(exogenous.names) if exogenous else 0, settings)
+        prior = minnesota_prior(sample, lags, data.exogenous_count, settings)
     else:
         prior = training_prior(sample.before(first), lags, settings)
     return Problem(
@@ -115,19 +112,21 @@ def build_problem(
         lags=lags,
         centre=centre,
         scale=scale,
-        lower=lower,
-        upper=upper,
+        lower=(lower[first:] - centre) / scale,
+        upper=(upper[first:] - centre) / scale,
         guess=guess[first - lags :].copy(),
         guess_sd=np.sqrt(variance[first:]),
         prior=_restricted(prior, len(data.names), lags, variant),
         measured=_measurements(values, errors, first),
-        exogenous=exogenous and exogenous.since(first),
+        exogenous=None if exogenous is None else exogenous.since(first),
         variant=variant,
     )
 
 
 def _restricted(prior: Prior, variables: int, lags: int, variant: Variant) -> Prior:
-    drifts = np.ones((variables, len(prior.coefficients.mean) // variables), bool)
+    """The prior, with drift in only those coefficients that the variant lets drift."""
+    regressors = len(prior.coefficients.mean) // variables
+    drifts = np.ones((variables, regressors), bool)
     drifts[:, 1 + variables * lags :] = variant.drifting_exogenous
     drifts[:, : 1 + variables * lags] = not variant.constant_coefficients
     return prior if drifts.all() else prior.with_drift_in(np.flatnonzero(drifts))
@@ -135,9 +134,9 @@ def _restricted(prior: Prior, variables: int, lags: int, variant: Variant) -> Pr
 
 def _measurements(values: Floats, errors: Mapping[int, Errors], first: int) -> Measurements:
     """The noisy cells from the row `first` on. Earlier rows stay fixed, and so have no error."""
-    measured = Measurements(*np.zeros((3, *values[first:].shape)))
-    for column, one in errors.items():
-        estimated = one.rows(slice(first, None))
+    measured = Measurements.zeros(*values[first:].shape)
+    for column, all_rows in errors.items():
+        estimated = all_rows.rows(slice(first, None))
         unbiased, sd = estimated.as_measurement(values[first:, column])
         noisy = sd > 0
         measured.value[noisy, column] = unbiased[noisy]
@@ -149,7 +148,8 @@ def _measurements(values: Floats, errors: Mapping[int, Errors], first: int) -> M
 def _first_estimated(
     data: Observations, lags: int, training: int | datetime.date | None, fewest: int
 ) -> int:
-    exogenous = 0 if data.exogenous is None else data.exogenous.shape[1]
+    """The first row after the lags and the training sample, if the sample is long enough."""
+    exogenous = data.exogenous_count
     coefficients = len(data.names) * (1 + len(data.names) * lags + exogenous)
     if coefficients > _MOST_COEFFICIENTS:
         raise InputError(
@@ -158,10 +158,11 @@ def _first_estimated(
         )
     rows = len(data.index)
     if training is None:
-        if rows < 2 * lags + 2 + FEWEST_ESTIMATED:
+        needed = 2 * lags + 2 + FEWEST_ESTIMATED
+        if rows < needed:
             raise InputError(
                 f"the sample is too short: it has {rows} observations, but {lags} lags need "
-                f"{2 * lags + 2 + FEWEST_ESTIMATED}. Supply a longer series, or lower model.lags."
+                f"{needed}. Supply a longer series, or lower model.lags."
             )
         return lags
     needed = shortest_training(len(data.names), lags, exogenous)
@@ -185,6 +186,17 @@ def _first_estimated(
             "Supply a longer series, or shorten model.training."
         )
     return lags + count
+
+
+def _check_outliers(data: Observations, standardised: Floats) -> None:
+    outliers = np.argwhere(np.abs(standardised) > 1e7)
+    if len(outliers):
+        row, column = outliers[0]
+        raise InputError(
+            f"column {data.names[column]} is {data.values[row, column]:g} at "
+            f"{label(data.index[row])}, ten million standard deviations from the training sample. "
+            "Correct it, or take logs of a series that grows."
+        )
 
 
 def _check_training(name: str, values: Floats, index: pd.Index) -> None:

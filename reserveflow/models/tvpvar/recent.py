@@ -6,10 +6,10 @@ before some day s, and given Q, all that those years say of the coefficients is 
     B_(s-1) ~ N(mean, covariance).
 
 With that as its prior, the VAR on the days from s on is the exact conditional posterior, with the
-earlier coefficients integrated out. Its iterations cost in proportion to its days. The whole iteration
-that follows draws the earlier coefficients again before anything uses them, and goes on from the
-same pass of the filter. So this is a partially collapsed Gibbs sampler (van Dyk and Park, 2008),
-with the same posterior as the plain one: it can mix badly, but it cannot be biased.
+earlier coefficients integrated out. Its iterations cost in proportion to its days. The whole
+iteration that follows draws the earlier coefficients again before anything uses them, and goes on
+from the same pass of the filter. So this is a partially collapsed Gibbs sampler (van Dyk and Park,
+2008), with the same posterior as the plain one: it can mix badly, but it cannot be biased.
 """
 
 import dataclasses
@@ -17,7 +17,7 @@ import dataclasses
 import numpy as np
 
 from ...kernels.walk import WalkPrior
-from .kernels import Measurements
+from .kernels import Measurements, relation_columns
 from .problem import Problem
 from .sampler import Sampler
 
@@ -27,7 +27,7 @@ _WHOLE_EVERY = 6
 
 
 class LastDayChain:
-    """A chain that is wanted for its last day alone. With `recent` off, every iteration is whole."""
+    """A chain that is wanted for its last day alone. Without `recent`, all iterations are whole."""
 
     def __init__(self, whole: Sampler, recent: bool) -> None:
         self.whole = whole
@@ -42,7 +42,7 @@ class LastDayChain:
             self._recent = Sampler(_cut(whole.problem, self._first), state, drifts_held=True)
 
     def advance(self, iterations: int) -> Sampler:
-        """Make some iterations. Returns the sampler whose last day is now a draw from the posterior."""
+        """Make some iterations, and return the sampler whose last day is now a posterior draw."""
         sampler = self.whole
         for _ in range(iterations):
             sampler = self._iterate()
@@ -56,8 +56,10 @@ class LastDayChain:
     def _iterate(self) -> Sampler:
         turn = self._turn % _WHOLE_EVERY
         self._turn += 1
-        if turn == 1 and self._recent is not None and not self._condition(self._recent):
-            self.fall_back()
+        if turn == 1 and self._recent is not None:
+            conditioned = self._condition(self._recent)
+            if not conditioned:
+                self.fall_back()
         if turn > 0 and self._recent is not None:
             for _ in range(_REPEATS):
                 self._recent.iterate()
@@ -80,7 +82,7 @@ class LastDayChain:
         prior.volatility.mean[:] = self.whole.state["log_sd"][self._first - 1]
         alpha = self.whole.state["alpha"][self._first - 1]
         for row, relation in enumerate(prior.relations, 1):
-            relation.mean[:] = alpha[row * (row - 1) // 2 : row * (row + 1) // 2]
+            relation.mean[:] = alpha[relation_columns(row)]
         recent.refresh()
         return True
 
@@ -106,7 +108,9 @@ def _cut(problem: Problem, first: int) -> Problem:
         relations=tuple(map(blank, problem.prior.relations)),
         volatility=blank(problem.prior.volatility),
     )
-    measured = problem.measured and Measurements(*(part[first:] for part in problem.measured))
+    measured = None
+    if problem.measured is not None:
+        measured = Measurements(*(part[first:] for part in problem.measured))
     return dataclasses.replace(
         problem,
         time=problem.time[first:],

@@ -23,7 +23,9 @@ def numbers_kept(analysis: Analysis) -> int:
     """About how many single-precision numbers a draw takes."""
     model = analysis.model
     days, n = analysis.problem.lower.shape
-    shocks = n + (analysis.instrument is not None)
+    shocks = n
+    if analysis.instrument is not None:
+        shocks += 1
     if analysis.signs is not None:
         shocks += len(analysis.signs.names)
     numbers = days * n + (len(analysis.days) * shocks + 2) * n * (model.horizon + 1)
@@ -47,7 +49,9 @@ def record(analysis: Analysis, sampler: Sampler) -> Arrays:
     future = dynamics.forecast(sampler, np.array([len(sd) - 1]), model.horizon)[0]
     volatility_root = sampler.state["w_root"]
     watched_sd = sd[evenly(len(sd), 5)]
-    watched_responses = responses[evenly(len(analysis.days), 3)][:, evenly(model.horizon + 1, 3)]
+    watched_dates = evenly(len(analysis.days), 3)
+    watched_steps = evenly(model.horizon + 1, 3)
+    watched_responses = responses[watched_dates][:, watched_steps]
     shocks = decompositions.recursive_shocks(sampler)
     draws: Arrays = {
         "residual_sd": (sd * problem.scale).astype(np.float32),
@@ -93,7 +97,9 @@ def _history(scheme: str, sampler: Sampler, shocks: Floats, rotation: Floats) ->
     parts = decompositions.history(sampler, shocks, rotation)
     standardised = parts[..., :-1] / problem.scale[:, None]
     largest = _LARGEST_PART * max(np.ptp(sampler.state["y"], axis=0).max(), 1.0)
-    counts = bool((np.abs(standardised) < largest).all())
-    if not counts:
+    if (np.abs(standardised) < largest).all():
+        count = 1.0
+    else:
+        count = 0.0
         parts = np.zeros_like(parts)
-    return {f"sum.{scheme}history": parts, f"sum.{scheme}histories": np.array(float(counts))}
+    return {f"sum.{scheme}history": parts, f"sum.{scheme}histories": np.array(count)}

@@ -32,7 +32,11 @@ def summarise(analysis: Analysis, draws: Arrays) -> xr.DataTree:
     """Every group but the scores."""
     problem = analysis.problem
     horizon = analysis.model.horizon
-    labels = dict.fromkeys(("variable", "other", "equation", "recursive_shock"), problem.names) | {
+    labels = {
+        "variable": problem.names,
+        "other": problem.names,
+        "equation": problem.names,
+        "recursive_shock": problem.names,
         "time": problem.time,
         "regressor": problem.regressors,
         "exogenous": problem.exogenous.names if problem.exogenous else (),
@@ -59,13 +63,13 @@ def summarise(analysis: Analysis, draws: Arrays) -> xr.DataTree:
         "observed_data": _observed(analysis),
     }
     if analysis.signs is not None:
-        variables, cautions = shock_results.signs(draws)
+        variables, own_warnings = shock_results.signs(draws)
         groups["signs"] = labelled(variables, analysis.signs.names)
-        warnings += cautions
+        warnings += own_warnings
     if analysis.instrument is not None:
-        variables, cautions = shock_results.instrument(draws)
+        variables, own_warnings = shock_results.instrument(draws)
         groups["instrument"] = labelled(variables, (str(analysis.instrument.name),))
-        warnings += cautions
+        warnings += own_warnings
     if analysis.model.log_likelihood:
         meaning = "log density of each date's data, given the lags and that date's parameters"
         densities = variable("chain draw time", draws["log_likelihood"], meaning, "1")
@@ -77,13 +81,12 @@ def _summary(analysis: Analysis, draws: Arrays) -> dict[str, xr.Variable]:
     problem = analysis.problem
 
     def mean(name: str) -> Floats:
-        return np.asarray(draws[f"sum.{name}"].mean(axis=(0, 1)) / draws["forecast"].shape[1])
+        draws_per_chain = draws["forecast"].shape[1]
+        return np.asarray(draws[f"sum.{name}"].mean(axis=(0, 1)) / draws_per_chain)
 
+    residual_sd = draws["residual_sd"].mean(axis=(0, 1), dtype=float)
     means = {
-        "residual_sd": (
-            draws["residual_sd"].mean(axis=(0, 1), dtype=float),
-            *_DRAWN["residual_sd"],
-        ),
+        "residual_sd": (residual_sd, *_DRAWN["residual_sd"]),
         "coefficient": (problem.in_units(mean("coefficient")), *_DRAWN["coefficient"]),
         "correlation": (mean("correlation"), "time variable other", "error correlation", "1"),
         "filled": (problem.centre + problem.scale * mean("y"), "time variable", "data", OWN),
@@ -114,7 +117,8 @@ def _explosive(analysis: Analysis, draws: Arrays, checks: dict[str, xr.Variable]
     rate = accepted / proposed
     meaning = "proposed paths of the coefficients that were stable at every date"
     checks["stable_share"] = variable("", rate, meaning, "share")
-    if draws["stable_moves"][:, 0, 0].min() == 0:
+    accepted_at_first_draw = draws["stable_moves"][:, 0, 0]
+    if accepted_at_first_draw.min() == 0:
         return [
             "A chain found no stable path before its first kept draw, so some draws are explosive "
             "despite model.reject_explosive. Take differences of series that trend, lower "

@@ -12,13 +12,13 @@ are noisy or missing, they are then drawn again, and so is W.
 """
 
 from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...arrays import Arrays, Floats
+from ...arrays import Arrays, Floats, Integers
 from ...errors import NumericalError
+from ...kernels.interweave import Likelihood
 from ...kernels.jit import size
 from ...kernels.overrelax import relax_inverse_wishart_root
 from ...kernels.random import generator, inverse_wishart_root, new_stream
@@ -31,20 +31,22 @@ from .problem import Problem
 # Days between the knots of the interweaving moves. They change the mixing, not the posterior.
 _RELATION_KNOTS = (128, 1024)
 _VOLATILITY_KNOTS = (96, 24)
+_MIXTURE_BATCH = 128  # cells
 
 
 def initial_state(problem: Problem, seed: np.random.SeedSequence) -> Arrays:
     """A dispersed start. B needs none, because it is drawn first."""
-    rng, prior = np.random.default_rng(seed), problem.prior
+    rng = np.random.default_rng(seed)
+    prior = problem.prior
     days = len(problem.time)
 
-    def level(block: WalkPrior) -> NDArray[Any]:
-        return np.tile(block.mean + block.root @ rng.normal(size=len(block.mean)) / 2, (days, 1))
+    def level(block: WalkPrior) -> Floats:
+        start = block.mean + block.root @ rng.normal(size=len(block.mean)) / 2
+        return np.tile(start, (days, 1))
 
-    def step_root(block: WalkPrior) -> NDArray[Any]:
-        return np.linalg.cholesky(
-            block.scale / block.degrees_of_freedom * np.exp(rng.uniform(-1, 1))
-        )
+    def step_root(block: WalkPrior) -> Floats:
+        covariance = block.scale / block.degrees_of_freedom * np.exp(rng.uniform(-1, 1))
+        return np.linalg.cholesky(covariance)
 
     y = problem.guess.copy()
     width = np.nan_to_num(problem.upper - problem.lower, posinf=0.0)
@@ -58,15 +60,17 @@ def initial_state(problem: Problem, seed: np.random.SeedSequence) -> Arrays:
         "log_sd": level(prior.volatility),
         "q_root": step_root(prior.coefficients),
         "w_root": step_root(prior.volatility),
-        **{f"s_root{j}": step_root(block) for j, block in enumerate(prior.relations, 1)},
     }
+    for row, block in enumerate(prior.relations, 1):
+        state[f"s_root{row}"] = step_root(block)
     if prior.drifting is not None:
         whole = np.zeros_like(prior.coefficients.root)
         whole[np.ix_(prior.drifting, prior.drifting)] = state["q_root"]
         state["q_root"] = whole
     if problem.variant.constant_volatility:
-        for name in ["w_root", *(f"s_root{j}" for j in range(1, len(problem.names)))]:
-            state[name][:] = 0.0
+        state["w_root"][:] = 0.0
+        for row in range(1, len(problem.names)):
+            state[f"s_root{row}"][:] = 0.0
     if problem.variant.degrees_of_freedom is not None:
         state["inflation"] = np.ones_like(state["log_sd"])
     if problem.variant.reject_explosive:
@@ -114,13 +118,21 @@ class Sampler:
         self._whiten = np.zeros((days, n, n))
         self.cells = np.ascontiguousarray(np.argwhere(problem.lower < problem.upper))
         self._missing = np.ascontiguousarray(np.argwhere(np.isinf(problem.lower)))
-        self._measured = problem.measured or kernels.Measurements(*np.zeros((3, days, n)))
-        self._effects = np.zeros((problem.lags + 1, n))
+        self._measured = problem.measured or kernels.Measurements.zeros(days, n)
+        self._equations = kernels.Equations(
+            path=self.smoother.padded_path,
+            stride=self.stride,
+            whiten=self._whiten,
+            residuals=self.smoother.residuals,
+            effects=np.zeros((problem.lags + 1, n)),
+        )
         self._relations = [Walk(days, 1, block) for block in problem.prior.relations]
         self._volatility = Walk(days, n, problem.prior.volatility)
         self._volatility.design[:] = np.eye(n)
-        self._squares, self._precisions = np.zeros((2, days, n))
-        self._mixture = np.zeros((11, 128))
+        self._squares = np.zeros((days, n))
+        self._precisions = np.zeros((days, n))
+        self._mixture_gaps = np.zeros(_MIXTURE_BATCH)
+        self._mixture_densities = np.zeros((len(kernels.WEIGHTS), _MIXTURE_BATCH))
         self._fill_regressors()
         self._compose()
 
@@ -235,48 +247,55 @@ class Sampler:
         else:
             drawn = inverse_wishart_root(stream, scale, degrees_of_freedom, root)
         if not drawn:
-            self._fail("drift of the coefficients", self._largest(self.path))
+            self._fail("drift of the coefficients", self._worst_day(self.path))
 
     def _draw_cells(self) -> None:
         self._draw_some_cells(self.cells)
 
-    def _draw_some_cells(self, cells: NDArray[np.int64]) -> None:
+    def _draw_some_cells(self, cells: Integers) -> None:
         kernels.draw_cells(
-            self.size, self.state["stream"], cells, self.problem.lower, self.problem.upper,
-            self.smoother.padded_path, self.stride, self._whiten, self._measured,
-            self.state["y"], self.smoother.residuals, self._effects,
-        )  # fmt: skip
+            self.size,
+            self.state["stream"],
+            cells,
+            y=self.state["y"],
+            lower=self.problem.lower,
+            upper=self.problem.upper,
+            equations=self._equations,
+            measured=self._measured,
+        )
 
     def _draw_relations(self) -> None:
         """Row j of A u = Sigma e is a regression of u_j on minus the earlier residuals."""
         if self.problem.variant.constant_volatility:
             self._draw_constant_relations()
             return
-        residuals, state, stream = self.smoother.residuals, self.state, self.state["stream"]
+        residuals = self.smoother.residuals
+        state = self.state
         for j, walk in enumerate(self._relations, 1):
             np.negative(residuals[:, :j], out=walk.design[:, 0])
             walk.y[:, 0] = residuals[:, j]
             np.square(self.sd[:, j], out=walk.noise[:, 0])
-            walk.draw_path(stream, state[f"s_root{j}"])
+            walk.draw_path(state["stream"], state[f"s_root{j}"])
             if not self._drifts_held:
                 self._draw_relation_drift(j, walk)
-            state["alpha"][:, j * (j - 1) // 2 : j * (j + 1) // 2] = walk.path[1:]
+            state["alpha"][:, kernels.relation_columns(j)] = walk.path[1:]
 
     def _draw_constant_relations(self) -> None:
         rng = generator(self.state["stream"])
         for j, prior in enumerate(self.problem.prior.relations, 1):
             scaled = self.smoother.residuals / self.sd[:, [j]]
             row = variants.draw_constant_relation(rng, -scaled[:, :j], scaled[:, j], prior)
-            self.state["alpha"][:, j * (j - 1) // 2 : j * (j + 1) // 2] = row
+            self.state["alpha"][:, kernels.relation_columns(j)] = row
 
     def _draw_relation_drift(self, row: int, walk: Walk) -> None:
         residuals = self.smoother.residuals
         sd = self.sd[:, row]
         slopes = np.divide(walk.design[:, 0].T, sd, order="C")
         fit = residuals[:, row] / sd - np.einsum("it,ti->t", slopes, walk.path[1:])
+        likelihood = Likelihood.of_coefficients(fit[None], slopes)
         root = self.state[f"s_root{row}"]
-        if not walk.draw_steps(self.state["stream"], root, fit[None], slopes, _RELATION_KNOTS):
-            self._fail("simultaneous relations", self._largest(residuals))
+        if not walk.draw_steps(self.state["stream"], root, likelihood, _RELATION_KNOTS):
+            self._fail("simultaneous relations", self._worst_day(residuals))
 
     def _draw_inflations(self, degrees_of_freedom: float) -> None:
         state = self.state
@@ -299,40 +318,51 @@ class Sampler:
             self._draw_drifting_volatility()
 
     def _draw_drifting_volatility(self) -> None:
-        walk, stream = self._volatility, self.state["stream"]
-        y, noise = np.log(self._square_shocks(), out=walk.y).ravel(), walk.noise.ravel()
-        kernels.draw_mixture(stream, self.state["log_sd"].ravel(), y, noise, self._mixture)
+        walk = self._volatility
+        stream = self.state["stream"]
+        np.log(self._square_shocks(), out=walk.y)
+        kernels.draw_mixture(
+            stream,
+            self.state["log_sd"].ravel(),
+            walk.y.ravel(),
+            walk.noise.ravel(),
+            self._mixture_gaps,
+            self._mixture_densities,
+        )
         walk.draw_path(stream, self.state["w_root"])
         if self._drifts_held:
             self.state["log_sd"][:] = walk.path[1:]
             return
         self._draw_volatility_drift()
-        # Missing cells echo the volatilities they were drawn under, and so hold W where it is.
+        # Missing cells reflect the volatilities that they were drawn under, which slows W's mixing.
         if len(self._missing):
             self._compose()
             self._draw_some_cells(self._missing)
             self._square_shocks()
             self._draw_volatility_drift()
 
-    def _square_shocks(self) -> NDArray[Any]:
-        residuals, offset = self.smoother.residuals, self.problem.prior.offset
+    def _square_shocks(self) -> Floats:
+        residuals = self.smoother.residuals
+        offset = self.problem.prior.offset
         kernels.square_shocks(self.size, self.state["alpha"], residuals, offset, self._squares)
         if "inflation" in self.state:
             self._squares /= self.state["inflation"]
         return self._squares
 
     def _draw_volatility_drift(self) -> None:
-        walk, state = self._volatility, self.state
+        walk = self._volatility
+        state = self.state
         kernels.exponentials(walk.path[1:].ravel(), -2.0, self._precisions.ravel())
-        fit = (self._squares * self._precisions).T.copy()
-        if not walk.draw_steps(state["stream"], state["w_root"], fit, None, _VOLATILITY_KNOTS):
-            self._fail("volatilities", self._largest(self.smoother.residuals))
+        likelihood = Likelihood.of_log_volatilities((self._squares * self._precisions).T.copy())
+        if not walk.draw_steps(state["stream"], state["w_root"], likelihood, _VOLATILITY_KNOTS):
+            self._fail("volatilities", self._worst_day(self.smoother.residuals))
         state["log_sd"][:] = walk.path[1:]
 
     @staticmethod
-    def _largest(values: NDArray[Any]) -> int:
+    def _worst_day(values: Floats) -> int:
         """The day of the first NaN, or else of the largest value."""
-        return int(np.abs(values).reshape(len(values), -1).max(axis=1).argmax())
+        largest = np.abs(values).reshape(len(values), -1).max(axis=1)
+        return int(largest.argmax())
 
     def _fail(self, block: str, day: int) -> NoReturn:
         raise NumericalError(

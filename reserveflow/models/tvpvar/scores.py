@@ -22,9 +22,8 @@ def log_likelihood(sampler: Sampler) -> Floats:
     if degrees_of_freedom is None:
         densities = -(shocks**2 + np.log(2 * np.pi)) / 2
     else:
-        densities = stats.t.logpdf(
-            shocks, degrees_of_freedom, scale=np.sqrt(1 - 2 / degrees_of_freedom)
-        )
+        scale = np.sqrt(1 - 2 / degrees_of_freedom)  # which gives a variance of 1
+        densities = stats.t.logpdf(shocks, degrees_of_freedom, scale=scale)
     return (densities - sampler.state["log_sd"] - np.log(problem.scale)).sum(axis=1)
 
 
@@ -54,12 +53,17 @@ class ScoreOfNext:
         return {}, {"log_score": np.array(score)}
 
     def _log_densities(self, sampler: Sampler) -> Floats:
-        """The coefficients' next step is integrated out, and that of the volatilities is drawn."""
+        """The outcome's log density in each of a few futures of the volatilities and relations.
+
+        The coefficients' next step is integrated out. With Z = I (x) x', the outcome is then normal
+        with mean Z B_T and variance Z Q Z' + impact impact' + that of rounding.
+        """
         problem = self.problem
         n = len(problem.names)
         last = len(problem.time) - 1
         future = dynamics.draw_future(sampler, np.full(_FUTURES, last), 1)
-        x = np.append(1.0, sampler.state["y"][::-1][: problem.lags])
+        newest_first = sampler.state["y"][::-1]
+        x = np.append(1.0, newest_first[: problem.lags])
         if problem.exogenous is not None:
             x = np.append(x, problem.exogenous.values[last + 1])
         drift = x @ sampler.state["q_root"].reshape(n, len(x), -1)

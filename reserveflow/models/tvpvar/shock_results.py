@@ -50,16 +50,14 @@ def recursive(draws: Arrays) -> dict[str, xr.Variable]:
         own_impact = np.einsum("cdii->cdi", one_date[:, :, 0])
         return one_date / own_impact[:, :, None, :, None]
 
-    unit = "response to a shock that moves its own variable by one unit on impact"
+    shares = _by_date(responses, lambda one_date: variance_shares(one_date, one_date))
+    unit_responses = _by_date(responses, per_unit)
+    meaning = "response to a shock that moves its own variable by one unit on impact"
     units = "units of the variable per unit of the shock's"
     return {
-        "variance_decomposition": _shares(
-            _by_date(responses, lambda one_date: variance_shares(one_date, one_date))
-        ),
+        "variance_decomposition": _shares(shares),
         "historical_decomposition": _history(draws, ""),
-        "unit_response": variable(
-            f"{RESPONSE_DIMS} quantile", _by_date(responses, per_unit), unit, units
-        ),
+        "unit_response": variable(f"{RESPONSE_DIMS} quantile", unit_responses, meaning, units),
     }
 
 

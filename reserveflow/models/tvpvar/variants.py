@@ -53,7 +53,8 @@ def draw_constant_log_sd(
     """
 
     def log_prior(values: Floats) -> float:
-        return -float(np.square(np.linalg.solve(prior.root, values - prior.mean)).sum()) / 2
+        standardised = np.linalg.solve(prior.root, values - prior.mean)
+        return -float(np.square(standardised).sum()) / 2
 
     proposals = np.log(squares.sum(axis=0) / rng.chisquare(len(squares), len(log_sd))) / 2
     for i, proposal in enumerate(proposals):
@@ -66,7 +67,8 @@ def draw_constant_log_sd(
 
 def explosive(coefficients: Floats) -> np.ndarray:
     """Whether each VAR in (..., n, 1 + n p) has a root outside the unit circle."""
-    n, width = coefficients.shape[-2], coefficients.shape[-1] - 1
+    n = coefficients.shape[-2]
+    width = coefficients.shape[-1] - 1
     companion = np.zeros((*coefficients.shape[:-2], width, width)) + np.eye(width, k=-n)
     companion[..., :n, :] = coefficients[..., 1:]
     return np.asarray(np.abs(np.linalg.eigvals(companion)).max(axis=-1) > 1)
@@ -74,4 +76,7 @@ def explosive(coefficients: Floats) -> np.ndarray:
 
 def is_stable(path: Floats) -> bool:
     """Whether no day of a path is explosive. A few days settle most of those that fail."""
-    return not (explosive(path[:: max(len(path) // 8, 1)]).any() or explosive(path).any())
+    few_days = path[:: max(len(path) // 8, 1)]
+    if explosive(few_days).any():
+        return False
+    return not explosive(path).any()

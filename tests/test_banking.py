@@ -1,5 +1,7 @@
 """The banking model's estimation, on simulated panels and against a second library."""
 
+import subprocess
+import sys
 from pathlib import Path
 
 import made_up
@@ -385,3 +387,11 @@ def test_counties_that_do_not_match_the_markets_are_refused():
     ):
         with pytest.raises(reserveflow.InputError, match=words):
             reserveflow.banking(tables["markets"], tables["banks"], wrong)
+
+
+def test_importing_the_estimator_leaves_a_users_logging_alone():
+    code = (
+        "import logging; from reserveflow.models.banking.regressions import _import_feols; "
+        "_import_feols(); root = logging.getLogger(); print(root.level, root.handlers)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "30 []"

@@ -144,9 +144,9 @@ def counterfactual(
 
     Examples:
         >>> tables = reserveflow.simulate_banks(banks=60, years=1)
-        >>> results = reserveflow.counterfactual(
-        ...     tables["markets"], tables["banks"], scenario={"injection": 10}
-        ... )
+        >>> markets = tables["markets"]
+        >>> banks = tables["banks"]
+        >>> results = reserveflow.counterfactual(markets, banks, scenario={"injection": 10})
         >>> float(results["summary/crowding_out"]) > 0
         True
     """

@@ -1,7 +1,8 @@
 """Least squares and 2SLS with fixed effects and clustered errors, by pyfixest."""
 
+import logging
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -68,8 +69,6 @@ class Regression:
         return pd.Series(np.nan if estimate is None else estimate.model.resid(), self.data.index)
 
     def _estimate(self, outcome: str, term: str | None, instrument: str | None) -> _Estimate | None:
-        import pyfixest  # takes seconds, and only workers need it
-
         # A formula is code, so it never sees a user's names.
         names = {f"x{i}": name for i, name in enumerate(self.controls)}
         effects = {f"effect{i}": name for i, name in enumerate(self.effects)}
@@ -97,7 +96,7 @@ class Regression:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # collinear controls are dropped
             try:
-                model = pyfixest.feols(
+                model = _import_feols()(
                     formula,
                     data,
                     vcov="iid" if weighted else {"CRV1": "cluster"},  # resamples need no errors
@@ -117,3 +116,18 @@ def _without_singletons(data: pd.DataFrame, effects: list[str]) -> pd.DataFrame:
             break
         data = data[shared].reset_index(drop=True)
     return data
+
+
+def _import_feols() -> Callable[..., Any]:
+    """pyfixest's estimator, imported late because that takes seconds.
+
+    Its import turns on the root logger, which would print every message of a later cluster.
+    """
+    root = logging.getLogger()
+    level = root.level
+    handlers = list(root.handlers)
+    from pyfixest import feols
+
+    root.setLevel(level)
+    root.handlers[:] = handlers
+    return feols

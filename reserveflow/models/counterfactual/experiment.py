@@ -81,11 +81,8 @@ class SolveDraws:
 
     def __call__(self, *_: object) -> tuple[Output, Output]:
         """No state, and the aggregates of each draw."""
-        found = []
-        for parameters in self.draws:
-            _, totals = self.year.totals(parameters)
-            found.append(totals)
-        return {}, {name: np.stack([one[name] for one in found]) for name in found[0]}
+        totals = [self.year.totals(parameters)[1] for parameters in self.draws]
+        return {}, {name: np.stack([draw[name] for draw in totals]) for name in totals[0]}
 
 
 @dataclass(frozen=True)

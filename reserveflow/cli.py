@@ -123,7 +123,7 @@ def _check(arguments: argparse.Namespace) -> None:
     work = f"{len(study.tasks):,} tasks"
     costs = [cost for task in study.tasks for cost in task.costs]
     if costs:
-        at_most = "at most " if any(task.enough for task in study.tasks) else ""
+        at_most = "at most " if any(task.stopping_rule for task in study.tasks) else ""
         unit = study.plans[0].unit
         work += f" ({at_most}{len(costs):,} checkpointed steps, {sum(costs):,} {unit})"
     print(f"It needs {work}, and about {study.size / 1e6:,.1f} MB for its results.")
@@ -167,7 +167,7 @@ def _show(arguments: argparse.Namespace) -> None:
 def _spread(arguments: argparse.Namespace) -> None:
     """Say what the spread would be at given levels of reserves, on the latest fitted curve."""
     from .engine.store import open_store
-    from .report.curve import spreads
+    from .report.curve import spread_blocks
     from .report.findings import sweep_blocks
     from .report.terminal import print_blocks
     from .workflows.curve import ask_spread
@@ -175,7 +175,8 @@ def _spread(arguments: argparse.Namespace) -> None:
     results = open_store(arguments.store)
     with error_context(arguments.store):
         blocks = sweep_blocks(
-            results, lambda tree: spreads(ask_spread(tree, arguments.reserves, arguments.dollars))
+            results,
+            lambda tree: spread_blocks(ask_spread(tree, arguments.reserves, arguments.dollars)),
         )
     print_blocks(blocks)
 

@@ -140,7 +140,7 @@ def counted(fraction: float, months: int) -> int | None:
     return whole if abs(position - whole) < 1e-6 else None
 
 
-def meanings(label: str) -> list[Period]:
+def possible_periods(label: str) -> list[Period]:
     """Every period that one label, seen alone, could stand for."""
     period = explicit(label)
     if period is not None:
@@ -164,12 +164,12 @@ def meanings(label: str) -> list[Period]:
     return [period for period in found if period.exists]
 
 
-def meaning(label: str, months: int | None = None) -> Period:
+def parse_period(label: str, months: int | None = None) -> Period:
     """The period of a job's label, given the months between the data's rows if that is known.
 
     Raises ValueError, with the remedy, if that leaves it open.
     """
-    found = meanings(label)
+    found = possible_periods(label)
     fitting = [period for period in found if period.months == months]
     if fitting:
         return fitting[0]

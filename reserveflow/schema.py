@@ -41,19 +41,19 @@ def _as_date_or_label(value: Any) -> datetime.date | str:
     label = str(value).strip()[:40]
     with contextlib.suppress(ValueError):
         return datetime.date.fromisoformat(label)
-    if not periods.meanings(label):
+    if not periods.possible_periods(label):
         raise ValueError(periods.NO_DATE)
     return label
 
 
 def _as_first_day(value: Any) -> datetime.date:
     day = _as_date_or_label(value)
-    return periods.meaning(day).first if isinstance(day, str) else day
+    return periods.parse_period(day).first if isinstance(day, str) else day
 
 
 def _as_last_day(value: Any) -> datetime.date:
     day = _as_date_or_label(value)
-    return periods.meaning(day).last if isinstance(day, str) else day
+    return periods.parse_period(day).last if isinstance(day, str) else day
 
 
 def days_of(key: str, value: datetime.date | str, months: int | None) -> tuple[datetime.date, ...]:
@@ -61,7 +61,7 @@ def days_of(key: str, value: datetime.date | str, months: int | None) -> tuple[d
     if not isinstance(value, str):
         return value, value
     try:
-        period = periods.meaning(value, months)
+        period = periods.parse_period(value, months)
     except ValueError as error:
         raise InputError(f"{key} {error}, not {value!r}.") from None
     return period.first, period.last

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from reserveflow.data.daily.market import read_market
-from reserveflow.engine.jobfile import _toml
+from reserveflow.engine.jobfile import toml_value
 
 _MARKET = {"data": {"simulated": True, "end": "2011-06-30"}, "model": {"lags": 1}}
 _BANKS = {"data": {"simulated": True}, "simulation": {"banks": 60, "years": 3}}
@@ -171,10 +171,12 @@ def money_folder(folder):
 
 def write_job(path, job):
     """Write a job of nested dictionaries as TOML."""
-    lines = [f"{key} = {_toml(value)}" for key, value in job.items() if not isinstance(value, dict)]
+    lines = [
+        f"{key} = {toml_value(value)}" for key, value in job.items() if not isinstance(value, dict)
+    ]
     for name, table in job.items():
         if isinstance(table, dict):
             lines.append(f"[{name}]")
-            lines += [f'"{key}" = {_toml(value)}' for key, value in table.items()]
+            lines += [f'"{key}" = {toml_value(value)}' for key, value in table.items()]
     path.write_text("\n".join(lines))
     return str(path)

@@ -7,15 +7,23 @@ import textwrap
 from pathlib import Path
 from typing import get_args, get_origin
 
-from reserveflow.engine.jobfile import _toml
+from reserveflow.engine.jobfile import toml_value
 from reserveflow.schema import group_of, keys
 
 DOCS = Path(__file__).parents[1] / "docs"
 WRITING = bool(os.environ.get("RESERVEFLOW_WRITE_DOCS"))
 
 
+def escaped(cell):
+    """One line, with no bar to end the cell, and no pair of dollar signs to start mathematics."""
+    cell = cell.replace("|", r"\|")
+    if cell.count("$") > 1:
+        cell = cell.replace("$", r"\$")
+    return " ".join(cell.split())
+
+
 def table(header, rows):
-    cells = ([" ".join(cell.replace("|", r"\|").split()) for cell in row] for row in rows)
+    cells = ([escaped(cell) for cell in row] for row in rows)
     return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *cells))
 
 
@@ -36,7 +44,7 @@ def key_table(schema):
     def default(field):
         if field.is_required():
             return "required"
-        return "" if field.default in (None, (), {}) else f"`{_toml(field.default)}`"
+        return "" if field.default in (None, (), {}) else f"`{toml_value(field.default)}`"
 
     rows = [(f"`{key}`", default(field), field.description) for key, field in fields_of(schema)]
     return table(("Key", "Default", "Meaning"), rows)
@@ -90,7 +98,7 @@ def reference(package):
         thing = getattr(package, name)
         parts.append(f"## `{name}`")
         if inspect.isfunction(thing):
-            call = textwrap.fill(signature(name, thing), 96, subsequent_indent="    ")
+            call = textwrap.fill(signature(name, thing), 84, subsequent_indent="    ")
             parts.append(f"```text\n{call}\n```")
         text, *sections = re.split(r"\n\n(\w+):\n", inspect.getdoc(thing))
         parts.append(text)

@@ -51,7 +51,7 @@ def autoregressions(persistence, start, other=0.0, **keys):
 
             return state, run_block(blocks[block], settings, state, iterate, record)
 
-        return Task(step, [len(block) for block in blocks], enough=stopping)
+        return Task(step, [len(block) for block in blocks], stopping_rule=stopping)
 
     schedule = Schedule([task(seed) for seed in range(settings.chains)], Memory())
     run_steps(schedule, Threads(2), lambda *_: None)

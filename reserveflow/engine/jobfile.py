@@ -92,13 +92,13 @@ def as_toml(job: Mapping[str, Any], prefix: str = "") -> str:
             if body:
                 tables.append(f"\n[{title}]\n{body}")
         elif value is not None:
-            lines.append(f"{_key(name)} = {_toml(value)}")
+            lines.append(f"{_key(name)} = {toml_value(value)}")
     return "\n".join(lines + tables)
 
 
 def _key(name: object) -> str:
     """A key as TOML, in quotes if it needs them."""
-    return str(name) if re.fullmatch(r"[A-Za-z0-9_-]+", str(name)) else _toml(str(name))
+    return str(name) if re.fullmatch(r"[A-Za-z0-9_-]+", str(name)) else toml_value(str(name))
 
 
 def _template_lines(schema: type[Settings], prefix: str) -> list[str]:
@@ -122,8 +122,8 @@ def _template_lines(schema: type[Settings], prefix: str) -> list[str]:
 def _template_line(name: str, field: FieldInfo) -> str:
     """A key at its default, or else at an example, which is commented out unless jobs need it."""
     if not field.examples:
-        return f"{name} = {_toml(field.default)}"
-    line = f"{name} = {_toml(field.examples[0])}"
+        return f"{name} = {toml_value(field.default)}"
+    line = f"{name} = {toml_value(field.examples[0])}"
     needed = field.is_required() or field.json_schema_extra == {"usual": True}
     return line if needed else f"# {line}"
 
@@ -133,13 +133,13 @@ def _comment(text: str | None) -> list[str]:
     return textwrap.wrap(one_line, width=100, initial_indent="# ", subsequent_indent="# ")
 
 
-def _toml(value: Any) -> str:
+def toml_value(value: Any) -> str:
     """A value as TOML, on one line."""
     if isinstance(value, datetime.date):
         return value.isoformat()
     if isinstance(value, Mapping):
-        pairs = [f"{_key(key)} = {_toml(item)}" for key, item in value.items()]
+        pairs = [f"{_key(key)} = {toml_value(item)}" for key, item in value.items()]
         return "{ " + ", ".join(pairs) + " }"
     if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(_toml, value)) + "]"
+        return "[" + ", ".join(map(toml_value, value)) + "]"
     return json.dumps(value, ensure_ascii=False)

@@ -25,7 +25,7 @@ from .jobfile import with_keys
 
 WATCHED = ("watch.", "monitor.")  # what starts the names of outputs that decide when to stop
 # From the watched outputs of each task's steps so far: whether they are enough, and how they stand.
-Enough: TypeAlias = Callable[[Sequence[Sequence[Arrays]]], tuple[bool, str]]
+StoppingRule: TypeAlias = Callable[[Sequence[Sequence[Arrays]]], tuple[bool, str]]
 
 
 def _resolve(path: Path, info: ValidationInfo) -> Path:
@@ -70,14 +70,14 @@ class Task:
     `costs` has one entry for each step: its amount of work, in the plan's `unit`.
     A task that comes `after` others starts from their last outputs, stacked, as its state.
     `longer(n)` is the same task with a whole earlier run of length n as its first step.
-    Tasks that share one `enough` advance in step, and stop as soon as it says so.
+    Tasks that share one `stopping_rule` advance in step, and stop as soon as it says so.
     """
 
     step: Callable[[int, Arrays | None], tuple[Arrays, Arrays]]
     costs: Sequence[int]
     after: Sequence["Task"] = ()
     longer: Callable[[int], "Task"] | None = None
-    enough: Enough | None = None
+    stopping_rule: StoppingRule | None = None
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Arrays
 from .checkpoints import Checkpoints, Memory
-from .plan import WATCHED, Enough, Task
+from .plan import WATCHED, StoppingRule, Task
 
 
 class Step(NamedTuple):
@@ -25,7 +25,7 @@ class Schedule:
     """Tasks take turns, one step at a time, so that workers stay evenly loaded to the end.
 
     `finished` counts each task's steps that are saved, and `planned` those that it will have.
-    Tasks that share one `enough` form a group, and `remark` is what an `enough` last said.
+    Tasks that share one `stopping_rule` form a group, and `remark` is what such a rule last said.
     """
 
     def __init__(self, tasks: Sequence[Task], saved: Checkpoints | Memory) -> None:
@@ -35,13 +35,13 @@ class Schedule:
         self.remark = ""
         self._saved = saved
         self._position = {task: index for index, task in enumerate(tasks)}
-        self._groups: dict[Enough, list[int]] = defaultdict(list)
+        self._groups: dict[StoppingRule, list[int]] = defaultdict(list)
         self._watched: dict[int, list[Arrays]] = defaultdict(list)  # by task, then by step
         for index, task in enumerate(tasks):
-            if task.enough is not None:
-                self._groups[task.enough].append(index)
-        for enough in self._groups:
-            self._stop_if_enough(enough)
+            if task.stopping_rule is not None:
+                self._groups[task.stopping_rule].append(index)
+        for rule in self._groups:
+            self._stop_if_enough(rule)
         self._waiting = deque(index for index in range(len(tasks)) if not self._is_done(index))
 
     @property
@@ -86,7 +86,7 @@ class Schedule:
         self.finished[index] += 1
         if not self._is_done(index):
             self._waiting.append(index)
-        if task.enough is not None and self._stop_if_enough(task.enough):
+        if task.stopping_rule is not None and self._stop_if_enough(task.stopping_rule):
             self._waiting = deque(other for other in self._waiting if not self._is_done(other))
         return task.costs[step]
 
@@ -104,19 +104,19 @@ class Schedule:
     def _is_ready(self, index: int) -> bool:
         """Whether a task is not ahead of its group, and all that it comes after are done."""
         task = self.tasks[index]
-        if task.enough is not None:
-            slowest = min(self.finished[other] for other in self._groups[task.enough])
+        if task.stopping_rule is not None:
+            slowest = min(self.finished[other] for other in self._groups[task.stopping_rule])
             if self.finished[index] > slowest:
                 return False
         return all(self._is_done(self._position[earlier]) for earlier in task.after)
 
-    def _stop_if_enough(self, enough: Enough) -> bool:
+    def _stop_if_enough(self, rule: StoppingRule) -> bool:
         """If a group's tasks are all at one step, ask whether to end them there. True if so."""
-        group = self._groups[enough]
+        group = self._groups[rule]
         steps = self.finished[group[0]]
         if steps == 0 or any(self.finished[index] != steps for index in group):
             return False
-        stop, self.remark = enough([self._watched_outputs(index) for index in group])
+        stop, self.remark = rule([self._watched_outputs(index) for index in group])
         if stop:
             for index in group:
                 self.planned[index] = steps

@@ -86,7 +86,7 @@ def _findings(results: xr.DataTree) -> list[Block]:
     return blocks
 
 
-def spreads(answer: xr.Dataset) -> list[Block]:
+def spread_blocks(answer: xr.Dataset) -> list[Block]:
     """What `spread_at` found, on the last period's curve."""
     periods = present(answer["spread"])["period"]
     last = answer.sel(period=periods[-1])

@@ -30,7 +30,7 @@ from .markup import tag
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MOST_DRAWN = 24
+MOST_POINTS_DRAWN = 24
 
 
 @dataclass(frozen=True)
@@ -125,7 +125,7 @@ class Page:
                 checks=convergence(tree),
                 figures=figures(tree, self._report),
             )
-            for labels, tree in sweep_points(self._results, MOST_DRAWN)
+            for labels, tree in sweep_points(self._results, MOST_POINTS_DRAWN)
         ]
 
     def __repr__(self) -> str:
@@ -177,7 +177,7 @@ class Page:
         for number, point in enumerate(self._points):
             for block in point.heading + point.ordered:
                 yield self._html(block, number, live)
-        more = point_count(self._results) - MOST_DRAWN
+        more = point_count(self._results) - MOST_POINTS_DRAWN
         if more > 0:
             yield tag("p", f"The store holds {more:,} more points of the sweep.")
 

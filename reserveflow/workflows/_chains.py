@@ -22,7 +22,7 @@ def plan_chains(estimation: Estimation) -> Plan:
     """One task for each chain, and one step for each of its blocks."""
     tasks = [_task(chain) for chain in estimation.chains]
     if estimation.stopping is not None:
-        tasks = [Task(task.step, task.costs, enough=estimation.stopping) for task in tasks]
+        tasks = [Task(task.step, task.costs, stopping_rule=estimation.stopping) for task in tasks]
     tasks += [Task(piece, [iterations]) for piece, iterations in estimation.pieces]
     return Plan(
         tasks=tasks,

@@ -17,7 +17,7 @@ from ..engine.study import Study, prepare, remembering
 from ..errors import InputError, error_context
 from ..report import export
 from ..report.findings import Block, Report, figures, findings, sweep_points
-from ..report.page import MOST_DRAWN, Page
+from ..report.page import MOST_POINTS_DRAWN, Page
 from ..text import read_toml
 from . import report_module, workflow
 
@@ -146,7 +146,7 @@ def page_beside(store: Folder) -> Path:
 def _save_figures(results: xr.DataTree, path: Path) -> list[Path]:
     prefix = path.parent / path.absolute().name.removesuffix(".zarr")
     saved = []
-    for point, tree in sweep_points(results, MOST_DRAWN):
+    for point, tree in sweep_points(results, MOST_POINTS_DRAWN):
         for name, figure in figures(tree, report_of(results)).items():
             file = export.file_name(prefix, name, point, "png")
             saved.append(export.save_figure(figure, file))

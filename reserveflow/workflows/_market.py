@@ -23,7 +23,7 @@ from ..engine.plan import Plan
 from ..engine.study import remembered
 from ..errors import InputError, error_context
 from ..models.conventions import Conventions
-from ..models.elasticity.estimate import SLOPE
+from ..models.elasticity.estimate import SLOPE_UNIT
 from ..models.elasticity.settings import ModelSettings
 from ..models.elasticity.slope import check_small_values, frequency_notes, observe
 from ..models.labels import variable
@@ -263,8 +263,8 @@ def _from_folder(data: Data, folder: Folder, context: bool, sampled: bool) -> Da
     return Daily(
         panel=panel,
         market=market,
-        conventions=conventions_of(market, sources.explained.title, request.size),
-        rounding=sources.explained.rounding if data.rounding is None else data.rounding,
+        conventions=conventions_of(market, sources.explained_rate.title, request.size),
+        rounding=sources.explained_rate.rounding if data.rounding is None else data.rounding,
         inputs=folder.digests,
         notes=notes,
         origin=origin,
@@ -299,7 +299,7 @@ def _sampling_notes(panel: pd.DataFrame, sources: Sources) -> list[str]:
     unknown = int(panel["reserves"].isna().sum())
     if unknown:
         notes.append(f"Reserves are unknown on {unknown:,} days, and are drawn by the sampler.")
-    if sources.explained.secured:
+    if sources.explained_rate.secured:
         notes += sources.market.notes.secured
     return notes
 
@@ -324,7 +324,7 @@ def _add_context(results: xr.DataTree, daily: Daily) -> xr.DataTree:
         "ceiling": (f"the central bank's lending rate less the {paid}", "bp"),
         "floor": (f"its lowest borrowing rate, or zero before it had one, less the {paid}", "bp"),
         "required": ("required reserves", conventions.share),
-        "true_elasticity": ("slope of the simulated demand curve", SLOPE),
+        "true_elasticity": ("slope of the simulated demand curve", SLOPE_UNIT),
     }
     for name in daily.panel.columns.intersection(list(meanings)):
         values = daily.panel[name].to_numpy()

@@ -64,7 +64,7 @@ def watch_folder(
     by_rate = {
         name: load_sources(folder, dataclasses.replace(request, rate=name)) for name in names
     }
-    if len({sources.explained.series for sources in by_rate.values()}) < len(names):
+    if len({sources.explained_rate.series for sources in by_rate.values()}) < len(names):
         raise InputError("data.rates names one rate twice. Remove one.")
     main = by_rate[names[0]]
     if data.end is None:
@@ -122,7 +122,7 @@ def _source_notes(used: Sequence[Sources]) -> list[str]:
     if isinstance(main.size, Input):
         notes.append(REVISIONS)
     notes += main.market.notes.monitor
-    if any(sources.explained.secured for sources in used):
+    if any(sources.explained_rate.secured for sources in used):
         notes += main.market.notes.secured
     return notes
 
@@ -157,7 +157,7 @@ def _needed(by_rate: Mapping[str, Sources]) -> list[tuple[Release, Input]]:
     needed = []
     for name, sources in by_rate.items():
         delay = market_lags(sources).rates
-        title = sources.explained.title
+        title = sources.explained_rate.title
         release = _release(sources.rate, market, name=name, delay=delay, title=title)
         needed.append((release, sources.rate))
 
@@ -233,18 +233,18 @@ def _watched_rate(
     panel = vintages(latest)
     check_shares(panel, sources)
     percentiles = {}
-    for level, series_name in sources.explained.percentiles.items():
+    for level, series_name in sources.explained_rate.percentiles.items():
         if folder.file(series_name):
             values = folder.rate(series_name)
-            delay = folder.about(series_name).delay
+            delay = folder.definition(series_name).delay
             percentiles[level] = _spread(values, sources, panel.index, delay)
-    calendar = market.calendar_of(sources.explained)
+    calendar = market.calendar_of(sources.explained_rate)
     with_month_ends = dataclasses.replace(vintages, drop_month_ends=False)
     rate = WatchedRate(
         name=name,
-        secured=sources.explained.secured,
-        rounding=sources.explained.rounding if data.rounding is None else data.rounding,
-        conventions=conventions_of(market, sources.explained.title, size),
+        secured=sources.explained_rate.secured,
+        rounding=sources.explained_rate.rounding if data.rounding is None else data.rounding,
+        conventions=conventions_of(market, sources.explained_rate.title, size),
         model=with_training(model, market, panel.index[0]),
         panel=panel,
         panel_at=vintages,
@@ -271,7 +271,7 @@ def _spread(rate: pd.Series, sources: Sources, days: pd.DatetimeIndex, delay: in
 def _indicator(name: str, sources: Sources, folder: Folder) -> Indicator:
     """A further series on the days that are not month-ends."""
     market = sources.market
-    about = folder.about(name)
+    about = folder.definition(name)
     values = folder.read(name)
     rate = market.rate_named(name)
     calendar = market.calendar if rate is None else market.calendar_of(rate)
@@ -318,9 +318,9 @@ def _releases(by_rate: Mapping[str, Sources], folder: Folder) -> list[Release]:
     factors = [balance.factor.series for balance in main.balances]
     percentiles: list[str] = []
     for sources in by_rate.values():
-        percentiles += sources.explained.percentiles.values()
+        percentiles += sources.explained_rate.percentiles.values()
     for name in dict.fromkeys([*factors, *percentiles, *market.gauges]):
-        about = folder.about(name)
+        about = folder.definition(name)
         if about.file is not None or name in by_rate or folder.file(name) is None:
             continue
         # A blank can be a day without operations, so it shows that the file is up to date.

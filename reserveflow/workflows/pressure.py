@@ -39,7 +39,7 @@ def _days_at(daily: Daily, data: Data, model: ModelSettings) -> DaysAt:
     vintages = PublicVintages(
         sources, daily.panel.index[0], drop_month_ends=False, lags=market_lags(sources)
     )
-    calendar = daily.market.calendar_of(sources.explained)
+    calendar = daily.market.calendar_of(sources.explained_rate)
     return days_at(vintages, calendar, daily.market.dates, DayRules.of(data), model)
 
 

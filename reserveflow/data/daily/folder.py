@@ -58,13 +58,13 @@ class Folder:
         self._chosen = dialect.series_columns if isinstance(dialect, FolderDialect) else {}
         self._tables: dict[tuple[Path, str | None], Table] = {}
 
-    def about(self, name: str) -> Series:
+    def definition(self, name: str) -> Series:
         """What the market says of a series. One that it does not list is a rate in percent."""
         return self.market.series.get(name, _USERS_RATE)
 
     def file(self, name: str) -> Path | None:
         """The file of a series, in any letter case and any format."""
-        stem = f"{self.about(name).file or name}.".casefold()
+        stem = f"{self.definition(name).file or name}.".casefold()
         found = []
         for path in sorted(self.path.iterdir()):
             file_name = path.name.casefold()
@@ -78,39 +78,41 @@ class Folder:
 
     def rate(self, name: str) -> pd.Series:
         """An interest rate in percent, named by its file."""
-        about = self.about(name)
-        if not about.is_rate:
+        definition = self.definition(name)
+        if not definition.is_rate:
             raise InputError(f"{self.path}: {name} is an amount of money. Name a rate.")
         series = self._values(name)
-        low, high = about.largest or self.market.rates_reach or (0, float("inf"))
+        low, high = definition.largest or self.market.rates_reach or (0, float("inf"))
         largest = series.abs().max()
-        for unit in about.unit:
+        for unit in definition.unit:
             percent = largest / RATE_UNITS[unit]
             if percent <= high and (percent >= low or len(series) <= 20):
                 self.units[name] = unit
                 return series / RATE_UNITS[unit]
-        if largest / RATE_UNITS[about.unit[0]] > high:
+        if largest / RATE_UNITS[definition.unit[0]] > high:
             guess = "basis points. Divide it by 100"
         else:
             guess = "fractions. Multiply it by 100"
         raise InputError(
-            f"{series.name}: the rate should be in {about.unit[0]}, but it reaches {largest:g} on "
-            f"{series.abs().idxmax():%Y-%m-%d}, as if it were in {guess}."
+            f"{series.name}: the rate should be in {definition.unit[0]}, but it reaches "
+            f"{largest:g} on {series.abs().idxmax():%Y-%m-%d}, as if it were in {guess}."
         )
 
     def amount(self, name: str) -> pd.Series:
         """An amount of money in billions, named by its file."""
-        about = self.about(name)
+        definition = self.definition(name)
         series = self._values(name)
         if series.empty:
             return series
-        low, high = about.largest or (0, float("inf"))
+        low, high = definition.largest or (0, float("inf"))
         currency = self.market.currency_name or self.market.currency
-        fitting = [unit for unit in about.unit if low <= series.max() / MONEY_UNITS[unit] <= high]
+        fitting = [
+            unit for unit in definition.unit if low <= series.max() / MONEY_UNITS[unit] <= high
+        ]
         if not fitting:
             raise InputError(
                 f"{series.name}: the largest value, {series.max():g}, is not plausible for {name} "
-                f"in {' or in '.join(about.unit)} of {currency}. Convert the series."
+                f"in {' or in '.join(definition.unit)} of {currency}. Convert the series."
             )
         unit = fitting[0]
         if self._mixes_units(name, series, unit):
@@ -124,7 +126,7 @@ class Folder:
 
     def read(self, name: str) -> pd.Series:
         """A rate or an amount, whichever the series is."""
-        return self.rate(name) if self.about(name).is_rate else self.amount(name)
+        return self.rate(name) if self.definition(name).is_rate else self.amount(name)
 
     def regressor(self, name: str) -> pd.Series:
         """As `read` for a series of the market. Any other is taken in whatever unit it has."""
@@ -133,7 +135,7 @@ class Folder:
     def missing(self, name: str) -> InputError:
         """The error for a series that has no file."""
         remedy = "Save it"
-        services = [source.service for source in self.about(name).sources]
+        services = [source.service for source in self.definition(name).sources]
         if "fred" in services:
             remedy = (
                 "Run `reserveflow fetch` for this market, or download it from "
@@ -146,34 +148,34 @@ class Folder:
         )
 
     def _values(self, name: str) -> pd.Series:
-        about = self.about(name)
+        definition = self.definition(name)
         path = self.file(name)
         if path is None:
             raise self.missing(name)
         chosen = self._chosen.get(name)
         if chosen is not None:
-            about = about.model_copy(update={"columns": (chosen,)})
-        table = self._table(path, name, about)
+            definition = definition.model_copy(update={"columns": (chosen,)})
+        table = self._table(path, name, definition)
         self.digests[path] = table.digest
         if chosen is None:
-            found = find_series(table, name, about, self.market.calendar, self._others(name))
+            found = find_series(table, name, definition, self.market.calendar, self._others(name))
         else:
-            found = chosen_series(table, name, about, chosen)
+            found = chosen_series(table, name, definition, chosen)
         self.notes += [note for note in (*table.notes, *found.notes) if note not in self.notes]
         self.late[name] = found.late
         self.blank[name] = found.values.index[found.values.isna()]
         recent = found.values.dropna().loc[self.since :]
-        if recent.empty and (about.file is None or about.is_rate):
+        if recent.empty and (definition.file is None or definition.is_rate):
             since = f" since {self.since:%B %Y}" if found.values.notna().any() else ""
             raise InputError(f"{path}: the series has no values{since}. Download it again.")
         return recent.rename(str(path))
 
-    def _table(self, path: Path, name: str, about: Series) -> Table:
+    def _table(self, path: Path, name: str, definition: Series) -> Table:
         """The table that holds a series. It is read once, however many series it holds."""
-        key = (path, about.sheet)
+        key = (path, definition.sheet)
         if key not in self._tables:
-            titles = expected_titles(name, about)
-            self._tables[key] = self._read_table(path, self.dialect, titles, about.sheet)
+            titles = expected_titles(name, definition)
+            self._tables[key] = self._read_table(path, self.dialect, titles, definition.sheet)
         return self._tables[key]
 
     def _others(self, name: str) -> list[str]:
@@ -194,7 +196,7 @@ class Folder:
         """Refuse a series that should be daily, but is listed by the week, month or quarter."""
         listed = values.index.union(self.blank[name])
         gaps = listed.to_series().diff().dt.days.dropna()
-        if self.about(name).frequency != "daily" or len(gaps) < 4:
+        if self.definition(name).frequency != "daily" or len(gaps) < 4:
             return
         for word, shortest, longest in _LOWER_FREQUENCIES:
             if gaps.between(shortest, longest).mean() > 0.9:
@@ -206,13 +208,13 @@ class Folder:
 
     def _mixes_units(self, name: str, series: pd.Series, unit: str) -> bool:
         market = self.market
-        about = self.about(name)
+        definition = self.definition(name)
         always_large = (market.reserves.series, market.size.assets, market.size.gdp)
-        if about.never_zero or name in always_large:
+        if definition.never_zero or name in always_large:
             ratios = (series / series.shift()).dropna()
             if not ratios.between(1 / 300, 300).all():
                 return True
-        if unit == about.unit[0]:
+        if unit == definition.unit[0]:
             return False
         # An amount may be near zero. But in the smaller unit it is published in whole numbers.
         fractional = ((series - series.round()).abs() > 1e-6) & (series < 3000)

@@ -21,7 +21,7 @@ def build_panel(
     """
     market = sources.market
     days = market.calendar.business_days(first - 14 * _DAY, last + 14 * _DAY)
-    calendar = market.calendar_of(sources.explained)
+    calendar = market.calendar_of(sources.explained_rate)
     kept = days[days.isin(calendar.business_days(first, last))]
     if drop_month_ends:
         kept = calendar.without_month_ends(kept)

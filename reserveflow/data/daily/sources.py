@@ -59,7 +59,7 @@ class Sources:
     """All that a panel is built from. With `noisy`, derived reserves come with their errors."""
 
     market: Market
-    explained: Rate
+    explained_rate: Rate
     reserves: Input
     size: Input | float
     rate: Input
@@ -89,7 +89,7 @@ def load_sources(folder: Folder, request: Request) -> Sources:
         check_same_unit(control, reserve_rate, _WIDEST_CONTROL_GAP)
     return Sources(
         market=folder.market,
-        explained=explained,
+        explained_rate=explained,
         reserves=_reserves(folder, notes),
         size=_size(folder, request.size),
         rate=rate,
@@ -105,7 +105,7 @@ def _single(folder: Folder, name: str) -> Input:
     values = folder.read(name)
     folder.check_daily(name, values)
     file = Path(str(values.name))
-    return Input(values, names=(name,), files=(file,), frequency=folder.about(name).frequency)
+    return Input(values, names=(name,), files=(file,), frequency=folder.definition(name).frequency)
 
 
 def _joined(parts: list[pd.Series], names: list[str], frequency: str = "daily") -> Input:
@@ -156,7 +156,7 @@ def read_rate(folder: Folder, rate: Rate, notes: list[str]) -> Input:
     earlier = folder.rate(rate.earlier).loc[: first - _DAY]
     if earlier.empty or first - earlier.index[-1] > 15 * _DAY:
         return recent
-    title = folder.about(rate.earlier).title or rate.earlier
+    title = folder.definition(rate.earlier).title or rate.earlier
     notes.append(f"Before {first:%Y-%m-%d}, {name} is extended back by {title}.")
     return _joined([earlier, recent.values], [rate.earlier, name])
 
@@ -201,26 +201,26 @@ def _every_day(folder: Folder, name: str) -> pd.Series:
 
 
 def _reserves(folder: Folder, notes: list[str]) -> Input:
-    about = folder.market.reserves
-    if not about.daily_parts or not all(map(folder.file, about.daily_parts)):
-        return _single(folder, about.series)
-    parts = [folder.amount(name) for name in about.daily_parts]
+    definition = folder.market.reserves
+    if not definition.daily_parts or not all(map(folder.file, definition.daily_parts)):
+        return _single(folder, definition.series)
+    parts = [folder.amount(name) for name in definition.daily_parts]
     total = pd.concat(parts, axis=1, join="inner").sum(axis=1).rename(parts[0].name)
     if total.empty:
-        return _single(folder, about.series)
+        return _single(folder, definition.series)
     first = total.index[0]
     last = total.index[-1]
     notes.append(
         f"From {first:%Y-%m-%d} to {last:%Y-%m-%d}, reserves are the daily sum of "
-        f"{' and '.join(about.daily_parts)}."
+        f"{' and '.join(definition.daily_parts)}."
     )
-    if folder.file(about.series) is None:
-        return _joined([total], [about.daily_parts[0]])
-    other = _single(folder, about.series)
+    if folder.file(definition.series) is None:
+        return _joined([total], [definition.daily_parts[0]])
+    other = _single(folder, definition.series)
     pieces = [
-        (about.series, other.values.loc[: first - _DAY]),
-        (about.daily_parts[0], total),
-        (about.series, other.values.loc[last + _DAY :]),
+        (definition.series, other.values.loc[: first - _DAY]),
+        (definition.daily_parts[0], total),
+        (definition.series, other.values.loc[last + _DAY :]),
     ]
     names = [name for name, values in pieces if len(values)]
     filled = [values for _, values in pieces if len(values)]
@@ -230,8 +230,8 @@ def _reserves(folder: Folder, notes: list[str]) -> Input:
 def _size(folder: Folder, wanted: str | float) -> Input | float:
     if not isinstance(wanted, str):
         return wanted
-    about = folder.market.size
-    name = about.gdp if wanted == "gdp" else about.assets
+    definition = folder.market.size
+    name = definition.gdp if wanted == "gdp" else definition.assets
     remedy = "set data.size to a fixed size, in billions"
     if name is None:
         what = "GDP" if wanted == "gdp" else "bank assets"
@@ -243,7 +243,7 @@ def _size(folder: Folder, wanted: str | float) -> Input | float:
         raise InputError(f"{folder.missing(name)} Or {remedy}.")
     size = _single(folder, name)
     values = size.values
-    if wanted == "gdp" and not about.gdp_at_annual_rate:
+    if wanted == "gdp" and not definition.gdp_at_annual_rate:
         values = 4 * values
     if size.frequency == "monthly":
         values = values.set_axis(values.index + pd.offsets.MonthEnd(0))

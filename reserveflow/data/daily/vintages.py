@@ -40,7 +40,7 @@ def market_lags(sources: Sources) -> PublicationLags:
         delays = [market.series[name].delay for name in names if name in market.series]
         return max(delays, default=0)
 
-    rate = sources.explained
+    rate = sources.explained_rate
     control = sources.control.names if sources.control else ()
     return PublicationLags(
         reserves=longest(market.reserves.series, *market.reserves.daily_parts),

@@ -257,11 +257,11 @@ def _install_bank_file(new: Path, folder: Path, year: int, service: Service) -> 
     return None
 
 
-def _install(new: Path, target: Path, folder: Path, service: Service, **about: str) -> None:
+def _install(new: Path, target: Path, folder: Path, service: Service, **details: str) -> None:
     """Put a file in place, and record it in the folder's manifest."""
     manifest = _manifest(folder)
     now = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
-    entry = {"source": service.name, "address": service.public_url(), "retrieved": now, **about}
+    entry = {"source": service.name, "address": service.public_url(), "retrieved": now, **details}
     manifest[target.relative_to(folder).as_posix()] = entry
     new_manifest = new.with_name(MANIFEST)
     new_manifest.write_text(json.dumps(manifest, indent=1, sort_keys=True))

@@ -67,7 +67,7 @@ def looks_like_date(cell: str) -> bool:
     if is_number(cell):
         return False
     try:
-        if _YEAR_LAST.fullmatch(cell) or periods.meanings(cell):
+        if _YEAR_LAST.fullmatch(cell) or periods.possible_periods(cell):
             return True
         _date(cell, day_first=False)
     except (ValueError, OverflowError):

@@ -8,9 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...arrays import Arrays
+from ...arrays import Arrays, evenly_spaced
 from ..sampling import SamplerSettings, run_block
-from ..tvpvar.chain import evenly
 from .problem import Problem, build_problem
 from .sampler import Sampler, initial_state
 from .settings import ModelSettings
@@ -47,7 +46,7 @@ class TobitChain:
         sampler = Sampler(self.problem, state)
         open_ended = self.settings.target_ess is not None
         every = 1 if open_ended else math.ceil(self.settings.draws / DAILY_DRAWS)
-        watched_days = evenly(len(sampler.coefficients), 5)
+        watched_days = evenly_spaced(len(sampler.coefficients), 5)
 
         def record() -> Arrays:
             draws = {"coefficient": sampler.coefficients, "sigma": state["sigma"][0]}
@@ -81,7 +80,7 @@ class TobitChain:
 def with_fewer_daily_draws(draws: Arrays) -> Arrays:
     """A chain with a target cannot know which draws it will keep, so all have daily means."""
     chains, count = draws["sigma"].shape
-    some = evenly(count, DAILY_DRAWS)
+    some = evenly_spaced(count, DAILY_DRAWS)
     return draws | {"mean": draws["mean"][:, some], "position": np.tile(some, (chains, 1))}
 
 

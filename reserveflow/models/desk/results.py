@@ -7,10 +7,9 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
-from ...arrays import Arrays, Floats, Integers
+from ...arrays import Arrays, Floats, Integers, evenly_spaced
 from ..convergence import diagnose
 from ..labels import dataset, quantiles, variable
-from ..tvpvar.chain import evenly
 from .limits import recorded_value
 from .outcomes import EFFECTS, density, effect_factors, log_likelihood
 from .problem import Problem
@@ -187,7 +186,7 @@ def _monitors(draws: Sequence[Arrays]) -> Arrays:
 def _watched(values: Floats) -> Floats:
     """Draws as (chain, draw, value). A path (chain, draw, day, k) is watched on a few days."""
     if values.ndim == 4:
-        values = values[:, :, evenly(values.shape[2], 5)]
+        values = values[:, :, evenly_spaced(values.shape[2], 5)]
     return values.reshape(*values.shape[:2], -1)
 
 

@@ -22,7 +22,7 @@ from . import slope
 from .settings import ModelSettings
 from .slope import RESERVES, SPREAD
 
-SLOPE = "bp per percentage point"
+SLOPE_UNIT = "bp per percentage point"
 _FORECAST_EVERY = 5
 _OLS_WINDOW = 244
 
@@ -119,7 +119,7 @@ def _summarise(
     years, draws_by_year = _split_by_year(elasticity, problem.time)
     pooled = [np.quantile(part.astype(float), QUANTILES) for part in draws_by_year]
     meaning = "slope of the reserve demand curve, pooling all the draws of the year's days"
-    summary["elasticity_by_year"] = variable("year quantile", np.array(pooled), meaning, SLOPE)
+    summary["elasticity_by_year"] = variable("year quantile", np.array(pooled), meaning, SLOPE_UNIT)
     negative_by_day = (elasticity < 0).mean(axis=(0, 1))
     negative_by_year = np.array([(part < 0).mean() for part in draws_by_year])
     summary |= readings("time", negative_by_day, model.confidence)
@@ -128,11 +128,11 @@ def _summarise(
     future = draws["forecast"].reshape(-1, len(origins), len(data.names))
     ols = rolling_slope(future[..., RESERVES], future[..., SPREAD], origins, _OLS_WINDOW)
     meaning = f"OLS slope of spread forecasts on reserve forecasts over {_OLS_WINDOW} days"
-    summary["ols_slope"] = variable("origin", ols, meaning, SLOPE)
+    summary["ols_slope"] = variable("origin", ols, meaning, SLOPE_UNIT)
 
     yearly = np.stack([part.mean(axis=-1, dtype=float) for part in draws_by_year], axis=-1)
     meaning = "mean of the year's daily slopes"
-    posterior["elasticity_by_year"] = variable("chain draw year", yearly, meaning, SLOPE)
+    posterior["elasticity_by_year"] = variable("chain draw year", yearly, meaning, SLOPE_UNIT)
     watched = {
         "monitor.yearly elasticity": yearly,
         "monitor.latest elasticity": elasticity[..., -1],
@@ -173,9 +173,9 @@ def _draws_and_bands(
     """The recorded draws, for the group `posterior`, and their quantiles, for `summary`."""
     after = f"{model.horizon} days after a forecast error of one point in reserves"
     meanings = {
-        "numerator": ("time", f"response of the spread {after}", SLOPE),
+        "numerator": ("time", f"response of the spread {after}", SLOPE_UNIT),
         "denominator": ("time", f"response of reserves {after}", "1"),
-        "elasticity": ("time", "slope of the reserve demand curve", SLOPE),
+        "elasticity": ("time", "slope of the reserve demand curve", SLOPE_UNIT),
         "forecast": (
             "origin variable",
             f"in-sample forecast {model.horizon} days ahead",

@@ -11,7 +11,7 @@ from ...arrays import Arrays
 from ..conventions import GROUP
 from ..convergence import HIGHEST_R_HAT
 from ..elasticity import slope
-from ..elasticity.estimate import SLOPE, observed
+from ..elasticity.estimate import SLOPE_UNIT, observed
 from ..labels import Variables, dataset, variable
 from ..tvpvar.observations import label
 from . import gauges, record, rule
@@ -75,7 +75,7 @@ def summarise(
         **_market(watch),
     }
     kept = tables["kept"].transpose(2, 3, 0, 1)
-    posterior = {"elasticity": variable("chain draw rate origin", kept, _SLOPE_MEANING, SLOPE)}
+    posterior = {"elasticity": variable("chain draw rate origin", kept, _SLOPE_MEANING, SLOPE_UNIT)}
     axes = {"rate": names, "origin": origins, "gauge": list(gauge_values)}
     ages = _ages(watch, latest)
     main = watch.rates[0]
@@ -140,7 +140,7 @@ def _evidence(evidence: rule.Evidence, gauge_values: Arrays, settings: Rule) -> 
     verdicts = rule.verdicts(evidence, settings)
     values = np.stack(list(gauge_values.values()))
     return {
-        "elasticity": variable("rate origin quantile", evidence.slopes, _SLOPE_MEANING, SLOPE),
+        "elasticity": variable("rate origin quantile", evidence.slopes, _SLOPE_MEANING, SLOPE_UNIT),
         "probability_negative": variable(
             "rate origin", evidence.probability, "probability that the slope is negative", "1"
         ),

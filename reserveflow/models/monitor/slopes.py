@@ -12,13 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...arrays import Arrays, Floats
+from ...arrays import Arrays, Floats, evenly_spaced
 from ..convergence import HIGHEST_R_HAT
 from ..elasticity import slope
 from ..elasticity.settings import ModelSettings
 from ..labels import QUANTILES
 from ..realtime.rounds import SlopeDraws, run_rounds
-from ..tvpvar.chain import evenly
 from ..tvpvar.recent import LastDayChain
 from ..tvpvar.sampler import Sampler, initial_state
 from .settings import Rule, SlopeSampler
@@ -78,7 +77,7 @@ class SlopeAt:
             "r_hat": np.array(final.r_hat),
             "ess": np.array(final.ess),
             "draws": np.array(draws.size),
-            "kept": draws[:, evenly(draws.shape[1], settings.draws)],
+            "kept": draws[:, evenly_spaced(draws.shape[1], settings.draws)],
             "panel": np.array(fingerprint(panel)),
         }
         return {}, record

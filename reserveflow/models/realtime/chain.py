@@ -6,13 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...arrays import Arrays, Floats
+from ...arrays import Arrays, Floats, evenly_spaced
 from ..convergence import HIGHEST_R_HAT, LOWEST_ESS, mixing
 from ..elasticity import slope
 from ..elasticity.settings import ModelSettings
 from ..stopping import SOUND_R_HAT
 from ..tvpvar import dynamics
-from ..tvpvar.chain import evenly
 from ..tvpvar.observations import Observations
 from ..tvpvar.problem import Problem
 from ..tvpvar.recent import LastDayChain
@@ -82,7 +81,7 @@ class OriginChains:
             rounds=_most_rounds(settings),
             is_enough=self._is_enough,
         )
-        kept = evenly(drawn["elasticity"].shape[1], settings.most_draws)
+        kept = evenly_spaced(drawn["elasticity"].shape[1], settings.most_draws)
         output = {name: values[:, kept] for name, values in drawn.items()}
         output["whole_iterations"] = np.array(float(chains[0].whole_iterations))
         output |= _benchmarks(exercise, data)
@@ -127,7 +126,7 @@ class OriginChains:
     def _is_enough(self, so_far: SlopeDraws) -> bool:
         """Judge only the draws that will be stored, which may be fewer than were made."""
         settings = self.exercise.sampler
-        stored = so_far.slopes[:, evenly(so_far.slopes.shape[1], settings.most_draws)]
+        stored = so_far.slopes[:, evenly_spaced(so_far.slopes.shape[1], settings.most_draws)]
         if stored.shape == so_far.slopes.shape:
             r_hat = so_far.r_hat
             ess = so_far.ess

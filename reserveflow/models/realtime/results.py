@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ...arrays import Arrays, Floats, Integers
 from ..conventions import GROUP, Conventions
 from ..convergence import HIGHEST_R_HAT, LOWEST_ESS, Mixing, mixing
-from ..elasticity.estimate import SLOPE, observed, readings
+from ..elasticity.estimate import SLOPE_UNIT, observed, readings
 from ..elasticity.slope import SPREAD
 from ..labels import Variables, dataset, quantiles, variable
 from ..sampling import stack
@@ -75,10 +75,12 @@ def summarise(
     future = _stacked(in_order, "forecast", axis=3)
     meaning = "slope of the reserve demand curve, from data up to the origin"
     posterior = {
-        "elasticity": variable("chain draw origin", elasticity, meaning, SLOPE),
+        "elasticity": variable("chain draw origin", elasticity, meaning, SLOPE_UNIT),
         "forecast": variable(f"chain draw future {_AHEAD}", future, "predictive draw", units),
     }
-    summary = {"elasticity": variable("origin quantile", quantiles(elasticity), meaning, SLOPE)}
+    summary = {
+        "elasticity": variable("origin quantile", quantiles(elasticity), meaning, SLOPE_UNIT)
+    }
     summary |= readings("origin", (elasticity < 0).mean(axis=(0, 1)), exercise.model.confidence)
 
     rows = data.index.searchsorted(origins, side="right") - 1

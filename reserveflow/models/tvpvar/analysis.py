@@ -7,11 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ...arrays import Floats, Integers
+from ...arrays import Floats, Integers, evenly_spaced
 from ...errors import InputError, error_context
 from ...schema import days_of, suggestion
 from ..spacing import months_between
-from .chain import evenly
 from .identification import FEWEST_INSTRUMENTED, Signs
 from .observations import Observations, label, numeric_frame
 from .prior import shortest_training
@@ -186,7 +185,7 @@ def _conditions(forecast: ForecastSettings, names: tuple[str, ...], horizon: int
 
 def _response_days(time: pd.Index, model: ModelSettings) -> Integers:
     if model.response_dates is None:
-        return evenly(len(time), _USUAL_RESPONSE_DATES)
+        return evenly_spaced(len(time), _USUAL_RESPONSE_DATES)
     if model.response_dates == "all":
         return np.arange(len(time))
     if not isinstance(time, pd.DatetimeIndex):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...arrays import Arrays, Integers
+from ...arrays import Arrays, evenly_spaced
 from ...kernels.overrelax import relax_inverse_wishart_root
 from ..convergence import diagnose
 from ..labels import variable
@@ -88,16 +88,11 @@ def iteration_seconds(problem: Problem) -> float:
     return 2e-4 + days * (3e-7 * n + 1.2e-10 * (n + 2) * coefficients**2)
 
 
-def evenly(count: int, wanted: int) -> Integers:
-    """Up to `wanted` positions among `count`, evenly spaced from the first to the last."""
-    return np.unique(np.linspace(0, count - 1, wanted).round().astype(np.int64))
-
-
 def monitors(sampler: Sampler) -> Arrays:
     """Each block at a few dates, and stability at two dates picked at random."""
     state = sampler.state
     n = len(sampler.size)
-    days = evenly(len(sampler.path), _WATCHED_DAYS)
+    days = evenly_spaced(len(sampler.path), _WATCHED_DAYS)
     lower = np.tril_indices(n)
     watched = {
         "coefficients": sampler.path[days, :, : n + 1].ravel(),
@@ -116,7 +111,7 @@ def monitors(sampler: Sampler) -> Arrays:
         del watched["volatility drift"]
         watched.pop("covariance drift", None)
     if len(sampler.cells):
-        day, column = sampler.cells[evenly(len(sampler.cells), 2 * _WATCHED_DAYS)].T
+        day, column = sampler.cells[evenly_spaced(len(sampler.cells), 2 * _WATCHED_DAYS)].T
         watched["unobserved cells"] = state["y"][sampler.problem.lags + day, column]
     # The generators' own state is random enough, and reading it leaves the stream as it is.
     picked = state["stream"][:2] % np.uint64(len(sampler.path))

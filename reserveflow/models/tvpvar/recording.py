@@ -6,11 +6,10 @@ scheme of identification beyond the recursive one has its name in front of what 
 
 import numpy as np
 
-from ...arrays import Arrays, Floats
+from ...arrays import Arrays, Floats, evenly_spaced
 from ...kernels.random import generator
 from . import decompositions, dynamics
 from .analysis import Analysis
-from .chain import evenly
 from .identification import instrumented
 from .sampler import Sampler
 from .scores import log_likelihood
@@ -48,9 +47,9 @@ def record(analysis: Analysis, sampler: Sampler) -> Arrays:
     responses = np.stack(by_shock, axis=2)
     future = dynamics.forecast(sampler, np.array([len(sd) - 1]), model.horizon)[0]
     volatility_root = sampler.state["w_root"]
-    watched_sd = sd[evenly(len(sd), 5)]
-    watched_dates = evenly(len(analysis.days), 3)
-    watched_steps = evenly(model.horizon + 1, 3)
+    watched_sd = sd[evenly_spaced(len(sd), 5)]
+    watched_dates = evenly_spaced(len(analysis.days), 3)
+    watched_steps = evenly_spaced(model.horizon + 1, 3)
     watched_responses = responses[watched_dates][:, watched_steps]
     shocks = decompositions.recursive_shocks(sampler)
     draws: Arrays = {

@@ -105,7 +105,8 @@ def test_the_summary_of_deposits_feeds_the_tables(server, monkeypatch):
     monkeypatch.setenv("FDIC_API_KEY", KEY)
     assert main(["fetch", "got", "--only", "deposits", "--deposits", "2024"]) == 0
     assert main(["tables", "got/banks"]) == 0
-    assert len(Path("tables/markets.csv").read_text().splitlines()) == 1 + 6
+    rows = pd.read_csv("tables/markets.csv")["product"].value_counts()
+    assert rows.to_dict() == {"deposits": 6, "mortgages": 6, "loans": 6}
     assert all(KEY in path for _, path in server.requests)
     assert KEY not in Path("got/sources.json").read_text()
     assert main(["fetch", "got", "--only", "deposits", "--deposits", "1900"]) == 1

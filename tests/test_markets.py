@@ -78,6 +78,7 @@ def test_no_daily_model_or_report_names_the_united_states():
     names = "|".join(rf"\b{name}\b" for name in read_market().series if name != "GDP")
     for path in paths:
         text = path.read_text(encoding="utf-8").replace("threshold_dollars", "")
+        text = text.replace('+$"', "")  # the end of a regular expression
         assert not re.findall(f"{AMERICAN}|{names}|20[012]\\d-\\d\\d-", text), path
 
 

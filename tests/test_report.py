@@ -76,7 +76,7 @@ def test_names_stay_text_in_every_format(hostile):
     assert "seed = 2" in page
 
     pictures = list(Path("a").glob("b-*-seed-*.svg"))
-    assert len(pictures) == 4
+    assert len(pictures) == 12
     for path in pictures:
         assert not any("script" in node.tag for node in ElementTree.parse(path).iter())
 
@@ -95,7 +95,7 @@ def test_names_stay_text_in_every_format(hostile):
 
 def test_a_sweep_with_hostile_names_in_chromium(hostile):
     reserveflow.page(hostile).save("page.html")
-    assert in_chromium("page.html", 1200) == {"images": 4, "drawn": 4, "scripts": 0, "fits": True}
+    assert in_chromium("page.html", 1200) == {"images": 12, "drawn": 12, "scripts": 0, "fits": True}
 
 
 def test_plain_functions_display_and_plot_in_a_notebook():

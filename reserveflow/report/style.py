@@ -83,7 +83,7 @@ def fan(panel: "Axes", values: xr.DataArray) -> None:
 
 
 def legend(figure: "Figure", *axes: "Axes") -> None:
-    """The legend of some panels, in as few rows as fit below the figure."""
+    """The legend of some panels, in as few rows as fit below the figure. Names stay text."""
     handles = []
     names = []
     for panel in axes:
@@ -95,4 +95,6 @@ def legend(figure: "Figure", *axes: "Axes") -> None:
     columns = len(names)
     if sum(widths) > room:
         columns = max(int(room // max(widths)), 1)
-    figure.legend(handles, names, loc="outside lower center", ncols=columns, frameon=False)
+    box = figure.legend(handles, names, loc="outside lower center", ncols=columns, frameon=False)
+    for text in box.get_texts():
+        text.set_parse_math(False)

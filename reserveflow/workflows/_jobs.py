@@ -25,7 +25,7 @@ DEMO = {
     "kind": "elasticity",
     "data": {"simulated": True},
     "model": {"lags": 5},
-    "sampler": {"target_ess": 400, "thin": 1},
+    "sampler": {"target_ess": 1000, "thin": 1},
 }
 
 

@@ -42,10 +42,12 @@ class Version:
 
     def python(self, *arguments: str) -> str:
         paths = os.pathsep.join([str(self.source), str(self.source / "benchmarks")])
+        environment = os.environ | {"PYTHONPATH": paths}
+        environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
         return subprocess.run(
             [sys.executable, *arguments],
             cwd=self.scratch,
-            env=os.environ | {"PYTHONPATH": paths},
+            env=environment,
             check=True,
             capture_output=True,
             text=True,

@@ -14,6 +14,7 @@ from .findings import Table
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_DPI = 150
 _NUMBER = re.compile(r"[-+]?[\d,]*\.?\d+(e[-+]?\d+)?%?")
 _INTERVAL = re.compile(rf"{_NUMBER.pattern}( +(to )? *{_NUMBER.pattern}| ?\*| )*")
 _LATEX_ESCAPES = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {
@@ -60,9 +61,24 @@ def save_figure(figure: "Figure", path: Path) -> Path:
     """In the format that the path's suffix names."""
     if path.suffix not in (".png", ".svg", ".pdf"):
         raise InputError(f"{path}: figures are saved as png, svg or pdf. Choose one.")
+    if path.suffix == ".png":
+        return write(path, as_png(figure))
     content = io.BytesIO()
-    figure.savefig(content, format=path.suffix.removeprefix("."), dpi=150)
+    figure.savefig(content, format=path.suffix.removeprefix("."), dpi=_DPI)
     return write(path, content.getvalue())
+
+
+def as_png(figure: "Figure") -> bytes:
+    """A picture of a figure. It is drawn once, where `savefig` would draw it twice."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.image import imsave
+
+    figure.set_dpi(_DPI)
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    content = io.BytesIO()
+    imsave(content, canvas.buffer_rgba(), format="png", dpi=_DPI)
+    return content.getvalue()
 
 
 def save_table(table: Table, path: Path, simulated: bool) -> Path:

@@ -2,7 +2,6 @@
 
 import base64
 import hashlib
-import io
 import json
 import re
 from collections.abc import Iterable
@@ -11,6 +10,7 @@ from importlib import resources
 from typing import TYPE_CHECKING, Any
 
 from .charts import Panels, for_plotly
+from .export import as_png
 from .findings import Slider, SliderStep, Table, Text
 
 if TYPE_CHECKING:
@@ -64,9 +64,7 @@ def table(block: Table) -> str:
 
 def image(figure: "Figure") -> str:
     """A figure as a picture inside the page."""
-    picture = io.BytesIO()
-    figure.savefig(picture, format="png", dpi=150)
-    data = base64.b64encode(picture.getvalue()).decode()
+    data = base64.b64encode(as_png(figure)).decode()
     return f'<img alt="{escape(figure.get_suptitle())}" src="data:image/png;base64,{data}">'
 
 

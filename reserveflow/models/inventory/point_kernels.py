@@ -21,6 +21,7 @@ from .policy_kernels import (
     Statistics,
     averages,
     optimise,
+    optimise_from,
     optimise_near,
     verify,
 )
@@ -263,7 +264,7 @@ def find_jumps(spans: Spans, work: Floats, stack: Stack, out: Jumps) -> int:
             continue
         low = _read_policy(spans.policies[span])
         stack.ends[0] = end
-        _write_policy(optimise(_moved(point, moving, end), work), stack.policies[0])
+        _write_policy(optimise_from(_moved(point, moving, end), low, work), stack.policies[0])
         depth = 1
         while depth > 0:
             end = stack.ends[depth - 1]
@@ -283,7 +284,7 @@ def find_jumps(spans: Spans, work: Floats, stack: Stack, out: Jumps) -> int:
                     count += 1
             elif change >= least_change and depth < len(stack.ends):
                 split = SPLIT * end if start == 0 else start * (end / start) ** SPLIT
-                middle = optimise(_moved(point, moving, split), work)
+                middle = optimise_from(_moved(point, moving, split), low, work)
                 smooth = same and _same_optimum(low, middle) and _bend(low, middle, high) < STRAIGHT
                 if not smooth:  # search below the split first
                     stack.ends[depth] = split

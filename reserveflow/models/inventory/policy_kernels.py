@@ -279,35 +279,68 @@ def _descend(p: Parameters, start: _Start, top: float, work: Floats) -> Policy:
     return _failed(UNSOLVED)
 
 
-@kernel
-def optimise(p: Parameters, work: Floats) -> Policy:
-    """The band with the least g: W(target) = -b and W'(target) = W'(trigger) = 0.
-
-    The mesh is resized until it holds all levels at which waiting could pay. The local minima of W
-    are left in the workspace's columns FOUND_AT and FOUND_VALUE.
-    """
+@inline
+def _first_guess(p: Parameters) -> tuple[_Start, float]:
+    """Miller and Orr's band, widened for runs and for discounting, and the top of a mesh for it."""
     R = p.opportunity_cost
     b = p.adjustment_cost
     kappa = p.run_rate
     z = p.run_size
-    # The first guess is Miller and Orr's band, widened for runs and for discounting.
     for_runs = min(kappa * b / R, math.sqrt(2 * b * kappa * z / R))
     target = (0.75 * b * p.volatility**2 / R) ** (1 / 3) + 0.5 * for_runs
     trigger = 3 * target + p.discount_rate * b / R
     top = 1.4 * trigger + min(z, 0.6 * trigger)
+    return _Start(target, trigger, local=False), top
+
+
+@inline
+def _resized(p: Parameters, policy: Policy, top: float) -> float:
+    """The top of a mesh that holds all levels at which waiting could pay. It is `top` if that does.
+
+    Waiting can pay only where a run could land in the band and save more than it costs.
+    """
+    saving = (policy.g + p.run_rate * p.adjustment_cost) / p.opportunity_cost - policy.trigger
+    reach = min(p.run_size, saving, 40 / growth_rate(p))
+    needed = 1.1 * (policy.trigger + max(reach, 0.0))
+    if needed <= top <= 4 * needed:
+        return top
+    return 1.5 * needed
+
+
+@helper
+def _search(p: Parameters, start: _Start, top: float, work: Floats) -> Policy:
+    """Descend from a band, and again from the result for as long as the mesh must be resized."""
     for _ in range(40):
-        policy = _descend(p, _Start(target, trigger, local=False), top, work)
+        policy = _descend(p, start, top, work)
         if policy.status != SOLVED:
             return policy
-        target = policy.target
-        trigger = policy.trigger
-        # Waiting can pay only where a run could land in the band and save more than it costs.
-        reach = min(z, (policy.g + kappa * b) / R - trigger, 40 / growth_rate(p))
-        needed = 1.1 * (trigger + max(reach, 0.0))
-        if needed <= top <= 4 * needed:
+        new_top = _resized(p, policy, top)
+        if new_top == top:
             return policy
-        top = 1.5 * needed
+        top = new_top
+        start = _Start(policy.target, policy.trigger, local=False)
     return _failed(UNSOLVED)
+
+
+@kernel
+def optimise(p: Parameters, work: Floats) -> Policy:
+    """The band with the least g: W(target) = -b and W'(target) = W'(trigger) = 0.
+
+    The local minima of W are left in the workspace's columns FOUND_AT and FOUND_VALUE.
+    """
+    start, top = _first_guess(p)
+    return _search(p, start, top, work)
+
+
+@helper
+def optimise_from(p: Parameters, neighbour: Policy, work: Floats) -> Policy:
+    """As `optimise`, and on the mesh that it would reach, but sooner, from a neighbour's band."""
+    _, top = _first_guess(p)
+    start = _Start(neighbour.target, neighbour.trigger, local=False)
+    policy = _search(p, start, _resized(p, neighbour, top), work)
+    if policy.status != SOLVED:
+        return optimise(p, work)
+    return policy
 
 
 @inline

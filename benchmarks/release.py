@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -60,11 +61,13 @@ class Version:
 
     def job(self, name: str, *changes: str) -> float:
         """The seconds of a shipped job."""
+        return self.job_file(self.source / "jobs" / f"{name}.toml", *changes)
+
+    def job_file(self, job: Path, *changes: str) -> float:
         options = []
         for change in changes:
             options += ["--set", change]
-        job = str(self.source / "jobs" / f"{name}.toml")
-        return self.seconds("run", job, "--out", "out.zarr", "--overwrite", *options)
+        return self.seconds("run", str(job), "--out", "out.zarr", "--overwrite", *options)
 
     def diagnostic(self, name: str) -> pd.Series:
         return reserveflow.open(self.scratch / "out.zarr")["diagnostics"][name].to_series()
@@ -91,32 +94,44 @@ class Comparison:
         for version in (self.old, self.new):
             version.job("realtime-paper", f"data.folder={self.folder}", "origins.first=2021-03-22")
 
+    def both_models(self, name: str, run: Callable[..., float]) -> bool:
+        """The target is for the default. The release's model, which is lighter, is timed too."""
+        old = run(self.old)
+        met = self.ratio(name, old, run(self.new))
+        exact = run(self.new, "data.daily_reserves=exact")
+        print(f"{name} with exact daily reserves: {exact:.1f} s, {old / exact:.1f} times")
+        return met
+
     def elasticity(self) -> bool:
-        seconds = []
-        for version in (self.old, self.new):
-            seconds.append(version.job("elasticity-paper", f"data.folder={self.folder}"))
+        def run(version: Version, *changes: str) -> float:
+            seconds = version.job("elasticity-paper", f"data.folder={self.folder}", *changes)
             ess = version.diagnostic("ess_by_year")
             print(
                 f"  effective draws: {ess.min():.0f} in the worst year, median {ess.median():.0f}"
             )
-        return self.ratio("elasticity", *seconds)
+            return seconds
+
+        return self.both_models("elasticity", run)
 
     def realtime(self) -> bool:
         """The last year of the paper's weekly origins, with the default sampler."""
-        seconds = []
-        for version in (self.old, self.new):
-            (version.scratch / "job.toml").write_text(
+
+        def run(version: Version, *changes: str) -> float:
+            job = version.scratch / "job.toml"
+            job.write_text(
                 f"kind = 'realtime'\n[data]\nfolder = '{self.folder}'\nend = 2021-03-29\n"
                 "[origins]\nfirst = 2020-03-02\n"
             )
-            seconds.append(version.seconds("run", "job.toml", "--out", "out.zarr", "--overwrite"))
+            seconds = version.job_file(job, *changes)
             ess = version.diagnostic("ess_by_origin")
             poor = (version.diagnostic("r_hat_by_origin") > 1.05).sum()
             print(
                 f"  {len(ess)} origins, {poor} with R-hat above 1.05. Effective draws: "
                 f"{ess.min():.0f} at the worst, median {ess.median():.0f}"
             )
-        return self.ratio("realtime", *seconds)
+            return seconds
+
+        return self.both_models("realtime", run)
 
     def inventory(self) -> bool:
         for version in (self.old, self.new):

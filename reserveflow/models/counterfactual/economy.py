@@ -29,8 +29,7 @@ class Block:
     def __call__(self, cost: Floats, utility: Floats, out: Floats | None = None) -> Floats:
         """The solution of each row for changes in marginal costs, from a guess of the utility."""
         solution = np.empty((len(cost), kernels.COLUMNS)) if out is None else out
-        solution[:, kernels.UTILITY] = utility
-        kernels.solve_markets(self.starts, self.quantity, self.demand, cost, solution)
+        kernels.solve_markets(self.starts, self.quantity, self.demand, cost, utility, solution)
         return solution
 
 
@@ -98,6 +97,12 @@ class Economy:
     def by_market(self, values: Floats) -> Floats:
         """The sum over each market's rows."""
         return np.add.reduceat(values, self.starts[:-1])
+
+    def by_product(self, values: Floats) -> Floats:
+        """The sum over each product's rows. They come in a few runs, which are quick to add up."""
+        firsts = np.append(0, 1 + np.flatnonzero(self.product[1:] != self.product[:-1]))
+        sums = np.add.reduceat(values, firsts)
+        return np.bincount(self.product[firsts], sums, minlength=len(PRODUCTS)).astype(float)
 
     def demand(self, parameters: Parameters) -> kernels.Demand:
         """Each market's demand. Only a standard logit has an outside option."""

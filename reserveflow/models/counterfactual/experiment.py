@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...arrays import Floats
-from ..banking.parameters import PRODUCTS, Parameters
+from ..banking.parameters import Parameters
 from ..banking.tables import check_banks, check_markets, loan_outside, refuse
 from .assumptions import USUAL_MATURITY, alternative_markets
 from .economy import Economy
@@ -34,16 +34,10 @@ class Year:
     def totals(self, parameters: Parameters) -> tuple[Equilibrium, Output]:
         """An equilibrium and its aggregates, in $bn. Rates are weighted by observed quantities."""
         economy = self.economy
-        market_product = economy.product[economy.starts[:-1]]
-
-        def by_product(values: Floats) -> Floats:
-            sums = np.bincount(market_product, economy.by_market(values), minlength=len(PRODUCTS))
-            return sums.astype(float)
-
         found = solve(economy, parameters, self.shock, self.solver, self.farm)
-        before = by_product(economy.quantity)
-        change = by_product(found.quantity - economy.quantity)
-        weighted_rates = by_product(economy.quantity * found.rate_change)
+        before = economy.by_product(economy.quantity)
+        change = economy.by_product(found.quantity - economy.quantity)
+        weighted_rates = economy.by_product(economy.quantity * found.rate_change)
         injection = found.securities.sum() if self.shock.injection is None else self.shock.injection
         return found, {
             "spread_change": np.array(found.spread),

@@ -65,9 +65,9 @@ def _exp(x: float) -> float:
     """exp, by its series where that is exact to rounding. Most utilities are that small."""
     if not abs(x) < 0.5:
         return math.exp(x)
-    even = 0.0
-    odd = 0.0
-    for n in range(14, -1, -2):
+    even = _SERIES[14]
+    odd = _SERIES[15]
+    for n in range(12, -1, -2):
         even = even * (x * x) + _SERIES[n]
         odd = odd * (x * x) + _SERIES[n + 1]
     return even + x * odd
@@ -133,7 +133,7 @@ def _fill_solution(a: float, theta: float, Z: float, total_weight: float, out: F
 
     OWN = -a Q / (1 + w),  LEFT = Q (w / (1 + w) - theta),  RIGHT = -a x / ((1 + w) total_weight).
     """
-    scale = math.exp(-theta * math.log(Z))
+    scale = _exp(-theta * math.log(Z))
     in_bp = 1 / a
     weight = -a / total_weight
     for i in range(len(out)):
@@ -148,7 +148,7 @@ def _fill_solution(a: float, theta: float, Z: float, total_weight: float, out: F
 
 @helper
 def _solve_market(
-    before: Floats, outside: float, a: float, theta: float, cost: Floats, out: Floats
+    before: Floats, outside: float, a: float, theta: float, cost: Floats, guess: Floats, out: Floats
 ) -> None:
     """Solve G = 0 by Newton's method, halving any step that does not lower the sum of G^2."""
     rows = len(before)
@@ -158,6 +158,7 @@ def _solve_market(
     for i in range(rows):
         m0 = total_before / _total_over_m(before[i], total_before, theta)
         out[i, _CONSTANT] = a * cost[i] - m0
+        out[i, UTILITY] = guess[i]
 
     best = np.inf
     length = 1.0
@@ -184,17 +185,23 @@ def _solve_market(
 
 @kernel
 def solve_markets(
-    starts: NDArray[np.int64], before: Floats, demand: Demand, cost: Floats, out: Floats
+    starts: NDArray[np.int64],
+    before: Floats,
+    demand: Demand,
+    cost: Floats,
+    guess: Floats,
+    out: Floats,
 ) -> None:
-    """Solve u + m - m0 + a c = 0 in each market, starting from the UTILITY in the solution `out`.
+    """Solve u + m - m0 + a c = 0 in each market, from a `guess` of u, into the solution `out`.
 
-    `before` has Q0 and `cost` has c, for each row. Like `out`, they begin at the row `starts[0]`.
+    `before` has Q0 and `cost` has c. All four arrays over rows begin at the row `starts[0]`.
     """
     for k in range(len(starts) - 1):
         rows = slice(starts[k] - starts[0], starts[k + 1] - starts[0])
-        _solve_market(
-            before[rows], demand.outside[k], demand.a[k], demand.theta[k], cost[rows], out[rows]
-        )
+        outside = demand.outside[k]
+        a = demand.a[k]
+        theta = demand.theta[k]
+        _solve_market(before[rows], outside, a, theta, cost[rows], guess[rows], out[rows])
 
 
 @kernel

@@ -75,9 +75,10 @@ def as_png(figure: "Figure") -> bytes:
 
     figure.set_dpi(_DPI)
     canvas = FigureCanvasAgg(figure)
-    canvas.draw()
+    canvas.draw()  # type: ignore[no-untyped-call]
+    pixels = canvas.buffer_rgba()  # type: ignore[no-untyped-call]
     content = io.BytesIO()
-    imsave(content, canvas.buffer_rgba(), format="png", dpi=_DPI)
+    imsave(content, pixels, format="png", dpi=_DPI)
     return content.getvalue()
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Arrays, Floats, evenly_spaced
-from ..convergence import HIGHEST_R_HAT, LOWEST_ESS, mixing
+from ..convergence import LOWEST_ESS, has_converged, mixing
 from ..elasticity import slope
 from ..elasticity.settings import ModelSettings
 from ..stopping import SOUND_R_HAT
@@ -135,14 +135,14 @@ class OriginChains:
             r_hat = float(diagnostics.r_hat)
             ess = float(diagnostics.ess)
         if settings.target_ess is None:
-            return r_hat <= HIGHEST_R_HAT
+            return has_converged(r_hat, ess)
         return r_hat <= SOUND_R_HAT and ess >= settings.target_ess
 
 
 def _most_rounds(settings: OriginSampler) -> int:
     if settings.target_ess is not None:
         return max(settings.most_iterations // (settings.most_draws * settings.thin), 1)
-    # With no target, further rounds are only for chains that the method "recent" leaves apart.
+    # With no target, further rounds are only for chains that the method "recent" mixes badly.
     can_be_judged = settings.draws >= LOWEST_ESS
     if settings.method == "recent" and can_be_judged:
         return _MOST_ROUNDS_WITHOUT_TARGET

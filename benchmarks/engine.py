@@ -1,6 +1,6 @@
-"""What the engine costs: two workers against one, its overhead, and memory over a large sweep.
+"""What the engine costs: two workers against one, its overhead, and growth with points and origins.
 
-    python benchmarks/engine.py [elasticity | desk | sweep]
+    python benchmarks/engine.py [elasticity | desk | sweep | origins]
 
 The data are simulated. The exit status is 1 if a target is missed.
 """
@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ import numpy as np
 import psutil
 from threadpoolctl import threadpool_limits
 
+import reserveflow
 from reserveflow.engine.backends import ClusterSettings
 from reserveflow.engine.checkpoints import Checkpoints
 from reserveflow.engine.cluster import connect
@@ -29,6 +31,7 @@ from reserveflow.workflows._jobs import check_job
 LEAST_SPEED_UP = 1.8
 MOST_OVERHEAD = 0.1
 MOST_GROWTH = 1.25
+MOST_TENFOLD_TIME = 15
 REPEATS = 2
 JOBS = {
     "elasticity": {"data": {"simulated": True}, "sampler": {"burn": 500, "draws": 600}},
@@ -117,9 +120,33 @@ def memory() -> bool:
     return sweep_memory(1000) / sweep_memory(100) <= MOST_GROWTH
 
 
+def realtime_seconds(every: int) -> float:
+    """A run with short chains, so that what grows with the origins would show."""
+    job = {
+        "kind": "realtime",
+        "data": {"simulated": True},
+        "model": {"lags": 2},
+        "origins": {"every": every},
+        "sampler": {"burn": 50, "draws": 50, "thin": 1},
+    }
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore", reserveflow.ConvergenceWarning)
+        start = time.perf_counter()
+        results = reserveflow.run(job, out=Path(folder, "out.zarr"), workers=2, quiet=True)
+        seconds = time.perf_counter() - start
+        print(f"{results['summary'].sizes['origin']} origins: {seconds:.1f} s")
+    return seconds
+
+
+def origins() -> bool:
+    realtime_seconds(every=500)  # compiles the kernels
+    return realtime_seconds(every=2) / realtime_seconds(every=20) <= MOST_TENFOLD_TIME
+
+
 if __name__ == "__main__":
     parts = {kind: functools.partial(scaling, {"kind": kind} | job) for kind, job in JOBS.items()}
     parts["sweep"] = memory
+    parts["origins"] = origins
     names = sys.argv[1:] or list(parts)
     met = [parts[name]() for name in names]
     sys.exit(0 if all(met) else 1)

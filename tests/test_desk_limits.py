@@ -1,5 +1,7 @@
 """Tobits with two limits or varying ones, and what they predict, against maximum likelihood."""
 
+from pathlib import Path
+
 import arviz_stats
 import numpy as np
 import pandas as pd
@@ -117,6 +119,14 @@ def test_predictions_are_calibrated_on_new_rows(run):
     inside = (median > 0) & (median < 4)
     assert (new["y"] < median)[inside].mean() == pytest.approx(0.5, abs=0.07)
     assert "first 20 of 600 rows" in reserveflow.page(results)._repr_html_()
+
+
+def test_a_blank_in_the_rows_to_predict_names_their_file(run):
+    pd.DataFrame({"y": np.arange(50.0) % 7, "x": np.arange(50.0)}).to_csv("old.csv", index=False)
+    Path("new.csv").write_text("x,note\n1.5,a\n,b\n2.5,c\n")
+    data = {"file": "old.csv", "response": "y", "regressors": ["x"], "predict": "new.csv"}
+    with pytest.raises(reserveflow.InputError, match=r"new\.csv: x is missing at row 2"):
+        run({"kind": "desk", "data": data})
 
 
 def test_predictions_with_lags_go_on_from_the_last_row():

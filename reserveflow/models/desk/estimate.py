@@ -32,7 +32,17 @@ def checked_sample(frame: pd.DataFrame, model: ModelSettings) -> tuple[pd.DataFr
 def checked_rows(frame: pd.DataFrame, sample: pd.DataFrame) -> pd.DataFrame:
     """Rows to predict, as numbers. `sample` is the estimation sample with its words."""
     frame = dummies_like(frame, sample)
-    return numeric_frame(frame) if len(frame.columns) else frame
+    if not len(frame.columns):
+        return frame
+    frame = numeric_frame(frame)
+    for name in frame.columns:
+        blank = frame[name].isna()
+        if blank.any():
+            raise InputError(
+                f"{name} is missing at {label(blank.idxmax())}, in the rows to predict. Fill it "
+                "in, or delete the row."
+            )
+    return frame
 
 
 def prepare(

@@ -102,15 +102,8 @@ def draw(results: xr.DataTree, panels: Panels) -> "Figure":
     for unused in axes[len(panels.charts) :]:
         unused.set_visible(False)
     if entries:
-        legend = figure.legend(
-            list(entries.values()),
-            list(entries),
-            loc="outside lower center",
-            ncols=min(len(entries), 4),
-            frameon=False,
-        )
-        for text in legend.get_texts():
-            text.set_parse_math(False)
+        columns = min(len(entries), 4)
+        style.legend_below(figure, list(entries.values()), list(entries), columns)
     return figure
 
 

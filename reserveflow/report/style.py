@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import xarray as xr
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
@@ -83,7 +84,7 @@ def fan(panel: "Axes", values: xr.DataArray) -> None:
 
 
 def legend(figure: "Figure", *axes: "Axes") -> None:
-    """The legend of some panels, in as few rows as fit below the figure. Names stay text."""
+    """The legend of some panels, in as few rows as fit below the figure."""
     handles = []
     names = []
     for panel in axes:
@@ -95,6 +96,11 @@ def legend(figure: "Figure", *axes: "Axes") -> None:
     columns = len(names)
     if sum(widths) > room:
         columns = max(int(room // max(widths)), 1)
+    legend_below(figure, handles, names, columns)
+
+
+def legend_below(figure: "Figure", handles: list["Artist"], names: list[str], columns: int) -> None:
+    """A legend under the whole figure, in which names stay text."""
     box = figure.legend(handles, names, loc="outside lower center", ncols=columns, frameon=False)
     for text in box.get_texts():
         text.set_parse_math(False)

@@ -21,7 +21,7 @@ from .findings import (
     sweep_points,
     text_of,
 )
-from .tvpvar_figures import MOST_VARIABLES, SCHEMES, evenly_spaced
+from .tvpvar_figures import MOST_VARIABLES, SCHEMES, thinned
 
 _MOST_RANKED = 20
 
@@ -29,7 +29,7 @@ _MOST_RANKED = 20
 def _findings(results: xr.DataTree) -> list[Block]:
     sd = present(results["summary"].dataset["residual_sd"])
     columns = {"Variable": [text_of(name) for name in sd["variable"]]}
-    for day in evenly_spaced(sd, "time"):
+    for day in thinned(sd, "time"):
         columns[text_of(day["time"])] = formatted(day, ".3g")
     first = text_of(sd["time"][0])
     last = text_of(sd["time"][-1])
@@ -82,7 +82,7 @@ def _forecasts(results: xr.DataTree) -> list[Block]:
         bands = optional_variable(results, f"summary/{name}")
         if bands is None:
             continue
-        bands = evenly_spaced(bands, "steps_ahead")
+        bands = thinned(bands, "steps_ahead")
         columns = {"Steps ahead": [text_of(step) for step in bands["steps_ahead"]]}
         for variable in bands["variable"].to_numpy()[:MOST_VARIABLES]:
             quantiles = bands.sel(variable=variable)

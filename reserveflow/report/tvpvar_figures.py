@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
+from ..arrays import evenly_spaced
 from . import style
 from .findings import optional_variable, present, text_of
 
@@ -25,11 +26,9 @@ _UNITS = "units of the variable"
 _STEPS_LABEL = "Periods after the shock"
 
 
-def evenly_spaced(values: xr.DataArray, dim: str, count: int = 5) -> xr.DataArray:
+def thinned(values: xr.DataArray, dim: str, count: int = 5) -> xr.DataArray:
     """Some evenly spaced labels of a dimension, the first and last among them."""
-    last = values.sizes[dim] - 1
-    positions = {round(last * step / (count - 1)) for step in range(count)}
-    return values.isel({dim: sorted(positions)})
+    return values.isel({dim: evenly_spaced(values.sizes[dim], count)})
 
 
 def _shown_names(values: xr.DataArray, dim: str = "variable") -> list[str]:
@@ -76,7 +75,7 @@ def volatility(results: xr.DataTree) -> "Figure":
 def responses(results: xr.DataTree) -> "Figure":
     """Every response to every recursive shock, at a few dates."""
     medians = present(results["summary"].dataset["impulse_response"].sel(quantile=0.5))
-    medians = evenly_spaced(medians, "response_date")
+    medians = thinned(medians, "response_date")
     names = _shown_names(medians)
     title = "Median responses to a shock of one standard deviation"
     figure, axes = _grid(results, title, names, [f"Shock to {name}" for name in names])
@@ -91,7 +90,7 @@ def response_changes(results: xr.DataTree) -> "Figure | None":
     bands = optional_variable(results, "summary/unit_response")
     if bands is None or bands.sizes["response_date"] < 2:
         return None
-    bands = evenly_spaced(bands, "response_date", count=3)
+    bands = thinned(bands, "response_date", count=3)
     shock = bands["shock"].to_numpy()[-1]
     dates = bands["response_date"].to_numpy()
     draws = results["posterior"].dataset["impulse_response"]

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..sampling import stack
 from . import chain, logit, relationships
 from .panel import Panel, Prepared
 from .parameters import product_of
@@ -91,7 +92,7 @@ class Resamples:
         for index in self.indices:
             resampled = chain.resample(self.panel, np.random.default_rng([self.seed, index]))
             found.append(_parameters(chain.estimate(resampled)))
-        return {}, {name: np.stack([one[name] for one in found]) for name in found[0]}
+        return {}, stack(found)
 
 
 def resamples(panel: Panel, replications: int, seed: int) -> list[Resamples]:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ...arrays import Floats
 from ..banking.parameters import Parameters
 from ..banking.tables import check_banks, check_markets, loan_outside, refuse
+from ..sampling import stack
 from .assumptions import USUAL_MATURITY, alternative_markets
 from .economy import Economy
 from .equilibrium import Equilibrium, Farm, Shock, SolverSettings, here, solve
@@ -76,7 +77,7 @@ class SolveDraws:
     def __call__(self, *_: object) -> tuple[Output, Output]:
         """No state, and the aggregates of each draw."""
         totals = [self.year.totals(parameters)[1] for parameters in self.draws]
-        return {}, {name: np.stack([draw[name] for draw in totals]) for name in totals[0]}
+        return {}, stack(totals)
 
 
 @dataclass(frozen=True)

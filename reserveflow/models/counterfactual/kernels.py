@@ -229,6 +229,21 @@ def add_up(
         diagonal[slot] += row[OWN] + row[LEFT] * row[RIGHT]
 
 
+@inline
+def _right_product(
+    first: np.uint64,
+    end: np.uint64,
+    slots: NDArray[np.uint32],
+    solution: Floats,
+    cost_change: Floats,
+) -> float:
+    """RIGHT . dc, over the rows of one market."""
+    product = 0.0
+    for i in range(first, end):
+        product += solution[i, RIGHT] * cost_change[slots[i]]
+    return product
+
+
 @kernel
 def respond(
     starts: NDArray[np.int64],
@@ -245,9 +260,7 @@ def respond(
         # Unsigned, so that numba does not check for negative indices.
         first = np.uint64(starts[k])
         end = np.uint64(starts[k + 1])
-        common = 0.0
-        for i in range(first, end):
-            common += solution[i, RIGHT] * cost_change[slots[i]]
+        common = _right_product(first, end, slots, solution, cost_change)
         for i in range(first, end):
             out[slots[i]] += solution[i, LEFT] * common
 
@@ -268,9 +281,7 @@ def predict(
     for k in range(len(theta)):
         first = np.uint64(starts[k])
         end = np.uint64(starts[k + 1])
-        common = 0.0
-        for i in range(first, end):
-            common += solution[i, RIGHT] * cost_change[slots[i]]
+        common = _right_product(first, end, slots, solution, cost_change)
         for i in range(first, end):
             dQ = solution[i, OWN] * cost_change[slots[i]] + solution[i, LEFT] * common
             out[i] = dQ / solution[i, QUANTITY] + theta[k] * common

@@ -79,8 +79,13 @@ _ARGUMENTS = {
             "--timeout",
             metavar="SECONDS",
             type=float,
-            default=30,
-            help="how long a service may stay silent (default: 30)",
+            help="how long a service may stay silent (default: a time that suits each service)",
+        ),
+        _argument(
+            "--strict",
+            action="store_true",
+            help="fail if any download fails (by default, fetch fails only if a series that the "
+            "monitor needs is missing or stale)",
         ),
     ],
     "monitor": [

@@ -191,6 +191,7 @@ def _fetch(arguments: argparse.Namespace) -> None:
         only=arguments.only,
         years=arguments.deposits,
         timeout=arguments.timeout,
+        strict=arguments.strict,
     )
 
 

@@ -63,7 +63,17 @@ def test_kernels_run_when_their_cache_cannot_be_written(small_job, client, tmp_p
     assert reserveflow.open("outputs/job.zarr").equals(reserveflow.run(job, client))
 
 
-OPEN_TO_ALL = {"__version__", "arrays", "errors", "options", "periods", "schema", "startup", "text"}
+OPEN_TO_ALL = {
+    "__version__",
+    "arrays",
+    "errors",
+    "options",
+    "periods",
+    "schema",
+    "startup",
+    "text",
+    "writing",
+}
 RESTRICTED_PACKAGES = {"dask", "distributed", "zarr", "fsspec", "reserveflow"}
 MAY_IMPORT = {
     "kernels": set(),

@@ -2,7 +2,6 @@
 
 import contextlib
 import errno
-import os
 import shutil
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -11,6 +10,7 @@ from pathlib import Path
 import filelock
 
 from ..errors import InputError
+from ..writing import flush, write_file
 from .lease import BUSY, leased
 from .remote_folder import ROOT_FILE, RemoteFolder
 
@@ -64,14 +64,8 @@ class LocalFolder:
 
     def write(self, name: str, content: bytes) -> None:
         """Create or replace a file."""
-        self.path.mkdir(exist_ok=True)
-        temporary = self.path / "writing"
-        try:
-            temporary.write_bytes(content)
-            _flush(temporary)
-            temporary.replace(self.path / name)
-        finally:
-            temporary.unlink(missing_ok=True)
+        self.path.mkdir(exist_ok=True)  # fails if the folder above is gone, and its lock with it
+        write_file(self.path / name, content)
 
     def remove(self) -> None:
         """Delete the folder. It first moves aside, so that no half of it is ever left in place."""
@@ -96,7 +90,7 @@ class LocalFolder:
         try:
             fill(new)
             for file in filter(Path.is_file, new.rglob("*")):
-                _flush(file)
+                flush(file)
             if self.path.exists():
                 self.path.rename(self.standby.path)
             new.rename(self.path)
@@ -154,9 +148,3 @@ class LocalFolder:
 def _try_unlink(path: Path) -> None:
     with contextlib.suppress(OSError):
         path.unlink()
-
-
-def _flush(path: Path) -> None:
-    """Wait until a file is on the disk, so that no rename gets there before its content."""
-    with path.open("r+b") as file:
-        os.fsync(file.fileno())

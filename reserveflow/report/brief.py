@@ -26,7 +26,7 @@ _MOST_ROWS = 12
 
 def brief(results: xr.DataTree, report: Report) -> list[Block]:
     """The leading sentences and the first table, then the warnings and the names of the groups."""
-    blocks: list[Block] = [Text(report.title, "heading")]
+    blocks: list[Block] = [Text(report.title_for(results), "heading")]
     if results.attrs["simulated"]:
         blocks.append(Text(SIMULATED, "warning"))
     found = report.overview(results)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import InputError
+from ..writing import write_file
 from .findings import Table
 
 if TYPE_CHECKING:
@@ -50,22 +51,15 @@ def file_name(prefix: str | Path, name: str, point: Mapping[str, str], suffix: s
     return Path(f"{prefix}-{name}{labels}.{suffix}")
 
 
-def write(path: Path, content: bytes) -> Path:
-    """Write a file, and any folders above it."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_bytes(content)
-    return path
-
-
 def save_figure(figure: "Figure", path: Path) -> Path:
     """In the format that the path's suffix names."""
     if path.suffix not in (".png", ".svg", ".pdf"):
         raise InputError(f"{path}: figures are saved as png, svg or pdf. Choose one.")
     if path.suffix == ".png":
-        return write(path, as_png(figure))
+        return write_file(path, as_png(figure))
     content = io.BytesIO()
     figure.savefig(content, format=path.suffix.removeprefix("."), dpi=_DPI)
-    return write(path, content.getvalue())
+    return write_file(path, content.getvalue())
 
 
 def as_png(figure: "Figure") -> bytes:
@@ -88,7 +82,7 @@ def save_table(table: Table, path: Path, simulated: bool) -> Path:
         raise InputError(f"{path}: tables are saved as csv or tex. Choose one.")
     title = f"{table.title} (SIMULATED DATA)" if simulated else table.title
     text = _csv(table, title) if path.suffix == ".csv" else _latex(table, title)
-    return write(path, text.encode())
+    return write_file(path, text)
 
 
 def _csv_cell(cell: str) -> str:

@@ -74,13 +74,14 @@ class Slider:
 
 
 Block: TypeAlias = Text | Table | Picture | Slider
+Title: TypeAlias = str | Callable[[xr.DataTree], str]  # fixed, or worded from the results
 
 
 @dataclass(frozen=True)
 class Report:
     """How to present one kind of result. Its functions see one point of a sweep at a time."""
 
-    title: str
+    title: Title
     findings: Callable[[xr.DataTree], list[Block]]
     figures: Mapping[str, Callable[[xr.DataTree], "Figure | None"]]  # None if it does not apply
     limits: Sequence[str]
@@ -91,7 +92,7 @@ class Report:
     @classmethod
     def of_charts(
         cls,
-        title: str,
+        title: Title,
         findings: Callable[[xr.DataTree], list[Block]],
         charts: Mapping[str, Callable[[xr.DataTree], Panels]],
         limits: Sequence[str],
@@ -102,6 +103,13 @@ class Report:
             name: functools.partial(_draw_charts, describe) for name, describe in charts.items()
         }
         return cls(title, findings, figures, limits=limits, credit=credit, charts=charts)
+
+    def title_for(self, results: xr.DataTree) -> str:
+        """The title. If the points of a sweep have different titles, it gives each once."""
+        if isinstance(self.title, str):
+            return self.title
+        titles = [self.title(point) for _, point in sweep_points(results, _MOST_POINTS)]
+        return "; ".join(dict.fromkeys(titles))
 
 
 def _draw_charts(describe: Callable[[xr.DataTree], Panels], results: xr.DataTree) -> "Figure":
@@ -232,7 +240,7 @@ def sweep_blocks(
 def findings(results: xr.DataTree, report: Report) -> list[Block]:
     """The title, each point's findings and convergence, then the notes and warnings."""
     blocks = sweep_blocks(results, lambda tree: report.findings(tree) + convergence(tree))
-    return [Text(report.title, "heading"), *report.overview(results), *blocks]
+    return [Text(report.title_for(results), "heading"), *report.overview(results), *blocks]
 
 
 def figures(point: xr.DataTree, report: Report) -> dict[str, "Figure"]:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
+from ..writing import write_file
 from . import export, markup
 from .findings import (
     SIMULATED,
@@ -88,9 +89,9 @@ class Page:
             f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
             f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
             '<meta name="viewport" content="width=device-width, initial-scale=1">'
-            f"{tag('title', self._report.title)}</head>\n<body>{body}</body></html>\n"
+            f"{tag('title', self._title)}</head>\n<body>{body}</body></html>\n"
         )
-        return export.write(Path(path), page.encode())
+        return write_file(Path(path), page)
 
     def save_figures(self, prefix: str | Path, format: str = "png") -> list[Path]:
         """Write each figure as PREFIX-NAME.png, .svg or .pdf."""
@@ -116,6 +117,10 @@ class Page:
         return saved
 
     @cached_property
+    def _title(self) -> str:
+        return self._report.title_for(self._results)
+
+    @cached_property
     def _points(self) -> list[_Point]:
         return [
             _Point(
@@ -129,7 +134,7 @@ class Page:
         ]
 
     def __repr__(self) -> str:
-        return f"<Page: {self._report.title}>"
+        return f"<Page: {self._title}>"
 
     def _repr_html_(self) -> str:
         return self._body(live=False)
@@ -165,7 +170,7 @@ class Page:
         return [text for text in warnings if Text(f"WARNING: {text}", "warning") not in blocks]
 
     def _findings(self, live: bool) -> Iterator[str]:
-        yield tag("h1", self._report.title)
+        yield tag("h1", self._title)
         if self._results.attrs["simulated"]:
             yield tag("p", SIMULATED, "warning")
         if self._remaining_warnings():

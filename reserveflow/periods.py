@@ -25,6 +25,7 @@ _LETTERED = tuple(
         rf"{_YEAR}{_MARK}(?P<number>\d)(?P<letter>[QH])",
     )
 )
+_LETTERED_YEAR = re.compile(rf"{_YEAR}-?[YA]1?", re.IGNORECASE)  # 1961y, or SDMX's 1961-A1
 _WITH_NUMERAL = re.compile(rf"{_YEAR}{_MARK}(?P<numeral>I{{1,3}}|IV)")
 _WITH_NAME = (
     re.compile(rf"(?P<name>[a-z]{{3,9}}),?{_MARK}{_ANY_YEAR}", re.IGNORECASE),
@@ -99,6 +100,9 @@ def _written_period(label: str) -> Period | None:
             month = month_named(match["name"])
             if month is not None:
                 return Period(full_year(match["year"]), month, months=1)
+    match = _LETTERED_YEAR.fullmatch(label)
+    if match:
+        return Period(int(match["year"]), number=1, months=12)
     match = _WITH_NUMERAL.fullmatch(label)
     if match:
         return Period(int(match["year"]), _ROMAN[match["numeral"]], months=3)

@@ -19,7 +19,7 @@ Column: TypeAlias = pa.ChunkedArray
 
 MISSING = frozenset(
     ["", ".", "..", "...", "-", "--", "\u2013", "\u2014", "na", "n/a", "n.a.", "#n/a",
-     "#n/a n/a", "#na", "nan", "<na>", "null", "none", "nd", "nc", "missing", "\\n", "nat"]
+     "#n/a n/a", "#na", "nan", "<na>", "null", "none", "nd", "nc", "missing", "\\n", "nat", ":"]
 )  # fmt: skip
 # Among words, "none", "NC" and "ND" are answers like any other.
 MISSING_WORDS = MISSING - {"none", "nc", "nd"}
@@ -44,6 +44,11 @@ _DECORATION = re.compile(
     r"|^'|^=\"|\"$"  # what makes a spreadsheet keep a cell as text
     r"| ?%$|[$€£] ?"
 )
+# Eurostat's letters, such as p for provisional. None of k, m and B is one, as they scale a number.
+_STATUS = (
+    r"(?:\s+[bcdefinprsuz]{1,3}|\s+[EFPR]|[prPR]|\s*[(\[][bcdefinprsuzEFPR]{1,3}[)\]]|\s*\*{1,3})"
+)
+_WITH_STATUS = rf"^(?P<number>.*[\d:])(?P<status>{_STATUS})$"
 
 
 class CellError(ValueError):
@@ -74,6 +79,14 @@ def _bare_number(cell: str) -> str:
     if cell.startswith("(") and cell.endswith(")"):
         return f"-{cell[1:-1]}"
     return cell
+
+
+def without_status(column: Column) -> tuple[Column, list[str]]:
+    """The cells without the status letters that follow numbers, and the letters that were there."""
+    parts = pc.extract_regex(column, _WITH_STATUS)
+    letters = pc.struct_field(parts, "status").drop_null().to_pylist()
+    bare = pc.coalesce(pc.struct_field(parts, "number"), column)
+    return bare, [status.strip() for status in letters]
 
 
 def first_cells(columns: Sequence[Column]) -> Iterator[str]:

@@ -13,8 +13,10 @@ import pandas as pd
 from dateutil import parser
 
 from ... import periods
+from ...arrays import Integers
 from ...periods import Period, full_year
 from .cells import CellError, is_number
+from .epochs import MATLAB_COUNTS
 
 _CLOCK = r"(?:[T ]+\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[AP]M)? ?(?:Z|UTC|[+-]\d\d:?\d\d)?)?"
 _YEAR_FIRST = re.compile(
@@ -27,6 +29,9 @@ _YEAR_LAST = re.compile(
     re.IGNORECASE,
 )
 _WEEK = re.compile(r"(?P<year>\d{4})-?W(?P<week>\d\d?)", re.IGNORECASE)
+_DAY_OF_YEAR = re.compile(r"(?P<year>1[7-9]\d\d|2[01]\d\d)-?D(?P<day>\d{1,3})", re.IGNORECASE)
+_DAY_COUNT = re.compile(r"(?P<days>-?\d{1,6})([.,]\d+)?")
+_SHORT_DATE = re.compile(r"\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 _ISO_DAYS = re.compile(r"(?:(?:1[7-9]|2[01])\d\d-\d\d-\d\d\n)+")
 _EXCEL_EPOCH = datetime.date(1899, 12, 30)
 _NOT_A_DATE = "is not a date. Write it like 2021-03-29, 2021Q1 or 2021M3"
@@ -44,6 +49,8 @@ def dates(cells: Sequence[str], day_first: bool | None) -> pd.DatetimeIndex:
         day_first = _day_comes_first(cells)
     settled = _settled_periods(set(cells))
     days = {label: period.first for label, period in settled.items()}
+    if counts_weekdays(cells):
+        days |= _numbered_weekdays(cells)
     for position, cell in enumerate(cells):
         if cell in days:
             continue
@@ -54,6 +61,58 @@ def dates(cells: Sequence[str], day_first: bool | None) -> pd.DatetimeIndex:
         if not 1678 < days[cell].year < 2262:
             raise CellError(position, _NOT_A_DATE)
     return pd.DatetimeIndex([days[cell] for cell in cells]).as_unit("ns")
+
+
+def day_counts(cells: Sequence[str], expected: bool) -> Integers | None:
+    """The cells as counts of days, if they are numbers that are neither periods nor dates.
+
+    Unless such counts are `expected`, small numbers are not taken for them.
+    """
+    labels = []
+    whole_days = []
+    for cell in map(_bare_date, cells):
+        match = _DAY_COUNT.fullmatch(cell)
+        if match is None:
+            return None
+        labels.append(cell)
+        whole_days.append(int(match["days"]))
+    counts = np.array(whole_days, np.int64)
+    if all(days in MATLAB_COUNTS for days in whole_days):
+        return None if all(map(_SHORT_DATE.fullmatch, labels)) else counts
+    if np.abs(counts).max() >= 80_000:
+        return None
+    period_share = len(_settled_periods(set(labels))) / len(set(labels))
+    if expected:
+        return counts if period_share < 1 else None
+    return counts if period_share < 0.5 and counts.max() > 3000 else None
+
+
+def is_day_of_year(cell: str) -> bool:
+    """Whether a cell numbers a day within its year, as 2012d47 does."""
+    return bool(_DAY_OF_YEAR.fullmatch(cell))
+
+
+def counts_weekdays(cells: Sequence[str]) -> bool:
+    """Whether labels such as 2012d47 count only weekdays, as their years end near day 260."""
+    last_days: dict[int, int] = {}
+    for cell in cells:
+        match = _DAY_OF_YEAR.fullmatch(cell)
+        if match is None:
+            return False
+        year = int(match["year"])
+        last_days[year] = max(last_days.get(year, 0), int(match["day"]))
+    return len(last_days) > 1 and 240 <= max(last_days.values()) <= 262
+
+
+def _numbered_weekdays(cells: Sequence[str]) -> dict[str, datetime.date]:
+    days = {}
+    for position, cell in enumerate(cells):
+        year, number = map(int, re.findall(r"\d+", cell))
+        day = np.busday_offset(datetime.date(year, 1, 1), number - 1, roll="forward").item()
+        if day.year != year:
+            raise CellError(position, f"is not among the weekdays of {year}. Write dates instead")
+        days[cell] = day
+    return days
 
 
 def is_week(cell: str) -> bool:
@@ -186,6 +245,14 @@ def _date(cell: str, day_first: bool) -> datetime.date:
     match = _WEEK.fullmatch(cell)
     if match:
         return datetime.date.fromisocalendar(int(match["year"]), int(match["week"]), 1)
+    match = _DAY_OF_YEAR.fullmatch(cell)
+    if match:
+        counted = datetime.date(int(match["year"]), 1, 1) + datetime.timedelta(
+            int(match["day"]) - 1
+        )
+        if counted.year != int(match["year"]):
+            raise ValueError(cell)
+        return counted
     period = periods.explicit(cell)
     if period is not None:
         return period.first

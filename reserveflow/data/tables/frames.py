@@ -123,6 +123,6 @@ def _values(frame: pd.DataFrame, table: Table, name: str) -> Any:
     if name in frame and isinstance(frame[name].dtype, pd.CategoricalDtype):
         return frame[name].array
     try:
-        return table.numbers_or_words(table.column(name))
+        return table.variable(table.column(name), worded=True)
     except InputError:  # an error only if the model comes to use this column
         return table.text(table.column(name))

@@ -18,9 +18,12 @@ from ...arrays import Floats, Integers
 from ...errors import InputError
 from ...schema import Settings, added, suggestion
 from . import cells
-from .dates import dates
+from .counters import is_counter
+from .dates import counts_weekdays, dates, day_counts, is_day_of_year
 from .dating import Dating, find_dating, joined_labels
+from .epochs import PROGRAMS, Epoch, counted_dates, shown_epoch
 from .header import plain
+from .missing_codes import Suspects, find_codes
 
 
 class Dialect(Settings):
@@ -34,6 +37,12 @@ class Dialect(Settings):
     """The encoding of files that are not Unicode, if it is not Windows-1252 (Western European)."""
     sheet: str | None = added(None, "Data")
     """The sheet to read. Needed only if several sheets of a workbook hold data."""
+    missing_codes: tuple[float, ...] | None = added(None, [-999])
+    """The numbers that stand for a missing value. By default, usual codes such as -999 do if they
+    lie far from the rest of their column. An empty list makes every number a value."""
+    epoch: Epoch | None = added(None, "stata")
+    """The program whose counts of days are the dates: "excel", "stata" (also for SAS), "r" or
+    "matlab". Needed only if the counts do not show it."""
 
     @field_validator("code_page")
     @classmethod
@@ -54,6 +63,8 @@ class Table:
     """Columns of text under a header. `lines` has each row's line in the file.
 
     `digest` is the file's SHA-256, and `codes` has the numbers behind a column of Stata's labels.
+    `own_lines` has the lines of a column whose cells were gathered from other rows. `notes` says
+    how the file was read, and grows as its columns are read.
     """
 
     path: Path
@@ -63,7 +74,8 @@ class Table:
     columns: list[cells.Column]
     dialect: Dialect
     codes: Mapping[int, Floats] = field(default_factory=dict)
-    notes: Sequence[str] = ()
+    own_lines: Mapping[int, Integers] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
     may_have_dates: bool = True
 
     def __len__(self) -> int:
@@ -106,8 +118,23 @@ class Table:
         return next(iter(self.dating.parts.values()), None)
 
     def variables(self) -> list[str]:
-        """The names of the columns that hold neither dates nor parts of dates."""
-        return [name for i, name in enumerate(self.header) if name and i not in self.dating.dated]
+        """The names of the columns that neither date the rows nor count them."""
+        named = [i for i, name in enumerate(self.header) if name and i not in self.dating.dated]
+        counters = [i for i in named if is_counter(self.header[i], self.columns[i])]
+        if counters == named:
+            counters = []
+        for column in counters:
+            self.note(
+                f"the column {self.header[column]} only counts rows or days, so it is left out "
+                "unless you name it."
+            )
+        return [self.header[i] for i in named if i not in counters]
+
+    def note(self, text: str) -> None:
+        """Record something about how the table was read, once."""
+        note = f"{self.path.name}: {text}"
+        if note not in self.notes:
+            self.notes.append(note)
 
     def undated(self) -> "Table":
         """The same table, to be taken in row order."""
@@ -121,6 +148,7 @@ class Table:
             lines=self.lines[rows],
             columns=[column.take(rows) for column in self.columns],
             codes={column: values[rows] for column, values in self.codes.items()},
+            own_lines={column: lines[rows] for column, lines in self.own_lines.items()},
         )
 
     def text(self, column: int) -> list[str]:
@@ -129,14 +157,70 @@ class Table:
 
     def numbers(self, column: int) -> Floats:
         """The numbers of a column, with NaN where one is missing."""
-        if column in self.codes:
-            return self.codes[column]
-        own = self.columns[column]
-        decimal = self.dialect.decimal or cells.decimal_mark(own) or self._usual_decimal_mark
+        values = self.codes[column] if column in self.codes else self._written_numbers(column)
+        if self.dialect.missing_codes:
+            declared = np.array(self.dialect.missing_codes)
+            in_single_precision = declared[np.abs(declared) < 1e4].astype(np.float32)
+            return np.where(np.isin(values, [*declared, *in_single_precision]), np.nan, values)
+        return values
+
+    def _written_numbers(self, column: int) -> Floats:
         try:
-            return cells.numbers(own, decimal)
+            return self._parsed(self.columns[column])
+        except cells.CellError:
+            bare, letters = cells.without_status(self.columns[column])
+        try:
+            values = self._parsed(bare)
         except cells.CellError as error:
-            raise self.error(error.position, column, str(error)) from None
+            problem = str(error)
+            can_choose_columns = "columns" in type(self.dialect).model_fields
+            if can_choose_columns and not any(map(cells.is_number, bare[:1000].to_pylist())):
+                problem = (
+                    "is not a number. If this column is not a variable, list those that are in "
+                    "data.columns"
+                )
+            raise self.error(error.position, column, problem) from None
+        self.note(
+            f"the column {self.header[column]} has status letters ({', '.join(sorted(set(letters)))}) "
+            f"in {_cells(len(letters))}. The numbers are read without them."
+        )
+        return values
+
+    def _parsed(self, column: cells.Column) -> Floats:
+        decimal = self.dialect.decimal or cells.decimal_mark(column) or self._usual_decimal_mark
+        return cells.numbers(column, decimal)
+
+    def without_codes(self, column: int, values: Floats) -> Floats:
+        """The values of a variable, with NaN for the usual codes unless the user has listed them."""
+        suspects = find_codes(values) if self.dialect.missing_codes is None else Suspects([], [])
+
+        def place(code: float) -> str:
+            rows = np.flatnonzero(values == code)
+            return (
+                f"the column {self.header[column]} holds {code:.12g} in {_cells(len(rows))}, first "
+                f"on line {self._line(int(rows[0]), column)}"
+            )
+
+        for code in suspects.certain:
+            self.note(
+                f"{place(code)}. It is taken as a code for a missing value. If it is a real value, "
+                "set data.missing_codes = []."
+            )
+        for code in suspects.doubtful:
+            self.note(
+                f"{place(code)}, far from its other values. It is read as a number. If it stands "
+                f"for a missing value, set data.missing_codes = [{code:.12g}]."
+            )
+        if not suspects.certain:
+            return values
+        return np.where(np.isin(values, suspects.certain), np.nan, values)
+
+    def variable(self, column: int, worded: bool = False) -> Floats | pd.Categorical:
+        """The values of a variable. If it is `worded`, they may be categories."""
+        values = self._numbers_or_words(column) if worded else self.numbers(column)
+        if isinstance(values, pd.Categorical):
+            return values
+        return self.without_codes(column, values)
 
     @functools.cached_property
     def _usual_decimal_mark(self) -> str | None:
@@ -144,7 +228,7 @@ class Table:
         votes = cells.decimal_marks(cells.first_cells(self.columns))
         return next(iter(votes)) if len(votes) == 1 else None
 
-    def numbers_or_words(self, column: int) -> Floats | pd.Categorical:
+    def _numbers_or_words(self, column: int) -> Floats | pd.Categorical:
         """The numbers of a column; or its categories, if it has nothing but words."""
         distinct = pc.unique(self.columns[column])[:1000].to_pylist()
         words = sorted(cell for cell in distinct if cell.casefold() not in cells.MISSING_WORDS)
@@ -196,10 +280,7 @@ class Table:
         if dated and self.date_column() is None:
             raise InputError(f"{self.path}: there is no column of dates. Add one named date.")
         index = self.index()
-        values = {
-            name: self.numbers_or_words(column) if name in worded else self.numbers(column)
-            for name, column in columns.items()
-        }
+        values = {name: self.variable(column, name in worded) for name, column in columns.items()}
         frame = pd.DataFrame(values, index, copy=False)
         return frame if index.is_monotonic_increasing else frame.sort_index()
 
@@ -207,12 +288,41 @@ class Table:
         """The error for one cell."""
         name = self.header[column] or column + 1
         cell = cell or self.columns[column][position].as_py()
-        return InputError(
-            f"{self.path}, line {self.lines[position]}, column {name}: {cell[:60]!r} {problem}."
-        )
+        line = self._line(position, column)
+        return InputError(f"{self.path}, line {line}, column {name}: {cell[:60]!r} {problem}.")
+
+    def _line(self, position: int, column: int) -> int:
+        return int(self.own_lines.get(column, self.lines)[position])
 
     def _read_dates(self, labels: list[str], column: int) -> pd.DatetimeIndex:
         try:
-            return dates(labels, self.dialect.day_first)
+            return self._dates_of(labels)
         except cells.CellError as error:
             raise self.error(error.position, column, str(error), labels[error.position]) from None
+
+    def _dates_of(self, labels: list[str]) -> pd.DatetimeIndex:
+        epoch = self.dialect.epoch
+        counts = day_counts(labels, expected=epoch is not None) if labels else None
+        if counts is None:
+            index = dates(labels, self.dialect.day_first)
+            if labels and is_day_of_year(labels[-1]):
+                counted = "weekdays" if counts_weekdays(labels) else "all the days"
+                self.note(
+                    f"the dates are taken to count {counted} of each year, so {labels[-1]} is "
+                    f"{index[-1]:%Y-%m-%d}."
+                )
+            return index
+        if epoch is not None:
+            return counted_dates(counts, epoch)
+        epoch = shown_epoch(counts)
+        index = counted_dates(counts, epoch)
+        if epoch != "excel":
+            self.note(
+                f"the dates are taken as {PROGRAMS[epoch]}'s counts of days, so {labels[0]} is "
+                f"{index[0]:%Y-%m-%d}. If that is wrong, set data.epoch."
+            )
+        return index
+
+
+def _cells(count: int) -> str:
+    return "1 cell" if count == 1 else f"{count:,} cells"

@@ -1,6 +1,7 @@
-"""The public data services on loopback, serving made-up data."""
+"""The public data services on loopback, serving the files of a folder in the real shapes."""
 
 import csv
+import functools
 import json
 import math
 import re
@@ -9,15 +10,13 @@ import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, unquote, urlsplit
 
+import numpy as np
+
 PAGE = 400
+TGA = "Treasury General Account (TGA)"
+SFP = "Supplementary Financing Program Account"
 AMOUNTS = {"LNLSGR": 120_000, "LNRERES": 40_000, "DEP": 190_000, "CHBAL": 9000, "SC": 500}
-# Each day's operations. The two overnight reverse repos share the day's amount.
-OPERATIONS = (
-    ("Reverse Repo", "Overnight"),
-    ("Reverse Repo", "Overnight"),
-    ("Repo", "Overnight"),
-    ("Reverse Repo", "Term"),
-)
+OPERATIONS = {"Reverse Repo": "RRPONTSYD", "Repo": "RPONTTLD"}
 
 
 def branch_record(number):
@@ -28,6 +27,7 @@ def branch_record(number):
         "RSSDID": 10 + number % 3,
         "CERT": number % 3,
         "BRNUM": number,
+        "UNINUMBR": number,
         "STALPBR": "AL" if in_alabama else "WY",
         "STCNTYBR": 1001 if in_alabama else 56001,
         "DEPSUMBR": 1000 + number,
@@ -38,15 +38,37 @@ def branch_record(number):
 BRANCHES = [branch_record(number) for number in range(460)]
 
 
-def rate_record(date, rate):
-    """Percentiles lie a basis point from the rate for each 10 points from the median."""
-    if not rate:
-        return {"effectiveDate": date, "percentRate": "NA"}
-    record = {"effectiveDate": date, "percentRate": float(rate)}
-    for level in (1, 25, 75, 99):
-        basis_points = round((level - 50) / 10)
-        record[f"percentPercentile{level}"] = round(float(rate) + basis_points / 100, 2)
-    return record
+def second_account_label(date):
+    """The service's four labels. The dates on which the first three change are made up."""
+    if date >= "2013":
+        return SFP
+    if date == "2009-09-01":
+        return "Supplementary Financing Programs"
+    return "Supplementary Financing Prog" if date < "2009-09" else "Supplementary Financing Program"
+
+
+def as_the_treasury_sends(rows):
+    """Rows of date, account and closing balance, in the three layouts of the service's table."""
+    if any(account == SFP for _, account, _ in rows):  # it stayed in the table, empty
+        rows = rows + [[date, SFP, "0"] for date, _, _ in rows if date.startswith("2013-01")]
+    sent = []
+    latest = {}
+    for date, account, closing in sorted(rows):
+        before, opening = latest.get(account, (date, ""))
+        if np.busday_count(before, date) != 1:  # the file may lack the day before
+            opening = ""
+        latest[account] = (date, closing)
+        if account == SFP:
+            sent.append([date, second_account_label(date), closing, opening])
+        elif date <= "2021-09-30":
+            sent.append([date, "Federal Reserve Account", closing, opening])
+        elif date <= "2022-04-15":
+            sent.append([date, TGA, closing, opening])
+        else:
+            sent.append([date, "Total TGA Deposits (Table II)", "", "262522"])
+            sent.append([date, f"{TGA} Closing Balance", "", closing])
+            sent.append([date, f"{TGA} Opening Balance", "", opening])
+    return sent
 
 
 def page_of(rows, query, size=PAGE):
@@ -54,28 +76,58 @@ def page_of(rows, query, size=PAGE):
     return rows[offset : offset + size]
 
 
+def fdic_reply(rows, query):
+    """Unless both keys of a sort are given, each page is cut from another order."""
+    if "sort_by" in query and "sort_order" in query:
+        rows = sorted(rows, key=lambda row: row[query["sort_by"]])
+    elif int(query.get("offset", 0)):
+        rows = rows[::-1]
+    page = page_of(rows, query, size=min(PAGE, int(query.get("limit", 10))))
+    return {"meta": {"total": len(rows)}, "data": [{"data": row} for row in page]}
+
+
 def fdic_financials(query):
     rows = []
     if query["filters"] == "REPDTE:20240630":
-        rows = [{"data": {"CERT": cert, **AMOUNTS}} for cert in range(4)]
-    return {"meta": {"total": len(rows)}, "data": page_of(rows, query)}
+        rows = [{"CERT": cert, **AMOUNTS} for cert in range(PAGE + 4)]
+    return fdic_reply(rows, query)
 
 
 def fdic_branches(query):
     rows = BRANCHES
     for key, value in re.findall(r'(\w+):"?(\w+)', query["filters"]):
         rows = [row for row in rows if str(row[key]) == value]
-    page = page_of(rows, query, size=min(PAGE, int(query["limit"])))
-    return {"meta": {"total": len(rows)}, "data": [{"data": row} for row in page]}
+    return fdic_reply(rows, query)
+
+
+def fault_of_agent(path, agent):
+    """The Bank of England refuses Python's agents, and FRED ignores those that it does not know."""
+    is_library = agent.lower().startswith("python")
+    if path.endswith(".asp") and is_library:
+        return 403
+    if path == "/fredgraph.csv" and not is_library:
+        return "hang"
+    return None
+
+
+@functools.lru_cache(maxsize=16)
+def parsed(text):
+    return list(csv.reader(text.splitlines()))[1:]
 
 
 class Services(ThreadingHTTPServer):
-    """Serves the files of a folder. `faults` lists what goes wrong with the next requests."""
+    """Serves the files of a folder.
+
+    `faults` lists what goes wrong with the next requests. `broken` has the fault of every request
+    whose address holds some text.
+    """
 
     def __init__(self, folder, tls=None):
         super().__init__(("127.0.0.1", 0), Handler)
         self.folder = folder
         self.faults = []
+        self.broken = {}
+        self.page = PAGE
         self.requests = []
         self.agents = []
         scheme = "https" if tls else "http"
@@ -86,8 +138,7 @@ class Services(ThreadingHTTPServer):
 
     def rows(self, name):
         """The rows of a file, less its header."""
-        lines = (self.folder / f"{name}.csv").read_text().splitlines()
-        return list(csv.reader(lines))[1:]
+        return parsed((self.folder / f"{name}.csv").read_text())
 
     def reply(self, path, query):
         """Text, bytes, or a dict to be sent as JSON."""
@@ -98,9 +149,9 @@ class Services(ThreadingHTTPServer):
         if path.endswith("operating_cash_balance"):
             return self.treasury(query)
         if path.startswith("/data/"):
-            return self.ecb(key=path.removeprefix("/data/").replace("/", "."))
+            return self.ecb(path.removeprefix("/data/").replace("/", "."), query)
         if path.endswith(".asp"):
-            return (self.folder / f"{query['SeriesCodes']}.csv").read_text()
+            return (self.folder / f"{query['SeriesCodes']}.csv").read_text().replace("\n", "\r\n")
         if path.startswith(("/medialibrary/", "/files/")):
             return (self.folder / unquote(path.split("/")[-1])).read_bytes()
         if path == "/financials":
@@ -110,30 +161,35 @@ class Services(ThreadingHTTPServer):
         if path.startswith("/rp"):
             return self.nyfed_operations(query)
         name = path.split("/")[3].upper()  # as in /rates/secured/sofr/search.json
-        return {"refRates": [rate_record(date, rate) for date, rate in self.span(name, query)]}
+        return self.nyfed_rates(name, query)
 
     def fred_csv(self, name):
-        lines = [f"{date},{value or '.'}" for date, value in self.rows(name)]
-        return "\n".join([f"DATE,{name}", *lines, ""])
+        lines = [f"{date},{value}" for date, value in self.rows(name)]
+        return "\n".join([f"observation_date,{name}", *lines, ""])
 
     def fred_api(self, query):
         rows = self.rows(query["series_id"])
         records = [{"date": date, "value": value or "."} for date, value in rows]
-        return {"count": len(records), "observations": page_of(records, query)}
+        return {"count": len(records), "observations": page_of(records, query, self.page)}
 
     def treasury(self, query):
         rows = self.rows("TGA_daily")
+        if len(rows[0]) == 3:
+            rows = as_the_treasury_sends(rows)
         fields = query["fields"].split(",")
-        first = PAGE * (int(query["page[number]"]) - 1)
+        first = self.page * (int(query["page[number]"]) - 1)
         records = []
-        for row in rows[first : first + PAGE]:
+        for row in rows[first : first + self.page]:
             cells = [cell or "null" for cell in row]
             records.append(dict(zip(fields, cells, strict=True)))
-        return {"data": records, "meta": {"total-pages": math.ceil(len(rows) / PAGE)}}
+        return {"data": records, "meta": {"total-pages": math.ceil(len(rows) / self.page)}}
 
-    def ecb(self, key):
-        lines = [f'{key},D,{date},{value},"A title, long"' for _, date, value in self.rows(key)]
-        return "\r\n".join(["KEY,FREQ,TIME_PERIOD,OBS_VALUE,TITLE", *lines, ""])
+    def ecb(self, key, query):
+        lines = ["KEY,FREQ,TIME_PERIOD,OBS_VALUE"]
+        lines += [f"{key},D,{date},{value}" for _, date, value in self.rows(key)]
+        if query.get("detail") != "dataonly":
+            lines = [f'{line},"A title, long"' for line in lines]
+        return "\r\n".join([*lines, ""])
 
     def span(self, name, query):
         """The dates and values that a query of the New York Fed asks for, the latest first."""
@@ -143,19 +199,36 @@ class Services(ThreadingHTTPServer):
             if query["startDate"] <= date <= query["endDate"]
         ]
 
-    def nyfed_operations(self, query):
-        operations = []
-        for date, billions in self.span("RRPONTSYD", query):
-            if not billions:
+    def nyfed_rates(self, name, query):
+        """A percentile is in a record only if the folder has it for that date."""
+        records = {}
+        for date, rate in self.span(name, query):
+            records[date] = {"effectiveDate": date, "percentRate": float(rate) if rate else "NA"}
+        for level in (1, 25, 75, 99):
+            if not (self.folder / f"{name}{level}.csv").exists():
                 continue
-            for kind, term in OPERATIONS:
-                operation = {
-                    "operationDate": date,
-                    "operationType": kind,
-                    "term": term,
-                    "totalAmtAccepted": 5e8 * float(billions),
-                }
-                operations.append(operation)
+            for date, rate in self.span(f"{name}{level}", query):
+                record = records.setdefault(date, {"effectiveDate": date})
+                record[f"percentPercentile{level}"] = float(rate) if rate else "NA"
+        return {"refRates": list(records.values())}
+
+    def nyfed_operations(self, query):
+        """Two overnight operations share each day's amount, and a term operation is no part."""
+        operations = []
+        for kind, name in OPERATIONS.items():
+            if not (self.folder / f"{name}.csv").exists():
+                continue
+            for date, billions in self.span(name, query):
+                if not billions:
+                    continue
+                for term, share in (("Overnight", 0.25), ("Overnight", 0.75), ("Term", 0.5)):
+                    operation = {
+                        "operationDate": date,
+                        "operationType": kind,
+                        "term": term,
+                        "totalAmtAccepted": share * 1e9 * float(billions),
+                    }
+                    operations.append(operation)
         return {"repo": {"operations": operations}}
 
 
@@ -168,13 +241,13 @@ def as_bytes(reply):
 
 
 class Handler(BaseHTTPRequestHandler):
-    """A fault is a status code, or "page", "empty", "short", "other", "hang" or "broken"."""
+    """A fault is a status code, "hang", "broken", or one of the words in `with_fault`."""
 
     def do_GET(self):
         url = urlsplit(self.path)
         self.server.requests.append((time.monotonic(), self.path))
         self.server.agents.append(self.headers["User-Agent"])
-        fault = self.server.faults.pop(0) if self.server.faults else None
+        fault = self.fault(url.path)
         try:
             reply = self.server.reply(url.path, dict(parse_qsl(url.query)))
         except FileNotFoundError:
@@ -191,6 +264,14 @@ class Handler(BaseHTTPRequestHandler):
             body = body[: len(body) // 2]
         self.wfile.write(body)
 
+    def fault(self, path):
+        if self.server.faults:
+            return self.server.faults.pop(0)
+        for text, fault in self.server.broken.items():
+            if text in self.path:
+                return fault
+        return fault_of_agent(path, self.headers["User-Agent"])
+
     def with_fault(self, body, fault):
         if isinstance(fault, int) or fault == "page":
             return f"<html><body>Sorry, {self.path} failed</body></html>".encode()
@@ -198,6 +279,8 @@ class Handler(BaseHTTPRequestHandler):
             return b""
         if fault == "short":
             return body[: body.find(b"\n", len(body) // 2)]
+        if fault == "clipped":  # the last value lacks a digit, and the announced length agrees
+            return body.rstrip()[:-1]
         if fault == "other":
             return b"{}"
         return body

@@ -1,6 +1,8 @@
 """`reserveflow fetch`, against mock services on loopback."""
 
+import errno
 import json
+import shutil
 import ssl
 import urllib.request
 from pathlib import Path
@@ -11,16 +13,19 @@ import numpy as np
 import pandas as pd
 import pytest
 import trustme
-from mock_services import Services
+from mock_services import AMOUNTS, SFP, Services
 
 import reserveflow
 from reserveflow.cli import main
 from reserveflow.data.daily.folder import Folder
 from reserveflow.data.daily.market import read_market
-from reserveflow.data.fetch import deposits, service
+from reserveflow.data.daily.series import Source
+from reserveflow.data.fetch import deposits, service, sources
+from reserveflow.data.fetch.needs import shortfalls
 from reserveflow.data.fetch.update import choose
 from reserveflow.data.tables.table import Dialect
 from reserveflow.text import read_toml
+from reserveflow.workflows import _fetch
 from reserveflow.workflows._market import Data, load_market
 
 KEY = "dummy0123456789"
@@ -47,6 +52,30 @@ def fetched_files():
     return {path: path.read_bytes() for path in Path("got").iterdir()}
 
 
+def copies():
+    return sorted(Path("got").glob("revisions/*"))
+
+
+def change(folder, name, position, factor):
+    values = made_up.read_series(folder, name)
+    values.iloc[position] = round(factor * values.iloc[position])
+    made_up.write_series(folder, name, values)
+
+
+@pytest.fixture
+def today(monkeypatch):
+    """Sets the day on which files are judged to be fresh or stale."""
+
+    def set_to(day):
+        monkeypatch.setattr(
+            _fetch,
+            "shortfalls",
+            lambda path, market, _: shortfalls(path, market, pd.Timestamp(day)),
+        )
+
+    return set_to
+
+
 @pytest.mark.parametrize("key", ["", KEY])
 def test_a_fetched_folder_gives_the_same_panel(server, folder, key, monkeypatch, capsys):
     monkeypatch.setenv("FRED_API_KEY", key)
@@ -69,7 +98,7 @@ def test_a_fetched_folder_gives_the_same_panel(server, folder, key, monkeypatch,
 
 @pytest.mark.parametrize("key", ["", KEY])
 @pytest.mark.parametrize(
-    "fault", ["page", "empty", "broken", "short", "other", "hang", 400, 403, 500]
+    "fault", ["page", "empty", "broken", "short", "clipped", "other", "hang", 400, 403, 500]
 )
 def test_a_bad_reply_never_replaces_a_good_file(server, fault, key, monkeypatch, capsys, caplog):
     monkeypatch.setenv("FRED_API_KEY", key)
@@ -134,8 +163,11 @@ def test_the_real_series_pass_the_checks_on_a_download(server, shared):
 
 
 def test_repo_rates_come_with_their_percentiles_from_one_reply(server, folder):
+    median = made_up.read_series(folder, "SOFR")
+    made_up.write_series(folder, "SOFR1", (median - 0.05).round(2))
+    made_up.write_series(folder, "SOFR99", (median + 0.05).round(2))
     assert fetch("SOFR", "SOFR1", "SOFR99") == 0
-    assert len(server.requests) == len({path for _, path in server.requests})
+    assert len(server.requests) == 1
     got = Folder(Path("got"), Dialect())
     np.testing.assert_allclose(got.rate("SOFR99") - got.rate("SOFR"), 0.05)
     np.testing.assert_allclose(got.rate("SOFR") - got.rate("SOFR1"), 0.05)
@@ -165,7 +197,7 @@ def test_other_markets_are_fetched_whole(server, market):
     assert ours.equals(theirs) and len(ours) > 300
 
 
-@pytest.mark.parametrize("fault", ["page", "short", 403])
+@pytest.mark.parametrize("fault", ["page", "short", "clipped", 403])
 @pytest.mark.parametrize(("market", "name"), [("euro", "ESTR"), ("uk", "IUDSOIA")])
 def test_their_bad_replies_replace_nothing(server, market, name, fault):
     server.folder = MARKET_FOLDERS[market](Path("theirs"))
@@ -196,6 +228,16 @@ def test_a_market_file_can_name_any_address(server):
     ours = Folder(Path("got"), Dialect(), market=read_market(market)).amount("deposits")
     theirs = Folder(Path("theirs"), Dialect(), market=read_market(market)).amount("deposits")
     assert ours.equals(theirs) and KEY not in Path("got/sources.json").read_text()
+
+    before = fetched_files()
+    command = ["fetch", "got", "--market", str(market), "--only", "deposits"]
+    path = Path("theirs/deposits.csv")
+    path.write_text(path.read_text().rstrip().removesuffix(".0"))  # whole, but with no line end
+    for faults in (["clipped"], ["clipped", "clipped"]):
+        server.faults += faults
+        assert main(command) == 1
+        assert fetched_files() == before
+    assert main(command) == 0 and not copies()
 
 
 def test_the_keyless_route_gets_the_agent_that_it_answers(server):
@@ -238,9 +280,227 @@ def test_a_counterfactual_runs_on_what_fetch_leaves(server, monkeypatch, capsys)
     monkeypatch.setattr(deposits, "financials", lambda *_: [("RSSDID",)])
     assert main(["fetch", "other", "--only", "deposits", "--deposits", "2024"]) == 0
     assert "Call Reports -- Single Period" in capsys.readouterr().err
+    assert main(["fetch", "other", "--only", "deposits", "--deposits", "2024", "--strict"]) == 1
 
 
 def test_fetch_gets_the_year_of_the_shipped_jobs():
     wanted = choose(read_market(), ["deposits"], [])
     for path in (Path(__file__).parents[1] / "jobs").glob("counterfactual*.toml"):
         assert set(read_toml(path)["data"].get("years", ())) <= set(wanted)
+
+
+def test_the_bank_of_england_gets_a_plain_agent_at_any_of_its_addresses(server):
+    server.folder = made_up_markets.uk_folder(Path("theirs"))
+    assert main(["fetch", "got", "--market", "uk", "--only", "IUDSOIA"]) == 0
+    assert server.agents == [f"reserveflow/{reserveflow.__version__}"]
+    known = sources.services(None, print)
+    source = Source(service="url", id=f"{known['boe'].address}/table.csv")
+    assert sources.service_for(source, known).agent == server.agents[0]
+
+
+def test_a_stall_of_the_keyless_route_is_told_at_once_and_waited_for_once(server, capsys):
+    server.broken["fredgraph"] = "hang"
+    assert fetch("GDP", "IOER", "IORB", timeout=0.2) == 1
+    assert len(server.requests) == 1
+    first_line = capsys.readouterr().err.splitlines()[0]
+    assert first_line.startswith("FRED did not answer in 0.2 s. Set FRED_API_KEY")
+
+
+def test_the_ecb_is_given_time_and_asked_for_data_only(server, capsys):
+    server.folder = made_up_markets.euro_folder(Path("theirs"))
+    server.faults += [504, "hang", 504]
+    assert main(["fetch", "got", "--market", "euro", "--only", "ESTR", "--timeout", "0.2"]) == 0
+    assert all("detail=dataonly" in path for _, path in server.requests)
+    assert "The ECB answered with status 504. Trying again (2 of 4)." in capsys.readouterr().err
+    known = sources.services(None, print)
+    assert known["fred"].timeout <= 15 and 60 <= known["ecb"].timeout <= 180
+
+
+def test_every_label_of_the_second_account_is_read(server, folder):
+    balances = {"2009-08-31": 190, "2009-09-01": 185, "2009-09-02": 175, "2013-02-01": 5}
+    lines = ["record_date,account_type,close_today_bal"]
+    for day, billions in balances.items():
+        lines += [f"{day},Federal Reserve Account,50000", f"{day},{SFP},{1000 * billions}"]
+    (folder / "TGA_daily.csv").write_text("\n".join(lines))
+    assert fetch("TGA_daily") == 0
+    assert pd.read_csv("got/TGA_daily.csv")["account_type"].nunique() == 1 + 4
+    assert list(Folder(Path("got"), Dialect()).amount("SFP")) == list(balances.values())
+
+    (folder / "TGA_daily.csv").write_text("\n".join(lines).replace("185000", "186000"))
+    assert fetch("TGA_daily") == 0 and len(copies()) == 1
+
+
+@pytest.mark.parametrize(("hour", "days"), [(10, 2), (16, 3)])
+def test_a_days_two_repo_operations_count_once_both_are_over(
+    server, folder, hour, days, monkeypatch
+):
+    amounts = pd.Series([4.0, 12.0, 20.0], pd.bdate_range("2025-10-29", periods=3))
+    made_up.write_series(folder, "RPONTTLD", amounts)
+    now = pd.Timestamp(f"2025-10-31 {hour}:00", tz="America/New_York")
+    monkeypatch.setattr(sources, "_in_new_york", lambda: now)
+    server.broken["fredgraph"] = 403
+    assert fetch("RPONTTLD") == 0
+    assert list(Folder(Path("got"), Dialect()).amount("RPONTTLD")) == list(amounts)[:days]
+
+
+def test_fetch_fails_only_if_the_monitor_is_left_in_need(server, today, capsys):
+    """The mock has none of the series that the monitor can do without."""
+    server.broken["/sod"] = 500
+    today("2022-12-20")
+    assert main(["fetch", "got"]) == 0
+    said = capsys.readouterr().err
+    assert "deposits: The FDIC answered with status 500" in said
+    assert said.endswith("The monitor has all that it needs.\n")
+    assert main(["fetch", "got", "--deposits", "2024"]) == 1
+
+    server.broken["fredgraph"] = 403
+    assert main(["fetch", "got"]) == 0
+    assert main(["fetch", "got", "--strict"]) == 1
+    capsys.readouterr()
+    today("2022-12-28")
+    assert main(["fetch", "got"]) == 1
+    said = capsys.readouterr().err
+    assert said.endswith("The monitor needs IORB, which is stale (it ends on 2022-12-16).\n")
+    assert main(["fetch", "empty"]) == 1
+    assert "The monitor needs WRBWFRBL, which is missing." in capsys.readouterr().err
+
+
+def test_what_is_needed_follows_from_the_market_file(folder):
+    def lacking(path, market, day="2022-12-20"):
+        return set(shortfalls(Path(path), read_market(market), pd.Timestamp(day)))
+
+    Path("empty").mkdir()
+    assert lacking("empty", "us") == {*NEEDED, "SOFR"}
+    assert lacking("empty", "uk") == {"RPWB56A", "UKNGDP", "IUDBEDR", "IUDSOIA"}
+    assert lacking(folder, "us", "2024-01-01") == {*NEEDED, "SOFR"} - {"IOER"}
+    made_up.write_series(folder, "DFF", made_up.read_series(folder, "EFFR"))
+    (folder / "EFFR.csv").unlink()
+    assert lacking(folder, "us") == set()
+
+    uk = made_up_markets.uk_folder(Path("uk"))  # GDP runs to the third quarter of 2022
+    assert "UKNGDP" not in lacking(uk, "uk", "2023-02-10")
+    assert "UKNGDP" in lacking(uk, "uk", "2023-03-10")
+    euro = made_up_markets.euro_folder(Path("euro"))
+    (euro / "ILM.W.U2.C.L020000.U2.EUR.csv").unlink()
+    assert lacking(euro, "euro") == set()
+    (euro / "ILM.D.U2.C.L020100.U2.EUR.csv").unlink()
+    assert lacking(euro, "euro") == {"ILM.W.U2.C.L020000.U2.EUR"}
+
+
+def test_a_revision_leaves_a_dated_copy_and_new_dates_or_units_do_not(server, folder, capsys):
+    whole = made_up.read_series(folder, "WRBWFRBL")
+    made_up.write_series(folder, "WRBWFRBL", whole[:-2] / 1000)
+    assert fetch("WRBWFRBL") == 0
+    made_up.write_series(folder, "WRBWFRBL", whole)
+    assert fetch("WRBWFRBL") == 0 and not copies()
+
+    manifest = json.loads(Path("got/sources.json").read_text())
+    manifest["WRBWFRBL.csv"]["retrieved"] = "2023-01-05T21:00:00+00:00"
+    versions = []
+    for position in (20, 30):
+        Path("got/sources.json").write_text(json.dumps(manifest))
+        versions.append(Path("got/WRBWFRBL.csv").read_bytes())
+        change(folder, "WRBWFRBL", position, 1.001)
+        assert fetch("WRBWFRBL") == 0
+        assert f"{whole.index[position]:%F} was revised" in capsys.readouterr().err
+    names = ["WRBWFRBL_2023-01-05.csv", "WRBWFRBL_2023-01-05_2.csv"]
+    assert [path.name for path in copies()] == names
+    assert [path.read_bytes() for path in copies()] == versions
+    ours = Folder(Path("got"), Dialect()).amount("WRBWFRBL")
+    assert ours.equals(Folder(folder, Dialect()).amount("WRBWFRBL"))
+
+
+def test_revised_balance_sheets_leave_a_copy(server, monkeypatch):
+    command = ["fetch", "got", "--only", "deposits", "--deposits", "2024"]
+    assert main(command) == 0 and main(command) == 0 and not copies()
+    before = Path("got/banks/financials_2024.csv").read_bytes()
+    monkeypatch.setitem(AMOUNTS, "DEP", 191_000)
+    assert main(command) == 0
+    assert [path.read_bytes() for path in copies()] == [before]
+
+
+def test_a_value_that_jobs_refuse_is_saved_and_so_is_the_good_file(server, folder, capsys):
+    whole = made_up.read_series(folder, "WRBWFRBL")
+    made_up.write_series(folder, "WRBWFRBL", whole[:-1])
+    assert fetch("WRBWFRBL") == 0
+    good = Path("got/WRBWFRBL.csv").read_bytes()
+    made_up.write_series(folder, "WRBWFRBL", whole)
+    change(folder, "WRBWFRBL", -1, 0.1)
+    for _ in range(2):
+        assert fetch("WRBWFRBL") == 0
+        said = capsys.readouterr().err
+        assert "jobs will refuse it" in said and f"data.accept={whole.index[-1]:%F}" in said
+        assert str(Path("got/WRBWFRBL.csv")) in said
+        assert [path.read_bytes() for path in copies()] == [good]
+    assert made_up.read_series(Path("got"), "WRBWFRBL").iloc[-1] == round(0.1 * whole.iloc[-1])
+
+
+def test_a_file_that_cannot_be_written_stays_whole_and_stops_no_other(server, monkeypatch, capsys):
+    assert fetch("IOER") == 0
+    before = Path("got/IOER.csv").read_bytes()
+    replace = Path.replace
+
+    def full_disk(self, target):
+        if target == Path("got/IOER.csv").resolve():
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return replace(self, target)
+
+    monkeypatch.setattr(Path, "replace", full_disk)
+    assert fetch("IOER", "IORB") == 1
+    assert "No space left" in capsys.readouterr().err
+    assert Path("got/IOER.csv").read_bytes() == before
+    assert {path.name for path in fetched_files()} == {"IOER.csv", "IORB.csv", "sources.json"}
+
+
+@pytest.fixture
+def real_download(server, shared):
+    """Fills `got` with a market's real series, while the FDIC fails. Returns their source."""
+
+    def download(market):
+        theirs = Path("theirs")
+        source = shared / "data" / {"us": "us-complete"}.get(market, market)
+        shutil.copytree(source, theirs, copy_function=shutil.copyfile)
+        theirs.chmod(0o755)
+        if market == "us":  # in the New York Fed's layout
+            rates = (100 * made_up.read_series(theirs, "SOFR_indicative")).round(6)
+            rates = rates.rename("Secured Overnight Financing Rate").rename_axis("Date")
+            rates.to_excel(theirs / "Data Release.xlsx", sheet_name="VWM Rates", startrow=1)
+        if market == "euro":  # there is no real file of banks' assets
+            assets = pd.Series(35e6, pd.date_range("2018", "2026-06", freq="MS"))
+            made_up_markets.write_ecb(theirs, read_market(market).size.assets, assets, "%Y-%m")
+        server.folder = theirs
+        server.page = sources.PAGE
+        server.broken["/sod"] = 503
+        assert main(["fetch", "got", "--market", market]) == 0
+        return theirs
+
+    return download
+
+
+@pytest.mark.parametrize("name", ["us", "euro", "uk"])
+def test_real_series_come_through_a_download_unchanged(real_download, name, capsys):
+    market = read_market(name)
+    theirs = Folder(real_download(name), Dialect(), market=market)
+    ours = Folder(Path("got"), Dialect(), market=market)
+    said = capsys.readouterr().err
+    assert "refuse" not in said and "differs" not in said
+    offered = [series for series in market.series if theirs.file(series)]
+    assert len(offered) >= 4
+    for series in offered:
+        got = ours.read(series)
+        if series == "SFP":
+            assert round(got.max()) == 559 and got["2013":].eq(0).all()
+            got = got[:"2012"]
+        pd.testing.assert_series_equal(got, theirs.read(series), check_names=False, rtol=1e-12)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("market", ["us", "euro", "uk"])
+def test_the_monitor_reads_a_download_as_it_reads_the_real_files(real_download, market):
+    slopes = []
+    for folder in (real_download(market).name, "got"):
+        store = f"{folder}.zarr"
+        assert main(["monitor", folder, "--market", market, "--no-history", "--out", store]) == 0
+        slopes.append(reserveflow.open(store)["summary/elasticity"].values)
+    assert np.isfinite(slopes[0]).all()
+    np.testing.assert_allclose(slopes[1], slopes[0])

@@ -84,7 +84,7 @@ class Series(Settings):
     sources: Annotated[tuple[Source, ...], BeforeValidator(_as_sources)] = ()
     """Where `fetch` gets it, in the order to try them: names of services, or tables."""
     optional: bool = False
-    """If true, a failed download is only reported."""
+    """If true, a failed download is only reported, unless `fetch` is run with --strict."""
     agrees_with: Name | None = None
     """A series that should equal it on their common dates. `fetch` warns if it does not."""
 

@@ -8,10 +8,6 @@ from .service import DownloadError, Service
 from .sources import PAGE, Rows, pages
 
 _BRANCH_FIELDS = ("YEAR", "RSSDID", "CERT", "BRNUM", "STALPBR", "STCNTYBR", "DEPSUMBR", "BKCLASS")
-_STATES = (
-    "AL AK AZ AR CA CO CT DE DC FL GA HI ID IL IN IA KS KY LA ME MD MA MI MN MS MO MT NE NV NH NJ "
-    "NM NY NC ND OH OK OR PA RI SC SD TN TX UT VT VA WA WV WI WY AS FM GU MH MP PR PW VI"
-)
 
 
 def _branch_count(service: Service, year: int) -> int:
@@ -19,8 +15,9 @@ def _branch_count(service: Service, year: int) -> int:
     return int(reply["meta"]["total"])
 
 
-def _records(service: Service, path: str, **query: object) -> list[dict[str, Any]]:
-    """All the records that match a query."""
+def _records(service: Service, path: str, order: str, **query: object) -> list[dict[str, Any]]:
+    """All the records that match a query, by the field `order`, so that pages do not overlap."""
+    query |= {"sort_by": order, "sort_order": "ASC"}  # the first is ignored without the second
 
     def page(offset: int) -> tuple[list[Any], int]:
         reply = service.json(path, **query, limit=PAGE, offset=offset)
@@ -39,17 +36,15 @@ def latest_deposits(service: Service) -> int:
 
 
 def branches(service: Service, year: int) -> Rows:
-    """A year's Summary of Deposits, state by state, as the service may refuse deep offsets."""
-    total = _branch_count(service, year)
-    if not total:
+    """A year's Summary of Deposits."""
+    records = _records(
+        service, "/sod", order="UNINUMBR", filters=f"YEAR:{year}", fields=",".join(_BRANCH_FIELDS)
+    )
+    if not records:
         raise DownloadError(f"The FDIC has no Summary of Deposits for {year}")
-    rows: Rows = []
-    for state in _STATES.split():
-        filters = f'YEAR:{year} AND STALPBR:"{state}"'
-        for record in _records(service, "/sod", filters=filters, fields=",".join(_BRANCH_FIELDS)):
-            rows.append(tuple(record.get(key) for key in _BRANCH_FIELDS))
-    if len(set(rows)) != total:
-        raise DownloadError(f"The FDIC sent {len(set(rows)):,} branches of {total:,}")
+    rows = [tuple(record.get(key) for key in _BRANCH_FIELDS) for record in records]
+    if len(set(rows)) != len(rows):
+        raise DownloadError(f"The FDIC sent {len(set(rows)):,} branches of {len(rows):,}")
     return [_BRANCH_FIELDS, *rows]
 
 
@@ -64,8 +59,10 @@ def financials(service: Service, year: int, survey: Rows) -> Rows:
         "/financials",
         filters=f"REPDTE:{year}0630",
         fields=",".join(["CERT", *FINANCIALS]),
-        sort_by="CERT",
+        order="CERT",
     )
+    if len({record["CERT"] for record in records}) != len(records):
+        raise DownloadError("The FDIC sent some banks' reports twice, in place of others")
     rows: Rows = []
     for record in records:
         if record["CERT"] in rssd_of:

@@ -1,4 +1,8 @@
-"""Requests to one web service: spaced out, timed out, retried a few times, and silent on keys."""
+"""Requests to one web service: spaced out, timed out, retried a few times, and silent on keys.
+
+The retries are not urllib3's, which logs each address that it tries again, key and all, and which
+ignores the system's proxies.
+"""
 
 import http.client
 import json
@@ -9,6 +13,7 @@ import time
 import urllib.error
 import urllib.parse
 import urllib.request
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -22,6 +27,9 @@ ATTEMPTS = 4
 PAUSE = 0.55  # seconds between requests, and before the first retry; FRED allows two a second
 _LONGEST_WAIT = 60.0
 _MOST_BYTES = 2**28
+
+PYTHON_AGENT = f"Python-urllib/{sys.version_info.major}.{sys.version_info.minor}"
+OWN_AGENT = f"reserveflow/{__version__}"
 
 
 class DownloadError(Exception):
@@ -62,7 +70,9 @@ class _Failure:
 class Service:
     """`variable` names the environment variable that can replace `address`.
 
-    An `anonymous` request sends only Python's own user agent, which some services insist on.
+    It may be silent for `timeout` seconds. If it `refuses_silently`, a request that it leaves
+    unanswered is not repeated. `backoff` multiplies the waits between attempts, and `say` tells the
+    user of trouble as it happens.
     """
 
     name: str
@@ -70,9 +80,12 @@ class Service:
     address: str
     timeout: float
     certificates: ssl.SSLContext
+    say: Callable[[str], None]
     key_variable: str = ""
     advice: str = ""
-    anonymous: bool = False
+    agent: str = f"{PYTHON_AGENT} {OWN_AGENT}"
+    refuses_silently: bool = False
+    backoff: float = 1.0
     _lasting_failure: str = field(default="", init=False)
     _next_request_time: float = field(default=0.0, init=False)
     _replies: dict[str, Any] = field(default_factory=dict, init=False)
@@ -109,7 +122,15 @@ class Service:
             self._replies[request] = self.json(path, **query)
         return self._replies[request]
 
+    def lines(self, path: str, **query: object) -> str:
+        """A reply of text, from a service that ends every line. Any other was cut off."""
+        return self._request(path, query, ends_lines=True).decode("utf-8-sig", "replace")
+
     def get(self, path: str, **query: object) -> bytes:
+        """A reply of any kind."""
+        return self._request(path, query, ends_lines=False)
+
+    def _request(self, path: str, query: dict[str, object], ends_lines: bool) -> bytes:
         """A whole reply. A service that refuses us or never answers is not asked again."""
         if self._lasting_failure:
             raise DownloadError(self._lasting_failure)
@@ -121,20 +142,22 @@ class Service:
         for attempt in range(ATTEMPTS):
             time.sleep(max(self._next_request_time - time.monotonic(), 0))
             self._next_request_time = time.monotonic() + PAUSE
-            reply = self._attempt(url)
+            reply = self._attempt(url, ends_lines)
             if isinstance(reply, bytes):
                 return reply
             if not reply.retry or attempt + 1 == ATTEMPTS:
                 break
-            wait = PAUSE * 3**attempt if reply.wait is None else reply.wait
+            self.say(f"{self.name} {reply.problem}. Trying again ({attempt + 2} of {ATTEMPTS}).")
+            wait = self.backoff * PAUSE * 3**attempt if reply.wait is None else reply.wait
             self._next_request_time = max(self._next_request_time, time.monotonic() + wait)
         assert isinstance(reply, _Failure)
         message = f"{self.name} {reply.problem}{self.advice}"
         if reply.lasting:
             self._lasting_failure = message
+            self.say(f"{message}. It is not asked again in this run.")
         raise DownloadError(message)
 
-    def _attempt(self, url: str) -> bytes | _Failure:
+    def _attempt(self, url: str, ends_lines: bool) -> bytes | _Failure:
         """No text of an error or of a reply is passed on, since either may repeat the key."""
         try:
             content = self._download(url)
@@ -150,23 +173,29 @@ class Service:
         except (http.client.HTTPException, ConnectionResetError):
             return _Failure("broke off the transfer")
         except (OSError, ValueError) as error:
-            if isinstance(getattr(error, "reason", None), ssl.SSLCertVerificationError):
-                problem = (
-                    "showed a certificate that this machine does not trust. Behind a proxy, set "
-                    "SSL_CERT_FILE to your organisation's certificates"
-                )
-                return _Failure(problem, lasting=True, retry=False)
-            problem = f"could not be reached, or did not answer in {self.timeout:g} s"
-            return _Failure(problem, lasting=True)
+            return self._failure_to_connect(getattr(error, "reason", error))
         if not content:
             return _Failure("sent an empty reply")
+        if content.lstrip()[:15].lower().startswith((b"<!doctype html", b"<html")):
+            return _Failure("sent a web page in place of data", retry=False)
+        if ends_lines and not content.endswith(b"\n"):
+            return _Failure("sent a reply whose last line is cut short")
         return content
 
+    def _failure_to_connect(self, reason: object) -> _Failure:
+        if isinstance(reason, ssl.SSLCertVerificationError):
+            problem = (
+                "showed a certificate that this machine does not trust. Behind a proxy, set "
+                "SSL_CERT_FILE to your organisation's certificates"
+            )
+            return _Failure(problem, lasting=True, retry=False)
+        if isinstance(reason, TimeoutError):
+            problem = f"did not answer in {self.timeout:g} s"
+            return _Failure(problem, lasting=True, retry=not self.refuses_silently)
+        return _Failure("could not be reached", lasting=True)
+
     def _download(self, url: str) -> bytes:
-        agent = f"Python-urllib/{sys.version_info.major}.{sys.version_info.minor}"
-        if not self.anonymous:
-            agent += f" reserveflow/{__version__}"
-        request = urllib.request.Request(url, headers={"User-Agent": agent})
+        request = urllib.request.Request(url, headers={"User-Agent": self.agent})
         content = bytearray()
         deadline = time.monotonic() + 10 * self.timeout
         with urllib.request.urlopen(

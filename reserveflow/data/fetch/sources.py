@@ -1,27 +1,37 @@
 """What to ask each service for, and how its replies become the rows of a file."""
 
 import csv
+import dataclasses
 import datetime
-import functools
 import io
 import urllib.parse
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeAlias
 
+import pandas as pd
+
 from ..daily.series import Source
-from .service import DownloadError, Service, trusted_certificates
+from .service import OWN_AGENT, PYTHON_AGENT, DownloadError, Service, trusted_certificates
 
 Rows: TypeAlias = list[Sequence[object]]  # the header, then the data
 PAGE = 10_000
 _MOST_PAGES = 999
 _TREASURY_FIELDS = ("record_date", "account_type", "close_today_bal", "open_today_bal")
 _TREASURY_API = "https://api.fiscaldata.treasury.gov/services/api/fiscal_service"
+_LAST_OPERATION = pd.Timedelta(hours=15)  # by this time in New York, a day's results are all out
 
 
-def services(timeout: float) -> dict[str, Service]:
-    """Each service by its name in market files. FRED's address depends on whether it has a key."""
-    service = functools.partial(Service, timeout=timeout, certificates=trusted_certificates())
+def services(timeout: float | None, say: Callable[[str], None]) -> dict[str, Service]:
+    """Each service by its name in market files. FRED's address depends on whether it has a key.
+
+    A `timeout` replaces each service's own `patience`, which is in seconds.
+    """
+    certificates = trusted_certificates()
+
+    def service(patience: float = 60, **keys: Any) -> Service:
+        return Service(timeout=timeout or patience, certificates=certificates, say=say, **keys)
+
     fred = service(
         name="FRED",
         variable="RESERVEFLOW_FRED_API",
@@ -34,8 +44,13 @@ def services(timeout: float) -> dict[str, Service]:
             name="FRED",
             variable="RESERVEFLOW_FRED_CSV",
             address="https://fred.stlouisfed.org/graph",
-            advice=". Set FRED_API_KEY to a key from fred.stlouisfed.org, or save the file by hand",
-            anonymous=True,
+            advice=(
+                ". Set FRED_API_KEY to a free key from https://fred.stlouisfed.org, or save each "
+                "series from there by hand"
+            ),
+            agent=PYTHON_AGENT,  # it never answers an agent that it does not know
+            refuses_silently=True,
+            patience=15,
         )
     nyfed = service(
         name="The New York Fed",
@@ -58,11 +73,14 @@ def services(timeout: float) -> dict[str, Service]:
             name="The ECB",
             variable="RESERVEFLOW_ECB",
             address="https://data-api.ecb.europa.eu/service",
+            patience=120,
+            backoff=5,
         ),
         "boe": service(
             name="The Bank of England",
             variable="RESERVEFLOW_BOE",
             address="https://www.bankofengland.co.uk/boeapps/database",
+            agent=OWN_AGENT,  # it refuses the agents of Python's libraries
         ),
         "fdic": service(
             name="The FDIC",
@@ -70,7 +88,9 @@ def services(timeout: float) -> dict[str, Service]:
             address="https://api.fdic.gov/banks",
             key_variable="FDIC_API_KEY",
             advice=". It may need a key, in FDIC_API_KEY",
+            backoff=4,
         ),
+        "url": service(name="", variable="", address=""),
     }
 
 
@@ -80,14 +100,11 @@ def service_for(source: Source, known: dict[str, Service]) -> Service:
         return known[source.service]
     address = str(source.id)
     host = str(urllib.parse.urlsplit(address).hostname)
-    other = known["fred"]  # all services have the same timeout and certificates
-    return Service(
-        name=host,
-        variable="",
-        address=address,
-        timeout=other.timeout,
-        certificates=other.certificates,
-    )
+    service = dataclasses.replace(known["url"], name=host, address=address)
+    for other in known.values():
+        if urllib.parse.urlsplit(other.address).hostname == host:
+            service.agent = other.agent
+    return service
 
 
 def pages(service: Service, page: Callable[[int], tuple[list[Any], int]]) -> list[Any]:
@@ -104,10 +121,8 @@ def pages(service: Service, page: Callable[[int], tuple[list[Any], int]]) -> lis
 
 
 def _csv_rows(service: Service, path: str, **query: object) -> list[list[str]]:
-    """The rows of a reply. A last row with no line end may have been cut, so it is left out."""
-    text = service.get(path, **query).decode("utf-8-sig", "replace")
-    rows = [row for row in csv.reader(io.StringIO(text)) if row]
-    return rows if text.endswith("\n") else rows[:-1]
+    text = service.lines(path, **query)
+    return [row for row in csv.reader(io.StringIO(text)) if row]
 
 
 def _not_data(service: Service, code: str) -> DownloadError:
@@ -150,7 +165,7 @@ def ecb(service: Service, name: str, source: Source) -> Rows:
     """The whole history of a series, whose code is its flow and then its key."""
     code = source.id or name
     flow, _, key = code.partition(".")
-    rows = _csv_rows(service, f"/data/{flow}/{key}", format="csvdata")
+    rows = _csv_rows(service, f"/data/{flow}/{key}", format="csvdata", detail="dataonly")
     if not rows or not {"KEY", "TIME_PERIOD", "OBS_VALUE"} <= set(rows[0]):
         raise _not_data(service, code)
     records = [dict(zip(rows[0], row, strict=True)) for row in rows[1:]]
@@ -185,8 +200,19 @@ def nyfed_file(service: Service, name: str, source: Source) -> bytes:
 
 
 def any_table(service: Service, _: str, source: Source) -> bytes:
-    """A table at an address that the market file gives."""
-    return service.get("")
+    """A table at an address that the market file gives.
+
+    Its publisher may not end the last line. Then it has to arrive twice alike, to count as whole.
+    """
+    content = service.get("")
+    if has_open_line(content) and service.get("") != content:
+        raise DownloadError(f"{service.name} sent a reply whose last line is cut short")
+    return content
+
+
+def has_open_line(content: bytes) -> bool:
+    """Whether a file is text that stops within a line. Workbooks and archives hold zero bytes."""
+    return b"\0" not in content and not content.endswith((b"\n", b"\r"))
 
 
 def treasury(service: Service, name: str, source: Source) -> Rows:
@@ -210,48 +236,50 @@ def treasury(service: Service, name: str, source: Source) -> Rows:
     raise DownloadError("The Treasury sent a page with no rows")
 
 
-def _spans(first: int) -> Iterator[dict[str, str]]:
-    """Queries for five years at a time, from the year `first` until today."""
-    today = datetime.date.today()
-    for year in range(first, today.year + 1, 5):
-        end = min(datetime.date(year + 4, 12, 31), today)
-        yield {"startDate": f"{year}-01-01", "endDate": end.isoformat()}
+def _in_new_york() -> pd.Timestamp:
+    return pd.Timestamp.now("America/New_York")
 
 
-def _series(name: str, spans: list[dict[str, Any]]) -> Rows:
-    """The rows of a file, from each span's values by date."""
-    values = sorted(pair for span in spans for pair in span.items())
-    return [("observation_date", name), *values]
+def _series(name: str, values: dict[str, Any]) -> Rows:
+    """The rows of a file, from values by date."""
+    return [("observation_date", name), *sorted(values.items())]
 
 
 def reference_rate(service: Service, name: str, source: Source) -> Rows:
-    """One of the New York Fed's rates, or one of its percentiles."""
-    spans = []
-    for span in _spans(source.since):
-        records = service.shared_json(f"/rates/{source.id}/search.json", **span)["refRates"]
-        known = [record for record in records if record.get(source.field) not in (None, "NA")]
-        spans.append({record["effectiveDate"]: record[source.field] for record in known})
-    filled = [position for position, span in enumerate(spans) if span]
-    if filled and not all(spans[filled[0] : filled[-1]]):
-        raise DownloadError(f"{service.name} sent no rows for some years")
-    return _series(name, spans)
+    """One of the New York Fed's rates, or one of its percentiles. One reply has its history."""
+    reply = service.shared_json(
+        f"/rates/{source.id}/search.json",
+        startDate=f"{source.since}-01-01",
+        endDate=_in_new_york().date().isoformat(),
+    )
+    known = [record for record in reply["refRates"] if record.get(source.field) not in (None, "NA")]
+    return _series(name, {record["effectiveDate"]: record[source.field] for record in known})
+
+
+def _spans(first: int, last: datetime.date) -> Iterator[dict[str, str]]:
+    """Queries for five years at a time, from the year `first` until the day `last`."""
+    for year in range(first, last.year + 1, 5):
+        end = min(datetime.date(year + 4, 12, 31), last)
+        yield {"startDate": f"{year}-01-01", "endDate": end.isoformat()}
 
 
 def operations(service: Service, name: str, source: Source) -> Rows:
-    """Each day's overnight operations of one type, in billions."""
+    """The sum of each day's overnight operations of one type, in billions.
+
+    A day may have a morning and an afternoon operation, so today is left out until both are over.
+    """
     wanted = str(source.id).casefold()
-    spans = []
-    for span in _spans(source.since):
-        totals: dict[str, float] = defaultdict(float)
-        reply = service.json("/rp/results/search.json", **span)
+    last_whole_day = (_in_new_york() - _LAST_OPERATION).date()
+    totals: dict[str, float] = defaultdict(float)
+    for span in _spans(source.since, last_whole_day):
+        reply = service.shared_json("/rp/results/search.json", **span)
         for operation in reply["repo"]["operations"]:
             kind = str(operation.get("operationType")).casefold()
             term = str(operation.get("term")).casefold()
             amount = operation.get("totalAmtAccepted")
             if kind == wanted and term == "overnight" and amount not in (None, "NA"):
                 totals[operation["operationDate"]] += float(amount)
-        spans.append({date: total / 1e9 for date, total in totals.items()})
-    return _series(name, spans)
+    return _series(name, {date: total / 1e9 for date, total in totals.items()})
 
 
 # Each gives the rows of a file, or a whole file in its publisher's layout.

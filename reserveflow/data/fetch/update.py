@@ -2,20 +2,15 @@
 
 import contextlib
 import csv
-import datetime
 import io
-import json
-import os
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
-
-import pandas as pd
 
 from ...errors import InputError
 from ...schema import suggestion
+from ...writing import write_file
 from ..daily.folder import Folder
 from ..daily.market import Market
 from ..daily.series import MONEY_UNITS, RATE_UNITS, Source
@@ -23,21 +18,26 @@ from ..tables.table import Dialect
 from ..us.bank_tables import lending_remedy
 from ..us.filings import read_branches, read_financials
 from . import deposits, sources
+from .reading import History, disagreement, read_history, refusal, revised_dates
+from .saving import install, keep_copy, was_downloaded
 from .service import DownloadError, Service
 
-MANIFEST = "sources.json"
 DEPOSITS = "deposits"
 _MOST_WITHDRAWN = 5  # dates, as two sources of a series can differ on a few holidays
-_EARLIEST = pd.Timestamp("1900-01-01")
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """What became of one file."""
+    """What became of one file: what was `done`, and the `failure` of what was not.
+
+    An `optional` failure is one that even a user who named the file can do without.
+    """
 
     name: str
-    failed: bool
-    message: str
+    done: str = ""
+    failure: str | None = None
+    optional: bool = False
+    warnings: tuple[str, ...] = ()
 
 
 def choose(market: Market, only: Sequence[str], years: Sequence[int]) -> list[str | int]:
@@ -70,10 +70,14 @@ def choose(market: Market, only: Sequence[str], years: Sequence[int]) -> list[st
 
 
 def fetch(
-    folder: Path, market: Market, wanted: Sequence[str | int], timeout: float
+    folder: Path,
+    market: Market,
+    wanted: Sequence[str | int],
+    timeout: float | None,
+    say: Callable[[str], None],
 ) -> Iterator[Outcome]:
     """Get each of `wanted` in turn. One that fails leaves its file alone, and stops no other."""
-    services = sources.services(timeout)
+    services = sources.services(timeout, say)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -85,16 +89,12 @@ def fetch(
         with tempfile.TemporaryDirectory(prefix=".fetch-", dir=folder) as scratch:
             try:
                 if isinstance(item, str):
-                    message = _update_series(item, market, folder, Path(scratch), services)
+                    outcome = _update_series(item, market, folder, Path(scratch), services)
                 else:
-                    message = _update_deposits(item, folder, Path(scratch), services["fdic"])
-                outcome = Outcome(name, failed=False, message=message)
-            except DownloadError as error:
-                if isinstance(item, str) and market.series[item].optional:
-                    message = f"skipped, as it is optional. {error}."
-                    outcome = Outcome(name, failed=False, message=message)
-                else:
-                    outcome = Outcome(name, failed=True, message=f"{error}.")
+                    outcome = _update_deposits(item, folder, Path(scratch), services["fdic"])
+            except (DownloadError, OSError) as error:
+                optional = isinstance(item, str) and market.series[item].optional
+                outcome = Outcome(name, failure=f"{str(error).rstrip('.')}.", optional=optional)
         yield outcome
 
 
@@ -113,23 +113,7 @@ def _write(path: Path, content: sources.Rows | bytes) -> None:
         text = io.StringIO()
         csv.writer(text, lineterminator="\n").writerows(content)
         content = text.getvalue().encode()
-    with path.open("wb") as file:
-        file.write(content)
-        file.flush()
-        os.fsync(file.fileno())
-
-
-def _read(folder: Path, market: Market, name: str) -> tuple[pd.Series, str]:
-    """The whole history of a series, and the unit of its file."""
-    reader = Folder(folder, Dialect(), since=_EARLIEST, market=market)
-    return reader.read(name), reader.units[name]
-
-
-def _manifest(folder: Path) -> dict[str, Any]:
-    try:
-        return dict(json.loads((folder / MANIFEST).read_bytes()))
-    except (OSError, ValueError, TypeError):
-        return {}
+    write_file(path, content)
 
 
 def _kept_message(path: Path) -> str:
@@ -138,80 +122,108 @@ def _kept_message(path: Path) -> str:
 
 def _update_series(
     name: str, market: Market, folder: Path, scratch: Path, services: dict[str, Service]
-) -> str:
-    """Download a series from the first of its sources that works, and say what was done."""
+) -> Outcome:
+    """Download a series from the first of its sources that works."""
     target = folder / f"{name}.csv"
     old = None
     try:
         own = Folder(folder, Dialect(), market=market).file(name)
         if own is not None and own != target:
-            return _kept_message(own)
-        old, _ = _read(folder, market, name)
+            return Outcome(name, _kept_message(own))
+        old = read_history(folder, market, name)
     except InputError:
-        if target.exists() and target.name not in _manifest(folder):
-            return _kept_message(target)
+        if target.exists() and not was_downloaded(target, folder):
+            return Outcome(name, _kept_message(target))
     problems = []
     for source in market.series[name].sources:
         service = sources.service_for(source, services)
         try:
-            new, unit = _download(service, source, market, name, scratch)
+            new = _download(service, source, market, name, scratch, old)
             if old is not None:
                 _check_history(old, new, service, target)
         except DownloadError as error:
             problems.append(str(error))
         else:
-            first = f"{new.index[0]:%Y-%m-%d}"
-            last = f"{new.index[-1]:%Y-%m-%d}"
-            downloaded = scratch / target.name
-            _install(downloaded, target, folder, service, unit=unit, first=first, last=last)
-            return f"{first} to {last}, in {unit}.{_disagreement(folder, market, name, new)}"
+            return _install_series(name, market, folder, scratch, service, old, new)
     raise DownloadError(". ".join(problems))
 
 
 def _download(
-    service: Service, source: Source, market: Market, name: str, scratch: Path
-) -> tuple[pd.Series, str]:
+    service: Service, source: Source, market: Market, name: str, scratch: Path, old: History | None
+) -> History:
     """Leave a series in `scratch` as CSV, and read it back."""
     path = scratch / f"{name}.csv"
     with _errors_as_bad_reply(service):
         content = sources.DOWNLOADS[source.service](service, name, source)
         _write(path, content)
-        series, unit = _read(scratch, market, name)
-    if isinstance(content, bytes):  # any layout becomes a plain one, in the series' first unit
-        first_unit = market.series[name].unit[0]
-        scales = RATE_UNITS | MONEY_UNITS
-        values = (series * scales[first_unit]).round(9)
-        _write(path, [("date", name), *zip(series.index.date, values, strict=True)])
-        with _errors_as_bad_reply(service):
-            return _read(scratch, market, name)
-    return series, unit
+        new = read_history(scratch, market, name)
+    if not isinstance(content, bytes):
+        return new
+    values = new.values
+    if old is not None and sources.has_open_line(content):
+        ends = values.index[[0, -1]]  # the last line has the latest date, or the earliest
+        if ends.isin(revised_dates(old, new)).any() or refusal(scratch, market, name):
+            raise DownloadError(
+                f"{service.name} sent a reply whose last line seems to be cut short. Remove "
+                f"{path.name} to accept it"
+            )
+    # Any layout becomes a plain one, in the series' first unit.
+    first_unit = market.series[name].unit[0]
+    scales = RATE_UNITS | MONEY_UNITS
+    values = (values * scales[first_unit]).round(9)
+    _write(path, [("date", name), *zip(values.index.date, values, strict=True)])
+    with _errors_as_bad_reply(service):
+        return read_history(scratch, market, name)
 
 
-def _check_history(old: pd.Series, new: pd.Series, service: Service, target: Path) -> None:
-    withdrawn = len(old.index.difference(new.index))
-    if new.index[-1] < old.index[-1] or withdrawn > _MOST_WITHDRAWN:
+def _check_history(old: History, new: History, service: Service, target: Path) -> None:
+    withdrawn = len(old.values.index.difference(new.values.index))
+    if new.values.index[-1] < old.values.index[-1] or withdrawn > _MOST_WITHDRAWN:
         raise DownloadError(
             f"{service.name} sent less history than {target} has. Remove that file to accept it"
         )
 
 
-def _disagreement(folder: Path, market: Market, name: str, series: pd.Series) -> str:
-    """A warning if a series differs from another that should equal it on their common dates."""
-    other = market.series[name].agrees_with
-    if other is None:
-        return ""
-    try:
-        other_series, _ = _read(folder, market, other)
-    except InputError:
-        return ""
-    differs = (series - other_series).dropna().abs() > 1
-    if differs.mean() > 0.1:
-        return f" WARNING: it differs from {other} on {differs.sum():,} of {len(differs):,} dates."
-    return ""
+def _install_series(
+    name: str,
+    market: Market,
+    folder: Path,
+    scratch: Path,
+    service: Service,
+    old: History | None,
+    new: History,
+) -> Outcome:
+    """Put a whole download in place, and keep the old file if anything of it would be lost.
+
+    A value that jobs will refuse is saved too. It may be true, and to hold it back would have the
+    monitor report last week's calm in the middle of a crisis.
+    """
+    target = folder / f"{name}.csv"
+    first = f"{new.values.index[0]:%Y-%m-%d}"
+    last = f"{new.values.index[-1]:%Y-%m-%d}"
+    done = f"{first} to {last}, in {new.unit}."
+    revised = [] if old is None else revised_dates(old, new)
+    if len(revised) == 1:
+        done += f" The value of {revised[0]:%Y-%m-%d} was revised."
+    elif len(revised):
+        done += f" {len(revised):,} values were revised, the earliest on {revised[0]:%Y-%m-%d}."
+    refused = refusal(scratch, market, name)
+    newly_refused = refused and not refusal(folder, market, name)
+    if target.exists() and (old is None or len(revised) or newly_refused):
+        done += f" The old file is kept as {keep_copy(target, folder)}."
+    install(scratch / target.name, target, folder, service, unit=new.unit, first=first, last=last)
+
+    warnings = []
+    if refused:
+        reason = refused.replace(str(scratch), str(folder))
+        warnings.append(f"{name} was saved as it was sent, but jobs will refuse it. {reason}")
+    if differs := disagreement(folder, market, name, new.values):
+        warnings.append(differs)
+    return Outcome(name, done, warnings=tuple(warnings))
 
 
-def _update_deposits(year: int, folder: Path, scratch: Path, service: Service) -> str:
-    """Download a year's Summary of Deposits, where 0 is the latest, and say what was done."""
+def _update_deposits(year: int, folder: Path, scratch: Path, service: Service) -> Outcome:
+    """Download a year's Summary of Deposits, where 0 is the latest, and its balance sheets."""
     with _errors_as_bad_reply(service):
         if year == 0:
             year = deposits.latest_deposits(service)
@@ -222,48 +234,42 @@ def _update_deposits(year: int, folder: Path, scratch: Path, service: Service) -
     has_values = (branches[["quantity", "bank", "county"]] > 0).any()
     if not has_values.all():
         raise DownloadError("The FDIC sent no deposits, counties or RSSDs")
-    kept = _install_bank_file(new, folder, year, service)
-    message = kept or f"{len(branches):,} branches in {year}."
-    return f"{message} {_update_financials(year, survey, folder, scratch, service)}"
+    done = _install_bank_file(new, folder, year, service, f"{len(branches):,} branches in {year}.")
+    try:
+        done += f" {_update_financials(year, survey, folder, scratch, service)}"
+    except DownloadError as error:
+        remedy = lending_remedy(folder / "banks", year)
+        failure = f"{error}. A counterfactual needs the banks' lending in {year}. {remedy}"
+        return Outcome(DEPOSITS, done, failure, optional=True)
+    return Outcome(DEPOSITS, done)
 
 
 def _update_financials(
     year: int, survey: sources.Rows, folder: Path, scratch: Path, service: Service
 ) -> str:
-    """Download the balance sheets of a survey's banks. A failure is only reported."""
+    """Download the balance sheets of a survey's banks, and say what was done."""
     new = scratch / f"financials_{year}.csv"
-    try:
-        with _errors_as_bad_reply(service):
-            _write(new, deposits.financials(service, year, survey))
-            lending = read_financials(new, Dialect())["lending"]
-        if not (lending > 0).any():
-            raise DownloadError("The FDIC sent no loans")
-    except DownloadError as error:
-        remedy = lending_remedy(folder / "banks", year)
-        return f"A counterfactual also needs their lending, but: {error}. {remedy}"
-    kept = _install_bank_file(new, folder, year, service)
-    return kept or f"The balance sheets of {len(lending):,} banks."
+    with _errors_as_bad_reply(service):
+        _write(new, deposits.financials(service, year, survey))
+        lending = read_financials(new, Dialect())["lending"]
+    if not (lending > 0).any():
+        raise DownloadError("The FDIC sent no loans")
+    done = f"The balance sheets of {len(lending):,} banks."
+    return _install_bank_file(new, folder, year, service, done)
 
 
-def _install_bank_file(new: Path, folder: Path, year: int, service: Service) -> str | None:
-    """Put a file in the folder of banks; or else say that the user's own is kept."""
-    (folder / "banks").mkdir(exist_ok=True)
+def _install_bank_file(new: Path, folder: Path, year: int, service: Service, done: str) -> str:
+    """Put a file in the folder of banks and say `done`; or else say that the user's own is kept."""
     for path in (folder / "banks").glob(f"{new.stem}.*"):
-        if f"banks/{path.name}" not in _manifest(folder):
+        if not was_downloaded(path, folder):
             return _kept_message(path)
-    day = f"{year}-06-30"
     target = folder / "banks" / new.name
-    _install(new, target, folder, service, unit="thousands of dollars", first=day, last=day)
-    return None
+    if target.exists() and not _lines(target) <= _lines(new):
+        done += f" Some were revised, and the old file is kept as {keep_copy(target, folder)}."
+    day = f"{year}-06-30"
+    install(new, target, folder, service, unit="thousands of dollars", first=day, last=day)
+    return done
 
 
-def _install(new: Path, target: Path, folder: Path, service: Service, **details: str) -> None:
-    """Put a file in place, and record it in the folder's manifest."""
-    manifest = _manifest(folder)
-    now = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
-    entry = {"source": service.name, "address": service.public_url(), "retrieved": now, **details}
-    manifest[target.relative_to(folder).as_posix()] = entry
-    new_manifest = new.with_name(MANIFEST)
-    new_manifest.write_text(json.dumps(manifest, indent=1, sort_keys=True))
-    new.replace(target)
-    new_manifest.replace(folder / MANIFEST)
+def _lines(path: Path) -> set[bytes]:
+    return set(path.read_bytes().splitlines())

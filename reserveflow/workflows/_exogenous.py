@@ -1,6 +1,5 @@
 """The exogenous regressors of a daily panel: from the calendar, a file or a folder."""
 
-import dataclasses
 from collections.abc import Sequence
 
 import pandas as pd
@@ -28,7 +27,7 @@ def load_exogenous(names: Sequence[str], data: Data, daily: Daily) -> tuple[pd.D
         for name in names:
             if name not in DUMMIES or folder.file(name) is not None:
                 own[name] = folder.regressor(name)
-        daily = dataclasses.replace(daily, inputs={**daily.inputs, **folder.digests})
+        daily = daily.having_read(folder)
     with error_context(daily.origin):
         return with_dummies(names, own, daily.panel, daily.market), daily
 

@@ -1,7 +1,7 @@
 """The daily panel that a [data] table describes, with its labels and its notes."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -13,6 +13,7 @@ from ..data.daily import reserves
 from ..data.daily.calendar import Calendar
 from ..data.daily.folder import Folder
 from ..data.daily.market import DEFAULT, Market, read_market
+from ..data.daily.plausibility import judge_amounts, judge_spreads
 from ..data.daily.sources import Request, Sources, load_sources, own_title
 from ..data.daily.span import common_span
 from ..data.simulate import simulate_market
@@ -50,6 +51,13 @@ class Daily:
     notes: list[str]
     origin: str  # where the panel came from, to put in front of an error
     sources: Sources | None = None
+    warnings: Sequence[str] = ()
+
+    def having_read(self, folder: Folder) -> "Daily":
+        """The same, with the further files that were read from a folder."""
+        inputs = {**self.inputs, **folder.digests}
+        warnings = list(dict.fromkeys([*self.warnings, *folder.warnings]))
+        return dataclasses.replace(self, inputs=inputs, warnings=warnings)
 
 
 def load_market(data: Data, seed: int, context: bool = False, sampled: bool = True) -> Daily:
@@ -146,6 +154,11 @@ def _from_file(data: Data, path: Path, market: Market) -> Daily:
     if data.control != "none":
         columns["control"] = table.column(data.control, "control")
     panel = table.frame(columns)
+    warnings = []
+    if isinstance(panel.index, pd.DatetimeIndex):
+        scrutiny = data.scrutiny()
+        warnings += judge_amounts(panel["reserves"], f"{path}, reserves", scrutiny, "reserves")
+        warnings += judge_spreads(panel["spread"], path, scrutiny, market)
     with error_context(path):
         panel, gaps = with_absent_rows(data.cut(panel))
     if data.drop_month_ends:
@@ -174,6 +187,7 @@ def _from_file(data: Data, path: Path, market: Market) -> Daily:
         inputs={path: table.digest},
         notes=notes,
         origin=str(path),
+        warnings=warnings,
     )
 
 
@@ -269,6 +283,7 @@ def _from_folder(data: Data, folder: Folder, context: bool, sampled: bool) -> Da
         notes=notes,
         origin=origin,
         sources=sources,
+        warnings=folder.warnings,
     )
 
 
@@ -311,6 +326,7 @@ def for_market(plan: Plan, daily: Daily, data: Data) -> Plan:
         assemble=lambda outputs: _add_context(plan.assemble(outputs), daily),
         inputs=daily.inputs,
         notes=[*daily.notes, *plan.notes],
+        warnings=[*daily.warnings, *plan.warnings],
         simulated=data.simulated,
     )
 

@@ -7,6 +7,7 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from ..data.daily.folder import FolderDialect
+from ..data.daily.plausibility import Scrutiny
 from ..errors import InputError
 from ..models.tvpvar.observations import label
 from ..schema import Date, LastDate
@@ -25,6 +26,11 @@ class Sample(FolderDialect):
         if self.start and self.end and self.start >= self.end:
             raise ValueError(f"start ({self.start}) should be before end ({self.end})")
         return self
+
+    def scrutiny(self) -> Scrutiny:
+        """Only the values that the sample rests on, which may be a quarter older than it."""
+        first = None if self.start is None else self.start - datetime.timedelta(days=100)
+        return Scrutiny(first, self.end, self.accept)
 
     def cut(self, frame: pd.DataFrame) -> pd.DataFrame:
         """The rows from start to end, less the blank rows at either end."""

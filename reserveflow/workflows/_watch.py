@@ -107,7 +107,7 @@ def watch_folder(
         watch=with_market_dates(market, watch),
         inputs=folder.digests,
         notes=list(dict.fromkeys(notes)),
-        warnings=warnings,
+        warnings=[*warnings, *folder.warnings],
     )
 
 

@@ -49,7 +49,8 @@ def watch_panels(
         watch = with_market_dates(main.market, watch)
     notes = [note for daily in dailies.values() for note in daily.notes]
     notes.append("Each row counts as public on its own date, with no delay.")
-    return Watched(watch, main.inputs, notes=list(dict.fromkeys(notes)), warnings=[])
+    warnings = [warning for daily in dailies.values() for warning in daily.warnings]
+    return Watched(watch, main.inputs, list(dict.fromkeys(notes)), list(dict.fromkeys(warnings)))
 
 
 def _is_secured(name: str, market: Market) -> bool:

@@ -68,7 +68,7 @@ class BankingJob(Job):
     simulation: SimulationSettings = SimulationSettings()
 
 
-def _tables(job: BankingJob) -> Tables:
+def _tables(job: BankingJob) -> tuple[Tables, list[str]]:
     data = job.data
     controls = job.model.controls.columns
     if data.simulated and job.simulation.loans.outside_elasticity is not None:
@@ -98,15 +98,17 @@ def _tables(job: BankingJob) -> Tables:
     banks = tables.frames["banks"]
     if "rate" in markets and not data.simulated:
         markets["rate"] *= _IN_BP[data.rate_unit]
+    warnings = []
     if data.series is not None:
         folder = Folder(data.series, data)
         years = tidy(markets, "markets", [], [])["year"]
         tables.frames["treasury"] = treasury_changes(folder, int(years.min()), int(years.max()))
         tables.inputs |= folder.digests
+        warnings = folder.warnings
     elif data.simulated:
         branches = banks["branches"].sum() / job.simulation.years
         tables.frames["treasury"] = simulate_treasury(job.simulation, branches)
-    return tables
+    return tables, warnings
 
 
 def plan_estimates(
@@ -132,13 +134,14 @@ def plan_estimates(
 
 def plan(job: BankingJob) -> Plan:
     """Read or simulate the tables, and check them."""
-    tables = _tables(job)
+    tables, warnings = _tables(job)
     prepared = prepare(tables.frames, job.model)
     truth = job.simulation.parameters if job.data.simulated else None
     return replace(
         plan_estimates(prepared, job.bootstrap.replications, job.seed, truth),
         inputs=tables.inputs,
         notes=tables.describe() + prepared.notes,
+        warnings=warnings,
         simulated=job.data.simulated,
     )
 

@@ -151,10 +151,12 @@ def plan(job: CounterfactualJob, alternatives: bool = True) -> Plan:
             "checked."
         )
     observed = None
+    warnings = []
     if job.data.series is not None:
         folder = Folder(job.data.series, job.data)
         observed = _observed_spreads(folder)
         tables.inputs |= folder.digests
+        warnings = folder.warnings
     if banking is not None and job.data.store is not None:
         tables.inputs[job.data.store] = banking.attrs["digest"]
         if len(draws) < job.uncertainty.draws:
@@ -167,6 +169,7 @@ def plan(job: CounterfactualJob, alternatives: bool = True) -> Plan:
         plan_experiment(experiment, observed),
         inputs=tables.inputs,
         notes=tables.describe(),
+        warnings=warnings,
         simulated=job.data.simulated or (banking is not None and banking.attrs["simulated"]),
     )
 

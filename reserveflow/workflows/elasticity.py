@@ -1,7 +1,10 @@
 """Kind `elasticity`: the daily slope of the reserve demand curve."""
 
+import dataclasses
+import datetime
 from typing import Annotated
 
+from ..data.daily.plausibility import Scrutiny
 from ..engine.plan import Job, Kind, Plan
 from ..errors import error_context
 from ..models.elasticity.estimate import prepare
@@ -23,6 +26,11 @@ class ElasticityData(Data):
     exogenous: Annotated[tuple[str, ...], listed] = added((), ["tax_date", "mid_month"])
     """Regressors with a constant effect on the same day: the calendar's tax_date, mid_month,
     month_end, quarter_end and year_end, columns of the file, or series in the folder."""
+
+    def scrutiny(self) -> Scrutiny:
+        """With hindsight, the reserves of the last days also rest on the next publication."""
+        last = None if self.end is None else self.end + datetime.timedelta(days=7)
+        return dataclasses.replace(super().scrutiny(), last=last)
 
 
 class ElasticityJob(Job):

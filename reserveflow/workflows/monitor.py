@@ -152,6 +152,7 @@ KIND = Kind(
     update=update,
     may_change=(
         "data.end",
+        "data.accept",
         "data.folder",
         "data.file",
         "data.counterfactual",

@@ -55,15 +55,17 @@ class MultiplierJob(Job):
     compare: CompareSettings = CompareSettings()
 
 
-def _read(data: Data) -> tuple[pd.DataFrame, dict[Path, str]]:
+def _read(data: Data) -> tuple[pd.DataFrame, dict[Path, str], list[str]]:
+    """The series, the digests of their files, and warnings on their values."""
     if data.file is not None:
         table = read_table(data.file, data, NEEDED)
         optional = [name for name in OPTIONAL if table.find(name) is not None]
         columns = {name: table.column(name) for name in (*NEEDED, *optional)}
-        return table.frame(columns), {table.path: table.digest}
+        return table.frame(columns), {table.path: table.digest}, []
     assert data.folder is not None
     folder = Folder(data.folder, data, since=pd.Timestamp("1900-01-01"))
-    return money.money_panel(folder, data.deposits == "checkable"), folder.digests
+    panel = money.money_panel(folder, data.deposits == "checkable")
+    return panel, folder.digests, folder.warnings
 
 
 def _stress(path: Path, data: Data) -> tuple[pd.Series, str]:
@@ -79,7 +81,7 @@ def _stress(path: Path, data: Data) -> tuple[pd.Series, str]:
 def plan(job: MultiplierJob) -> Plan:
     """No tasks: the arithmetic takes less time than starting a worker would."""
     data = job.data
-    frame, inputs = _read(data)
+    frame, inputs, warnings = _read(data)
     with error_context(data.folder or data.file):
         first_day = None if data.start is None else data.start.replace(day=1)
         frame = monthly(cut(frame, first_day, data.end))
@@ -105,6 +107,7 @@ def plan(job: MultiplierJob) -> Plan:
         unit="tasks",
         inputs=inputs,
         notes=notes,
+        warnings=warnings,
         simulated=data.simulated,
         seconds=0,
     )

@@ -91,7 +91,7 @@ def plan(job: PressureJob) -> Plan:
     if data.folder is not None:
         folder = open_folder(data.folder, data, daily.market)
         found = _deposit_months(daily, folder, known_days)
-        daily = dataclasses.replace(daily, inputs={**daily.inputs, **folder.digests})
+        daily = daily.having_read(folder)
         if isinstance(found, str):
             notes.append(f"There is no deposit-adjusted curve, as {found}.")
         else:

@@ -88,6 +88,6 @@ KIND = Kind(
     RealtimeJob,
     plan,
     update=update,
-    may_change=("data.end", "data.folder", "data.file", "origins.dates"),
+    may_change=("data.end", "data.accept", "data.folder", "data.file", "origins.dates"),
     inherited=_inherited,
 )

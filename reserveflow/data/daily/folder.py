@@ -1,16 +1,19 @@
 """A folder of a market's series, each in a file named after it, read in percent or billions."""
 
+import datetime
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Annotated
 
 import pandas as pd
 
 from ...errors import InputError
-from ...schema import added
+from ...schema import Date, added, listed
 from ..tables.reader import read_table
 from ..tables.table import Dialect, Table
 from .layouts import chosen_series, expected_titles, find_series
 from .market import Market, read_market
+from .plausibility import Role, Scrutiny, how_to_accept, judge_amounts
 from .series import MONEY_UNITS, RATE_UNITS, Series
 
 _SUFFIXES = {"csv", "tsv", "txt", "xlsx", "xls", "parquet", "dta", "gz", "bz2", "xz", "zip"}
@@ -24,6 +27,12 @@ class FolderDialect(Dialect):
     series_columns: dict[str, str] = added({}, {"REPO": "Treasury repo"})
     """For a series of the folder, its column. Needed only if its file has several, or if the
     column is headed as another series."""
+    accept: Annotated[tuple[Date, ...], listed] = added((), [datetime.date(2020, 3, 25)])
+    """Dates whose values are right, though they lie far from the rest of their series."""
+
+    def scrutiny(self) -> Scrutiny:
+        """Which values are judged against their series."""
+        return Scrutiny(accepted=self.accept)
 
 
 class Folder:
@@ -55,7 +64,12 @@ class Folder:
         self.late: dict[str, pd.DatetimeIndex] = {}  # days read from the next day's statement
         self.blank: dict[str, pd.DatetimeIndex] = {}  # dates that a file lists with no value
         self.notes: list[str] = []  # on how the files were read
-        self._chosen = dialect.series_columns if isinstance(dialect, FolderDialect) else {}
+        self.warnings: list[str] = []  # on values that are odd
+        self.scrutiny = Scrutiny()
+        self._chosen: dict[str, str] = {}
+        if isinstance(dialect, FolderDialect):
+            self.scrutiny = dialect.scrutiny()
+            self._chosen = dialect.series_columns
         self._tables: dict[tuple[Path, str | None], Table] = {}
 
     def definition(self, name: str) -> Series:
@@ -83,10 +97,12 @@ class Folder:
             raise InputError(f"{self.path}: {name} is an amount of money. Name a rate.")
         series = self._values(name)
         low, high = definition.largest or self.market.rates_reach or (0, float("inf"))
-        largest = series.abs().max()
+        # The unit is that of the series as a whole, whatever a few wrong values say.
+        largest = series.abs().rolling(5, center=True, min_periods=1).median().max()
         for unit in definition.unit:
-            percent = largest / RATE_UNITS[unit]
-            if percent <= high and (percent >= low or len(series) <= 20):
+            high_enough = series.abs().max() / RATE_UNITS[unit] >= low or len(series) <= 20
+            if high_enough and largest / RATE_UNITS[unit] <= high:
+                self._refuse_stray_rates(series, high * RATE_UNITS[unit])
                 self.units[name] = unit
                 return series / RATE_UNITS[unit]
         if largest / RATE_UNITS[definition.unit[0]] > high:
@@ -95,8 +111,19 @@ class Folder:
             guess = "fractions. Multiply it by 100"
         raise InputError(
             f"{series.name}: the rate should be in {definition.unit[0]}, but it reaches "
-            f"{largest:g} on {series.abs().idxmax():%Y-%m-%d}, as if it were in {guess}."
+            f"{series.abs().max():g} on {series.abs().idxmax():%Y-%m-%d}, as if it were in {guess}."
         )
+
+    def _refuse_stray_rates(self, series: pd.Series, highest: float) -> None:
+        stray = self.scrutiny.days_of(self.scrutiny.known(series).abs() > highest)
+        if len(stray):
+            day = stray[0]
+            position = series.index.get_loc(day)
+            around = series.iloc[max(position - 3, 0) : position + 4].median()
+            raise InputError(
+                f"{series.name}: the rate on {day:%Y-%m-%d} is {series[day]:g}, but on the days "
+                f"around then it is about {around:g}. Correct that value. {how_to_accept(day)}"
+            )
 
     def amount(self, name: str) -> pd.Series:
         """An amount of money in billions, named by its file."""
@@ -104,6 +131,8 @@ class Folder:
         series = self._values(name)
         if series.empty:
             return series
+        self.warn(judge_amounts(series, series.name, self.scrutiny, self._role(name)))
+        vouched = self.scrutiny.without_accepted(series)
         low, high = definition.largest or (0, float("inf"))
         currency = self.market.currency_name or self.market.currency
         fitting = [
@@ -115,7 +144,7 @@ class Folder:
                 f"in {' or in '.join(definition.unit)} of {currency}. Convert the series."
             )
         unit = fitting[0]
-        if self._mixes_units(name, series, unit):
+        if self._mixes_units(name, vouched, unit):
             raise InputError(
                 f"{series.name}: the values run from {series.min():g} on "
                 f"{series.idxmin():%Y-%m-%d} to {series.max():g} on {series.idxmax():%Y-%m-%d}. "
@@ -131,6 +160,10 @@ class Folder:
     def regressor(self, name: str) -> pd.Series:
         """As `read` for a series of the market. Any other is taken in whatever unit it has."""
         return self.read(name) if name in self.market.series else self._values(name)
+
+    def warn(self, warnings: Sequence[str]) -> None:
+        """Keep warnings about the folder's values, each of them once."""
+        self.warnings += [warning for warning in warnings if warning not in self.warnings]
 
     def missing(self, name: str) -> InputError:
         """The error for a series that has no file."""
@@ -162,6 +195,7 @@ class Folder:
         else:
             found = chosen_series(table, name, definition, chosen)
         self.notes += [note for note in (*table.notes, *found.notes) if note not in self.notes]
+        self.warn(found.warnings)
         self.late[name] = found.late
         self.blank[name] = found.values.index[found.values.isna()]
         recent = found.values.dropna().loc[self.since :]
@@ -206,11 +240,17 @@ class Folder:
                     "that frequency, or correct its frequency in the market file."
                 )
 
+    def _role(self, name: str) -> Role:
+        size = self.market.size
+        if name == self.market.reserves.series:
+            return "reserves"
+        if name in (size.assets, size.gdp, size.deposits):
+            return "size"
+        return "account" if self.definition(name).never_zero else "facility"
+
     def _mixes_units(self, name: str, series: pd.Series, unit: str) -> bool:
-        market = self.market
         definition = self.definition(name)
-        always_large = (market.reserves.series, market.size.assets, market.size.gdp)
-        if definition.never_zero or name in always_large:
+        if self._role(name) != "facility":
             ratios = (series / series.shift()).dropna()
             if not ratios.between(1 / 300, 300).all():
                 return True

@@ -12,9 +12,11 @@ from ...errors import InputError
 from ...schema import suggestion
 from .folder import Folder
 from .market import Factor, Market, Rate
+from .plausibility import Scrutiny, how_to_accept, judge_amounts, judge_spreads
 
 _DAY = pd.Timedelta(days=1)
 _WIDEST_CONTROL_GAP = 10.0
+_STRAY_DAYS = 3  # so few wrong values are slips, and not a wrong unit
 
 
 @dataclass(frozen=True)
@@ -82,11 +84,11 @@ def load_sources(folder: Folder, request: Request) -> Sources:
     explained = _explained_rate(folder, request.rate or folder.market.unsecured_rate, notes)
     rate = read_rate(folder, explained, notes)
     reserve_rate = read_reserve_rate(folder, request.end)
-    check_same_unit(rate, reserve_rate, explained.widest_gap)
+    check_rate(folder, rate, reserve_rate, explained.widest_gap)
     control = None
     if request.control is not None:
         control = _single(folder, request.control)
-        check_same_unit(control, reserve_rate, _WIDEST_CONTROL_GAP)
+        _check_same_unit(control, reserve_rate, _WIDEST_CONTROL_GAP, folder.scrutiny)
     return Sources(
         market=folder.market,
         explained_rate=explained,
@@ -208,6 +210,8 @@ def _reserves(folder: Folder, notes: list[str]) -> Input:
     total = pd.concat(parts, axis=1, join="inner").sum(axis=1).rename(parts[0].name)
     if total.empty:
         return _single(folder, definition.series)
+    place = " and ".join(str(part.name) for part in parts)
+    folder.warn(judge_amounts(total, f"the sum of {place}", folder.scrutiny, "reserves"))
     first = total.index[0]
     last = total.index[-1]
     notes.append(
@@ -278,9 +282,23 @@ def _balances(folder: Folder, noisy: bool, notes: list[str]) -> tuple[Balance, .
     return tuple(balances)
 
 
-def check_same_unit(rate: Input, reserve_rate: Input, widest_gap: float) -> None:
+def check_rate(folder: Folder, rate: Input, reserve_rate: Input, widest_gap: float) -> None:
+    """Judge a market rate by its spread over the rate on reserves."""
+    _check_same_unit(rate, reserve_rate, widest_gap, folder.scrutiny)
+    spread = 100 * (rate.values - reserve_rate.values)
+    place = f"{_named(rate)}, less {_named(reserve_rate)}"
+    folder.warn(judge_spreads(spread, place, folder.scrutiny, folder.market, reserve_rate.values))
+
+
+def _named(series: Input) -> str:
+    return " or ".join(file.name for file in dict.fromkeys(series.files))
+
+
+def _check_same_unit(
+    rate: Input, reserve_rate: Input, widest_gap: float, scrutiny: Scrutiny
+) -> None:
     """Refuse two rates that are too far apart to be in one unit."""
-    market, paid = rate.values.align(reserve_rate.values, join="inner")
+    market, paid = scrutiny.without_accepted(rate.values).align(reserve_rate.values, join="inner")
     if market.empty:
         return
     gap = (market - paid).abs()
@@ -290,8 +308,13 @@ def check_same_unit(rate: Input, reserve_rate: Input, widest_gap: float) -> None
         day = gap.idxmax()
         market_files = " and ".join(map(str, rate.files))
         paid_files = " and ".join(map(str, reserve_rate.files))
+        remedy = (
+            "Both rates should be in percent throughout: correct the one that is not. If the gap "
+            "is real, raise the rate's widest_gap in a market file."
+        )
+        if plausible_ratio and (gap > widest_gap).sum() <= _STRAY_DAYS:
+            remedy = f"Correct the value that is wrong. {how_to_accept(day)}"
         raise InputError(
             f"{market_files} has {market[day]:g} on {day:%Y-%m-%d}, where {paid_files} has "
-            f"{paid[day]:g}. Both rates should be in percent throughout: correct the one that is "
-            "not. If the gap is real, raise the rate's widest_gap in a market file."
+            f"{paid[day]:g}. {remedy}"
         )

@@ -6,7 +6,7 @@ from ...errors import InputError
 from ..daily.calendar import Calendar
 from ..daily.folder import Folder
 from ..daily.identity import outstanding
-from ..daily.sources import check_same_unit, read_rate, read_reserve_rate
+from ..daily.sources import check_rate, read_rate, read_reserve_rate
 
 
 def reserve_spread(folder: Folder) -> pd.Series:
@@ -15,7 +15,7 @@ def reserve_spread(folder: Folder) -> pd.Series:
     assert rate is not None
     funds = read_rate(folder, rate, notes=[])
     paid = read_reserve_rate(folder)
-    check_same_unit(funds, paid, rate.widest_gap)
+    check_rate(folder, funds, paid, rate.widest_gap)
     return (100 * (paid.values - funds.values)).dropna().round(8)
 
 

@@ -153,7 +153,8 @@ def _from_folder(data: Data, folder: Folder, model: ModelSettings) -> Desk:
         "the previous day's: these are not the paper's coefficients."
     )
     notes = [note, *folder.notes]
-    return Desk(frame[["overnight_repos", *names]], str(folder.path), folder.digests, notes)
+    frame = frame[["overnight_repos", *names]]
+    return Desk(frame, str(folder.path), folder.digests, notes, list(folder.warnings))
 
 
 def _from_file(data: Data, path: Path, model: ModelSettings) -> Desk:
@@ -162,7 +163,7 @@ def _from_file(data: Data, path: Path, model: ModelSettings) -> Desk:
     table = read_table(path, data, wanted)
     limit_columns = {key: table.column(name) for key, name in limits.items()}
     inputs = {path: table.digest}
-    notes = list(table.notes)
+    notes = []
     response = data.response or "operations"
     columns = {response: table.column(response)} if data.response else {}
 
@@ -199,7 +200,7 @@ def _from_file(data: Data, path: Path, model: ModelSettings) -> Desk:
             raise InputError(f"{path}: no row has its regressors. Fill them in.")
         daily_impact, left_out = _daily_impact(impacts, days, model)
         frame[response] = daily_impact
-        notes += left_out
+        notes += [*listing.notes, *left_out]
         with error_context(path):
             sample = data.cut(frame).dropna(how="all")
         warnings = _coverage_warnings(listing.path, impacts.index, sample.index)
@@ -207,6 +208,7 @@ def _from_file(data: Data, path: Path, model: ModelSettings) -> Desk:
     frame = frame[[response, *names]]
     if limits:
         frame = frame.join(table.frame(limit_columns, dated))
+    notes = [*table.notes, *notes]
     return Desk(frame, origin=str(path), inputs=inputs, notes=notes, warnings=warnings)
 
 

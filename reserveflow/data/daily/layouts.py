@@ -2,12 +2,14 @@
 
 A table has a column for each series (FRED, the Federal Reserve Board, the Bank of England, the
 ECB's portal and its daily liquidity table), or it stacks series, with a column that labels the rows
-(the New York Fed, the ECB's service, and the Daily Treasury Statement).
+(the New York Fed, the ECB's service, the SNB, and the Daily Treasury Statement). The reader also
+stacks a table whose dates run across its columns.
 """
 
+import difflib
 import re
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -16,6 +18,7 @@ from ...errors import InputError
 from ...schema import suggestion
 from ..tables.dates import is_week
 from ..tables.header import plain
+from ..tables.stacked import VALUE_TITLES, label_columns, series_labels
 from ..tables.table import Table
 from .calendar import WEEKDAYS, Calendar
 from .series import Series
@@ -23,7 +26,6 @@ from .series import Series
 _HEADER_LABELS = ("Rate Type", "KEY")  # those of the labels that also mark a header row
 _LABELS = (*_HEADER_LABELS, "SERIES", "series_id", "symbol", "ticker")
 _ACCOUNTS = ("account_type", "Type of Account")
-_VALUES = ("value", "OBS_VALUE")
 _OPENING = ("open_today_bal", "Opening Balance Today")
 _CLOSING = ("close_today_bal", "Closing Balance Today")
 _SERIES_ID = re.compile(
@@ -40,11 +42,12 @@ class Found:
     values: pd.Series
     late: pd.DatetimeIndex = field(default_factory=lambda: pd.DatetimeIndex([]))
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 def expected_titles(name: str, series: Series) -> tuple[str, ...]:
     """Titles that mark the header row of this series' table."""
-    return (name, *series.columns, *series.near_columns, *_VALUES, *_ACCOUNTS, *_HEADER_LABELS)
+    return (name, *series.columns, *series.near_columns, *VALUE_TITLES, *_ACCOUNTS, *_HEADER_LABELS)
 
 
 def find_series(
@@ -54,12 +57,13 @@ def find_series(
 
     `others` has the names and titles of other series, which its column must not have.
     """
+    table = replace(table, notes=[])  # so that the notes on this series stay off a shared table
     accounts = table.find(*_ACCOUNTS)
     if accounts is not None:
-        return _closing_balances(table, accounts, series.rows or (name,), calendar)
+        return _closing_balances(table, accounts, name, series.rows or (name,), calendar)
     if series.file is not None and _titled_column(table, name, series) is None:
         return Found(_empty_series())
-    table = _own_rows(table, name, series)
+    table, warnings = _own_rows(table, name, series)
     column = _column(table, name, series, others)
     values = table.frame({name: column})[name]
     first_date = table.text(table.date_column() or 0)[0]
@@ -70,38 +74,104 @@ def find_series(
         for title, difference in series.near_columns.items()
         if table.find(title) == column
     )
-    return Found(values, notes=notes)
+    return Found(values, notes=(*table.notes, *notes), warnings=warnings)
 
 
 def chosen_series(table: Table, name: str, series: Series, title: str) -> Found:
-    """The values of a series whose column the user has named."""
-    table = _own_rows(table, name, series)
-    return Found(table.frame({name: table.column(title)})[name])
+    """The values of a series whose column, or whose label in a stacked table, the user has named."""
+    table = replace(table, notes=[])
+    titles: tuple[str, ...] = (title,)
+    if table.find(title) is None and table.find(*VALUE_TITLES) is not None and label_columns(table):
+        series = series.model_copy(update={"rows": (title,), "columns": ()})
+        titles = VALUE_TITLES
+    table, warnings = _own_rows(table, name, series)
+    values = table.frame({name: table.column(*titles)})[name]
+    return Found(values, notes=tuple(table.notes), warnings=warnings)
 
 
 def _empty_series() -> pd.Series:
     return pd.Series(np.nan, pd.DatetimeIndex([], dtype="datetime64[ns]"))
 
 
-def _rows_labelled(table: Table, column: int, labels: tuple[str, ...]) -> list[int]:
+def _rows_labelled(cells: list[str], labels: tuple[str, ...]) -> list[int]:
     wanted = set(map(plain, labels))
-    return [row for row, cell in enumerate(table.text(column)) if plain(cell) in wanted]
+    matching = {cell for cell in set(cells) if plain(cell) in wanted}
+    return [row for row, cell in enumerate(cells) if cell in matching]
 
 
-def _own_rows(table: Table, name: str, series: Series) -> Table:
-    """The rows of one series, if the table stacks several."""
-    column = table.find(*_LABELS)
-    if column is None or column == table.date_column():
-        return table
-    labels = series.rows or (name,)
-    rows = _rows_labelled(table, column, labels)
-    if not rows:
-        held = list(dict.fromkeys(table.text(column)))[:5]
+def _own_rows(table: Table, name: str, series: Series) -> tuple[Table, tuple[str, ...]]:
+    """The rows of one series, if the table stacks several, and any warnings about the others."""
+    if table.date_column() is None:
+        return table, ()
+    labels = series.rows or (name, *series.columns)
+    known = table.find(*_LABELS)
+    columns = label_columns(table)
+    if known is not None and known != table.date_column():
+        columns = [known, *columns]
+    if not columns:
+        return table, ()
+    labellings = [table.text(column) for column in columns]
+    full_labels = series_labels(table) if len(columns) > 1 else None
+    if full_labels is not None:
+        labellings.append(full_labels)
+    for cells in labellings:
+        rows = _rows_labelled(cells, labels)
+        if rows:
+            own = table.only(rows)
+            _check_one_series(own, name, full_labels and [full_labels[row] for row in rows])
+            return own, _near_labels(table, cells, name, labels)
+    asks_for_rows = series.rows and _titled_column(table, name, series) is None
+    if columns[0] == known or asks_for_rows:
+        cells = labellings[0] if columns[0] == known else labellings[-1]
+        place = f", column {table.header[columns[0]]}" if cells == labellings[0] else ""
         raise InputError(
-            f"{table.path}, column {table.header[column]}: the file holds {', '.join(held)}, and "
-            f"not {labels[0]}. Save the right series under this name."
+            f"{table.path}{place}: the file holds {_some(cells)}, and not {labels[0]}. Save the "
+            "right series under this name."
         )
-    return table.only(rows)
+    _check_one_series(table, name, series_labels(table))
+    return table, ()
+
+
+def _check_one_series(table: Table, name: str, labels: list[str] | None) -> None:
+    """Refuse rows whose dates repeat because they belong to several series."""
+    dates = table.date_labels()
+    if labels and len(set(dates)) < len(dates) and table.find(*VALUE_TITLES) is not None:
+        raise InputError(
+            f"{table.path}: the file stacks several series ({_some(labels)}). Name the one to use "
+            f"in data.series_columns.{name}, or in series.{name}.rows of the market file."
+        )
+
+
+def _some(labels: list[str]) -> str:
+    distinct = list(dict.fromkeys(labels))
+    return ", ".join(distinct[:5]) + (", ..." if len(distinct) > 5 else "")
+
+
+def _near_labels(
+    table: Table, cells: list[str], name: str, labels: tuple[str, ...]
+) -> tuple[str, ...]:
+    """Warn of rows that are not read, but look like the series under another spelling.
+
+    A label that mostly shares its dates with the series is another series, however like it is.
+    """
+    wanted = {plain(label): label for label in labels}
+    if table.date_column() is None:
+        return ()
+    dates = pd.Series(table.date_labels())
+    read = dates[_rows_labelled(cells, labels)]
+    warnings = []
+    for label, own in dates.groupby(np.array(cells, object), sort=False):
+        spelling = plain(str(label))
+        close = difflib.get_close_matches(spelling, wanted, n=1, cutoff=0.8)
+        if spelling in wanted or not close or own.isin(read).mean() > 0.5:
+            continue
+        count = "1 row is" if len(own) == 1 else f"{len(own):,} rows are"
+        warnings.append(
+            f'{table.path}: {count} labelled "{label}", which is close to "{wanted[close[0]]}" but '
+            f"is not read. If it is the same series, add it to series.{name}.rows in the market "
+            "file."
+        )
+    return tuple(warnings)
 
 
 def _titled_column(table: Table, name: str, series: Series) -> int | None:
@@ -124,7 +194,7 @@ def _code(title: str) -> str:
 def _column(table: Table, name: str, series: Series, others: Collection[str]) -> int:
     column = _titled_column(table, name, series)
     if column is None:
-        column = table.find(*series.near_columns, *_VALUES)
+        column = table.find(*series.near_columns, *VALUE_TITLES)
     if column is not None:
         return column
     titles = table.variables()
@@ -148,12 +218,12 @@ def _names_a_series(title: str) -> bool:
 
 
 def _closing_balances(
-    table: Table, labels: int, accounts: tuple[str, ...], calendar: Calendar
+    table: Table, labels: int, name: str, accounts: tuple[str, ...], calendar: Calendar
 ) -> Found:
     """An account of the Daily Treasury Statement, in any of that table's three layouts."""
 
     def balances(names: tuple[str, ...], titles: tuple[str, ...]) -> pd.Series:
-        rows = _rows_labelled(table, labels, names)
+        rows = _rows_labelled(table.text(labels), names)
         column = table.find(*titles)
         if not rows or column is None:
             return _empty_series()
@@ -164,9 +234,10 @@ def _closing_balances(
     # From April 2022 the closing balance has a row of its own, in the opening-balance column.
     closing = balances(accounts, _CLOSING).combine_first(balances(closing_rows, _OPENING))
     opening = balances(accounts + opening_rows, _OPENING)
+    warnings = _near_labels(table, table.text(labels), name, accounts + closing_rows + opening_rows)
     if opening.empty:
-        return Found(closing)
+        return Found(closing, notes=tuple(table.notes), warnings=warnings)
     days = calendar.business_days(opening.index[0], opening.index[-1])
     next_opening = opening.reindex(days).shift(-1).dropna()
     late = next_opening.index.difference(closing.dropna().index)
-    return Found(closing.combine_first(next_opening), late=late)
+    return Found(closing.combine_first(next_opening), late, tuple(table.notes), warnings)

@@ -1,10 +1,11 @@
-"""Workbooks, Parquet and Stata files, and data frames, as cells of text."""
+"""Workbooks, Parquet, Stata and MATLAB files, and data frames, as cells of text."""
 
 import contextlib
 import io
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +16,12 @@ import pyarrow.compute as pc
 
 from ...arrays import Floats
 from ...errors import InputError
+from ...printable import printable
 from ...schema import suggestion
 from .cells import Column, column_of, is_number
 from .dates import looks_like_date
 from .files import MOST_BYTES, ZIP, check_shape, damaged, too_large
+from .foreign import MATLAB, matlab_frame
 from .grid import HEAD, Block, Grid, Row, Rows, as_block
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
@@ -27,12 +30,18 @@ _STATA = b"<stata_dta>"
 
 
 def is_binary(path: Path, start: bytes) -> bool:
-    """Whether a file with these first bytes is a workbook, or a Parquet or Stata file."""
-    return start.startswith((ZIP, _OLD_EXCEL, _PARQUET, _STATA)) or path.suffix.lower() == ".dta"
+    """Whether a file with these first bytes is a workbook, or a Parquet, Stata or MATLAB file."""
+    marked = start.startswith((ZIP, _OLD_EXCEL, _PARQUET, _STATA)) or _is_matlab(path, start)
+    return marked or path.suffix.lower() == ".dta"
+
+
+def _is_matlab(path: Path, start: bytes) -> bool:
+    """Version 4 has no mark of its own, but starts with a small binary number."""
+    return start.startswith(MATLAB) or (path.suffix.lower() == ".mat" and 0 in start[:4])
 
 
 def read_binary(path: Path, content: bytes, sheet: str | None) -> Grid:
-    """The cells of a workbook, or of a Parquet or Stata file."""
+    """The cells of a workbook, or of a Parquet, Stata or MATLAB file."""
     with _errors_as_damage(path), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of styles and encodings, which change no value
         if content.startswith(ZIP):
@@ -41,6 +50,8 @@ def read_binary(path: Path, content: bytes, sheet: str | None) -> Grid:
             return _chosen_sheet(path, _old_sheets(content), sheet)
         if content.startswith(_PARQUET):
             return _parquet(path, content)
+        if _is_matlab(path, content):
+            return _matlab(path, content)
         return _stata(path, content)
 
 
@@ -48,7 +59,7 @@ def frame_grid(frame: pd.DataFrame, codes: Mapping[int, Floats] | None = None) -
     """The cells of a frame, under its own header."""
     columns = [_as_text(frame.iloc[:, position]) for position in range(frame.shape[1])]
     body = Block(np.arange(2, len(frame) + 2), columns)
-    header = [str(name).strip() for name in frame.columns]
+    header = [printable(str(name).strip()) for name in frame.columns]
     return Grid(
         head=[Row(1, header)], rest=lambda width: iter([body]), typed=True, codes=codes or {}
     )
@@ -69,7 +80,7 @@ def _as_text(values: pd.Series) -> Column:
         text = pa.chunked_array([pa.array(values, from_pandas=True)]).cast(pa.string())
         return pc.fill_null(text, "")
     cells = values.astype(object).where(values.notna(), "")
-    return column_of([str(cell).strip() for cell in cells])
+    return column_of([printable(str(cell).strip()) for cell in cells])
 
 
 def _rows(path: Path, sheet: Iterable[Sequence[Any]]) -> Rows:
@@ -90,7 +101,7 @@ def _rows(path: Path, sheet: Iterable[Sequence[Any]]) -> Rows:
 def _cell_text(cell: Any) -> str:
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
-    return str(cell).strip()
+    return printable(str(cell).strip())
 
 
 def _sheets(path: Path, content: bytes) -> dict[str, Iterable[Sequence[Any]]]:
@@ -102,7 +113,7 @@ def _sheets(path: Path, content: bytes) -> dict[str, Iterable[Sequence[Any]]]:
     book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
     for sheet in book.worksheets:
         sheet.reset_dimensions()  # some programs record them wrongly
-    return {sheet.title: sheet.iter_rows(values_only=True) for sheet in book.worksheets}
+    return {printable(sheet.title): sheet.iter_rows(values_only=True) for sheet in book.worksheets}
 
 
 def _old_sheets(content: bytes) -> dict[str, Iterable[Sequence[Any]]]:
@@ -118,7 +129,7 @@ def _old_sheets(content: bytes) -> dict[str, Iterable[Sequence[Any]]]:
         return cell.value
 
     return {
-        sheet.name: [[value(cell) for cell in row] for row in sheet.get_rows()]
+        printable(sheet.name): [[value(cell) for cell in row] for row in sheet.get_rows()]
         for sheet in book.sheets()
     }
 
@@ -176,6 +187,17 @@ def _parquet(path: Path, content: bytes) -> Grid:
     frame = pd.read_parquet(io.BytesIO(content))
     row_numbers = pd.api.types.is_integer_dtype(frame.index) and frame.index.name is None
     return frame_grid(frame.reset_index(drop=row_numbers))
+
+
+def _matlab(path: Path, content: bytes) -> Grid:
+    frame, unused = matlab_frame(path, content)
+    notes = []
+    if unused:
+        notes.append(
+            f"{path.name}: only the arrays with {len(frame):,} rows are read, and not "
+            f"{printable(', '.join(unused[:10]))}."
+        )
+    return replace(frame_grid(frame), notes=notes)
 
 
 def _stata(path: Path, content: bytes) -> Grid:

@@ -151,6 +151,22 @@ def are_numbered_dates(cells: Sequence[str]) -> bool:
     return bool(in_order and 0 < usual_step <= 366 and regular_share > 0.8)
 
 
+def are_dates_in_order(cells: Sequence[str]) -> bool:
+    """Whether the cells are dates, and each is later than the one before, or each earlier."""
+    if not all(map(looks_like_date, cells)):
+        years = [int(cell) for cell in cells if re.fullmatch(r"(1[7-9]|2[01])\d\d", cell)]
+        yearly = len(years) == len(cells) and set(np.diff(years)) in ({1}, {-1})
+        return yearly or are_numbered_dates(cells)
+    for day_first in (False, True):
+        try:
+            index = dates(cells, day_first)
+        except CellError:
+            continue
+        if index.is_unique and (index.is_monotonic_increasing or index.is_monotonic_decreasing):
+            return True
+    return False
+
+
 def _bare_date(cell: str) -> str:
     """A cell without the marks that make a spreadsheet keep it as text, or the .0 that it adds."""
     cell = unicodedata.normalize("NFKC", cell).strip("'=\"")

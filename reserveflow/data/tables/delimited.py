@@ -20,6 +20,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from ...errors import InputError
+from ...printable import printable
 from ...text import decode, encoding_of
 from .files import MOST_COLUMNS, NotATableError, check_shape, too_large
 from .grid import HEAD, Block, Grid, Row, Rows, as_block
@@ -28,6 +29,8 @@ _BLOCK_BYTES = 2**22
 _LONGEST_CELL = 20  # lines, beyond which a quotation mark is taken to be unclosed
 _DELIMITERS = "\t;|,"
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\x1a"
+_BLANKS = "\x0b\x0c\x85"  # such as the page breaks of a printed table
+_ASCII_CONTROLS = [chr(code) for code in range(128) if printable(chr(code)) != chr(code)]
 _NOT_A_TABLE = "this is not a table. Save it as CSV, xlsx or Parquet."
 
 
@@ -97,6 +100,11 @@ def _cleaned(path: Path, text: str) -> str:
         raise NotATableError(f"{path}: {_NOT_A_TABLE}")
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
+    # Looking for single characters is many times faster than a pattern.
+    if not text.isascii() or any(character in text for character in _ASCII_CONTROLS):
+        for character in _BLANKS:
+            text = text.replace(character, " ")
+        text = printable(text)
     return text if text.endswith("\n") else f"{text}\n"
 
 

@@ -9,11 +9,15 @@ import pandas as pd
 import xarray as xr
 
 from ...errors import InputError
+from ...printable import printable_line
+from ...schema import validate
 from .binary import frame_grid
 from .reader import read_table
+from .stacked import side_by_side
 from .table import Dialect, Table
 
 _PLACE = Path("the data")
+_ATTRIBUTE_KEYS = ("missing_codes", "epoch")  # the keys of [data] that a frame's attrs may hold
 
 
 def as_frame(data: Any) -> pd.DataFrame:
@@ -49,30 +53,40 @@ def as_frame(data: Any) -> pd.DataFrame:
 
 def _column_name(label: object) -> str:
     if isinstance(label, tuple):  # of a MultiIndex
-        return " ".join(map(str, label))
-    return str(label)
+        label = " ".join(map(str, label))
+    return printable_line(str(label))
 
 
-def dated_frame(data: Any, keep: Sequence[str] = (), repeats: bool = False) -> pd.DataFrame:
+def dated_frame(
+    data: Any, keep: Sequence[str] | None = None, repeats: bool = False
+) -> pd.DataFrame:
     """The variables of a table or a file, indexed by its dates if it has any.
 
-    Columns of dates are dropped, unless they are in `keep`. With `repeats`, a table whose dates
-    repeat or cannot be read is taken in row order. Text that is no number stays as categories.
+    `keep` has the columns that the user has named. Other columns of dates are dropped, and if it
+    is given, so are other columns that only count rows. With `repeats`, a table whose dates repeat
+    or cannot be read is taken in row order. Text that is no number stays as categories. The
+    frame's `attrs["notes"]` say how it was read.
     """
+    named = keep or ()
     if isinstance(data, str | Path):
-        table = read_table(Path(data).expanduser(), Dialect(), keep)
+        table = read_table(Path(data).expanduser(), Dialect(), named)
         frame = pd.DataFrame(index=pd.RangeIndex(1, len(table) + 1))
     else:
         frame = as_frame(data)
-        table = _table_of(frame)
+        stacked = _table_of(frame)
+        table = side_by_side(stacked, named)
+        if table is not stacked:
+            attributes = frame.attrs
+            frame = pd.DataFrame(index=pd.RangeIndex(1, len(table) + 1))
+            frame.attrs = attributes
     index = _row_index(frame.index, table, repeats)
     columns = {}
-    variables = table.variables()
+    variables = table.variables(counters=keep is None)
     for name in table.header:
-        if name in keep or name in variables:
+        if name in named or name in variables:
             columns[name] = _values(frame, table, name)
     result = pd.DataFrame(columns, index)
-    result.attrs = frame.attrs
+    result.attrs = frame.attrs | {"notes": table.notes}
     return result
 
 
@@ -105,13 +119,14 @@ def _table_of(frame: pd.DataFrame) -> Table:
         "" if name is None or name in frame else str(name)
         for name in frame.index.names[:level_count]
     ]
+    keys = {key: frame.attrs[key] for key in _ATTRIBUTE_KEYS if key in frame.attrs}
     table = Table(
         path=_PLACE,
         digest="",
         header=[*level_names, *frame.columns],
         lines=block.lines - 1,  # a frame has no line for its header
         columns=block.columns,
-        dialect=Dialect(decimal="."),
+        dialect=validate(Dialect, {"decimal": "."} | keys),
     )
     table.dating.dated.update(range(level_count))  # so that the index is never a variable
     return table
@@ -119,9 +134,12 @@ def _table_of(frame: pd.DataFrame) -> Table:
 
 def _values(frame: pd.DataFrame, table: Table, name: str) -> Any:
     if name in frame and frame[name].dtype.kind in "iufb":
-        return frame[name].to_numpy(float, na_value=np.nan)
+        values = frame[name].to_numpy(float, na_value=np.nan)
+        return table.without_codes(table.column(name), values)
     if name in frame and isinstance(frame[name].dtype, pd.CategoricalDtype):
-        return frame[name].array
+        labels = frame[name].cat.categories
+        shown = {label: printable_line(label) for label in labels if isinstance(label, str)}
+        return frame[name].cat.rename_categories(shown).array
     try:
         return table.variable(table.column(name), worded=True)
     except InputError:  # an error only if the model comes to use this column

@@ -1,5 +1,6 @@
 """Which of a file's first rows names the columns, and where the data begin."""
 
+import itertools
 import re
 import statistics
 import unicodedata
@@ -9,7 +10,7 @@ from typing import NamedTuple
 
 from ...errors import InputError
 from .cells import MISSING, is_number
-from .dates import are_numbered_dates, looks_like_date
+from .dates import are_dates_in_order, are_numbered_dates, looks_like_date
 from .grid import Rows
 
 # A column with one of these names is meant as dates, whatever it holds.
@@ -19,14 +20,19 @@ DATE_NAMES = (
     "year", "reference date", "date changed", "dates", "sasdate",
 )  # fmt: skip
 _MOST_SKIPPED = 30
+_FEWEST_ACROSS = 4
 
 
 class Header(NamedTuple):
-    """The names, the position of the first row of data, and the lines between the two."""
+    """The names, the position of the first row of data, and the lines between the two.
+
+    `dated` has the columns that are titled with dates, if the dates run across the table.
+    """
 
     names: list[str]
     first: int
     skipped: list[int]
+    dated: Sequence[int] = ()
 
 
 def plain(name: str) -> str:
@@ -45,11 +51,18 @@ def is_comment(row: Sequence[str]) -> bool:
 
 
 def is_footnote(row: Sequence[str]) -> bool:
-    """Words in the first cell, and no number in any."""
-    has_word = re.search(r"[^\W\d]{3}", row[0])
-    if not has_word or row[0].casefold() in MISSING or any(map(is_value, row)):
+    """Words in the first cell that is filled, and no number in any."""
+    text = next(filter(None, row), "")
+    has_word = re.search(r"[^\W\d]{3}", text)
+    if not has_word or text.casefold() in MISSING or any(map(is_value, row)):
         return False
-    return len(row) > 1 or " " in row[0]  # in a table of one column, one word may be a value
+    # One word may be a value in a table of one column, or in a column of words.
+    return (len(row) > 1 and text == row[0]) or " " in text or text.endswith(":")
+
+
+def date_title(title: str) -> str:
+    """A column's title as a date, without what the World Bank, R or Stata adds to a year."""
+    return re.sub(r"^(X|YR|yr|y|_)(?=\d{4})| \[YR\w+\]$", "", title)
 
 
 def no_rows(path: Path) -> InputError:
@@ -59,6 +72,9 @@ def no_rows(path: Path) -> InputError:
 
 def find_header(path: Path, rows: Rows, expected: Sequence[str]) -> Header:
     """The header among a file's first rows. `expected` has names that mark it."""
+    across = _header_of_dates(rows, expected)
+    if across is not None:
+        return across
     position = _header_position(rows, expected)
     if position is None:
         raise no_rows(path)
@@ -67,18 +83,75 @@ def find_header(path: Path, rows: Rows, expected: Sequence[str]) -> Header:
     if below and _is_data(candidate.cells, below[0]):
         # pandas leaves the index of a Series without a name, so that header starts with a blank.
         blank_above = position > 0 and rows[position - 1].cells[0] == ""
-        if not blank_above or candidate.cells[0] == "":
+        # R's write.table gives a single series a header of one word.
+        word_above = position > 0 and _is_one_word(rows[position - 1].cells)
+        if (
+            not (blank_above or (word_above and len(candidate.cells) == 2))
+            or not candidate.cells[0]
+        ):
             raise InputError(
                 f"{path}, line {candidate.line}: add a header row that names the columns."
             )
         position -= 1
     first = _first_data(rows, position + 1)
     nearby = rows[max(position - 5, 0) : first]
+    titles = rows[position].cells
+    if _lacks_first_title(titles, [row.cells for row in rows[first:]]):
+        titles = ["", *titles]
     return Header(
-        names=_names(nearby, rows[position].cells),
+        names=_names(nearby, titles),
         first=first,
         skipped=[row.line for row in rows[position + 1 : first]],
     )
+
+
+def _is_one_word(row: list[str]) -> bool:
+    return len(row) == 1 and " " not in row[0] and not is_value(row[0]) and not is_comment(row)
+
+
+def _lacks_first_title(titles: list[str], data: list[list[str]]) -> bool:
+    """Whether each row starts with a name that has no title, as R's write.table saves them."""
+    rows = [row for row in data if not is_comment(row) and not is_footnote(row)]
+    if not rows or any(len(row) != len(titles) + 1 for row in rows):
+        return False
+    names = _column(rows, 0)
+    if len(set(names)) < len(names) or not all(row[-1] for row in rows):
+        return False
+    # An unquoted decimal comma or thousands separator also gives each row one cell more.
+    if plain(titles[0]) in map(plain, DATE_NAMES):
+        return names[0].isdigit() and len(names[0]) < 4
+    split_number = all(row[-1].isdigit() and row[-2].lstrip("+-").isdigit() for row in rows)
+    numbers_rows = names == [str(number) for number in range(1, len(names) + 1)]
+    return numbers_rows or not split_number
+
+
+def _header_of_dates(rows: Rows, expected: Sequence[str]) -> Header | None:
+    """The first wide row, if it has labels and then dates, with a series in each row below."""
+    widths = [len(row.cells) - row.cells.count("") for row in rows]
+    wide = (position for position, width in enumerate(widths[:-1]) if 2 * width > max(widths))
+    position = next(wide, None)
+    if position is None:
+        return None
+    titles = rows[position].cells
+    dated = [column for column, title in enumerate(titles) if is_value(date_title(title))]
+    if len(dated) < _FEWEST_ACROSS or dated[0] == 0:
+        return None
+    if any(title and not is_value(date_title(title)) for title in titles[dated[0] : dated[-1]]):
+        return None
+    if not are_dates_in_order([date_title(titles[column]) for column in dated]):
+        return None
+    if not set(map(plain, expected)).isdisjoint(plain(titles[column]) for column in dated):
+        return None
+    # With dates down the side as well, the columns are vintages or cohorts.
+    below = [row.cells for row in rows[position + 1 :]]
+    for column in range(dated[0]):
+        side = _column(below, column)
+        if are_numbered_dates(side) or (len(set(side)) > 1 and are_dates_in_order(side[-20:])):
+            return None
+    labels = itertools.chain.from_iterable(row[: dated[0]] for row in below)
+    if all(is_value(label) for label in labels if label):
+        return None
+    return Header(names=titles, first=position + 1, skipped=[], dated=dated)
 
 
 def _header_position(rows: Rows, expected: Sequence[str]) -> int | None:
@@ -172,4 +245,4 @@ def _names(nearby: Rows, header: list[str]) -> list[str]:
             if len(row.cells) == len(names) and len(distinct) == len(names) - 1:
                 names[1:] = row.cells[1:]
                 break
-    return [re.sub(r"\s*\n\s*", " ", name) for name in names]
+    return [re.sub(r"\s*[\n\t]\s*", " ", name) for name in names]

@@ -3,6 +3,7 @@
 Such a number may also be real, so it is judged by how far it lies from the rest of its column.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,14 @@ class Suspects(NamedTuple):
 
     certain: list[float]
     doubtful: list[float]
+
+
+def blanked(values: Floats, codes: Sequence[float]) -> Floats:
+    """The values with NaN for each of these codes, also if it was stored in single precision."""
+    if not codes:
+        return values
+    rounded = [float(np.float32(code)) for code in codes if abs(code) < 1e4 or code == 123456789]
+    return np.where(np.isin(values, [*codes, *rounded]), np.nan, values)
 
 
 def find_codes(values: Floats) -> Suspects:

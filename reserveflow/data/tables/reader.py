@@ -8,22 +8,26 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from . import binary, cells, files
 from .delimited import read_text
+from .foreign import refuse_unread_format
 from .grid import Block, Grid, as_block
-from .header import Header, find_header, is_comment, is_footnote, no_rows, plain
+from .header import Header, find_header, no_rows, plain
+from .remarks import second_table, without_footnotes, without_remarks
+from .stacked import side_by_side, stack
 from .table import Dialect, Table
 
 _BLOCKS_IN_A_PIECE = 16
-_MOST_FOOTNOTES = 1000
 
 
 def read_table(
     path: Path, dialect: Dialect, expected: Sequence[str] = (), sheet: str | None = None
 ) -> Table:
-    """Read a table, less its titles, comments and footnotes. `expected` helps find the header."""
+    """Read a table, less its titles, comments and footnotes. `expected` helps find the header.
+
+    Stacked series get a column each, unless a column of the stacked table itself is expected.
+    """
     files.check_size(path)
     with _opened(path, dialect, sheet) as grid:
         table = whole_table(path, grid, dialect, expected)
@@ -35,13 +39,24 @@ def whole_table(path: Path, grid: Grid, dialect: Dialect, expected: Sequence[str
     header = find_header(path, grid.head, expected)
     blocks = []
     rows = 0
-    for block in _body(path, grid, header):
+    for block in _blocks(path, grid, header):
         rows += len(block.lines)
         files.check_shape(path, rows, len(header.names))
         blocks.append(block)
-    if not blocks:
+    body = _joined(blocks)
+    end = second_table(body, header.names)
+    if end is not None:
+        note = f"{path.name}: a second table starts on line {body.lines[end]}, and is not read."
+        grid = replace(grid, notes=[*grid.notes, note])
+        body = body.before(end)
+    body.check_width(path)
+    body = without_footnotes(without_remarks(body, header.names))
+    if not len(body.lines):
         raise no_rows(path)
-    return _table(path, grid, header, _joined(blocks), dialect)
+    table = _table(path, grid, header, body, dialect)
+    if header.dated:
+        table = stack(table, header.dated)
+    return side_by_side(table, expected, was_across=bool(header.dated))
 
 
 def read_header(path: Path, dialect: Dialect, names: Sequence[str]) -> set[str]:
@@ -84,6 +99,7 @@ def _opened(path: Path, dialect: Dialect, sheet: str | None = None) -> Iterator[
     with files.unpacked(path) as file:
         start = file.read(16)
         file.seek(0)
+        refuse_unread_format(path, start)
         if not binary.is_binary(path, start):
             yield read_text(path, file, dialect.code_page)
             return
@@ -93,49 +109,27 @@ def _opened(path: Path, dialect: Dialect, sheet: str | None = None) -> Iterator[
         yield binary.read_binary(path, content, sheet or dialect.sheet)
 
 
+def _blocks(path: Path, grid: Grid, header: Header) -> Iterator[Block]:
+    """All that is below the header."""
+    width = len(header.names)
+    yield as_block(path, grid.head[header.first :], width)
+    yield from grid.rest(width)
+
+
 def _body(path: Path, grid: Grid, header: Header) -> Iterator[Block]:
     """The blocks below the header, none of them empty. The last two may lose footnotes."""
-    width = len(header.names)
-    first = as_block(path, grid.head[header.first :], width)
     held: list[Block] = []
-    for block in itertools.chain([first], grid.rest(width)):
-        block = _without_remarks(block, header.names)
+    for block in _blocks(path, grid, header):
+        block.check_width(path)
+        block = without_remarks(block, header.names)
         if len(block.lines):
             held.append(block)
         if len(held) > 2:
             yield held.pop(0)
     if held:
-        last = _without_footnotes(_joined(held))
+        last = without_footnotes(_joined(held))
         if len(last.lines):
             yield last
-
-
-def _without_remarks(block: Block, header: list[str]) -> Block:
-    """The rows that are not blank, comments, or the header again."""
-    first_column = block.columns[0]
-    blank_or_title = pc.is_in(first_column, pa.array(["", header[0]]))
-    like_comment = pc.starts_with(first_column, "#")
-    suspect = np.flatnonzero(np.array(pc.or_(blank_or_title, like_comment)))
-    if not len(suspect):
-        return block
-    columns = [column.take(suspect) for column in block.columns]
-    blank = np.ones(len(suspect), bool)
-    repeated = np.ones(len(suspect), bool)
-    for column, title in zip(columns, header, strict=True):
-        blank &= np.array(pc.equal(column, ""))
-        repeated &= np.array(pc.equal(column, title))
-    comment = np.array([is_comment([cell]) for cell in columns[0].to_pylist()])
-    kept = np.delete(np.arange(len(block.lines)), suspect[blank | repeated | comment])
-    return Block(block.lines[kept], [column.take(kept) for column in block.columns])
-
-
-def _without_footnotes(block: Block) -> Block:
-    end = len(block.lines)
-    for _ in range(min(end, _MOST_FOOTNOTES)):
-        if not is_footnote([column[end - 1].as_py() for column in block.columns]):
-            break
-        end -= 1
-    return Block(block.lines[:end], [column[:end] for column in block.columns])
 
 
 def _joined(blocks: Sequence[Block]) -> Block:
@@ -143,7 +137,8 @@ def _joined(blocks: Sequence[Block]) -> Block:
     for parts in zip(*(block.columns for block in blocks), strict=True):
         chunks = [chunk for part in parts for chunk in part.chunks]
         columns.append(pa.chunked_array(chunks, pa.string()))
-    return Block(np.concatenate([block.lines for block in blocks]), columns)
+    too_wide = next((block.too_wide for block in blocks if block.too_wide), None)
+    return Block(np.concatenate([block.lines for block in blocks]), columns, too_wide)
 
 
 def _table(path: Path, grid: Grid, header: Header, block: Block, dialect: Dialect) -> Table:

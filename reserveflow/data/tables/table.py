@@ -23,7 +23,7 @@ from .dates import counts_weekdays, dates, day_counts, is_day_of_year
 from .dating import Dating, find_dating, joined_labels
 from .epochs import PROGRAMS, Epoch, counted_dates, shown_epoch
 from .header import plain
-from .missing_codes import Suspects, find_codes
+from .missing_codes import blanked, find_codes
 
 
 class Dialect(Settings):
@@ -117,18 +117,18 @@ class Table:
         """The column of dates, or of years if the dates come in parts."""
         return next(iter(self.dating.parts.values()), None)
 
-    def variables(self) -> list[str]:
-        """The names of the columns that neither date the rows nor count them."""
+    def variables(self, counters: bool = False) -> list[str]:
+        """The names of the columns that do not date the rows or, unless `counters`, count them."""
         named = [i for i, name in enumerate(self.header) if name and i not in self.dating.dated]
-        counters = [i for i in named if is_counter(self.header[i], self.columns[i])]
-        if counters == named:
-            counters = []
-        for column in counters:
+        counting = [i for i in named if is_counter(self.header[i], self.columns[i])]
+        if counters or counting == named:
+            counting = []
+        for column in counting:
             self.note(
                 f"the column {self.header[column]} only counts rows or days, so it is left out "
                 "unless you name it."
             )
-        return [self.header[i] for i in named if i not in counters]
+        return [self.header[i] for i in named if i not in counting]
 
     def note(self, text: str) -> None:
         """Record something about how the table was read, once."""
@@ -158,11 +158,7 @@ class Table:
     def numbers(self, column: int) -> Floats:
         """The numbers of a column, with NaN where one is missing."""
         values = self.codes[column] if column in self.codes else self._written_numbers(column)
-        if self.dialect.missing_codes:
-            declared = np.array(self.dialect.missing_codes)
-            in_single_precision = declared[np.abs(declared) < 1e4].astype(np.float32)
-            return np.where(np.isin(values, [*declared, *in_single_precision]), np.nan, values)
-        return values
+        return blanked(values, self.dialect.missing_codes or ())
 
     def _written_numbers(self, column: int) -> Floats:
         try:
@@ -180,9 +176,10 @@ class Table:
                     "data.columns"
                 )
             raise self.error(error.position, column, problem) from None
+        shown = ", ".join(sorted(set(letters)))
         self.note(
-            f"the column {self.header[column]} has status letters ({', '.join(sorted(set(letters)))}) "
-            f"in {_cells(len(letters))}. The numbers are read without them."
+            f"the column {self.header[column]} has status letters ({shown}) in "
+            f"{_cells(len(letters))}. The numbers are read without them."
         )
         return values
 
@@ -191,8 +188,10 @@ class Table:
         return cells.numbers(column, decimal)
 
     def without_codes(self, column: int, values: Floats) -> Floats:
-        """The values of a variable, with NaN for the usual codes unless the user has listed them."""
-        suspects = find_codes(values) if self.dialect.missing_codes is None else Suspects([], [])
+        """The values of a variable, with NaN for the codes that are declared or else evident."""
+        if self.dialect.missing_codes is not None:
+            return blanked(values, self.dialect.missing_codes)
+        suspects = find_codes(values)
 
         def place(code: float) -> str:
             rows = np.flatnonzero(values == code)
@@ -211,9 +210,7 @@ class Table:
                 f"{place(code)}, far from its other values. It is read as a number. If it stands "
                 f"for a missing value, set data.missing_codes = [{code:.12g}]."
             )
-        if not suspects.certain:
-            return values
-        return np.where(np.isin(values, suspects.certain), np.nan, values)
+        return blanked(values, suspects.certain)
 
     def variable(self, column: int, worded: bool = False) -> Floats | pd.Categorical:
         """The values of a variable. If it is `worded`, they may be categories."""
@@ -249,21 +246,27 @@ class Table:
         """The dates of a column."""
         return self._read_dates(self.text(column), column)
 
+    def date_labels(self) -> list[str]:
+        """The date of each row as text, in a table that has dates."""
+        parts = self.dating.parts
+        if "date" in parts:
+            return self.text(parts["date"])
+        return joined_labels({part: self.text(i) for part, i in parts.items()})
+
     def index(self) -> pd.Index:
         """The date of each row, or else its number."""
         parts = self.dating.parts
         column = self.date_column()
         if column is None:
             return pd.RangeIndex(1, len(self) + 1)
-        if "date" in parts:
-            labels = self.text(column)
-        else:
-            labels = joined_labels({part: self.text(i) for part, i in parts.items()})
+        labels = self.date_labels()
         index = self._read_dates(labels, column)
         if index.has_duplicates:
             again = int(index.duplicated().argmax())
             original = int((index == index[again]).argmax())
             remedy = "Keep one row for each date"
+            if 2 * index.nunique() <= len(index) and "value" not in self._plain_header:
+                remedy += ", or if series are stacked, give their numbers the title value"
             if list(parts) == ["year"]:
                 remedy = "Add a column named quarter or month, or keep one row for each year"
             problem = f"is a duplicate of the date on line {self.lines[original]}. {remedy}"

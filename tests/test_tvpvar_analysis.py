@@ -119,7 +119,8 @@ def test_a_drifting_history_adds_up_and_matches_a_path_without_the_shock():
     sampler = Sampler(problem, initial_state(problem, np.random.SeedSequence(0)))
     sampler.iterate()
     shocks = decompositions.recursive_shocks(sampler)
-    parts = decompositions.history(sampler, shocks, np.eye(3))
+    estimate = decompositions.Estimate(sampler.path, sampler.impact, sampler.state["y"])
+    parts = decompositions.history(problem, estimate, np.eye(3)[None])
     np.testing.assert_allclose(parts.sum(axis=2), data.values[42:], atol=1e-9)
     without = list(sampler.state["y"][:2])
     for day, coefficients in enumerate(sampler.path):

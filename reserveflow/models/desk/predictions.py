@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 from scipy import special
 
 from ...arrays import Arrays, Floats
@@ -12,6 +13,7 @@ from ...errors import InputError
 from ...schema import suggestion
 from ..labels import dataset, quantiles, variable
 from ..tvpvar.observations import label
+from . import kernels
 from .limits import RowLimits, recorded_value, row_limits
 from .outcomes import censored_mean
 from .problem import Problem, check_complete
@@ -48,10 +50,22 @@ def new_rows(frame: pd.DataFrame, problem: Problem, model: ModelSettings) -> New
     return NewRows(frame.index, x, row_limits(frame, model.limits))
 
 
+def _stationary(coefficients: Floats, lags: int) -> NDArray[np.bool_]:
+    """Whether the lags of each draw in (chain, draw, coefficient) are stationary."""
+    workspace = np.zeros(lags)
+    draws = coefficients.reshape(-1, 1, coefficients.shape[-1])
+    verdicts = [kernels.stationary(draw, lags, workspace) for draw in draws]
+    return np.reshape(verdicts, coefficients.shape[:-1])
+
+
 def predict(
     rows: NewRows, problem: Problem, draws: Arrays, seed: np.random.SeedSequence
 ) -> xr.Dataset:
-    """One simulated future for each draw, summarised a row at a time."""
+    """One simulated future for each draw, summarised a row at a time.
+
+    Drifting lags stay stationary, as they do in the sample, by skipping any step that would end
+    that. Otherwise a few futures would explode, and swamp the expected response.
+    """
     rng = np.random.default_rng(seed)
     coefficients = draws["last_coefficients"].copy()
     past = draws["last_latent"]
@@ -64,7 +78,10 @@ def predict(
     for x, floor, ceiling, low in zip(rows.x, floors, ceilings, lows, strict=True):
         if "drift_root" in draws:
             steps = rng.normal(size=coefficients.shape)
-            coefficients += np.einsum("cdij,cdj->cdi", draws["drift_root"], steps)
+            moved = coefficients + np.einsum("cdij,cdj->cdi", draws["drift_root"], steps)
+            allowed = _stationary(moved, problem.lags)
+            coefficients[allowed, regressors:] = moved[allowed, regressors:]
+            coefficients[..., :regressors] = moved[..., :regressors]
         beta = coefficients[..., :regressors]
         rho = coefficients[..., regressors:]
         mean = beta @ x + (rho * past).sum(axis=-1)

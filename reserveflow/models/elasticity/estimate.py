@@ -15,6 +15,7 @@ from ..labels import QUANTILES, Variables, dataset, quantiles, variable
 from ..sampling import Estimation, SamplerSettings
 from ..tvpvar import dynamics
 from ..tvpvar.chain import diagnostics, estimation
+from ..tvpvar.fences import within_fences
 from ..tvpvar.observations import Observations
 from ..tvpvar.problem import Problem
 from ..tvpvar.sampler import Sampler
@@ -54,11 +55,12 @@ def prepare(
 def rolling_slope(x: NDArray[Any], y: NDArray[Any], days: NDArray[Any], window: int) -> Floats:
     """OLS slopes of y on x (draws, origins), pooling the origins of the last `window` days.
 
-    The slope is NaN until a whole window has passed.
+    The slope is NaN until a whole window has passed. Draws that have exploded are left out.
     """
-    x = x - x.mean(dtype=float)
-    y = y - y.mean(dtype=float)
-    means = np.stack([value.mean(axis=0, dtype=float) for value in (x, y, x * x, x * y)])
+    kept = within_fences(np.stack([x, y], axis=-1))
+    x = np.where(kept, x - x.mean(dtype=float, where=kept), 0.0)
+    y = np.where(kept, y - y.mean(dtype=float, where=kept), 0.0)
+    means = np.stack([value.mean(axis=0, where=kept) for value in (x, y, x * x, x * y)])
     slopes = np.full(len(days), np.nan)
     for i in np.flatnonzero(days >= window - 1):
         in_window = (days > days[i] - window) & (days <= days[i])

@@ -3,6 +3,9 @@
 Arrays run (origin, model, variable, horizon). The variable "joint" is reserves and the spread
 together. Where the spread is rounded to a step s, the log score adds s^2 / 12 to every model's
 variance, and the PIT is drawn uniformly between the predictive CDF's values at the interval's ends.
+
+A draw that has exploded would swamp a mean. So the normal density of the log score is fitted to the
+other draws, and weighted by their share, and the CRPS moves such a draw back to its fence.
 """
 
 from typing import Any
@@ -14,6 +17,7 @@ from scipy.special import ndtr
 
 from ...arrays import Arrays, Floats
 from ..labels import Variables, variable
+from ..tvpvar.fences import fences, within_fences
 from . import scores
 
 MODELS = ("tvpvar", "var", "ar")
@@ -34,9 +38,8 @@ def score_origin(record: Arrays, outcome: Floats, rounding: Floats, uniform: Flo
     The time-varying VAR forecasts by draws, and the benchmarks by normal distributions.
     """
     draws = record["forecast"].reshape(-1, *outcome.shape).astype(float)
-    draws_mean = draws.mean(axis=0)
-    centred = draws - draws_mean
-    draws_covariance = np.einsum("dhi,dhj->hij", centred, centred) / (len(draws) - 1)
+    draws_mean, draws_covariance, share = _fitted_normal(draws)
+    log_weights = _by_model(np.log(share), np.zeros(record["benchmark_mean"].shape[:2]))
     errors = outcome - _by_model(draws_mean, record["benchmark_mean"])
     covariances = _by_model(draws_covariance, record["benchmark_covariance"])
     benchmark_errors = errors[1:]
@@ -51,21 +54,32 @@ def score_origin(record: Arrays, outcome: Floats, rounding: Floats, uniform: Flo
 
     low = cdf(-rounding / 2)
     high = cdf(rounding / 2)
+    marginal_log_score = scores.log_score(errors[..., None], variances[..., None, None])
     marginal = {
         "error": _by_model(outcome - np.median(draws, axis=0), benchmark_errors),
-        "log_score": scores.log_score(errors[..., None], variances[..., None, None]),
+        "log_score": marginal_log_score + log_weights[..., None],
         "crps": _by_model(
-            scores.crps_of_draws(draws - outcome),
+            scores.crps_of_draws(np.clip(draws, *fences(draws)) - outcome),
             scores.crps_of_normal(benchmark_errors, benchmark_sd),
         ),
         "pit": np.where(np.isnan(outcome), np.nan, low + uniform * (high - low)),
     }
-    joint = {"log_score": scores.log_score(errors, widened)}
+    joint = {"log_score": scores.log_score(errors, widened) + log_weights}
     no_joint_score = np.full(errors.shape[:2], np.nan)
     return {
         name: np.dstack([values, joint.get(name, no_joint_score)]).transpose(0, 2, 1)
         for name, values in marginal.items()
     }
+
+
+def _fitted_normal(draws: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each horizon's mean, covariance and share of the draws that are within their fences."""
+    kept = within_fences(draws)
+    count = kept.sum(axis=0)
+    mean = draws.mean(axis=0, where=kept[..., None])
+    centred = np.where(kept[..., None], draws - mean, 0.0)
+    covariance = np.einsum("dhi,dhj->hij", centred, centred) / (count - 1)[:, None, None]
+    return mean, covariance, count / len(draws)
 
 
 def _by_model(tvpvar: Floats, benchmarks: Floats) -> Floats:

@@ -114,11 +114,12 @@ def monitors(sampler: Sampler) -> Arrays:
         day, column = sampler.cells[evenly_spaced(len(sampler.cells), 2 * _WATCHED_DAYS)].T
         watched["unobserved cells"] = state["y"][sampler.problem.lags + day, column]
     # The generators' own state is random enough, and reading it leaves the stream as it is.
-    picked = state["stream"][:2] % np.uint64(len(sampler.path))
+    picked = state["stream"][:2] % np.uint64(len(sampler.autoregression))
+    distinct, positions = np.unique(picked, return_inverse=True)
     draws = {f"monitor.{name}": value for name, value in watched.items() if value.size}
     if "stable_moves" in state:
         draws["stable_moves"] = state["stable_moves"]
-    return draws | {"explosive": explosive(sampler.autoregression[picked])}
+    return draws | {"explosive": explosive(sampler.autoregression[distinct])[positions]}
 
 
 def diagnostics(draws: Arrays) -> tuple[dict[str, xr.Variable], list[str], list[str]]:

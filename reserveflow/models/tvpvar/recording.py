@@ -6,16 +6,13 @@ scheme of identification beyond the recursive one has its name in front of what 
 
 import numpy as np
 
-from ...arrays import Arrays, Floats, evenly_spaced
+from ...arrays import Arrays, evenly_spaced
 from ...kernels.random import generator
 from . import decompositions, dynamics
 from .analysis import Analysis
 from .identification import instrumented
 from .sampler import Sampler
 from .scores import log_likelihood
-
-# In ranges of the data. Past this, explosive parts cancel, and would swamp the mean.
-_LARGEST_PART = 10.0
 
 
 def numbers_kept(analysis: Analysis) -> int:
@@ -51,7 +48,6 @@ def record(analysis: Analysis, sampler: Sampler) -> Arrays:
     watched_dates = evenly_spaced(len(analysis.days), 3)
     watched_steps = evenly_spaced(model.horizon + 1, 3)
     watched_responses = responses[watched_dates][:, watched_steps]
-    shocks = decompositions.recursive_shocks(sampler)
     draws: Arrays = {
         "residual_sd": (sd * problem.scale).astype(np.float32),
         "impulse_response": (responses * problem.scale).astype(np.float32),
@@ -61,7 +57,6 @@ def record(analysis: Analysis, sampler: Sampler) -> Arrays:
         "sum.correlation": covariance / sd[:, :, None] / sd[:, None, :],
         "sum.y": sampler.state["y"][problem.lags :],
         "watch.values": np.concatenate([watched_sd.ravel(), watched_responses.ravel()]),
-        **_history("", sampler, shocks, np.eye(n)),
     }
     if model.keep_coefficients:
         draws["coefficient"] = problem.in_units(sampler.path).astype(np.float32)
@@ -79,26 +74,11 @@ def record(analysis: Analysis, sampler: Sampler) -> Arrays:
         rotation, share = analysis.signs.draw(rng, responses, analysis.rotations)
         draws["signs.rotation"] = rotation
         draws["signs.share"] = np.array(share)
-        draws |= _history("signs.", sampler, shocks, rotation)
     if analysis.instrument is not None:
         rng = generator(sampler.state["forecast_stream"])
+        shocks = decompositions.recursive_shocks(sampler)
         found = instrumented(rng, analysis.instrument.to_numpy(), shocks, impact)
         draws["instrument.rotation"] = found.rotation
         draws["instrument.reliability"] = np.array(found.reliability)
         draws["instrument.strength"] = found.strength
-        draws |= _history("instrument.", sampler, shocks, found.rotation)
     return draws
-
-
-def _history(scheme: str, sampler: Sampler, shocks: Floats, rotation: Floats) -> Arrays:
-    """A draw counts unless it has no rotation, or its parts explode."""
-    problem = sampler.problem
-    parts = decompositions.history(sampler, shocks, rotation)
-    standardised = parts[..., :-1] / problem.scale[:, None]
-    largest = _LARGEST_PART * max(np.ptp(sampler.state["y"], axis=0).max(), 1.0)
-    if (np.abs(standardised) < largest).all():
-        count = 1.0
-    else:
-        count = 0.0
-        parts = np.zeros_like(parts)
-    return {f"sum.{scheme}history": parts, f"sum.{scheme}histories": np.array(count)}

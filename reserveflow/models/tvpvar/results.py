@@ -1,12 +1,14 @@
 """The draws of a `tvpvar` job as labelled results."""
 
+import functools
+
 import numpy as np
 import xarray as xr
 
 from ...arrays import Arrays, Floats
 from ...errors import InputError
-from ..labels import dataset, quantiles, variable
-from . import shock_results
+from ..labels import Variables, dataset, quantiles, variable
+from . import history, shock_results
 from .analysis import Analysis
 from .chain import diagnostics
 from .shock_results import OWN, RESPONSE, RESPONSE_DIMS
@@ -56,18 +58,21 @@ def summarise(analysis: Analysis, draws: Arrays) -> xr.DataTree:
     }
     checks, blocks, warnings = diagnostics(draws)
     warnings += _explosive(analysis, draws, checks)
+    histories, history_warnings = _histories(analysis, draws)
+    warnings += history_warnings
     groups = {
-        "summary": labelled(_summary(analysis, draws), problem.names),
+        "summary": labelled(_summary(analysis, draws) | histories["summary"], problem.names),
         "posterior": labelled(posterior, problem.names),
         "diagnostics": dataset(checks, block=blocks),
         "observed_data": _observed(analysis),
     }
     if analysis.signs is not None:
         variables, own_warnings = shock_results.signs(draws)
-        groups["signs"] = labelled(variables, analysis.signs.names)
+        groups["signs"] = labelled(variables | histories["signs"], analysis.signs.names)
         warnings += own_warnings
     if analysis.instrument is not None:
         variables, own_warnings = shock_results.instrument(draws)
+        variables |= histories["instrument"]
         groups["instrument"] = labelled(variables, (str(analysis.instrument.name),))
         warnings += own_warnings
     if analysis.model.log_likelihood:
@@ -77,13 +82,38 @@ def summarise(analysis: Analysis, draws: Arrays) -> xr.DataTree:
     return xr.DataTree.from_dict({"/": xr.Dataset(attrs={"warnings": warnings}), **groups})
 
 
+def _mean(draws: Arrays, name: str) -> Floats:
+    """The posterior mean of something that the chains added up."""
+    draws_per_chain = draws["forecast"].shape[1]
+    return np.asarray(draws[f"sum.{name}"].mean(axis=(0, 1)) / draws_per_chain)
+
+
+def _histories(analysis: Analysis, draws: Arrays) -> tuple[dict[str, Variables], list[str]]:
+    """The historical decomposition of each group that has one, and at most one warning."""
+    problem = analysis.problem
+    estimate = history.estimate_at_means(
+        problem,
+        path=_mean(draws, "coefficient"),
+        y=_mean(draws, "y"),
+        sd=draws["residual_sd"].mean(axis=(0, 1), dtype=float),
+        correlation=_mean(draws, "correlation"),
+    )
+    rotations = {"summary": np.eye(len(problem.names))[None]}
+    for scheme in ("signs", "instrument"):
+        if f"{scheme}.rotation" in draws:
+            rotations[scheme] = np.concatenate(draws[f"{scheme}.rotation"])
+    histories = {}
+    warnings = []
+    for group, of_group in rotations.items():
+        parts, own_warnings = history.decompose(problem, estimate, of_group)
+        histories[group] = {"historical_decomposition": parts}
+        warnings += own_warnings
+    return histories, warnings[:1]
+
+
 def _summary(analysis: Analysis, draws: Arrays) -> dict[str, xr.Variable]:
     problem = analysis.problem
-
-    def mean(name: str) -> Floats:
-        draws_per_chain = draws["forecast"].shape[1]
-        return np.asarray(draws[f"sum.{name}"].mean(axis=(0, 1)) / draws_per_chain)
-
+    mean = functools.partial(_mean, draws)
     residual_sd = draws["residual_sd"].mean(axis=(0, 1), dtype=float)
     means = {
         "residual_sd": (residual_sd, *_DRAWN["residual_sd"]),

@@ -109,7 +109,9 @@ class Sampler:
         self.size = size(n)
         self.smoother = Smoother(days, n, len(problem.regressors))
         self.path = self.smoother.path
-        self.autoregression = self.path[:, :, : 1 + n * problem.lags]
+        # The constant and the lags, on each day or, if they do not drift, on just one.
+        distinct_days = 1 if problem.variant.constant_coefficients else days
+        self.autoregression = self.path[:distinct_days, :, : 1 + n * problem.lags]
         if problem.exogenous is not None:
             self.smoother.regressors[:, 1 + n * problem.lags :] = problem.exogenous.values[:days]
         self.stride = self.smoother.padded_regressors.shape[1]

@@ -28,14 +28,6 @@ def _shares(bands: Floats) -> xr.Variable:
     return variable(f"{RESPONSE_DIMS} quantile", bands, meaning, "share")
 
 
-def _history(draws: Arrays, scheme: str) -> xr.Variable:
-    count = draws[f"sum.{scheme}histories"].sum()
-    total = draws[f"sum.{scheme}history"].sum(axis=(0, 1))
-    mean = total / count if count else np.full_like(total, np.nan)
-    meaning = "posterior mean of each source's part in the data"
-    return variable("time variable source", mean, meaning, OWN)
-
-
 def source_names(analysis: Analysis, shocks: tuple[str, ...]) -> list[str]:
     """The parts of a historical decomposition into some shocks."""
     problem = analysis.problem
@@ -43,7 +35,7 @@ def source_names(analysis: Analysis, shocks: tuple[str, ...]) -> list[str]:
 
 
 def recursive(draws: Arrays) -> dict[str, xr.Variable]:
-    """The decompositions in the order of the columns, and responses to shocks of one unit."""
+    """The variance shares in the order of the columns, and responses to shocks of one unit."""
     responses = draws["impulse_response"]
 
     def per_unit(one_date: Floats) -> Floats:
@@ -56,13 +48,12 @@ def recursive(draws: Arrays) -> dict[str, xr.Variable]:
     units = "units of the variable per unit of the shock's"
     return {
         "variance_decomposition": _shares(shares),
-        "historical_decomposition": _history(draws, ""),
         "unit_response": variable(f"{RESPONSE_DIMS} quantile", unit_responses, meaning, units),
     }
 
 
 def rotated(draws: Arrays, scheme: str) -> dict[str, xr.Variable]:
-    """Responses and decompositions, from the draws that have a rotation."""
+    """Responses and variance shares, from the draws that have a rotation."""
     rotations = draws[f"{scheme}.rotation"]
     accepted = ~np.isnan(rotations).any(axis=(2, 3))
     _, _, dates, steps, _, n = draws["impulse_response"].shape
@@ -78,7 +69,6 @@ def rotated(draws: Arrays, scheme: str) -> dict[str, xr.Variable]:
     return {
         "impulse_response": variable(f"{RESPONSE_DIMS} quantile", bands, RESPONSE, OWN),
         "variance_decomposition": _shares(shares),
-        "historical_decomposition": _history(draws, f"{scheme}."),
         "rotation": variable(
             "chain draw recursive_shock shock",
             rotations,

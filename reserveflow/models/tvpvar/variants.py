@@ -76,7 +76,8 @@ def explosive(coefficients: Floats) -> np.ndarray:
 
 def is_stable(path: Floats) -> bool:
     """Whether no day of a path is explosive. A few days settle most of those that fail."""
-    few_days = path[:: max(len(path) // 8, 1)]
-    if explosive(few_days).any():
+    few_days = np.zeros(len(path), bool)
+    few_days[:: max(len(path) // 8, 1)] = True
+    if explosive(path[few_days]).any():
         return False
-    return not explosive(path).any()
+    return not explosive(path[~few_days]).any()

@@ -9,14 +9,14 @@ from ..data.tables.frames import dated_frame
 from ..engine.computer import run_here
 from ..errors import InputError
 from ..models.desk import estimate as desk_model
-from ..models.spacing import with_absent_rows
 from ..models.tvpvar import estimate as tvpvar_model
 from ..models.tvpvar.analysis import analyse, observations
+from ..models.tvpvar.observations import numeric_frame
 from ..models.tvpvar.results import check_identified
 from ..schema import suggestion
 from ..workflows._chains import plan_chains
 from ..workflows.desk import DeskJob
-from ..workflows.tvpvar import TvpvarJob
+from ..workflows.tvpvar import TvpvarJob, split_table
 from ._calls import checked, labelled, warned
 from .results import Results
 
@@ -39,6 +39,7 @@ def tvpvar(
             date or by row number. NaN marks a missing value.
         rounding: The step to which each rounded column is rounded.
         exogenous: Columns that enter every equation and are not explained, such as dummies.
+            Forecasts follow their values in any last rows in which all the variables are NaN.
         model: The lags, the priors, and what may drift.
         identification: Sign restrictions, or a column that is an instrument.
         forecast: Paths to condition on, and how many past forecasts to score.
@@ -67,9 +68,11 @@ def tvpvar(
         sampler=sampler,
         seed=seed,
     )
-    sample, notes = with_absent_rows(dated_frame(frame))
-    data = observations(sample, call.rounding, call.exogenous, call.identification.instrument)
-    analysis = analyse(sample, data, call.model, call.identification, call.forecast)
+    instrument = call.identification.instrument
+    whole = numeric_frame(dated_frame(frame))
+    sample, later, notes = split_table(whole, [*call.exogenous, instrument])
+    data = observations(sample, call.rounding, call.exogenous, instrument)
+    analysis = analyse(sample, later, data, call.model, call.identification, call.forecast)
     chains = tvpvar_model.prepare(analysis, call.forecast, call.sampler, call.seed)
     results = labelled(run_here(plan_chains(chains)), "tvpvar", call, frame)
     results.attrs["notes"] = notes + analysis.notes

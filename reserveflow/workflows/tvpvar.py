@@ -1,8 +1,12 @@
 """Kind `tvpvar`: the time-varying VAR on the columns of any table."""
 
 import dataclasses
+import datetime
+from collections.abc import Collection
 from typing import Annotated
 
+import numpy as np
+import pandas as pd
 from pydantic import Field
 
 from ..data.tables.reader import read_table
@@ -38,7 +42,8 @@ class Data(Dialect):
     )
     """The variables, in the order that identifies the shocks. By default all other columns."""
     exogenous: Annotated[tuple[str, ...], listed] = added((), ["crisis"])
-    """Columns that enter every equation at the same date, and are not explained, as dummies."""
+    """Columns that enter every equation at the same date, and are not explained, as dummies.
+    Forecasts follow their values in any last rows that leave the variables blank."""
     rounding: dict[str, NonNegative] = Field(default={}, examples=[{"rate": 0.25}])
     """The step to which a column is rounded, if that is coarse beside its changes."""
     simulated: bool = False
@@ -74,6 +79,27 @@ def _columns(table: Table, names: tuple[str, ...] | None, others: list[str]) -> 
     return columns | taken
 
 
+def split_table(
+    whole: pd.DataFrame,
+    others: Collection[str | None],
+    start: datetime.date | None = None,
+    end: datetime.date | None = None,
+) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
+    """The sample, the rows that give its future, and any note on rows that are absent from it.
+
+    The sample ends with the last value of any column but the `others`. If the table has such values
+    after `end`, its later rows are data that forecasts must not see, so none is returned.
+    """
+    taken = [name for name in whole.columns if name in others]
+    variables = whole.drop(columns=taken)
+    sample, gaps = with_absent_rows(cut(variables, start, end))
+    onward, _ = with_absent_rows(whole.loc[sample.index[0] :])
+    later = onward[onward.index > sample.index[-1]]
+    if later[variables.columns].notna().to_numpy().any():
+        later = later.iloc[:0]
+    return sample.join(whole[taken]), later, gaps
+
+
 def plan(job: TvpvarJob) -> Plan:
     """Read the table and set up the chains."""
     data = job.data
@@ -92,14 +118,12 @@ def plan(job: TvpvarJob) -> Plan:
             start, _ = days_of("data.start", data.start, months)
         if data.end:
             _, end = days_of("data.end", data.end, months)
-        variables = whole.drop(columns=others)
-        variables, gaps = with_absent_rows(cut(variables, start, end))
-        frame = variables.join(whole[list(dict.fromkeys(others))])
+        frame, later, gaps = split_table(whole, others, start, end)
         sample = observations(frame, data.rounding, data.exogenous, instrument)
-        analysis = analyse(frame, sample, job.model, job.identification, job.forecast)
+        analysis = analyse(frame, later, sample, job.model, job.identification, job.forecast)
         estimation = prepare(analysis, job.forecast, job.sampler, job.seed)
     notes = [describe(frame), *table.notes, *gaps, *analysis.notes]
-    missing = int(variables.isna().to_numpy().sum())
+    missing = int(np.isnan(sample.values).sum())
     if missing:
         notes.append(f"{missing:,} missing cells are drawn by the sampler.")
     return dataclasses.replace(

@@ -11,6 +11,7 @@ from ...arrays import Floats, Integers, evenly_spaced
 from ...errors import InputError, error_context
 from ...schema import days_of, suggestion
 from ..spacing import months_between
+from .exogenous_future import exogenous_future
 from .identification import FEWEST_INSTRUMENTED, Signs
 from .observations import Observations, label, numeric_frame
 from .prior import shortest_training
@@ -63,17 +64,18 @@ def observations(
 
 def analyse(
     frame: pd.DataFrame,
+    later: pd.DataFrame,
     data: Observations,
     model: ModelSettings,
     identification: IdentificationSettings,
     forecast: ForecastSettings,
 ) -> Analysis:
-    """Check every setting, before any sampling."""
+    """Check every setting, before any sampling. `later` has the table's rows after `frame`."""
     training, notes = _training(data, model)
     problem = build_problem(data, model.lags, training, model.prior, variant=variant_of(model))
     if len(set(problem.regressors)) < len(problem.regressors):
         raise InputError("an exogenous regressor has the name of the constant or a lag. Rename it.")
-    problem, forecast_notes = _with_future(problem, data, forecast, model.horizon)
+    problem, forecast_notes = _with_future(problem, data, later, forecast, model.horizon)
     signs = None
     if identification.signs:
         signs = Signs.checked(identification.signs, data.names, model.horizon)
@@ -124,31 +126,17 @@ def _training(
 
 
 def _with_future(
-    problem: Problem, data: Observations, forecast: ForecastSettings, horizon: int
+    problem: Problem,
+    data: Observations,
+    later: pd.DataFrame,
+    forecast: ForecastSettings,
+    horizon: int,
 ) -> tuple[Problem, list[str]]:
     """The problem, with the exogenous regressors' values over the forecast."""
-    names = [] if problem.exogenous is None else list(problem.exogenous.names)
-    for name, values in forecast.exogenous.items():
-        if name not in names:
-            raise InputError(f"forecast.exogenous has {name}. Add it to data.exogenous too.")
-        if len(values) > horizon:
-            raise InputError(
-                f"forecast.exogenous.{name} has {len(values)} steps. Raise model.horizon."
-            )
-    if problem.exogenous is None or data.exogenous is None:
-        return problem, []
-    future = np.tile(data.exogenous.iloc[-1].to_numpy(), (horizon, 1))
-    notes = []
-    for column, name in enumerate(names):
-        values = forecast.exogenous.get(name, ())
-        if values:
-            future[:, column] = values[-1]
-            future[: len(values), column] = values
-        else:
-            notes.append(
-                f"Forecasts hold {name} at its last value, {future[0, column]:g}. "
-                "forecast.exogenous changes that."
-            )
+    past = pd.DataFrame() if data.exogenous is None else data.exogenous
+    future, notes = exogenous_future(past, later, forecast.exogenous, horizon)
+    if problem.exogenous is None:
+        return problem, notes
     return replace(problem, exogenous=problem.exogenous.followed_by(future)), notes
 
 

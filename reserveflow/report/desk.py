@@ -7,18 +7,18 @@ import numpy as np
 import xarray as xr
 
 from . import about, style
+from .bands import band, formatted_by_row, median_and_band, spec_for_band, specs_for_bands
 from .findings import (
     Block,
     Report,
     Table,
     Text,
-    band,
     formatted,
-    median_and_band,
     optional_variable,
     present,
     text_of,
 )
+from .model_titles import is_the_desk, tobit_title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,12 +53,13 @@ def _findings(results: xr.DataTree) -> list[Block]:
         part = part.sel(regressor=present(table)["regressor"])
         within = f", {name}" if name else ""
         blocks.append(Table(title + within, _coefficient_columns(part)))
-        effects = _effect_columns(part)
+        effects = _effect_columns(part, _probability_title(results))
         if effects["Variable"]:
             blocks.append(Table(f"Marginal effects{within}: median (90% band)", effects))
         low, median, high = part["sigma"].sel(quantile=[0.05, 0.5, 0.95]).to_numpy()
         start = f"From {name}, sigma" if name else "Sigma"
-        words = f"{start} is {median:.4g} (90% band {low:.4g} to {high:.4g})."
+        spec = spec_for_band(low, high, ".4g")
+        words = f"{start} is {median:{spec}} (90% band {low:{spec}} to {high:{spec}})."
         blocks.append(Text(words, "finding"))
     rate = float(results["diagnostics"].dataset["acceptance_rate"].min())
     if rate < 1:
@@ -68,25 +69,33 @@ def _findings(results: xr.DataTree) -> list[Block]:
 
 
 def _coefficient_columns(part: xr.Dataset) -> dict[str, list[str]]:
+    table = part["table"]
+    specs = specs_for_bands(table, 0.05, 0.95, ".3g")
     columns = {
         "Variable": list(part["regressor"].to_numpy()),
-        "Mean": formatted(part["table_mean"], ".4g"),
+        "Mean": formatted_by_row(part["table_mean"], specs_for_bands(table, 0.05, 0.95, ".4g")),
         "Sd": formatted(part["table_sd"], ".3g"),
-        "Median": formatted(part["table"].sel(quantile=0.5), ".3g"),
+        "Median": formatted_by_row(table.sel(quantile=0.5), specs),
     }
     for level in (0.025, 0.05, 0.95, 0.975):
-        columns[f"{100 * level:g}%"] = formatted(part["table"].sel(quantile=level), ".3g")
+        columns[f"{100 * level:g}%"] = formatted_by_row(table.sel(quantile=level), specs)
     return columns
 
 
-def _effect_columns(part: xr.Dataset) -> dict[str, list[str]]:
+def _probability_title(results: xr.DataTree) -> str:
+    if is_the_desk(results):
+        return "Probability of an operation"
+    return "Probability of passing the threshold"
+
+
+def _effect_columns(part: xr.Dataset, probability_title: str) -> dict[str, list[str]]:
     effects = part["marginal_effect"].dropna("regressor")
     columns = {"Variable": list(effects["regressor"].to_numpy())}
     for effect, title in _EFFECTS.items():
         columns[title] = median_and_band(effects.sel(effect=effect), 0.05, 0.95, ".3g")
     if "probability_effect" in part:
         on_probability = part["probability_effect"].sel(regressor=effects["regressor"])
-        columns["Probability of an operation"] = median_and_band(on_probability, 0.05, 0.95, ".3g")
+        columns[probability_title] = median_and_band(on_probability, 0.05, 0.95, ".3g")
     return columns
 
 
@@ -95,11 +104,12 @@ def _predictions(results: xr.DataTree) -> list[Block]:
     if means is None:
         return []
     first = results["predictions"].dataset.sel(row=means["row"][:_MOST_ROWS])
+    specs = specs_for_bands(first["outcome"], 0.05, 0.95, ".4g")
     columns = {
         "Row": [text_of(row) for row in first["row"]],
-        "Expected response": formatted(first["mean"], ".4g"),
+        "Expected response": formatted_by_row(first["mean"], specs),
         "90% range of the response": band(first["outcome"], 0.05, 0.95, ".3g"),
-        "Probability of an operation": formatted(first["probability"], ".2f"),
+        _probability_title(results): formatted(first["probability"], ".2f"),
     }
     title = "Predictions"
     if means.size > _MOST_ROWS:
@@ -195,10 +205,11 @@ def _effects(results: xr.DataTree) -> "Figure | None":
 def _probability(results: xr.DataTree) -> "Figure":
     probability = results["summary"].dataset["probability"].dropna("time")
     censored = results["observed_data"].dataset["censored"].sel(time=probability["time"])
-    figure, (panel,) = style.panels(results, "Probability of an operation", 1)
+    figure, (panel,) = style.panels(results, _probability_title(results), 1)
     figure.set_figheight(4.5)
+    uncensored = "Operation" if is_the_desk(results) else "Uncensored"
     for days, name, colour, marker in (
-        (probability[censored == 0], "Operation", style.BLUE, "o"),
+        (probability[censored == 0], uncensored, style.BLUE, "o"),
         (probability[censored == 1], "Censored", style.ORANGE, "x"),
     ):
         panel.scatter(
@@ -211,7 +222,7 @@ def _probability(results: xr.DataTree) -> "Figure":
 
 
 REPORT = Report(
-    "The desk's reaction function",
+    tobit_title,
     _findings,
     {"coefficients": _paths, "by-day": _by_day, "effects": _effects, "probability": _probability},
     limits=(

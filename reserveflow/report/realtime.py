@@ -7,13 +7,13 @@ import numpy as np
 import xarray as xr
 
 from . import about, style
+from .bands import band
 from .elasticity import ONE_RATE, latest_reading, slope_words
 from .findings import (
     Block,
     Report,
     Table,
     Text,
-    band,
     formatted,
     present,
     subject,

@@ -7,13 +7,13 @@ import pandas as pd
 import xarray as xr
 
 from . import about, tvpvar_figures
+from .bands import median_and_band
 from .findings import (
     Block,
     Report,
     Table,
     Text,
     formatted,
-    median_and_band,
     optional_variable,
     point_count,
     point_in_words,
@@ -21,6 +21,7 @@ from .findings import (
     sweep_points,
     text_of,
 )
+from .model_titles import var_title
 from .tvpvar_figures import MOST_VARIABLES, SCHEMES, thinned
 
 _MOST_RANKED = 20
@@ -158,7 +159,7 @@ def _ranking(results: xr.DataTree) -> list[Block]:
 
 
 REPORT = Report(
-    "Time-varying VAR with stochastic volatility",
+    var_title,
     _findings,
     {
         "volatility": tvpvar_figures.volatility,
@@ -177,7 +178,7 @@ REPORT = Report(
     limits=(
         "Unless signs or an instrument are named, shocks are identified by the order of the "
         "columns.",
-        "The priors set how fast the parameters can drift.",
+        "Where parameters drift, the priors set how fast they can.",
     ),
     credit=about.VAR,
     overview=_ranking,

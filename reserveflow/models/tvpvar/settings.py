@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from ...schema import (
     Count,
@@ -82,7 +82,18 @@ class ModelSettings(Settings):
     prior: VarPriorSettings = VarPriorSettings()
 
 
-_Signs = Annotated[str, Field(pattern=r"^[-+.]+$")]
+def _checked_signs(steps: str) -> str:
+    marks = 'have "+", "-" or "." (a dot, which leaves it free) for each step'
+    if "0" in steps:
+        raise ValueError(
+            f"cannot have a 0, as zero restrictions are not offered. It should {marks}"
+        )
+    if not steps or set(steps) - set("+-."):
+        raise ValueError(f"should {marks}")
+    return steps
+
+
+_Signs = Annotated[str, AfterValidator(_checked_signs)]
 
 
 class IdentificationSettings(Settings):
@@ -110,7 +121,8 @@ class ForecastSettings(Settings):
     exogenous: dict[str, Annotated[tuple[Number, ...], listed, Field(min_length=1)]] = Field(
         default={}, examples=[{"crisis": [1, 0]}]
     )
-    """The future of exogenous regressors. Each stays at the last value that is given or seen."""
+    """The future of exogenous regressors, in place of any that the table gives in rows after the
+    sample. Each then stays at the last value that is given or seen."""
     scored: Whole = 0
     """Score one-step forecasts of this many last dates, each from an estimate on earlier data."""
     scoring_iterations: Annotated[Count, Field(ge=3, le=1_000_000)] = 1500

@@ -3,7 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from .errors import ConvergenceWarning, InputError, NumericalError
+from .errors import ConvergenceWarning, InputError, InputWarning, NumericalError
 
 if TYPE_CHECKING:
     from . import options as options
@@ -22,6 +22,7 @@ __version__ = "0.3.0"
 __all__ = [
     "ConvergenceWarning",
     "InputError",
+    "InputWarning",
     "NumericalError",
     "Results",
     "banking",

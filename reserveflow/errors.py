@@ -4,6 +4,8 @@ import contextlib
 from collections.abc import Iterator
 from typing import Any
 
+from .printable import printable
+
 
 class InputError(ValueError):
     """A bad job, file or argument. The message names the place and the remedy.
@@ -13,9 +15,19 @@ class InputError(ValueError):
 
     results: Any = None
 
+    def __str__(self) -> str:
+        return printable(super().__str__())
+
 
 class NumericalError(ArithmeticError):
     """A computation broke down. The message names the block, the date and a remedy."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
+
+
+class InputWarning(UserWarning):
+    """The data are stale, odd or incomplete. The message says which, and where."""
 
 
 class ConvergenceWarning(UserWarning):

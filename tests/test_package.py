@@ -69,6 +69,7 @@ OPEN_TO_ALL = {
     "errors",
     "options",
     "periods",
+    "printable",
     "schema",
     "startup",
     "text",

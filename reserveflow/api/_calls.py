@@ -2,6 +2,7 @@
 
 import functools
 import json
+import re
 import warnings
 from pathlib import Path
 from typing import Any
@@ -13,9 +14,13 @@ import xarray as xr
 from .. import __version__
 from ..engine.plan import Job
 from ..engine.store import open_store
-from ..errors import ConvergenceWarning, InputError
+from ..errors import ConvergenceWarning, InputError, InputWarning
+from ..printable import printable
 from ..schema import Settings, group_of, validate
 from .results import Results
+
+# These say so themselves, also in an older store or when one result passes on another's warnings.
+_ABOUT_INPUTS = re.compile(r"(^|: )(STALE INPUT|ODD VALUE)")
 
 
 def checked(job: type[Job], **arguments: Any) -> Any:
@@ -75,6 +80,10 @@ def labelled(results: xr.DataTree, kind: str, call: Settings, *sources: Any) -> 
 
 def warned(results: Results) -> Results:
     """The results, after raising their warnings at the caller's line."""
+    about_inputs = results.attrs.get("input_warnings", ())
     for message in results.attrs["warnings"]:
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        category: type[Warning] = ConvergenceWarning
+        if message in about_inputs or _ABOUT_INPUTS.search(message):
+            category = InputWarning
+        warnings.warn(printable(message), category, stacklevel=3)
     return results

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Self
 
 import xarray as xr
 
+from ..printable import printable
 from ..report.brief import brief, one_figure
 from ..report.terminal import as_text
 from ..workflows._jobs import report_of
@@ -52,7 +53,7 @@ class Results(xr.DataTree):
         return repr(self)
 
     def _repr_html_(self) -> str:
-        tree: str = super()._repr_html_()  # type: ignore[no-untyped-call]
+        tree = printable(super()._repr_html_())  # type: ignore[no-untyped-call]
         text = self._brief()
         if text is None:
             return tree

@@ -78,7 +78,11 @@ def run_here(work: Plan | Study) -> xr.DataTree:
     schedule = Schedule(work.tasks, Memory())
     with one_thread():
         run_steps(schedule, Threads(threads), lambda amount, remark: None)
-        return work.assemble(schedule.outputs())
+        results = work.assemble(schedule.outputs())
+    if isinstance(work, Plan) and work.warnings:  # a study has added those of its plans
+        results.attrs["warnings"] = [*work.warnings, *results.attrs.get("warnings", ())]
+        results.attrs["input_warnings"] = list(work.warnings)
+    return results
 
 
 def _threads_if_quicker(plans: Sequence[Plan], tasks: int, workers: int | None) -> int:

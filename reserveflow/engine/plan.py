@@ -89,7 +89,7 @@ class Plan:
     `unit` names what the tasks' costs count, such as "iterations". `warm_ups` compile the kernels.
 
     `inputs` maps each file that was read to its digest. `notes` describe the inputs, and `warnings`
-    about them join the root's.
+    about them join the root's. In Python, those are raised as `InputWarning`.
 
     `seconds` is a rough time on one core, which decides whether starting a cluster would pay.
     `threaded` says that steps spend it in kernels, so that threads can share the work.

@@ -9,6 +9,8 @@ from typing import TypeAlias
 
 from rich.console import Console
 
+from ..printable import printable
+
 Advance: TypeAlias = Callable[[int, str], None]  # takes an amount of finished work, and a remark
 _LONGEST_SILENCE = 15.0  # seconds between plain lines
 _SLOW_SECONDS = 3.0
@@ -24,7 +26,7 @@ class Reporter:
 
     def say(self, message: str) -> None:
         """Print one line."""
-        self._console.print(message, soft_wrap=True)
+        self._console.print(printable(message), soft_wrap=True)
 
     @contextlib.contextmanager
     def counting(self, unit: str, done: int, total: int | None) -> Iterator[Advance]:
@@ -99,7 +101,7 @@ def _tenths(done: int, total: int) -> int:
 
 def _status(unit: str, done: int, total: int | None, remark: str) -> str:
     count = f"{done:,} {unit}" if total is None else f"{done:,} of {total:,} {unit}"
-    return f"{count}: {remark}" if remark else count
+    return f"{count}: {printable(remark)}" if remark else count
 
 
 def format_bytes(size: float) -> str:

@@ -188,6 +188,9 @@ class Study:
             "gridded": [dim for dim in order if dim not in dims.values()],
             "warnings": self._by_point(warnings),
         }
+        about_inputs = self._by_point([plan.warnings for plan in self.plans])
+        if about_inputs:
+            attributes["input_warnings"] = about_inputs
         return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), **groups})
 
     def _by_point(self, messages: Sequence[Sequence[str]]) -> list[str]:

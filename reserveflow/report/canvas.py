@@ -3,9 +3,12 @@
 import io
 from typing import Any
 
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.text import Text
+from matplotlib.ticker import FixedLocator
 
+from ..printable import printable
 from .fonts import make_legible
 
 
@@ -14,6 +17,11 @@ class Canvas(Figure):
 
     def draw(self, renderer: Any) -> None:
         """Draw, with a font for every character of users' names."""
+        for axis in self.findobj(Axis):
+            if isinstance(axis.get_major_locator(), FixedLocator):  # its labels may be names
+                names = [label.get_text() for label in axis.get_ticklabels()]
+                if any(name != printable(name) for name in names):
+                    axis.set_ticklabels([printable(name) for name in names])
         for text in self.findobj(Text):
             make_legible(text)
         super().draw(renderer)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import InputError
+from ..printable import printable_line
 from ..writing import write_file
 from .findings import Table
 
@@ -28,8 +29,6 @@ _LATEX_ESCAPES = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {
     "[": "{[}",
     "]": "{]}",
     "*": "{*}",
-    "\n": " ",
-    "\r": " ",
 }
 # Plain pdfLaTeX stops at any other character.
 _BEYOND_LATIN = re.compile(
@@ -87,6 +86,7 @@ def save_table(table: Table, path: Path, simulated: bool) -> Path:
 
 def _csv_cell(cell: str) -> str:
     """A number loses its commas, and text that a spreadsheet would run gains an apostrophe."""
+    cell = printable_line(cell)
     if _NUMBER.fullmatch(cell):
         return cell.replace(",", "")
     starts_like_formula = cell.lstrip().startswith(("=", "+", "-", "@"))
@@ -98,7 +98,7 @@ def _csv_cell(cell: str) -> str:
 def _csv(table: Table, title: str) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([f"# {title}"])
+    writer.writerow([f"# {printable_line(title)}"])
     writer.writerow([_csv_cell(name) for name in table.columns])
     for row in table.rows:
         writer.writerow([_csv_cell(cell) for cell in row])
@@ -106,7 +106,7 @@ def _csv(table: Table, title: str) -> str:
 
 
 def _latex_text(text: str) -> str:
-    text = "".join(_LATEX_ESCAPES.get(character, character) for character in text)
+    text = "".join(_LATEX_ESCAPES.get(character, character) for character in printable_line(text))
     text = _BEYOND_LATIN.sub(_as_unicode, text)
     return re.sub(r"(?<!\S)-(?=\d)", "$-$", text)  # a minus sign, not a hyphen
 

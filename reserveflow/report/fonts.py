@@ -7,10 +7,13 @@ import warnings
 from matplotlib import font_manager
 from matplotlib.text import Text
 
+from ..printable import printable
+
 
 def make_legible(text: Text) -> None:
     """Add an installed font that has a text's characters. With none, spell out their numbers."""
-    words = text.get_text()
+    words = printable(text.get_text().replace("\t", " "))
+    text.set_text(words)
     if words.isascii():
         return
     default_font = font_manager.findfont(text.get_fontproperties())

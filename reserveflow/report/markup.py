@@ -2,13 +2,14 @@
 
 import base64
 import hashlib
+import html
 import json
 import re
 from collections.abc import Iterable
-from html import escape
 from importlib import resources
 from typing import TYPE_CHECKING, Any
 
+from ..printable import printable
 from .charts import Panels, for_plotly
 from .export import as_png
 from .findings import Slider, SliderStep, Table, Text
@@ -22,10 +23,14 @@ def asset(name: str) -> str:
     return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
 
 
+def _escape(text: str) -> str:
+    return html.escape(printable(text))
+
+
 def tag(name: str, text: str, role: str = "") -> str:
     """An element that holds only text."""
     attributes = f" class={role}" if role else ""
-    return f"<{name}{attributes}>{escape(text)}</{name}>"
+    return f"<{name}{attributes}>{_escape(text)}</{name}>"
 
 
 def paragraph(block: Text) -> str:
@@ -65,12 +70,20 @@ def table(block: Table) -> str:
 def image(figure: "Figure") -> str:
     """A figure as a picture inside the page."""
     data = base64.b64encode(as_png(figure)).decode()
-    return f'<img alt="{escape(figure.get_suptitle())}" src="data:image/png;base64,{data}">'
+    return f'<img alt="{_escape(figure.get_suptitle())}" src="data:image/png;base64,{data}">'
+
+
+def _printable_values(values: Any) -> Any:
+    if isinstance(values, dict):
+        return {key: _printable_values(value) for key, value in values.items()}
+    if isinstance(values, list | tuple):
+        return [_printable_values(value) for value in values]
+    return printable(values) if isinstance(values, str) else values
 
 
 def _json_element(values: Any) -> str:
     """JSON for the page's script. With no < in it, it cannot close its element."""
-    text = json.dumps(values, allow_nan=False).replace("<", "\\u003c")
+    text = json.dumps(_printable_values(values), allow_nan=False).replace("<", "\\u003c")
     return f'<script type="application/json">{text}</script>'
 
 
@@ -108,7 +121,7 @@ def slider(block: Slider, point: int) -> str:
     control = f"<input type=range min=0 max={len(steps) - 1} step=1 value={block.start}>"
     first_table = table(block.steps[block.start].table)
     return (
-        f"<div class=slider data-point={point}><label>{escape(block.label)} <output></output>"
+        f"<div class=slider data-point={point}><label>{_escape(block.label)} <output></output>"
         f"{control}</label>{first_table}<p class=remark></p>{_json_element(steps)}</div>"
     )
 

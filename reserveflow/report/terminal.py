@@ -1,7 +1,6 @@
 """Findings in a terminal. Everything is printed as text, never as markup or control codes."""
 
 import io
-import re
 import textwrap
 from collections.abc import Iterable
 
@@ -10,6 +9,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text as RichText
 
+from ..printable import printable_line
 from .findings import Block, Table, Text
 
 _WIDTH = 100
@@ -23,7 +23,7 @@ _STYLES = {
 
 
 def _literal(text: str, style: str = "") -> RichText:
-    return RichText(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text), style)
+    return RichText(printable_line(text), style)
 
 
 def print_blocks(blocks: Iterable[Block]) -> None:

@@ -1,8 +1,10 @@
 """Where tasks run."""
 
 import inspect
+import itertools
 import os
 import platform
+import shlex
 import socket
 import subprocess
 import sys
@@ -26,6 +28,7 @@ from reserveflow.engine.dask_workers import _check_workers
 from reserveflow.engine.jobfile import with_keys
 from reserveflow.engine.progress import Reporter
 from reserveflow.engine.recipes import recipe
+from reserveflow.engine.slurm_script import job_script
 
 FILES = Path(__file__).parents[1] / "cluster"
 
@@ -166,6 +169,7 @@ def test_every_option_that_shapes_kubernetes_reaches_its_specification():
         ("kubernetes", 'workers = 2\n[options]\ncustom_cluster_spec = "a"', "workers would be"),
         ("slurm", "workers = 2\n[options]\nn_workers = 3", "disagree"),
         ("slurm", '[options]\nprotocol = "tcp://"', "security = false"),
+        ("slurm", '[options]\njob_name = "a\\ntouch MARK"', "job_name has a line break"),
         ("slurm", 'image = "example"', "an image is for"),
         ("slurm", 'memory = "lots"', "should be a size"),
     ],
@@ -278,3 +282,61 @@ def test_every_worker_that_joins_is_judged_though_another_leaves():
 
     with pytest.raises(reserveflow.InputError, match=r"Python is 2\.7\.1 on the worker old"):
         _check_workers(Client(), list(pythons), print)
+
+
+AWKWARD = """my project's $(touch MARK) `touch MARK` "#100%j";&"""
+
+
+def test_every_path_and_name_is_one_word_in_a_slurm_script():
+    from dask_jobqueue.slurm import SLURMJob
+
+    folder = Path(AWKWARD).absolute()
+    folder.mkdir()
+    python = folder / "python"
+    python.write_text('#!/bin/sh\nprintf "%s\\n" "$@"\n')
+    python.chmod(0o755)
+    options = {"cores": 1, "memory": "1GB", "python": str(python), "job_name": AWKWARD}
+    options |= {"log_directory": str(folder / "logs"), "queue": "a b", "interface": "x;y"}
+    options |= {"local_directory": f"$SCRATCH/{AWKWARD}", "job_extra_directives": ["-p c --qos d"]}
+    options["worker_extra_args"] = ["--resources GPU=1", "--preload", str(python)]
+    with cluster_module._temporary_certificate(str(folder)) as security:
+        script = job_script(SLURMJob, "tls://[::1]:80", "w", options | {"security": security})
+    environment = os.environ | {"SCRATCH": "/fast disk"}
+    done = subprocess.run(["bash"], input=script, env=environment, capture_output=True, check=True)
+    words = done.stdout.decode().splitlines()
+    after = dict(itertools.pairwise(words))
+    assert words[:3] == ["-m", "distributed.cli.dask_worker", "tls://[::1]:80"]
+    assert after["--tls-key"] == security.tls_worker_key
+    assert after["--tls-ca-file"] == after["--tls-cert"] == security.tls_ca_file
+    assert after["--local-directory"] == f"/fast disk/{AWKWARD}"
+    assert (after["--interface"], after["--resources"]) == ("x;y", "GPU=1")
+    assert after["--preload"] == str(python)
+    lines = [line for line in script.decode().splitlines() if line.startswith("#SBATCH")]
+    directives = [shlex.split(line)[1:] for line in lines]
+    log = f"{folder}/logs/{AWKWARD}".replace("%", "%%") + "-%J.out"
+    for directive in (["-J", AWKWARD], ["-o", log], ["-p", "a b"], ["-p", "c", "--qos", "d"]):
+        assert directive in directives
+    assert list(Path().iterdir()) == [Path(AWKWARD)] and (folder / "logs").is_dir()
+
+
+def test_a_frozen_scheduler_stops_the_run_and_nothing_is_lost(job, run, monkeypatch, capsys):
+    job = with_keys(job, {"sampler.burn": 3000})
+    save = Checkpoints.save
+    with Processes() as cluster, monkeypatch.context() as patch:
+        cluster.worker()
+        text = f'kind = "scheduler"\naddress = "{cluster.address}"\ntimeout = 1.5'
+        Path("cluster.toml").write_text(text)
+        with Client(cluster.address, timeout=60, set_as_default=False) as client:
+            client.wait_for_workers(1)
+
+        def freeze_and_save(*arguments):
+            psutil.Process(cluster.scheduler.pid).suspend()
+            save(*arguments)
+
+        patch.setattr(Checkpoints, "save", freeze_and_save)
+        with pytest.raises(OSError, match=r"has not answered for 6 s.*resume"):
+            reserveflow.run(job, "cluster.toml", "out.zarr")
+        assert "The scheduler has not answered for 1.5 s" in capsys.readouterr().err
+    resumed = run(job)
+    assert "Resuming" in capsys.readouterr().err
+    assert resumed.identical(run(job, "whole.zarr"))

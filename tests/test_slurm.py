@@ -1,6 +1,7 @@
 """A real one-node SLURM, in a network namespace that has only loopback."""
 
 import contextlib
+import json
 import os
 import shutil
 import signal
@@ -107,3 +108,17 @@ def test_workers_that_cannot_start_end_the_run(inside, job):
     client = start(inside, job, 'python = "false"')
     _, said = client.communicate(timeout=120)
     assert client.returncode == 1 and "ended before their workers joined" in said, said
+
+
+def test_awkward_folders_and_names_stay_text(inside, job, monkeypatch):
+    name = """my project's $(touch MARK) "#1";&"""
+    Path(name).mkdir()
+    monkeypatch.chdir(name)
+    keys = {"job_name": name, "log_directory": "my 100%j logs", "local_directory": f"./{name}"}
+    options = "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items())
+    client = start(inside, job, options)
+    _, said = client.communicate(timeout=240)
+    assert client.returncode == 0 and "another takes its place" not in said, said
+    (log,) = Path("my 100%j logs").glob("*.err")
+    assert log.name.startswith(name) and "Registered to" in log.read_text()
+    assert Path(name).is_dir() and not list(Path("..").rglob("MARK"))

@@ -13,6 +13,8 @@ from .plan import InputPath
 if TYPE_CHECKING:
     from distributed import Security
 
+SCHEDULER_TIMEOUT = 15  # seconds
+
 
 def cores() -> int:
     """How many cores this process may use, within any limit that its container sets."""
@@ -61,8 +63,9 @@ class ClusterSettings(Settings):
     """Workers to start. By default one for each core here, or 4 elsewhere; at most one a task."""
     address: str | None = Field(default=None, examples=["tcp://127.0.0.1:8786"])
     """The running scheduler."""
-    timeout: Positive = 15
-    """Seconds to wait for that scheduler to answer."""
+    timeout: Positive = SCHEDULER_TIMEOUT
+    """Seconds to wait for a scheduler to answer. A run that is under way says when they have
+    passed, and stops after four times as long."""
     worker_timeout: Positive | None = Field(default=None, examples=[3600])
     """Seconds to wait with no worker. By default 600 for the first and 60 after the last has gone,
     but 600 on Kubernetes and Coiled, and no limit while SLURM has jobs pending."""

@@ -1,6 +1,7 @@
 """A Dask cluster's workers: those of one that is started here, or of one that is running."""
 
 import contextlib
+import functools
 import ipaddress
 import os
 import sys
@@ -16,6 +17,7 @@ import dask
 from distributed import Client, Security
 
 from ..errors import InputError
+from ..writing import write_file
 from .backends import ClusterSettings
 from .dask_workers import DaskWorkers
 from .recipes import Recipe, recipe
@@ -32,6 +34,7 @@ _DASK_CONFIG = {
     "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
     "distributed.nanny.pre-spawn-environ.RAYON_NUM_THREADS": 1,  # pyfixest's threads
 }
+_SECONDS_TO_CLOSE = 5.0
 _CLOUD_WORKER_TIMEOUT = 600.0  # seconds: time for the cloud to replace a lost machine
 
 
@@ -43,12 +46,14 @@ def connect(
     if isinstance(cluster, Client):
         yield DaskWorkers(cluster, say)
         return
+    workers_of = functools.partial(DaskWorkers, say=say, timeout=cluster.timeout)
     timeout = cluster.worker_timeout
     with contextlib.ExitStack() as stack:
         if cluster.address is not None:
-            client = stack.enter_context(_join(cluster))
+            client = _join(cluster)
+            stack.callback(_leave, client)
             _warn_if_open(cluster.address, say)
-            yield DaskWorkers(client, say, worker_timeout=timeout)
+            yield workers_of(client, worker_timeout=timeout)
             return
         stack.enter_context(_main_not_imported())
         stack.enter_context(dask.config.set(_DASK_CONFIG))
@@ -57,21 +62,22 @@ def connect(
             shared = launch.arguments.get("shared_temp_directory", ".")
             launch.arguments["security"] = stack.enter_context(_temporary_certificate(shared))
         started = stack.enter_context(_start(cluster.kind, launch))
-        client = stack.enter_context(Client(started, set_as_default=False))
+        client = Client(started, set_as_default=False)
+        stack.callback(_leave, client)
         if cluster.kind == "local":
-            yield DaskWorkers(client, say, trusted=True, worker_timeout=timeout)
+            yield workers_of(client, trusted=True, worker_timeout=timeout)
         elif cluster.kind == "slurm":
             _warn_if_open(started.scheduler_address, say)
             jobs = SlurmJobs(started, launch.workers, say)
             stack.callback(jobs.cancel)
-            yield DaskWorkers(client, say, worker_timeout=timeout, tend=jobs.tend)
+            yield workers_of(client, worker_timeout=timeout, tend=jobs.tend)
         else:
             if cluster.kind == "kubernetes":
                 say(
                     "WARNING: Dask's operator uses no TLS, so any pod that can reach the scheduler "
                     "can run code in yours. Apply cluster/network-policy.yaml to the namespace."
                 )
-            yield DaskWorkers(client, say, worker_timeout=timeout or _CLOUD_WORKER_TIMEOUT)
+            yield workers_of(client, worker_timeout=timeout or _CLOUD_WORKER_TIMEOUT)
 
 
 @contextlib.contextmanager
@@ -79,11 +85,14 @@ def _temporary_certificate(shared: str) -> Iterator[Security]:
     """A certificate for one run, in a folder that the nodes share and only the user can open."""
     generated = Security.temporary()
     parent = Path(os.path.expandvars(shared)).expanduser().absolute()
+    if "\n" in str(parent):  # Dask would take such a path for the certificate itself
+        raise InputError(
+            f"{str(parent)!r}: the run's certificates cannot lie in a folder with a line break in "
+            "its name. Name another in options.shared_temp_directory."
+        )
     with tempfile.TemporaryDirectory(prefix=".reserveflow-keys-", dir=parent) as folder:
-        certificate = Path(folder, "certificate.pem")
-        certificate.write_text(generated.tls_ca_file)
-        key = Path(folder, "key.pem")
-        key.write_text(generated.tls_worker_key)
+        certificate = write_file(Path(folder, "certificate.pem"), generated.tls_ca_file)
+        key = write_file(Path(folder, "key.pem"), generated.tls_worker_key)
         files = {"tls_ca_file": str(certificate)}
         for role in ("client", "scheduler", "worker"):
             files[f"tls_{role}_cert"] = str(certificate)
@@ -115,6 +124,12 @@ def _join(cluster: ClusterSettings) -> Client:
             f"{cluster.address}: no Dask scheduler answers there. Check the address{secure}, start "
             "one with `dask scheduler`, or leave out --cluster to run on this machine."
         ) from None
+
+
+def _leave(client: Client) -> None:
+    """Close a client, without waiting long for a scheduler that is frozen."""
+    with contextlib.suppress(TimeoutError):
+        client.close(timeout=_SECONDS_TO_CLOSE)
 
 
 def _start(kind: str, launch: Recipe) -> Any:

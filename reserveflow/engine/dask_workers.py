@@ -16,6 +16,8 @@ from distributed.client import ClosedClientError
 from distributed.comm.core import CommClosedError
 
 from ..errors import InputError
+from .backends import SCHEDULER_TIMEOUT
+from .patience import Patience, SilentSchedulerError
 from .versions import PACKAGES, source_digest
 from .workers import one_thread
 
@@ -31,8 +33,9 @@ class DaskWorkers:
     """The `Workers` of a Dask client. Creating this waits until the first one has joined.
 
     Workers that are `trusted` were started on this machine, so their software is not checked.
-    `worker_timeout` is the seconds to wait with no worker at all. `tend()` is called at each poll
-    to replace lost workers, and says whether more are on the way.
+    `timeout` is the seconds for which the scheduler may be silent (see `Patience`), and
+    `worker_timeout` those to wait with no worker at all. `tend()` is called at each poll to replace
+    lost workers, and says whether more are on the way.
     """
 
     def __init__(
@@ -41,11 +44,13 @@ class DaskWorkers:
         say: Callable[[str], None],
         *,
         trusted: bool = False,
+        timeout: float = SCHEDULER_TIMEOUT,
         worker_timeout: float | None = None,
         tend: Callable[[], bool] | None = None,
     ) -> None:
         self._client = client
         self._say = say
+        self._patience = Patience(client, timeout, say)
         self._trusted = trusted
         self._worker_timeout = worker_timeout
         self._tend = tend
@@ -55,7 +60,7 @@ class DaskWorkers:
         self._running: set[Future[Any]] = set()
         self._done: queue.Queue[Future[Any]] = queue.Queue()
         if not trusted:
-            _check_scheduler(client)
+            self._patience.call(lambda: _check_scheduler(client))
         self._poll()
         while not self._threads:
             time.sleep(_POLL_SECONDS / 4)
@@ -88,7 +93,7 @@ class DaskWorkers:
         assert future is not None
         self._running.remove(future)
         try:
-            return future.result()
+            return self._patience.call(future.result)
         except KilledWorker:
             raise OSError(
                 "a step killed each worker that ran it. Give them more memory, or more time"
@@ -107,12 +112,14 @@ class DaskWorkers:
     def _poll(self) -> None:
         """Count the workers, check any new ones, and give up if there have been none for long."""
         try:
-            workers = self._client.nthreads()
+            workers = self._patience.threads()
+        except SilentSchedulerError:
+            raise
         except (*_LOST, OSError, AttributeError):  # a closed client has no scheduler to ask
             raise OSError("the scheduler was lost") from None
         joined = sorted(workers.keys() - self._known_workers)
         if joined and not self._trusted:
-            _check_workers(self._client, joined, self._say)
+            self._patience.call(lambda: _check_workers(self._client, joined, self._say))
         self._known_workers.update(joined)
         self._threads = sum(workers.values())
         more_coming = self._tend is not None and self._tend()

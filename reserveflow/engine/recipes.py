@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 from ..errors import InputError
 from ..schema import suggestion
 from .backends import ClusterSettings, cores
+from .slurm_script import check_directives
 
 _LIBRARIES = {
     "slurm": "dask_jobqueue",
@@ -109,6 +110,7 @@ def _slurm(
         "silence_logs": logging.CRITICAL,
         "security": True,  # certificates for this run alone
     } | options
+    check_directives(arguments)
     if not arguments["security"]:
         arguments["security"] = None  # TOML has no None, so a cluster file says false
     elif not str(arguments.get("protocol", "tls")).startswith("tls"):

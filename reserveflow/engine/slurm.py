@@ -15,6 +15,8 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from ..writing import write_file
+from .slurm_script import job_script
 
 _POLL_SECONDS = 5.0  # a busy controller should not be asked more often
 _NO_REASON = {"None", ""}  # what squeue gives for a job that has only just been submitted
@@ -68,16 +70,16 @@ class SlurmJobs:
         self._submitted += 1
         scheduler = self._cluster.scheduler
         address = scheduler.contact_address or scheduler.address
-        job = self._cluster.job_cls(address, name=name, **self._cluster.new_spec["options"])
+        job_class = self._cluster.job_cls
+        content = job_script(job_class, address, name, self._cluster.new_spec["options"])
         with tempfile.TemporaryDirectory() as folder:
-            script = Path(folder, "job.sh")
-            script.write_text(job.job_script())
+            script = write_file(Path(folder, "job.sh"), content)
             try:
-                done = _call(job.submit_command, str(script))
+                done = _call(job_class.submit_command, str(script))
             except FileNotFoundError:
                 raise InputError(
-                    f"there is no {job.submit_command} on this machine. Run the job where you "
-                    "submit to SLURM, or leave out --cluster."
+                    f"there is no {job_class.submit_command} on this machine. Run the job where "
+                    "you submit to SLURM, or leave out --cluster."
                 ) from None
         job_id = re.search(r"^(?:Submitted batch job )?(\d+)", done.stdout, re.MULTILINE)
         if done.returncode == 0 and job_id is not None:

@@ -7,6 +7,7 @@ from typing import Any
 import xarray as xr
 
 from ..errors import InputError
+from ..writing import whole_file
 from ._calls import opened
 
 
@@ -57,14 +58,14 @@ def to_netcdf(results: xr.DataTree | str | Path, path: str | Path) -> Path:
         for variable in node.variables.values():
             variable.encoding = {}
     target = Path(path).expanduser()
-    target.parent.mkdir(parents=True, exist_ok=True)
     try:
         import h5netcdf  # noqa: F401
     except ImportError:
         raise InputError(
             "netCDF needs h5netcdf. In the clone of reserveflow, run: pip install '.[netcdf]'"
         ) from None
-    tree.to_netcdf(target, engine="h5netcdf")
+    with whole_file(target) as temporary:
+        tree.to_netcdf(temporary, engine="h5netcdf")
     return target
 
 

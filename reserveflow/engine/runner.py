@@ -95,7 +95,7 @@ def _advising_to_resume(folder: Folder) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        problem = str(error)
+        problem = str(error).removesuffix(".")
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             problem = f"{folder}: the disk is full. Make room"
         raise OSError(

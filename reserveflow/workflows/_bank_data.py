@@ -1,5 +1,6 @@
 """The tables of banks and markets, as `banking` and `counterfactual` jobs read them."""
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,6 +17,7 @@ from ..engine.study import remembered
 from ..errors import InputError
 from ..models.banking.simulate import SimulationSettings, simulate
 from ..models.banking.tables import approximation_note
+from ..writing import whole_file
 
 _LABELS = {
     "markets": ("product", "market", "bank"),
@@ -102,7 +104,9 @@ def write_tables(folder: str, out: str, years: Sequence[int], overwrite: bool) -
             f"{existing[0]} exists. Choose another folder with --out, or add --overwrite."
         )
     built = build_tables(Path(folder).expanduser(), years, Assumptions(), Dialect(), damage=True)
-    Path(out).mkdir(parents=True, exist_ok=True)
-    for name, path in paths.items():
-        getattr(built, name).to_csv(path, index=False, float_format="%.12g")
+    # The tables belong together, so none takes its place until all are written.
+    with contextlib.ExitStack() as stack:
+        for name, path in paths.items():
+            temporary = stack.enter_context(whole_file(path))
+            getattr(built, name).to_csv(temporary, index=False, float_format="%.12g")
     return [*built.notes, *(f"Table: {path}" for path in paths.values())]

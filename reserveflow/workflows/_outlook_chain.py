@@ -13,6 +13,7 @@ from ..engine.store import read_attributes
 from ..engine.study import remembering
 from ..errors import InputError
 from ..schema import validate
+from ..writing import write_file
 from ._banks_response import banks_response
 from ._jobs import check_job, run_job
 from ._market import load_market
@@ -122,8 +123,7 @@ def run_chain(
         wanted = study.attributes()
         outdated = _is_outdated(step, stored, wanted)
         own_digests.append(wanted["digest"])
-        out.mkdir(parents=True, exist_ok=True)
-        record.write_text("\n".join(dict.fromkeys(own_digests)))
+        write_file(record, "\n".join(dict.fromkeys(own_digests)))
         message = f"Step {number} of {len(jobs)}: {store}."
         if outdated:
             message += " Its data or keys have changed, so it is replaced."

@@ -161,24 +161,39 @@ def _stack(parts: list[xr.Dataset], coords: Mapping[str, Any]) -> xr.Dataset:
     sweep_shape = [len(labels) for _, labels, _ in coords.values()]
     result = xr.Dataset(coords=coords)
     for dim in _union(part.indexes for part in parts):
-        coordinates = [part[dim] for part in parts if dim in part.indexes]
-        labels = pd.unique(np.concatenate([coordinate.to_numpy() for coordinate in coordinates]))
+        coordinates = {point: part[dim] for point, part in enumerate(parts) if dim in part.indexes}
+        labels = pd.unique(np.concatenate([own.to_numpy() for own in coordinates.values()]))
         if labels.dtype != object:  # names keep their order
             labels = np.sort(labels)
-        result.coords[dim] = (dim, labels, coordinates[0].attrs)
+        result.coords[dim] = (dim, labels, _attributes(coordinates, len(parts)))
     for name in _union(part.data_vars for part in parts):
         arrays = {point: part[name] for point, part in enumerate(parts) if name in part}
         arrays = _with_common_dims(arrays, result)
         first = next(iter(arrays.values()))
         values = _by_point(arrays, len(parts), result)
         values = values.reshape(*sweep_shape, *values.shape[1:])
-        attrs = {}
-        for key in first.attrs:
-            texts = dict.fromkeys(array.attrs[key] for array in arrays.values())
-            attrs[key] = " or ".join(texts)
+        attrs = _attributes(arrays, len(parts))
         stacked = xr.Variable([*coords, *first.dims], values, attrs)
         result[name] = stacked.transpose("chain", "draw", ..., missing_dims="ignore")
     return result
+
+
+def _attributes(arrays: Mapping[int, xr.DataArray], count: int) -> dict[Hashable, Any]:
+    """The attributes of one variable at `count` points, some of which may lack it.
+
+    If the points' units differ, `units` lists them all, and `units_by_point` has each point's as
+    JSON. The same goes for any other attribute.
+    """
+    attrs = {}
+    for key in _union(array.attrs for array in arrays.values()):
+        texts = {point: array.attrs[key] for point, array in arrays.items() if key in array.attrs}
+        distinct = list(dict.fromkeys(texts.values()))
+        attrs[key] = distinct[0]
+        if len(distinct) > 1:
+            attrs[key] = " or ".join(distinct)
+            by_point = [texts.get(point) for point in range(count)]
+            attrs[f"{key}_by_point"] = json.dumps(by_point, ensure_ascii=False)
+    return attrs
 
 
 def _with_common_dims(

@@ -13,6 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from .charts import Panels, draw
+from .points import as_stored, narrowed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -209,7 +210,7 @@ def sweep_points(results: xr.DataTree, most: int) -> Iterator[tuple[dict[str, st
     for positions in itertools.islice(grid, most):
         indexers = dict(zip(dims, positions, strict=True))
         labels = {dim: text_of(summary[dim][position]) for dim, position in indexers.items()}
-        yield labels, results.isel(indexers)
+        yield labels, narrowed(results.isel(indexers))
 
 
 def point_in_words(labels: Mapping[str, str]) -> str:
@@ -220,21 +221,42 @@ def point_in_words(labels: Mapping[str, str]) -> str:
 def sweep_blocks(
     results: xr.DataTree, describe: Callable[[xr.DataTree], list[Block]]
 ) -> list[Block]:
-    """What `describe` says of each point of a sweep, between the store's labels and warnings."""
+    """What `describe` says of each point of a sweep, with that point's own notes and warnings.
+
+    Those that all points share come last, with those of any points that are not shown.
+    """
     blocks: list[Block] = []
+    left = {name: list(results.attrs[name]) for name in ("notes", "warnings")}
     if results.attrs["simulated"]:
         blocks.append(Text(SIMULATED, "warning"))
     for labels, point in sweep_points(results, _MOST_POINTS):
         if labels:
             blocks.append(Text(point_in_words(labels), "heading"))
-        blocks += describe(point)
+        described = describe(point)
+        blocks += described
+        for name, messages in left.items():
+            for text in point.attrs[name]:
+                stored = as_stored(text, point)
+                is_own = bool(labels) and stored in messages
+                is_said = _message(name, text) in described
+                if is_own and not is_said:
+                    blocks.append(_message(name, text))
+                if is_own or is_said:
+                    left[name] = [other for other in left[name] if other not in (text, stored)]
     count = point_count(results)
     if count > _MOST_POINTS:
         blocks.append(Text(f"The store holds {count - _MOST_POINTS:,} more points of the sweep."))
     said = {block.text for block in blocks if isinstance(block, Text)}
-    blocks += [Text(note) for note in results.attrs["notes"] if note not in said]
-    warnings = [f"WARNING: {text}" for text in results.attrs["warnings"]]
-    return blocks + [Text(text, "warning") for text in warnings if text not in said]
+    rest = [_message(name, text) for name, messages in left.items() for text in messages]
+    rest = [block for block in rest if block.text not in said]
+    if rest and count > 1:
+        blocks.append(Text("The whole sweep", "heading"))
+    return blocks + rest
+
+
+def _message(attribute: str, text: str) -> Text:
+    """One of the root's "notes" or "warnings"."""
+    return Text(text) if attribute == "notes" else Text(f"WARNING: {text}", "warning")
 
 
 def findings(results: xr.DataTree, report: Report) -> list[Block]:

@@ -27,6 +27,7 @@ from .findings import (
     sweep_points,
 )
 from .markup import tag
+from .points import as_stored
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -163,11 +164,12 @@ class Page:
 
     def _remaining_warnings(self) -> list[str]:
         """The run's warnings, but for those that the findings have already put first."""
-        blocks: list[Block] = []
+        said = set()
         for point in self._points:
-            blocks += point.findings
-        warnings = self._results.attrs["warnings"]
-        return [text for text in warnings if Text(f"WARNING: {text}", "warning") not in blocks]
+            for text in point.results.attrs["warnings"]:
+                if Text(f"WARNING: {text}", "warning") in point.findings:
+                    said |= {text, as_stored(text, point.results)}
+        return [text for text in self._results.attrs["warnings"] if text not in said]
 
     def _findings(self, live: bool) -> Iterator[str]:
         yield tag("h1", self._title)

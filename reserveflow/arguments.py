@@ -1,11 +1,34 @@
 """The arguments of each command. This imports nothing heavy, so that help comes at once."""
 
 import argparse
+import itertools
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 from . import __version__
 from .workflows import KINDS
+
+
+class UsageError(Exception):
+    """Arguments that a command does not take. `parser` is that command's."""
+
+    def __init__(self, message: str, parser: argparse.ArgumentParser) -> None:
+        super().__init__(message)
+        self.parser = parser
+
+
+class _Parser(argparse.ArgumentParser):
+    """Raises its errors, so that they are reported as all others are."""
+
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(message, self)
+
+
+def asks_for_json(words: Sequence[str]) -> bool:
+    """Whether --json is among some arguments, perhaps shortened. They need not be valid."""
+    options = itertools.takewhile(lambda word: word != "--", words)
+    names = [option.partition("=")[0] for option in options]
+    return any(name.startswith("--j") and "--json".startswith(name) for name in names)
 
 
 class _Argument(NamedTuple):
@@ -174,7 +197,7 @@ def build_parser(
     functions: Sequence[Callable[[argparse.Namespace], None]],
 ) -> argparse.ArgumentParser:
     """Each function is a command: `_run` is `run`, and its docstring is the help."""
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="reserveflow",
         description="Are bank reserves abundant, ample or scarce? "
         "Start with: reserveflow fetch && reserveflow monitor",

@@ -6,15 +6,23 @@ import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TextIO
 
-from .arguments import build_parser
+from .arguments import UsageError, asks_for_json, build_parser
 from .errors import InputError, NumericalError, error_context
+from .printable import printable
+from .report import JSON_FORMAT
 from .startup import quicken
 from .workflows import workflow
 
 if TYPE_CHECKING:
     from .engine.computer import Computer
+
+
+def _print(*lines: object, file: TextIO | None = None) -> None:
+    """Print lines, which may hold users' paths and names."""
+    for line in lines:
+        print(printable(str(line)), file=file)
 
 
 def _changes(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -35,7 +43,7 @@ def _demo(arguments: argparse.Namespace) -> None:
     from .workflows._jobs import DEMO, read_findings
     from .workflows._monitor_command import DEMO_MONITOR, run_monitor, save_page
 
-    print("The demo runs on simulated data, from a known demand curve.", file=sys.stderr)
+    _print("The demo runs on simulated data, from a known demand curve.", file=sys.stderr)
     stem = arguments.out.rstrip("/").removesuffix(".zarr")
     out = f"{stem}-monitor.zarr"
     with _computer(arguments) as computer:
@@ -43,7 +51,7 @@ def _demo(arguments: argparse.Namespace) -> None:
         results, store = run_monitor(DEMO_MONITOR, {}, out, computer, overwrite=arguments.overwrite)
     print()
     print_blocks(read_findings(results)[:4])
-    print(f"Store: {store}", f"Page: {save_page(results, store)}", sep="\n")
+    _print(f"Store: {store}", f"Page: {save_page(results, store)}")
 
 
 def _computer(arguments: argparse.Namespace) -> "Computer":
@@ -97,10 +105,10 @@ def _monitor(arguments: argparse.Namespace) -> None:
         reading = latest_reading(results) | {"store": str(store), "page": str(page)}
         print(json.dumps(reading, indent=2))
         for warning in reading["warnings"]:
-            print(f"WARNING: {warning}", file=sys.stderr)
+            _print(f"WARNING: {warning}", file=sys.stderr)
     else:
         print_blocks(read_findings(results))
-        print(f"Store: {store}", f"Page: {page}", sep="\n")
+        _print(f"Store: {store}", f"Page: {page}")
 
 
 def _new(arguments: argparse.Namespace) -> None:
@@ -117,16 +125,16 @@ def _check(arguments: argparse.Namespace) -> None:
     from .workflows._jobs import check_job
 
     study = check_job(arguments.job, _changes(arguments))
-    print(f"{arguments.job} is a valid {study.jobs[0].kind} job.", *study.notes, sep="\n")
+    _print(f"{arguments.job} is a valid {study.jobs[0].kind} job.", *study.notes)
     if any(plan.simulated for plan in study.plans):
-        print(SIMULATED)
+        _print(SIMULATED)
     work = f"{len(study.tasks):,} tasks"
     costs = [cost for task in study.tasks for cost in task.costs]
     if costs:
         at_most = "at most " if any(task.stopping_rule for task in study.tasks) else ""
         unit = study.plans[0].unit
         work += f" ({at_most}{len(costs):,} checkpointed steps, {sum(costs):,} {unit})"
-    print(f"It needs {work}, and about {study.size / 1e6:,.1f} MB for its results.")
+    _print(f"It needs {work}, and about {study.size / 1e6:,.1f} MB for its results.")
 
 
 def _run(arguments: argparse.Namespace) -> None:
@@ -145,11 +153,11 @@ def _run_and_print(
         job, computer, changes=changes, out=arguments.out, overwrite=arguments.overwrite
     )
     print_blocks(read_findings(results))
-    print(f"Store: {store}")
+    _print(f"Store: {store}")
     for figure in figures:
-        print(f"Figure: {figure}")
+        _print(f"Figure: {figure}")
     if results.attrs["warnings"] and not sys.stdout.isatty():  # or a redirection would hide it
-        print(
+        _print(
             "WARNING: do not rely on these results before reading the warnings in them.",
             file=sys.stderr,
         )
@@ -200,7 +208,7 @@ def _tables(arguments: argparse.Namespace) -> None:
     from .workflows._bank_data import write_tables
 
     lines = write_tables(arguments.folder, arguments.out, arguments.years, arguments.overwrite)
-    print(*lines, sep="\n")
+    _print(*lines)
 
 
 def _report(arguments: argparse.Namespace) -> None:
@@ -220,7 +228,7 @@ def _report(arguments: argparse.Namespace) -> None:
         saved += page.save_figures(prefix, arguments.figures)
     if arguments.tables:
         saved += page.save_tables(prefix, arguments.tables)
-    print(*saved, sep="\n")
+    _print(*saved)
 
 
 def _outlook(arguments: argparse.Namespace) -> None:
@@ -241,7 +249,7 @@ def _outlook(arguments: argparse.Namespace) -> None:
         )
     print_blocks(read_findings(results))
     page = page_of(results).save(out / "outlook.html")
-    print(f"Page: {page}")
+    _print(f"Page: {page}")
 
 
 COMMANDS = (_demo, _fetch, _monitor, _outlook, _new, _check, _run, _show, _report, _spread, _tables)
@@ -251,22 +259,41 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. The status is 0 when done, 2 for a bad job or bad data, and else 1."""
     if argv is None:  # run as a program, not called from someone else's Python
         quicken()
-    parser = build_parser(COMMANDS)
-    arguments = parser.parse_args(argv)
-    if "command" not in arguments:
-        parser.print_help()
-        return 0
+        argv = sys.argv[1:]
+
+    def failed(kind: str, message: str, status: int) -> int:
+        """A script that asked for JSON gets one object, whatever happens."""
+        if asks_for_json(argv):
+            error = {"kind": kind, "message": message, "status": status}
+            print(json.dumps({"format": JSON_FORMAT, "error": error}, indent=2))
+        return status
+
     try:
-        arguments.command(arguments)
+        parser = build_parser(COMMANDS)
+        arguments = parser.parse_args(argv)
+        if "command" in arguments:
+            arguments.command(arguments)
+        else:
+            parser.print_help()
+    except UsageError as error:
+        error.parser.print_usage(sys.stderr)
+        _print(f"{error.parser.prog}: error: {error}", file=sys.stderr)
+        sys.exit(failed("usage", str(error), 2))
     except BrokenPipeError:  # the reader, such as `head`, has had enough
         # Python flushes stdout at exit, which would fail again.
         devnull = os.open(os.devnull, os.O_WRONLY)
         os.dup2(devnull, sys.stdout.fileno())
         return 1
     except (InputError, NumericalError, OSError) as error:
-        print(f"Error: {error}", file=sys.stderr)
-        return 2 if isinstance(error, InputError) else 1
+        _print(f"Error: {error}", file=sys.stderr)
+        if isinstance(error, InputError):
+            return failed("input", str(error), 2)
+        return failed("system" if isinstance(error, OSError) else "numerical", str(error), 1)
     except KeyboardInterrupt:
-        print("Interrupted. Run the same command again to resume.", file=sys.stderr)
-        return 1
+        message = "Interrupted. Run the same command again to resume."
+        _print(message, file=sys.stderr)
+        return failed("interrupted", message, 1)
+    except Exception as error:
+        failed("unexpected", f"{type(error).__name__}: {error}", 1)
+        raise
     return 0

@@ -1,21 +1,25 @@
 """The commands, as a user runs them."""
 
+import contextlib
 import io
+import json
 import subprocess
 import sys
 import tomllib
 from pathlib import Path
+from unittest.mock import Mock
 
 import made_up
 import pytest
 
+from reserveflow import InputError, NumericalError
 from reserveflow.cli import main
 from reserveflow.engine.jobfile import with_keys
 from reserveflow.engine.progress import Reporter
 from reserveflow.engine.sweep import points, read_axes
 from reserveflow.schema import keys, validate
 from reserveflow.text import read_toml
-from reserveflow.workflows import KINDS, workflow
+from reserveflow.workflows import KINDS, _monitor_command, workflow
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -86,3 +90,54 @@ def test_help_imports_nothing_heavy():
     code = "import sys, reserveflow.cli as c; c.main([]); assert 'numpy' not in sys.modules"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert done.returncode == 0 and "demo" in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("error", "kind", "status"),
+    [
+        (InputError("bad"), "input", 2),
+        (NumericalError("bad"), "numerical", 1),
+        (OSError("bad"), "system", 1),
+        (KeyboardInterrupt(), "interrupted", 1),
+    ],
+)
+def test_with_json_a_failure_is_one_object(error, kind, status, monkeypatch, capsys):
+    monkeypatch.setattr(_monitor_command, "run_monitor", Mock(side_effect=error))
+    assert main(["monitor", "--json"]) == status
+    said = capsys.readouterr()
+    printed = json.loads(said.out)
+    assert printed["error"].pop("message") in said.err
+    assert printed == {"format": 1, "error": {"kind": kind, "status": status}}
+    assert main(["monitor"]) == status and not capsys.readouterr().out
+
+
+def test_with_json_a_usage_error_and_a_bug_are_one_object_too(monkeypatch, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["monitor", "--size", "large", "--js"])
+    said = capsys.readouterr()
+    assert json.loads(said.out)["error"]["kind"] == "usage"
+    assert "usage: reserveflow monitor" in said.err and "invalid float value" in said.err
+    monkeypatch.setattr(_monitor_command, "run_monitor", Mock(side_effect=KeyError("bug")))
+    with pytest.raises(KeyError):
+        main(["monitor", "--json"])
+    assert json.loads(capsys.readouterr().out)["error"]["kind"] == "unexpected"
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["check", "a\x1b[2J.toml"],
+        ["check", "job.toml", "--set", "model.a\x1b[2J=1"],
+        ["check", "job.toml", "--set", 'data.columns=["a\\u001b[2J"]'],
+        ["check", "job.toml", "--a\x1b[2J"],
+        ["check", "valid a\x1b[2J.toml"],
+        ["show", "a\x1b[2J.zarr"],
+    ],
+)
+def test_a_control_character_never_reaches_the_terminal(words, job, capsys):
+    made_up.write_job(Path("job.toml"), job)
+    made_up.write_job(Path("valid a\x1b[2J.toml"), job)
+    with contextlib.suppress(SystemExit):
+        main(words)
+    said = "".join(capsys.readouterr())
+    assert "\x1b" not in said and "[2J" in said

@@ -3,6 +3,7 @@
 import json
 import re
 from pathlib import Path
+from xml.etree import ElementTree
 
 import made_up
 import made_up_markets
@@ -15,8 +16,11 @@ import reserveflow
 from reserveflow.cli import main
 from reserveflow.data.daily.market import read_market
 from reserveflow.engine.jobfile import flatten, with_keys
-from reserveflow.report.monitor import gauge_in_words
-from reserveflow.workflows._jobs import check_job
+from reserveflow.report.findings import sweep_points
+from reserveflow.report.monitor import REPORT, gauge_in_words
+from reserveflow.report.page import Page
+from reserveflow.report.terminal import as_text
+from reserveflow.workflows._jobs import check_job, read_findings
 
 QUICK = {
     "model": {"lags": 1},
@@ -260,7 +264,7 @@ def test_the_command_shows_todays_reading_first_and_json_alone(job, command, cap
         undocumented = [key for key in table if f"`{key}`" not in manual]
         assert undocumented == []
     assert command("nowhere", "--json") == 2
-    assert not capsys.readouterr().out
+    assert "nowhere" in json.loads(capsys.readouterr().out)["error"]["message"]
 
 
 def test_a_fourth_market_gets_a_reading_and_its_words_stay_text(command, capsys):
@@ -343,3 +347,85 @@ def test_the_known_episodes_read_as_they_should(shared, run):
     data = {"folder": shared / "data/us-complete"}
     results = run({"kind": "monitor", "data": data, "origins": {"dates": list(expected)}})
     assert list(results["summary/reading"]) == list(expected.values())
+
+
+def test_overwrite_keeps_the_old_history_until_the_new_is_whole(
+    job, command, interrupt_after, capsys, monkeypatch
+):
+    monkeypatch.setattr(Page, "_body", lambda page, live: page._job_file)  # drawing is slow
+    assert command("--set", "origins.dates=[2022-10-14, 2022-11-15]") == 0
+    old = reserveflow.open("outputs/monitor.zarr").load()
+    old_page = Path("outputs/monitor.html").read_bytes()
+    capsys.readouterr()
+    again = ("--overwrite", "--set", "origins.first=2022-11-01")
+    interrupt_after(4 + 2)  # the latest reading, and two steps of the history
+    assert command(*again) == 1
+    said = capsys.readouterr()
+    assert "2022-12-16: reserves are" in said.out and "monitor.partial.html" in said.err
+    assert reserveflow.open("outputs/monitor.zarr").identical(old)
+    assert Path("outputs/monitor.html").read_bytes() == old_page
+    assert command(*again) == 0
+    assert "Resuming: 2 of" in capsys.readouterr().err
+    origins = reserveflow.open("outputs/monitor.zarr")["summary/origin"]
+    assert list(origins.dt.strftime("%F")) == ["2022-11-30", "2022-12-16"]
+    assert sorted(path.name for path in Path("outputs").iterdir()) == [
+        "monitor.html",
+        "monitor.zarr",
+    ]
+
+
+@pytest.mark.parametrize("changes", [{}, {"data.end": "2022-12-15"}])
+def test_stale_inputs_are_an_input_warning(job, folder, run, changes):
+    made_up.write_series(folder, "SOFR", made_up.read_series(folder, "SOFR")[:"2022-09-15"])
+    with pytest.warns(UserWarning) as caught:
+        run(with_keys(job, changes | {"sampler.draws": 4}))
+    stale = {warning.category for warning in caught if "STALE" in str(warning.message)}
+    chains = {warning.category for warning in caught if "chains" in str(warning.message)}
+    assert (stale, chains) == ({reserveflow.InputWarning}, {reserveflow.ConvergenceWarning})
+
+
+def test_a_reading_with_too_few_draws_says_so():
+    options = QUICK | {"origins": {"history": False}}
+    options["sampler"] = {"burn": 10, "draws": 4, "rounds": 1}
+    said = str(reserveflow.monitor(tightening(tight=False), "funds", **options))
+    said = " ".join(said.split())
+    assert "too few effective draws" in said and "Raise sampler.draws" in said
+    assert "near a threshold" not in said
+
+
+def test_each_point_of_a_sweep_shows_what_it_would_alone(job, folder, run):
+    made_up.write_series(folder, "SOFR", made_up.read_series(folder, "SOFR")[:"2022-09-15"])
+    swept = {"data.end": ["2022-12-15", "2022-09-01"], "data.size": [20000, 25000]}
+    results = run(job | {"sweep": swept | {"rule.repo_days": [40]}})
+    alone = run(
+        with_keys(job, {"data.end": "2022-09-01", "data.size": 25000, "rule.repo_days": 40}),
+        "alone.zarr",
+    )
+    points = [point for _, point in sweep_points(results, 4)]
+    assert REPORT.findings(points[-1]) == REPORT.findings(alone)
+    assert results["observed_data/reserves"].units == "% of $20,000bn or % of $25,000bn"
+    sections = as_text(read_findings(results)).split("\nend = ")[1:]
+    assert [section.count("STALE INPUTS") for section in sections] == [1, 1, 0, 0]
+    assert not any("bn or " in section or "With data.end" in section for section in sections)
+
+    for node in results.subtree:  # as release 0.3 stored it
+        for variable in node.variables.values():
+            variable.attrs = {k: v for k, v in variable.attrs.items() if "by_point" not in k}
+    assert as_text(read_findings(results)).split("\nend = ")[1:] == sections
+
+
+def test_control_characters_in_a_market_file_reach_no_output(command, capsys):
+    market = made_up_markets.fourth_market(Path("norland"))
+    text = market.read_text(encoding="utf-8").replace("deposit rate", "deposit\\u001b[2J rate")
+    market.write_text(text.replace('"Norland"', '"Nor\\u0007\\u009bland"'), encoding="utf-8")
+    assert command("norland", "--market", "norland.toml", "--no-history") == 0
+    store = "outputs/monitor-norland.zarr"
+    assert main(["report", store, "--figures", "svg", "--tables", "tex"]) == 0
+    said = "".join(capsys.readouterr())
+    assert "Nor\\u0007\\u009bland" in said
+    files = [path for path in Path("outputs").iterdir() if path.is_file()]
+    assert {path.suffix for path in files} == {".html", ".svg", ".tex"}
+    for text in (said, *(path.read_text(encoding="utf-8") for path in files)):
+        assert not re.search("[\x07\x1b\x9b]", text.partition("<script>")[0])  # then comes Plotly
+    for path in Path("outputs").glob("*.svg"):
+        ElementTree.parse(path)

@@ -103,3 +103,15 @@ def test_a_gauge_sees_a_value_on_the_day_that_a_real_time_panel_does(delay):
     published = as_published(values, delay, CALENDAR)
     for day in CALENDAR.business_days(pd.Timestamp("2021-12-20"), pd.Timestamp("2022-02-10")):
         assert published[:day].iloc[-1] == values[: CALENDAR.earlier(day, delay)].iloc[-1]
+
+
+def test_too_few_draws_are_told_from_a_slope_near_a_threshold():
+    def flags(probability, ess):
+        found = evidence((-stats.norm.ppf(probability), 1), ess=ess)
+        return rule.borderline(found, Rule())[0], rule.few_draws(found, Rule())[0]
+
+    assert flags(0.895, ess=500) == (True, False)
+    assert flags(0.7, ess=500) == (False, False)
+    assert flags(0.7, ess=8) == (True, True)
+    assert flags(0.2, ess=np.nan) == (True, True)
+    assert not rule.borderline(evidence((0, 1), UNKNOWN, ess=500), Rule())[0]

@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from . import JSON_FORMAT
 from . import monitor_words as words
 from .findings import text_of, title_of
 from .pressure_parts import by_rate
-
-FORMAT = 1  # keys may be added to a format, but none is removed or changes its meaning
 
 
 def _number(value: xr.DataArray) -> float | None:
@@ -29,7 +28,7 @@ def latest_reading(results: xr.DataTree) -> dict[str, Any]:
     since = text_of(latest["since"])
     curves_by_rate = by_rate(results["pressure"].to_dataset(), "residual")
     return {
-        "format": FORMAT,
+        "format": JSON_FORMAT,
         "market": title_of(results, "market"),
         "simulated": bool(results.attrs["simulated"]),
         "date": text_of(latest["origin"]),

@@ -73,13 +73,25 @@ def qualifications(summary: xr.Dataset) -> list[str]:
             "The evidence is weak: no slope is known well enough to rule out a tightening."
         )
     if latest["borderline"]:
-        words.append(
-            "It is borderline: a slope lies so near a threshold that other random numbers could "
-            "change the reading."
-        )
+        words.append(_why_borderline(latest))
     if text_of(summary["caveat"]):
         words.append(text_of(summary["caveat"]))
     return words
+
+
+def _why_borderline(latest: xr.Dataset) -> str:
+    if "few_draws" not in latest:  # release 0.3 did not record the reason
+        return "It is borderline: other random numbers could change the reading."
+    if latest["few_draws"]:
+        return (
+            "It is borderline: a slope has too few effective draws, so other random numbers could "
+            "change the reading. Raise sampler.draws or sampler.rounds, and run the monitor again "
+            "with --overwrite."
+        )
+    return (
+        "It is borderline: a slope lies so near a threshold that other random numbers could "
+        "change the reading. Raising sampler.rounds may settle it."
+    )
 
 
 @dataclass(frozen=True)

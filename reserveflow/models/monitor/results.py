@@ -124,6 +124,7 @@ def _readings(
     since = _texts([label(day) for day in origins[record.run_starts(readings)]])
     weak = rule.weak(evidence, settings, expected_rates).astype(np.int8)
     borderline = rule.borderline(evidence, settings).astype(np.int8)
+    few_draws = rule.few_draws(evidence, settings).astype(np.int8)
     return {
         "reading": variable("origin", readings, ", ".join(rule.READINGS), "text"),
         "since": variable(
@@ -132,6 +133,9 @@ def _readings(
         "weak": variable("origin", weak, "1 if abundant rests on weak evidence", "1"),
         "borderline": variable(
             "origin", borderline, "1 if another seed could change the reading", "1"
+        ),
+        "few_draws": variable(
+            "origin", few_draws, "1 if it is borderline only for want of effective draws", "1"
         ),
     }
 

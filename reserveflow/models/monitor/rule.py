@@ -9,12 +9,12 @@
 Arrays run (rate, origin), and are NaN where a rate or a gauge is unknown.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...arrays import Floats
-from ..convergence import HIGHEST_R_HAT
+from ..convergence import HIGHEST_R_HAT, LOWEST_ESS
 from ..labels import QUANTILES
 from .settings import Rule
 from .slopes import could_be_across
@@ -69,6 +69,16 @@ def borderline(evidence: Evidence, rule: Rule) -> np.ndarray:
     tightest = _apply(significant | near_significant, probable | near_probable, evidence, rule)
     loosest = _apply(significant & ~near_significant, probable & ~near_probable, evidence, rule)
     return tightest != loosest
+
+
+def few_draws(evidence: Evidence, rule: Rule) -> np.ndarray:
+    """Whether a reading is borderline only through slopes that have too few effective draws.
+
+    Such a slope may be far from every threshold. Any other borderline reading has one near.
+    """
+    has_enough = evidence.ess >= LOWEST_ESS
+    others_exact = replace(evidence, ess=np.where(has_enough, evidence.ess, np.inf))
+    return borderline(evidence, rule) & ~borderline(others_exact, rule)
 
 
 def verdicts(evidence: Evidence, rule: Rule) -> np.ndarray:

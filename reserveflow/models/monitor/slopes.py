@@ -26,8 +26,11 @@ _MARGIN = 2.5  # Monte Carlo errors, within which a probability is too near a th
 
 
 def could_be_across(probability: Floats, ess: Floats | float, threshold: float) -> np.ndarray:
-    """Whether Monte Carlo error could have put a probability on the wrong side of a threshold."""
-    error = np.sqrt(threshold * (1 - threshold) / ess)
+    """Whether Monte Carlo error could have put a probability on the wrong side of a threshold.
+
+    With too few draws to tell their effective number, it always could.
+    """
+    error = np.where(np.isnan(ess), np.inf, np.sqrt(threshold * (1 - threshold) / ess))
     return np.abs(probability - threshold) < _MARGIN * error
 
 

@@ -9,6 +9,13 @@ import pytest
 
 import reserveflow
 from reserveflow.cli import main
+from reserveflow.data.daily.folder import Folder
+from reserveflow.data.daily.layouts import find_series
+from reserveflow.data.daily.market import read_market
+from reserveflow.data.daily.series import Series
+from reserveflow.data.tables.frames import dated_frame
+from reserveflow.data.tables.reader import read_table
+from reserveflow.data.tables.table import Dialect
 from reserveflow.engine.jobfile import with_keys
 from reserveflow.text import read_toml
 from reserveflow.workflows._jobs import check_job
@@ -213,3 +220,91 @@ def test_a_second_limit_gives_the_true_slope_and_its_absence_a_warning():
     job = with_keys(job, {"model.upper": 2, "sampler.draws": 500})
     results = reserveflow.run(job, out="two.zarr", quiet=True)
     assert results["summary/table_mean"].sel(regressor="x") == pytest.approx(2, abs=0.3)
+
+
+THREE = ["output", "prices", "rate"]
+MONTHS = pd.date_range("2005", periods=200, freq="MS")
+WEEKDAYS = pd.bdate_range("2015-01-05", periods=120)
+YEARS = pd.date_range("1960", periods=64, freq="YS")
+FROM_1990 = pd.date_range("1990", periods=80, freq="QS")
+
+
+@pytest.mark.parametrize(
+    ("case", "dates", "row", "values", "note"),
+    [
+        ("status-flag-after-number", MONTHS[:100], -1, [2.785, 6.74, 4.219], "letters (p) in 2"),
+        ("matlab-file-refused", FROM_1990, 0, [1.557, 3.317, 0.424], "80 observations"),
+        ("day-counts-from-another-epoch", WEEKDAYS, 0, [0.53, 2.155, 2.99], "as Stata's counts"),
+        ("dates-across-columns-refused", YEARS, 0, [1.848, 3.337, 5.432], "across the columns"),
+        ("second-table-below-first", MONTHS[:120], -1, [4.71, 2.741, 1.614], "starts on line 125"),
+        ("long-table-refused", MONTHS[:100], -1, [4.804, 5.361, 1.661], "the table is stacked"),
+        ("period-with-frequency-letter", YEARS[1:61], 0, [4.867, 2.329, 2.863], "60 observations"),
+        ("footnote-outside-first-column", WEEKDAYS, -1, [4.833, 2.382, 3.107], "120 observations"),
+        ("header-lacks-row-name-cell", FROM_1990, 0, [3.579, -0.263, 1.772], "80 observations"),
+    ],
+)
+def test_layouts_and_labels(case, dates, row, values, note):
+    job = enter(case)
+    assert note in " ".join(check_job(job, {}).notes)
+    frame = dated_frame(job["data"]["file"])
+    assert list(frame) in (THREE, ["XX01.AB1", "XX01.AB2", "XX01.AB3"])
+    assert list(frame.index) == list(dates)
+    assert frame.iloc[row].tolist() == values
+    assert frame.notna().all(axis=None)
+
+
+def test_a_code_in_the_instrument_is_blank():
+    results = reserveflow.run(enter("missing-value-code-read-as-number"), quiet=True)
+    assert "holds 123456789 in 70 cells" in str(results.attrs["notes"])
+    strength = results["instrument/first_stage_f"].sel(quantile=0.5).max()
+    assert float(strength) == pytest.approx(130, rel=0.15)
+
+
+def test_a_row_counter_is_no_regressor_unless_it_is_named():
+    job = enter("row-counter-becomes-variable")
+    results = reserveflow.run(job, quiet=True)
+    means = results["summary/table_mean"].to_series()
+    assert list(means.index) == ["const", "school", "children"]
+    assert means["school"] == pytest.approx(0.85, abs=0.05)
+    assert "rownames only counts rows" in str(results.attrs["notes"])
+    frame = pd.read_csv("data.csv")
+    same = reserveflow.desk(frame, "hours", sampler=job["sampler"])["summary/table_mean"]
+    np.testing.assert_array_equal(same, means)
+    named = reserveflow.run(with_keys(job, {"data.regressors": ["rownames"]}), quiet=True)
+    assert list(named["summary/table_mean"].to_series().index) == ["const", "rownames"]
+
+
+def test_rows_are_chosen_whatever_the_title_of_their_labels():
+    job = enter("row-labels-ignored-wrong-series")
+    with pytest.raises(reserveflow.InputError, match="column D0: the file holds H1, and not H0"):
+        check_job(job, {})
+    with Path("data/ON.csv").open("a") as file:
+        file.write('"2015-01-05";"H0";"0.75"\n"2015-01-06";"H0";"0.5"\n')
+    folder = Folder(Path("data"), Dialect(), market=read_market("market.toml"))
+    assert folder.rate("ON").tolist() == [0.75, 0.5]
+
+
+def test_a_column_of_remarks_is_told_about_the_key():
+    job = enter("status-flag-after-number")
+    pd.read_csv("data.csv").assign(Remarks="revised").to_csv("data.csv", index=False)
+    with pytest.raises(reserveflow.InputError, match=r"column Remarks: .* data\.columns"):
+        check_job(job, {})
+    assert check_job(job, {"data.columns": THREE}).tasks
+
+
+def test_a_control_character_in_a_name_is_spelled_out():
+    enter("control-character-in-name")
+    names = read_table(Path("t.csv"), Dialect()).header
+    assert names[2] == '<script>alert("x")</script>[/bold] \\u001b[31mE'
+
+
+def test_the_treasurys_second_account_under_each_of_its_labels():
+    folder = CASES / "treasury-second-account"
+    assert Folder(folder, Dialect()).amount("SFP").tolist() == [190, 190, 175, 175]
+    market = read_market()
+    table = read_table(folder / "TGA_daily.csv", Dialect())
+    assert not find_series(table, "SFP", market.series["SFP"], market.calendar).warnings
+    one_label = Series(unit="millions", rows="Supplementary Financing Program Account")
+    warnings = find_series(table, "SFP", one_label, market.calendar).warnings
+    assert len(warnings) == 3
+    assert '"Supplementary Financing Prog", which is close to' in warnings[2]

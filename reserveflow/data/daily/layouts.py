@@ -78,7 +78,7 @@ def find_series(
 
 
 def chosen_series(table: Table, name: str, series: Series, title: str) -> Found:
-    """The values of a series whose column, or whose label in a stacked table, the user has named."""
+    """The values of a series whose column, or label in a stacked table, the user has named."""
     table = replace(table, notes=[])
     titles: tuple[str, ...] = (title,)
     if table.find(title) is None and table.find(*VALUE_TITLES) is not None and label_columns(table):
@@ -114,12 +114,15 @@ def _own_rows(table: Table, name: str, series: Series) -> tuple[Table, tuple[str
     full_labels = series_labels(table) if len(columns) > 1 else None
     if full_labels is not None:
         labellings.append(full_labels)
-    for cells in labellings:
+    holding = [cells for cells in labellings if _rows_labelled(cells, labels)]
+    if holding:
+        # A short label, such as A, may also be the frequency of every row.
+        cells = min(holding, key=lambda cells: len(_rows_labelled(cells, labels)))
         rows = _rows_labelled(cells, labels)
-        if rows:
-            own = table.only(rows)
-            _check_one_series(own, name, full_labels and [full_labels[row] for row in rows])
-            return own, _near_labels(table, cells, name, labels)
+        own = table.only(rows)
+        if full_labels is not None:
+            _check_one_series(own, name, [full_labels[row] for row in rows])
+        return own, _near_labels(table, cells, name, labels)
     asks_for_rows = series.rows and _titled_column(table, name, series) is None
     if columns[0] == known or asks_for_rows:
         cells = labellings[0] if columns[0] == known else labellings[-1]

@@ -58,5 +58,5 @@ def _fits_calendar(days: pd.DatetimeIndex) -> bool:
     """Whether the days are business days, or all the first or the last days of months."""
     if days.nunique() < 10:
         return False
-    business_days = set(days.dayofweek) == {0, 1, 2, 3, 4}
+    business_days = set(days.day_of_week) == {0, 1, 2, 3, 4}
     return bool(business_days or days.is_month_start.all() or days.is_month_end.all())

@@ -349,7 +349,7 @@ def test_fetch_fails_only_if_the_monitor_is_left_in_need(server, today, capsys):
     today("2022-12-20")
     assert main(["fetch", "got"]) == 0
     said = capsys.readouterr().err
-    assert "deposits: The FDIC answered with status 500" in said
+    assert "deposits: The FDIC answered with status 500.\n" in said
     assert said.endswith("The monitor has all that it needs.\n")
     assert main(["fetch", "got", "--deposits", "2024"]) == 1
 
@@ -492,6 +492,7 @@ def test_real_series_come_through_a_download_unchanged(real_download, name, caps
             assert round(got.max()) == 559 and got["2013":].eq(0).all()
             got = got[:"2012"]
         pd.testing.assert_series_equal(got, theirs.read(series), check_names=False, rtol=1e-12)
+    assert ours.warnings == []
 
 
 @pytest.mark.slow

@@ -64,6 +64,7 @@ class _Failure:
     lasting: bool = False
     retry: bool = True
     wait: float | None = None
+    may_be_the_key: bool = False
 
 
 @dataclass
@@ -151,10 +152,12 @@ class Service:
             wait = self.backoff * PAUSE * 3**attempt if reply.wait is None else reply.wait
             self._next_request_time = max(self._next_request_time, time.monotonic() + wait)
         assert isinstance(reply, _Failure)
-        message = f"{self.name} {reply.problem}{self.advice}"
+        message = f"{self.name} {reply.problem}"
+        if reply.may_be_the_key or not self.key_variable:  # an outage is no reason to doubt a key
+            message += self.advice
         if reply.lasting:
             self._lasting_failure = message
-            self.say(f"{message}. It is not asked again in this run.")
+            self.say(f"{message}. {self.name} is not asked again in this run.")
         raise DownloadError(message)
 
     def _attempt(self, url: str, ends_lines: bool) -> bytes | _Failure:
@@ -169,6 +172,7 @@ class Service:
                 lasting=error.code in (401, 403, 429),
                 retry=error.code >= 500 or error.code in (408, 429),
                 wait=min(float(retry_after), _LONGEST_WAIT) if retry_after.isdigit() else None,
+                may_be_the_key=error.code in (400, 401, 403, 429),
             )
         except (http.client.HTTPException, ConnectionResetError):
             return _Failure("broke off the transfer")

@@ -88,7 +88,7 @@ def services(timeout: float | None, say: Callable[[str], None]) -> dict[str, Ser
             address="https://api.fdic.gov/banks",
             key_variable="FDIC_API_KEY",
             advice=". It may need a key, in FDIC_API_KEY",
-            backoff=4,
+            patience=30,  # the monitor waits for it, and needs nothing from it
         ),
         "url": service(name="", variable="", address=""),
     }

@@ -328,6 +328,8 @@ def test_a_frozen_scheduler_stops_the_run_and_nothing_is_lost(job, run, monkeypa
         Path("cluster.toml").write_text(text)
         with Client(cluster.address, timeout=60, set_as_default=False) as client:
             client.wait_for_workers(1)
+            # A scheduler is silent while it imports, which is slow on a busy machine.
+            client.run_on_scheduler(exec, "import reserveflow.workflows.tvpvar")
 
         def freeze_and_save(*arguments):
             psutil.Process(cluster.scheduler.pid).suspend()
@@ -337,6 +339,8 @@ def test_a_frozen_scheduler_stops_the_run_and_nothing_is_lost(job, run, monkeypa
         with pytest.raises(OSError, match=r"has not answered for 6 s.*resume"):
             reserveflow.run(job, "cluster.toml", "out.zarr")
         assert "The scheduler has not answered for 1.5 s" in capsys.readouterr().err
+        with pytest.raises(reserveflow.InputError, match="no Dask scheduler answers"):
+            reserveflow.run(job, "cluster.toml", "out.zarr")
     resumed = run(job)
     assert "Resuming" in capsys.readouterr().err
     assert resumed.identical(run(job, "whole.zarr"))

@@ -20,6 +20,7 @@ from ..errors import InputError
 from ..writing import write_file
 from .backends import ClusterSettings
 from .dask_workers import DaskWorkers
+from .patience import within
 from .recipes import Recipe, recipe
 from .slurm import SlurmJobs
 
@@ -115,9 +116,9 @@ def _warn_if_open(address: str, say: Callable[[str], None]) -> None:
 def _join(cluster: ClusterSettings) -> Client:
     try:
         security = cluster.tls.security()
-        return Client(
-            cluster.address, timeout=cluster.timeout, security=security, set_as_default=False
-        )
+        options = {"timeout": cluster.timeout, "security": security, "set_as_default": False}
+        # Dask's own timeout ends once a connection is accepted, as a frozen scheduler's still is.
+        return within(2 * cluster.timeout, lambda: Client(cluster.address, **options))
     except (OSError, ValueError, TypeError, RuntimeError):
         secure = " and the files in [tls]" if str(cluster.address).startswith("tls://") else ""
         raise InputError(

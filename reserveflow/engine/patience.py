@@ -51,6 +51,14 @@ class Patience:
         return answer.result()
 
 
+def within(seconds: float, function: Callable[[], _Result]) -> _Result:
+    """Make a call to a scheduler, or raise if it takes longer than this."""
+    answer = _in_background(function)
+    if not _arrives(answer, seconds):
+        raise SilentSchedulerError(f"the scheduler has not answered for {seconds:g} s")
+    return answer.result()
+
+
 def _in_background(function: Callable[[], _Result]) -> Future[_Result]:
     """Start a call on a daemon thread, for which Python does not wait when it exits."""
     answer: Future[_Result] = Future()

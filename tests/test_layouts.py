@@ -48,6 +48,7 @@ LAYOUTS = {
         "freq,item,geo\\TIME_PERIOD\t2004 \t2003 \t2002 \t2001 \n"
         "A,a,NL\t4.5 p\t: c\t2.5 \t1.5 \nA,b,NL\t8 ep\t7 \t6 b\t5.25 \n"
     ),
+    "one label in capitals": stacked("item,date,value", "{0},{1},{2}").replace("b,2004", "B,2004"),
     "transposed": YEARS.T.to_csv(),
     "write.table": '"a" "b"\n"2001y" 1.5 5.25\n"2002y" 2.5 6\n"2003y" NA 7\n"2004y" 4.5 8\n',
     "numbered rows": '"date" "a" "b"\n"1" 2001 1.5 5.25\n"2" 2002 2.5 6\n"3" 2003 NA 7\n'
@@ -118,6 +119,13 @@ def test_series_that_need_two_labels():
         series_of(text, "rate", rows="x")
 
 
+def test_labels_that_are_numbers():
+    text = "date,item,value\n2001,11,1.5\n2001,12,2.5\n2002,11,3.5\n2002,12,4.5\n"
+    assert series_of(text, "rate", rows="12").values.tolist() == [2.5, 4.5]
+    with pytest.raises(InputError, match="holds 11, 12, and not 13"):
+        series_of(text, "rate", rows="13")
+
+
 def test_a_bad_cell_of_a_stacked_table_names_its_own_line():
     with pytest.raises(InputError, match="line 8, column b: 'six' is not a number"):
         everything(table_of(LAYOUTS["SNB"].replace('"6.0"', '"six"')))
@@ -178,7 +186,7 @@ def test_a_real_value_is_not_a_code(values):
 
 def test_a_doubtful_code_is_named_and_can_be_declared():
     frame = pd.DataFrame({"a": [*ORDINARY, -99, -7]})
-    assert "set data.missing_codes = [-99]" in dated_frame(frame).attrs["notes"][0]
+    assert "set data.missing_codes = [-99]" in dated_frame(frame).attrs["reading_notes"][0]
     frame.attrs["missing_codes"] = [-99, -7]
     assert dated_frame(frame)["a"].dropna().tolist() == ORDINARY
 
@@ -252,7 +260,7 @@ def test_a_matlab_matrix_with_names_and_dates():
     frame = dated_frame("data.mat")
     assert list(frame) == ["a", "b"] and list(frame.index) == list(YEARS.index)
     np.testing.assert_array_equal(frame, YEARS)
-    assert "and not prior." in frame.attrs["notes"][0]
+    assert "and not prior." in frame.attrs["reading_notes"][0]
 
 
 @pytest.mark.parametrize(

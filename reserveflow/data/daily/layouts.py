@@ -81,7 +81,8 @@ def chosen_series(table: Table, name: str, series: Series, title: str) -> Found:
     """The values of a series whose column, or label in a stacked table, the user has named."""
     table = replace(table, notes=[])
     titles: tuple[str, ...] = (title,)
-    if table.find(title) is None and table.find(*VALUE_TITLES) is not None and label_columns(table):
+    is_stacked = table.find(*VALUE_TITLES) is not None and label_columns(table, titles)
+    if is_stacked and table.find(title) is None:
         series = series.model_copy(update={"rows": (title,), "columns": ()})
         titles = VALUE_TITLES
     table, warnings = _own_rows(table, name, series)
@@ -105,13 +106,13 @@ def _own_rows(table: Table, name: str, series: Series) -> tuple[Table, tuple[str
         return table, ()
     labels = series.rows or (name, *series.columns)
     known = table.find(*_LABELS)
-    columns = label_columns(table)
+    columns = label_columns(table, labels)
     if known is not None and known != table.date_column():
         columns = [known, *columns]
     if not columns:
         return table, ()
     labellings = [table.text(column) for column in columns]
-    full_labels = series_labels(table) if len(columns) > 1 else None
+    full_labels = series_labels(table, labels) if len(columns) > 1 else None
     if full_labels is not None:
         labellings.append(full_labels)
     holding = [cells for cells in labellings if _rows_labelled(cells, labels)]

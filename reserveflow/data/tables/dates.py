@@ -108,7 +108,8 @@ def _numbered_weekdays(cells: Sequence[str]) -> dict[str, datetime.date]:
     days = {}
     for position, cell in enumerate(cells):
         year, number = map(int, re.findall(r"\d+", cell))
-        day = np.busday_offset(datetime.date(year, 1, 1), number - 1, roll="forward").item()
+        weekday = np.busday_offset(datetime.date(year, 1, 1), number - 1, roll="forward")
+        day = pd.Timestamp(weekday).date()
         if day.year != year:
             raise CellError(position, f"is not among the weekdays of {year}. Write dates instead")
         days[cell] = day

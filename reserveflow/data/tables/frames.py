@@ -65,7 +65,7 @@ def dated_frame(
     `keep` has the columns that the user has named. Other columns of dates are dropped, and if it
     is given, so are other columns that only count rows. With `repeats`, a table whose dates repeat
     or cannot be read is taken in row order. Text that is no number stays as categories. The
-    frame's `attrs["notes"]` say how it was read.
+    frame's `attrs["reading_notes"]` say how it was read.
     """
     named = keep or ()
     if isinstance(data, str | Path):
@@ -86,7 +86,8 @@ def dated_frame(
         if name in named or name in variables:
             columns[name] = _values(frame, table, name)
     result = pd.DataFrame(columns, index)
-    result.attrs = frame.attrs | {"notes": table.notes}
+    notes = [*frame.attrs.get("reading_notes", ()), *table.notes]
+    result.attrs = frame.attrs | {"reading_notes": list(dict.fromkeys(notes))}
     return result
 
 

@@ -14,6 +14,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ...printable import printable_line
 from .cells import MISSING, Column, column_of, is_number
 from .counters import is_counter
 from .files import check_shape
@@ -67,8 +68,12 @@ def _leading_labels(table: Table, count: int) -> tuple[list[str], list[Column]]:
     return titles, table.columns[:count]
 
 
-def label_columns(table: Table) -> list[int]:
-    """The columns that may say to which series a row belongs."""
+def label_columns(table: Table, wanted: Collection[str] = ()) -> list[int]:
+    """The columns that may say to which series a row belongs.
+
+    Whole numbers are labels only if such a label is `wanted`.
+    """
+    numbered = any(label.isdigit() for label in wanted)
     values = {plain(title) for title in VALUE_TITLES}
     found = []
     for column, title in enumerate(table.header):
@@ -76,9 +81,20 @@ def label_columns(table: Table) -> list[int]:
         if column in table.dating.dated or name in values or _OF_ONE_VALUE.search(name):
             continue
         sample = table.columns[column][:200].to_pylist()
-        if "" not in sample and not any(map(is_number, sample)):
+        if 2 * sample.count("") >= len(sample):
+            continue
+        if not any(is_number(cell) and not (numbered and cell.isdigit()) for cell in sample):
             found.append(column)
     return found
+
+
+def _in_one_spelling(cells: list[str]) -> list[str]:
+    """Labels that differ only as titles may, such as in letter case, take their first spelling."""
+    first: dict[str, str] = {}
+    spelling = {}
+    for cell in dict.fromkeys(cells):
+        spelling[cell] = first.setdefault(plain(cell), printable_line(cell))
+    return [spelling[cell] for cell in cells]
 
 
 def series_labels(table: Table, wanted: Collection[str] = ()) -> list[str] | None:
@@ -88,7 +104,9 @@ def series_labels(table: Table, wanted: Collection[str] = ()) -> list[str] | Non
     Otherwise the labels of several columns are joined with dots.
     """
     names = set(map(plain, wanted))
-    labels = {column: table.text(column) for column in label_columns(table)}
+    labels = {
+        column: _in_one_spelling(table.text(column)) for column in label_columns(table, wanted)
+    }
     held = {column: set(cells) for column, cells in labels.items()}
     dates = table.date_labels()
 

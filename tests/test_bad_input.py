@@ -87,7 +87,7 @@ def test_bad_toml(refused, tmp_path):
         (lambda f: f.assign(b=f["b"].where(f.index < "1997-09")), "b has no values after"),
         (lambda f: f.assign(b=f["b"].where(f.index != "2005", 1e200)), "is 1e+200 at 2005-01-01"),
         (lambda f: f.assign(b=3 * f["a"] + 1), "column b is an exact function"),
-        (lambda f: f.assign(a=np.arange(len(f))), "column a is an exact function"),
+        (lambda f: f.assign(a=np.arange(len(f)) / 4), "column a is an exact function"),
         (lambda f: pd.concat([f, f[5:6]]), "line 92, column date: '1991-04-01' is a duplicate"),
     ],
 )

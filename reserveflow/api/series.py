@@ -70,7 +70,10 @@ def tvpvar(
     )
     instrument = call.identification.instrument
     whole = numeric_frame(dated_frame(frame))
-    sample, later, notes = split_table(whole, [*call.exogenous, instrument])
+    variables = whole[[name for name in whole.columns if name not in (*call.exogenous, instrument)]]
+    if call.exogenous:  # last rows with no variables give the regressors' future
+        variables = variables.loc[: variables.last_valid_index()]
+    sample, later, notes = split_table(whole, variables)
     data = observations(sample, call.rounding, call.exogenous, instrument)
     analysis = analyse(sample, later, data, call.model, call.identification, call.forecast)
     chains = tvpvar_model.prepare(analysis, call.forecast, call.sampler, call.seed)

@@ -1,8 +1,6 @@
 """Kind `tvpvar`: the time-varying VAR on the columns of any table."""
 
 import dataclasses
-import datetime
-from collections.abc import Collection
 from typing import Annotated
 
 import numpy as np
@@ -80,24 +78,19 @@ def _columns(table: Table, names: tuple[str, ...] | None, others: list[str]) -> 
 
 
 def split_table(
-    whole: pd.DataFrame,
-    others: Collection[str | None],
-    start: datetime.date | None = None,
-    end: datetime.date | None = None,
+    whole: pd.DataFrame, variables: pd.DataFrame
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
     """The sample, the rows that give its future, and any note on rows that are absent from it.
 
-    The sample ends with the last value of any column but the `others`. If the table has such values
-    after `end`, its later rows are data that forecasts must not see, so none is returned.
+    `variables` is the part of the `whole` table that the VAR explains. If they have values after
+    it, the later rows are data that forecasts must not see, so none is returned.
     """
-    taken = [name for name in whole.columns if name in others]
-    variables = whole.drop(columns=taken)
-    sample, gaps = with_absent_rows(cut(variables, start, end))
+    sample, gaps = with_absent_rows(variables)
     onward, _ = with_absent_rows(whole.loc[sample.index[0] :])
     later = onward[onward.index > sample.index[-1]]
     if later[variables.columns].notna().to_numpy().any():
         later = later.iloc[:0]
-    return sample.join(whole[taken]), later, gaps
+    return sample.join(whole.drop(columns=variables.columns)), later, gaps
 
 
 def plan(job: TvpvarJob) -> Plan:
@@ -118,7 +111,7 @@ def plan(job: TvpvarJob) -> Plan:
             start, _ = days_of("data.start", data.start, months)
         if data.end:
             _, end = days_of("data.end", data.end, months)
-        frame, later, gaps = split_table(whole, others, start, end)
+        frame, later, gaps = split_table(whole, cut(whole.drop(columns=others), start, end))
         sample = observations(frame, data.rounding, data.exogenous, instrument)
         analysis = analyse(frame, later, sample, job.model, job.identification, job.forecast)
         estimation = prepare(analysis, job.forecast, job.sampler, job.seed)

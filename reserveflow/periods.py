@@ -190,3 +190,8 @@ def parse_period(label: str, months: int | None = None) -> Period:
         f"should say whether it is a quarter or a month, as {quarter.year}Q{quarter.number} and "
         f"{month.year}M{month.number} do"
     )
+
+
+def label(time: object) -> str:
+    """A date or a row number, for a message."""
+    return f"{time:%Y-%m-%d}" if isinstance(time, datetime.date) else f"row {time}"

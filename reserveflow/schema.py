@@ -4,10 +4,11 @@ import contextlib
 import datetime
 import difflib
 from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args, get_origin
 
 import pydantic
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 
 from . import periods
 from .errors import InputError
@@ -77,6 +78,15 @@ def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, str | int | float) else value
 
 
+def _resolve(path: Path, info: ValidationInfo) -> Path:
+    """An absolute path. A relative one starts at the `base` that `validate` was given."""
+    base: Path = (info.context or {}).get("base", Path())
+    resolved = (base / path.expanduser()).resolve()
+    if not resolved.exists() and "\\" in str(path):  # a job file written on Windows
+        return (base / str(path).replace("\\", "/")).resolve()
+    return resolved
+
+
 def ordered(pair: tuple[Any, Any]) -> tuple[Any, Any]:
     """Check the two ends of a range."""
     if not pair[0] < pair[1]:
@@ -97,6 +107,7 @@ Number = Annotated[float, BeforeValidator(_as_number)]
 Positive = Annotated[float, Field(gt=0), BeforeValidator(_as_number)]
 NonNegative = Annotated[float, Field(ge=0), BeforeValidator(_as_number)]
 Probability = Annotated[float, Field(gt=0, lt=1), BeforeValidator(_as_number)]
+InputPath = Annotated[Path, AfterValidator(_resolve)]
 _Schema = TypeVar("_Schema", bound=Settings)
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from reserveflow.workflows._market import table_conventions
 from scipy import optimize
 
 import reserveflow
@@ -12,7 +13,6 @@ from reserveflow.models.curve.objective import split
 from reserveflow.models.curve.problem import build_problem
 from reserveflow.models.curve.settings import ModelSettings
 from reserveflow.models.curve.solver import minimise
-from reserveflow.workflows._market import table_conventions
 
 LOCATION = 5.0
 SCALE = 3.0

@@ -8,6 +8,8 @@ import made_up
 import numpy as np
 import pandas as pd
 import pytest
+from reserveflow.workflows._daily_keys import Data
+from reserveflow.workflows._market import load_market
 
 import reserveflow
 from reserveflow.data.daily import identity
@@ -17,8 +19,6 @@ from reserveflow.models.elasticity.settings import ModelSettings
 from reserveflow.models.tvpvar.observations import Errors
 from reserveflow.models.tvpvar.prior import expected_moments
 from reserveflow.models.tvpvar.sampler import Sampler, initial_state
-from reserveflow.workflows._daily_keys import Data
-from reserveflow.workflows._market import load_market
 
 
 def walks(days, rest_sd, seed=0):

@@ -14,6 +14,7 @@ import pandas as pd
 import pytest
 import trustme
 from mock_services import AMOUNTS, SFP, Services
+from reserveflow.workflows._market import Data, load_market
 
 import reserveflow
 from reserveflow.cli import main
@@ -26,7 +27,6 @@ from reserveflow.data.fetch.update import choose
 from reserveflow.data.tables.table import Dialect
 from reserveflow.text import read_toml
 from reserveflow.workflows import _fetch
-from reserveflow.workflows._market import Data, load_market
 
 KEY = "dummy0123456789"
 NEEDED = ["WRBWFRBL", "TLAACBW027SBOG", "EFFR", "IOER", "IORB", "RRPONTSYD", "TGA_daily"]

@@ -10,6 +10,8 @@ import made_up_markets
 import numpy as np
 import pandas as pd
 import pytest
+from reserveflow.workflows._daily_keys import Data
+from reserveflow.workflows._market import load_market
 
 import reserveflow
 from reserveflow.cli import main
@@ -17,9 +19,7 @@ from reserveflow.data.daily.folder import Folder
 from reserveflow.data.daily.market import read_market
 from reserveflow.data.simulate import simulate_market
 from reserveflow.data.tables.table import Dialect
-from reserveflow.workflows._daily_keys import Data
 from reserveflow.workflows._jobs import check_job
-from reserveflow.workflows._market import load_market
 
 AMERICAN = r"\$|[Dd]ollar|[Ff]ederal|\bFed\b|funds rate|Wednesday|Treasury|SOFR|EFFR|IORB|United St"
 SHORT = {"model": {"lags": 1}, "sampler": {"chains": 2, "burn": 10, "draws": 20, "thin": 1}}

@@ -5,13 +5,13 @@ import datetime
 import numpy as np
 import pandas as pd
 import pytest
+from reserveflow.models.monitor.inputs import Episode
 from scipy import stats
 
 from reserveflow.data.daily.ages import as_published
 from reserveflow.data.daily.market import read_market
 from reserveflow.models.labels import QUANTILES
 from reserveflow.models.monitor import origins, record, rule
-from reserveflow.models.monitor.inputs import Episode
 from reserveflow.models.monitor.settings import OriginSettings, Rule
 
 CALENDAR = read_market().calendar

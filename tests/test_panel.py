@@ -7,12 +7,12 @@ import made_up
 import numpy as np
 import pandas as pd
 import pytest
+from reserveflow.workflows._market import Data, load_market
 
 from reserveflow.data.daily.folder import Folder
 from reserveflow.data.daily.identity import outstanding
 from reserveflow.data.daily.market import read_market
 from reserveflow.data.tables.table import Dialect
-from reserveflow.workflows._market import Data, load_market
 
 US = read_market()
 WEDNESDAY = 2

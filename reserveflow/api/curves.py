@@ -8,13 +8,13 @@ import pandas as pd
 import xarray as xr
 
 from .. import options
+from ..data.daily.keys import MarketKey
 from ..data.tables.frames import as_frame
 from ..engine.computer import run_here
+from ..models.conventions import Conventions
 from ..models.curve import estimate as curve_model
 from ..models.outlook import combine
 from ..schema import Number, Settings, validate
-from ..workflows._daily_keys import MarketKey
-from ..workflows._market import conventions_in, table_conventions
 from ..workflows.curve import CurveJob, ask_spread, plan_fits
 from ..workflows.outlook import OutlookJob
 from ._calls import checked, labelled, opened, warned
@@ -56,10 +56,12 @@ def curve(
         ('period',)
     """
     call = checked(CurveJob, model=model, bootstrap=bootstrap, seed=seed)
-    conventions = table_conventions(validate(_Market, {"market": market}).market)
+    conventions = Conventions.of_table(validate(_Market, {"market": market}).market)
     if isinstance(data, xr.DataTree | str | Path):
         data = opened(data)
-        points = curve_model.Points.from_elasticity(data, call.model.draws, conventions_in(data))
+        points = curve_model.Points.from_elasticity(
+            data, call.model.draws, Conventions.stored_in(data)
+        )
     else:
         points = curve_model.Points.from_frame(as_frame(data), conventions)
     fitting = curve_model.prepare(points, call.model, call.bootstrap, call.seed)
@@ -131,7 +133,13 @@ def outlook(
     if monitor is not None:
         monitor = opened(monitor)
     results, notes = combine.outlook(
-        reading, curve, other_curve, call.changes, call.size, conventions_in(reading), monitor
+        reading,
+        curve,
+        other_curve,
+        call.changes,
+        call.size,
+        Conventions.stored_in(reading),
+        monitor,
     )
     results.attrs["notes"] = notes
     return warned(labelled(results, "outlook", call, reading, curve, other_curve, monitor))

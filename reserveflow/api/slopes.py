@@ -15,7 +15,7 @@ from ..models.elasticity import estimate as elasticity_model
 from ..models.elasticity.slope import check_small_values, frequency_notes, observe
 from ..models.realtime import estimate as realtime_model
 from ..models.realtime.chain import Exercise
-from ..models.spacing import with_absent_rows
+from ..spacing import with_absent_rows
 from ..workflows._chains import plan_chains
 from ..workflows._exogenous import with_dummies
 from ..workflows._market import table_conventions, with_training

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from ..schema import Count, Positive, Settings
-from .plan import InputPath
+from ..schema import Count, InputPath, Positive, Settings
 
 if TYPE_CHECKING:
     from distributed import Security

@@ -9,32 +9,21 @@ from typing import Annotated, Any, Generic, TypeAlias, TypeVar
 
 import xarray as xr
 from pydantic import (
-    AfterValidator,
     Field,
     PlainSerializer,
     SerializationInfo,
-    ValidationInfo,
     ValidatorFunctionWrapHandler,
     WrapValidator,
 )
 
 from ..arrays import Arrays
-from ..schema import Settings, Whole
+from ..schema import InputPath, Settings, Whole
 from .folders import is_url, locate
 from .jobfile import with_keys
 
 WATCHED = ("watch.", "monitor.")  # what starts the names of outputs that decide when to stop
 # From the watched outputs of each task's steps so far: whether they are enough, and how they stand.
 StoppingRule: TypeAlias = Callable[[Sequence[Sequence[Arrays]]], tuple[bool, str]]
-
-
-def _resolve(path: Path, info: ValidationInfo) -> Path:
-    """An absolute path. A relative one starts at the `base` that `validate` was given."""
-    base: Path = (info.context or {}).get("base", Path())
-    resolved = (base / path.expanduser()).resolve()
-    if not resolved.exists() and "\\" in str(path):  # a job file written on Windows
-        return (base / str(path).replace("\\", "/")).resolve()
-    return resolved
 
 
 def _serialize_store(place: Path | str, info: SerializationInfo) -> Any:
@@ -48,7 +37,6 @@ def _resolve_store(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
     return value if is_url(value) else handler(value)
 
 
-InputPath = Annotated[Path, AfterValidator(_resolve)]
 StorePath = Annotated[InputPath, WrapValidator(_resolve_store), PlainSerializer(_serialize_store)]
 
 

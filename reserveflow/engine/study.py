@@ -1,21 +1,20 @@
 """A job with its sweep expanded and every point checked: all that precedes the long work."""
 
-import contextlib
 import dataclasses
 import hashlib
 import itertools
 import json
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextvars import ContextVar
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal, TypeVar, get_args, get_origin
+from typing import Any, Literal, get_args, get_origin
 
 import psutil
 import xarray as xr
 
 from ..arrays import Arrays
 from ..errors import InputError, error_context
+from ..remembering import remembering
 from ..schema import keys, validate
 from . import sweep
 from .folders import is_url, locate
@@ -23,38 +22,6 @@ from .jobfile import flatten, with_keys
 from .plan import Job, Kind, Plan, Task, assemble_each
 from .progress import format_bytes
 from .versions import installed_versions
-
-_Result = TypeVar("_Result")
-_cache: ContextVar[dict[Any, Any] | None] = ContextVar("cache", default=None)
-
-
-@contextlib.contextmanager
-def remembering() -> Iterator[None]:
-    """Inside this, each input is read once, however many plans use it."""
-    outer = _cache.get()
-    token = _cache.set({} if outer is None else outer)
-    try:
-        yield
-    finally:
-        _cache.reset(token)
-
-
-def remembered(function: Callable[..., _Result]) -> Callable[..., _Result]:
-    """Cache a slow reader inside `remembering`, by the repr of its arguments.
-
-    Callers share the result, so they must not change it.
-    """
-
-    def call(*arguments: object) -> _Result:
-        cache = _cache.get()
-        if cache is None:
-            return function(*arguments)
-        key = (function, repr(arguments))
-        if key not in cache:
-            cache[key] = function(*arguments)
-        return cache[key]
-
-    return call
 
 
 @dataclass(frozen=True)

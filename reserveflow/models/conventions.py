@@ -1,11 +1,16 @@
 """A market's names, units and dates, which results store so that later jobs can use them."""
 
 import datetime
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
+from ..data.daily.keys import Size
+from ..data.daily.market import DEFAULT, Market, Rate
+from ..data.daily.panel import Panel
+from ..data.daily.table_panel import table_rate
 from .labels import dataset, variable
 
 GROUP = "conventions"
@@ -50,10 +55,41 @@ class Conventions:
         return dataset(variables)
 
     @classmethod
-    def of(cls, results: xr.DataTree, otherwise: "Conventions") -> "Conventions":
-        """The conventions stored in `results`, or `otherwise` for a store of release 0.2."""
+    def of(cls, panel: Panel) -> "Conventions":
+        """Those of a daily panel."""
+        return cls._of_rate(panel.rate, panel.market, panel.size)
+
+    @classmethod
+    def of_table(cls, market_key: str | Path = DEFAULT) -> "Conventions":
+        """Those of a table that says nothing of itself."""
+        rate, market = table_rate(market_key, None)
+        return cls._of_rate(rate, market, "assets")
+
+    @classmethod
+    def _of_rate(cls, rate: Rate, market: Market, size: Size) -> "Conventions":
+        if isinstance(size, str):
+            share = "% of GDP" if size == "gdp" else "% of bank assets"
+        else:
+            currency = market.money.removesuffix("bn")
+            share = f"% of {currency}{size:,.10g}bn"
+        return cls(
+            market=market.name,
+            rate=rate.title,
+            reserve_rate=market.reserve_rate.title,
+            share=share,
+            money=market.money,
+            breaks=tuple(sorted(market.dates.breaks)),
+            scarcest=market.dates.scarcest or (),
+        )
+
+    @classmethod
+    def stored_in(cls, results: xr.DataTree) -> "Conventions":
+        """Those that a result records. One that records none is of the default market."""
         if GROUP not in results:
-            return otherwise
+            default = cls.of_table()
+            if "observed_data" in results and "reserves" in results["observed_data"]:
+                return replace(default, share=results["observed_data/reserves"].attrs["units"])
+            return default
         texts = {name: str(values.item()) for name, values in results[GROUP].data_vars.items()}
         return cls(
             market=texts["market_name"],

@@ -12,12 +12,12 @@ from ..data.daily.folder import FolderDialect
 from ..data.tables.reader import read_table
 from ..data.tables.table import Dialect
 from ..data.us.bank_tables import Assumptions, build_tables
-from ..engine.plan import InputPath
-from ..engine.study import remembered
 from ..errors import InputError
 from ..models.banking.simulate import SimulationSettings, simulate
 from ..models.banking.tables import approximation_note
 from ..writing import whole_file
+from ..remembering import remembered
+from ..schema import InputPath
 
 _LABELS = {
     "markets": ("product", "market", "bank"),

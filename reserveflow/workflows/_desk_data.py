@@ -9,16 +9,15 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from ..data.daily.folder import Folder
+from ..data.sample import Sample
 from ..data.tables.reader import read_table
 from ..data.tables.table import Table
 from ..data.us import operations
-from ..engine.plan import InputPath
 from ..errors import InputError, error_context
 from ..models.desk import variables
 from ..models.desk.settings import ModelSettings
-from ..models.tvpvar.observations import label
-from ..schema import Settings, Span, added, one_of, suggestion
-from ._sample import Sample
+from ..periods import label
+from ..schema import InputPath, Settings, Span, added, one_of, suggestion
 
 _Columns = Annotated[
     str | Annotated[tuple[str, ...], Field(min_length=1)], one_of("a column or a list of columns")

@@ -13,8 +13,9 @@ from ..engine.folders import Folder, locate
 from ..engine.jobfile import as_toml, flatten, with_keys
 from ..engine.local_folder import LocalFolder
 from ..engine.runner import execute
-from ..engine.study import Study, prepare, remembering
+from ..engine.study import Study, prepare
 from ..errors import InputError, error_context
+from ..remembering import remembering
 from ..report import export
 from ..report.findings import Block, Report, figures, findings, sweep_points
 from ..report.page import MOST_POINTS_DRAWN, Page

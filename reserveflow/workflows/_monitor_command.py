@@ -13,7 +13,7 @@ from ..engine.computer import Computer
 from ..engine.folders import Folder, locate
 from ..engine.jobfile import with_keys
 from ..engine.store import read_attributes
-from ..engine.study import remembering
+from ..remembering import remembering
 from ._jobs import check_job, page_beside, page_of, run_job
 
 DEMO_MONITOR = {

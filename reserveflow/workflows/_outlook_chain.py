@@ -6,17 +6,17 @@ from typing import Any
 
 import xarray as xr
 
+from ..data.daily.load import load_panel
 from ..engine.computer import Computer
 from ..engine.folders import locate
 from ..engine.jobfile import with_keys
 from ..engine.store import read_attributes
-from ..engine.study import remembering
 from ..errors import InputError
+from ..remembering import remembering
 from ..schema import validate
 from ..writing import write_file
 from ._banks_response import banks_response
 from ._jobs import check_job, run_job
-from ._market import load_market
 from .curve import CurveJob
 from .elasticity import ElasticityJob
 from .outlook import OutlookJob
@@ -75,7 +75,7 @@ def _jobs(
     jobs = with_keys(jobs, _shared_keys(keys) | dict(keys))
 
     elasticity = validate(ElasticityJob, jobs["elasticity"])
-    last_day = load_market(elasticity.data, seed=0).panel.index[-1]
+    last_day = load_panel(elasticity.data, seed=0).frame.index[-1]
     jobs["realtime"].setdefault("origins", {"dates": [last_day.date()]})
     check_job(jobs["realtime"], {})
 

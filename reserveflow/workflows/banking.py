@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from ..arrays import Arrays
 from ..data.daily.folder import Folder
 from ..data.us.treasury import treasury_changes
-from ..engine.plan import InputPath, Job, Kind, Plan, Task
+from ..engine.plan import Job, Kind, Plan, Task
 from ..errors import InputError
 from ..models.banking.estimate import PointEstimates, resamples
 from ..models.banking.panel import Prepared, prepare
@@ -20,6 +20,7 @@ from ..models.banking.settings import BootstrapSettings, ModelSettings
 from ..models.banking.simulate import SimulationSettings, simulate_treasury
 from ..models.banking.tables import tidy
 from ..report.banking import REPORT
+from ..schema import InputPath
 from ._bank_data import BankFiles, Tables, simulated_tables
 
 __all__ = ["KIND", "REPORT"]

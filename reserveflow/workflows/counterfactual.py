@@ -11,9 +11,8 @@ from ..data.daily.folder import Folder
 from ..data.us.bank_tables import Assumptions, build_tables
 from ..data.us.treasury import reserve_spread
 from ..engine.farm import farm
-from ..engine.plan import InputPath, Job, Kind, Plan, StorePath, Task
+from ..engine.plan import Job, Kind, Plan, StorePath, Task
 from ..engine.store import open_store
-from ..engine.study import remembered
 from ..errors import InputError, error_context
 from ..models.banking.parameters import ParameterSettings
 from ..models.banking.simulate import SimulationSettings
@@ -23,8 +22,9 @@ from ..models.counterfactual.equilibrium import SolverSettings
 from ..models.counterfactual.experiment import Experiment, SolveDraws, prepare
 from ..models.counterfactual.results import assemble
 from ..models.counterfactual.settings import ScenarioSettings, UncertaintySettings
+from ..remembering import remembered
 from ..report.counterfactual import REPORT
-from ..schema import Whole, listed
+from ..schema import InputPath, Whole, listed
 from ._bank_data import BankFiles, Tables, simulated_tables
 
 __all__ = ["KIND", "REPORT"]

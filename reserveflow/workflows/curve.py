@@ -9,12 +9,12 @@ from pydantic import Field
 from ..engine.plan import Job, Kind, Plan, StorePath, Task
 from ..engine.store import open_store
 from ..errors import InputError, error_context
+from ..models.conventions import Conventions
 from ..models.curve.estimate import Fitting, Points, prepare
 from ..models.curve.results import spread_at
 from ..models.curve.settings import BootstrapSettings, ModelSettings
 from ..report.curve import REPORT
 from ..schema import Settings
-from ._market import conventions_in
 
 __all__ = ["KIND", "REPORT"]
 
@@ -54,7 +54,7 @@ def plan(job: CurveJob) -> Plan:
     """Read the forecasts, and check the periods and the bounds."""
     source = open_store(job.data.store)
     with error_context(job.data.store):
-        points = Points.from_elasticity(source, job.model.draws, conventions_in(source))
+        points = Points.from_elasticity(source, job.model.draws, Conventions.stored_in(source))
         fitting = prepare(points, job.model, job.bootstrap, job.seed)
     problem = fitting.problem
     notes = [f"{len(problem.date):,} forecast draws, from {len(problem.dates):,} dates."]
@@ -77,7 +77,7 @@ def ask_spread(results: xr.DataTree, reserves: Sequence[float], money: bool) -> 
     if "bootstrap" not in results or "theta" not in results["summary"]:
         kind = results.attrs.get("kind", "other than curve")
         raise InputError(f"this is a result of kind {kind}. Give the result of a curve job.")
-    return spread_at(results, reserves, money, conventions_in(results))
+    return spread_at(results, reserves, money, Conventions.stored_in(results))
 
 
 KIND = Kind(CurveJob, plan)

@@ -2,6 +2,7 @@
 
 import dataclasses
 
+from ..data.sample import describe
 from ..engine.plan import Job, Kind, Plan
 from ..errors import error_context
 from ..models.desk.estimate import checked_rows, checked_sample, prepare
@@ -10,7 +11,6 @@ from ..models.sampling import SamplerSettings
 from ..report.desk import REPORT
 from ._chains import LENGTH_KEY, plan_chains
 from ._desk_data import Data, load_desk, load_rows
-from ._sample import describe
 
 __all__ = ["KIND", "REPORT"]
 

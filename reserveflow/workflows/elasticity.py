@@ -4,6 +4,9 @@ import dataclasses
 import datetime
 from typing import Annotated
 
+from ..data.daily.exogenous import exogenous_regressors
+from ..data.daily.keys import PanelKeys, treatment_of
+from ..data.daily.load import load_panel
 from ..data.daily.plausibility import Scrutiny
 from ..engine.plan import Job, Kind, Plan
 from ..errors import error_context
@@ -13,14 +16,12 @@ from ..models.sampling import SamplerSettings
 from ..report.elasticity import REPORT
 from ..schema import added, listed
 from ._chains import LENGTH_KEY, plan_chains
-from ._daily_keys import Data, treatment_of
-from ._exogenous import load_exogenous
-from ._market import for_market, load_market, with_training
+from ._daily import with_panels
 
 __all__ = ["KIND", "REPORT"]
 
 
-class ElasticityData(Data):
+class ElasticityData(PanelKeys):
     """A market's series, the user's own daily file, or a simulated market."""
 
     exogenous: Annotated[tuple[str, ...], listed] = added((), ["tax_date", "mid_month"])
@@ -43,20 +44,11 @@ class ElasticityJob(Job):
 
 def plan(job: ElasticityJob) -> Plan:
     """Build the panel and set up the chains."""
-    daily = load_market(job.data, job.seed, context=True)
-    exogenous, daily = load_exogenous(job.data.exogenous, job.data, daily)
-    model = with_training(job.model, daily.market, daily.panel.index[0])
-    with error_context(daily.origin):
-        estimation = prepare(
-            panel=daily.panel,
-            rounding=daily.rounding,
-            model=model,
-            sampler=job.sampler,
-            seed=job.seed,
-            conventions=daily.conventions,
-            exogenous=exogenous,
-        )
-    return for_market(plan_chains(estimation), daily, job.data)
+    panel = load_panel(job.data, job.seed, bounds=True)
+    exogenous = exogenous_regressors(panel, job.data.exogenous)
+    with error_context(panel.place):
+        estimation = prepare(panel, exogenous, job.model, job.sampler, job.seed)
+    return with_panels(plan_chains(estimation), [panel])
 
 
 KIND = Kind(ElasticityJob, plan, length_key=LENGTH_KEY, inherited=treatment_of)

@@ -7,15 +7,15 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from ..data.daily.folder import Folder
+from ..data.sample import Sample, cut
 from ..data.tables.reader import read_table
 from ..data.us import money
-from ..engine.plan import InputPath, Job, Kind, Plan
+from ..engine.plan import Job, Kind, Plan
 from ..errors import InputError, error_context
 from ..models.multiplier.estimate import NEEDED, OPTIONAL, CompareSettings, estimate, monthly
-from ..models.spacing import gap_notes, months_between
 from ..report.multiplier import REPORT
-from ..schema import added
-from ._sample import Sample, cut
+from ..schema import InputPath, added
+from ..spacing import gap_notes, months_between
 
 __all__ = ["KIND", "REPORT"]
 

@@ -8,15 +8,15 @@ import xarray as xr
 from pydantic import Field
 
 from ..arrays import Arrays
-from ..engine.plan import InputPath, Job, Kind, Plan, StorePath, assemble_each
+from ..engine.plan import Job, Kind, Plan, StorePath, assemble_each
 from ..engine.store import open_store
 from ..errors import error_context
+from ..models.conventions import Conventions
 from ..models.outlook.banks import with_banks
 from ..models.outlook.combine import check_source, outlook
 from ..report.outlook import REPORT
-from ..schema import Number, Positive, Settings, added, listed
+from ..schema import InputPath, Number, Positive, Settings, added, listed
 from ._banks_response import banks_response
-from ._market import conventions_in
 
 __all__ = ["KIND", "REPORT"]
 
@@ -84,7 +84,7 @@ def plan(job: OutlookJob) -> Plan:
             other=other_curve,
             changes=changes,
             size=data.size,
-            conventions=conventions_in(reading),
+            conventions=Conventions.stored_in(reading),
             monitor=monitor,
         )
     if monitor is not None:

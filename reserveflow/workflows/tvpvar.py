@@ -7,20 +7,20 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from ..data.sample import cut, describe
 from ..data.tables.reader import read_table
 from ..data.tables.table import Dialect, Table
-from ..engine.plan import InputPath, Job, Kind, Plan
+from ..engine.plan import Job, Kind, Plan
 from ..errors import InputError, error_context
 from ..models.sampling import SamplerSettings
-from ..models.spacing import months_between, with_absent_rows
 from ..models.tvpvar.analysis import analyse, observations
 from ..models.tvpvar.estimate import prepare
 from ..models.tvpvar.results import check_identified
 from ..models.tvpvar.settings import ForecastSettings, IdentificationSettings, ModelSettings
 from ..report.tvpvar import REPORT
-from ..schema import DateOrPeriod, NonNegative, added, days_of, listed
+from ..schema import DateOrPeriod, InputPath, NonNegative, added, days_of, listed
+from ..spacing import months_between, with_absent_rows
 from ._chains import LENGTH_KEY, plan_chains
-from ._sample import cut, describe
 
 __all__ = ["KIND", "REPORT"]
 

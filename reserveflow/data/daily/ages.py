@@ -33,6 +33,14 @@ class Release:
     delay: int
     calendar: Calendar
 
+    @classmethod
+    def of(cls, name: str, title: str, values: pd.Series, calendar: Calendar) -> "Release":
+        """A column of a table, whose rows are public on their own dates."""
+        dates = pd.DatetimeIndex(values.dropna().index)
+        usual_gap = dates.to_series().diff().median()
+        frequency = "weekly" if usual_gap > pd.Timedelta(days=3) else "daily"
+        return cls(name, title, dates, frequency, 0, calendar)
+
     @property
     def allowed_age(self) -> int:
         """The days after which its last value is stale."""

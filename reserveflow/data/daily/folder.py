@@ -1,13 +1,14 @@
 """A folder of a market's series, each in a file named after it, read in percent or billions."""
 
 import datetime
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
 import pandas as pd
 
 from ...errors import InputError
+from ...remembering import remembered
 from ...schema import Date, added, listed
 from ..tables.reader import read_table
 from ..tables.table import Dialect, Table
@@ -18,6 +19,7 @@ from .series import MONEY_UNITS, RATE_UNITS, Series
 
 _SUFFIXES = {"csv", "tsv", "txt", "xlsx", "xls", "parquet", "dta", "gz", "bz2", "xz", "zip"}
 _LOWER_FREQUENCIES = (("weekly", 6, 8), ("fortnightly", 13, 15), ("monthly", 28, 33))
+_read_table = remembered(read_table)
 _USERS_RATE = Series(unit=("percent",))
 
 
@@ -47,7 +49,6 @@ class Folder:
         dialect: Dialect,
         since: pd.Timestamp | None = None,
         market: Market | None = None,
-        read: Callable[[Path, Dialect, Sequence[str], str | None], Table] = read_table,
     ) -> None:
         if not path.is_dir():
             raise InputError(
@@ -56,7 +57,6 @@ class Folder:
             )
         self.path = path
         self.dialect = dialect.dialect()
-        self._read_table = read
         self.market = market or read_market()
         self.since = since or pd.Timestamp(self.market.dates.since or "1900-01-01")
         self.digests: dict[Path, str] = {}
@@ -209,7 +209,7 @@ class Folder:
         key = (path, definition.sheet)
         if key not in self._tables:
             titles = expected_titles(name, definition)
-            self._tables[key] = self._read_table(path, self.dialect, titles, definition.sheet)
+            self._tables[key] = _read_table(path, self.dialect, titles, definition.sheet)
         return self._tables[key]
 
     def _others(self, name: str) -> list[str]:

@@ -2,6 +2,7 @@
 
 import datetime
 import functools
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Literal, Self, TypeAlias, get_args
@@ -30,6 +31,7 @@ from .series import Name, Range, Series
 Shipped: TypeAlias = Literal["us", "euro", "uk"]
 SHIPPED = get_args(Shipped)
 DEFAULT: Shipped = "us"
+WIDEST_GAP = 10.0  # points from the rate on reserves, for a rate that no market file describes
 _Text = Annotated[str, Field(min_length=1)]
 
 
@@ -155,6 +157,22 @@ class Rate(Settings):
     """For a rate that is a median: the series of other percentiles, as { 99 = "..." }."""
 
 
+def _words(name: str) -> list[str]:
+    """The words of a name such as gc_repo, GCRepo or "Repo rate", in lower case."""
+    return [word.casefold() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+", name)]
+
+
+def own_rate(name: str, rounding: float = 0.0) -> Rate:
+    """A rate that no market file describes. It is a repo rate if its name has that word."""
+    words = _words(name)
+    return Rate(
+        title=name if words[-1:] == ["rate"] else f"{name} rate",
+        rounding=rounding,
+        secured="repo" in words,
+        widest_gap=WIDEST_GAP,
+    )
+
+
 class Notes(Settings):
     """What a reader of results should know. Reports repeat these sentences."""
 
@@ -239,6 +257,12 @@ class Market(Settings):
             if name.casefold() in (key.casefold(), series.casefold()):
                 return rate.model_copy(update={"series": series})
         return None
+
+    def anonymous(self) -> "Market":
+        """For data that may be anyone's: this calendar and these sample dates, but no history."""
+        dates = self.dates.model_copy(update={"pressure_start": None, "history_start": None})
+        unknown = {"name": "", "dates": dates, "notes": Notes(), "events": (), "episodes": ()}
+        return self.model_copy(update=unknown)
 
     def training_end(self, first: pd.Timestamp) -> datetime.date | None:
         """The end of the training sample for a sample that starts on `first`, if one is set."""

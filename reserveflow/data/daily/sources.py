@@ -3,7 +3,6 @@
 import datetime
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -11,11 +10,11 @@ import pandas as pd
 from ...errors import InputError
 from ...schema import suggestion
 from .folder import Folder
-from .market import Factor, Market, Rate
+from .keys import PanelKeys
+from .market import WIDEST_GAP, Factor, Market, Rate, own_rate
 from .plausibility import Scrutiny, how_to_accept, judge_amounts, judge_spreads
 
 _DAY = pd.Timedelta(days=1)
-_WIDEST_CONTROL_GAP = 10.0
 _STRAY_DAYS = 3  # so few wrong values are slips, and not a wrong unit
 
 
@@ -46,17 +45,6 @@ class Balance:
 
 
 @dataclass(frozen=True)
-class Request:
-    """What a job wants of a folder. `size` is a series, or a fixed amount in billions."""
-
-    rate: str | None = None
-    control: str | None = None
-    size: Literal["assets", "gdp"] | float = "assets"
-    noisy: bool = True
-    end: datetime.date | None = None
-
-
-@dataclass(frozen=True)
 class Sources:
     """All that a panel is built from. With `noisy`, derived reserves come with their errors."""
 
@@ -78,28 +66,30 @@ class Sources:
         return [series for series in inputs if isinstance(series, Input)]
 
 
-def load_sources(folder: Folder, request: Request) -> Sources:
-    """Read what the panel needs. The daily balances are optional."""
+def load_sources(folder: Folder, keys: PanelKeys, name: str) -> Sources:
+    """Read what the panel of one rate needs. The daily balances are optional."""
     notes: list[str] = []
-    explained = _explained_rate(folder, request.rate or folder.market.unsecured_rate, notes)
+    noisy = keys.daily_reserves == "noisy"
+    explained = _explained_rate(folder, name, notes)
     rate = read_rate(folder, explained, notes)
-    reserve_rate = read_reserve_rate(folder, request.end)
+    reserve_rate = read_reserve_rate(folder, keys.end)
     check_rate(folder, rate, reserve_rate, explained.widest_gap)
     control = None
-    if request.control is not None:
-        control = _single(folder, request.control)
-        _check_same_unit(control, reserve_rate, _WIDEST_CONTROL_GAP, folder.scrutiny)
+    control_series = keys.control_series(folder.market)
+    if control_series is not None:
+        control = _single(folder, control_series)
+        _check_same_unit(control, reserve_rate, WIDEST_GAP, folder.scrutiny)
     return Sources(
         market=folder.market,
         explained_rate=explained,
         reserves=_reserves(folder, notes),
-        size=_size(folder, request.size),
+        size=_size(folder, keys.size_in(folder.market)),
         rate=rate,
         reserve_rate=reserve_rate,
         control=control,
-        balances=_balances(folder, request.noisy, notes),
-        noisy=request.noisy,
-        notes=(*notes, *folder.notes),
+        balances=_balances(folder, noisy, notes),
+        noisy=noisy,
+        notes=tuple(notes),
     )
 
 
@@ -131,12 +121,7 @@ def _explained_rate(folder: Folder, name: str, notes: list[str]) -> Rate:
         f"{name} is not a rate of the market file. It follows the market's calendar, and its "
         f"values suggest data.rounding = {step:g}, which is the default."
     )
-    return Rate(title=own_title(name), rounding=step, series=name, widest_gap=_WIDEST_CONTROL_GAP)
-
-
-def own_title(name: str) -> str:
-    """What reports call a rate that the user has named."""
-    return name if name.casefold().endswith("rate") else f"{name} rate"
+    return own_rate(name, step).model_copy(update={"series": name})
 
 
 def _rounding_of(basis_points: np.ndarray) -> float:

@@ -4,8 +4,9 @@ Values are those in the files, so later revisions (to bank assets and GDP above 
 """
 
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, TypeAlias
 
 import pandas as pd
 from pydantic import Field
@@ -16,6 +17,7 @@ from .reserves import build_panel
 from .sources import Balance, Input, Sources
 
 REVISIONS = "Revisions to bank assets and GDP are not undone: each origin sees today's values."
+Vintages: TypeAlias = Callable[[pd.Timestamp], pd.DataFrame]
 _Delay = Annotated[Whole, Field(le=100)]
 
 

@@ -9,8 +9,8 @@ from scipy import sparse
 
 from ...arrays import Floats, Integers
 from ...errors import InputError
+from ...periods import label
 from ..conventions import Conventions
-from ..tvpvar.observations import label
 from .objective import Objective, join
 from .settings import ModelSettings
 from .solver import Region

@@ -8,9 +8,10 @@ import xarray as xr
 
 from ...arrays import Arrays
 from ...errors import InputError, error_context
+from ...periods import label
+from ...spacing import gap_notes
 from ..sampling import Estimation, SamplerSettings, gather, with_lengths
-from ..spacing import gap_notes
-from ..tvpvar.observations import label, numeric_frame
+from ..tvpvar.observations import numeric_frame
 from .chain import DAILY_DRAWS, TobitChain, warm_ups, with_fewer_daily_draws
 from .dummies import dummies_like, with_dummies
 from .limits import pile_warnings, without_limits

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...arrays import Floats
 from ...errors import InputError
-from ..tvpvar.observations import label
+from ...periods import label
 from .settings import Limits
 
 _FEWEST_PILED = 5

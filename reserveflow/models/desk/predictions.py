@@ -10,9 +10,9 @@ from scipy import special
 
 from ...arrays import Arrays, Floats
 from ...errors import InputError
+from ...periods import label
 from ...schema import suggestion
 from ..labels import dataset, quantiles, variable
-from ..tvpvar.observations import label
 from . import kernels
 from .limits import RowLimits, recorded_value, row_limits
 from .outcomes import censored_mean

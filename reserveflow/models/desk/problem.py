@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 from ...arrays import Floats
 from ...errors import InputError
 from ...kernels.walk import WalkPrior
-from ..spacing import absent_dates
-from ..tvpvar.observations import label
+from ...periods import label
+from ...spacing import absent_dates
 from .limits import RowLimits, censored_response, row_limits, without_limits
 from .settings import ModelSettings
 

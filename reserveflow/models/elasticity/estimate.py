@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ...arrays import Arrays, Floats, Integers
+from ...data.daily.panel import Panel
 from ..conventions import GROUP, Conventions
 from ..convergence import mixing
 from ..labels import QUANTILES, Variables, dataset, quantiles, variable
@@ -29,25 +30,18 @@ _OLS_WINDOW = 244
 
 
 def prepare(
-    panel: pd.DataFrame,
-    rounding: float,
-    model: ModelSettings,
-    sampler: SamplerSettings,
-    seed: int,
-    conventions: Conventions,
-    exogenous: pd.DataFrame | None = None,
+    panel: Panel, exogenous: pd.DataFrame, model: ModelSettings, sampler: SamplerSettings, seed: int
 ) -> Estimation:
     """Check the panel against the settings, and set up the chains."""
-    data = slope.observe(panel, rounding)
-    if exogenous is not None:
-        data = data.with_exogenous(exogenous)
+    model = slope.with_training(model, panel)
+    data = slope.observe(panel.frame, panel.rate.rounding).with_exogenous(exogenous)
     problem = slope.set_up(data, model)
     days = len(problem.time)
     # Forecasts start on every fifth day, counted back from the last.
     origins = np.arange((days - 1) % _FORECAST_EVERY, days, _FORECAST_EVERY)
     _, year_starts = np.unique(pd.DatetimeIndex(problem.time).year, return_index=True)
     record = functools.partial(_record, model.horizon, origins, year_starts)
-    summarise = functools.partial(_summarise, data, problem, model, origins, conventions)
+    summarise = functools.partial(_summarise, data, problem, model, origins, panel)
     numbers_per_draw = 3 * days + len(origins) * len(data.names)
     return estimation(problem, sampler, seed, record, summarise, numbers_per_draw)
 
@@ -69,15 +63,28 @@ def rolling_slope(x: NDArray[Any], y: NDArray[Any], days: NDArray[Any], window: 
     return slopes
 
 
-def observed(data: Observations, conventions: Conventions) -> Variables:
-    """The panel, training sample included, with NaN where a value is unknown."""
+def observed(data: Observations, panel: Panel) -> Variables:
+    """The panel, training sample included, with NaN where a value is unknown.
+
+    It also has the columns that no model uses, but readers of its store do.
+    """
+    conventions = Conventions.of(panel)
+    paid = conventions.reserve_rate
     meanings = {
         "reserves": ("reserve balances", conventions.share),
-        "control": (f"control rate less the {conventions.reserve_rate}", "bp"),
+        "control": (f"control rate less the {paid}", "bp"),
         "spread": (conventions.spread, "bp"),
+        "size": ("what reserves are a percentage of", conventions.money),
+        "ceiling": (f"the central bank's lending rate less the {paid}", "bp"),
+        "floor": (f"its lowest borrowing rate, or zero before it had one, less the {paid}", "bp"),
+        "required": ("required reserves", conventions.share),
+        "true_elasticity": ("slope of the simulated demand curve", SLOPE_UNIT),
     }
-    columns = zip(data.names, data.values.T, strict=True)
-    variables = {name: variable("time", values, *meanings[name]) for name, values in columns}
+    variables = {
+        name: variable("time", panel.frame[name].to_numpy(), meaning, units)
+        for name, (meaning, units) in meanings.items()
+        if name in panel.frame
+    }
     if data.errors:
         unknown = np.isnan(data.values[:, RESERVES])
         sd = np.where(unknown, np.nan, np.sqrt(data.errors[RESERVES].covariance()))
@@ -112,9 +119,10 @@ def _summarise(
     problem: Problem,
     model: ModelSettings,
     origins: Integers,
-    conventions: Conventions,
+    panel: Panel,
     draws: Arrays,
 ) -> xr.DataTree:
+    conventions = Conventions.of(panel)
     posterior, summary = _draws_and_bands(draws, problem, model, conventions)
 
     elasticity = draws["elasticity"]
@@ -152,7 +160,7 @@ def _summarise(
         "summary": dataset(summary, time=problem.time, **labels),
         "posterior": dataset(posterior, time=problem.time, **labels),
         "diagnostics": dataset(checks, block=blocks, year=years),
-        "observed_data": dataset(observed(data, conventions), time=data.index),
+        "observed_data": dataset(observed(data, panel), time=data.index),
         GROUP: conventions.to_dataset(),
     }
     return xr.DataTree.from_dict(groups)

@@ -16,9 +16,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...arrays import Floats
+from ...data.daily.panel import Panel
 from ...errors import InputError
+from ...periods import label
 from ..tvpvar import dynamics
-from ..tvpvar.observations import Errors, Observations, label, numeric_frame
+from ..tvpvar.observations import Errors, Observations, numeric_frame
 from ..tvpvar.problem import FEWEST_ESTIMATED, Problem, build_problem
 from ..tvpvar.sampler import Sampler
 from ..tvpvar.variants import Variant
@@ -36,15 +38,6 @@ def observe(panel: pd.DataFrame, rounding: float) -> Observations:
 
     Reserves are noisy if the panel also has a column for each field of `Errors`.
     """
-    if "date" in panel.columns:
-        panel = panel.set_index("date")
-    for name in ("reserves", "spread"):
-        if name not in panel.columns:
-            raise InputError(
-                f"the column {name} is missing. Supply reserves (% of bank assets) and spread (bp)."
-            )
-    if not isinstance(panel.index, pd.DatetimeIndex):
-        raise InputError("the panel has no dates. Index it by date, with pandas.to_datetime.")
     names = [name for name in ("reserves", "control", "spread") if name in panel.columns]
     rates = [name for name in names if name != "reserves"]
     data = Observations.from_frame(panel[names], dict.fromkeys(rates, rounding))
@@ -53,6 +46,12 @@ def observe(panel: pd.DataFrame, rounding: float) -> Observations:
         columns = numeric_frame(panel[list(_ERROR_COLUMNS)]).to_numpy().T
         data = dataclasses.replace(data, errors={RESERVES: Errors(*columns)})
     return data
+
+
+def with_training(model: ModelSettings, panel: Panel) -> ModelSettings:
+    """The model, with the market's training sample if it names none."""
+    training = model.training or panel.market.training_end(panel.frame.index[0])
+    return model.model_copy(update={"training": training})
 
 
 def set_up(data: Observations, model: ModelSettings, fewest: int = FEWEST_ESTIMATED) -> Problem:
@@ -100,46 +99,6 @@ def check_units(columns: Mapping[str, Floats], index: pd.Index) -> None:
         if name == "reserves" and np.nanmin(values) < 0:
             day = label(index[int(np.nanargmin(values))])
             raise InputError(f"column reserves is negative on {day}. Leave missing values blank.")
-
-
-def check_small_values(data: Observations, rounding: float) -> list[str]:
-    """Look for a user's columns that are 100 times too small. Returns notes on doubtful ones.
-
-    Reserves can really be tiny. A spread is taken to be so only if its rounding says that it is.
-    """
-    finely_rounded = 0 < rounding < 1
-    notes = []
-    for name, values in zip(data.names, data.values.T, strict=True):
-        if name == "reserves":
-            if np.nanmax(values) < 0.6:
-                notes.append(
-                    f"Reserves are read as percentages, and never exceed {np.nanmax(values):.2g}%. "
-                    "If the column holds fractions instead, the slope is 100 times too steep."
-                )
-        elif np.nanquantile(np.abs(values), 0.99) < 1 and not finely_rounded:
-            raise InputError(
-                f"column {name} should be {_SPREAD_UNIT}, but {_largest(values, data.index)}. "
-                "If it is in percent, multiply it by 100. If it is really so small, set its "
-                "rounding (data.rounding) to the step of its publication, such as 0.01."
-            )
-    return notes
-
-
-def frequency_notes(panel: pd.DataFrame) -> list[str]:
-    """Notes on a user's panel, or its reserves, if they are published less often than daily."""
-    notes = []
-    if panel.index.to_series().diff().median() > pd.Timedelta(days=3):
-        notes.append("The data are not daily: model.lags and model.horizon count rows, not days.")
-    repeated = (panel["reserves"].diff() == 0).mean()
-    if repeated > 0.6:
-        notes.append(
-            f"Reserves repeat the previous row's on {repeated:.0%} of days, as if a weekly or "
-            "monthly series had been filled in. That biases the slope: leave those days blank."
-        )
-    unknown = panel["reserves"].isna().sum()
-    if unknown:
-        notes.append(f"Reserves are unknown on {unknown:,} days.")
-    return notes
 
 
 def _largest(values: Floats, index: pd.Index) -> str:

@@ -1,29 +1,35 @@
 """The monitor as pieces to run: all its slopes, or only those that a store lacks."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 import xarray as xr
 
 from ...arrays import Arrays
-from ...errors import InputError
+from ...data.daily.ages import Release
+from ...data.daily.panel import CurrentPanels, Panel
+from ...errors import InputError, error_context
+from ...periods import label
+from ..conventions import Conventions
 from ..elasticity import slope
+from ..elasticity.settings import ModelSettings
 from ..pressure import bootstrap
 from ..pressure import results as pressure
 from ..pressure.curves import Sample
 from ..pressure.days import check_enough
+from ..pressure.estimate import DaysAt
 from ..realtime.estimate import check_continues
 from ..sampling import Piece
-from ..tvpvar.observations import label
 from . import origins as schedule
 from . import results
-from .gauges import LONGEST_CARRY
-from .inputs import Watch, WatchedRate
+from .gauges import LONGEST_CARRY, Gauge, all_gauges
 from .settings import OriginSettings, PressureSettings, Rule, SlopeSampler
 from .slopes import SlopeAt, fingerprint
+from .stored import Stored
 
 _FEWEST_ESTIMATED = 20  # days after the training sample, before a rate has a slope
+_FEW_DAYS = 300  # with fewer, a rate that allows no origin is taken to be too young
 
 
 @dataclass(frozen=True)
@@ -32,6 +38,7 @@ class Options:
 
     origins: OriginSettings
     rule: Rule
+    model: ModelSettings
     sampler: SlopeSampler
     pressure: PressureSettings
     seed: int
@@ -41,19 +48,21 @@ class Options:
 class Curves:
     """One rate's pressure curves, still to be fitted."""
 
-    rate: WatchedRate
+    panel: Panel
     sample: Sample
     batches: list[bootstrap.Resamples]
 
 
 @dataclass(frozen=True)
 class Monitoring:
-    """The slopes that are new, the records that are kept, and the latest pressure curves."""
+    """The slopes that are new, what a store has already read, and the latest pressure curves."""
 
-    watch: Watch
+    current: CurrentPanels
+    gauges: list[Gauge]
+    releases: list[Release]
     rule: Rule
     slopes: list[SlopeAt]
-    kept: results.Records
+    stored: Stored
     curves: list[Curves]
     today: pressure.Today
 
@@ -69,13 +78,20 @@ class Monitoring:
         """The results, from the output of each piece."""
         remaining = iter(outputs)
         new = {(piece.rate, piece.origin): next(remaining) for piece in self.slopes}
-        tree = results.summarise(self.watch, self.kept | new, self.rule)
+        tree = results.summarise(
+            self.current,
+            self.gauges,
+            self.releases,
+            self.stored.slopes | new,
+            self.stored,
+            self.rule,
+        )
         levels = pressure.level_grid([curves.sample for curves in self.curves], self.today)
         fits = {}
         for curves in self.curves:
-            rate = curves.rate
+            panel = curves.panel
             batches = [next(remaining) for _ in curves.batches]
-            fits[rate.name] = pressure.Fits.of(curves.sample, batches, rate.conventions)
+            fits[panel.name] = pressure.Fits.of(curves.sample, batches, Conventions.of(panel))
         by_level = [pressure.by_level(fit, self.today, levels) for fit in fits.values()]
         by_change = [pressure.by_change(fit, self.today) for fit in fits.values()]
         tree["pressure"] = _by_rate(by_level, list(fits))
@@ -93,97 +109,126 @@ def _by_rate(parts: list[xr.Dataset], names: list[str]) -> xr.Dataset:
     return joined.assign_coords(rate=("rate", labels, {"long_name": "rate"}))
 
 
-def first_origin(rate: WatchedRate) -> pd.Timestamp:
-    """The first date on which a rate has a slope. Raises InputError if it never has."""
-    data = slope.observe(rate.panel, rate.rounding)
-    problem = slope.set_up(data, rate.model, _FEWEST_ESTIMATED)
-    return problem.time[_FEWEST_ESTIMATED - 1]
+def _first_origins(
+    current: CurrentPanels, model: ModelSettings
+) -> tuple[CurrentPanels, dict[str, pd.Timestamp]]:
+    """The panels that are long enough for a slope, and the first date on which each has one."""
+    firsts = {}
+    notes = list(current.notes)
+    for panel in current.panels:
+        try:
+            with error_context(panel.place):
+                data = slope.observe(panel.frame, panel.rate.rounding)
+                problem = slope.set_up(data, slope.with_training(model, panel), _FEWEST_ESTIMATED)
+        except InputError as error:
+            if panel.name not in current.optional or len(panel.frame) >= _FEW_DAYS:
+                raise
+            notes.append(f"{panel.name} is left out, as it has too few days: {error}")
+        else:
+            firsts[panel.name] = problem.time[_FEWEST_ESTIMATED - 1]
+    panels = [panel for panel in current.panels if panel.name in firsts]
+    return replace(current, panels=panels, notes=notes), firsts
 
 
-def _rates_at(
-    origin: pd.Timestamp, watch: Watch, firsts: dict[str, pd.Timestamp]
-) -> list[WatchedRate]:
-    """The rates that have a slope at an origin: past their first one, and with recent values."""
+def _panels_at(
+    origin: pd.Timestamp, panels: Sequence[Panel], firsts: dict[str, pd.Timestamp]
+) -> list[Panel]:
+    """The panels that have a slope at an origin: past their first one, and with recent values."""
     return [
-        rate
-        for rate in watch.rates
-        if origin >= firsts[rate.name] and _has_recent_values(rate, origin)
+        panel
+        for panel in panels
+        if origin >= firsts[panel.name] and _has_recent_values(panel, origin)
     ]
 
 
-def _has_recent_values(rate: WatchedRate, origin: pd.Timestamp) -> bool:
-    return not rate.spread.loc[origin - LONGEST_CARRY : origin].empty
+def _has_recent_values(panel: Panel, origin: pd.Timestamp) -> bool:
+    return not panel.public_spread.loc[origin - LONGEST_CARRY : origin].empty
 
 
-def prepare(watch: Watch, options: Options, previous: xr.DataTree | None = None) -> Monitoring:
+def prepare(
+    current: CurrentPanels, options: Options, previous: xr.DataTree | None = None
+) -> Monitoring:
     """Choose the origins, and set up the work that `previous` has not done."""
-    firsts = {rate.name: first_origin(rate) for rate in watch.rates}
+    current, firsts = _first_origins(current, options.model)
+    panels = current.panels
+    gauges = all_gauges(panels, current.days, options.rule)
+    releases = {release.name: release for panel in panels for release in panel.releases()}
+    today = current.days[-1]
     earliest = min(firsts.values())
-    usual = pd.Timestamp(watch.history_start or earliest)
-    origins = schedule.choose(options.origins, watch.days, earliest, usual)
-    kept: results.Records = {}
-    if previous is not None:
-        kept = results.recall(previous)
-        _check_update(previous, kept, watch)
-        stored_origins = pd.DatetimeIndex([origin for _, origin in kept]).unique()
-        origins = origins.union(stored_origins)
-    latest = origins[-1]
+    usual = pd.Timestamp(panels[0].market.dates.history_start or earliest)
+    with error_context(panels[0].keys.folder or panels[0].keys.file):
+        origins = schedule.choose(options.origins, current.days, earliest, usual)
+        stored = Stored()
+        if previous is not None:
+            stored = Stored.of(previous)
+            _check_update(previous, stored, current)
+        latest = origins.union(stored.origins)[-1]
+        live = _panels_at(latest, panels, firsts)
+        if not live:
+            raise InputError(
+                f"no rate has values in the {LONGEST_CARRY.days} days to {label(latest)}. Download "
+                "them again, or move data.end."
+            )
+        curves = [_curves_at(panel, latest, options) for panel in live]
 
     slopes = []
-    for origin in origins[::-1]:
-        for rate in _rates_at(origin, watch, firsts):
-            record = kept.get((rate.name, origin))
-            # The latest reading is made again if its data have been revised since.
-            if record is None or (origin == latest and _is_revised(record, rate, origin)):
-                slopes.append(_slope_at(rate, origin, options))
-    current = _rates_at(latest, watch, firsts)
-    if not current:
-        raise InputError(
-            f"no rate has values in the {LONGEST_CARRY.days} days to {label(latest)}. Download "
-            "them again, or move data.end."
-        )
-    curves = [_curves_at(rate, latest, options) for rate in current]
-    today = pressure.Today.of(current[0].days_at.panel_at(latest))
+    if today in stored.origins:
+        stored = stored.reopened(today)
+        slopes = [
+            _slope_at(panel, today, options) for panel in live if _is_revised(stored, panel, today)
+        ]
+    for origin in origins.difference(stored.origins)[::-1]:
+        slopes += [
+            _slope_at(panel, origin, options) for panel in _panels_at(origin, panels, firsts)
+        ]
     return Monitoring(
-        watch=watch, rule=options.rule, slopes=slopes, kept=kept, curves=curves, today=today
+        current=current,
+        gauges=gauges,
+        releases=list(releases.values()),
+        rule=options.rule,
+        slopes=slopes,
+        stored=stored,
+        curves=curves,
+        today=pressure.Today.of(live[0].vintages(month_ends=True)(latest)),
     )
 
 
-def _is_revised(record: Arrays, rate: WatchedRate, origin: pd.Timestamp) -> bool:
-    """Whether the panel of an origin differs from the one that its record was made from."""
-    return bool(record["panel"] != fingerprint(rate.panel_at(origin)))
+def _is_revised(stored: Stored, panel: Panel, origin: pd.Timestamp) -> bool:
+    """Whether a panel is new at an origin, or differs from the one that its slope was made from."""
+    old = stored.slopes.get((panel.name, origin))
+    return old is None or bool(old["panel"] != fingerprint(panel.as_of(origin)))
 
 
-def _slope_at(rate: WatchedRate, origin: pd.Timestamp, options: Options) -> SlopeAt:
+def _slope_at(panel: Panel, origin: pd.Timestamp, options: Options) -> SlopeAt:
     return SlopeAt(
-        rate=rate.name,
+        rate=panel.name,
         origin=origin,
-        panel_at=rate.panel_at,
-        rounding=rate.rounding,
-        model=rate.model,
+        panel_at=panel.vintages(),
+        rounding=panel.rate.rounding,
+        model=slope.with_training(options.model, panel),
         settings=options.sampler,
         rule=options.rule,
         seed=options.seed,
     )
 
 
-def _curves_at(rate: WatchedRate, origin: pd.Timestamp, options: Options) -> Curves:
-    days = rate.days_at(origin)
+def _curves_at(panel: Panel, origin: pd.Timestamp, options: Options) -> Curves:
+    days = DaysAt.for_panel(panel, options.pressure)(origin)
     check_enough(days)
-    sample = Sample(days, rate.rounding, options.pressure)
-    return Curves(rate, sample, bootstrap.batches(sample, options.pressure, options.seed))
+    sample = Sample(days, panel.rate.rounding, options.pressure)
+    return Curves(panel, sample, bootstrap.batches(sample, options.pressure, options.seed))
 
 
-def _check_update(previous: xr.DataTree, kept: results.Records, watch: Watch) -> None:
+def _check_update(previous: xr.DataTree, stored: Stored, current: CurrentPanels) -> None:
     remedy = "Check the data, or use --out or --overwrite."
-    last = max(origin for _, origin in kept)
-    if last > watch.days[-1]:
+    last = stored.origins[-1]
+    if last > current.days[-1]:
         raise InputError(
             f"the store has a reading for {label(last)}, but these data allow none after "
-            f"{label(watch.days[-1])}. {remedy}"
+            f"{label(current.days[-1])}. {remedy}"
         )
-    stored_rates = {name for name, _ in kept}
-    lost = sorted(stored_rates - {rate.name for rate in watch.rates})
+    stored_rates = {name for name, _ in stored.slopes}
+    lost = sorted(stored_rates - {panel.name for panel in current.panels})
     if lost:
         raise InputError(f"the store watches {lost[0]}, which these data lack. {remedy}")
-    check_continues(previous, watch.rates[0].panel)
+    check_continues(previous, current.panels[0].frame)

@@ -1,12 +1,14 @@
 """The gauges that practitioners watch. Each looks only backward, over days that were public."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from ...arrays import Floats
-from .inputs import Indicator, Watch, WatchedRate
+from ...data.daily.panel import Indicator, Panel
+from ..conventions import Conventions
 from .settings import Rule
 
 LONGEST_CARRY = pd.Timedelta(days=21)  # after this a gauge is unknown, and not its last value
@@ -31,12 +33,13 @@ class Gauge:
         return known.reindex(dates, method="ffill", tolerance=LONGEST_CARRY).to_numpy(float)
 
 
-def all_gauges(watch: Watch, rule: Rule) -> list[Gauge]:
-    """The rule's gauges first, then the others."""
+def all_gauges(panels: Sequence[Panel], until: pd.DatetimeIndex, rule: Rule) -> list[Gauge]:
+    """The rule's gauges first, then the others. `until` has the business days so far."""
+    main = panels[0]
     days = rule.repo_days
-    repo = next((rate for rate in watch.rates if rate.secured), None)
-    unsecured = next((rate for rate in watch.rates if not rate.secured), None)
-    conventions = watch.rates[0].conventions
+    repo = next((panel for panel in panels if panel.rate.secured), None)
+    unsecured = next((panel for panel in panels if not panel.rate.secured), None)
+    conventions = Conventions.of(main)
     reserve_rate = conventions.reserve_rate
     gauges = []
     if repo is not None:
@@ -46,42 +49,42 @@ def all_gauges(watch: Watch, rule: Rule) -> list[Gauge]:
         gauges.append(_unsecured_share(unsecured, reserve_rate, days))
     if repo is not None:
         gauges.append(_repo_median(repo, reserve_rate, days))
-        if repo.percentiles:
+        if repo.percentiles():
             gauges.append(_repo_volume(repo, reserve_rate, days))
-    gauges.append(_daily_change(repo or watch.rates[0], days))
-    gauges += [_indicator(indicator, reserve_rate, days) for indicator in watch.indicators]
-    gauges.append(Gauge("reserves", "Reserves", conventions.share, watch.reserves))
+    gauges.append(_daily_change(repo or main, days))
+    gauges += [_indicator(indicator, reserve_rate, days) for indicator in main.indicators()]
+    gauges.append(Gauge("reserves", "Reserves", conventions.share, main.public_reserves(until)))
     return gauges
 
 
-def _repo_share(repo: WatchedRate, reserve_rate: str, rule: Rule) -> Gauge:
+def _repo_share(repo: Panel, reserve_rate: str, rule: Rule) -> Gauge:
     days = rule.repo_days
     title = f"Days with {repo.name} at or above the {reserve_rate}, of the last {days}"
-    share = (repo.spread >= 0).rolling(days).mean()
+    share = (repo.public_spread >= 0).rolling(days).mean()
     return Gauge(REPO_SHARE, title, SHARE, share, limit=rule.repo_share)
 
 
-def _unsecured_median(unsecured: WatchedRate, reserve_rate: str, rule: Rule) -> Gauge:
+def _unsecured_median(unsecured: Panel, reserve_rate: str, rule: Rule) -> Gauge:
     days = rule.unsecured_days
     title = f"{unsecured.name} less the {reserve_rate}, median of {days} days"
-    median = unsecured.spread.rolling(days).median()
+    median = unsecured.public_spread.rolling(days).median()
     return Gauge(UNSECURED_MEDIAN, title, "bp", median, limit=rule.unsecured_spread)
 
 
-def _unsecured_share(unsecured: WatchedRate, reserve_rate: str, days: int) -> Gauge:
+def _unsecured_share(unsecured: Panel, reserve_rate: str, days: int) -> Gauge:
     title = f"Days with {unsecured.name} above the {reserve_rate}, of the last {days}"
-    share = (unsecured.spread > 0).rolling(days).mean()
+    share = (unsecured.public_spread > 0).rolling(days).mean()
     return Gauge("unsecured_share", title, SHARE, share)
 
 
-def _repo_median(repo: WatchedRate, reserve_rate: str, days: int) -> Gauge:
+def _repo_median(repo: Panel, reserve_rate: str, days: int) -> Gauge:
     title = f"{repo.name} less the {reserve_rate}, median of {days} days"
-    return Gauge("repo_median", title, "bp", repo.spread.rolling(days).median())
+    return Gauge("repo_median", title, "bp", repo.public_spread.rolling(days).median())
 
 
-def _repo_volume(repo: WatchedRate, reserve_rate: str, days: int) -> Gauge:
+def _repo_volume(repo: Panel, reserve_rate: str, days: int) -> Gauge:
     """If the 75th percentile reaches the rate on reserves, at least a quarter of volume does."""
-    spreads = pd.DataFrame({50: repo.spread, **repo.percentiles}).dropna()
+    spreads = pd.DataFrame({50: repo.public_spread, **repo.percentiles()}).dropna()
     share_above_percentile = 1 - spreads.columns.to_numpy() / 100
     reached = (spreads >= 0).astype(float)
     least_share = (reached * share_above_percentile).max(axis=1)
@@ -91,9 +94,9 @@ def _repo_volume(repo: WatchedRate, reserve_rate: str, days: int) -> Gauge:
     return Gauge("repo_volume", title, SHARE, least_share.rolling(days).mean())
 
 
-def _daily_change(rate: WatchedRate, days: int) -> Gauge:
+def _daily_change(rate: Panel, days: int) -> Gauge:
     title = f"Mean daily change in the spread of {rate.name}, up or down, over {days} days"
-    return Gauge("daily_change", title, "bp", rate.spread.diff().abs().rolling(days).mean())
+    return Gauge("daily_change", title, "bp", rate.public_spread.diff().abs().rolling(days).mean())
 
 
 def _indicator(indicator: Indicator, reserve_rate: str, days: int) -> Gauge:

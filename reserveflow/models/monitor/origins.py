@@ -3,7 +3,7 @@
 import pandas as pd
 
 from ...errors import InputError
-from ..tvpvar.observations import label
+from ...periods import label
 from .settings import OriginSettings
 
 

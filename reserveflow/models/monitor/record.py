@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ...data.daily.market import Episode
 from ..labels import Variables, dataset, variable
-from .inputs import Episode
 
 
 @dataclass(frozen=True)

@@ -1,48 +1,26 @@
-"""From the records of each rate and origin to a dataset, and back again for an update."""
+"""From the slopes of each rate and origin, and the gauges, to a dataset."""
 
-from collections.abc import Mapping
-from typing import TypeAlias
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ...arrays import Arrays
-from ..conventions import GROUP
+from ...data.daily.ages import Release
+from ...data.daily.market import Market
+from ...data.daily.panel import CurrentPanels, Panel
+from ...periods import label
+from ..conventions import GROUP, Conventions
 from ..convergence import HIGHEST_R_HAT
 from ..elasticity import slope
 from ..elasticity.estimate import SLOPE_UNIT, observed
 from ..labels import Variables, dataset, variable
-from ..tvpvar.observations import label
 from . import gauges, record, rule
-from .inputs import Watch
 from .settings import Rule
+from .stored import SLOPE_FIELDS, Slopes, Stored, kept_over
 
-Records: TypeAlias = dict[tuple[str, pd.Timestamp], Arrays]
-_STORED = {
-    "elasticity": "summary/elasticity",
-    "probability_negative": "summary/probability_negative",
-    "r_hat": "diagnostics/r_hat_by_origin",
-    "ess": "diagnostics/ess_by_origin",
-    "draws": "diagnostics/draws_by_origin",
-    "kept": "posterior/elasticity",
-    "panel": "diagnostics/panel",
-}
 _SLOPE_MEANING = "slope of the demand curve, from what was public at the origin"
-
-
-def recall(results: xr.DataTree) -> Records:
-    """The records in a store."""
-    arrays = {name: results[path].load() for name, path in _STORED.items()}
-    # In a sweep, some labels belong to other points only.
-    arrays["kept"] = arrays["kept"].dropna("chain", how="all").dropna("draw", how="all")
-    known = arrays["probability_negative"].to_series().dropna().index
-    records = {}
-    for rate, origin in known:
-        records[rate, origin] = {
-            name: array.sel(rate=rate, origin=origin).to_numpy() for name, array in arrays.items()
-        }
-    return records
 
 
 def _texts(values: list[str]) -> np.ndarray:
@@ -50,53 +28,66 @@ def _texts(values: list[str]) -> np.ndarray:
 
 
 def summarise(
-    watch: Watch, records: Mapping[tuple[str, pd.Timestamp], Arrays], settings: Rule
+    current: CurrentPanels,
+    watched: Sequence[gauges.Gauge],
+    releases: Sequence[Release],
+    slopes: Slopes,
+    stored: Stored,
+    settings: Rule,
 ) -> xr.DataTree:
     """The readings, with their evidence, their record and the age of their inputs."""
-    names = [rate.name for rate in watch.rates]
-    origins = pd.DatetimeIndex(sorted({origin for _, origin in records})).as_unit("ns")
+    names = [panel.name for panel in current.panels]
+    origins = pd.DatetimeIndex(sorted({origin for _, origin in slopes})).as_unit("ns")
     latest = origins[-1]
-    tables = {field: _table(records, field, names, origins) for field in _STORED}
-    watched = gauges.all_gauges(watch, settings)
-    gauge_values = {gauge.name: gauge.on(origins) for gauge in watched}
-    unknown = np.full(len(origins), np.nan)
+    tables = {field: _table(slopes, field, names, origins) for field in SLOPE_FIELDS}
+    histories = _histories(watched, current.days, origins, stored.gauges)
+    gauge_values = histories["history"].sel(time=origins).rename(time="origin")
+    gauge_values = kept_over(gauge_values.rename("gauge_value"), stored.summary, "origin")
+    ruled = gauge_values.reindex(gauge=[gauges.REPO_SHARE, gauges.UNSECURED_MEDIAN])
+    repo_share, unsecured_median = ruled.to_numpy()
     evidence = rule.Evidence(
         slopes=tables["elasticity"],
         probability=tables["probability_negative"],
         r_hat=tables["r_hat"],
         ess=tables["ess"],
-        repo_share=gauge_values.get(gauges.REPO_SHARE, unknown),
-        unsecured_median=gauge_values.get(gauges.UNSECURED_MEDIAN, unknown),
+        repo_share=repo_share,
+        unsecured_median=unsecured_median,
     )
-    readings = rule.readings(evidence, settings)
+    axes = {"rate": names, "origin": origins, "gauge": list(histories["gauge"].to_numpy())}
+    judged = dataset(_judgements(evidence, settings, current.expected), **axes)
+    judged = judged.map(kept_over, keep_attrs=True, stored=stored.summary, dim="origin")
+    readings = judged["reading"].to_numpy()
+    since = _texts([label(day) for day in origins[record.run_starts(readings)]])
     summary = {
-        **_readings(readings, origins, evidence, settings, watch.expected),
-        **_evidence(evidence, gauge_values, settings),
-        **_market(watch),
+        **{str(name): values.variable for name, values in judged.items()},
+        "since": variable(
+            "origin", since, "the first of the unbroken origins with this reading", "date"
+        ),
+        **_evidence(evidence, gauge_values),
+        **_rates(current.panels),
     }
     kept = tables["kept"].transpose(2, 3, 0, 1)
     posterior = {"elasticity": variable("chain draw rate origin", kept, _SLOPE_MEANING, SLOPE_UNIT)}
-    axes = {"rate": names, "origin": origins, "gauge": list(gauge_values)}
-    ages = _ages(watch, latest)
-    main = watch.rates[0]
-    data = slope.observe(main.panel, main.rounding)
+    ages = _ages(releases, latest)
+    main = current.panels[0]
+    data = slope.observe(main.frame, main.rate.rounding)
     groups = {
         "/": xr.Dataset(attrs={"warnings": _warnings(names, evidence, ages, latest)}),
         "summary": dataset(summary, **axes),
         "posterior": dataset(posterior, **axes),
         "diagnostics": dataset(_diagnostics(tables), **axes),
-        "gauges": _histories(watched, watch.days[watch.days <= latest], origins[0]),
-        "record": record.summarise(origins, readings, watch.episodes),
-        "events": _events(watch, latest),
+        "gauges": histories,
+        "record": record.summarise(origins, readings, main.market.episodes),
+        "events": _events(main.market, latest),
         "ages": ages,
-        "observed_data": dataset(observed(data, main.conventions), time=data.index),
-        GROUP: main.conventions.to_dataset(),
+        "observed_data": dataset(observed(data, main), time=data.index),
+        GROUP: Conventions.of(main).to_dataset(),
     }
     return xr.DataTree.from_dict(groups)
 
 
 def _table(
-    records: Mapping[tuple[str, pd.Timestamp], Arrays],
+    records: Slopes,
     field: str,
     names: list[str],
     origins: pd.DatetimeIndex,
@@ -113,23 +104,16 @@ def _table(
     return cells
 
 
-def _readings(
-    readings: np.ndarray,
-    origins: pd.DatetimeIndex,
-    evidence: rule.Evidence,
-    settings: Rule,
-    expected_rates: int,
-) -> Variables:
-    """Each reading, how long it has stood, and how firm it is."""
-    since = _texts([label(day) for day in origins[record.run_starts(readings)]])
+def _judgements(evidence: rule.Evidence, settings: Rule, expected_rates: int) -> Variables:
+    """What the rule makes of the evidence: each reading, how firm it is, and each slope."""
+    readings = rule.readings(evidence, settings)
+    verdicts = rule.verdicts(evidence, settings)
     weak = rule.weak(evidence, settings, expected_rates).astype(np.int8)
     borderline = rule.borderline(evidence, settings).astype(np.int8)
     few_draws = rule.few_draws(evidence, settings).astype(np.int8)
     return {
         "reading": variable("origin", readings, ", ".join(rule.READINGS), "text"),
-        "since": variable(
-            "origin", since, "the first of the unbroken origins with this reading", "date"
-        ),
+        "verdict": variable("rate origin", verdicts, "what the slope says", "text"),
         "weak": variable("origin", weak, "1 if abundant rests on weak evidence", "1"),
         "borderline": variable(
             "origin", borderline, "1 if another seed could change the reading", "1"
@@ -140,25 +124,23 @@ def _readings(
     }
 
 
-def _evidence(evidence: rule.Evidence, gauge_values: Arrays, settings: Rule) -> Variables:
-    verdicts = rule.verdicts(evidence, settings)
-    values = np.stack(list(gauge_values.values()))
+def _evidence(evidence: rule.Evidence, gauge_values: xr.DataArray) -> Variables:
+    values = gauge_values.to_numpy()
     return {
         "elasticity": variable("rate origin quantile", evidence.slopes, _SLOPE_MEANING, SLOPE_UNIT),
         "probability_negative": variable(
             "rate origin", evidence.probability, "probability that the slope is negative", "1"
         ),
-        "verdict": variable("rate origin", verdicts, "what the slope says", "text"),
         "gauge_value": variable(
             "gauge origin", values, "value known at the origin", "see gauges/unit"
         ),
     }
 
 
-def _market(watch: Watch) -> Variables:
-    titles = _texts([rate.conventions.rate for rate in watch.rates])
-    secured = [int(rate.secured) for rate in watch.rates]
-    caveat = np.array(" ".join(watch.caveats), object)
+def _rates(panels: Sequence[Panel]) -> Variables:
+    titles = _texts([panel.rate.title for panel in panels])
+    secured = [int(panel.rate.secured) for panel in panels]
+    caveat = np.array(" ".join(panels[0].market.notes.all), object)
     return {
         "rate_title": variable("rate", titles, "the rate in words", "text"),
         "secured": variable("rate", secured, "1 for a repo rate", "1"),
@@ -181,12 +163,24 @@ def _diagnostics(tables: Arrays) -> Variables:
 
 
 def _histories(
-    watched: list[gauges.Gauge], days: pd.DatetimeIndex, first: pd.Timestamp
+    watched: Sequence[gauges.Gauge],
+    days: pd.DatetimeIndex,
+    origins: pd.DatetimeIndex,
+    stored: xr.Dataset,
 ) -> xr.Dataset:
-    """Every fifth day back from the last, over the origins and at least three years."""
-    start = min(first, days[-1] - pd.DateOffset(years=3))
-    backwards = days[days >= start][::-5]
-    dates = backwards[::-1].union(days[-1:])
+    """The gauges on each origin and each week's last day, over at least three years.
+
+    Stored values stay, and so does a stored gauge whose series has gone.
+    """
+    days = days[days <= origins[-1]]
+    weeks = days.to_period("W")
+    dates = days[:-1][weeks[:-1] != weeks[1:]]
+    if stored.sizes.get("time"):
+        old_dates = stored.indexes["time"]
+        dates = dates[(dates < old_dates[0]) | (dates > old_dates[-1])].union(old_dates)
+    start = min(origins[0], origins[-1] - pd.DateOffset(years=3))
+    dates = dates[dates >= start].union(origins)
+    watched = [*watched, *_lost_gauges(watched, stored)]
     history = np.stack([gauge.on(dates) for gauge in watched])
     titles = _texts([gauge.title for gauge in watched])
     units = _texts([gauge.unit for gauge in watched])
@@ -197,11 +191,29 @@ def _histories(
         "unit": variable("gauge", units, "its unit", "text"),
         "limit": variable("gauge", limits, "its threshold in the rule, if any", "see unit"),
     }
-    return dataset(variables, gauge=[gauge.name for gauge in watched], time=dates)
+    histories = dataset(variables, gauge=[gauge.name for gauge in watched], time=dates)
+    histories["history"].values = kept_over(histories["history"], stored, "time").to_numpy()
+    return histories
 
 
-def _events(watch: Watch, latest: pd.Timestamp) -> xr.Dataset:
-    past = sorted((day, what) for day, what in watch.events if pd.Timestamp(day) <= latest)
+def _lost_gauges(watched: Sequence[gauges.Gauge], stored: xr.Dataset) -> list[gauges.Gauge]:
+    """The stored gauges that the data no longer give. They have no new values."""
+    names = {gauge.name for gauge in watched}
+    no_values = pd.Series(index=pd.DatetimeIndex([]), dtype=float)
+    lost = []
+    for name in stored.indexes.get("gauge", ()):
+        if name not in names:
+            title, unit, limit = (
+                stored[field].sel(gauge=name).item() for field in ("title", "unit", "limit")
+            )
+            lost.append(gauges.Gauge(name, title, unit, no_values, limit))
+    return lost
+
+
+def _events(market: Market, latest: pd.Timestamp) -> xr.Dataset:
+    past = sorted(
+        (event.date, event.what) for event in market.events if event.date <= latest.date()
+    )
     variables = {
         "date": variable("event", _texts([str(day) for day, _ in past]), "its date", "date"),
         "what": variable("event", _texts([what for _, what in past]), "what happened", "text"),
@@ -209,12 +221,15 @@ def _events(watch: Watch, latest: pd.Timestamp) -> xr.Dataset:
     return dataset(variables, event=np.arange(len(past)))
 
 
-def _ages(watch: Watch, latest: pd.Timestamp) -> xr.Dataset:
-    inputs = watch.ages_at(latest)
+def _ages(releases: Sequence[Release], latest: pd.Timestamp) -> xr.Dataset:
+    """The last public value of each series that had any."""
+    last_dates = {series.name: series.last_on(latest) for series in releases}
+    known = {name: day for name, day in last_dates.items() if day is not None}
+    inputs = [series for series in releases if series.name in known]
     titles = _texts([series.title for series in inputs])
-    lasts = _texts([label(series.last) for series in inputs])
-    ages = [(latest - series.last).days for series in inputs]
-    allowed = [series.allowed for series in inputs]
+    lasts = _texts([label(day) for day in known.values()])
+    ages = [(latest - day).days for day in known.values()]
+    allowed = [series.allowed_age for series in inputs]
     days = "calendar days"
     variables = {
         "title": variable("input", titles, "the series in words", "text"),

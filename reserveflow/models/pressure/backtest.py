@@ -8,8 +8,8 @@ import pandas as pd
 
 from ...arrays import Arrays, Floats
 from ...errors import InputError
+from ...periods import label
 from ..labels import QUANTILES, Variables, variable
-from ..tvpvar.observations import label
 from .curves import STORED, Sample
 from .days import DAY_TYPES, FEWEST, ORDINARY, YEAR
 from .settings import BacktestSettings, ModelSettings

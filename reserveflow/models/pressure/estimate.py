@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from ...arrays import Arrays
+from ...data.daily.panel import Panel
 from ..conventions import GROUP, Conventions
 from ..elasticity import slope
 from ..elasticity.estimate import observed
@@ -28,6 +29,16 @@ class DaysAt:
     since: datetime.date | None
     usual_start: datetime.date | None
 
+    @classmethod
+    def for_panel(cls, panel: Panel, model: ModelSettings) -> "DaysAt":
+        """The days of a panel that a model is fitted to."""
+        return cls(
+            panel_at=panel.vintages(month_ends=True),
+            day_types=panel.day_types,
+            since=model.since or panel.keys.start,
+            usual_start=panel.market.dates.pressure_start,
+        )
+
     def of(self, panel: pd.DataFrame) -> pd.DataFrame:
         """The usable days of any panel."""
         return usable_days(panel, self.day_types, self.since, self.usual_start)
@@ -40,8 +51,7 @@ class DaysAt:
 class Fitting:
     """The fit with its resamples, the windows of the backtest, and perhaps the deposit curve."""
 
-    panel: pd.DataFrame
-    conventions: Conventions
+    panel: Panel
     sample: Sample
     batches: list[bootstrap.Resamples]
     windows: list[backtest.Window]
@@ -58,13 +68,14 @@ class Fitting:
 
     def summarise(self, outputs: Sequence[Arrays]) -> xr.DataTree:
         """The results, from the output of each piece."""
+        conventions = Conventions.of(self.panel)
         remaining = iter(outputs)
         deposit_output = None if self.deposit_fits is None else next(remaining)
         batches = [next(remaining) for _ in self.batches]
-        fits = results.Fits.of(self.sample, batches, self.conventions)
+        fits = results.Fits.of(self.sample, batches, conventions)
         forecasts = list(remaining)
 
-        today = results.Today.of(self.panel)
+        today = results.Today.of(self.panel.frame)
         levels = results.level_grid([self.sample], today)
         summary = results.by_level(fits, today, levels)
         groups = {
@@ -72,7 +83,7 @@ class Fitting:
             "summary": summary,
             "scenario": results.by_change(fits, today),
             "observed_data": self._observed_data(),
-            GROUP: self.conventions.to_dataset(),
+            GROUP: conventions.to_dataset(),
         }
         if self.windows:
             pooled, by_origin = backtest.score(self.windows, forecasts, self.horizons)
@@ -87,65 +98,56 @@ class Fitting:
                 forecasts=list(zip(self.windows, forecasts, strict=True)),
                 today=today,
                 levels=levels,
-                conventions=self.conventions,
+                conventions=conventions,
             )
         return xr.DataTree.from_dict(groups)
 
     def _observed_data(self) -> xr.Dataset:
-        data = slope.observe(self.panel[["reserves", "spread"]], self.sample.rounding)
-        variables = observed(data, self.conventions)
+        data = slope.observe(self.panel.frame[["reserves", "spread"]], self.sample.rounding)
+        variables = observed(data, self.panel)
         day = self.sample.days["day"].reindex(data.index)
         meaning = "position in the dimension day, if fitted"
         variables["day_type"] = variable("time", day, meaning, "1")
         return dataset(variables, time=data.index)
 
 
-@dataclass(frozen=True)
-class Problem:
-    """A daily panel with its month-ends, and what is known of it.
-
-    `months` is the table of `deposits.monthly_means`, if the market has one.
-    """
-
-    panel: pd.DataFrame
-    days_at: DaysAt
-    rounding: float
-    conventions: Conventions
-    months: pd.DataFrame | None = None
-
-
 def prepare(
-    problem: Problem,
+    panel: Panel,
+    months: pd.DataFrame | None,
     model: ModelSettings,
     resampling: BootstrapSettings,
     testing: BacktestSettings,
     seed: int,
 ) -> Fitting:
-    """Check the days against the settings, and set up the fits."""
-    slope.observe(problem.panel[["reserves", "spread"]], problem.rounding)  # only to check it
-    days = problem.days_at.of(problem.panel)
+    """Check the days against the settings, and set up the fits.
+
+    The panel has its month-ends. `months` is the table of `deposits.monthly_means`, if any.
+    """
+    rounding = panel.rate.rounding
+    slope.observe(panel.frame[["reserves", "spread"]], rounding)  # only to check it
+    days_at = DaysAt.for_panel(panel, model)
+    days = days_at.of(panel.frame)
     check_enough(days)
-    sample = Sample(days, problem.rounding, model)
+    sample = Sample(days, rounding, model)
     horizons = sorted(set(testing.horizons))
     origins = backtest.choose_origins(days, testing)
     windows = [
         backtest.Window(
-            days_at=problem.days_at,
+            days_at=days_at,
             origin=origin,
             later=days[days.index > origin][: horizons[-1]],
-            rounding=problem.rounding,
+            rounding=rounding,
             settings=model,
         )
         for origin in origins
     ]
     if windows:
-        check_enough(problem.days_at(origins[0]))
+        check_enough(days_at(origins[0]))
     deposit_fits = None
-    if problem.months is not None:
-        deposit_fits = deposits.DepositFits(problem.months, list(origins))
+    if months is not None:
+        deposit_fits = deposits.DepositFits(months, list(origins))
     return Fitting(
-        panel=problem.panel,
-        conventions=problem.conventions,
+        panel=panel,
         sample=sample,
         batches=bootstrap.batches(sample, resampling, seed),
         windows=windows,

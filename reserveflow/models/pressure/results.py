@@ -8,9 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from ...arrays import Arrays, Floats
+from ...periods import label
 from ..conventions import Conventions
 from ..labels import Variables, dataset, variable
-from ..tvpvar.observations import label
 from .curves import MEDIAN, STORED, Sample, probability_above
 from .days import DAY_TYPES, ORDINARY
 

@@ -1,19 +1,19 @@
 """Real-time estimation as chains to run: all the origins, or only those that a store lacks."""
 
+import hashlib
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ...arrays import Arrays, Floats
+from ...data.daily.panel import Panel
 from ...errors import InputError
-from ..conventions import Conventions
+from ...periods import label
 from ..elasticity import slope
 from ..sampling import Estimation
 from ..tvpvar.chain import iteration_seconds, warm_ups
-from ..tvpvar.observations import label
 from ..tvpvar.problem import Problem
 from . import origins as schedule
 from . import results
@@ -21,27 +21,19 @@ from .chain import FUTURES, Exercise, OriginChains
 from .settings import OriginSettings
 
 
-@dataclass(frozen=True)
-class Latest:
-    """Today's panel, which sets the origins and scores the forecasts, but informs no estimate.
-
-    A column `published`, if there is one, has the reserves that were really observed.
-    """
-
-    panel: pd.DataFrame
-    conventions: Conventions
-    digest: str = ""
-
-
 def prepare(
     exercise: Exercise,
-    latest: Latest,
+    panel: Panel,
     settings: OriginSettings,
     previous: xr.DataTree | None = None,
 ) -> Estimation:
-    """Check the first and the last origin, and set up the chains of each block."""
+    """Check the first and the last origin, and set up the chains of each block.
+
+    Today's panel sets the origins and scores the forecasts, but informs no estimate.
+    """
+    digest = hashlib.sha256("".join(panel.inputs.values()).encode()).hexdigest()[:16]
     sampler = exercise.sampler
-    data = slope.observe(latest.panel, exercise.rounding)
+    data = slope.observe(panel.frame, exercise.rounding)
     days = pd.DatetimeIndex(data.index)
     problem = slope.set_up(data, exercise.model, fewest=1)
     wanted = schedule.choose(settings, problem.time)
@@ -52,7 +44,7 @@ def prepare(
     if previous is not None:
         kept, stored_states = results.recall(previous)
         stored_states = stored_states[: sampler.chains]
-        check_continues(previous, latest.panel)
+        check_continues(previous, panel.frame)
         if not settings.dates:  # count on from the last origin, even if old rows were added or lost
             every = settings.every or schedule.EVERY
             later_days = days[days > max(kept)]
@@ -78,11 +70,11 @@ def prepare(
         last_states = stored_states
         for chain, steps in zip(chains, outputs, strict=True):
             for origin, output in zip(chain.origins, steps, strict=True):
-                records[origin] = output | {"inputs": np.array(latest.digest)}
+                records[origin] = output | {"inputs": np.array(digest)}
                 if origin == origins[-1]:
                     last_states = list(output["packed"])
-        if "published" in latest.panel:
-            published = latest.panel["published"].to_numpy()
+        if "published" in panel.frame:
+            published = panel.frame["published"].to_numpy()
         else:
             published = data.values[:, slope.RESERVES]
         return results.summarise(
@@ -91,7 +83,7 @@ def prepare(
             published=published,
             records=records,
             states=last_states,
-            conventions=latest.conventions,
+            panel=panel,
         )
 
     # A slope in double precision, and forecasts of two variables in single precision.

@@ -9,6 +9,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ...arrays import Arrays, Floats, Integers
+from ...data.daily.panel import Panel
+from ...periods import label
 from ..conventions import GROUP, Conventions
 from ..convergence import HIGHEST_R_HAT, LOWEST_ESS, Mixing, mixing
 from ..elasticity.estimate import SLOPE_UNIT, observed, readings
@@ -16,7 +18,7 @@ from ..elasticity.slope import SPREAD
 from ..labels import Variables, dataset, quantiles, variable
 from ..sampling import stack
 from ..stopping import SOUND_R_HAT
-from ..tvpvar.observations import Observations, label
+from ..tvpvar.observations import Observations
 from . import evaluate, scores
 from .chain import SCORED, Exercise
 
@@ -63,11 +65,12 @@ def summarise(
     published: Floats,
     records: Mapping[pd.Timestamp, Arrays],
     states: list[Floats],
-    conventions: Conventions,
+    panel: Panel,
 ) -> xr.DataTree:
     """The readings, and their forecasts scored against `data` and `published` reserves."""
     origins = pd.DatetimeIndex(sorted(records)).as_unit("ns")
     in_order = [records[origin] for origin in origins]
+    conventions = Conventions.of(panel)
     horizons = exercise.horizons
     units = f"{conventions.share} for reserves; bp for the spread"
 
@@ -111,7 +114,7 @@ def summarise(
         ),
         "scores": dataset(_scores(by_origin, units), variable=evaluate.VARIABLES, **common),
         "diagnostics": dataset(_diagnostics(in_order, diagnostics), origin=origins),
-        "observed_data": dataset(observed(data, conventions), time=data.index),
+        "observed_data": dataset(observed(data, panel), time=data.index),
         GROUP: conventions.to_dataset(),
         "restart": dataset({"state": state}, position=np.arange(len(states[0]))),
     }

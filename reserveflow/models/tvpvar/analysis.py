@@ -9,11 +9,12 @@ import pandas as pd
 
 from ...arrays import Floats, Integers, evenly_spaced
 from ...errors import InputError, error_context
+from ...periods import label
 from ...schema import days_of, suggestion
-from ..spacing import months_between
+from ...spacing import months_between
 from .exogenous_future import exogenous_future
 from .identification import FEWEST_INSTRUMENTED, Signs
-from .observations import Observations, label, numeric_frame
+from .observations import Observations, numeric_frame
 from .prior import shortest_training
 from .problem import Problem, build_problem
 from .settings import USUAL_TRAINING, ForecastSettings, IdentificationSettings, ModelSettings

@@ -10,12 +10,12 @@ import xarray as xr
 
 from ...arrays import Arrays
 from ...errors import error_context
+from ...periods import label
 from ..labels import dataset, variable
 from ..sampling import Estimation, SamplerSettings
 from . import history_kernels
 from .analysis import Analysis
 from .chain import estimation, iteration_seconds
-from .observations import label
 from .problem import build_problem
 from .recording import numbers_kept, record
 from .results import summarise

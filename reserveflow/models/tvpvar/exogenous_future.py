@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...arrays import Floats
 from ...errors import InputError
-from .observations import label
+from ...periods import label
 
 
 def exogenous_future(

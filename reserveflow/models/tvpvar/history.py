@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 from ...arrays import Floats
+from ...periods import label
 from ..labels import variable
 from .decompositions import Estimate, history
-from .observations import label
 from .problem import Problem
 from .shock_results import OWN
 

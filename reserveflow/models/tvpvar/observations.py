@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...arrays import Floats
 from ...errors import InputError
+from ...periods import label
 from ...schema import suggestion
 
 
@@ -143,11 +144,6 @@ def numeric_frame(frame: pd.DataFrame) -> pd.DataFrame:
         except (TypeError, ValueError):
             raise InputError(f"column {name} is not numeric. Convert or drop it.") from None
     return pd.DataFrame(columns, index).sort_index()
-
-
-def label(time: object) -> str:
-    """A date or a row number, for a message."""
-    return f"{time:%Y-%m-%d}" if isinstance(time, pd.Timestamp) else f"row {time}"
 
 
 def _checked_index(index: pd.Index) -> pd.Index:

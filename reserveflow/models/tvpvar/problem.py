@@ -13,10 +13,11 @@ import pandas as pd
 
 from ...arrays import Floats
 from ...errors import InputError
+from ...periods import label
 from .exogenous import Exogenous
 from .kernels import Measurements
 from .minnesota import minnesota_prior
-from .observations import Errors, Observations, label
+from .observations import Errors, Observations
 from .prior import Prior, bridge, shortest_training, training_prior
 from .settings import PriorSettings, VarPriorSettings
 from .variants import Variant

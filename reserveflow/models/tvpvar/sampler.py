@@ -24,8 +24,8 @@ from ...kernels.overrelax import relax_inverse_wishart_root
 from ...kernels.random import generator, inverse_wishart_root, new_stream
 from ...kernels.smoother import Smoother
 from ...kernels.walk import Walk, WalkPrior
+from ...periods import label
 from . import kernels, variants
-from .observations import label
 from .problem import Problem
 
 # Days between the knots of the interweaving moves. They change the mixing, not the posterior.

@@ -1,7 +1,7 @@
 """The [data] table of the kinds that read a daily panel."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import (
     Field,
@@ -11,16 +11,17 @@ from pydantic import (
     model_validator,
 )
 
-from ..data.daily.market import DEFAULT, Shipped
-from ..engine.plan import InputPath
-from ..schema import NonNegative, Positive, one_of
-from ._sample import Sample
+from ...errors import InputError
+from ...schema import InputPath, NonNegative, Positive, one_of
+from ..sample import Sample
+from .market import DEFAULT, Market, Shipped
 
 MarketKey = Annotated[Shipped | InputPath, one_of('"us", "euro", "uk", or a market file')]
+Size: TypeAlias = Literal["assets", "gdp"] | float  # a series, or a fixed amount in billions
 Treatment = Literal["noisy", "exact"]
 
 
-class Data(Sample):
+class PanelKeys(Sample):
     """A market's series, the user's own daily file, or a simulated market."""
 
     folder: InputPath | None = Field(
@@ -78,6 +79,33 @@ class Data(Sample):
             raise ValueError("only a folder has derived reserves. Remove data.daily_reserves")
         return self
 
+    def size_in(self, market: Market) -> Size:
+        """What a folder's reserves are a percentage of: what is named, or what the market has."""
+        if self.size is not None:
+            return self.size
+        if self.scale == "gdp" or market.size.assets:
+            return self.scale
+        if market.size.gdp:
+            return "gdp"
+        return market.size.fixed or self.scale
+
+    def control_series(self, market: Market) -> str | None:
+        """The name of the series behind the third variable, if there is one."""
+        if self.control == "none":
+            return None
+        if self.control == "treasury":
+            if market.treasury_yield is None:
+                raise InputError(
+                    f"the market {market.name} has no treasury_yield. Add one to its file, or "
+                    "remove data.control."
+                )
+            return market.treasury_yield
+        name = self.repo_series
+        if name == PanelKeys.model_fields["repo_series"].default:
+            name = market.repo_rate or name
+        rate = market.rate_named(name)
+        return name if rate is None else rate.series
+
     @model_serializer(mode="wrap")
     def _dump(self, dump: SerializerFunctionWrapHandler, info: SerializationInfo) -> dict[str, Any]:
         """Leave out the keys that release 0.2 lacked, while they have no effect.
@@ -87,7 +115,7 @@ class Data(Sample):
         """
         no_effect = {"code_page": None, "market": DEFAULT, "rate": None, "size": None}
         if self.market != DEFAULT:
-            no_effect["repo_series"] = Data.model_fields["repo_series"].default
+            no_effect["repo_series"] = PanelKeys.model_fields["repo_series"].default
         values = dict(dump(self))
         for key, default in no_effect.items():
             if key in values and values[key] == default:

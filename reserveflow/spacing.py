@@ -6,7 +6,7 @@ A lag is the row before. So an absent row has to be put back, as a blank one.
 import numpy as np
 import pandas as pd
 
-from ..arrays import Integers
+from .arrays import Integers
 
 _FEWEST_ABSENT_WEEKDAYS = 5  # holidays and dropped month-ends leave shorter gaps
 _MOST_GAPS_NAMED = 3

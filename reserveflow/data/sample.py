@@ -6,11 +6,11 @@ from typing import Self
 import pandas as pd
 from pydantic import Field, model_validator
 
-from ..data.daily.folder import FolderDialect
-from ..data.daily.plausibility import Scrutiny
 from ..errors import InputError
-from ..models.tvpvar.observations import label
+from ..periods import label
 from ..schema import Date, LastDate
+from .daily.folder import FolderDialect
+from .daily.plausibility import Scrutiny
 
 
 class Sample(FolderDialect):

@@ -1,0 +1,134 @@
+"""The daily panel of reserves and one rate's spread, whether from a folder, a file or a frame.
+
+`load.py` makes panels from a job's [data] table. Each carries its market, and gives itself as it
+was known on any date.
+"""
+
+import abc
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .ages import Release
+from .calendar import Calendar, DayTypes
+from .keys import PanelKeys, Size
+from .market import Market, Rate
+from .vintages import PublicationLags, Vintages
+
+
+@dataclass(frozen=True)
+class Indicator:
+    """A further series, dated by the day it became public: a spread in bp, or an amount."""
+
+    name: str
+    title: str
+    unit: str
+    values: pd.Series
+
+
+@dataclass(frozen=True, eq=False)
+class Panel(abc.ABC):
+    """`frame` has reserves (% of `size`), the spread and perhaps a control (bp), by date.
+
+    `name` is what the job calls the rate, and `calendar` has the days on which it is published.
+    The market has no name if the data may be anyone's. `place` goes in front of an error.
+    """
+
+    name: str
+    rate: Rate
+    market: Market
+    size: Size
+    calendar: Calendar
+    keys: PanelKeys
+    frame: pd.DataFrame
+    place: str
+
+    @abc.abstractmethod
+    def vintages(self, lags: PublicationLags | None = None, month_ends: bool = False) -> Vintages:
+        """A function that gives the frame as it was known on a date, and can go to a worker.
+
+        The lags are by default the market's. With `month_ends`, those are always kept.
+        """
+
+    @abc.abstractmethod
+    def series(self, name: str) -> pd.Series | None:
+        """A further series from the same source, if it has one of that name."""
+
+    @property
+    @abc.abstractmethod
+    def inputs(self) -> Mapping[Path, str]:
+        """The digest of each file that has been read so far."""
+
+    @property
+    @abc.abstractmethod
+    def notes(self) -> list[str]:
+        """What a user should know about the data."""
+
+    @property
+    @abc.abstractmethod
+    def warnings(self) -> Sequence[str]:
+        """What may be wrong with the series that have been read so far."""
+
+    @property
+    @abc.abstractmethod
+    def public_spread(self) -> pd.Series:
+        """The spread without month-ends, dated by the day on which each value came out."""
+
+    @abc.abstractmethod
+    def public_reserves(self, days: pd.DatetimeIndex) -> pd.Series:
+        """Reserves as they were last published, in % of the size as it was last published."""
+
+    @abc.abstractmethod
+    def releases(self) -> list[Release]:
+        """When each series behind the panel comes out, so that its age can be told."""
+
+    def percentiles(self) -> dict[int, pd.Series]:
+        """As `public_spread`, for those percentiles of the rate that the source has."""
+        return {}
+
+    def indicators(self) -> list[Indicator]:
+        """Those of the market's further gauges that the source has."""
+        return []
+
+    def as_of(self, day: pd.Timestamp) -> pd.DataFrame:
+        """The frame as it was known on a date."""
+        return self.vintages()(day)
+
+    @property
+    def day_types(self) -> DayTypes:
+        """Tells month-ends and tax dates from ordinary days, unless the job keeps them together."""
+        tax_days = self.market.dates.tax_days if self.market.name else ()
+        return DayTypes(self.calendar, tax_days, apart=self.keys.drop_month_ends is not False)
+
+    def definition(self) -> dict[str, Any]:
+        """The keys of the market file that set the model or its units, and their values."""
+        market = self.market
+        return {
+            "currency": market.currency,
+            "size": self.size,
+            "calendar.holidays": market.calendar.holidays,
+            "calendar.weekend": market.calendar.weekend,
+            "dates.start": market.dates.start,
+            "dates.training_end": market.dates.training_end,
+            f"rates.{self.name}.rounding": self.rate.rounding,
+            f"rates.{self.name}.secured": self.rate.secured,
+        }
+
+
+@dataclass(frozen=True)
+class CurrentPanels:
+    """The panels of several rates as they were known on the last of the business `days`.
+
+    The first is the main one. `expected` counts the rates that the market has, some of which the
+    data may lack. Those that are `optional` were not asked for by name.
+    """
+
+    panels: Sequence[Panel]
+    days: pd.DatetimeIndex
+    expected: int
+    optional: Sequence[str] = ()
+    notes: Sequence[str] = ()
+    warnings: Sequence[str] = ()

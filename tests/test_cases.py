@@ -8,12 +8,12 @@ import pandas as pd
 import pytest
 
 import reserveflow
+from reserveflow.api._frames import dated_frame
 from reserveflow.cli import main
 from reserveflow.data.daily.folder import Folder
 from reserveflow.data.daily.layouts import find_series
 from reserveflow.data.daily.market import read_market
 from reserveflow.data.daily.series import Series
-from reserveflow.data.tables.frames import dated_frame
 from reserveflow.data.tables.reader import read_table
 from reserveflow.data.tables.table import Dialect
 from reserveflow.engine.jobfile import with_keys

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from reserveflow.workflows._market import table_conventions
 from scipy import optimize
 
 import reserveflow
 from reserveflow.cli import main
+from reserveflow.models.conventions import Conventions
 from reserveflow.models.curve import fit
 from reserveflow.models.curve.objective import split
 from reserveflow.models.curve.problem import build_problem
@@ -46,7 +46,7 @@ def points(noise=0.5, lowest=0.5, each=5, every="14D", seed=0, smooth=False):
 
 
 def posed(frame, **settings):
-    problem = build_problem(frame, frame, ModelSettings(**settings), table_conventions())
+    problem = build_problem(frame, frame, ModelSettings(**settings), Conventions.of_table())
     objective, region = problem.pose(np.ones(len(problem.dates)))
     return problem, objective, region
 

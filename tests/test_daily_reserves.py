@@ -8,11 +8,11 @@ import made_up
 import numpy as np
 import pandas as pd
 import pytest
-from reserveflow.workflows._daily_keys import Data
-from reserveflow.workflows._market import load_market
 
 import reserveflow
 from reserveflow.data.daily import identity
+from reserveflow.data.daily.keys import PanelKeys
+from reserveflow.data.daily.load import load_panel
 from reserveflow.engine.jobfile import with_keys
 from reserveflow.models.elasticity import slope
 from reserveflow.models.elasticity.settings import ModelSettings
@@ -124,7 +124,7 @@ def test_the_second_treasury_account_and_repo_lending_are_counted(folder):
         for day, amount in program.items():
             file.write(f"\n{day:%F},Supplementary Financing Program Account,{1000 * amount},")
     for treatment, right in (("noisy", True), ("exact", False)):
-        panel = load_market(Data(folder=folder, daily_reserves=treatment), 1).panel["2021":]
+        panel = load_panel(PanelKeys(folder=folder, daily_reserves=treatment), 1).frame["2021":]
         amounts = panel["reserves"] * panel["size"] / 100
         assert np.allclose(amounts, reserves[panel.index], atol=1e-3) == right
 

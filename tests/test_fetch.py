@@ -14,11 +14,12 @@ import pandas as pd
 import pytest
 import trustme
 from mock_services import AMOUNTS, SFP, Services
-from reserveflow.workflows._market import Data, load_market
 
 import reserveflow
 from reserveflow.cli import main
 from reserveflow.data.daily.folder import Folder
+from reserveflow.data.daily.keys import PanelKeys
+from reserveflow.data.daily.load import load_panel
 from reserveflow.data.daily.market import read_market
 from reserveflow.data.daily.series import Source
 from reserveflow.data.fetch import deposits, service, sources
@@ -81,8 +82,8 @@ def test_a_fetched_folder_gives_the_same_panel(server, folder, key, monkeypatch,
     monkeypatch.setenv("FRED_API_KEY", key)
     server.faults += [503, 429, "broken"]
     assert fetch(*NEEDED) == 0
-    ours = load_market(Data(folder=Path("got")), 1).panel
-    theirs = load_market(Data(folder=folder), 1).panel
+    ours = load_panel(PanelKeys(folder=Path("got")), 1).frame
+    theirs = load_panel(PanelKeys(folder=folder), 1).frame
     assert ours.equals(theirs)
     paged_with_key = any("offset=400" in path and KEY in path for _, path in server.requests)
     assert paged_with_key == (key == KEY)
@@ -192,8 +193,8 @@ def test_other_markets_are_fetched_whole(server, market):
     server.folder = MARKET_FOLDERS[market](Path("theirs"))
     assert main(["fetch", "got", "--market", market]) == 0
     assert {path.stem for path in Path("got").glob("*.csv")} == set(read_market(market).series)
-    ours = load_market(Data(folder="got", market=market), 1).panel
-    theirs = load_market(Data(folder="theirs", market=market), 1).panel
+    ours = load_panel(PanelKeys(folder="got", market=market), 1).frame
+    theirs = load_panel(PanelKeys(folder="theirs", market=market), 1).frame
     assert ours.equals(theirs) and len(ours) > 300
 
 

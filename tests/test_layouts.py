@@ -9,11 +9,11 @@ import pytest
 import scipy.io
 
 from reserveflow import InputError
+from reserveflow.api._frames import dated_frame
 from reserveflow.data.daily.folder import FolderDialect
 from reserveflow.data.daily.layouts import chosen_series, expected_titles, find_series
 from reserveflow.data.daily.market import read_market
 from reserveflow.data.daily.series import Series
-from reserveflow.data.tables.frames import dated_frame
 from reserveflow.data.tables.reader import read_table
 from reserveflow.data.tables.table import Dialect
 

@@ -10,15 +10,16 @@ import made_up_markets
 import numpy as np
 import pandas as pd
 import pytest
-from reserveflow.workflows._daily_keys import Data
-from reserveflow.workflows._market import load_market
 
 import reserveflow
 from reserveflow.cli import main
 from reserveflow.data.daily.folder import Folder
+from reserveflow.data.daily.keys import PanelKeys
+from reserveflow.data.daily.load import load_panel
 from reserveflow.data.daily.market import read_market
 from reserveflow.data.simulate import simulate_market
 from reserveflow.data.tables.table import Dialect
+from reserveflow.models.conventions import Conventions
 from reserveflow.workflows._jobs import check_job
 
 AMERICAN = r"\$|[Dd]ollar|[Ff]ederal|\bFed\b|funds rate|Wednesday|Treasury|SOFR|EFFR|IORB|United St"
@@ -26,7 +27,7 @@ SHORT = {"model": {"lags": 1}, "sampler": {"chains": 2, "burn": 10, "draws": 20,
 
 
 def load(**keys):
-    return load_market(Data(**keys), 1, context=True)
+    return load_panel(PanelKeys(**keys), 1, bounds=True)
 
 
 def words_of(results):
@@ -84,7 +85,7 @@ def test_no_daily_model_or_report_names_the_united_states():
 
 def test_the_euro_area_has_its_own_month_ends_weeks_and_daily_sums():
     daily = load(folder=made_up_markets.euro_folder(Path("euro")), market="euro")
-    panel = daily.panel
+    panel = daily.frame
     assert list(panel["2021-05-26":"2021-06-03"].index.day) == [26, 27, 2, 3]
     amounts = panel["reserves"] * panel["size"] / 100
     truth = made_up_markets.daily("euro", 0.1, 3000)["reserves"][panel.index]
@@ -93,8 +94,8 @@ def test_the_euro_area_has_its_own_month_ends_weeks_and_daily_sums():
     assert known["2022":].all()
     assert set(amounts[:"2021-03"].dropna().index.day_name()) == {"Friday", "Thursday"}
     assert panel["size"]["2021-02-15"] == pytest.approx(36200 + 100 * 15 / 28)
-    assert daily.rounding == 0.1
-    assert daily.conventions.money == "€bn"
+    assert daily.rate.rounding == 0.1
+    assert Conventions.of(daily).money == "€bn"
     assert any("lends reserves on demand" in note for note in daily.notes)
 
 
@@ -104,42 +105,42 @@ def test_a_missing_size_names_the_key_that_replaces_it():
     with pytest.raises(reserveflow.InputError, match=r"BSI.* is missing.*set data\.size"):
         load(folder=folder, market="euro")
     daily = load(folder=folder, market="euro", size=38000)
-    assert daily.conventions.share == "% of €38,000bn" and (daily.panel["size"] == 38000).all()
+    assert Conventions.of(daily).share == "% of €38,000bn" and (daily.frame["size"] == 38000).all()
     with pytest.raises(reserveflow.InputError, match=r"data\.size is in billions"):
         load(folder=folder, market="euro", size=38)
 
 
 def test_the_uk_annualises_gdp_and_says_that_it_ends_the_sample():
     daily = load(folder=made_up_markets.uk_folder(Path("uk")), market="uk")
-    assert (daily.panel["size"] == 2400).all() and daily.conventions.share == "% of GDP"
+    assert (daily.frame["size"] == 2400).all() and Conventions.of(daily).share == "% of GDP"
     assert "UKNGDP.csv sets the last date, 2022-09-30." in daily.notes
 
 
 def test_a_policy_rate_is_never_carried_past_its_file(folder):
     uk = made_up_markets.uk_folder(Path("uk"))
-    whole = load(folder=uk, market="uk", size=2500).panel
+    whole = load(folder=uk, market="uk", size=2500).frame
     changes = "Date Changed,Rate\n14-Sep-22,0.75\n27-Jul-22,0\n19-Mar-20,-0.5\n27-Jan-75,11\n"
     (uk / "IUDBEDR.csv").write_text(changes)
     daily = load(folder=uk, market="uk", size=2500)
-    assert daily.panel.equals(whole[:"2022-09-14"])
+    assert daily.frame.equals(whole[:"2022-09-14"])
     assert "IUDBEDR.csv sets the last date, 2022-09-14." in daily.notes
     (uk / "IUDBEDR.csv").write_text(changes.replace("Jul-22,0", "Jul-22,"))
     with pytest.raises(reserveflow.InputError, match="2022-07-27 has no rate"):
         load(folder=uk, market="uk", size=2500)
     made_up.write_series(folder, "DPCREDIT", made_up.truth()["paid"][:"2022-06-15"] + 0.1)
-    assert load(folder=folder).panel["ceiling"].last_valid_index() == pd.Timestamp("2022-06-15")
+    assert load(folder=folder).frame["ceiling"].last_valid_index() == pd.Timestamp("2022-06-15")
 
 
 def test_a_repo_rate_has_its_own_holidays_and_an_earlier_series(folder):
     rates = made_up.read_series(folder, "SOFR")
     made_up.write_series(folder, "SOFR", rates["2021-03":])
-    assert load(folder=folder, rate="SOFR").panel.index[0] == pd.Timestamp("2021-03-02")
+    assert load(folder=folder, rate="SOFR").frame.index[0] == pd.Timestamp("2021-03-02")
     made_up.write_series(folder, "SOFR_indicative", rates[:"2021-06"] + 0.02)
     daily = load(folder=folder, rate="sofr")
-    gap = daily.panel["spread"] - 100 * (rates - made_up.truth()["paid"])[daily.panel.index]
+    gap = daily.frame["spread"] - 100 * (rates - made_up.truth()["paid"])[daily.frame.index]
     np.testing.assert_allclose(gap, np.where(gap.index < "2021-03-01", 2, 0), atol=1e-9)
     good_friday = pd.Timestamp("2022-04-15")
-    assert good_friday in load(folder=folder).panel.index and good_friday not in daily.panel.index
+    assert good_friday in load(folder=folder).frame.index and good_friday not in daily.frame.index
     assert any("Before 2021-03-01, SOFR is extended back" in note for note in daily.notes)
     assert any("no forecast test" in note for note in daily.notes)
 
@@ -149,13 +150,13 @@ def test_a_rate_of_ones_own(folder):
     mine += np.arange(len(mine)) % 7 / 1000
     made_up.write_series(folder, "gcf", mine)
     daily = load(folder=folder, rate="gcf")
-    assert daily.rounding == 0.1
-    assert daily.conventions.rate == "gcf rate"
+    assert daily.rate.rounding == 0.1
+    assert Conventions.of(daily).rate == "gcf rate"
     with pytest.raises(reserveflow.InputError, match=r"data\.rate is SOFT.*Did you mean SOFR"):
         load(folder=folder, rate="SOFT")
     panel = simulate_market(1, 300).rename_axis("date")
     panel.assign(repo=panel["spread"] + 3).to_csv("daily.csv")
-    assert (load(file="daily.csv", rate="repo").panel["spread"] == panel["spread"] + 3).all()
+    assert (load(file="daily.csv", rate="repo").frame["spread"] == panel["spread"] + 3).all()
 
 
 def test_each_point_of_a_sweep_over_rates_keeps_its_label(folder, run):
@@ -169,13 +170,13 @@ def test_each_point_of_a_sweep_over_rates_keeps_its_label(folder, run):
 def test_a_daily_file_loses_its_own_month_ends(market):
     frame = made_up_markets.daily("euro", 0.1, 10).rename_axis("date")
     frame.assign(spread=100 * (frame["rate"] - frame["paid"])).to_csv("daily.csv")
-    panel = load(file="daily.csv", market=market, drop_month_ends=True).panel
+    panel = load(file="daily.csv", market=market, drop_month_ends=True).frame
     assert list(panel["2021-05-26":"2021-06-03"].index.day) == [26, 27, 2, 3]
 
 
 def test_small_reserves_are_accepted_and_a_file_is_not_called_weekly(run):
     market = made_up_markets.fourth_market(Path("norland"), level=20)
-    assert load(folder="norland", market=market).panel["reserves"].max() < 0.6
+    assert load(folder="norland", market=market).frame["reserves"].max() < 0.6
     panel = simulate_market(1, 300).rename_axis("date")[["reserves", "spread"]]
     panel = panel.assign(reserves=panel["reserves"] / 100)
     panel.to_csv("daily.csv")
@@ -195,7 +196,7 @@ def test_a_fixed_size_for_a_file():
         ("reserves_bn", 5, 500),
     ):
         panel[["spread"]].assign(**{name: factor * panel["reserves"]}).to_csv("daily.csv")
-        loaded = load(file="daily.csv", size=size).panel
+        loaded = load(file="daily.csv", size=size).frame
         np.testing.assert_allclose(loaded["reserves"], panel["reserves"])
         assert (loaded["size"] == size).all()
     with pytest.raises(reserveflow.InputError, match=r"daily\.csv: .* Set data\.size"):
@@ -285,10 +286,10 @@ def writable_copy(shared, market):
 
 def test_the_ecbs_daily_table(shared):
     euro = writable_copy(shared, "euro")
-    before = load(folder=euro, market="euro", size=5000).panel
+    before = load(folder=euro, market="euro", size=5000).frame
     for part in read_market("euro").reserves.daily_parts:
         shutil.copy(shared / "data/layouts/ECB_liq_daily_2020.csv", euro / f"{part}.csv")
-    after = load(folder=euro, market="euro", size=5000).panel
+    after = load(folder=euro, market="euro", size=5000).frame
     assert after["reserves"]["2020":"2020"].notna().all()
     fridays = before["reserves"].dropna()
     np.testing.assert_allclose(after["reserves"][fridays.index], fridays, rtol=0.002)
@@ -296,10 +297,10 @@ def test_the_ecbs_daily_table(shared):
 
 def test_the_bank_of_englands_changes(shared):
     uk = writable_copy(shared, "uk")
-    before = load(folder=uk, market="uk", size=5000).panel
+    before = load(folder=uk, market="uk", size=5000).frame
     (uk / "IUDBEDR.csv").unlink()
     shutil.copy(shared / "data/layouts/BoE_BankRate_changes.csv", uk / "IUDBEDR.csv")
-    after = load(folder=uk, market="uk", size=5000).panel
+    after = load(folder=uk, market="uk", size=5000).frame
     assert after.equals(before[:"2025-12-18"])
 
 

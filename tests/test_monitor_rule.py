@@ -5,11 +5,10 @@ import datetime
 import numpy as np
 import pandas as pd
 import pytest
-from reserveflow.models.monitor.inputs import Episode
 from scipy import stats
 
 from reserveflow.data.daily.ages import as_published
-from reserveflow.data.daily.market import read_market
+from reserveflow.data.daily.market import Episode, read_market
 from reserveflow.models.labels import QUANTILES
 from reserveflow.models.monitor import origins, record, rule
 from reserveflow.models.monitor.settings import OriginSettings, Rule
@@ -75,9 +74,9 @@ def test_delays_misses_and_false_alarms():
     readings = np.array([words[mark] for mark in ".a.nasa....a"], object)
     day = datetime.date.fromisoformat
     episodes = [
-        Episode("met", day("2001-06-10"), day("2001-07-01")),
-        Episode("missed", day("2001-09-05"), day("2001-10-05")),
-        Episode("still to come", day("2005-01-01"), None),
+        Episode(what="met", first=day("2001-06-10"), last=day("2001-07-01")),
+        Episode(what="missed", first=day("2001-09-05"), last=day("2001-10-05")),
+        Episode(what="still to come", first=day("2005-01-01"), last=None),
     ]
     found = record.summarise(months, readings, episodes)
     assert list(found["alarm_outcome"]) == ["false", "met an episode", "not judged"]

@@ -3,6 +3,7 @@
 import ast
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -67,10 +68,13 @@ OPEN_TO_ALL = {
     "__version__",
     "arrays",
     "errors",
+    "memory",
     "options",
     "periods",
     "printable",
+    "remembering",
     "schema",
+    "spacing",
     "startup",
     "text",
     "writing",
@@ -78,7 +82,7 @@ OPEN_TO_ALL = {
 RESTRICTED_PACKAGES = {"dask", "distributed", "zarr", "fsspec", "reserveflow"}
 MAY_IMPORT = {
     "kernels": set(),
-    "models": {"kernels"},
+    "models": {"kernels", "data"},
     "data": {"kernels"},
     "engine": {"dask", "distributed", "zarr", "fsspec"},
     "report": set(),
@@ -110,6 +114,18 @@ def imports_of(path):
 def test_imports_run_one_way(layer):
     for path in (ROOT / "reserveflow" / layer).rglob("*.py"):
         assert imports_of(path) <= OPEN_TO_ALL | MAY_IMPORT[layer], path
+
+
+def test_models_know_the_panel_but_read_no_file():
+    source = "".join(
+        path.read_text("utf-8") for path in (ROOT / "reserveflow/models").rglob("*.py")
+    )
+    assert set(re.findall(r"from \.+data\.([\w.]+) import", source)) == {
+        "daily.ages",
+        "daily.keys",
+        "daily.market",
+        "daily.panel",
+    }
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -7,10 +7,11 @@ import made_up
 import numpy as np
 import pandas as pd
 import pytest
-from reserveflow.workflows._market import Data, load_market
 
 from reserveflow.data.daily.folder import Folder
 from reserveflow.data.daily.identity import outstanding
+from reserveflow.data.daily.keys import PanelKeys
+from reserveflow.data.daily.load import load_panel
 from reserveflow.data.daily.market import read_market
 from reserveflow.data.tables.table import Dialect
 
@@ -19,7 +20,7 @@ WEDNESDAY = 2
 
 
 def panel(folder, **keys):
-    return load_market(Data(folder=folder, **keys), 1).panel
+    return load_panel(PanelKeys(folder=folder, **keys), 1).frame
 
 
 def days(first, last):

@@ -6,11 +6,11 @@ import made_up
 import numpy as np
 import pandas as pd
 import pytest
-from reserveflow.models.spacing import absent_dates
 
 import reserveflow
+from reserveflow.api._frames import dated_frame
 from reserveflow.data.simulate import simulate_market
-from reserveflow.data.tables.frames import dated_frame
+from reserveflow.spacing import absent_dates
 
 QUARTERS = pd.date_range("1990", periods=14, freq="QS")
 MONTHS = pd.date_range("1990", periods=30, freq="MS")

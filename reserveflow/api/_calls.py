@@ -4,6 +4,7 @@ import functools
 import json
 import re
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +13,36 @@ import pydantic
 import xarray as xr
 
 from .. import __version__
+from ..engine.computer import run_here
 from ..engine.plan import Job
 from ..engine.store import open_store
 from ..errors import ConvergenceWarning, InputError, InputWarning
+from ..memory import InMemory
 from ..printable import printable
 from ..schema import Settings, group_of, validate
+from ..workflows._jobs import check_job
 from .results import Results
 
 # These say so themselves, also in an older store or when one result passes on another's warnings.
 _ABOUT_INPUTS = re.compile(r"(^|: )(STALE INPUT|ODD VALUE)")
+
+
+def given(data: Any, name: str = "the data") -> Path | InMemory:
+    """A function's table as a job takes it: the path of a file, or the data themselves."""
+    return Path(data) if isinstance(data, str | Path) else InMemory(data, name)
+
+
+def run_as_job(kind: str, data: Mapping[str, Any], **tables: Any) -> Results:
+    """Check and run the job that a function's arguments make, with no cluster and no store.
+
+    An argument that is None takes its key's default. Warnings are raised at the caller's line.
+    """
+    job = {"kind": kind, "data": _without_none(data), **_without_none(tables)}
+    return warned(Results.of(run_here(check_job(job, {}))), stacklevel=4)
+
+
+def _without_none(keys: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in keys.items() if value is not None}
 
 
 def checked(job: type[Job], **arguments: Any) -> Any:
@@ -78,12 +100,12 @@ def labelled(results: xr.DataTree, kind: str, call: Settings, *sources: Any) -> 
     return Results.of(results)
 
 
-def warned(results: Results) -> Results:
+def warned(results: Results, stacklevel: int = 3) -> Results:
     """The results, after raising their warnings at the caller's line."""
     about_inputs = results.attrs.get("input_warnings", ())
     for message in results.attrs["warnings"]:
         category: type[Warning] = ConvergenceWarning
         if message in about_inputs or _ABOUT_INPUTS.search(message):
             category = InputWarning
-        warnings.warn(printable(message), category, stacklevel=3)
+        warnings.warn(printable(message), category, stacklevel=stacklevel)
     return results

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from .. import options
-from ..data.tables.frames import as_frame, dated_frame
+from ..data.tables.frames import as_frame
 from ..engine.computer import run_here
 from ..errors import error_context
 from ..models.banking import panel
@@ -20,6 +20,7 @@ from ..workflows.banking import BankingJob, plan_estimates
 from ..workflows.counterfactual import CounterfactualJob, plan_experiment
 from ..workflows.multiplier import MultiplierJob
 from ._calls import checked, labelled, opened, warned
+from ._frames import dated_frame
 from .results import Results
 
 

@@ -6,48 +6,16 @@ from pathlib import Path
 import pandas as pd
 
 from .. import options
-from ..data.daily.market import read_market
-from ..data.tables.frames import dated_frame
-from ..engine.computer import run_here
 from ..errors import InputError
-from ..models.monitor import estimate as monitor_model
-from ..models.pressure import estimate as pressure_model
-from ..schema import suggestion
-from ..workflows._days import DayRules, table_days_at
-from ..workflows._market import Daily, table_conventions
-from ..workflows._watch_table import watch_panels
-from ..workflows.monitor import MonitorJob, plan_readings
-from ..workflows.pressure import PressureJob, plan_fits
-from ._calls import checked, labelled, warned
+from ._calls import given, run_as_job
 from .results import Results
-from .slopes import checked_panel
-
-
-def _daily(
-    panel: pd.DataFrame, rate: str, rounding: float, size: float | None, market: str | Path
-) -> Daily:
-    """Reserves and one column of spreads, checked."""
-    panel = dated_frame(panel)
-    if rate not in panel.columns:
-        raise InputError(f"there is no column {rate}. {suggestion(rate, [*map(str, panel)])}")
-    wanted = panel[panel.columns.intersection(["reserves"])].assign(spread=panel[rate])
-    frame, notes = checked_panel(wanted, rounding)
-    return Daily(
-        panel=frame if size is None else frame.assign(size=size),
-        market=read_market(market),
-        conventions=table_conventions(market, None if rate == "spread" else rate, size or "assets"),
-        rounding=rounding,
-        inputs={},
-        notes=notes,
-        origin="the panel",
-    )
 
 
 def monitor(
     panel: pd.DataFrame,
     rates: str | Sequence[str] = "spread",
     *,
-    rounding: float = 0.0,
+    rounding: float | None = None,
     size: float | None = None,
     market: str | Path = "us",
     origins: options.MonitorOrigins | None = None,
@@ -62,8 +30,9 @@ def monitor(
     Args:
         panel: Indexed by date, with the column `reserves` (% of size) and a column of spreads (bp)
             for each rate. A row counts as public on its own date.
-        rates: Those columns. One is a repo rate if the market says so, or its name has "repo".
-        rounding: The step to which the rates are rounded, in bp.
+        rates: Those columns. One is a repo rate if the market says so, or if its name has the
+            word repo.
+        rounding: The step to which the rates are rounded, in bp. By default, none.
         size: A fixed size in billions, to give levels of reserves as money.
         market: "us", "euro", "uk" or a market file, for labels, events and default dates.
         origins: The dates of the readings.
@@ -87,12 +56,13 @@ def monitor(
         >>> results["summary/reading"].item()
         'ample'
     """
-    call = checked(
-        MonitorJob,
-        rates=rates,
-        rounding=rounding or 0.0,
-        size=size,
-        market=market,
+    names = [rates] if isinstance(rates, str) else rates
+    if names is not None and len(names) == 0:
+        raise InputError("rates is empty. Name at least one column of spreads.")
+    data = {"file": given(panel), "rounding": rounding, "size": size, "market": market}
+    return run_as_job(
+        "monitor",
+        data | {"rates": names},
         origins=origins,
         rule=rule,
         model=model,
@@ -100,23 +70,13 @@ def monitor(
         pressure=pressure,
         seed=seed,
     )
-    if not call.rates:
-        raise InputError("rates is empty. Name at least one column of spreads.")
-    dailies = {
-        name: _daily(panel, name, call.rounding, call.size, call.market) for name in call.rates
-    }
-    watched = watch_panels(dailies, DayRules(), call.model, call.pressure)
-    chosen = monitor_model.Options(call.origins, call.rule, call.sampler, call.pressure, call.seed)
-    results = run_here(plan_readings(monitor_model.prepare(watched.watch, chosen)))
-    results.attrs["notes"] = watched.notes
-    return warned(labelled(results, "monitor", call, panel))
 
 
 def pressure(
     panel: pd.DataFrame,
     rate: str = "spread",
     *,
-    rounding: float = 0.0,
+    rounding: float | None = None,
     size: float | None = None,
     market: str | Path = "us",
     model: options.PressureModel | None = None,
@@ -129,7 +89,7 @@ def pressure(
     Args:
         panel: As for `monitor`.
         rate: The column of spreads.
-        rounding: The step to which it is rounded, in bp.
+        rounding: The step to which it is rounded, in bp. By default, none.
         size: A fixed size in billions, to give levels of reserves as money.
         market: "us", "euro", "uk" or a market file, for labels and the calendar.
         model: The curves' knots, and the probability that sets the threshold.
@@ -152,21 +112,12 @@ def pressure(
         >>> results["summary/spread"].dims
         ('level', 'quantile')
     """
-    call = checked(
-        PressureJob,
-        rate=rate or "spread",
-        rounding=rounding or 0.0,
-        size=size,
-        market=market,
+    data = {"file": given(panel), "rounding": rounding, "size": size, "market": market}
+    return run_as_job(
+        "pressure",
+        data | {"rate": rate or None},
         model=model,
         bootstrap=bootstrap,
         backtest=backtest,
         seed=seed,
     )
-    daily = _daily(panel, call.rate, call.rounding, call.size, call.market)
-    days_at = table_days_at(daily, DayRules(), call.model)
-    problem = pressure_model.Problem(daily.panel, days_at, call.rounding, daily.conventions)
-    fitting = pressure_model.prepare(problem, call.model, call.bootstrap, call.backtest, call.seed)
-    results = run_here(plan_fits(fitting))
-    results.attrs["notes"] = daily.notes
-    return warned(labelled(results, "pressure", call, panel))

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from .. import options
-from ..data.tables.frames import dated_frame
 from ..engine.computer import run_here
 from ..errors import InputError
 from ..models.desk import estimate as desk_model
@@ -18,6 +17,7 @@ from ..workflows._chains import plan_chains
 from ..workflows.desk import DeskJob
 from ..workflows.tvpvar import TvpvarJob, split_table
 from ._calls import checked, labelled, warned
+from ._frames import dated_frame
 from .results import Results
 
 

@@ -2,49 +2,36 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 import pandas as pd
 
 from .. import options
-from ..data.daily.market import read_market
-from ..data.daily.vintages import PublicationLags, TableVintages
-from ..data.tables.frames import dated_frame
-from ..engine.computer import run_here
-from ..models.elasticity import estimate as elasticity_model
-from ..models.elasticity.slope import check_small_values, frequency_notes, observe
-from ..models.realtime import estimate as realtime_model
-from ..models.realtime.chain import Exercise
-from ..spacing import with_absent_rows
-from ..workflows._chains import plan_chains
-from ..workflows._exogenous import with_dummies
-from ..workflows._market import table_conventions, with_training
-from ..workflows.elasticity import ElasticityJob
-from ..workflows.realtime import RealtimeJob
-from ._calls import checked, labelled, warned
+from ..data.tables.frames import as_frame
+from ..data.tables.reader import read_header
+from ..data.tables.table import Dialect
+from ._calls import given, run_as_job
 from .results import Results
 
 
-class CheckedPanel(NamedTuple):
-    """The columns that the model uses, and what a user should know about them."""
-
-    frame: pd.DataFrame
-    notes: list[str]
-
-
-def checked_panel(panel: pd.DataFrame, rounding: float) -> CheckedPanel:
-    """A user's daily reserves and spreads."""
-    panel, gaps = with_absent_rows(dated_frame(panel))
-    data = observe(panel, rounding)
-    frame = pd.DataFrame(data.values, data.index, data.names)
-    notes = [*gaps, *check_small_values(data, rounding), *frequency_notes(frame)]
-    return CheckedPanel(frame, notes)
+def _panel_keys(panel: Any, rate: str | None) -> dict[str, Any]:
+    """The keys for a panel whose columns are spread and perhaps control, whatever its rate."""
+    if isinstance(panel, str | Path):
+        columns = read_header(Path(panel).expanduser(), Dialect(), ["control"])
+    else:
+        columns = set(as_frame(panel).columns)
+    return {
+        "file": given(panel),
+        "rate": rate,
+        "column": "spread",
+        "control": "control" if "control" in columns else None,
+    }
 
 
 def elasticity(
     panel: pd.DataFrame,
     *,
-    rounding: float = 0.0,
+    rounding: float | None = None,
     model: options.ElasticityModel | None = None,
     sampler: options.ElasticitySampler | None = None,
     seed: int = 1,
@@ -57,7 +44,7 @@ def elasticity(
     Args:
         panel: Indexed by date, with columns `reserves` (% of bank assets), `spread` (bp) and
             optionally `control` (bp). NaN marks a missing value.
-        rounding: The step to which the rates are rounded, in bp.
+        rounding: The step to which the rates are rounded, in bp. By default they are exact.
         model: The VAR's lags, training sample and priors.
         sampler: The number and length of the chains.
         seed: The same seed gives the same numbers as the job does.
@@ -76,37 +63,15 @@ def elasticity(
         >>> results["summary/elasticity"].dims
         ('time', 'quantile')
     """
-    call = checked(
-        ElasticityJob,
-        rounding=rounding or 0.0,
-        model=model,
-        sampler=sampler,
-        seed=seed,
-        market=market,
-        rate=rate,
-        exogenous=exogenous,
-    )
-    frame, notes = checked_panel(panel, call.rounding)
-    described = read_market(call.market)
-    own_columns = dict(dated_frame(panel).items())
-    chains = elasticity_model.prepare(
-        frame,
-        call.rounding,
-        with_training(call.model, described, frame.index[0]),
-        call.sampler,
-        call.seed,
-        table_conventions(call.market, call.rate),
-        exogenous=with_dummies(call.exogenous, own_columns, frame, described),
-    )
-    results = run_here(plan_chains(chains))
-    results.attrs["notes"] = notes
-    return warned(labelled(results, "elasticity", call, panel))
+    data = _panel_keys(panel, rate)
+    data |= {"rounding": rounding, "market": market, "exogenous": exogenous}
+    return run_as_job("elasticity", data, model=model, sampler=sampler, seed=seed)
 
 
 def realtime(
     panel: pd.DataFrame,
     *,
-    rounding: float = 0.0,
+    rounding: float | None = None,
     origins: options.RealtimeOrigins | None = None,
     model: options.ElasticityModel | None = None,
     forecast: options.RealtimeForecast | None = None,
@@ -119,7 +84,7 @@ def realtime(
 
     Args:
         panel: As for `elasticity`.
-        rounding: The step to which the rates are rounded, in bp.
+        rounding: The step to which the rates are rounded, in bp. By default they are exact.
         origins: The dates of the estimates.
         model: The VAR's lags, training sample and priors.
         forecast: The horizons, and the benchmarks' window.
@@ -142,28 +107,13 @@ def realtime(
         >>> results["summary"].sizes["origin"]
         2
     """
-    call = checked(
-        RealtimeJob,
-        rounding=rounding or 0.0,
+    data = _panel_keys(panel, rate) | {"rounding": rounding, "market": market}
+    return run_as_job(
+        "realtime",
+        data,
         origins=origins,
         model=model,
         forecast=forecast,
         sampler=sampler,
         seed=seed,
-        market=market,
-        rate=rate,
     )
-    frame, notes = checked_panel(panel, call.rounding)
-    described = read_market(call.market)
-    exercise = Exercise(
-        panel_at=TableVintages(frame, PublicationLags(), described.calendar),
-        rounding=call.rounding,
-        model=with_training(call.model, described, frame.index[0]),
-        forecast=call.forecast,
-        sampler=call.sampler,
-        seed=call.seed,
-    )
-    latest = realtime_model.Latest(frame, table_conventions(call.market, call.rate))
-    results = run_here(plan_chains(realtime_model.prepare(exercise, latest, call.origins)))
-    results.attrs["notes"] = notes
-    return warned(labelled(results, "realtime", call, panel))

@@ -14,6 +14,7 @@ import xarray as xr
 
 from ..arrays import Arrays
 from ..errors import InputError, error_context
+from ..memory import InMemory
 from ..remembering import remembering
 from ..schema import keys, validate
 from . import sweep
@@ -64,6 +65,13 @@ class Study:
         return self._by_point([plan.notes for plan in self.plans])
 
     @property
+    def simulated(self) -> bool:
+        """Whether any of the data are simulated."""
+        values = flatten(self.jobs[0].model_dump()).values()
+        given = [value for value in values if isinstance(value, InMemory)]
+        return any(plan.simulated for plan in self.plans) or any(data.simulated for data in given)
+
+    @property
     def digest(self) -> str:
         """Identifies the results, from the keys and the inputs' content but not their paths."""
         points = [
@@ -99,7 +107,7 @@ class Study:
         inputs = {}
         for plan in self.plans:
             for path, digest in plan.inputs.items():
-                inputs[str(locate(path))] = digest
+                inputs[_input_name(path)] = digest
         return {
             "kind": first.kind,
             "job": json.dumps(job, default=str),
@@ -107,7 +115,7 @@ class Study:
             "seed": first.seed,
             "versions": json.dumps(installed_versions()),
             "inputs": json.dumps(inputs),
-            "simulated": any(plan.simulated for plan in self.plans),
+            "simulated": self.simulated,
             "notes": self.notes,
         }
 
@@ -206,6 +214,13 @@ def prepare(
             # Extrapolating refuses a sweep that is too large before all its points are planned.
             _check_memory(size * len(jobs) // len(plans), source)
     return Study(kind=kind, axes=axes, jobs=jobs, plans=plans, swept=swept)
+
+
+def _input_name(path: Path | str) -> str:
+    """Where an input is. Only data in memory, which have just a name, have a relative path."""
+    if isinstance(path, Path) and not path.is_absolute():
+        return str(path)
+    return str(locate(path))
 
 
 def _with_absolute_paths(kind: Kind[Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -8,9 +8,8 @@ import numpy as np
 import xarray as xr
 
 from ..data.daily.keys import Size
-from ..data.daily.market import DEFAULT, Market, Rate
+from ..data.daily.market import DEFAULT, Market, Rate, table_rate
 from ..data.daily.panel import Panel
-from ..data.daily.table_panel import table_rate
 from .labels import dataset, variable
 
 GROUP = "conventions"

@@ -15,9 +15,9 @@ from ..data.us.bank_tables import Assumptions, build_tables
 from ..errors import InputError
 from ..models.banking.simulate import SimulationSettings, simulate
 from ..models.banking.tables import approximation_note
-from ..writing import whole_file
 from ..remembering import remembered
 from ..schema import InputPath
+from ..writing import whole_file
 
 _LABELS = {
     "markets": ("product", "market", "bank"),

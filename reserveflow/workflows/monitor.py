@@ -40,6 +40,8 @@ class Data(PanelKeys):
     def _rates_alone(self) -> Self:
         if self.rate and self.rates:
             raise ValueError("give data.rate or data.rates, not both")
+        if self.rates and self.column:
+            raise ValueError("data.rates names the columns. Remove data.column")
         if self.rates and not (self.folder or self.file):
             raise ValueError("the simulated market has its own two rates. Remove data.rates")
         if self.control != "none":

@@ -12,7 +12,8 @@ from pydantic import (
 )
 
 from ...errors import InputError
-from ...schema import InputPath, NonNegative, Positive, one_of
+from ...memory import InputTable
+from ...schema import InputPath, NonNegative, Positive, added, one_of
 from ..sample import Sample
 from .market import DEFAULT, Market, Shipped
 
@@ -28,16 +29,16 @@ class PanelKeys(Sample):
         default=None, examples=["data"], json_schema_extra={"usual": True}
     )
     """The market's series, each in a file named after it, as `reserveflow fetch` leaves them."""
-    file: InputPath | None = Field(default=None, examples=["daily.csv"])
+    file: InputTable | None = Field(default=None, examples=["daily.csv"])
     """In place of a folder, a table of date, reserves (% of assets) and spread (bp)."""
     simulated: bool = False
     """Label the results as simulated. With no folder or file, simulate a market."""
     scale: Literal["assets", "gdp"] = "assets"
     """What reserves are a percentage of: banks' "assets", or "gdp". A market that has no series
     of assets uses GDP."""
-    control: Literal["none", "repo", "treasury"] = "none"
+    control: Literal["none", "repo", "treasury", "control"] = "none"
     """A third variable: "none", a "repo" rate, or the market's "treasury" yield. In a file it is
-    the column of that name, in bp over the rate on reserves."""
+    the column of that name, which may also be "control", in bp over the rate on reserves."""
     repo_series: str = "SOFR"
     """The file in the folder with that repo rate, in percent. The sample starts when it does.
     Outside the US, the default is the market's own repo rate."""
@@ -51,6 +52,8 @@ class PanelKeys(Sample):
     rate: Annotated[str, Field(min_length=1)] | None = Field(default=None, examples=["SOFR"])
     """The rate whose spread is explained: one of the market's, or any file in the folder (in
     percent). By default the unsecured rate. In a file, the column to use in place of spread."""
+    column: Annotated[str, Field(min_length=1)] | None = added(None, "spread")
+    """In a file, the column of the spread, if it is not named as data.rate is."""
     size: Positive | None = Field(default=None, examples=[38000])
     """A fixed size in billions, in place of bank assets or GDP."""
     daily_reserves: Treatment | None = Field(default=None, examples=["noisy"])
@@ -75,6 +78,9 @@ class PanelKeys(Sample):
             raise ValueError("the simulated market has no third variable. Remove data.control")
         if not has_data and self.rate:
             raise ValueError("the simulated market has one rate. Remove data.rate")
+        if not self.file and (self.column or self.control == "control"):
+            key = "column" if self.column else "control"
+            raise ValueError(f"data.{key} names a column, but there is no data.file. Remove it")
         if self.daily_reserves and not self.folder:
             raise ValueError("only a folder has derived reserves. Remove data.daily_reserves")
         return self

@@ -379,3 +379,14 @@ def _read(path: Path) -> Market:
     values = read_toml(path)
     with error_context(path):
         return validate(Market, values)
+
+
+def table_rate(market_key: str | Path, name: str | None) -> tuple[Rate, Market]:
+    """The rate of a table's column, and its market, which is anonymous unless the job names it."""
+    market = read_market(market_key)
+    known = None if name is None else market.rate_named(name)
+    if known is None and market_key == DEFAULT:
+        return own_rate(name or "overnight"), market.anonymous()
+    if name is None:
+        known = market.rate_named(market.unsecured_rate)
+    return known or own_rate(str(name)), market

@@ -21,7 +21,7 @@ from ..tables.table import Table
 from .ages import Release
 from .calendar import Calendar
 from .keys import PanelKeys
-from .market import DEFAULT, Market, Rate, own_rate, read_market
+from .market import Market, read_market, table_rate
 from .panel import Panel
 from .plausibility import judge_amounts, judge_spreads
 from .vintages import PublicationLags, TableVintages, Vintages
@@ -80,17 +80,6 @@ class TablePanel(Panel):
         ]
 
 
-def table_rate(market_key: str | Path, name: str | None) -> tuple[Rate, Market]:
-    """The rate of a table's column, and its market, which is anonymous unless the job names it."""
-    market = read_market(market_key)
-    known = None if name is None else market.rate_named(name)
-    if known is None and market_key == DEFAULT:
-        return own_rate(name or "overnight"), market.anonymous()
-    if name is None:
-        known = market.rate_named(market.unsecured_rate)
-    return known or own_rate(str(name)), market
-
-
 def _panel(keys: PanelKeys, name: str | None, rows: pd.DataFrame) -> TablePanel:
     rate, market = table_rate(keys.market, name)
     calendar = _calendar(rows, market)
@@ -128,12 +117,15 @@ def simulated_panel(keys: PanelKeys, seed: int) -> TablePanel:
 
 
 def file_panel(keys: PanelKeys, name: str | None) -> TablePanel:
-    """The table in `keys.file`, with the spread from the column `name`."""
+    """The table in `keys.file`, with the spread of the rate `name`."""
     assert keys.file is not None
-    table = read_table(keys.file, keys, ("reserves", "reserves_bn", name or "spread"))
+    spread_column = keys.column or name or "spread"
+    if name == "spread":  # that names no rate
+        name = None
+    table = read_table(keys.file, keys, ("reserves", "reserves_bn", spread_column))
     columns = {
         "reserves": table.column("reserves", "reserves_bn"),
-        "spread": table.column(name or "spread"),
+        "spread": table.column(spread_column),
     }
     if keys.control != "none":
         columns["control"] = table.column(keys.control, "control")

@@ -1,6 +1,9 @@
 """What a user hands to a Python function, read by the same rules as a file."""
 
+import functools
+import hashlib
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -8,15 +11,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ...arrays import Floats, Integers
 from ...errors import InputError
+from ...memory import InMemory
 from ...printable import printable_line
 from ...schema import validate
 from .binary import frame_grid
-from .reader import read_table
+from .cells import Column
+from .dating import Dating
 from .stacked import side_by_side
 from .table import Dialect, Table
 
-_PLACE = Path("the data")
 _ATTRIBUTE_KEYS = ("missing_codes", "epoch")  # the keys of [data] that a frame's attrs may hold
 
 
@@ -57,91 +62,106 @@ def _column_name(label: object) -> str:
     return printable_line(str(label))
 
 
-def dated_frame(
-    data: Any, keep: Sequence[str] | None = None, repeats: bool = False
-) -> pd.DataFrame:
-    """The variables of a table or a file, indexed by its dates if it has any.
+@dataclass(frozen=True, eq=False)
+class FrameTable(Table):
+    """A frame as a table. It keeps its exact numbers, its own index, and its order of categories.
 
-    `keep` has the columns that the user has named. Other columns of dates are dropped, and if it
-    is given, so are other columns that only count rows. With `repeats`, a table whose dates repeat
-    or cannot be read is taken in row order. Text that is no number stays as categories. The
-    frame's `attrs["reading_notes"]` say how it was read.
+    The first `levels` columns are its index.
     """
-    named = keep or ()
-    if isinstance(data, str | Path):
-        table = read_table(Path(data).expanduser(), Dialect(), named)
-        frame = pd.DataFrame(index=pd.RangeIndex(1, len(table) + 1))
-    else:
-        frame = as_frame(data)
-        stacked = _table_of(frame)
-        table = side_by_side(stacked, named)
-        if table is not stacked:
-            attributes = frame.attrs
-            frame = pd.DataFrame(index=pd.RangeIndex(1, len(table) + 1))
-            frame.attrs = attributes
-    index = _row_index(frame.index, table, repeats)
-    columns = {}
-    variables = table.variables(counters=keep is None)
-    for name in table.header:
-        if name in named or name in variables:
-            columns[name] = _values(frame, table, name)
-    result = pd.DataFrame(columns, index)
-    notes = [*frame.attrs.get("reading_notes", ()), *table.notes]
-    result.attrs = frame.attrs | {"reading_notes": list(dict.fromkeys(notes))}
-    return result
+
+    own_index: pd.Index | None = None
+    levels: int = 0
+    categories: Mapping[int, pd.Categorical] = field(default_factory=dict)
+
+    @functools.cached_property
+    def dating(self) -> Dating:
+        dating = super().dating
+        if self.may_have_dates and isinstance(self.own_index, pd.DatetimeIndex):
+            dating = dating._replace(parts={"date": 0})
+        return dating._replace(dated=dating.dated | set(range(self.levels)))
+
+    def index(self) -> pd.Index:
+        own = self.own_index
+        if own is None or not own.is_unique or own.hasnans:
+            return super().index()  # which names the row at fault
+        if isinstance(own, pd.DatetimeIndex):
+            return own if self.may_have_dates else super().index()
+        if self.date_column() is None and self.may_have_dates:
+            return own
+        return super().index()
+
+    def only(self, positions: Sequence[int] | Integers) -> Table:
+        rows = np.asarray(positions, np.int64)
+        own = None if self.own_index is None else self.own_index[rows]
+        categories = {column: values[rows] for column, values in self.categories.items()}
+        return Table.only(replace(self, own_index=own, categories=categories), rows)
+
+    def variable(self, column: int, worded: bool = False) -> Floats | pd.Categorical:
+        if worded and column in self.categories:
+            return self.categories[column]
+        return super().variable(column, worded)
 
 
-def _row_index(index: pd.Index, table: Table, repeats: bool) -> pd.Index:
-    """A frame's own dates, or else those in its table, or else numbers for its rows."""
-    if isinstance(index, pd.PeriodIndex):
-        return index.to_timestamp()
-    if isinstance(index, pd.DatetimeIndex):
-        return index
-    row_numbers = pd.RangeIndex(1, len(table) + 1)
-    if table.date_column() is None:
-        return index if pd.api.types.is_integer_dtype(index) else row_numbers
-    try:
-        return table.index()
-    except InputError:
-        if not repeats:
-            raise
-        return row_numbers
-
-
-def _table_of(frame: pd.DataFrame) -> Table:
-    """The frame as text. Its index comes first, unless it only numbers the rows."""
+def frame_table(given: InMemory, dialect: Dialect, expected: Sequence[str]) -> Table:
+    """A frame as a table. Its index comes first, unless it only numbers the rows."""
+    frame = as_frame(given.value)
     levels = frame.index.to_frame(index=False)
     if frame.index.name is None and pd.api.types.is_integer_dtype(frame.index):
         levels = levels.iloc[:, :0]
-    grid = frame_grid(pd.concat([levels, frame.reset_index(drop=True)], axis=1))
-    block = next(grid.rest(0))
     level_count = levels.shape[1]
     level_names = [
         "" if name is None or name in frame else str(name)
         for name in frame.index.names[:level_count]
     ]
-    keys = {key: frame.attrs[key] for key in _ATTRIBUTE_KEYS if key in frame.attrs}
-    table = Table(
-        path=_PLACE,
-        digest="",
-        header=[*level_names, *frame.columns],
+    grid = frame_grid(pd.concat([levels, frame.reset_index(drop=True)], axis=1))
+    block = next(grid.rest(0))
+    numbers = {}
+    categories = {}
+    for column, (_, values) in enumerate(frame.items(), start=level_count):
+        if values.dtype.kind in "iufb":
+            numbers[column] = values.to_numpy(float, na_value=np.nan)
+        if isinstance(values.dtype, pd.CategoricalDtype):
+            labels = values.cat.categories
+            shown = {label: printable_line(label) for label in labels if isinstance(label, str)}
+            categories[column] = values.cat.rename_categories(shown).array
+    header = [*level_names, *frame.columns]
+    table = FrameTable(
+        path=Path(given.name),
+        digest=_digest(header, block.columns),
+        header=header,
         lines=block.lines - 1,  # a frame has no line for its header
         columns=block.columns,
-        dialect=validate(Dialect, {"decimal": "."} | keys),
+        dialect=_dialect(dialect, frame.attrs),
+        codes=numbers,
+        own_index=_own_index(frame.index),
+        levels=level_count,
+        categories=categories,
     )
-    table.dating.dated.update(range(level_count))  # so that the index is never a variable
-    return table
+    spread_out = side_by_side(table, expected)
+    if spread_out is table:
+        return table
+    return replace(spread_out, own_index=None, levels=0, categories={})  # type: ignore[call-arg]
 
 
-def _values(frame: pd.DataFrame, table: Table, name: str) -> Any:
-    if name in frame and frame[name].dtype.kind in "iufb":
-        values = frame[name].to_numpy(float, na_value=np.nan)
-        return table.without_codes(table.column(name), values)
-    if name in frame and isinstance(frame[name].dtype, pd.CategoricalDtype):
-        labels = frame[name].cat.categories
-        shown = {label: printable_line(label) for label in labels if isinstance(label, str)}
-        return frame[name].cat.rename_categories(shown).array
-    try:
-        return table.variable(table.column(name), worded=True)
-    except InputError:  # an error only if the model comes to use this column
-        return table.text(table.column(name))
+def _own_index(index: pd.Index) -> pd.Index | None:
+    """A frame's dates or row numbers. Any other index is read as the text that it shows."""
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    if isinstance(index, pd.DatetimeIndex):
+        return index.tz_localize(None).as_unit("ns")
+    return index if pd.api.types.is_integer_dtype(index) else None
+
+
+def _dialect(dialect: Dialect, attributes: Mapping[Any, Any]) -> Dialect:
+    """A job's keys for reading, with those that a frame's attrs hold."""
+    own = {key: attributes[key] for key in _ATTRIBUTE_KEYS if key in attributes}
+    checked = validate(Dialect, own)
+    keys = {key: getattr(checked, key) for key in own}
+    return dialect.model_copy(update={"decimal": dialect.decimal or ".", **keys})
+
+
+def _digest(header: Sequence[str], columns: Sequence[Column]) -> str:
+    digest = hashlib.sha256(repr(header).encode())
+    for column in columns:
+        digest.update("\n".join(column.to_pylist()).encode(errors="replace"))
+    return digest.hexdigest()

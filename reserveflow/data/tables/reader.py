@@ -9,9 +9,11 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from ...memory import InMemory
 from . import binary, cells, files
 from .delimited import read_text
 from .foreign import refuse_unread_format
+from .frames import frame_table
 from .grid import Block, Grid, as_block
 from .header import Header, find_header, no_rows, plain
 from .remarks import second_table, without_footnotes, without_remarks
@@ -22,12 +24,14 @@ _BLOCKS_IN_A_PIECE = 16
 
 
 def read_table(
-    path: Path, dialect: Dialect, expected: Sequence[str] = (), sheet: str | None = None
+    path: Path | InMemory, dialect: Dialect, expected: Sequence[str] = (), sheet: str | None = None
 ) -> Table:
     """Read a table, less its titles, comments and footnotes. `expected` helps find the header.
 
     Stacked series get a column each, unless a column of the stacked table itself is expected.
     """
+    if isinstance(path, InMemory):
+        return frame_table(path, dialect, expected)
     files.check_size(path)
     with _opened(path, dialect, sheet) as grid:
         table = whole_table(path, grid, dialect, expected)

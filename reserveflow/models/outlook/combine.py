@@ -130,7 +130,7 @@ def _check_curve(curve: xr.DataTree, name: str, unit: str, conventions: Conventi
             f"the reading has reserves in {unit}, and {name} in {curve_unit}. "
             "Use stores of one data.scale."
         )
-    of_curve = Conventions.of(curve, conventions)
+    of_curve = Conventions.stored_in(curve)
     if conventions.market and of_curve.market and of_curve.spread != conventions.spread:
         raise InputError(
             f"the reading explains the {conventions.spread}, and {name} the "

@@ -11,7 +11,7 @@ from ..labels import variable
 
 def check_same_market(monitor: xr.DataTree, conventions: Conventions) -> None:
     """Refuse a monitor of another market, or one whose reserves are a share of something else."""
-    of_monitor = Conventions.of(monitor, conventions)
+    of_monitor = Conventions.stored_in(monitor)
     if of_monitor.share != conventions.share:
         raise InputError(
             f"the reading has reserves in {conventions.share}, and the monitor in "

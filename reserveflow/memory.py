@@ -1,0 +1,63 @@
+"""Data that a Python caller gives to a job, in place of the path of a file or a store."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Self, TypeAlias
+
+from pydantic import (
+    PlainSerializer,
+    SerializationInfo,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+)
+
+from .schema import InputPath
+
+
+@dataclass(frozen=True, eq=False)
+class InMemory:
+    """A table or a result. `name` stands for it in messages, and in the record of its job."""
+
+    value: Any
+    name: str = "the data"
+
+    def __str__(self) -> str:
+        return self.name
+
+    def __repr__(self) -> str:
+        return f"<{self.name} at {id(self.value):#x}>"
+
+    def __deepcopy__(self, copied: dict[int, Any]) -> Self:
+        """Copies of a job share its data."""
+        return self
+
+    @property
+    def simulated(self) -> bool:
+        """Whether the data say so. Only a simulated market has a true elasticity."""
+        whole = self.value
+        if hasattr(type(whole), "root"):  # a group of a result
+            whole = whole.root
+        if getattr(whole, "attrs", {}).get("simulated"):
+            return True
+        return "true_elasticity" in getattr(self.value, "keys", tuple)()
+
+
+def _path_or_data(value: Any, handler: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+    if isinstance(value, InMemory):
+        return value
+    if isinstance(value, str | os.PathLike) or not hasattr(value, "shape"):
+        return handler(value)
+    return InMemory(value, "the data" if info.field_name == "file" else str(info.field_name))
+
+
+def _recorded(value: Path | InMemory, info: SerializationInfo) -> Any:
+    return str(value) if info.mode_is_json() else value
+
+
+# The key of a table: in a job file its path, and in Python perhaps a DataFrame.
+if TYPE_CHECKING:
+    InputTable: TypeAlias = Path | InMemory
+else:
+    InputTable = Annotated[InputPath, WrapValidator(_path_or_data), PlainSerializer(_recorded)]

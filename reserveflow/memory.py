@@ -1,7 +1,6 @@
 """Data that a Python caller gives to a job, in place of the path of a file or a store."""
 
 import os
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self, TypeAlias
 
@@ -16,12 +15,12 @@ from pydantic import (
 from .schema import InputPath
 
 
-@dataclass(frozen=True, eq=False)
 class InMemory:
     """A table or a result. `name` stands for it in messages, and in the record of its job."""
 
-    value: Any
-    name: str = "the data"
+    def __init__(self, value: Any, name: str = "the data") -> None:
+        self.value = value
+        self.name = name
 
     def __str__(self) -> str:
         return self.name

@@ -45,7 +45,7 @@ def raise_the_rate():
 
 
 def shorten_the_repo_rate():
-    made_up.write_series(DATA, "REPO", made_up.read_series(DATA, "REPO")["2023-06-01":])
+    made_up.write_series(DATA, "REPO", made_up.read_series(DATA, "REPO")["2022-06-01":])
 
 
 def record_of(results):

@@ -45,9 +45,11 @@ def cut(
         raise InputError("the file has no dates, so remove data.start and data.end.")
     if start and end and start >= end:
         raise InputError(f"data.start ({start}) should be before end ({end}). Swap them.")
-    first = None if start is None else pd.Timestamp(start)
-    last = None if end is None else pd.Timestamp(end)
-    kept = frame.loc[first:last]
+    kept = frame
+    if start is not None:
+        kept = kept[kept.index.date >= start]
+    if end is not None:
+        kept = kept[kept.index.date <= end]
     if kept.dropna(how="all").empty:
         raise InputError(
             f"the sample is empty: the file runs from {label(frame.index[0])} to "

@@ -17,7 +17,7 @@ from .market import Market, read_market
 from .plausibility import Role, Scrutiny, how_to_accept, judge_amounts
 from .series import MONEY_UNITS, RATE_UNITS, Series
 
-_SUFFIXES = {"csv", "tsv", "txt", "xlsx", "xls", "parquet", "dta", "gz", "bz2", "xz", "zip"}
+_SUFFIXES = {"csv", "tsv", "txt", "xlsx", "xls", "parquet", "dta", "mat", "gz", "bz2", "xz", "zip"}
 _LOWER_FREQUENCIES = (("weekly", 6, 8), ("fortnightly", 13, 15), ("monthly", 28, 33))
 _read_table = remembered(read_table)
 _USERS_RATE = Series(unit=("percent",))

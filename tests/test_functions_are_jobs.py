@@ -39,7 +39,10 @@ def test_a_daily_function_gives_the_notes_and_results_of_its_job(kind):
     assert any("always a whole number" in note for note in called.attrs["notes"])
     assert called.attrs["notes"] == ran.attrs["notes"]
     assert called.attrs["warnings"] == ran.attrs["warnings"]
-    assert called.equals(ran)
+    assert set(called.children) == set(ran.children)
+    for group in ran.children:  # only the digests of a frame and of its file differ
+        ours = called[group].to_dataset().drop_vars("inputs", errors="ignore")
+        assert ours.equals(ran[group].to_dataset().drop_vars("inputs", errors="ignore"))
 
 
 def test_a_function_refuses_a_key_that_its_job_refuses():

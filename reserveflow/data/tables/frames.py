@@ -148,8 +148,8 @@ def _own_index(index: pd.Index) -> pd.Index | None:
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     if isinstance(index, pd.DatetimeIndex):
-        return index.tz_localize(None).as_unit("ns")
-    return index if pd.api.types.is_integer_dtype(index) else None
+        return index.tz_localize(None).as_unit("ns").rename(None)
+    return index.rename(None) if pd.api.types.is_integer_dtype(index) else None
 
 
 def _dialect(dialect: Dialect, attributes: Mapping[Any, Any]) -> Dialect:

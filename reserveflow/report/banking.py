@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 
 from . import about, style
-from .findings import Block, Report, Table, Text, band, formatted, present
+from .bands import band
+from .findings import Block, Report, Table, Text, formatted, present
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

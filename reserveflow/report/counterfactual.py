@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from . import about, style
-from .findings import Block, Report, Table, Text, band, formatted, job_of, present
+from .bands import band
+from .findings import Block, Report, Table, Text, formatted, job_of, present
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

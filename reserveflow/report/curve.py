@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from . import about, style
-from .findings import Block, Report, Table, Text, band, formatted, money, present, subject
+from .bands import band
+from .findings import Block, Report, Table, Text, formatted, money, present, subject
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,14 +5,13 @@ from typing import TYPE_CHECKING
 import xarray as xr
 
 from . import about, style
+from .bands import band, median_and_band, spec_for_band
 from .findings import (
     Block,
     Report,
     Table,
     Text,
-    band,
     formatted,
-    median_and_band,
     optional_variable,
     subject,
     text_of,
@@ -41,12 +40,13 @@ def latest_reading(summary: xr.Dataset, dim: str, name: str = "reading") -> Text
     day = probabilities[dim][-1]
     elasticity = summary["elasticity"].sel({dim: day})
     low, median, high = elasticity.sel(quantile=[0.025, 0.5, 0.975]).to_numpy()
+    spec = spec_for_band(low, high, ".2f")
     significant = text_of(summary[name].sel({dim: day})) == "ample"
     verdict = "is significantly negative" if significant else "is not significantly negative"
     return Text(
-        f"Latest reading, {text_of(day)}: this rate's slope {verdict}. It is {median:.2f} bp per "
-        f"percentage point (95% band {low:.2f} to {high:.2f}), and is negative with probability "
-        f"{float(probabilities[-1]):.2f}.",
+        f"Latest reading, {text_of(day)}: this rate's slope {verdict}. It is {median:{spec}} bp "
+        f"per percentage point (95% band {low:{spec}} to {high:{spec}}), and is negative with "
+        f"probability {float(probabilities[-1]):.2f}.",
         "finding",
     )
 

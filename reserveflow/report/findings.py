@@ -175,20 +175,6 @@ def formatted(values: xr.DataArray, spec: str) -> list[str]:
     return ["" if np.isnan(value) else format(value, spec) for value in values.to_numpy()]
 
 
-def band(values: xr.DataArray, lower: float, upper: float, spec: str = ".2f") -> list[str]:
-    """A column of intervals between two quantiles."""
-    lows = formatted(values.sel(quantile=lower), spec)
-    highs = formatted(values.sel(quantile=upper), spec)
-    return [f"{low} to {high}" if low else "" for low, high in zip(lows, highs, strict=True)]
-
-
-def median_and_band(values: xr.DataArray, lower: float, upper: float, spec: str) -> list[str]:
-    """A column of medians, each followed by such an interval."""
-    medians = formatted(values.sel(quantile=0.5), spec)
-    intervals = band(values, lower, upper, spec)
-    return [f"{median} ({ends})" for median, ends in zip(medians, intervals, strict=True)]
-
-
 def _point_dims(results: xr.DataTree) -> list[str]:
     """The dimensions of a sweep, but for those that a kind solves and presents as one grid."""
     swept = results.attrs.get("swept", [])

@@ -8,6 +8,7 @@ import xarray as xr
 from . import about, monitor_charts
 from . import monitor_words as words
 from . import pressure_parts as parts
+from .bands import band
 from .findings import (
     Block,
     Picture,
@@ -16,7 +17,6 @@ from .findings import (
     SliderStep,
     Table,
     Text,
-    band,
     formatted,
     money,
     present,

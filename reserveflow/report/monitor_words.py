@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .bands import spec_for_band
 from .findings import job_of, present, text_of, title_of
 
 _OLD_AFTER = 10  # days
@@ -182,7 +183,8 @@ def _slope(rate: xr.Dataset, rule: dict[str, float]) -> str:
     if verdict == "unknown":
         return f"The {title} has no recent values, so its slope is unknown."
     low, median, high = rate["elasticity"].sel(quantile=[0.025, 0.5, 0.975]).to_numpy()
-    figures = f"its slope is {median:z.2f} bp per point (95% band {low:z.2f} to {high:z.2f})"
+    spec = spec_for_band(low, high, "z.2f")
+    figures = f"its slope is {median:{spec}} bp per point (95% band {low:{spec}} to {high:{spec}})"
     probability = float(rate["probability_negative"])
     sentences = {
         "negative": f"The {title} rises when reserves fall: {figures}.",

@@ -6,6 +6,7 @@ import xarray as xr
 
 from . import about, charts, monitor_charts, style
 from . import pressure_parts as parts
+from .bands import band
 from .elasticity import ONE_RATE, latest_reading
 from .findings import (
     Block,
@@ -13,7 +14,6 @@ from .findings import (
     Report,
     Table,
     Text,
-    band,
     formatted,
     money,
     present,

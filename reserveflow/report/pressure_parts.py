@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from . import style
+from .bands import spec_for_band
 from .charts import Chart, Line, Mark, Shade
 from .findings import Table, Text, money, present, text_of
 
@@ -44,6 +45,7 @@ def number_in_words(value: xr.DataArray | float, spec: str = "+z.1f") -> str:
 def interval_in_words(ends: xr.DataArray | np.ndarray, spec: str = "+z.1f") -> str:
     """An interval from its two ends."""
     low, high = np.asarray(ends)
+    spec = spec_for_band(low, high, spec)
     return "unknown" if np.isnan(low) else f"{low:{spec}} to {high:{spec}}"
 
 

@@ -9,6 +9,7 @@ import reserveflow
 from reserveflow.cli import main
 from reserveflow.models.conventions import Conventions
 from reserveflow.models.curve import fit
+from reserveflow.models.curve.estimate import Points
 from reserveflow.models.curve.objective import split
 from reserveflow.models.curve.problem import build_problem
 from reserveflow.models.curve.settings import ModelSettings
@@ -229,3 +230,14 @@ def test_a_constraint_on_a_quantile_ignores_one_stray_draw(shifts):
     problem, objective, region = posed(frame, shifts=shifts, constraint_quantile=0.05)
     below = pd.Series(problem.reserves <= region.limits[objective.group])
     assert below.groupby(objective.group).mean().between(0.05, 0.08).all()
+
+
+def test_forecast_draws_that_have_exploded_are_not_fitted():
+    panel = reserveflow.simulate_market(days=400)
+    sampler = {"chains": 1, "burn": 20, "draws": 40}
+    slopes = reserveflow.elasticity(panel, rounding=1, model={"lags": 1}, sampler=sampler)
+    clean = Points.from_elasticity(slopes, 40, Conventions.of_table()).points
+    slopes["posterior/forecast"].values[0, 3, 5] = 1e6
+    kept = Points.from_elasticity(slopes, 40, Conventions.of_table()).points
+    assert len(kept) == len(clean) - 1
+    assert kept["spread"].max() <= clean["spread"].max()

@@ -11,6 +11,7 @@ from ...errors import InputError
 from ..conventions import Conventions
 from ..elasticity.slope import check_units
 from ..sampling import stack
+from ..tvpvar.fences import within_fences
 from . import fit, results
 from .problem import Problem, build_problem
 from .settings import BootstrapSettings, ModelSettings
@@ -29,7 +30,10 @@ class Points:
     def from_elasticity(
         cls, elasticity: xr.DataTree, draws: int, conventions: Conventions
     ) -> "Points":
-        """Some forecast draws of each date, evenly spaced through the chains."""
+        """Some forecast draws of each date, evenly spaced through the chains.
+
+        Those that have exploded are left out, as a few would swamp a least-squares fit.
+        """
         if "posterior" not in elasticity or "ols_slope" not in elasticity["summary"]:
             kind = elasticity.attrs.get("kind", "other than elasticity")
             raise InputError(
@@ -41,10 +45,13 @@ class Points:
         future = future.reshape(-1, *future.shape[2:])
         if draws > len(future):
             raise InputError(f"there are only {len(future)} forecast draws. Lower model.draws.")
-        picked = future[np.arange(draws) * len(future) // draws]  # (draw, origin, variable)
-        rows = picked.transpose(1, 0, 2).reshape(-1, 2).astype(float)
+        picked = np.arange(draws) * len(future) // draws
+        rows = (
+            future[picked].transpose(1, 0, 2).reshape(-1, 2).astype(float)
+        )
+        kept = within_fences(future)[picked].T.ravel()
         dates = elasticity["posterior"].dataset.indexes["origin"].repeat(draws)
-        points = pd.DataFrame(rows, index=dates, columns=["reserves", "spread"])
+        points = pd.DataFrame(rows[kept], index=dates[kept], columns=["reserves", "spread"])
         observed = elasticity["observed_data"].to_dataset()
         warnings = tuple(f"Its forecasts: {text}" for text in elasticity.attrs.get("warnings", ()))
         return cls(points, observed.to_dataframe(), conventions, warnings)

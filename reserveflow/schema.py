@@ -22,17 +22,6 @@ class Settings(pydantic.BaseModel):
     )
 
 
-def added(default: Any, example: Any = None, **options: Any) -> Any:
-    """The field of a key that a later release added.
-
-    A store knows its job by a digest of the keys, so a new key must not appear until it is used.
-    """
-    examples = None if example is None else [example]
-    return Field(
-        default=default, examples=examples, exclude_if=lambda value: value == default, **options
-    )
-
-
 def _as_date_or_label(value: Any) -> datetime.date | str:
     """A date, or the label of a period. Pydantic would take a bare number for seconds."""
     if isinstance(value, datetime.datetime):

@@ -1,10 +1,8 @@
 """The package as others get it: from a wheel, with no compiled kernels, and in its layers."""
 
 import ast
-import json
 import os
 import re
-import shutil
 import subprocess
 import sys
 import zipfile
@@ -15,10 +13,6 @@ import pytest
 from hatchling.builders.wheel import WheelBuilder
 
 import reserveflow
-from reserveflow.cli import main
-from reserveflow.engine.jobfile import flatten
-from reserveflow.schema import validate
-from reserveflow.workflows import KINDS, workflow
 
 ROOT = Path(__file__).parents[1]
 
@@ -69,6 +63,7 @@ OPEN_TO_ALL = {
     "arrays",
     "errors",
     "memory",
+    "migrations",
     "options",
     "periods",
     "printable",
@@ -126,22 +121,3 @@ def test_models_know_the_panel_but_read_no_file():
         "daily.market",
         "daily.panel",
     }
-
-
-@pytest.mark.parametrize("kind", KINDS)
-def test_stores_of_format_1_keep_opening(kind, capsys):
-    shutil.unpack_archive(ROOT / "tests/stores" / f"format-1-{kind}.tar.gz", "old.zarr")
-    results = reserveflow.open("old.zarr").load()
-    assert (results.attrs["kind"], results.attrs["format_version"]) == (kind, 1)
-    # A store knows its job by a digest of these keys, so a new key must not appear while unset.
-    job = json.loads(results.attrs["job"])
-    job.pop("sweep", None)
-    recorded = workflow(kind).KIND.recorded_job({"job": json.dumps(job)})
-    validated = validate(workflow(kind).KIND.schema, recorded)
-    keys = flatten(validated.model_dump()).keys()
-    assert keys - {"data.exclude"} == flatten(job).keys()  # the desk's store is from before 0.1
-    assert reserveflow.plot(results).axes
-    group = results["profiles" if kind == "inventory" else "observed_data"]
-    assert all(values.notnull().any() for values in group.data_vars.values())
-    assert main(["show", "old.zarr"]) == 0
-    assert ("SIMULATED DATA" in capsys.readouterr().out) == (kind != "inventory")

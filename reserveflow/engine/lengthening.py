@@ -3,19 +3,45 @@
 Outputs that the store's posterior already holds are left out, and read back from there.
 """
 
+import dataclasses
 import itertools
+import json
 from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
 
 from ..arrays import Arrays
+from ..migrations import SAME_CHAINS
 from .checkpoints import Checkpoints
+from .jobfile import flatten
 from .plan import Task
+from .record import Record
 from .study import Study
 
 FOLDER = ".chains"
 _IN_POSTERIOR = "in the posterior:"  # starts the name of an output that is left out
+
+
+def is_only_longer(stored: Record, wanted: Record, key: str | None) -> bool:
+    """Whether a job differs only in a larger value of the key, on the same data and sampler."""
+    changed = stored.changed_keys(wanted)
+    if key is None or set(changed) != {key} or key in stored.job.get("sweep", ()):
+        return False
+    same_sampler = stored.release in (wanted.release, *SAME_CHAINS)
+    old_length, new_length = changed[key]
+    return same_sampler and stored.has_inputs_of(wanted) and new_length > old_length
+
+
+def continued(study: Study, previous: xr.DataTree) -> Study:
+    """The same study, in which the first step of each task is what a shorter one did."""
+    previous_job = flatten(json.loads(previous.attrs["job"]))
+    length = previous_job[str(study.kind.length_key)]
+    plans = []
+    for plan in study.plans:
+        tasks = [task.longer(length) for task in plan.tasks if task.longer]
+        plans.append(dataclasses.replace(plan, tasks=tasks))
+    return dataclasses.replace(study, plans=plans)
 
 
 def _posteriors(study: Study, results: xr.DataTree) -> Iterator[tuple[Task, xr.Dataset]]:

@@ -1,6 +1,5 @@
 """What a kind of job tells the engine: its keys, its tasks, and how results form a dataset."""
 
-import json
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -19,7 +18,6 @@ from pydantic import (
 from ..arrays import Arrays
 from ..schema import InputPath, Settings, Whole
 from .folders import is_url, locate
-from .jobfile import with_keys
 
 WATCHED = ("watch.", "monitor.")  # what starts the names of outputs that decide when to stop
 # From the watched outputs of each task's steps so far: whether they are enough, and how they stand.
@@ -113,9 +111,6 @@ class Kind(Generic[_Job]):
 
     A finished store of a kind with a `length_key` is continued when only that key has grown.
 
-    `inherited(job)` gives, for a job as a store records it, the keys that a later job on that store
-    takes over unless it sets them. So a default can change without stranding earlier stores.
-
     `verdict(results)` runs once the store is safe. It raises an InputError if only the finished
     work could show that a key was wrong.
     """
@@ -127,13 +122,7 @@ class Kind(Generic[_Job]):
     plan_grid: Callable[[_Job, Mapping[str, Sequence[float]]], Plan] | None = None
     grid_keys: Sequence[str] = ()
     length_key: str | None = None
-    inherited: Callable[[Mapping[str, Any]], Mapping[str, Any]] = lambda job: {}
     verdict: Callable[[xr.DataTree], None] = lambda results: None
-
-    def recorded_job(self, attributes: Mapping[str, Any]) -> dict[str, Any]:
-        """The job of a store, with any keys that the release that made it took for granted."""
-        job = json.loads(attributes["job"])
-        return with_keys(job, self.inherited(job))
 
 
 def assemble_each(plans: Sequence[Plan], outputs: Sequence[Iterable[Arrays]]) -> list[xr.DataTree]:

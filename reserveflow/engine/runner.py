@@ -36,7 +36,7 @@ def execute(study: Study, folder: Folder, computer: Computer, overwrite: bool) -
         checkpoints = destination.checkpoints()
         if destination.lengthening:
             previous = open_store(folder)
-            study = study.continuing(previous)
+            study = lengthening.continued(study, previous)
             say(f"Extending the chains of {folder}.")
             lengthening.restore(study, previous, destination.kept_chains(), checkpoints)
             checkpoints = destination.checkpoints()  # listed again, to find the restored steps

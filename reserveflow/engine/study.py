@@ -15,6 +15,7 @@ import xarray as xr
 from ..arrays import Arrays
 from ..errors import InputError, error_context
 from ..memory import InMemory
+from ..migrations import up_to_date
 from ..remembering import remembering
 from ..schema import keys, validate
 from . import sweep
@@ -84,19 +85,8 @@ class Study:
 
     @property
     def name(self) -> str:
-        """A name for the store of a job that has no file. An update keeps the name."""
-        digest = self.digest
-        if self.kind.update is not None:
-            job = self.jobs[0].model_dump()
-            inherited = self.kind.inherited(job)
-            lasting = []
-            for key, value in flatten(job).items():
-                # Another file or folder gets another store, though it could update this one.
-                changeable = key in self.kind.may_change and not isinstance(value, Path)
-                if key not in inherited and not changeable:
-                    lasting.append((key, value))
-            digest = hashlib.sha256(repr([lasting, self.axes]).encode()).hexdigest()
-        return f"{self.jobs[0].kind}-{digest[:8]}"
+        """A name for a new store of a job that has no file."""
+        return f"{self.jobs[0].kind}-{self.digest[:8]}"
 
     def attributes(self) -> dict[str, Any]:
         """What the root of the store records. Tables are JSON text, which any format can hold."""
@@ -131,18 +121,8 @@ class Study:
     def updating(self, previous: xr.DataTree) -> "Study":
         """The same study, with only the work that earlier results lack."""
         assert self.kind.update is not None
-        points = self.points_of(previous)
+        points = map(up_to_date, self.points_of(previous))
         plans = [self.kind.update(job, point) for job, point in zip(self.jobs, points, strict=True)]
-        return dataclasses.replace(self, plans=plans)
-
-    def continuing(self, previous: xr.DataTree) -> "Study":
-        """The same study, in which the first step of each task is what a shorter one did."""
-        previous_job = flatten(json.loads(previous.attrs["job"]))
-        length = previous_job[str(self.kind.length_key)]
-        plans = []
-        for plan in self.plans:
-            tasks = [task.longer(length) for task in plan.tasks if task.longer]
-            plans.append(dataclasses.replace(plan, tasks=tasks))
         return dataclasses.replace(self, plans=plans)
 
     def assemble(self, outputs: Sequence[Iterable[Arrays]]) -> xr.DataTree:

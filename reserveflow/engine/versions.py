@@ -17,7 +17,6 @@ PACKAGES = (
     "arviz-stats",
     "pyfixest",
 )
-SAME_CHAINS = ("0.2.0",)  # earlier releases whose chains this one continues draw for draw
 
 
 @functools.cache

@@ -1,7 +1,7 @@
 """A market's names, units and dates, which results store so that later jobs can use them."""
 
 import datetime
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +10,7 @@ import xarray as xr
 from ..data.daily.keys import Size
 from ..data.daily.market import DEFAULT, Market, Rate, table_rate
 from ..data.daily.panel import Panel
+from ..migrations import up_to_date
 from .labels import dataset, variable
 
 GROUP = "conventions"
@@ -83,12 +84,10 @@ class Conventions:
 
     @classmethod
     def stored_in(cls, results: xr.DataTree) -> "Conventions":
-        """Those that a result records. One that records none is of the default market."""
-        if GROUP not in results:
-            default = cls.of_table()
-            if "observed_data" in results and "reserves" in results["observed_data"]:
-                return replace(default, share=results["observed_data/reserves"].attrs["units"])
-            return default
+        """Those that a result records."""
+        results = up_to_date(results)
+        if GROUP not in results:  # a kind that has no market, which its reader will refuse
+            return cls.of_table()
         texts = {name: str(values.item()) for name, values in results[GROUP].data_vars.items()}
         return cls(
             market=texts["market_name"],

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from ..arrays import Arrays, Integers
-from ..schema import Count, Settings, Whole, added
+from ..schema import Count, Settings, Whole
 from .stopping import Stopping
 
 # Work that takes a single step. It has a chain's signature, and is called with (0, None).
@@ -38,10 +38,10 @@ class SamplerSettings(Settings):
     """Draws kept from each chain."""
     thin: Count = 3
     """Iterations for each kept draw."""
-    target_ess: TargetEss | None = added(None, 400)
+    target_ess: TargetEss | None = Field(default=None, examples=[400])
     """Run until all that is reported has this many effective draws, and a sound R-hat. The draws
     then settle the burn-in, thin is the least thinning, and draws about the most that are kept."""
-    most_iterations: Annotated[Count, Field(ge=20, le=_MOST_ITERATIONS)] = added(50_000)
+    most_iterations: Annotated[Count, Field(ge=20, le=_MOST_ITERATIONS)] = 50_000
     """With target_ess, the length at which a chain stops anyway, with a warning."""
 
     @model_validator(mode="after")

@@ -15,17 +15,9 @@ if TYPE_CHECKING:
 
 
 def _summary(results: xr.DataTree) -> xr.Dataset:
-    """The years of this point. Release 0.2 stored zero for a product that the data lack."""
+    """The years of this point."""
     summary = results["summary"].to_dataset()
-    summary = summary.sel(year=present(summary["observed_quantity"])["year"])
-    known = summary["observed_quantity"] > 0
-    summary["quantity_change"] = summary["quantity_change"].where(known)
-    lends = known.sel(product=["mortgages", "loans"]).any("product")
-    summary["crowding_out_by_year"] = summary["crowding_out_by_year"].where(lends)
-    for name in ("crowding_out", "crowding_out_band"):
-        if name in summary:
-            summary[name] = summary[name].where(lends.all())
-    return summary
+    return summary.sel(year=present(summary["observed_quantity"])["year"])
 
 
 def _has(summary: xr.Dataset, name: str) -> bool:

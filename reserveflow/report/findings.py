@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..migrations import up_to_date
 from .charts import Panels, draw
 from .points import as_stored, narrowed
 
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
 
 SIMULATED = "SIMULATED DATA: these results describe no real market."
 _MOST_POINTS = 12
-_DEFAULT_TITLES = {"rate": "overnight rate", "reserve_rate": "rate on reserves", "market": ""}
 
 
 @dataclass(frozen=True)
@@ -123,9 +123,7 @@ def job_of(results: xr.DataTree) -> dict[str, Any]:
 
 
 def title_of(results: xr.DataTree, name: str) -> str:
-    """The "rate", the "reserve_rate" or the "market" in words. Release 0.2 did not record them."""
-    if "conventions" not in results:
-        return _DEFAULT_TITLES[name]
+    """The "rate", the "reserve_rate" or the "market" in words."""
     variable = "market_name" if name == "market" else f"{name}_title"
     return str(results["conventions"][variable].item())
 
@@ -196,7 +194,7 @@ def sweep_points(results: xr.DataTree, most: int) -> Iterator[tuple[dict[str, st
     for positions in itertools.islice(grid, most):
         indexers = dict(zip(dims, positions, strict=True))
         labels = {dim: text_of(summary[dim][position]) for dim, position in indexers.items()}
-        yield labels, narrowed(results.isel(indexers))
+        yield labels, up_to_date(narrowed(results.isel(indexers)))
 
 
 def point_in_words(labels: Mapping[str, str]) -> str:

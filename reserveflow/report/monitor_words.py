@@ -81,7 +81,7 @@ def qualifications(summary: xr.Dataset) -> list[str]:
 
 
 def _why_borderline(latest: xr.Dataset) -> str:
-    if "few_draws" not in latest:  # release 0.3 did not record the reason
+    if "few_draws" not in latest:
         return "It is borderline: other random numbers could change the reading."
     if latest["few_draws"]:
         return (

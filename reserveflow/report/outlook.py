@@ -160,7 +160,7 @@ def _distance_table(summary: xr.Dataset, prefix: str, whose: str) -> Table:
 
 
 def _extrapolations(results: xr.DataTree) -> list[str]:
-    """Stores of release 0.2 have these among their notes alone."""
+    """The warnings that a level lies outside a curve's data, if the store lists them apart."""
     if "caveats" not in results:
         return []
     return [note for note in results["caveats/extrapolation"].to_numpy() if note]

@@ -29,7 +29,7 @@ def narrowed(point: xr.DataTree) -> xr.DataTree:
     point = point.copy()
     for node in point.subtree:
         for variable in node.variables.values():
-            variable.attrs = _own_attributes(variable.attrs, number, point)
+            variable.attrs = _own_attributes(variable.attrs, number)
     for key, value in values.items():
         _set_key(job, key, value)
     point.attrs["job"] = json.dumps(job)
@@ -82,25 +82,12 @@ def _is_label_of(label: Any, value: Any) -> bool:
     return bool(label == value)
 
 
-def _own_attributes(attrs: Mapping[Any, Any], number: int, point: xr.DataTree) -> dict[Any, Any]:
+def _own_attributes(attrs: Mapping[Any, Any], number: int) -> dict[Any, Any]:
     own = {key: text for key, text in attrs.items() if not key.endswith(_BY_POINT)}
     for key in own:
         if key + _BY_POINT in attrs:
             own[key] = json.loads(attrs[key + _BY_POINT])[number] or own[key]
-    if " or " in own.get("units", "") and f"units{_BY_POINT}" not in attrs:
-        own["units"] = _unit_of_market(own["units"], point)
     return own
-
-
-def _unit_of_market(units: str, point: xr.DataTree) -> str:
-    """Release 0.3 kept only the list of all points' units. The market's conventions pick one."""
-    if "conventions" not in point:
-        return units
-    for name in ("share_unit", "money_unit"):
-        unit = str(point["conventions"][name].item())
-        if unit in units.split(" or "):
-            return unit
-    return units
 
 
 def _set_key(table: dict[str, Any], key: str, value: Any) -> None:

@@ -17,7 +17,7 @@ from ..errors import InputError, error_context
 from ..models.desk import variables
 from ..models.desk.settings import ModelSettings
 from ..periods import label
-from ..schema import InputPath, Settings, Span, added, one_of, suggestion
+from ..schema import InputPath, Settings, Span, one_of, suggestion
 
 _Columns = Annotated[
     str | Annotated[tuple[str, ...], Field(min_length=1)], one_of("a column or a list of columns")
@@ -71,7 +71,7 @@ class Data(Sample):
         default=(), examples=[[[datetime.date(2001, 9, 11), datetime.date(2001, 9, 21)]]]
     )
     """The [first, last] date of each span to leave out. It becomes a gap in the sample."""
-    predict: InputPath | None = added(None, "new.csv")
+    predict: InputPath | None = Field(default=None, examples=["new.csv"])
     """A table of new rows whose response is to be predicted, with the same regressors."""
     ingredients: Ingredients = Ingredients()
 

@@ -1,6 +1,5 @@
 """Checking, running and reading a job of any kind: what the command line and the API share."""
 
-import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,9 +11,11 @@ from ..engine.computer import Computer
 from ..engine.folders import Folder, locate
 from ..engine.jobfile import as_toml, flatten, with_keys
 from ..engine.local_folder import LocalFolder
+from ..engine.record import is_store_for
 from ..engine.runner import execute
 from ..engine.study import Study, prepare
 from ..errors import InputError, error_context
+from ..migrations import inheritable, recorded_job
 from ..remembering import remembering
 from ..report import export
 from ..report.findings import Block, Report, figures, findings, sweep_points
@@ -51,19 +52,31 @@ def check_job(job: str | Path | Mapping[str, Any], changes: Mapping[str, Any]) -
 
 def _inherited_keys(study: Study, given: Mapping[str, Any], folder: Folder) -> dict[str, Any]:
     """The keys that a job leaves at their defaults, and takes from its store instead."""
-    in_job = study.kind.inherited(study.jobs[0].model_dump(mode="json"))
-    if not in_job:
-        return {}
     stored = store.read_attributes(folder)
     if stored is None or stored["kind"] != study.jobs[0].kind:
         return {}
-    in_store = study.kind.inherited(json.loads(stored["job"]))
+    in_job = inheritable(study.jobs[0].model_dump(mode="json"))
+    in_store = inheritable(recorded_job(stored, study.kind.schema))
     set_by_user = {*flatten(given), *study.swept}
     return {
         key: value
         for key, value in in_store.items()
         if key in in_job and key not in set_by_user and value != in_job[key]
     }
+
+
+def _default_store(job: str | Path | Mapping[str, Any], study: Study) -> Path:
+    """A job file's store is named after it. A dictionary finds its own again, or gets a new one."""
+    if not isinstance(job, Mapping):
+        return Path("outputs", f"{Path(job).stem}.zarr")
+    new = Path("outputs", f"{study.name}.zarr")
+    if new.exists():
+        return new
+    for path in sorted(Path("outputs").glob(f"{study.jobs[0].kind}-{'[0-9a-f]' * 8}.zarr")):
+        stored = store.read_attributes(locate(path))
+        if stored is not None and is_store_for(stored, study):
+            return path
+    return new
 
 
 def _inheriting(
@@ -97,10 +110,7 @@ def run_job(
     with remembering():
         if study is None:
             study = check_job(job, changes)
-        if out is None:
-            name = study.name if isinstance(job, Mapping) else Path(job).stem
-            out = Path("outputs", f"{name}.zarr")
-        folder = locate(out)
+        folder = locate(_default_store(job, study) if out is None else out)
         notes = study.notes[:1]  # the extent of the data; the others come with the findings
         if not overwrite:
             study, inherited_notes = _inheriting(job, changes, study, folder)
@@ -134,7 +144,7 @@ def page_of(results: xr.DataTree) -> Page:
     job_file = ""
     if "digest" in results.attrs:  # only the results of a job have one
         kind = workflow(results.attrs["kind"]).KIND
-        job_file = as_toml(kind.recorded_job(results.attrs))
+        job_file = as_toml(recorded_job(results.attrs, kind.schema))
     return Page(results, report_of(results), job_file)
 
 

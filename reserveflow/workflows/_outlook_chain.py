@@ -10,8 +10,11 @@ from ..data.daily.load import load_panel
 from ..engine.computer import Computer
 from ..engine.folders import locate
 from ..engine.jobfile import with_keys
+from ..engine.record import Record
 from ..engine.store import read_attributes
+from ..engine.study import Study
 from ..errors import InputError
+from ..migrations import inheritable
 from ..remembering import remembering
 from ..schema import validate
 from ..writing import write_file
@@ -88,13 +91,16 @@ def _jobs(
     return jobs
 
 
-def _is_outdated(step: str, stored: Mapping[str, Any] | None, wanted: Mapping[str, Any]) -> bool:
-    """Whether a step's store must be replaced, from its attributes and those of the step's job."""
-    if stored is None or stored["digest"] == wanted["digest"]:
+def _is_outdated(step: str, attributes: Mapping[str, Any] | None, study: Study) -> bool:
+    """Whether a step's store must be replaced, from its attributes and the step's job."""
+    if attributes is None:
         return False
+    stored = Record.stored(attributes, study)
+    wanted = Record.of(study)
     # New data only add to a monitor's readings.
-    can_update = step == "monitor" and stored["complete"] and stored["job"] == wanted["job"]
-    return not can_update
+    changed = set(stored.changed_keys(wanted)) - set(inheritable(wanted.job))
+    can_update = step == "monitor" and stored.complete and not changed
+    return bool(stored.difference(wanted)) and not can_update
 
 
 @remembering()
@@ -120,9 +126,8 @@ def run_chain(
     for number, (step, store) in enumerate(stores.items(), start=1):
         stored = read_attributes(locate(store))
         study = check_job(jobs[step], {})
-        wanted = study.attributes()
-        outdated = _is_outdated(step, stored, wanted)
-        own_digests.append(wanted["digest"])
+        outdated = _is_outdated(step, stored, study)
+        own_digests.append(study.digest)
         write_file(record, "\n".join(dict.fromkeys(own_digests)))
         message = f"Step {number} of {len(jobs)}: {store}."
         if outdated:

@@ -4,8 +4,10 @@ import dataclasses
 import datetime
 from typing import Annotated
 
+from pydantic import Field
+
 from ..data.daily.exogenous import exogenous_regressors
-from ..data.daily.keys import PanelKeys, treatment_of
+from ..data.daily.keys import PanelKeys
 from ..data.daily.load import load_panel
 from ..data.daily.plausibility import Scrutiny
 from ..engine.plan import Job, Kind, Plan
@@ -14,7 +16,7 @@ from ..models.elasticity.estimate import prepare
 from ..models.elasticity.settings import ModelSettings
 from ..models.sampling import SamplerSettings
 from ..report.elasticity import REPORT
-from ..schema import added, listed
+from ..schema import listed
 from ._chains import LENGTH_KEY, plan_chains
 from ._daily import with_panels
 
@@ -24,7 +26,9 @@ __all__ = ["KIND", "REPORT"]
 class ElasticityData(PanelKeys):
     """A market's series, the user's own daily file, or a simulated market."""
 
-    exogenous: Annotated[tuple[str, ...], listed] = added((), ["tax_date", "mid_month"])
+    exogenous: Annotated[tuple[str, ...], listed] = Field(
+        default=(), examples=[["tax_date", "mid_month"]]
+    )
     """Regressors with a constant effect on the same day: the calendar's tax_date, mid_month,
     month_end, quarter_end and year_end, columns of the file, or series in the folder."""
 
@@ -51,4 +55,4 @@ def plan(job: ElasticityJob) -> Plan:
     return with_panels(plan_chains(estimation), [panel])
 
 
-KIND = Kind(ElasticityJob, plan, length_key=LENGTH_KEY, inherited=treatment_of)
+KIND = Kind(ElasticityJob, plan, length_key=LENGTH_KEY)

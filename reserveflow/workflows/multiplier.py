@@ -14,7 +14,7 @@ from ..engine.plan import Job, Kind, Plan
 from ..errors import InputError, error_context
 from ..models.multiplier.estimate import NEEDED, OPTIONAL, CompareSettings, estimate, monthly
 from ..report.multiplier import REPORT
-from ..schema import InputPath, added
+from ..schema import InputPath
 from ..spacing import gap_notes, months_between
 
 __all__ = ["KIND", "REPORT"]
@@ -37,7 +37,7 @@ class Data(Sample):
     """A dated series of financial stress, to draw beside the excess ratio."""
     stress_column: str | None = Field(default=None, examples=["spread"])
     """Its column. Needed only if the file has several."""
-    simulated: bool = added(False)
+    simulated: bool = False
     """Label the results as coming from simulated data."""
 
     @model_validator(mode="after")

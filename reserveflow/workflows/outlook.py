@@ -15,7 +15,7 @@ from ..models.conventions import Conventions
 from ..models.outlook.banks import with_banks
 from ..models.outlook.combine import check_source, outlook
 from ..report.outlook import REPORT
-from ..schema import InputPath, Number, Positive, Settings, added, listed
+from ..schema import InputPath, Number, Positive, Settings, listed
 from ._banks_response import banks_response
 
 __all__ = ["KIND", "REPORT"]
@@ -35,8 +35,8 @@ class Data(Settings):
     change."""
     size: Positive | None = Field(default=None, examples=[24000])
     """Today's bank assets (or GDP) in billions. Needed only if the reading's data lack them."""
-    monitor: StorePath | None = added(
-        None, "outputs/monitor.zarr", json_schema_extra={"usual": True}
+    monitor: StorePath | None = Field(
+        default=None, examples=["outputs/monitor.zarr"], json_schema_extra={"usual": True}
     )
     """The store of a monitor job. Its reading and pressure curves become the headline."""
 

@@ -2,12 +2,10 @@
 
 import dataclasses
 import json
-from collections.abc import Mapping
-from typing import Any
 
 import xarray as xr
 
-from ..data.daily.keys import PanelKeys, treatment_of
+from ..data.daily.keys import PanelKeys
 from ..data.daily.load import load_panel
 from ..data.daily.vintages import REVISIONS, PublicationLags
 from ..engine.plan import Job, Kind, Plan
@@ -73,16 +71,9 @@ def update(job: RealtimeJob, previous: xr.DataTree) -> Plan:
     return plan(job, previous)
 
 
-def _inherited(job: Mapping[str, Any]) -> dict[str, Any]:
-    """The keys that a recorded job passes on. Release 0.2 had only the method "whole"."""
-    method = job["sampler"].get("method", "whole")
-    return treatment_of(job) | {"sampler.method": method}
-
-
 KIND = Kind(
     RealtimeJob,
     plan,
     update=update,
     may_change=(*MAY_CHANGE, "origins.dates"),
-    inherited=_inherited,
 )

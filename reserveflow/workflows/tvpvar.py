@@ -18,7 +18,7 @@ from ..models.tvpvar.estimate import prepare
 from ..models.tvpvar.results import check_identified
 from ..models.tvpvar.settings import ForecastSettings, IdentificationSettings, ModelSettings
 from ..report.tvpvar import REPORT
-from ..schema import DateOrPeriod, InputPath, NonNegative, added, days_of, listed
+from ..schema import DateOrPeriod, InputPath, NonNegative, days_of, listed
 from ..spacing import months_between, with_absent_rows
 from ._chains import LENGTH_KEY, plan_chains
 
@@ -39,7 +39,7 @@ class Data(Dialect):
         default=None, examples=[["inflation", "unemployment", "rate"]]
     )
     """The variables, in the order that identifies the shocks. By default all other columns."""
-    exogenous: Annotated[tuple[str, ...], listed] = added((), ["crisis"])
+    exogenous: Annotated[tuple[str, ...], listed] = Field(default=(), examples=[["crisis"]])
     """Columns that enter every equation at the same date, and are not explained, as dummies.
     Forecasts follow their values in any last rows that leave the variables blank."""
     rounding: dict[str, NonNegative] = Field(default={}, examples=[{"rate": 0.25}])
@@ -53,8 +53,8 @@ class TvpvarJob(Job):
 
     data: Data
     model: ModelSettings = ModelSettings()
-    identification: IdentificationSettings = added(IdentificationSettings())
-    forecast: ForecastSettings = added(ForecastSettings())
+    identification: IdentificationSettings = IdentificationSettings()
+    forecast: ForecastSettings = ForecastSettings()
     sampler: SamplerSettings = SamplerSettings()
 
 

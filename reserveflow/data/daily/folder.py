@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Annotated
 
 import pandas as pd
+from pydantic import Field
 
 from ...errors import InputError
 from ...remembering import remembered
-from ...schema import Date, added, listed
+from ...schema import Date, listed
 from ..tables.reader import read_table
 from ..tables.table import Dialect, Table
 from .layouts import chosen_series, expected_titles, find_series
@@ -26,10 +27,12 @@ _USERS_RATE = Series(unit=("percent",))
 class FolderDialect(Dialect):
     """The same, for a kind of job that may read a folder of series."""
 
-    series_columns: dict[str, str] = added({}, {"REPO": "Treasury repo"})
+    series_columns: dict[str, str] = Field(default={}, examples=[{"REPO": "Treasury repo"}])
     """For a series of the folder, its column. Needed only if its file has several, or if the
     column is headed as another series."""
-    accept: Annotated[tuple[Date, ...], listed] = added((), [datetime.date(2020, 3, 25)])
+    accept: Annotated[tuple[Date, ...], listed] = Field(
+        default=(), examples=[[datetime.date(2020, 3, 25)]]
+    )
     """Dates whose values are right, though they lie far from the rest of their series."""
 
     def scrutiny(self) -> Scrutiny:

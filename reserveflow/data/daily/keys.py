@@ -5,15 +5,12 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import (
     Field,
-    SerializationInfo,
-    SerializerFunctionWrapHandler,
-    model_serializer,
     model_validator,
 )
 
 from ...errors import InputError
 from ...memory import InputTable
-from ...schema import InputPath, NonNegative, Positive, added, one_of
+from ...schema import InputPath, NonNegative, Positive, one_of
 from ..sample import Sample
 from .market import DEFAULT, Market, Shipped
 
@@ -52,7 +49,7 @@ class PanelKeys(Sample):
     rate: Annotated[str, Field(min_length=1)] | None = Field(default=None, examples=["SOFR"])
     """The rate whose spread is explained: one of the market's, or any file in the folder (in
     percent). By default the unsecured rate. In a file, the column to use in place of spread."""
-    column: Annotated[str, Field(min_length=1)] | None = added(None, "spread")
+    column: Annotated[str, Field(min_length=1)] | None = Field(default=None, examples=["spread"])
     """In a file, the column of the spread, if it is not named as data.rate is."""
     size: Positive | None = Field(default=None, examples=[38000])
     """A fixed size in billions, in place of bank assets or GDP."""
@@ -111,30 +108,3 @@ class PanelKeys(Sample):
             name = market.repo_rate or name
         rate = market.rate_named(name)
         return name if rate is None else rate.series
-
-    @model_serializer(mode="wrap")
-    def _dump(self, dump: SerializerFunctionWrapHandler, info: SerializationInfo) -> dict[str, Any]:
-        """Leave out the keys that release 0.2 lacked, while they have no effect.
-
-        A store knows its job by a digest of these keys, so that must stay as the release had it.
-        The job that a store records, which is JSON, always names its treatment of reserves.
-        """
-        no_effect = {"code_page": None, "market": DEFAULT, "rate": None, "size": None}
-        if self.market != DEFAULT:
-            no_effect["repo_series"] = PanelKeys.model_fields["repo_series"].default
-        values = dict(dump(self))
-        for key, default in no_effect.items():
-            if key in values and values[key] == default:
-                del values[key]
-        as_in_release = self.daily_reserves == "exact" and not info.mode_is_json()
-        if self.daily_reserves is None or as_in_release:
-            del values["daily_reserves"]
-        return values
-
-
-def treatment_of(job: Mapping[str, Any]) -> dict[str, Any]:
-    """The key that a recorded job passes on. Release 0.2 took derived reserves as exact."""
-    data = job["data"]
-    if not data.get("folder"):
-        return {}
-    return {"data.daily_reserves": data.get("daily_reserves", "exact")}

@@ -16,7 +16,7 @@ from pydantic import Field, field_validator
 
 from ...arrays import Floats, Integers
 from ...errors import InputError
-from ...schema import Settings, added, suggestion
+from ...schema import Settings, suggestion
 from . import cells
 from .counters import is_counter
 from .dates import counts_weekdays, dates, day_counts, is_day_of_year
@@ -33,14 +33,14 @@ class Dialect(Settings):
     """The decimal mark. Needed only if a file's numbers, such as 1,234, could have either."""
     day_first: bool | None = Field(default=None, examples=[False])
     """Whether 01/02/2020 is 1 February. Needed only if no date in the file settles it."""
-    code_page: str | None = added(None, "cp1251")
+    code_page: str | None = Field(default=None, examples=["cp1251"])
     """The encoding of files that are not Unicode, if it is not Windows-1252 (Western European)."""
-    sheet: str | None = added(None, "Data")
+    sheet: str | None = Field(default=None, examples=["Data"])
     """The sheet to read. Needed only if several sheets of a workbook hold data."""
-    missing_codes: tuple[float, ...] | None = added(None, [-999])
+    missing_codes: tuple[float, ...] | None = Field(default=None, examples=[[-999]])
     """The numbers that stand for a missing value. By default, usual codes such as -999 do if they
     lie far from the rest of their column. An empty list makes every number a value."""
-    epoch: Epoch | None = added(None, "stata")
+    epoch: Epoch | None = Field(default=None, examples=["stata"])
     """The program whose counts of days are the dates: "excel", "stata" (also for SAS), "r" or
     "matlab". Needed only if the counts do not show it."""
 

@@ -46,9 +46,7 @@ class Points:
         if draws > len(future):
             raise InputError(f"there are only {len(future)} forecast draws. Lower model.draws.")
         picked = np.arange(draws) * len(future) // draws
-        rows = (
-            future[picked].transpose(1, 0, 2).reshape(-1, 2).astype(float)
-        )
+        rows = future[picked].transpose(1, 0, 2).reshape(-1, 2).astype(float)
         kept = within_fences(future)[picked].T.ravel()
         dates = elasticity["posterior"].dataset.indexes["origin"].repeat(draws)
         points = pd.DataFrame(rows[kept], index=dates[kept], columns=["reserves", "spread"])

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
-from ...schema import Count, Positive, Probability, Settings, Span, added, ordered
+from ...schema import Count, Positive, Probability, Settings, Span, ordered
 
 _Interval = Annotated[tuple[float, float], AfterValidator(ordered)]
 _PositiveInterval = Annotated[tuple[Positive, Positive], AfterValidator(ordered)]
@@ -62,7 +62,9 @@ class ModelSettings(Settings):
     """Starting points. After the first, they are drawn at random round it."""
     bounds: Bounds = Bounds()
     start: Start = Start()
-    constraint_quantile: Annotated[Probability, Field(le=0.5)] | None = added(None, 0.05)
+    constraint_quantile: Annotated[Probability, Field(le=0.5)] | None = Field(
+        default=None, examples=[0.05]
+    )
     """Put the constraint on this quantile of each period's draws of reserves. By default it is on
     the lowest draw, as in the paper, and the threshold can then move with the seed."""
 

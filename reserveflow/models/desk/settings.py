@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from ...schema import Date, Positive, Settings, Span, Whole, added, one_of
+from ...schema import Date, Positive, Settings, Span, Whole, one_of
 
 _Spans = Annotated[tuple[Span, ...], Field(min_length=1)]
 NO_LIMIT = "none"
@@ -47,7 +47,7 @@ class ModelSettings(Settings):
     threshold: Limit = 0.0
     """The level that the latent response must pass for there to be an operation: a number, a
     column if it varies by row, or "none" if model.upper is the only limit."""
-    upper: Limit | None = added(None, 2.0)
+    upper: Limit | None = Field(default=None, examples=[2.0])
     """A second limit, above the threshold, at which larger responses are recorded. It may be a
     column too."""
     censoring: Literal["below", "above"] = "below"
@@ -70,9 +70,9 @@ class ModelSettings(Settings):
     """The [first, last] date of each sub-period to estimate on its own."""
     maintenance_start: Date = datetime.date(1984, 2, 2)
     """The first day of any 14-day maintenance period. The default gives the US calendar."""
-    reference: dict[str, str] = added({}, {"region": "west"})
+    reference: dict[str, str] = Field(default={}, examples=[{"region": "west"}])
     """For a regressor that holds words, the one that gets no dummy. By default the first."""
-    log_likelihood: bool = added(False)
+    log_likelihood: bool = False
     """Keep each draw's log-likelihood of each row, for ArviZ. It needs a model with no lags."""
 
     @property

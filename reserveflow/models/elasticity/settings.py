@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from ...schema import Count, Settings, added
+from ...schema import Count, Settings
 from ..tvpvar.settings import DegreesOfFreedom, Lags, PriorSettings, Training
 
 
@@ -20,6 +20,6 @@ class ModelSettings(Settings):
     """Business days from the forecast error in reserves to the responses that are compared."""
     confidence: Annotated[float, Field(gt=0, lt=1)] = 0.95
     """Reserves read as ample when the central band of this probability lies below zero."""
-    degrees_of_freedom: DegreesOfFreedom | None = added(None, 5)
+    degrees_of_freedom: DegreesOfFreedom | None = Field(default=None, examples=[5])
     """Give each shock a Student-t distribution with these, for days like 17 September 2019."""
     prior: PriorSettings = PriorSettings()

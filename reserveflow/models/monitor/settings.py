@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ...schema import Count, Date, LastDate, Number, Probability, Settings, Whole, added
+from ...schema import Count, Date, LastDate, Number, Probability, Settings, Whole
 from ..pressure.settings import BootstrapSettings
 from ..pressure.settings import ModelSettings as CurveSettings
 from ..sampling import TargetEss
@@ -74,9 +74,9 @@ class SlopeSampler(Settings):
     """Iterations for each draw."""
     rounds: Annotated[Count, Field(le=1000)] = 10
     """The most rounds. A reading that is still in doubt then is called borderline."""
-    target_ess: TargetEss = added(100)
+    target_ess: TargetEss = 100
     """The fewest effective draws of a slope, even if it is far from every threshold."""
-    method: Literal["recent", "whole"] = added("recent")
+    method: Literal["recent", "whole"] = "recent"
     """With "recent", five iterations in six redraw only the latest months. With "whole", all redraw
     every day. The posterior is the same."""
 

@@ -49,8 +49,7 @@ def recall(results: xr.DataTree) -> tuple[Records, list[Floats]]:
         array = results[path].load().transpose("origin", ...)
         wanted = {dim: labels for dim, labels in own_labels.items() if dim in array.dims}
         arrays[name] = array.sel(wanted).to_numpy()
-    unknown = xr.full_like(origins, np.nan, float)  # release 0.2 did not count them
-    counts = results["diagnostics"].dataset.get("whole_iterations_by_origin", unknown)
+    counts = results["diagnostics/whole_iterations_by_origin"]
     arrays["whole_iterations"] = counts.sel(origin=origins).to_numpy()
     records = {}
     for row, origin in enumerate(pd.DatetimeIndex(origins.to_numpy())):

@@ -1,17 +1,14 @@
 """The settings of real-time estimation."""
 
 import datetime
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import (
     Field,
-    SerializationInfo,
-    SerializerFunctionWrapHandler,
-    model_serializer,
     model_validator,
 )
 
-from ...schema import Count, Date, LastDate, Settings, Whole, added
+from ...schema import Count, Date, LastDate, Settings, Whole
 from ..sampling import SamplerSettings, TargetEss
 
 
@@ -62,17 +59,9 @@ class OriginSampler(SamplerSettings):
     """Draws kept from each chain. Each gives four forecasts."""
     thin: Count = 3
     """Iterations for each kept draw."""
-    target_ess: TargetEss | None = added(None, 200)
+    target_ess: TargetEss | None = Field(default=None, examples=[200])
     """At each origin, repeat the draws until the slope has this many effective ones, and a sound
     R-hat. More draws are kept if that takes it."""
     method: Literal["recent", "whole"] = "recent"
     """With "recent", five iterations in six redraw only the latest months. With "whole", all redraw
     every day. The posterior is the same. A store that is updated keeps its own method."""
-
-    @model_serializer(mode="wrap")
-    def _dump(self, dump: SerializerFunctionWrapHandler, info: SerializationInfo) -> dict[str, Any]:
-        """Stores of release 0.2 know their jobs by a digest of keys that has no method."""
-        values = dump(self)
-        if self.method == "whole" and not info.mode_is_json():
-            del values["method"]
-        return values

@@ -12,7 +12,6 @@ from ...schema import (
     Positive,
     Settings,
     Whole,
-    added,
     listed,
     one_of,
 )
@@ -42,12 +41,12 @@ class PriorSettings(Settings):
 class VarPriorSettings(PriorSettings):
     """The priors, from a training sample or in the Minnesota style."""
 
-    kind: Literal["training", "minnesota"] | None = added(None, "minnesota")
+    kind: Literal["training", "minnesota"] | None = Field(default=None, examples=["minnesota"])
     """By default "training", unless the usual 40 observations are too few for the model. The
     "minnesota" prior needs no training sample."""
-    tightness: Positive = added(0.2)
+    tightness: Positive = 0.2
     """For the Minnesota prior: the sd of each variable's own first lag."""
-    own_lag: Number = added(1.0)
+    own_lag: Number = 1.0
     """For the Minnesota prior: the mean of that lag. 1 suits levels, and 0 growth rates."""
 
 
@@ -67,17 +66,17 @@ class ModelSettings(Settings):
     """Dates or periods of the impulse responses, or "all". By default five dates, evenly spaced."""
     keep_coefficients: bool = False
     """Keep every draw of every coefficient path, which is large, besides their means."""
-    constant_coefficients: bool = added(False)
+    constant_coefficients: bool = False
     """Hold the coefficients constant."""
-    constant_volatility: bool = added(False)
+    constant_volatility: bool = False
     """Hold the covariance of the errors constant."""
-    drifting_exogenous: bool = added(False)
+    drifting_exogenous: bool = False
     """Let the coefficients of data.exogenous drift too."""
-    degrees_of_freedom: DegreesOfFreedom | None = added(None, 5)
+    degrees_of_freedom: DegreesOfFreedom | None = Field(default=None, examples=[5])
     """Give each shock a Student-t distribution with these, for rare large ones."""
-    reject_explosive: bool = added(False)
+    reject_explosive: bool = False
     """Allow only coefficients that are stable at every date."""
-    log_likelihood: bool = added(False)
+    log_likelihood: bool = False
     """Keep each draw's log-likelihood at each date, for ArviZ."""
     prior: VarPriorSettings = VarPriorSettings()
 

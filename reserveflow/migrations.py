@@ -52,7 +52,7 @@ def _changes_of(job: Mapping[str, Any]) -> list[_Change]:
     ]
 
 
-def recorded_job(attributes: Mapping[str, Any], schema: type[Settings]) -> dict[str, Any]:
+def recorded_job(attributes: Mapping[Any, Any], schema: type[Settings]) -> dict[str, Any]:
     """The whole job of a store, with the keys that its release left out or did not have."""
     job = json.loads(attributes["job"])
     for change in _changes_of(job):
@@ -74,7 +74,7 @@ def _fill_defaults(table: dict[str, Any], schema: type[Settings]) -> None:
 def inheritable(job: Mapping[str, Any]) -> dict[str, Any]:
     """The keys of a whole job whose defaults have changed, with its values for them.
 
-    A later job on its store takes these over unless it sets them, so the store carries on as it was.
+    A later job on its store takes these over unless it sets them, so the store carries on.
     """
     return {change.key: _value_of(job, change.key) for change in _changes_of(job)}
 
@@ -88,7 +88,7 @@ def up_to_date(results: xr.DataTree) -> xr.DataTree:
     if kind in ("elasticity", "realtime", "curve", "outlook") and "conventions" not in results:
         results["conventions"] = _conventions_of_0_2(results)
     if kind == "realtime" and "whole_iterations_by_origin" not in results["diagnostics"]:
-        unknown = xr.full_like(results["summary/origin"], np.nan, float)
+        unknown = xr.full_like(results["summary"].dataset["origin"], np.nan, float)
         results["diagnostics"]["whole_iterations_by_origin"] = unknown
     if kind == "counterfactual" and release_of(results.attrs) in ("0.1.0", "0.2.0"):
         _blank_absent_products(results)
@@ -97,7 +97,7 @@ def up_to_date(results: xr.DataTree) -> xr.DataTree:
     return results
 
 
-def release_of(attributes: Mapping[str, Any]) -> str:
+def release_of(attributes: Mapping[Any, Any]) -> str:
     """The release that wrote a store."""
     return json.loads(attributes["versions"])["reserveflow"]
 

@@ -83,7 +83,7 @@ def test_a_market_file_cannot_change_the_units_of_a_store_of_release_0_3():
     job = unpack_0_3()["norland"]
     market = Path("norland.toml")
     market.write_text(market.read_text().replace("9000", "27000"))
-    with pytest.raises(reserveflow.InputError, match="unit of reserves was .*9,000.*27,000"):
+    with pytest.raises(reserveflow.InputError, match=r"unit of reserves was .*9,000.*27,000"):
         reserveflow.run(job)
 
 

@@ -6,6 +6,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import reserveflow
+from reserveflow.engine import computer
 from reserveflow.engine.checkpoints import Checkpoints
 from reserveflow.workflows import _jobs
 
@@ -21,7 +22,7 @@ def shared():
 
 @pytest.fixture(scope="session")
 def client():
-    """Two worker processes on loopback."""
+    """Two worker processes on loopback, for tests in which the cluster matters."""
     with (
         LocalCluster(
             n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
@@ -82,13 +83,20 @@ def job(tmp_path):
 
 
 @pytest.fixture
-def run(client):
-    """`reserveflow.run` on the two workers."""
+def no_cluster(monkeypatch):
+    """A job that names no cluster runs on threads of this process, however long it is."""
+    monkeypatch.setattr(computer, "_CLUSTER_SECONDS", 1e9)
+    monkeypatch.setattr(computer, "_MOST_SECONDS_ON_THREADS", 1e9)
 
-    def run_on_workers(job, out="out.zarr", **options):
-        return reserveflow.run(job, client, out, **options)
 
-    return run_on_workers
+@pytest.fixture
+def run(no_cluster):
+    """`reserveflow.run` in this process. Give it `client=client` to use the two workers."""
+
+    def run_job(job, out="out.zarr", **options):
+        return reserveflow.run(job, out=out, **options)
+
+    return run_job
 
 
 @pytest.fixture

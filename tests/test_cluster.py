@@ -56,8 +56,8 @@ def test_the_local_cluster_is_processes_on_loopback_and_shuts_down():
     assert worker != os.getpid() and not psutil.pid_exists(worker)
 
 
-def test_a_small_job_starts_no_cluster_and_gives_the_same_numbers(job, run, monkeypatch):
-    on_the_cluster = run(job)
+def test_a_small_job_starts_no_cluster_and_gives_the_same_numbers(job, client, monkeypatch):
+    on_the_cluster = reserveflow.run(job, client, "out.zarr")
     monkeypatch.setattr(cluster_module, "connect", None)
     assert reserveflow.run(job, out="here.zarr").identical(on_the_cluster)
     with pytest.raises(TypeError, match="NoneType"):

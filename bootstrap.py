@@ -3,8 +3,9 @@
 python3 bootstrap.py demo     or any other reserveflow command
 python3 bootstrap.py test     further arguments go to pytest
 python3 bootstrap.py lint     ruff and mypy
-python3 bootstrap.py docs     write the generated pages of the manual
+python3 bootstrap.py docs     write the generated files again, or only the parts that you name
 python3 bootstrap.py site     build the manual in build/site
+python3 bootstrap.py install  install at once all that test, lint and site need
 """
 
 import hashlib
@@ -19,11 +20,11 @@ HOME = ROOT / ".venv"
 PYTHON = HOME / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 
 
-def install(extra: str) -> None:
-    """Install the project with an extra, unless this pyproject.toml already was."""
+def install(*extras: str) -> None:
+    """Install the project with some extras, unless this pyproject.toml already was."""
     digest = hashlib.sha256(bytes(ROOT) + (ROOT / "pyproject.toml").read_bytes()).hexdigest()
-    stamp = HOME / f"installed-{extra}-{digest[:12]}"
-    if stamp.exists() and PYTHON.exists():
+    stamps = [HOME / f"installed-{extra}-{digest[:12]}" for extra in ("", *extras)]
+    if PYTHON.exists() and all(stamp.exists() for stamp in stamps):
         return
     print(f"Installing reserveflow in {HOME}. This takes a minute or two, once.", file=sys.stderr)
     pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
@@ -31,10 +32,11 @@ def install(extra: str) -> None:
         venv.create(HOME, with_pip=True, symlinks=os.name != "nt")
         # Python 3.11's own pip works too, but takes minutes to resolve the tests' packages.
         subprocess.call([*pip, "--upgrade", "pip"], stdout=sys.stderr)
-    target = f".[{extra}]" if extra else "."
+    target = f".[{','.join(extras)}]" if extras else "."
     if subprocess.call([*pip, "--editable", target], cwd=ROOT, stdout=sys.stderr):
         sys.exit("The installation failed. See pip's message above.")
-    stamp.touch()
+    for stamp in stamps:
+        stamp.touch()
 
 
 def main(command: str = "--help", *arguments: str) -> int:
@@ -45,14 +47,15 @@ def main(command: str = "--help", *arguments: str) -> int:
         "test": [["pytest", *arguments]],
         "lint": [["ruff", "check", "."], ["ruff", "format", "--check", "."], ["mypy"]],
         "site": [["sphinx", "--fail-on-warning", "--fresh-env", "--quiet", "docs", "build/site"]],
+        "docs": [["tools.generate", *arguments]],
     }
-    if command == "docs":
-        os.environ["RESERVEFLOW_WRITE_DOCS"] = "1"
-        return main("test", "-n0", "-k", "documented")
+    if command == "install":
+        install("test", "lint", "site")
+        return 0
     if command not in tools:
-        install("")
+        install()
         return subprocess.call([str(PYTHON), "-m", "reserveflow", command, *arguments])
-    install(command)
+    install("lint" if command == "docs" else command)  # ruff formats the generated code
     return max(subprocess.call([str(PYTHON), "-m", *tool], cwd=ROOT) for tool in tools[command])
 
 

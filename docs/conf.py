@@ -4,7 +4,10 @@ from docutils import nodes
 from latex2mathml.converter import convert
 
 project = "reserveflow"
-extensions = ["myst_parser"]
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+autodoc_typehints = "none"
+autodoc_inherit_docstrings = False
+default_role = "literal"  # docstrings mark code as Markdown does
 myst_enable_extensions = ["dollarmath"]
 myst_dmath_allow_space = False  # so that amounts in dollars stay text
 myst_dmath_allow_digits = False

@@ -1,3 +1,4 @@
+import functools
 import os
 from pathlib import Path
 
@@ -73,13 +74,7 @@ def folder(tmp_path):
 @pytest.fixture
 def job(tmp_path):
     """A small tvpvar job on a made-up table, in two blocks a chain."""
-    made_up.macro().to_csv(tmp_path / "macro.csv")
-    return {
-        "kind": "tvpvar",
-        "data": {"file": str(tmp_path / "macro.csv")},
-        "model": {"lags": 1, "training": 30, "horizon": 3},
-        "sampler": {"chains": 2, "burn": 900, "draws": 100, "thin": 2},
-    }
+    return made_up.var_job(tmp_path)
 
 
 @pytest.fixture
@@ -100,22 +95,9 @@ def run(no_cluster):
 
 
 @pytest.fixture
-def small_job(job, run):
+def small_job(run):
     """A job of any kind, of a few short steps. The stores and files that it reads are made too."""
-
-    def make(kind):
-        if kind == "tvpvar":
-            return job
-        if kind == "curve":
-            run(make("elasticity"), "elasticity.zarr")
-        if kind == "outlook":
-            run(make("curve"), "curve.zarr")
-            run(make("monitor"), "monitor.zarr")
-        if kind == "multiplier":
-            made_up.money_folder(Path("money"))
-        return {"kind": kind} | made_up.SMALL_JOBS[kind]
-
-    return make
+    return functools.partial(made_up.small_job, run=run)
 
 
 @pytest.fixture

@@ -1,5 +1,7 @@
 """Simulated tables and files for the tests. No value here is real data."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 
@@ -48,6 +50,31 @@ SMALL_JOBS = {
     "banking": _BANKS | {"bootstrap": {"replications": 5}},
     "counterfactual": _BANKS | {"scenario": {"injection": 10}, "uncertainty": {"draws": 25}},
 }
+
+
+def var_job(folder):
+    """A small tvpvar job, whose table is written to `folder`."""
+    macro().to_csv(folder / "macro.csv")
+    return {
+        "kind": "tvpvar",
+        "data": {"file": str(folder / "macro.csv")},
+        "model": {"lags": 1, "training": 30, "horizon": 3},
+        "sampler": {"chains": 2, "burn": 900, "draws": 100, "thin": 2},
+    }
+
+
+def small_job(kind, run):
+    """A small job of any kind. What it reads is put in the working folder, by `run(job, out)`."""
+    if kind == "tvpvar":
+        return var_job(Path.cwd())
+    if kind == "curve":
+        run(small_job("elasticity", run), "elasticity.zarr")
+    if kind == "outlook":
+        run(small_job("curve", run), "curve.zarr")
+        run(small_job("monitor", run), "monitor.zarr")
+    if kind == "multiplier":
+        money_folder(Path("money"))
+    return {"kind": kind} | SMALL_JOBS[kind]
 
 
 def macro(rows=90, columns=("a", "b"), seed=0):

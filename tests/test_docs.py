@@ -7,15 +7,15 @@ import tomllib
 from pathlib import Path
 
 import pytest
-from reference_pages import DOCS, WRITING, check_section, key_table
 
 from reserveflow.arguments import build_parser
 from reserveflow.cli import COMMANDS
 from reserveflow.data.daily.market import Market
-from reserveflow.engine.backends import ClusterSettings
 from reserveflow.engine.sweep import read_axes
 from reserveflow.schema import validate
-from reserveflow.workflows import KINDS, workflow
+from reserveflow.workflows import workflow
+from tools import tutorials
+from tools.reference_pages import DOCS, key_sections
 
 ROOT = DOCS.parent
 PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
@@ -26,39 +26,37 @@ def blocks(page, language):
     return [code for marked, code in fenced if marked == language]
 
 
-TUTORIALS = sorted(DOCS.glob("tutorial-*.md"))
-EXAMPLES = [page for page in PAGES if blocks(page, "python") and page not in TUTORIALS]
+EXAMPLES = [page for page in PAGES if blocks(page, "python") and page not in tutorials.PAGES]
+DECIMAL = re.compile(r"-?\d+\.\d+")
+EFFECTIVE_DRAWS = re.compile(r"(?<=\.\d{3} )[\d,]+$", re.M)  # they follow a probability
+# Another processor rounds differently, so its chains differ as those of another seed would.
+TOLERANCES = {"tutorial-monitor": 0.1, "tutorial-sweep": 0.1, "tutorial-var": 0.05}
 
 
-@pytest.mark.parametrize("page", TUTORIALS, ids=lambda page: page.stem)
-def test_each_tutorial_prints_what_is_documented(page, capsys):
-    """Chains differ between processors, so the first word of each output is all that must match."""
-    names = {}
+def words_and_numbers(text):
+    """A page without its estimates or alignment, then its decimals and its effective draws."""
+    text = re.sub(r"[ ─]+", " ", text)
+    draws = [int(count.replace(",", "")) for count in EFFECTIVE_DRAWS.findall(text)]
+    decimals = [float(number) for number in DECIMAL.findall(text)]
+    words = DECIMAL.sub("#", EFFECTIVE_DRAWS.sub("#", text))
+    return words, decimals, draws
 
-    def run(block):
-        exec(block["code"], names)
-        printed = capsys.readouterr().out.strip("\n")
-        assert bool(printed) == (block["shown"] is not None)
-        if not printed:
-            return block[0]
-        assert WRITING or printed.split()[0] == block["shown"].split()[0]
-        printed = "\n".join(line.rstrip() for line in printed.splitlines())
-        return f"```python\n{block['code']}```\n\n```text\n{printed}\n```"
 
-    pattern = r"```python\n(?P<code>.*?)```(\n\n```text\n(?P<shown>.*?)```)?"
-    text = re.sub(pattern, run, page.read_text(encoding="utf-8"), flags=re.S)
-    figure = Path(f"{page.stem}.png")
-    assert figure.exists()
-    if WRITING:
-        page.write_text(text, encoding="utf-8")
-        shutil.copy(figure, DOCS)
+@pytest.mark.parametrize("page", tutorials.PAGES, ids=lambda page: page.stem)
+def test_each_tutorial_prints_what_is_documented(page):
+    text = page.read_text(encoding="utf-8")
+    shown_words, shown_decimals, shown_draws = words_and_numbers(text)
+    words, decimals, draws = words_and_numbers(tutorials.with_fresh_output(text))
+    assert words == shown_words
+    assert decimals == pytest.approx(shown_decimals, abs=TOLERANCES[page.stem])
+    for count, shown in zip(draws, shown_draws, strict=True):
+        assert shown / 3 < count < 3 * shown
+    assert Path(f"{page.stem}.png").exists()
 
 
 def test_the_keys_are_documented():
-    for kind in KINDS:
-        check_section("keys.md", f"`{kind}`", key_table(workflow(kind).KIND.schema))
-    check_section("keys.md", "Cluster files", key_table(ClusterSettings))
-    check_section("markets.md", "Keys", key_table(Market))
+    for section in key_sections():
+        assert section.on_page() == section.text, "run: python3 bootstrap.py docs keys"
 
 
 @pytest.mark.parametrize("page", EXAMPLES, ids=lambda page: page.stem)

@@ -12,28 +12,20 @@ import made_up
 import numpy as np
 import pandas as pd
 import pytest
-import typed_options
 import xarray as xr
-from reference_pages import WRITING, check_page, reference
 
 import reserveflow
 from reserveflow.cli import main
+from tools import typed_options
 
 ROOT = Path(__file__).parents[1]
 FUNCTIONS = [name for name in reserveflow.__all__ if name.islower()]
 
 
 def test_the_options_are_documented_as_types():
-    path = ROOT / "reserveflow/options.py"
-    if WRITING:
-        path.write_text(typed_options.source(), encoding="utf-8")
-        subprocess.run([sys.executable, "-m", "ruff", "format", "--quiet", path], check=True)
-    written = ast.dump(ast.parse(path.read_text(encoding="utf-8")))
-    assert written == ast.dump(ast.parse(typed_options.source())), "run: python3 bootstrap.py docs"
-
-
-def test_the_functions_are_documented():
-    check_page("api.md", reference(reserveflow))
+    written = ast.dump(ast.parse(typed_options.PATH.read_text(encoding="utf-8")))
+    current = ast.dump(ast.parse(typed_options.source()))
+    assert written == current, "run: python3 bootstrap.py docs options"
 
 
 def test_mypy_catches_a_misspelt_setting():

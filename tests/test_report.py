@@ -10,13 +10,13 @@ from xml.etree import ElementTree
 import made_up
 import pytest
 from browser import ask_chromium
-from reference_pages import check_section, variable_table
 
 import reserveflow
 from reserveflow.cli import main
 from reserveflow.engine.jobfile import with_keys
 from reserveflow.workflows import KINDS
 from reserveflow.workflows._jobs import check_job
+from tools.reference_pages import result_section
 
 SCRIPT_NAME = '<script>document.title="run"</script>'
 FORMULA_NAME = r"=SUM(A1) & $\input{x}_50%"
@@ -51,7 +51,8 @@ def test_every_kind_has_a_page_and_documented_results(kind, small_job, run):
     job_file = html.unescape(re.search("<pre>(.*)</pre>", page, re.S)[1])
     Path("again.toml").write_text(job_file, encoding="utf-8")
     assert check_job("again.toml", {}).digest == results.attrs["digest"]
-    check_section("results.md", f"`{kind}`", variable_table(results))
+    section = result_section(results)
+    assert section.on_page() == section.text, "run: python3 bootstrap.py docs results"
 
     if shutil.which("chromium"):
         images = page.count("<img")

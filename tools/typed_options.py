@@ -1,13 +1,15 @@
-"""Writes reserveflow/options.py from the jobs' schemas, where each setting is declared."""
+"""The source of reserveflow/options.py, from the jobs' schemas, where each setting is declared."""
 
 import datetime
 import textwrap
 import types
+from pathlib import Path
 from typing import Annotated, Literal, Union, get_args, get_origin
 
 from reserveflow.schema import group_of, listed
 from reserveflow.workflows import KINDS, workflow
 
+PATH = Path(__file__).parents[1] / "reserveflow/options.py"
 HEAD = '''"""The tables of settings that the functions take, for editors and type checkers.
 
 Generated from the jobs' schemas by `python3 bootstrap.py docs`. Edit those, and not this file.

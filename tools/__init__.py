@@ -1,0 +1,1 @@
+"""What writes the generated files. `python3 bootstrap.py docs` runs it."""

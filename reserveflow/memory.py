@@ -34,13 +34,17 @@ class InMemory:
 
     @property
     def simulated(self) -> bool:
-        """Whether the data say so. Only a simulated market has a true elasticity."""
-        whole = self.value
-        if hasattr(type(whole), "root"):  # a group of a result
-            whole = whole.root
-        if getattr(whole, "attrs", {}).get("simulated"):
-            return True
-        return "true_elasticity" in getattr(self.value, "keys", tuple)()
+        """Whether the data say so, or any one column of a mapping does."""
+        columns = self.value.values() if isinstance(self.value, dict) else ()
+        return any(map(_says_simulated, (self.value, *columns)))
+
+
+def _says_simulated(data: Any) -> bool:
+    """Only a simulated market has a true elasticity."""
+    whole = data.root if hasattr(type(data), "root") else data  # a group stands for its result
+    if getattr(whole, "attrs", {}).get("simulated"):
+        return True
+    return "true_elasticity" in getattr(data, "keys", tuple)()
 
 
 def _path_or_data(value: Any, handler: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:

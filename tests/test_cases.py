@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from read_tables import read_frame
 
 import reserveflow
-from reserveflow.api._frames import dated_frame
 from reserveflow.cli import main
 from reserveflow.data.daily.folder import Folder
 from reserveflow.data.daily.layouts import find_series
@@ -246,7 +246,7 @@ FROM_1990 = pd.date_range("1990", periods=80, freq="QS")
 def test_layouts_and_labels(case, dates, row, values, note):
     job = enter(case)
     assert note in " ".join(check_job(job, {}).notes)
-    frame = dated_frame(job["data"]["file"])
+    frame = read_frame(job["data"]["file"])
     assert list(frame) in (THREE, ["XX01.AB1", "XX01.AB2", "XX01.AB3"])
     assert list(frame.index) == list(dates)
     assert frame.iloc[row].tolist() == values

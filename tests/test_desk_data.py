@@ -10,16 +10,19 @@ import pytest
 
 import reserveflow
 from reserveflow.cli import main
+from reserveflow.data.desk import variables
+from reserveflow.data.desk.keys import DeskKeys
+from reserveflow.data.desk.load import load_desk
 from reserveflow.data.tables.reader import read_table
 from reserveflow.data.tables.table import Dialect
 from reserveflow.data.us.operations import read_operations
 from reserveflow.engine.jobfile import with_keys
-from reserveflow.models.desk import variables
 from reserveflow.models.desk.problem import build_problem
 from reserveflow.models.desk.settings import ModelSettings
-from reserveflow.workflows._desk_data import Data, load_desk
 from reserveflow.workflows._jobs import check_job
+from reserveflow.workflows.desk import needs_of
 
+STATIC = needs_of(ModelSettings())
 START = ModelSettings().maintenance_start
 TINY = {"chains": 2, "burn": 10, "draws": 10, "thin": 1}
 
@@ -66,13 +69,13 @@ def test_variables_from_a_users_columns_and_list_of_operations():
     }
     pd.DataFrame(columns, days).to_csv("desk.csv")
     Path("list.csv").write_text("Date,Amount,Days\n2013-07-12,14,\n2013-07-12,7,4\n2013-07-15,-5,1")
-    data = Data(
+    data = DeskKeys(
         file="desk.csv",
         operations="list.csv",
         regressors=list(variables.INGREDIENTS),
         ingredients={"supply": ["board", "new york"]},
     )
-    desk = load_desk(data, ModelSettings(), 1)
+    desk = load_desk(data, STATIC, 1)
     assert desk.frame.dropna(how="all").to_dict("list") == {
         "operations": [0, 5, 0],
         "need": [18, 18, 22],
@@ -96,7 +99,7 @@ def test_a_blank_row_is_a_gap_and_a_short_list_of_operations_warns(run):
     results = run({"kind": "desk", "data": data, "sampler": sampler})
     assert list(results["observed_data/time"].to_numpy()) == list(days.delete(30))
     assert "to 2013-03-22, so 61 days outside it" in results.attrs["warnings"][0]
-    assert not load_desk(Data(**data, end=datetime.date(2013, 3, 29)), ModelSettings(), 1).warnings
+    assert not load_desk(DeskKeys(**data, end=datetime.date(2013, 3, 29)), STATIC, 1).warnings
 
 
 def test_public_series(tmp_path):
@@ -108,7 +111,7 @@ def test_public_series(tmp_path):
     made_up.write_series(tmp_path, "RPONTTLD", repos)
     made_up.write_series(tmp_path, "DFF", rate)
     made_up.write_series(tmp_path, "DFEDTAR", pd.Series(1.0, days))
-    frame = load_desk(Data(folder=tmp_path), ModelSettings(), 1).frame["2003-07-02":"2003-07-09"]
+    frame = load_desk(DeskKeys(folder=tmp_path), STATIC, 1).frame["2003-07-02":"2003-07-09"]
     assert list(frame.index.day) == [2, 3, 7, 8, 9]
     assert list(frame["overnight_repos"]) == [1, 4, 1, 0, 1]
     assert list(frame["rate_gap"]) == [0, 0, 0.2, 0, 0]

@@ -7,15 +7,19 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.io
+from read_tables import given_table, read_frame, variables_of
 
 from reserveflow import InputError
-from reserveflow.api._frames import dated_frame
 from reserveflow.data.daily.folder import FolderDialect
 from reserveflow.data.daily.layouts import chosen_series, expected_titles, find_series
 from reserveflow.data.daily.market import read_market
 from reserveflow.data.daily.series import Series
+from reserveflow.data.desk.keys import DeskKeys
+from reserveflow.data.desk.load import load_desk
 from reserveflow.data.tables.reader import read_table
 from reserveflow.data.tables.table import Dialect
+from reserveflow.models.desk.settings import ModelSettings
+from reserveflow.workflows.desk import needs_of
 
 YEARS = pd.DataFrame(
     {"a": [1.5, 2.5, np.nan, 4.5], "b": [5.25, 6, 7, 8]}, pd.date_range("2001", "2004", freq="YS")
@@ -98,7 +102,7 @@ def test_a_layout_as_a_series_in_a_folder(layout):
 
 
 def test_a_stacked_frame():
-    frame = dated_frame(pd.DataFrame(LONG, columns=["variable", "year", "value"]))
+    frame = read_frame(pd.DataFrame(LONG, columns=["variable", "year", "value"]))
     np.testing.assert_array_equal(frame[["a", "b"]].sort_index(), YEARS)
 
 
@@ -181,23 +185,24 @@ def test_a_code_is_blank_unless_it_is_denied(code):
     ],
 )
 def test_a_real_value_is_not_a_code(values):
-    assert dated_frame(pd.DataFrame({"a": values}))["a"].tolist() == values
+    assert read_frame(pd.DataFrame({"a": values}))["a"].tolist() == values
 
 
 def test_a_doubtful_code_is_named_and_can_be_declared():
     frame = pd.DataFrame({"a": [*ORDINARY, -99, -7]})
-    assert "set data.missing_codes = [-99]" in dated_frame(frame).attrs["reading_notes"][0]
-    frame.attrs["missing_codes"] = [-99, -7]
-    assert dated_frame(frame)["a"].dropna().tolist() == ORDINARY
+    table = given_table(frame)
+    variables_of(table)
+    assert "set data.missing_codes = [-99]" in table.notes[0]
+    assert read_frame(frame, missing_codes=[-99, -7])["a"].dropna().tolist() == ORDINARY
 
 
 def test_a_code_in_single_precision():
     frame = pd.DataFrame({"a": np.array([*ORDINARY, -99.99], np.float32)})
-    assert dated_frame(frame)["a"].dropna().tolist() == ORDINARY
+    assert read_frame(frame)["a"].dropna().tolist() == ORDINARY
 
 
 def test_the_blanks_of_gertler_and_karadi(shared):
-    frame = dated_frame(shared / "data" / "textbook" / "GK2015_Data.xlsx")
+    frame = read_frame(shared / "data" / "textbook" / "GK2015_Data.xlsx")
     assert frame["FF4"].first_valid_index() == pd.Timestamp("1990-01-01")
     assert frame.count().tolist() == [396, 396, 396, 396, 270]
 
@@ -215,8 +220,10 @@ def test_counters_are_left_out_unless_they_are_named():
         },
         days,
     )
-    assert list(dated_frame(frame, keep=["loans"])) == ["trend", "loans"]
-    assert list(dated_frame(frame, keep=["t"])) == ["t", "trend", "loans"]
+    assert list(read_frame(frame)) == ["trend", "loans"]
+    needs = needs_of(ModelSettings())
+    named = load_desk(DeskKeys(file=frame, response="t"), needs, seed=1)
+    assert list(named.frame) == ["t", "trend", "loans"]
 
 
 def counted(days, day_zero, shift=0):
@@ -257,10 +264,11 @@ def test_a_matlab_matrix_with_names_and_dates():
     labels = np.array(["2001y", "2002y", "2003y", "2004y"], object)
     contents = {"data": YEARS.to_numpy(), "names": np.array(["a", "b"], object), "when": labels}
     scipy.io.savemat("data.mat", contents | {"lags": 4, "prior": [1, 2, 3]}, do_compression=True)
-    frame = dated_frame("data.mat")
+    table = given_table("data.mat")
+    frame = variables_of(table)
     assert list(frame) == ["a", "b"] and list(frame.index) == list(YEARS.index)
     np.testing.assert_array_equal(frame, YEARS)
-    assert "and not prior." in frame.attrs["reading_notes"][0]
+    assert "and not prior." in table.notes[0]
 
 
 @pytest.mark.parametrize(
@@ -277,9 +285,9 @@ def test_a_matlab_matrix_with_names_and_dates():
 def test_a_format_that_is_not_read_is_named(content, name):
     Path("data.bin").write_bytes(content)
     with pytest.raises(InputError, match=f"{name}.* cannot be read"):
-        dated_frame("data.bin")
+        read_frame("data.bin")
 
 
 def test_control_characters_in_a_frame_are_spelled_out():
-    frame = dated_frame(pd.DataFrame({"a\x1b": ["x\x07", "z"], "b": pd.Categorical(["\x1b", "z"])}))
+    frame = read_frame(pd.DataFrame({"a\x1b": ["x\x07", "z"], "b": pd.Categorical(["\x1b", "z"])}))
     assert frame.to_dict("list") == {"a\\u001b": ["x\\u0007", "z"], "b": ["\\u001b", "z"]}

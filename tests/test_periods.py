@@ -6,9 +6,9 @@ import made_up
 import numpy as np
 import pandas as pd
 import pytest
+from read_tables import read_frame
 
 import reserveflow
-from reserveflow.api._frames import dated_frame
 from reserveflow.data.simulate import simulate_market
 from reserveflow.spacing import absent_dates
 
@@ -55,7 +55,7 @@ def test_a_column_of_periods_dates_the_rows_whatever_its_name(index, way, title)
     lines = [f"{written(day, way)},{row}.5" for row, day in enumerate(index)]
     Path("table.csv").write_text("\n".join([f"{title},x", *lines]), encoding="utf-8")
     for source in ("table.csv", pd.read_csv("table.csv")):
-        frame = dated_frame(source)
+        frame = read_frame(source)
         assert list(frame.index) == list(index) and list(frame) == ["x"]
 
 
@@ -72,19 +72,19 @@ def test_a_column_of_periods_dates_the_rows_whatever_its_name(index, way, title)
 def test_dates_in_several_columns(index, header, way):
     lines = [f"{written(day, way)},1.5" for day in index]
     Path("table.csv").write_text("\n".join([f"{header},x", *lines]))
-    frame = dated_frame("table.csv")
+    frame = read_frame("table.csv")
     assert list(frame.index) == list(index) and list(frame) == ["x"]
 
 
 def test_numbers_that_only_look_like_years_stay_a_variable():
     values = 1990 + np.cumsum(np.random.default_rng(0).integers(1, 40, 30)) / 4
-    assert list(dated_frame(pd.DataFrame({"output": values, "q": 1.0}))) == ["output", "q"]
+    assert list(read_frame(pd.DataFrame({"output": values, "q": 1.0}))) == ["output", "q"]
 
 
 def test_dates_that_cannot_be_read_are_never_dropped():
     Path("table.csv").write_text("when,x\n" + "".join(f"wk {n} of 1990,1\n" for n in range(9)))
     with pytest.raises(reserveflow.InputError, match=r"line 2, column when: .* is not a date"):
-        dated_frame("table.csv")
+        read_frame("table.csv")
 
 
 @pytest.mark.parametrize("frequency", ["YS", "QS", "QE", "MS", "ME", "W-WED", "B", "D"])

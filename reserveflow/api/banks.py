@@ -7,20 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from .. import options
-from ..data.tables.frames import as_frame
-from ..engine.computer import run_here
-from ..errors import error_context
-from ..models.banking import panel
-from ..models.banking.tables import approximation_note
-from ..models.counterfactual import experiment
-from ..models.counterfactual.draws import choose_parameters
-from ..models.multiplier import estimate as multiplier_model
-from ..workflows._jobs import check_job
-from ..workflows.banking import BankingJob, plan_estimates
-from ..workflows.counterfactual import CounterfactualJob, plan_experiment
-from ..workflows.multiplier import MultiplierJob
-from ._calls import checked, labelled, opened, warned
-from ._frames import dated_frame
+from ._calls import given, run_as_job, those_given
 from .results import Results
 
 
@@ -49,10 +36,9 @@ def inventory(
         >>> results["summary/target"].dims
         ('run_rate',)
     """
-    tables = {"model": model, "sweep": sweep, "explain": explain, "profiles": profiles}
-    given = {name: table for name, table in tables.items() if table is not None}
-    study = check_job({"kind": "inventory", "seed": seed, **given}, {})
-    return warned(Results.of(run_here(study)))
+    return run_as_job(
+        "inventory", model=model, sweep=sweep, explain=explain, profiles=profiles, seed=seed
+    )
 
 
 def multiplier(frame: pd.DataFrame, *, compare: options.MultiplierCompare | None = None) -> Results:
@@ -73,9 +59,7 @@ def multiplier(frame: pd.DataFrame, *, compare: options.MultiplierCompare | None
         >>> round(float(results["summary/multiplier"][0]), 6)
         2.0
     """
-    call = checked(MultiplierJob, compare=compare)
-    results = multiplier_model.estimate(multiplier_model.monthly(dated_frame(frame)), call.compare)
-    return labelled(results, "multiplier", call, frame)
+    return run_as_job("multiplier", {"file": given(frame)}, compare=compare)
 
 
 def banking(
@@ -108,13 +92,8 @@ def banking(
         >>> results.attrs["simulated"]
         True
     """
-    call = checked(BankingJob, model=model, bootstrap=bootstrap, seed=seed)
-    tables = {"markets": markets, "banks": banks, "counties": counties, "firms": firms}
-    frames = {name: as_frame(table) for name, table in tables.items() if table is not None}
-    prepared = panel.prepare(frames, call.model)
-    results = run_here(plan_estimates(prepared, call.bootstrap.replications, call.seed))
-    results.attrs["notes"] = prepared.notes + approximation_note(frames["markets"])
-    return warned(labelled(results, "banking", call, *frames.values()))
+    data = those_given(markets=markets, banks=banks, counties=counties, firms=firms)
+    return run_as_job("banking", data, model=model, bootstrap=bootstrap, seed=seed)
 
 
 def counterfactual(
@@ -151,23 +130,15 @@ def counterfactual(
         >>> float(results["summary/crowding_out"]) > 0
         True
     """
-    call = checked(
-        CounterfactualJob,
+    data = those_given(markets=markets, banks=banks)
+    if estimates is not None:
+        data["store"] = given(estimates, "estimates")
+    return run_as_job(
+        "counterfactual",
+        data,
         scenario=scenario,
         model=model,
         uncertainty=uncertainty,
         solver=solver,
         seed=seed,
     )
-    markets = as_frame(markets)
-    banks = as_frame(banks)
-    if estimates is not None:
-        estimates = opened(estimates)
-    with error_context(None if estimates is None else "estimates"):
-        point, draws = choose_parameters(call.model, estimates, call.uncertainty.draws, call.seed)
-    prepared = experiment.prepare(
-        markets, banks, point, draws, call.scenario, call.solver, call.seed
-    )
-    results = run_here(plan_experiment(prepared))
-    results.attrs["notes"] = approximation_note(markets)
-    return warned(labelled(results, "counterfactual", call, markets, banks, estimates))

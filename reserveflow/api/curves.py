@@ -8,21 +8,12 @@ import pandas as pd
 import xarray as xr
 
 from .. import options
-from ..data.daily.keys import MarketKey
-from ..data.tables.frames import as_frame
-from ..engine.computer import run_here
-from ..models.conventions import Conventions
-from ..models.curve import estimate as curve_model
-from ..models.outlook import combine
+from ..engine.folders import is_url
+from ..engine.sources import opened
 from ..schema import Number, Settings, validate
-from ..workflows.curve import CurveJob, ask_spread, plan_fits
-from ..workflows.outlook import OutlookJob
-from ._calls import checked, labelled, opened, warned
+from ..workflows.curve import ask_spread
+from ._calls import given, run_as_job, those_given
 from .results import Results
-
-
-class _Market(Settings):
-    market: MarketKey
 
 
 class _Levels(Settings):
@@ -55,17 +46,15 @@ def curve(
         >>> fit["summary/threshold"].dims
         ('period',)
     """
-    call = checked(CurveJob, model=model, bootstrap=bootstrap, seed=seed)
-    conventions = Conventions.of_table(validate(_Market, {"market": market}).market)
-    if isinstance(data, xr.DataTree | str | Path):
-        data = opened(data)
-        points = curve_model.Points.from_elasticity(
-            data, call.model.draws, Conventions.stored_in(data)
-        )
-    else:
-        points = curve_model.Points.from_frame(as_frame(data), conventions)
-    fitting = curve_model.prepare(points, call.model, call.bootstrap, call.seed)
-    return warned(labelled(run_here(plan_fits(fitting)), "curve", call, data))
+    keys = {"store": given(data)} if _is_result(data) else {"file": given(data), "market": market}
+    return run_as_job("curve", keys, model=model, bootstrap=bootstrap, seed=seed)
+
+
+def _is_result(data: object) -> bool:
+    """A store is a folder or a URL, while a table is a file."""
+    if isinstance(data, str | Path):
+        return is_url(data) or not Path(data).expanduser().is_file()
+    return isinstance(data, xr.DataTree)
 
 
 def spread_at(
@@ -125,21 +114,9 @@ def outlook(
         >>> results["summary/change"].to_numpy().tolist()
         [-100.0, 0.0]
     """
-    call = checked(OutlookJob, changes=np.atleast_1d(changes).tolist(), size=size)
-    reading = opened(reading)
-    curve = opened(curve)
-    if other_curve is not None:
-        other_curve = opened(other_curve)
-    if monitor is not None:
-        monitor = opened(monitor)
-    results, notes = combine.outlook(
-        reading,
-        curve,
-        other_curve,
-        call.changes,
-        call.size,
-        Conventions.stored_in(reading),
-        monitor,
-    )
-    results.attrs["notes"] = notes
-    return warned(labelled(results, "outlook", call, reading, curve, other_curve, monitor))
+    data = {
+        "realtime": given(reading, "reading"),
+        "size": size,
+        **those_given(curve=curve, other_curve=other_curve, monitor=monitor),
+    }
+    return run_as_job("outlook", data, scenario={"changes": np.atleast_1d(changes).tolist()})

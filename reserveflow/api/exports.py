@@ -6,9 +6,9 @@ from typing import Any
 
 import xarray as xr
 
+from ..engine.sources import opened
 from ..errors import InputError
 from ..writing import whole_file
-from ._calls import opened
 
 
 def to_arviz(results: xr.DataTree | str | Path) -> xr.DataTree:

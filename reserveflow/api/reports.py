@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
+from ..engine.sources import opened
 from ..report.brief import one_figure
 from ..report.page import Page
 from ..workflows._jobs import page_of, report_of
-from ._calls import opened
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

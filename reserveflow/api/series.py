@@ -5,25 +5,14 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from .. import options
-from ..engine.computer import run_here
-from ..errors import InputError
-from ..models.desk import estimate as desk_model
-from ..models.tvpvar import estimate as tvpvar_model
-from ..models.tvpvar.analysis import analyse, observations
-from ..models.tvpvar.observations import numeric_frame
-from ..models.tvpvar.results import check_identified
-from ..schema import suggestion
-from ..workflows._chains import plan_chains
-from ..workflows.desk import DeskJob
-from ..workflows.tvpvar import TvpvarJob, split_table
-from ._calls import checked, labelled, warned
-from ._frames import dated_frame
+from ._calls import given, run_as_job, those_given
 from .results import Results
 
 
 def tvpvar(
     frame: pd.DataFrame,
     *,
+    columns: Sequence[str] | None = None,
     rounding: Mapping[str, float] | None = None,
     exogenous: str | Sequence[str] = (),
     model: options.TvpvarModel | None = None,
@@ -37,6 +26,7 @@ def tvpvar(
     Args:
         frame: One column for each variable, in the order that identifies the shocks, indexed by
             date or by row number. NaN marks a missing value.
+        columns: The variables, if they are not all the other columns.
         rounding: The step to which each rounded column is rounded.
         exogenous: Columns that enter every equation and are not explained, such as dummies.
             Forecasts follow their values in any last rows in which all the variables are NaN.
@@ -58,34 +48,16 @@ def tvpvar(
         >>> results["summary/variance_decomposition"].dims
         ('response_date', 'step', 'shock', 'variable', 'quantile')
     """
-    call = checked(
-        TvpvarJob,
-        rounding=rounding,
-        exogenous=exogenous,
+    data = {"file": given(frame), "columns": columns, "rounding": rounding, "exogenous": exogenous}
+    return run_as_job(
+        "tvpvar",
+        data | {"keep_blank_ends": True},
         model=model,
         identification=identification,
         forecast=forecast,
         sampler=sampler,
         seed=seed,
     )
-    instrument = call.identification.instrument
-    whole = numeric_frame(dated_frame(frame))
-    variables = whole[[name for name in whole.columns if name not in (*call.exogenous, instrument)]]
-    if call.exogenous:  # last rows with no variables give the regressors' future
-        variables = variables.loc[: variables.last_valid_index()]
-    sample, later, notes = split_table(whole, variables)
-    data = observations(sample, call.rounding, call.exogenous, instrument)
-    analysis = analyse(sample, later, data, call.model, call.identification, call.forecast)
-    chains = tvpvar_model.prepare(analysis, call.forecast, call.sampler, call.seed)
-    results = labelled(run_here(plan_chains(chains)), "tvpvar", call, frame)
-    results.attrs["notes"] = notes + analysis.notes
-    try:
-        check_identified(results)
-    except InputError as error:
-        failure = InputError(f"{error} The draws and all other results are this error's results.")
-        failure.results = results
-        raise failure from None
-    return warned(results)
 
 
 def desk(
@@ -119,36 +91,12 @@ def desk(
         >>> round(float(results["summary/table_mean"].sel(regressor="x")))
         2
     """
-    call = checked(DeskJob, model=model, sampler=sampler, seed=seed)
-    names = [str(response)]
     if isinstance(regressors, str):
-        names.append(regressors)
-    elif regressors is not None:
-        names += map(str, regressors)
-    static = not (call.model.lags or call.model.time_varying or call.model.periods)
-    limits = call.model.limits.columns
-    table = dated_frame(frame, keep=names, repeats=static)
-    if regressors is None:
-        names += [name for name in table.columns if name not in (names[0], *limits.values())]
-    if len(set(names)) < len(names):
-        raise InputError("the regressors should name each column once, and not the response.")
-    used = _columns(table, names, limits, "there is")
-    sample, notes = desk_model.checked_sample(used, call.model)
-    rows = None
-    if predict is not None:
-        new = dated_frame(predict, keep=names, repeats=static)
-        rows = desk_model.checked_rows(_columns(new, names[1:], limits, "predict has"), used)
-    chains = desk_model.prepare(sample, call.model, call.sampler, call.seed, rows)
-    results = run_here(plan_chains(chains))
-    results.attrs["notes"] = notes
-    return warned(labelled(results, "desk", call, frame))
-
-
-def _columns(
-    table: pd.DataFrame, names: list[str], limits: Mapping[str, str], subject: str
-) -> pd.DataFrame:
-    """Some columns, and then those that hold limits, each under its key."""
-    missing = [name for name in (*names, *limits.values()) if name not in table.columns]
-    if missing:
-        raise InputError(f"{subject} no column {missing[0]}. {suggestion(missing[0], [*table])}")
-    return table[names].assign(**{key: table[name] for key, name in limits.items()})
+        regressors = [regressors]
+    data = {
+        "file": given(frame),
+        "response": str(response),
+        "regressors": None if regressors is None else [str(name) for name in regressors],
+        **those_given(predict=predict),
+    }
+    return run_as_job("desk", data, model=model, sampler=sampler, seed=seed)

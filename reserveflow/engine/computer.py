@@ -70,19 +70,15 @@ class Computer(contextlib.ExitStack):
         return self._cluster_workers
 
 
-def run_here(work: Plan | Study) -> xr.DataTree:
-    """The results of a plan or of a whole study, with no cluster, checkpoints or store."""
+def run_here(study: Study) -> xr.DataTree:
+    """The results of a study, with no cluster, checkpoints or store."""
     threads = 1
-    if work.threaded:
-        threads = min(cores(), _MOST_THREADS, max(len(work.tasks), 1))
-    schedule = Schedule(work.tasks, Memory())
+    if study.threaded:
+        threads = min(cores(), _MOST_THREADS, max(len(study.tasks), 1))
+    schedule = Schedule(study.tasks, Memory())
     with one_thread():
         run_steps(schedule, Threads(threads), lambda amount, remark: None)
-        results = work.assemble(schedule.outputs())
-    if isinstance(work, Plan) and work.warnings:  # a study has added those of its plans
-        results.attrs["warnings"] = [*work.warnings, *results.attrs.get("warnings", ())]
-        results.attrs["input_warnings"] = list(work.warnings)
-    return results
+        return study.assemble(schedule.outputs())
 
 
 def _threads_if_quicker(plans: Sequence[Plan], tasks: int, workers: int | None) -> int:

@@ -4,38 +4,17 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any, Generic, TypeAlias, TypeVar
+from typing import Annotated, Generic, TypeAlias, TypeVar
 
 import xarray as xr
-from pydantic import (
-    Field,
-    PlainSerializer,
-    SerializationInfo,
-    ValidatorFunctionWrapHandler,
-    WrapValidator,
-)
+from pydantic import Field
 
 from ..arrays import Arrays
-from ..schema import InputPath, Settings, Whole
-from .folders import is_url, locate
+from ..schema import Settings, Whole
 
 WATCHED = ("watch.", "monitor.")  # what starts the names of outputs that decide when to stop
 # From the watched outputs of each task's steps so far: whether they are enough, and how they stand.
 StoppingRule: TypeAlias = Callable[[Sequence[Sequence[Arrays]]], tuple[bool, str]]
-
-
-def _serialize_store(place: Path | str, info: SerializationInfo) -> Any:
-    """A URL is recorded without any password in it."""
-    if isinstance(place, str) or info.mode_is_json():
-        return str(locate(place))
-    return place
-
-
-def _resolve_store(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
-    return value if is_url(value) else handler(value)
-
-
-StorePath = Annotated[InputPath, WrapValidator(_resolve_store), PlainSerializer(_serialize_store)]
 
 
 class Job(Settings):

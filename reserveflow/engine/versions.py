@@ -2,10 +2,11 @@
 
 import functools
 import hashlib
+import importlib.util
 from importlib import metadata
 from pathlib import Path
 
-PACKAGES = (
+PACKAGES: tuple[str, ...] = (
     "reserveflow",
     "numpy",
     "numba",
@@ -15,8 +16,9 @@ PACKAGES = (
     "zarr",
     "dask",
     "arviz-stats",
-    "pyfixest",
 )
+if importlib.util.find_spec("pyfixest") is not None:  # most kinds run without it
+    PACKAGES += ("pyfixest",)
 
 
 @functools.cache

@@ -1,7 +1,6 @@
 """Kind `banking`: demand and costs of banks, estimated from tables of banks and markets."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from typing import Literal, Self
 
 import xarray as xr
@@ -9,19 +8,21 @@ from pydantic import Field, model_validator
 
 from ..arrays import Arrays
 from ..data.daily.folder import Folder
+from ..data.us.bank_files import BankFiles, Tables
 from ..data.us.treasury import treasury_changes
 from ..engine.plan import Job, Kind, Plan, Task
 from ..errors import InputError
+from ..memory import InputTable
 from ..models.banking.estimate import PointEstimates, resamples
-from ..models.banking.panel import Prepared, prepare
-from ..models.banking.parameters import ITEMS, Parameters
+from ..models.banking.panel import prepare
+from ..models.banking.parameters import ITEMS
+from ..models.banking.regressions import require_pyfixest
 from ..models.banking.results import assemble
 from ..models.banking.settings import BootstrapSettings, ModelSettings
 from ..models.banking.simulate import SimulationSettings, simulate_treasury
 from ..models.banking.tables import tidy
 from ..report.banking import REPORT
-from ..schema import InputPath
-from ._bank_data import BankFiles, Tables, simulated_tables
+from ._bank_data import describe, simulated_tables
 
 __all__ = ["KIND", "REPORT"]
 
@@ -31,21 +32,21 @@ _IN_BP = {"bp": 1, "percent": 100, "fraction": 10_000}
 class Data(BankFiles):
     """The tables. `reserveflow tables` builds the first three from public files, less the rates."""
 
-    markets: InputPath | None = Field(
+    markets: InputTable | None = Field(
         default=None, examples=["markets.csv"], json_schema_extra={"usual": True}
     )
     """Columns year, product (deposits, mortgages or loans), market, bank, quantity ($mn) and rate;
     branches for deposits; outside ($mn), and optionally segment, for loans."""
-    banks: InputPath | None = Field(
+    banks: InputTable | None = Field(
         default=None, examples=["banks.csv"], json_schema_extra={"usual": True}
     )
     """Columns year, bank, branches, deposits, lending and securities ($mn); optionally provision
     and insured, as ratios."""
-    counties: InputPath | None = Field(
+    counties: InputTable | None = Field(
         default=None, examples=["counties.csv"], json_schema_extra={"usual": True}
     )
     """Columns year, market and damage ($); and state, its loan market, unless it is a FIPS code."""
-    firms: InputPath | None = Field(default=None, examples=["firms.csv"])
+    firms: InputTable | None = Field(default=None, examples=["firms.csv"])
     """Each loan's year, firm, market, bank and quantity, for the outside option and appendix C."""
     rate_unit: Literal["bp", "percent", "fraction"] = "bp"
     """The unit of the column rate."""
@@ -105,6 +106,7 @@ def _tables(job: BankingJob) -> tuple[Tables, list[str]]:
         years = tidy(markets, "markets", [], [])["year"]
         tables.frames["treasury"] = treasury_changes(folder, int(years.min()), int(years.max()))
         tables.inputs |= folder.digests
+        tables.notes += folder.notes
         warnings = folder.warnings
     elif data.simulated:
         branches = banks["branches"].sum() / job.simulation.years
@@ -112,11 +114,14 @@ def _tables(job: BankingJob) -> tuple[Tables, list[str]]:
     return tables, warnings
 
 
-def plan_estimates(
-    prepared: Prepared, replications: int, seed: int, truth: Parameters | None = None
-) -> Plan:
+def plan(job: BankingJob) -> Plan:
     """One task for the point estimates, and one for each batch of resamples."""
-    batches = resamples(prepared.panel, replications, seed)
+    require_pyfixest()
+    tables, warnings = _tables(job)
+    prepared = prepare(tables.frames, job.model)
+    truth = job.simulation.parameters if job.data.simulated else None
+    replications = job.bootstrap.replications
+    batches = resamples(prepared.panel, replications, job.seed)
     tasks = [Task(PointEstimates(prepared), [1])]
     tasks += [Task(batch, [len(batch.indices)]) for batch in batches]
 
@@ -130,18 +135,8 @@ def plan_estimates(
         size=8 * (9 * len(prepared.markets) + 5 * len(prepared.banks) + 40 * replications),
         unit="estimations",
         seconds=(1 + replications) * (0.3 + 2e-6 * len(prepared.markets)),
-    )
-
-
-def plan(job: BankingJob) -> Plan:
-    """Read or simulate the tables, and check them."""
-    tables, warnings = _tables(job)
-    prepared = prepare(tables.frames, job.model)
-    truth = job.simulation.parameters if job.data.simulated else None
-    return replace(
-        plan_estimates(prepared, job.bootstrap.replications, job.seed, truth),
         inputs=tables.inputs,
-        notes=tables.describe() + prepared.notes,
+        notes=describe(tables) + prepared.notes,
         warnings=warnings,
         simulated=job.data.simulated,
     )

@@ -1,31 +1,32 @@
 """Kind `counterfactual`: what a change in reserves does to banks' rates, lending and deposits."""
 
 import itertools
-from dataclasses import replace
 from typing import Annotated, Self
 
 import pandas as pd
 from pydantic import Field, model_validator
 
 from ..data.daily.folder import Folder
+from ..data.us.bank_files import BankFiles, Tables
 from ..data.us.bank_tables import Assumptions, build_tables
-from ..data.us.treasury import reserve_spread
+from ..data.us.treasury import december_spreads
 from ..engine.farm import farm
-from ..engine.plan import Job, Kind, Plan, StorePath, Task
-from ..engine.store import open_store
+from ..engine.plan import Job, Kind, Plan, Task
+from ..engine.sources import StorePath, open_source
 from ..errors import InputError, error_context
+from ..memory import InputTable
 from ..models.banking.parameters import ParameterSettings
 from ..models.banking.simulate import SimulationSettings
 from ..models.banking.tables import tidy
 from ..models.counterfactual.draws import choose_parameters
 from ..models.counterfactual.equilibrium import SolverSettings
-from ..models.counterfactual.experiment import Experiment, SolveDraws, prepare
+from ..models.counterfactual.experiment import SolveDraws, prepare
 from ..models.counterfactual.results import assemble
 from ..models.counterfactual.settings import ScenarioSettings, UncertaintySettings
 from ..remembering import remembered
 from ..report.counterfactual import REPORT
 from ..schema import InputPath, Whole, listed
-from ._bank_data import BankFiles, Tables, simulated_tables
+from ._bank_data import describe, simulated_tables
 
 __all__ = ["KIND", "REPORT"]
 
@@ -35,12 +36,12 @@ _build_tables = remembered(build_tables)
 class Data(BankFiles):
     """The quantities: two tables, a folder of public files, or a simulation."""
 
-    markets: InputPath | None = Field(
+    markets: InputTable | None = Field(
         default=None, examples=["markets.csv"], json_schema_extra={"usual": True}
     )
     """Columns year, product (deposits, mortgages or loans), market, bank and quantity ($mn); and
     for loans outside, the market's outside option ($mn)."""
-    banks: InputPath | None = Field(
+    banks: InputTable | None = Field(
         default=None, examples=["banks.csv"], json_schema_extra={"usual": True}
     )
     """Columns year, bank and branches; optionally securities ($mn), and treated (1 or 0)."""
@@ -99,37 +100,13 @@ def _tables(job: CounterfactualJob) -> Tables:
     return tables
 
 
-def plan_experiment(experiment: Experiment, observed: pd.Series | None = None) -> Plan:
-    """One task for each year, and one for each batch of its draws."""
-    tasks = []
-    for step in experiment.work:
-        equilibria = len(step.draws) if isinstance(step, SolveDraws) else 1
-        tasks.append(Task(step, [equilibria]))
-    return Plan(
-        tasks=tasks,
-        assemble=lambda outputs: assemble(
-            experiment, itertools.chain.from_iterable(outputs), observed
-        ),
-        size=experiment.size,
-        unit="equilibria",
-        seconds=experiment.seconds,
-    )
-
-
-def _observed_spreads(folder: Folder) -> pd.Series:
-    """The median spread on reserves in each year's December."""
-    spread = reserve_spread(folder)
-    december = spread.loc[spread.index.month == 12]
-    # The paper omits 2008, when banks' credit risk may have moved the funds rate (footnote 16).
-    return december.groupby(december.index.year).median().drop(2008, errors="ignore")
-
-
 def plan(job: CounterfactualJob, alternatives: bool = True) -> Plan:
-    """Read the parameters and the tables, and check them against each other.
+    """One task for each year, and one for each batch of its draws.
 
     With `alternatives`, approximated lending is also solved under other assumptions.
     """
-    banking = None if job.data.store is None else open_store(job.data.store)
+    source = None if job.data.store is None else open_source(job.data.store)
+    banking = None if source is None else source.results
     with error_context(job.data.store):
         parameters, draws = choose_parameters(job.model, banking, job.uncertainty.draws, job.seed)
     tables = _tables(job)
@@ -154,21 +131,32 @@ def plan(job: CounterfactualJob, alternatives: bool = True) -> Plan:
     warnings = []
     if job.data.series is not None:
         folder = Folder(job.data.series, job.data)
-        observed = _observed_spreads(folder)
+        observed = december_spreads(folder)
         tables.inputs |= folder.digests
+        tables.notes += folder.notes
         warnings = folder.warnings
-    if banking is not None and job.data.store is not None:
-        tables.inputs[job.data.store] = banking.attrs["digest"]
+    if source is not None:
+        tables.inputs |= source.inputs
         if len(draws) < job.uncertainty.draws:
             tables.notes.append(f"The banking store has only {len(draws):,} resamples to draw.")
-        if banking.attrs["warnings"]:
+        if source.results.attrs["warnings"]:
             tables.notes.append(
                 "The banking store has warnings of its own. See `reserveflow show`."
             )
-    return replace(
-        plan_experiment(experiment, observed),
+    tasks = []
+    for step in experiment.work:
+        equilibria = len(step.draws) if isinstance(step, SolveDraws) else 1
+        tasks.append(Task(step, [equilibria]))
+    return Plan(
+        tasks=tasks,
+        assemble=lambda outputs: assemble(
+            experiment, itertools.chain.from_iterable(outputs), observed
+        ),
+        size=experiment.size,
+        unit="equilibria",
+        seconds=experiment.seconds,
         inputs=tables.inputs,
-        notes=tables.describe(),
+        notes=describe(tables),
         warnings=warnings,
         simulated=job.data.simulated or (banking is not None and banking.attrs["simulated"]),
     )

@@ -2,6 +2,8 @@
 
 import dataclasses
 
+from ..data.desk.keys import DeskKeys
+from ..data.desk.load import Needs, load_desk, load_rows
 from ..data.sample import describe
 from ..engine.plan import Job, Kind, Plan
 from ..errors import error_context
@@ -10,7 +12,6 @@ from ..models.desk.settings import ModelSettings
 from ..models.sampling import SamplerSettings
 from ..report.desk import REPORT
 from ._chains import LENGTH_KEY, plan_chains
-from ._desk_data import Data, load_desk, load_rows
 
 __all__ = ["KIND", "REPORT"]
 
@@ -19,24 +20,37 @@ class DeskJob(Job):
     """A Tobit for the desk's daily operations: static, dynamic, or with drifting coefficients.
     Paths are relative to this file."""
 
-    data: Data
+    data: DeskKeys
     model: ModelSettings = ModelSettings()
     sampler: SamplerSettings = SamplerSettings()
 
 
+def needs_of(model: ModelSettings) -> Needs:
+    """What a model asks of its data."""
+    return Needs(
+        limits=model.limits.columns,
+        dynamic=bool(model.lags or model.time_varying),
+        has_periods=bool(model.periods),
+        adding=model.censoring == "below",
+        maintenance_start=model.maintenance_start,
+    )
+
+
 def plan(job: DeskJob) -> Plan:
     """Build the variables, and set up chains for each sub-period."""
-    desk = load_desk(job.data, job.model, job.seed)
+    needs = needs_of(job.model)
+    desk = load_desk(job.data, needs, job.seed)
     inputs = dict(desk.inputs)
     with error_context(desk.origin):
         sample = job.data.cut(desk.frame)
         frame, remarks = checked_sample(sample, job.model)
     rows = None
     if job.data.predict is not None:
-        rows, digest = load_rows(job.data.predict, job.data, job.model, sample)
-        inputs[job.data.predict] = digest
-        with error_context(job.data.predict):
-            rows = checked_rows(rows, sample)
+        new = load_rows(job.data.predict, job.data, needs, sample)
+        inputs |= new.inputs
+        remarks += new.notes
+        with error_context(new.origin):
+            rows = checked_rows(new.frame, sample)
     with error_context(desk.origin):
         chains = plan_chains(prepare(frame, job.model, job.sampler, job.seed, rows))
     used = frame.dropna(how="all")

@@ -9,9 +9,11 @@ from pydantic import Field, model_validator
 from ..data.daily.folder import Folder
 from ..data.sample import Sample, cut
 from ..data.tables.reader import read_table
+from ..data.tables.table import Table
 from ..data.us import money
 from ..engine.plan import Job, Kind, Plan
 from ..errors import InputError, error_context
+from ..memory import InMemory, InputTable
 from ..models.multiplier.estimate import NEEDED, OPTIONAL, CompareSettings, estimate, monthly
 from ..report.multiplier import REPORT
 from ..schema import InputPath
@@ -28,12 +30,12 @@ class Data(Sample):
     )
     """Files named by FRED id: CURRSL, TCDSL, REQRESNS, EXCSRESNS, M1SL and BOGMBASE; TOTRESNS for
     the months after March 2020; MPRIME, IOER and IORB for the opportunity cost."""
-    file: InputPath | None = Field(default=None, examples=["money.csv"])
+    file: InputTable | None = Field(default=None, examples=["money.csv"])
     """In place of the folder, one table: date, deposits, currency, required and excess, in $bn;
     and optionally m1, base, loan_rate, reserve_rate and stress."""
     deposits: Literal["m1", "checkable"] = "m1"
     """From May 2020: follow M1, which takes in savings deposits, or keep to checkable deposits."""
-    stress: InputPath | None = Field(default=None, examples=["libor_ois.csv"])
+    stress: InputTable | None = Field(default=None, examples=["libor_ois.csv"])
     """A dated series of financial stress, to draw beside the excess ratio."""
     stress_column: str | None = Field(default=None, examples=["spread"])
     """Its column. Needed only if the file has several."""
@@ -55,45 +57,47 @@ class MultiplierJob(Job):
     compare: CompareSettings = CompareSettings()
 
 
-def _read(data: Data) -> tuple[pd.DataFrame, dict[Path, str], list[str]]:
-    """The series, the digests of their files, and warnings on their values."""
+def _read(data: Data) -> tuple[pd.DataFrame, dict[Path, str], list[str], list[str]]:
+    """The series, the digests of their files, notes on reading them, and warnings on values."""
     if data.file is not None:
         table = read_table(data.file, data, NEEDED)
         optional = [name for name in OPTIONAL if table.find(name) is not None]
         columns = {name: table.column(name) for name in (*NEEDED, *optional)}
-        return table.frame(columns), {table.path: table.digest}, []
+        return table.frame(columns), {table.path: table.digest}, table.notes, []
     assert data.folder is not None
     folder = Folder(data.folder, data, since=pd.Timestamp("1900-01-01"))
     panel = money.money_panel(folder, data.deposits == "checkable")
-    return panel, folder.digests, folder.warnings
+    return panel, folder.digests, folder.notes, folder.warnings
 
 
-def _stress(path: Path, data: Data) -> tuple[pd.Series, str]:
+def _stress(path: Path | InMemory, data: Data) -> tuple[pd.Series, Table]:
     table = read_table(path, data, [data.stress_column or "stress"])
     others = table.variables()
     if data.stress_column is None and len(others) != 1:
         raise InputError(f"{path}: set data.stress_column to one of: {', '.join(others)}.")
     column = table.column(data.stress_column or others[0])
     series = table.frame({"stress": column})["stress"]
-    return series.resample("MS").mean(), table.digest
+    return series.resample("MS").mean(), table
 
 
 def plan(job: MultiplierJob) -> Plan:
     """No tasks: the arithmetic takes less time than starting a worker would."""
     data = job.data
-    frame, inputs, warnings = _read(data)
+    frame, inputs, reading_notes, warnings = _read(data)
     with error_context(data.folder or data.file):
         first_day = None if data.start is None else data.start.replace(day=1)
         frame = monthly(cut(frame, first_day, data.end))
     if data.stress is not None:
-        stress, digest = _stress(data.stress, data)
+        stress, table = _stress(data.stress, data)
         frame["stress"] = stress
-        inputs[data.stress] = digest
+        inputs[table.path] = table.digest
+        reading_notes = [*reading_notes, *table.notes]
         if frame["stress"].isna().all():
             raise InputError(f"{data.stress}: no value falls in the sample. Check its dates.")
     with error_context(data.folder or data.file):
         results = estimate(frame, job.compare)
     notes = [f"{len(frame):,} months, {frame.index[0]:%B %Y} to {frame.index[-1]:%B %Y}."]
+    notes += reading_notes
     notes += gap_notes(frame.index, "Nothing is computed for them.")
     months = months_between(frame.index)
     if months not in (None, 1):

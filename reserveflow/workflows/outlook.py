@@ -8,9 +8,10 @@ import xarray as xr
 from pydantic import Field
 
 from ..arrays import Arrays
-from ..engine.plan import Job, Kind, Plan, StorePath, assemble_each
-from ..engine.store import open_store
+from ..engine.plan import Job, Kind, Plan, assemble_each
+from ..engine.sources import StorePath, open_source
 from ..errors import error_context
+from ..memory import InMemory
 from ..models.conventions import Conventions
 from ..models.outlook.banks import with_banks
 from ..models.outlook.combine import check_source, outlook
@@ -55,27 +56,23 @@ class OutlookJob(Job):
     scenario: Scenario = Scenario()
 
 
-def _open_source(place: Path, *kinds: str) -> xr.DataTree:
-    results = open_store(place)
-    with error_context(place):
-        check_source(results, *kinds)
-    return results
-
-
 def plan(job: OutlookJob) -> Plan:
     """The only tasks are those of the counterfactuals."""
     data = job.data
-    reading = _open_source(data.realtime, "realtime", "elasticity")
-    curve = _open_source(data.curve, "curve")
-    sources = {data.realtime: reading, data.curve: curve}
-    other_curve = None
-    if data.other_curve is not None:
-        other_curve = _open_source(data.other_curve, "curve")
-        sources[data.other_curve] = other_curve
-    monitor = None
-    if data.monitor is not None:
-        monitor = _open_source(data.monitor, "monitor")
-        sources[data.monitor] = monitor
+    inputs: dict[Path, str] = {}
+
+    def read(place: Path | InMemory, *kinds: str) -> xr.DataTree:
+        source = open_source(place)
+        with error_context(place):
+            check_source(source.results, *kinds)
+        inputs.update(source.inputs)
+        return source.results
+
+    reading = read(data.realtime, "realtime", "elasticity")
+    curve = read(data.curve, "curve")
+    other_curve = None if data.other_curve is None else read(data.other_curve, "curve")
+    monitor = None if data.monitor is None else read(data.monitor, "monitor")
+    sources = [tree for tree in (reading, curve, other_curve, monitor) if tree is not None]
     changes = job.scenario.changes
     with error_context(data.realtime):
         results, notes = outlook(
@@ -89,7 +86,6 @@ def plan(job: OutlookJob) -> Plan:
         )
     if monitor is not None:
         notes += monitor.attrs["notes"]
-    inputs = {place: source.attrs["digest"] for place, source in sources.items()}
     notes += [f"The slope: {note}" for note in reading.attrs["notes"] if note not in notes]
     banks = banks_response(data.counterfactual, changes)
 
@@ -105,7 +101,7 @@ def plan(job: OutlookJob) -> Plan:
         seconds=sum(part.seconds for part in banks.plans),
         inputs=inputs | banks.inputs,
         notes=notes + banks.notes,
-        simulated=banks.simulated or any(source.attrs["simulated"] for source in sources.values()),
+        simulated=banks.simulated or any(source.attrs["simulated"] for source in sources),
     )
 
 

@@ -15,14 +15,11 @@ from ...arrays import Floats, Integers
 from ...errors import InputError
 from ...memory import InMemory
 from ...printable import printable_line
-from ...schema import validate
 from .binary import frame_grid
 from .cells import Column
 from .dating import Dating
 from .stacked import side_by_side
 from .table import Dialect, Table
-
-_ATTRIBUTE_KEYS = ("missing_codes", "epoch")  # the keys of [data] that a frame's attrs may hold
 
 
 def as_frame(data: Any) -> pd.DataFrame:
@@ -80,6 +77,16 @@ class FrameTable(Table):
             dating = dating._replace(parts={"date": 0})
         return dating._replace(dated=dating.dated | set(range(self.levels)))
 
+    def row_names(self) -> pd.Index:
+        if self.own_index is not None and pd.api.types.is_integer_dtype(self.own_index):
+            return self.own_index
+        return super().row_names()
+
+    def row_dates(self) -> pd.DatetimeIndex:
+        if isinstance(self.own_index, pd.DatetimeIndex) and not self.own_index.hasnans:
+            return self.own_index
+        return super().row_dates()
+
     def index(self) -> pd.Index:
         own = self.own_index
         if own is None or not own.is_unique or own.hasnans:
@@ -131,7 +138,7 @@ def frame_table(given: InMemory, dialect: Dialect, expected: Sequence[str]) -> T
         header=header,
         lines=block.lines - 1,  # a frame has no line for its header
         columns=block.columns,
-        dialect=_dialect(dialect, frame.attrs),
+        dialect=dialect.model_copy(update={"decimal": dialect.decimal or "."}),
         codes=numbers,
         own_index=_own_index(frame.index),
         levels=level_count,
@@ -150,14 +157,6 @@ def _own_index(index: pd.Index) -> pd.Index | None:
     if isinstance(index, pd.DatetimeIndex):
         return index.tz_localize(None).as_unit("ns").rename(None)
     return index.rename(None) if pd.api.types.is_integer_dtype(index) else None
-
-
-def _dialect(dialect: Dialect, attributes: Mapping[Any, Any]) -> Dialect:
-    """A job's keys for reading, with those that a frame's attrs hold."""
-    own = {key: attributes[key] for key in _ATTRIBUTE_KEYS if key in attributes}
-    checked = validate(Dialect, own)
-    keys = {key: getattr(checked, key) for key in own}
-    return dialect.model_copy(update={"decimal": dialect.decimal or ".", **keys})
 
 
 def _digest(header: Sequence[str], columns: Sequence[Column]) -> str:

@@ -117,11 +117,11 @@ class Table:
         """The column of dates, or of years if the dates come in parts."""
         return next(iter(self.dating.parts.values()), None)
 
-    def variables(self, counters: bool = False) -> list[str]:
-        """The names of the columns that do not date the rows or, unless `counters`, count them."""
+    def variables(self) -> list[str]:
+        """The names of the columns that neither date the rows nor count them."""
         named = [i for i, name in enumerate(self.header) if name and i not in self.dating.dated]
         counting = [i for i in named if is_counter(self.header[i], self.columns[i])]
-        if counters or counting == named:
+        if counting == named:
             counting = []
         for column in counting:
             self.note(
@@ -253,6 +253,20 @@ class Table:
             return self.text(parts["date"])
         return joined_labels({part: self.text(i) for part, i in parts.items()})
 
+    def row_names(self) -> pd.Index:
+        """What the rows are called in a message."""
+        return pd.Index(self.lines, name="line")
+
+    def row_dates(self) -> pd.DatetimeIndex:
+        """The date of each row, in a table that must have dates but may repeat them."""
+        column = self.date_column()
+        if column is None:
+            raise self._lacks_dates()
+        return self._read_dates(self.date_labels(), column)
+
+    def _lacks_dates(self) -> InputError:
+        return InputError(f"{self.path}: there is no column of dates. Add one named date.")
+
     def index(self) -> pd.Index:
         """The date of each row, or else its number."""
         parts = self.dating.parts
@@ -281,7 +295,7 @@ class Table:
         The columns `worded` may be categories instead.
         """
         if dated and self.date_column() is None:
-            raise InputError(f"{self.path}: there is no column of dates. Add one named date.")
+            raise self._lacks_dates()
         index = self.index()
         values = {name: self.variable(column, name in worded) for name, column in columns.items()}
         frame = pd.DataFrame(values, index, copy=False)

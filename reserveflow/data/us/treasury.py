@@ -19,6 +19,14 @@ def reserve_spread(folder: Folder) -> pd.Series:
     return (100 * (paid.values - funds.values)).dropna().round(8)
 
 
+def december_spreads(folder: Folder) -> pd.Series:
+    """The median spread on reserves in each year's December."""
+    spread = reserve_spread(folder)
+    december = spread.loc[spread.index.month == 12]
+    # The paper omits 2008, when banks' credit risk may have moved the funds rate (footnote 16).
+    return december.groupby(december.index.year).median().drop(2008, errors="ignore")
+
+
 def _period_boundaries(days: pd.DatetimeIndex, calendar: Calendar) -> dict[str, pd.Series]:
     """Dummies for the first and the last business day of each month and quarter."""
     # The calendar runs past the data, as their first or last day may begin or end a month.

@@ -1,5 +1,6 @@
 """Least squares and 2SLS with fixed effects and clustered errors, by pyfixest."""
 
+import importlib.util
 import logging
 import warnings
 from collections.abc import Callable, Sequence
@@ -8,6 +9,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from ...errors import InputError
 
 
 @dataclass(frozen=True)
@@ -116,6 +119,14 @@ def _without_singletons(data: pd.DataFrame, effects: list[str]) -> pd.DataFrame:
             break
         data = data[shared].reset_index(drop=True)
     return data
+
+
+def require_pyfixest() -> None:
+    """Refuse, before any work, if the library that runs the regressions has been left out."""
+    if importlib.util.find_spec("pyfixest") is None:
+        raise InputError(
+            "the banking model needs pyfixest, which is not installed. Run: pip install pyfixest"
+        )
 
 
 def _import_feols() -> Callable[..., Any]:

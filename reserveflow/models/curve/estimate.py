@@ -57,23 +57,16 @@ class Points:
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, conventions: Conventions) -> "Points":
         """A frame of reserves and spread, and perhaps size, with any number of rows a date."""
-        if "date" in frame.columns:
-            frame = frame.set_index("date")
-        numeric = frame.select_dtypes("number")
-        has_columns = "reserves" in numeric.columns and "spread" in numeric.columns
-        if not isinstance(frame.index, pd.DatetimeIndex) or not has_columns:
-            raise InputError("give a frame indexed by date, with numeric reserves and spread.")
-        numeric = numeric.tz_localize(None)
-        both_have_values = numeric[["reserves", "spread"]].notna().any().all()
+        both_have_values = frame[["reserves", "spread"]].notna().any().all()
         if both_have_values:
-            columns = {name: numeric[name].to_numpy() for name in ("reserves", "spread")}
-            check_units(columns, numeric.index)
-            if numeric["spread"].abs().quantile(0.99) < 1:
+            columns = {name: frame[name].to_numpy() for name in ("reserves", "spread")}
+            check_units(columns, frame.index)
+            if frame["spread"].abs().quantile(0.99) < 1:
                 raise InputError(
                     "column spread should be in basis points, but it is nearly always below 1. "
                     "Multiply it by 100."
                 )
-        return cls(numeric, numeric.groupby(level=0).mean(), conventions)
+        return cls(frame, frame.groupby(level=0).mean(), conventions)
 
 
 @dataclass(frozen=True)

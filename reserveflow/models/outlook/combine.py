@@ -43,9 +43,7 @@ def outlook(
     `other` is a second fit of the curve, which gives a second threshold. With a `monitor`, the
     reading and today's reserves are its own, so that the two never disagree.
     """
-    check_source(reading, "realtime", "elasticity")
     if monitor is not None:
-        check_source(monitor, "monitor")
         monitored.check_same_market(monitor, conventions)
     money = conventions.money
     shares, size = _today(reading, monitor, size)
@@ -123,7 +121,6 @@ def _today(
 
 def _check_curve(curve: xr.DataTree, name: str, unit: str, conventions: Conventions) -> None:
     """Refuse a curve whose reserves are not in `unit`, or that explains another spread."""
-    check_source(curve, "curve")
     curve_unit = curve["summary/threshold"].attrs["units"]
     if curve_unit != unit:
         raise InputError(

@@ -1,106 +1,42 @@
-"""The [data] table of the kind `desk`, and the frame of response and regressors it describes."""
+"""The frame of response and regressors that a `desk` job's [data] table describes."""
 
 import datetime
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Self
 
 import pandas as pd
-from pydantic import Field, model_validator
 
-from ..data.daily.folder import Folder
-from ..data.sample import Sample
-from ..data.tables.reader import read_table
-from ..data.tables.table import Table
-from ..data.us import operations
-from ..errors import InputError, error_context
-from ..models.desk import variables
-from ..models.desk.settings import ModelSettings
-from ..periods import label
-from ..schema import InputPath, Settings, Span, one_of, suggestion
-
-_Columns = Annotated[
-    str | Annotated[tuple[str, ...], Field(min_length=1)], one_of("a column or a list of columns")
-]
+from ...errors import InputError, error_context
+from ...memory import InMemory
+from ...periods import label
+from ...schema import suggestion
+from ..daily.folder import Folder
+from ..tables.reader import read_table
+from ..tables.table import Table
+from ..us import operations
+from . import variables
+from .keys import DeskKeys, Ingredients
 
 
-class Ingredients(Settings):
-    """The columns behind the derived regressors. A list of columns (estimates) is averaged."""
+@dataclass(frozen=True)
+class Needs:
+    """What a Tobit asks of its data.
 
-    required: _Columns = "required"
-    """Required reserves, as an average over the maintenance period. Here and below, a list of
-    columns is averaged, such as the Board's and the New York Fed's estimates."""
-    excess: _Columns = "excess"
-    """Desired excess reserves."""
-    borrowed: _Columns = "borrowed"
-    """Reserves borrowed at the discount window."""
-    average_supply: _Columns = "average_supply"
-    """Projected nonborrowed reserves, as an average over the maintenance period."""
-    supply: _Columns = "supply"
-    """Projected nonborrowed reserves on the day."""
-    rate: _Columns = "rate"
-    """The morning federal funds rate."""
-    target: _Columns = "target"
-    """Its target."""
+    `limits` has the columns that hold limits, by their keys. A `dynamic` model has lags or drift.
+    `adding` says whether the response is made of the operations that add reserves.
+    """
 
-
-class Data(Sample):
-    """A table, public series, or data simulated from the paper's Table 1."""
-
-    file: InputPath | None = Field(
-        default=None, examples=["desk.csv"], json_schema_extra={"usual": True}
-    )
-    """A table with one row for each day. A table with no dates is taken in row order."""
-    response: str | None = Field(
-        default=None, examples=["operations"], json_schema_extra={"usual": True}
-    )
-    """The column of the response. A blank cell is unknown, not censored."""
-    regressors: tuple[str, ...] | None = Field(
-        default=None, examples=[["need", "deficiency", "rate_gap"]]
-    )
-    """Columns; by default all the others. If they are not columns, need, deficiency,
-    cumulative_deficiency and rate_gap are derived from those in [data.ingredients]."""
-    operations: InputPath | None = Field(default=None, examples=["operations.csv"])
-    """In place of a response, a list of operations: date, amount, and maybe type and maturity."""
-    folder: InputPath | None = Field(default=None, examples=["data"])
-    """In place of a file, the public series RPONTTLD, DFF and DFEDTAR. The regressors are then
-    rate_gap, settlement_day and month_end, or also before_weekend and treasury_change (WDTGAL)."""
-    simulated: bool = False
-    """Label the results as simulated. With no file or folder, simulate from the paper's Table 1."""
-    exclude: tuple[Span, ...] = Field(
-        default=(), examples=[[[datetime.date(2001, 9, 11), datetime.date(2001, 9, 21)]]]
-    )
-    """The [first, last] date of each span to leave out. It becomes a gap in the sample."""
-    predict: InputPath | None = Field(default=None, examples=["new.csv"])
-    """A table of new rows whose response is to be predicted, with the same regressors."""
-    ingredients: Ingredients = Ingredients()
-
-    @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        has_source = self.file or self.folder or self.simulated
-        if not has_source or (self.file and self.folder):
-            raise ValueError("give either data.file (a table) or data.folder (public series)")
-        responses = [key for key in (self.response, self.operations) if key]
-        expected = 1 if self.file else 0
-        if len(responses) != expected:
-            raise ValueError(
-                "give data.file together with one of data.response and data.operations"
-            )
-        return self
-
-    def cut(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """The rows from start to end, with those in `exclude` left blank."""
-        frame = super().cut(frame).copy()
-        for first, last in self.exclude:
-            if not isinstance(frame.index, pd.DatetimeIndex) or first > last:
-                raise InputError("data.exclude needs dated rows, and spans written [first, last].")
-            frame.loc[str(first) : str(last)] = float("nan")
-        return frame
+    limits: Mapping[str, str]
+    dynamic: bool
+    has_periods: bool
+    adding: bool
+    maintenance_start: datetime.date
 
 
 @dataclass(frozen=True)
 class Desk:
-    """The response and then the regressors, the files behind them, and what to tell the user."""
+    """Any response and then the regressors, the files behind them, and what to tell the user."""
 
     frame: pd.DataFrame
     origin: str
@@ -109,16 +45,16 @@ class Desk:
     warnings: list[str] = field(default_factory=list)
 
 
-def load_desk(data: Data, model: ModelSettings, seed: int) -> Desk:
+def load_desk(data: DeskKeys, needs: Needs, seed: int) -> Desk:
     """Read, derive or simulate the variables."""
     if data.file:
-        return _from_file(data, data.file, model)
-    if model.limits.columns:
-        key = next(iter(model.limits.columns))
+        return _from_file(data, data.file, needs)
+    if needs.limits:
+        key = next(iter(needs.limits))
         raise InputError(f"{key} names a column, but there is no data.file. Give a number.")
     if data.folder:
         folder = Folder(data.folder, data, since=pd.Timestamp("1999-12-01"))
-        return _from_folder(data, folder, model)
+        return _from_folder(data, folder, needs)
     frame = operations.simulate_desk(seed)
     known = list(frame.columns[1:])
     names = data.regressors or tuple(known)
@@ -136,11 +72,11 @@ def _check_known(names: tuple[str, ...], known: list[str]) -> None:
         raise InputError(f"data.regressors has {missing[0]}, which is missing. {hint}")
 
 
-def _from_folder(data: Data, folder: Folder, model: ModelSettings) -> Desk:
+def _from_folder(data: DeskKeys, folder: Folder, needs: Needs) -> Desk:
     names = operations.USUAL_REGRESSORS if data.regressors is None else data.regressors
     _check_known(names, list(operations.PUBLIC_REGRESSORS))
     listed, frame = operations.public_operations(folder, names, data.start, data.end)
-    start = model.maintenance_start
+    start = needs.maintenance_start
     day = variables.maintenance_day(frame.index, start)
     term = (listed["maturity"] - listed.index).dt.days
     matures_next_period = day + term > variables.DAYS
@@ -156,12 +92,12 @@ def _from_folder(data: Data, folder: Folder, model: ModelSettings) -> Desk:
     return Desk(frame, str(folder.path), folder.digests, notes, list(folder.warnings))
 
 
-def _from_file(data: Data, path: Path, model: ModelSettings) -> Desk:
-    limits = model.limits.columns
+def _from_file(data: DeskKeys, path: Path | InMemory, needs: Needs) -> Desk:
+    limits = needs.limits
     wanted = (data.response or "date", *(data.regressors or ()), *limits.values())
     table = read_table(path, data, wanted)
     limit_columns = {key: table.column(name) for key, name in limits.items()}
-    inputs = {path: table.digest}
+    inputs = {table.path: table.digest}
     notes = []
     response = data.response or "operations"
     columns = {response: table.column(response)} if data.response else {}
@@ -178,26 +114,26 @@ def _from_file(data: Data, path: Path, model: ModelSettings) -> Desk:
     columns |= {name: table.column(name) for name in names if name not in derived}
 
     dated = data.operations is not None or "cumulative_deficiency" in derived
-    uses_time = model.lags or model.time_varying or model.periods or data.start or data.end
+    uses_time = needs.dynamic or needs.has_periods or data.start or data.end
     if not (dated or uses_time):
         table, reasons = _undated_unless_a_series(table)
         notes += reasons
     frame = table.frame(columns, dated, worded=names)
     for name in derived:
         ingredients = _ingredients(table, name, data.ingredients)
-        frame[name] = variables.derive(name, ingredients, model.maintenance_start)
+        frame[name] = variables.derive(name, ingredients, needs.maintenance_start)
     if "cumulative_deficiency" in derived:
         notes += _blank_incomplete_periods(frame, table, data.ingredients)
 
     warnings = []
     if data.operations:
         listing = read_table(data.operations, data, ("amount", "type", "maturity"))
-        inputs[data.operations] = listing.digest
-        impacts = variables.impact(operations.read_operations(listing), model.maintenance_start)
+        inputs[listing.path] = listing.digest
+        impacts = variables.impact(operations.read_operations(listing), needs.maintenance_start)
         days = frame.dropna(how="all").index if names else frame.index
         if days.empty:
             raise InputError(f"{path}: no row has its regressors. Fill them in.")
-        daily_impact, left_out = _daily_impact(impacts, days, model)
+        daily_impact, left_out = _daily_impact(impacts, days, needs)
         frame[response] = daily_impact
         notes += [*listing.notes, *left_out]
         with error_context(path):
@@ -224,17 +160,16 @@ def _blank_incomplete_periods(frame: pd.DataFrame, table: Table, keys: Ingredien
     ]
 
 
-def load_rows(
-    path: Path, data: Data, model: ModelSettings, sample: pd.DataFrame
-) -> tuple[pd.DataFrame, str]:
-    """The rows to predict, with the columns of a sample but its response, and their digest."""
-    titles = {name: model.limits.columns.get(name, name) for name in sample.columns[1:]}
+def load_rows(path: Path | InMemory, data: DeskKeys, needs: Needs, sample: pd.DataFrame) -> Desk:
+    """The rows to predict, with the columns of a sample but its response."""
+    titles = {name: needs.limits.get(name, name) for name in sample.columns[1:]}
     table = read_table(path, data, tuple(titles.values()))
-    if not (model.lags or model.time_varying):
+    if not needs.dynamic:
         table, _ = _undated_unless_a_series(table)
     columns = {name: table.column(title) for name, title in titles.items()}
     worded = [name for name in titles if sample[name].dtype == "category"]
-    return table.frame(columns, dated=False, worded=worded), table.digest
+    rows = table.frame(columns, dated=False, worded=worded)
+    return Desk(rows, str(path), {table.path: table.digest}, table.notes)
 
 
 def _undated_unless_a_series(table: Table) -> tuple[Table, list[str]]:
@@ -265,11 +200,9 @@ def _ingredients(table: Table, name: str, keys: Ingredients) -> pd.DataFrame:
     return pd.DataFrame(quantities)
 
 
-def _daily_impact(
-    impacts: pd.Series, days: pd.Index, model: ModelSettings
-) -> tuple[pd.Series, list[str]]:
+def _daily_impact(impacts: pd.Series, days: pd.Index, needs: Needs) -> tuple[pd.Series, list[str]]:
     """The day's adding operations, or its draining ones, summed; zero on a day with none."""
-    wanted = impacts[impacts > 0] if model.censoring == "below" else impacts[impacts < 0]
+    wanted = impacts[impacts > 0] if needs.adding else impacts[impacts < 0]
     daily = wanted.groupby(level=0).sum().loc[days[0] : days[-1]]
     notes = []
     opposite = len(impacts) - len(wanted)

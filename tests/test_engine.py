@@ -1,4 +1,4 @@
-"""Stores, reproducibility, resuming and sweeps, on worker processes."""
+"""Stores, reproducibility, resuming and sweeps."""
 
 import hashlib
 import json
@@ -51,8 +51,8 @@ def test_xarray_opens_a_store_with_no_warning(run, job, kind):
     assert not list(Path().glob(".*")) and not Path("out.zarr/.checkpoints").exists()
 
 
-def test_numbers_depend_on_the_seed_and_not_on_workers_or_blocks(run, job, monkeypatch):
-    on_two = run(job)["posterior"].dataset
+def test_numbers_depend_on_the_seed_and_not_on_workers_or_blocks(run, job, client, monkeypatch):
+    on_two = run(job, client=client)["posterior"].dataset
     on_one = reserveflow.run(job, out="one.zarr", workers=1)["posterior"].dataset
     assert on_one.equals(on_two)
     other_seed = run(job | {"seed": 2}, "other.zarr")["posterior/residual_sd"]

@@ -92,11 +92,13 @@ def test_the_limit_warns():
 
 
 @pytest.mark.parametrize("kind", ["tvpvar", "elasticity", "desk"])
-def test_the_same_bits_anywhere_and_across_an_interruption(kind, small_job, run, interrupt_after):
+def test_the_same_bits_anywhere_and_across_an_interruption(
+    kind, small_job, run, client, interrupt_after
+):
     job = small_job(kind) | {"sampler": {"chains": 3, "target_ess": 60, "thin": 1}}
     if kind == "desk":
         job["model"] = {"periods": [["1986", "1989"], ["1990", "1998"]]}
-    whole = run(job, "whole.zarr")
+    whole = run(job, "whole.zarr", client=client)
     interrupt_after(4)
     with pytest.raises(KeyboardInterrupt):
         reserveflow.run(job, out="out.zarr")

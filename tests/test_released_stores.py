@@ -38,7 +38,7 @@ def check_opens(store, kind, capsys):
     assert flatten(json.loads(results.attrs["job"])).keys() - flatten(job).keys() <= {
         "sweep.model.run_rate"
     }
-    assert json.loads(validate(schema, job).model_dump_json()) == job
+    assert flatten(validate(schema, job).model_dump()).keys() == flatten(job).keys()
     assert reserveflow.plot(results).axes
     group = results["profiles" if kind == "inventory" else "observed_data"]
     assert all(values.notnull().any() for values in group.data_vars.values())

@@ -79,6 +79,13 @@ def inheritable(job: Mapping[str, Any]) -> dict[str, Any]:
     return {change.key: _value_of(job, change.key) for change in _changes_of(job)}
 
 
+def unrecorded_length(flat_job: Mapping[str, Any], key: str) -> int:
+    """The length of a task whose state lacks it. Releases 0.2 and 0.3 left it out of chains."""
+    if flat_job["kind"] in ("elasticity", "tvpvar", "desk"):
+        return flat_job["sampler.burn"] + flat_job["sampler.draws"] * flat_job["sampler.thin"]
+    return flat_job[key]
+
+
 def up_to_date(results: xr.DataTree) -> xr.DataTree:
     """One point of some results, with what today's release would have stored beside them."""
     if "format_version" not in results.attrs:  # these were made in memory, by this release

@@ -56,7 +56,7 @@ def test_numbers_depend_on_the_seed_and_not_on_workers_or_blocks(run, job, clien
     on_one = reserveflow.run(job, out="one.zarr", workers=1)["posterior"].dataset
     assert on_one.equals(on_two)
     other_seed = run(job | {"seed": 2}, "other.zarr")["posterior/residual_sd"]
-    monkeypatch.setattr(VarChain, "blocks", property(lambda chain: chain.settings.blocks(37)))
+    monkeypatch.setattr(VarChain, "blocks", property(lambda chain: chain.rule.blocks(37)))
     here = reserveflow.tvpvar(made_up.macro(), model=job["model"], sampler=job["sampler"])
     assert here["posterior"].dataset.equals(on_two)
     first_chain, second_chain = on_two["residual_sd"]

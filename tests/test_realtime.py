@@ -37,8 +37,8 @@ def same_readings(one, other):
 
 def panel_at(job, origin):
     """The panel that a job's chains would see at an origin."""
-    exercise = check_job(job, {}).tasks[0].step.exercise
-    return exercise.panel_at(pd.Timestamp(origin))
+    specification = check_job(job, {}).tasks[0].step.specification
+    return specification.panel_at(pd.Timestamp(origin))
 
 
 def revise(folder, where):

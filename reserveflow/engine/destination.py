@@ -67,8 +67,13 @@ class Destination:
         if stored.complete:
             changed = set(stored.changed_keys(self._wanted))
             self.updating = kind.update is not None and changed <= set(kind.may_change)
-            if lengthening.is_only_longer(stored, self._wanted, kind.length_key):
-                self.lengthening = self.kept_chains().size > 0
+            self.lengthening = lengthening.is_only_longer(stored, self._wanted, kind.length_keys)
+        if self.lengthening and not self.kept_chains().size:
+            raise InputError(
+                f"{self.folder} cannot be extended, because it does not hold the last state of its "
+                f"chains. It was made by reserveflow {stored.release}. Choose another store with "
+                "--out, or start again with --overwrite."
+            )
         if not (self.updating or self.lengthening):
             raise InputError(
                 f"{self.folder} holds other results: {stored.difference(self._wanted)}. Choose "

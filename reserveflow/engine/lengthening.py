@@ -5,76 +5,97 @@ Outputs that the store's posterior already holds are left out, and read back fro
 
 import dataclasses
 import itertools
-import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import xarray as xr
 
 from ..arrays import Arrays
-from ..migrations import SAME_CHAINS
+from ..migrations import SAME_CHAINS, recorded_job, unrecorded_length
+from . import sweep
 from .checkpoints import Checkpoints
 from .jobfile import flatten
-from .plan import Task
+from .plan import by_plan
 from .record import Record
+from .schedule import Schedule
 from .study import Study
 
 FOLDER = ".chains"
 _IN_POSTERIOR = "in the posterior:"  # starts the name of an output that is left out
 
 
-def is_only_longer(stored: Record, wanted: Record, key: str | None) -> bool:
-    """Whether a job differs only in a larger value of the key, on the same data and sampler."""
+def is_only_longer(stored: Record, wanted: Record, keys: Sequence[str]) -> bool:
+    """Whether a job only asks for more through some of the keys, on the same data and sampler."""
     changed = stored.changed_keys(wanted)
-    if key is None or set(changed) != {key} or key in stored.job.get("sweep", ()):
+    if not changed or not set(changed) <= set(keys) - set(stored.job.get("sweep", ())):
         return False
-    same_sampler = stored.release in (wanted.release, *SAME_CHAINS)
-    old_length, new_length = changed[key]
-    return same_sampler and stored.has_inputs_of(wanted) and new_length > old_length
+    if stored.release not in (wanted.release, *SAME_CHAINS) or not stored.has_inputs_of(wanted):
+        return False
+    if not set(changed) <= set(flatten(wanted.job)):  # a key that was set no longer is
+        return False
+    is_newly_set = not set(changed) <= set(flatten(stored.job))
+    return is_newly_set or all(new > old for old, new in changed.values())
 
 
-def continued(study: Study, previous: xr.DataTree) -> Study:
+def continued(study: Study, previous: xr.DataTree, kept: Checkpoints) -> Study:
     """The same study, in which the first step of each task is what a shorter one did."""
-    previous_job = flatten(json.loads(previous.attrs["job"]))
-    length = previous_job[str(study.kind.length_key)]
+    previous_job = flatten(recorded_job(previous.attrs, study.kind.schema))
+    indices = itertools.count()
     plans = []
-    for plan in study.plans:
-        tasks = [task.longer(length) for task in plan.tasks if task.longer]
+    for plan, point in zip(study.plans, sweep.points(study.axes), strict=True):
+        tasks = []
+        for task in plan.tasks:
+            length = kept.state(next(indices), 0).get("task.length")
+            if task.longer is None:
+                tasks.append(task)
+            elif length is None:
+                key = study.kind.length_keys[0]
+                tasks.append(task.longer(unrecorded_length(previous_job | point, key)))
+            else:
+                tasks.append(task.longer(int(length)))
         plans.append(dataclasses.replace(plan, tasks=tasks))
     return dataclasses.replace(study, plans=plans)
 
 
-def _posteriors(study: Study, results: xr.DataTree) -> Iterator[tuple[Task, xr.Dataset]]:
-    """Each task, with its chain of the posterior. The chains repeat if there are more tasks."""
+def _posteriors(study: Study, results: xr.DataTree) -> Iterator[xr.Dataset]:
+    """Each task's chain of the posterior. The chains repeat if there are more tasks."""
     for plan, point in zip(study.plans, study.points_of(results), strict=True):
         posterior = point["posterior"].to_dataset()
-        for chain, task in enumerate(plan.tasks):
-            yield task, posterior.isel(chain=chain % posterior.sizes["chain"])
+        for chain in range(len(plan.tasks)):
+            yield posterior.isel(chain=chain % posterior.sizes["chain"])
 
 
-def keep(study: Study, results: xr.DataTree, checkpoints: Checkpoints, kept: Checkpoints) -> None:
-    """Save each task as if it had been one step."""
-    if study.kind.length_key is None or not all(task.longer for task in study.tasks):
+def keep(study: Study, results: xr.DataTree, schedule: Schedule, kept: Checkpoints) -> None:
+    """Save each task as if it had been one step. Beside those that go on, some may be one step."""
+    others = [task for task in study.tasks if task.longer is None]
+    can_go_on = len(others) < len(study.tasks) and all(len(task.costs) == 1 for task in others)
+    if not (study.kind.length_keys and can_go_on):
         return
-    for index, (task, posterior) in enumerate(_posteriors(study, results)):
-        steps = [checkpoints.output(index, step) for step in range(len(task.costs))]
+    plans = by_plan(study.plans, schedule.outputs())
+    outputs = itertools.chain.from_iterable(plan.kept(own) for plan, own in plans)
+    posteriors = _posteriors(study, results)
+    for index, (steps, posterior) in enumerate(zip(outputs, posteriors, strict=True)):
         output = {}
-        names = dict.fromkeys(itertools.chain.from_iterable(steps))
-        for name in names:
-            values = np.concatenate([step[name] for step in steps if name in step])
+        for name, values in _as_one_step(list(steps)).items():
             if name in posterior and np.array_equal(posterior[name], values):
                 output[_IN_POSTERIOR + name] = values[:0]  # empty, to record the dtype
             else:
                 output[name] = values
-        last_state = checkpoints.state(index, len(steps) - 1)
-        kept.save(index, 0, last_state, output)
+        kept.save(index, 0, schedule.last_state(index), output)
+
+
+def _as_one_step(steps: list[Arrays]) -> Arrays:
+    if len(steps) == 1:
+        return steps[0]
+    names = dict.fromkeys(itertools.chain.from_iterable(steps))
+    return {name: np.concatenate([step[name] for step in steps if name in step]) for name in names}
 
 
 def restore(
     study: Study, results: xr.DataTree, kept: Checkpoints, checkpoints: Checkpoints
 ) -> None:
     """Make what was kept the first step of each of a longer study's tasks."""
-    for index, (_, posterior) in enumerate(_posteriors(study, results)):
+    for index, posterior in enumerate(_posteriors(study, results)):
         if checkpoints.finished(index):  # an interrupted run has restored it
             continue
         output: Arrays = {}

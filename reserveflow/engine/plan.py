@@ -1,7 +1,7 @@
 """What a kind of job tells the engine: its keys, its tasks, and how results form a dataset."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Generic, TypeAlias, TypeVar
@@ -34,7 +34,8 @@ class Task:
 
     `costs` has one entry for each step: its amount of work, in the plan's `unit`.
     A task that comes `after` others starts from their last outputs, stacked, as its state.
-    `longer(n)` is the same task with a whole earlier run of length n as its first step.
+    `longer(n)` is the same task with a whole earlier run of length n as its first step. That length
+    is "task.length" in the run's last state, or else the run's value of the kind's `length_key`.
     Tasks that share one `stopping_rule` advance in step, and stop as soon as it says so.
     """
 
@@ -58,6 +59,7 @@ class Plan:
 
     `seconds` is a rough time on one core, which decides whether starting a cluster would pay.
     `threaded` says that steps spend it in kernels, so that threads can share the work.
+    `kept` picks the part of each task's outputs from which a longer run goes on.
     """
 
     tasks: Sequence[Task]
@@ -71,6 +73,7 @@ class Plan:
     simulated: bool = False
     seconds: float = math.inf
     threaded: bool = False
+    kept: Callable[[Sequence[Iterable[Arrays]]], Iterable[Iterable[Arrays]]] = list
 
 
 _Job = TypeVar("_Job", bound=Job)
@@ -88,7 +91,8 @@ class Kind(Generic[_Job]):
     dimension by its key's last part. Only the least and the greatest value of such a key are
     validated, so every number between two valid ones must be valid.
 
-    A finished store of a kind with a `length_key` is continued when only that key has grown.
+    A finished store of a kind with a `length_key` is continued when only that key has grown. It may
+    have several. One that was not set before may then be set, whatever the others do.
 
     `verdict(results)` runs once the store is safe. It raises an InputError if only the finished
     work could show that a key was wrong.
@@ -100,16 +104,28 @@ class Kind(Generic[_Job]):
     may_change: Sequence[str] = ()
     plan_grid: Callable[[_Job, Mapping[str, Sequence[float]]], Plan] | None = None
     grid_keys: Sequence[str] = ()
-    length_key: str | None = None
+    length_key: str | Sequence[str] | None = None
     verdict: Callable[[xr.DataTree], None] = lambda results: None
+
+    @property
+    def length_keys(self) -> Sequence[str]:
+        """The keys that can make a finished run longer."""
+        if isinstance(self.length_key, str):
+            return [self.length_key]
+        return self.length_key or []
+
+
+def by_plan(
+    plans: Sequence[Plan], outputs: Sequence[Iterable[Arrays]]
+) -> Iterator[tuple[Plan, Sequence[Iterable[Arrays]]]]:
+    """Each plan with its own outputs, from those of all the plans' tasks in order."""
+    start = 0
+    for plan in plans:
+        stop = start + len(plan.tasks)
+        yield plan, outputs[start:stop]
+        start = stop
 
 
 def assemble_each(plans: Sequence[Plan], outputs: Sequence[Iterable[Arrays]]) -> list[xr.DataTree]:
     """The results of several plans, from the outputs of all their tasks in order."""
-    results = []
-    start = 0
-    for plan in plans:
-        stop = start + len(plan.tasks)
-        results.append(plan.assemble(outputs[start:stop]))
-        start = stop
-    return results
+    return [plan.assemble(own) for plan, own in by_plan(plans, outputs)]

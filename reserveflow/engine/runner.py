@@ -5,7 +5,7 @@ import errno
 import functools
 from collections.abc import Iterator
 
-from ..errors import InputError
+from ..errors import InputError, error_context
 from . import lengthening
 from .computer import Computer
 from .destination import claim
@@ -33,19 +33,19 @@ def execute(study: Study, folder: Folder, computer: Computer, overwrite: bool) -
             say(f"Dropping the checkpoints of an unfinished run: {destination.reason_to_discard}.")
         # The checkpoints take about as much room as the results.
         _check_disk(folder, needed=2 * study.size - destination.saved_bytes)
-        checkpoints = destination.checkpoints()
         if destination.lengthening:
             previous = open_store(folder)
-            study = lengthening.continued(study, previous)
+            kept = destination.kept_chains()
+            with error_context(str(folder)):
+                study = lengthening.continued(study, previous, kept)
             say(f"Extending the chains of {folder}.")
-            lengthening.restore(study, previous, destination.kept_chains(), checkpoints)
-            checkpoints = destination.checkpoints()  # listed again, to find the restored steps
-        schedule = Schedule(study.tasks, checkpoints)
+            lengthening.restore(study, previous, kept, destination.checkpoints())
+        schedule = Schedule(study.tasks, destination.checkpoints())
         _run_remaining(study, schedule, computer)
         say("Summarising and writing the results.")
         with one_thread():
             results = study.assemble(schedule.outputs())
-        keep_chains = functools.partial(lengthening.keep, study, results, checkpoints)
+        keep_chains = functools.partial(lengthening.keep, study, results, schedule)
         destination.publish(results, keep_chains)
 
 

@@ -94,6 +94,10 @@ class Schedule:
         """The outputs of each task's steps, each loaded when it is reached."""
         return [self._outputs(index) for index in range(len(self.tasks))]
 
+    def last_state(self, index: int) -> Arrays:
+        """The state after a task's last finished step."""
+        return self._saved.state(index, self.finished[index] - 1)
+
     def _outputs(self, index: int) -> Iterator[Arrays]:
         for step in range(self.planned[index]):
             yield self._saved.output(index, step)
@@ -135,7 +139,7 @@ class Schedule:
     def _next_state(self, index: int) -> Arrays | None:
         """The state from which a task's next step starts."""
         if self.finished[index]:
-            return self._saved.state(index, self.finished[index] - 1)
+            return self.last_state(index)
         earlier = [self._position[task] for task in self.tasks[index].after]
         if not earlier:
             return None

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from .labels import variable
 
-HIGHEST_R_HAT = 1.05
+SOUND_R_HAT = 1.02  # every target waits for this
+HIGHEST_R_HAT = 1.05  # above this, the results come with a warning
 LOWEST_ESS = 100
 _FEWEST_DRAWS = 8  # in each chain, below which the diagnostics are unknown
 
@@ -86,7 +87,8 @@ def _warnings(blocks: list[str], r_hat: NDArray[Any], ess: NDArray[Any]) -> list
     factor = int(np.clip(np.ceil(2 * LOWEST_ESS / np.nanmin(ess)), 2, 20))
     message = (
         f"The chains have not converged for: {'; '.join(poor)}. R-hat should be at most "
-        f"{HIGHEST_R_HAT}, with at least {LOWEST_ESS} effective draws. Run again with "
-        f"sampler.burn and sampler.thin (or any sampler.target_ess) {factor} times as large."
+        f"{HIGHEST_R_HAT}, with at least {LOWEST_ESS} effective draws. Run the job again with "
+        f"sampler.target_ess {factor} times as large, or sampler.draws if it has no target. The "
+        "chains in a store go on from where they stopped."
     )
     return [message]

@@ -1,73 +1,103 @@
-"""Chains that run until what they report has enough effective draws.
+"""The rules that say how long chains run, and which of their draws count.
 
-The burn-in and the moment to stop depend on the draws alone. Each block outputs "watch.iteration",
-the iteration of each of its draws, and "watch.values", the quantities that are reported. The draws
-that count are those after the burn-in, thinned evenly so that a chain keeps a bounded number
-however long it runs. Chains that have reached their target go on, for a while, until the other
-monitored parameters would bring no warning.
+A rule cuts a chain into blocks, and picks the iterations that are recorded. Each block outputs
+"watch.iteration", the iteration of each of its draws, and "watch.values", the quantities that are
+reported. A target judges those alone, so the burn-in and the moment to stop never depend on the
+workers or on an interruption.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Arrays, Floats, Integers
-from .convergence import has_converged, mixing
+from ..errors import InputError
+from .convergence import SOUND_R_HAT, has_converged, mixing
 
-SOUND_R_HAT = 1.02
-_BURN_SHARES = (0.1, 0.25, 0.5)  # of a chain's length, tried in this order
-_FIRST_BURN = 100  # iterations that are never recorded
 _SHORTEST_BLOCK = 100
 _PATIENCE = 2  # multiples of the target, up to which chains wait for what is not reported
 
 
 class Selection(NamedTuple):
-    """The first block that counts, the iterations whose draws do, and their worst diagnostics."""
+    """The first block that counts, and the iterations whose draws do.
+
+    It has their watched `values` (chain, draw, quantity), with the worst diagnostics of those.
+    """
 
     first_block: int
     iterations: Integers
+    values: Floats
     ess: float
     r_hat: float
 
 
-@dataclass(frozen=True, eq=False)
-class Stopping:
-    """The stopping rule of a group of chains.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FixedLength:
+    """Each chain discards `burn` iterations, and then keeps `draws` that are `thin` apart."""
 
-    Each chain keeps at most `most_draws`, which are `thin` or more iterations apart.
-    """
-
-    target_ess: int
-    most_iterations: int
-    most_draws: int
+    chains: int
+    burn: int
+    draws: int
     thin: int
 
     @property
-    def _first_burn(self) -> int:
-        return min(_FIRST_BURN, self.most_iterations // 2)
+    def most_iterations(self) -> int:
+        """The length of each chain."""
+        return self.burn + self.draws * self.thin
 
-    def blocks(self, longest: int) -> list[range]:
-        """Each block adds about a tenth to the chain, so that it never overshoots by more."""
-        done = self._first_burn
-        blocks = [range(done)]
-        while done < self.most_iterations:
-            length = max(done // 10, _SHORTEST_BLOCK)
-            # A very long chain may exceed `longest`, so that its blocks stay few.
-            length = min(length, max(longest, done // 50))
-            length = max(length, self.thin)
-            stop = min(done + length, self.most_iterations)
-            blocks.append(range(done, stop))
-            done = stop
+    def blocks(self, longest: int, done: int = 0) -> list[range]:
+        """A chain's iterations, after a block of any that are `done`. The cut changes no draw."""
+        blocks = [range(done)] if done else []
+        for first in range(done, self.most_iterations, longest):
+            blocks.append(range(first, min(first + longest, self.most_iterations)))
         return blocks
 
-    def stride(self, iteration: int) -> int:
-        """The iterations between kept draws.
+    def keeps(self, iteration: int) -> bool:
+        """Whether the iteration with this index, from 0, is recorded."""
+        return iteration >= self.burn and (iteration + 1 - self.burn) % self.thin == 0
 
-        It doubles as a chain grows, so the draws that a later stride picks were all recorded.
-        """
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Target:
+    """Chains run until all that they watch has `target_ess` effective draws and a sound R-hat.
+
+    They then go on, for a while, until the other monitored parameters would bring no warning. Each
+    discards at least `burn` iterations, and keeps at most `most_draws` that are at least `thin`
+    apart. Several models that stop together have `chains` chains each, one model after another.
+    """
+
+    chains: int
+    burn: int
+    thin: int
+    most_draws: int
+    target_ess: int
+    most_iterations: int
+
+    def blocks(self, longest: int, done: int = 0) -> list[range]:
+        """A chain's iterations. The first block has any that are `done`, or else the burn-in."""
+        if done and done + self._stride(self.most_iterations) > self.most_iterations:
+            raise InputError(
+                f"the chains have already made {done:,} iterations, and sampler.most_iterations "
+                f"is {self.most_iterations:,}. Raise that limit to extend them."
+            )
+        blocks = [range(done or self.burn)]
+        while (first := blocks[-1].stop) < self.most_iterations:
+            stop = first + self._block_length(first, longest)
+            blocks.append(range(first, min(stop, self.most_iterations)))
+        return blocks
+
+    def _block_length(self, done: int, longest: int) -> int:
+        """Each block adds about a tenth to the chain, so that it never overshoots by more."""
+        length = max(done // 10, _SHORTEST_BLOCK)
+        # A very long chain may exceed `longest`, so that its blocks stay few.
+        length = min(length, max(longest, done // 50))
+        return max(length, self.thin)
+
+    def _stride(self, iteration: int) -> int:
+        """The iterations between recorded draws. It doubles as a chain grows, so they stay few."""
         stride = self.thin
         while stride * self.most_draws < iteration + 1:
             stride *= 2
@@ -75,7 +105,7 @@ class Stopping:
 
     def keeps(self, iteration: int) -> bool:
         """Whether the iteration with this index, from 0, is recorded."""
-        return iteration >= self._first_burn and (iteration + 1) % self.stride(iteration) == 0
+        return iteration >= self.burn and (iteration + 1 - self.burn) % self._stride(iteration) == 0
 
     def __call__(self, chains: Sequence[Sequence[Arrays]]) -> tuple[bool, str]:
         """Whether the chains' blocks so far are enough, and their progress in words."""
@@ -86,16 +116,26 @@ class Stopping:
             f"{selection.ess:,.0f} of {self.target_ess:,} effective draws, "
             f"R-hat {selection.r_hat:.3f}"
         )
-        if not self.is_met(selection):
-            return False, progress
-        waited_enough = selection.ess >= _PATIENCE * self.target_ess
-        if waited_enough or _others_have_converged(chains, selection):
+        if self.is_enough(chains, selection):
             return True, progress
-        return False, f"{progress}, waiting for the other blocks"
+        if self.is_met(selection):
+            return False, f"{progress}, waiting for the other blocks"
+        return False, progress
 
     def is_met(self, selection: Selection) -> bool:
-        """Whether a selection reaches the target."""
+        """Whether a selection reaches the target. A stricter rule adds its own condition here."""
         return selection.ess >= self.target_ess and selection.r_hat <= SOUND_R_HAT
+
+    def is_enough(self, chains: Sequence[Sequence[Arrays]], selection: Selection) -> bool:
+        """Whether the chains stop at this selection."""
+        if not self.is_met(selection):
+            return False
+        if selection.ess >= _PATIENCE * self.target_ess:
+            return True
+        return all(
+            _others_have_converged(chains[first : first + self.chains], selection)
+            for first in range(0, len(chains), self.chains)
+        )
 
     def select(self, chains: Sequence[Sequence[Arrays]]) -> Selection | None:
         """The shortest burn-in with a sound R-hat, or else the one with most effective draws."""
@@ -105,22 +145,29 @@ class Stopping:
             return None
         block_starts = np.array([first_chain[i]["watch.iteration"][0] for i in recorded])
         iterations = _concatenated(first_chain, "watch.iteration")
-        values = np.array(
-            [np.concatenate([chain[i]["watch.values"] for i in recorded]) for chain in chains]
-        )
-        last = iterations[-1]
-        evenly_spaced = (iterations + 1) % self.stride(int(last)) == 0
-        # A burn-in ends where a block starts, since the running sums are known only there.
-        candidates = [int(np.abs(block_starts - share * last).argmin()) for share in _BURN_SHARES]
+        by_chain = [_concatenated(chain, "watch.values") for chain in chains]
+        values = np.array([np.hstack(by_chain[i :: self.chains]) for i in range(self.chains)])
+        # The burn-in is a tenth of the chain, or else takes a quarter or half of what is recorded.
+        # It ends where a block starts, since the running sums are known only there.
+        ends = [iterations[-1] / 10, *np.interp([0.25, 0.5], [0, 1], iterations[[0, -1]])]
+        candidates = [int(np.abs(block_starts - end).argmin()) for end in ends]
         tried = []
         for first in dict.fromkeys(candidates):
-            kept = evenly_spaced & (iterations >= block_starts[first])
+            kept = self._thinned(iterations, block_starts[first])
             ess, r_hat = _worst_ess_and_r_hat(values[:, kept])
-            selection = Selection(recorded[first], iterations[kept], ess, r_hat)
+            selection = Selection(recorded[first], iterations[kept], values[:, kept], ess, r_hat)
             if r_hat <= SOUND_R_HAT:
                 return selection
             tried.append(selection)
         return max(tried, key=lambda selection: np.nan_to_num(selection.ess))
+
+    def _thinned(self, iterations: Integers, first: int) -> Integers:
+        """The positions of at most `most_draws` iterations from `first` on, evenly spread."""
+        positions = np.flatnonzero(iterations >= first)
+        if len(positions) <= self.most_draws:
+            return positions
+        wanted = np.linspace(first, iterations[-1], self.most_draws)
+        return np.unique(np.searchsorted(iterations, wanted))
 
     def shortfall(self, selection: Selection) -> list[str]:
         """The warning for chains that reached their limit first."""
@@ -129,12 +176,29 @@ class Stopping:
         return [
             f"The chains stopped at sampler.most_iterations ({self.most_iterations:,}) with "
             f"{selection.ess:,.0f} of {self.target_ess:,} effective draws and an R-hat of "
-            f"{selection.r_hat:.3f}, where {SOUND_R_HAT} is sound. Raise that limit."
+            f"{selection.r_hat:.3f}, where {SOUND_R_HAT} is sound. Raise that limit and run the "
+            "job again. The chains in a store go on from where they stopped."
         ]
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TargetInRounds(Target):
+    """A target whose blocks are rounds of `draws`, so that at least so many always count."""
+
+    draws: int
+
+    def _block_length(self, done: int, longest: int) -> int:
+        return self.draws * self.thin
+
+    def _stride(self, iteration: int) -> int:
+        return self.thin
+
+
+Rule: TypeAlias = FixedLength | Target
+
+
 def _recorded(chain: Sequence[Arrays]) -> list[Arrays]:
-    """The blocks that have draws."""
+    """The blocks that have draws to judge."""
     return [block for block in chain if "watch.iteration" in block]
 
 

@@ -12,7 +12,7 @@ from ..engine.plan import Job, Kind, Plan
 from ..errors import InputError, error_context
 from ..models.elasticity.settings import ModelSettings
 from ..models.elasticity.slope import with_training
-from ..models.realtime.chain import Exercise
+from ..models.realtime.chain import Specification
 from ..models.realtime.estimate import prepare
 from ..models.realtime.settings import ForecastSettings, OriginSampler, OriginSettings
 from ..report.realtime import REPORT
@@ -44,7 +44,7 @@ def plan(job: RealtimeJob, previous: xr.DataTree | None = None) -> Plan:
     panel = load_panel(job.data, job.seed)
     if previous is not None:
         check_same_market(previous, [panel])
-    exercise = Exercise(
+    specification = Specification(
         panel_at=panel.vintages(job.data.publication_lags),
         rounding=panel.rate.rounding,
         model=with_training(job.model, panel),
@@ -53,7 +53,7 @@ def plan(job: RealtimeJob, previous: xr.DataTree | None = None) -> Plan:
         seed=job.seed,
     )
     with error_context(panel.place):
-        chains = plan_chains(prepare(exercise, panel, job.origins, previous))
+        chains = plan_chains(prepare(specification, panel, job.origins, previous))
     notes = [REVISIONS] if job.data.folder else []
     return with_panels(dataclasses.replace(chains, notes=notes), [panel])
 

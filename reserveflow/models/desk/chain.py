@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Arrays, evenly_spaced
-from ..sampling import SamplerSettings, run_block
+from ..sampling import Chain, Moves
+from ..stopping import Target
 from .problem import Problem, build_problem
 from .sampler import Sampler, initial_state
 from .settings import ModelSettings
@@ -18,34 +19,20 @@ DAILY_DRAWS = 250  # about this many of a chain's draws also keep each day's lat
 
 
 @dataclass(frozen=True)
-class TobitChain:
+class TobitChain(Chain):
     """A chain whose random numbers depend on `seed` alone."""
 
     problem: Problem
-    settings: SamplerSettings
     seed: np.random.SeedSequence
     predicts: bool = False  # keep what a prediction of later rows starts from
-    drawn: int = 0  # by an earlier run, which this one extends
 
-    @property
-    def blocks(self) -> list[range]:
-        """Blocks of a second or two."""
-        if self.settings.target_ess is not None:  # every period's blocks must end together
-            return self.settings.blocks(5000)
-        work = len(self.problem.y) * len(self.problem.names)
-        if self.problem.prior.walk is not None:
-            work *= 10
-        iterations = int(np.clip(2e8 // work, 10, 20_000))
-        return self.settings.blocks(iterations, self.drawn)
+    def start(self) -> Arrays:
+        """A dispersed start, with no draws kept."""
+        return initial_state(self.problem, self.seed) | {"kept": np.zeros(1, int)}
 
-    def __call__(self, block: int, state: Arrays | None) -> tuple[Arrays, Arrays]:
-        """Run a block from the previous block's state, which is left as it was."""
-        if not state:
-            state = initial_state(self.problem, self.seed) | {"kept": np.zeros(1, int)}
-        state = {name: np.array(value) for name, value in state.items()}
+    def moves(self, state: Arrays) -> Moves:
+        """Iterations of the Gibbs sampler."""
         sampler = Sampler(self.problem, state)
-        open_ended = self.settings.target_ess is not None
-        every = 1 if open_ended else math.ceil(self.settings.draws / DAILY_DRAWS)
         watched_days = evenly_spaced(len(sampler.coefficients), 5)
 
         def record() -> Arrays:
@@ -55,7 +42,9 @@ class TobitChain:
                 draws["coefficient"] = in_units.astype(np.float32)
                 draws["drift"] = np.square(state["drift_root"]).sum(axis=1)
             position = state["kept"][0]
-            if position % every == 0:
+            if isinstance(self.rule, Target):  # it cannot yet know which draws will count
+                draws["mean"] = sampler.means().astype(np.float32)
+            elif position % math.ceil(self.rule.draws / DAILY_DRAWS) == 0:
                 draws["mean"] = sampler.means().astype(np.float32)
                 draws["position"] = position
             if self.predicts:
@@ -64,24 +53,40 @@ class TobitChain:
                 draws["last_coefficients"] = sampler.coefficients[-1]
                 if "drift_root" in state:
                     draws["drift_root"] = state["drift_root"]
-            if open_ended:
-                watched = draws["coefficient"][watched_days]
-                draws["watch.values"] = np.append(watched, draws["sigma"])
+            draws["watch.values"] = np.append(draws["coefficient"][watched_days], draws["sigma"])
+            draws["sum.moves"] = state["moves"].copy()
+            state["moves"][:] = 0
             state["kept"][0] += 1
             return draws
 
-        iterations = self.blocks[block]
-        draws = run_block(iterations, self.settings, state, sampler.iterate, record)
-        if open_ended or iterations == self.blocks[-1]:
-            draws["sum.moves"] = state["moves"][None].copy()
-        return state, draws
+        return Moves(sampler.iterate, record)
 
 
-def with_fewer_daily_draws(draws: Arrays) -> Arrays:
-    """A chain with a target cannot know which draws it will keep, so all have daily means."""
-    chains, count = draws["sigma"].shape
-    some = evenly_spaced(count, DAILY_DRAWS)
-    return draws | {"mean": draws["mean"][:, some], "position": np.tile(some, (chains, 1))}
+def longest_block(problem: Problem) -> int:
+    """The iterations of a second or two."""
+    work = len(problem.y) * len(problem.names)
+    if problem.prior.walk is not None:
+        work *= 10
+    return int(np.clip(2e8 // work, 10, 20_000))
+
+
+def with_means_for_all(block: Arrays) -> Arrays:
+    """A block in which every draw has daily means, if only NaN, so that a target can thin it."""
+    if "position" not in block:
+        return block
+    block = dict(block)
+    means = np.full((len(block["sigma"]), block["mean"].shape[1]), np.nan, np.float32)
+    means[block.pop("position")] = block["mean"]
+    return block | {"mean": means}
+
+
+def with_means_for_some(draws: Arrays) -> Arrays:
+    """The reverse, for the draws of one chain or of several: a few keep their daily means."""
+    *chains, count = draws["sigma"].shape
+    first_day = draws["mean"][..., 0].reshape(-1, count)[0]
+    known = np.flatnonzero(~np.isnan(first_day))
+    some = known[evenly_spaced(len(known), DAILY_DRAWS)]
+    return draws | {"mean": draws["mean"][..., some, :], "position": np.tile(some, (*chains, 1))}
 
 
 def warm_ups(problem: Problem) -> list[Callable[[], None]]:

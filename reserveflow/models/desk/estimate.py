@@ -10,9 +10,17 @@ from ...arrays import Arrays
 from ...errors import InputError, error_context
 from ...periods import label
 from ...spacing import gap_notes
-from ..sampling import Estimation, SamplerSettings, gather, with_lengths
+from ..sampling import Estimation, Outputs, SamplerSettings, as_one_block, gather
+from ..stopping import Rule, Target
 from ..tvpvar.observations import numeric_frame
-from .chain import DAILY_DRAWS, TobitChain, warm_ups, with_fewer_daily_draws
+from .chain import (
+    DAILY_DRAWS,
+    TobitChain,
+    longest_block,
+    warm_ups,
+    with_means_for_all,
+    with_means_for_some,
+)
 from .dummies import dummies_like, with_dummies
 from .limits import pile_warnings, without_limits
 from .predictions import new_rows, predict
@@ -66,34 +74,30 @@ def prepare(
     response = frame.iloc[:, 0]
     piles = []
     chains = []
+    rule = sampler.rule()
+    longest = min(map(longest_block, problems))  # the periods' blocks must end together
     for period, problem in enumerate(problems):
         piles += pile_warnings(response.loc[problem.time], problem.uncensored)
         for chain in range(sampler.chains):
             chain_seed = np.random.SeedSequence(seed, spawn_key=(period, chain))
-            chains.append(TobitChain(problem, sampler, chain_seed, predicts=rows is not None))
-    stopping = sampler.stopping()
+            predicts = rows is not None
+            chains.append(
+                TobitChain(problem, chain_seed, predicts, rule=rule, longest_block=longest)
+            )
 
-    def enough(watched: Sequence[Sequence[Arrays]]) -> tuple[bool, str]:
-        assert stopping is not None
-        first_period = _watching_every_period(watched, sampler.chains)[: sampler.chains]
-        return stopping(first_period)
-
-    def assemble(outputs: Sequence[Iterable[Arrays]]) -> xr.DataTree:
-        if stopping is not None:
-            outputs = _watching_every_period(outputs, sampler.chains)
-        gathered = [
-            gather(outputs[first : first + sampler.chains], sampler)
-            for first in range(0, len(chains), sampler.chains)
-        ]
-        draws = [period.draws for period in gathered]
-        if stopping is not None:
-            draws = [with_fewer_daily_draws(period) for period in draws]
+    def assemble(outputs: Outputs) -> xr.DataTree:
+        if isinstance(rule, Target):
+            gathered = gather([map(with_means_for_all, blocks) for blocks in outputs], rule)
+            draws = [with_means_for_some(period) for period in gathered.models]
+        else:
+            gathered = gather(outputs, rule)
+            draws = gathered.models
         results = summarise(frame, problems, draws, list(periods) or None, model)
         results.attrs["warnings"] = [*piles, *results.attrs["warnings"]]
         if rows is not None:
             own_seed = np.random.SeedSequence(seed, spawn_key=(len(problems),))
             results["predictions"] = xr.DataTree(predict(rows, problems[-1], draws[-1], own_seed))
-        return with_lengths(results, gathered[0], sampler)
+        return gathered.described(results)
 
     return Estimation(
         chains=chains,
@@ -101,7 +105,7 @@ def prepare(
         size=_bytes_kept(problems, len(frame), model, sampler),
         warm_ups=warm_ups(problems[0]),
         seconds=sampler.likely_iterations * _iteration_seconds(problems, len(frame), model),
-        stopping=None if stopping is None else enough,
+        kept=_kept if isinstance(rule, Target) else as_one_block,
     )
 
 
@@ -140,19 +144,10 @@ def _problems(
     return problems
 
 
-def _watching_every_period(outputs: Sequence[Iterable[Arrays]], chains: int) -> list[list[Arrays]]:
-    """The outputs, in which each chain also watches the same chain of every other period.
-
-    That way the periods stop together. `outputs` has `chains` chains for each period in turn.
-    """
-    copies = [[dict(block) for block in output] for output in outputs]
-    for chain in range(chains):
-        for blocks in zip(*copies[chain::chains], strict=True):
-            if "watch.values" in blocks[0]:
-                values = np.hstack([block["watch.values"] for block in blocks])
-                for block in blocks:
-                    block["watch.values"] = values
-    return copies
+def _kept(outputs: Outputs, rule: Rule) -> Iterable[Arrays]:
+    """What a store keeps of chains with a target. The daily means of all would be too large."""
+    chains = as_one_block([map(with_means_for_all, blocks) for blocks in outputs], rule)
+    return map(with_means_for_some, chains)
 
 
 def _bytes_kept(
@@ -164,7 +159,7 @@ def _bytes_kept(
     if model.log_likelihood:
         per_draw += days
     daily_draws = min(sampler.draws, DAILY_DRAWS)
-    if sampler.stopping() is not None:
+    if sampler.target_ess is not None:
         daily_draws = sampler.most_draws
     return 4 * sampler.chains * (sampler.most_draws * per_draw + daily_draws * days)
 

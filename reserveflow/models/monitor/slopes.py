@@ -13,12 +13,11 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Arrays, Floats, evenly_spaced
-from ..convergence import HIGHEST_R_HAT
 from ..elasticity import slope
 from ..elasticity.settings import ModelSettings
 from ..labels import QUANTILES
-from ..realtime.rounds import SlopeDraws, run_rounds
-from ..tvpvar.recent import LastDayChain
+from ..stopping import Selection, TargetInRounds
+from ..tvpvar.recent import LastDayChain, draw_last_day
 from ..tvpvar.sampler import Sampler, initial_state
 from .settings import Rule, SlopeSampler
 
@@ -32,6 +31,19 @@ def could_be_across(probability: Floats, ess: Floats | float, threshold: float) 
     """
     error = np.where(np.isnan(ess), np.inf, np.sqrt(threshold * (1 - threshold) / ess))
     return np.abs(probability - threshold) < _MARGIN * error
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ClearOfThresholds(TargetInRounds):
+    """A target that also waits until the probability of a negative slope is in no doubt."""
+
+    thresholds: tuple[float, ...]
+
+    def is_met(self, selection: Selection) -> bool:
+        """Whether the target is reached, with the probability clear of every threshold."""
+        probability = (selection.values < 0).mean()
+        near = [could_be_across(probability, selection.ess, level) for level in self.thresholds]
+        return super().is_met(selection) and not any(near)
 
 
 def fingerprint(panel: pd.DataFrame) -> str:
@@ -59,21 +71,11 @@ class SlopeAt:
         problem = slope.set_up(data, self.model, fewest=1)
         identity = (zlib.crc32(self.rate.encode()), self.origin.toordinal())
         seeds = np.random.SeedSequence(self.seed, spawn_key=identity).spawn(settings.chains)
-        samplers = [
-            Sampler(problem, initial_state(problem, seed), overrelaxed=True) for seed in seeds
-        ]
+        samplers = [Sampler(problem, initial_state(problem, seed)) for seed in seeds]
         chains = [LastDayChain(sampler, settings.method == "recent") for sampler in samplers]
-        for chain in chains:
-            chain.advance(settings.burn)
-        _, final = run_rounds(
-            chains,
-            self._record,
-            draws=settings.draws,
-            thin=settings.thin,
-            rounds=settings.rounds,
-            is_enough=self._is_settled,
-        )
-        draws = final.slopes
+        final = draw_last_day(chains, self._record, self._stopping_rule()).selection
+        assert final is not None
+        draws = final.values[..., 0]
         record: Arrays = {
             "elasticity": np.quantile(draws, QUANTILES),
             "probability_negative": np.array((draws < 0).mean()),
@@ -88,15 +90,18 @@ class SlopeAt:
     def _record(self, sampler: Sampler) -> Arrays:
         last = np.array([len(sampler.path) - 1])
         numerator, denominator = slope.responses(sampler, last, self.model.horizon)
-        return {"elasticity": numerator[0] / denominator[0]}
+        return {"watch.values": numerator / denominator}
 
-    def _is_settled(self, so_far: SlopeDraws) -> bool:
-        """Whether the chains have converged, with the probability clear of both thresholds."""
-        converged = so_far.r_hat <= HIGHEST_R_HAT and so_far.ess >= self.settings.target_ess
-        if not converged:
-            return False
-        probability = (so_far.slopes < 0).mean()
-        thresholds = (self.rule.nearing, self.rule.significant)
-        return not any(
-            could_be_across(probability, so_far.ess, threshold) for threshold in thresholds
+    def _stopping_rule(self) -> ClearOfThresholds:
+        settings = self.settings
+        most_draws = settings.rounds * settings.draws
+        return ClearOfThresholds(
+            chains=settings.chains,
+            burn=settings.burn,
+            thin=settings.thin,
+            draws=settings.draws,
+            most_draws=most_draws,
+            target_ess=settings.target_ess,
+            most_iterations=settings.burn + most_draws * settings.thin,
+            thresholds=(self.rule.nearing, self.rule.significant),
         )

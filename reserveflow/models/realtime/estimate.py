@@ -17,12 +17,12 @@ from ..tvpvar.chain import iteration_seconds, warm_ups
 from ..tvpvar.problem import Problem
 from . import origins as schedule
 from . import results
-from .chain import FUTURES, Exercise, OriginChains
+from .chain import FUTURES, OriginChains, Specification
 from .settings import OriginSettings
 
 
 def prepare(
-    exercise: Exercise,
+    specification: Specification,
     panel: Panel,
     settings: OriginSettings,
     previous: xr.DataTree | None = None,
@@ -32,12 +32,12 @@ def prepare(
     Today's panel sets the origins and scores the forecasts, but informs no estimate.
     """
     digest = hashlib.sha256("".join(panel.inputs.values()).encode()).hexdigest()[:16]
-    sampler = exercise.sampler
-    data = slope.observe(panel.frame, exercise.rounding)
+    sampler = specification.sampler
+    data = slope.observe(panel.frame, specification.rounding)
     days = pd.DatetimeIndex(data.index)
-    problem = slope.set_up(data, exercise.model, fewest=1)
+    problem = slope.set_up(data, specification.model, fewest=1)
     wanted = schedule.choose(settings, problem.time)
-    _check_origins(exercise, wanted)
+    _check_origins(specification, wanted)
 
     kept: results.Records = {}
     stored_states: list[Floats] = []
@@ -61,9 +61,9 @@ def prepare(
         start = np.stack(stored_states) if left_open else None
         gapless = len(schedule.blocks(pd.DatetimeIndex(new), days, settings.block)) == 1
         if gapless:
-            chains.append(OriginChains(exercise, new, start))
+            chains.append(OriginChains(specification, new, start))
         else:
-            chains += [OriginChains(exercise, [origin], start) for origin in new]
+            chains += [OriginChains(specification, [origin], start) for origin in new]
 
     def assemble(outputs: Sequence[Iterable[Arrays]]) -> xr.DataTree:
         records = dict(kept)
@@ -78,7 +78,7 @@ def prepare(
         else:
             published = data.values[:, slope.RESERVES]
         return results.summarise(
-            exercise,
+            specification,
             data,
             published=published,
             records=records,
@@ -87,26 +87,26 @@ def prepare(
         )
 
     # A slope in double precision, and forecasts of two variables in single precision.
-    bytes_per_draw = 8 + 8 * FUTURES * len(exercise.horizons)
+    bytes_per_draw = 8 + 8 * FUTURES * len(specification.horizons)
     return Estimation(
         chains=chains,
         assemble=assemble,
         size=len(origins) * sampler.chains * sampler.most_draws * bytes_per_draw,
-        warm_ups=warm_ups(len(data.names), exercise.model.lags),
+        warm_ups=warm_ups(len(data.names), specification.model.lags),
         seconds=_seconds(chains, problem, sampler.method),
         threaded=False,
     )
 
 
-def _check_origins(exercise: Exercise, origins: pd.DatetimeIndex) -> None:
+def _check_origins(specification: Specification, origins: pd.DatetimeIndex) -> None:
     """Raise now, before any chain runs, what the first or the last origin would raise."""
-    coefficients = 1 + 2 * exercise.model.lags  # in each equation of the benchmark VAR
+    coefficients = 1 + 2 * specification.model.lags  # in each equation of the benchmark VAR
     needed = 2 * coefficients
-    if exercise.forecast.window <= needed:
+    if specification.forecast.window <= needed:
         raise InputError(f"forecast.window is too short for the lags. Raise it above {needed}.")
     for origin in (origins[0], origins[-1]):
-        data = slope.observe(exercise.panel_at(origin), exercise.rounding)
-        slope.set_up(data, exercise.model, fewest=1)
+        data = slope.observe(specification.panel_at(origin), specification.rounding)
+        slope.set_up(data, specification.model, fewest=1)
 
 
 def _seconds(chains: Sequence[OriginChains], problem: Problem, method: str) -> float:

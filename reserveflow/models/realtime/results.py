@@ -12,15 +12,14 @@ from ...arrays import Arrays, Floats, Integers
 from ...data.daily.panel import Panel
 from ...periods import label
 from ..conventions import GROUP, Conventions
-from ..convergence import HIGHEST_R_HAT, LOWEST_ESS, Mixing, mixing
+from ..convergence import HIGHEST_R_HAT, LOWEST_ESS, SOUND_R_HAT, Mixing, mixing
 from ..elasticity.estimate import SLOPE_UNIT, observed, readings
 from ..elasticity.slope import SPREAD
 from ..labels import Variables, dataset, quantiles, variable
 from ..sampling import stack
-from ..stopping import SOUND_R_HAT
 from ..tvpvar.observations import Observations
 from . import evaluate, scores
-from .chain import SCORED, Exercise
+from .chain import SCORED, Specification
 
 # For each origin: elasticity (chain, draw), forecast (chain, draw, future, horizon, variable),
 # benchmark_mean, benchmark_covariance, and the digest of the inputs it was computed from.
@@ -59,7 +58,7 @@ def recall(results: xr.DataTree) -> tuple[Records, list[Floats]]:
 
 
 def summarise(
-    exercise: Exercise,
+    specification: Specification,
     data: Observations,
     published: Floats,
     records: Mapping[pd.Timestamp, Arrays],
@@ -70,7 +69,7 @@ def summarise(
     origins = pd.DatetimeIndex(sorted(records)).as_unit("ns")
     in_order = [records[origin] for origin in origins]
     conventions = Conventions.of(panel)
-    horizons = exercise.horizons
+    horizons = specification.horizons
     units = f"{conventions.share} for reserves; bp for the spread"
 
     elasticity = _stacked(in_order, "elasticity", axis=2)
@@ -83,18 +82,26 @@ def summarise(
     summary = {
         "elasticity": variable("origin quantile", quantiles(elasticity), meaning, SLOPE_UNIT)
     }
-    summary |= readings("origin", (elasticity < 0).mean(axis=(0, 1)), exercise.model.confidence)
+    summary |= readings(
+        "origin", (elasticity < 0).mean(axis=(0, 1)), specification.model.confidence
+    )
 
     rows = data.index.searchsorted(origins, side="right") - 1
     realised = np.column_stack([published, data.values[:, SPREAD]])
     outcomes = evaluate.outcomes(realised, rows, horizons)
-    by_origin = _score_origins(origins, in_order, outcomes, data.rounding[SCORED], exercise.seed)
+    by_origin = _score_origins(
+        origins, in_order, outcomes, data.rounding[SCORED], specification.seed
+    )
     spans = evaluate.periods(origins)
     overlaps = _overlaps(rows, horizons)
-    summary |= evaluate.summarise(by_origin, list(spans.values()), overlaps, exercise.seed, units)
+    summary |= evaluate.summarise(
+        by_origin, list(spans.values()), overlaps, specification.seed, units
+    )
 
     diagnostics = mixing(elasticity)
-    warnings = _warnings(origins, diagnostics.r_hat, diagnostics.ess, exercise.sampler.target_ess)
+    warnings = _warnings(
+        origins, diagnostics.r_hat, diagnostics.ess, specification.sampler.target_ess
+    )
     state = variable("chain position", np.stack(states), "sampler state at the last origin", "1")
     common = {"origin": origins, "horizon": horizons, "model": evaluate.MODELS}
     tests = {"period": list(spans), "loss": evaluate.LOSSES, "probability": scores.PROBABILITIES}
@@ -204,7 +211,7 @@ def _warnings(
         return [
             f"At {len(short)} of {len(origins)} origins (the last is {label(short[-1])}) the "
             f"chains stopped at sampler.most_iterations, short of {target:,} effective draws with "
-            "a sound R-hat. Raise that limit."
+            "a sound R-hat. Raise that limit, and run the job again with --overwrite."
         ]
     high = ~(r_hat <= HIGHEST_R_HAT)  # NaN counts as high
     if np.median(ess) >= LOWEST_ESS and high.mean() <= 0.1 and not high[-1]:
@@ -213,5 +220,5 @@ def _warnings(
         f"The chains have not converged: R-hat is above {HIGHEST_R_HAT} or unknown at {high.sum()} "
         f"of {len(origins)} origins ({r_hat[-1]:.2f} at the latest, {label(origins[-1])}), and the "
         f"median origin has {np.median(ess):.0f} effective draws, where {LOWEST_ESS} are needed. "
-        "Run again with sampler.thin and sampler.draws twice as large."
+        "Set sampler.target_ess, and run the job again with --overwrite."
     ]

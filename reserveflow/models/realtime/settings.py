@@ -9,7 +9,11 @@ from pydantic import (
 )
 
 from ...schema import Count, Date, LastDate, Settings, Whole
+from ..convergence import LOWEST_ESS
 from ..sampling import SamplerSettings, TargetEss
+from ..stopping import FixedLength, Rule, TargetInRounds
+
+_MOST_ROUNDS_WITHOUT_TARGET = 4
 
 
 class OriginSettings(Settings):
@@ -65,3 +69,22 @@ class OriginSampler(SamplerSettings):
     method: Literal["recent", "whole"] = "recent"
     """With "recent", five iterations in six redraw only the latest months. With "whole", all redraw
     every day. The posterior is the same. A store that is updated keeps its own method."""
+
+    def rule_after(self, burn: int) -> Rule:
+        """The rule at an origin whose chains first discard `burn` iterations."""
+        one_round = self.most_draws * self.thin
+        if self.target_ess is not None:
+            rounds = max((self.most_iterations - burn) // one_round, 1)
+        elif self.method == "recent" and self.draws >= LOWEST_ESS:
+            rounds = _MOST_ROUNDS_WITHOUT_TARGET  # in case that method mixes badly
+        else:
+            return FixedLength(chains=self.chains, burn=burn, draws=self.draws, thin=self.thin)
+        return TargetInRounds(
+            chains=self.chains,
+            burn=burn,
+            thin=self.thin,
+            draws=self.most_draws,
+            most_draws=self.most_draws,
+            target_ess=self.target_ess or LOWEST_ESS,
+            most_iterations=burn + rounds * one_round,
+        )

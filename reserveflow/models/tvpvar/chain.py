@@ -1,7 +1,7 @@
 """One chain of the time-varying VAR, and what is kept from every such chain."""
 
 import functools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +12,7 @@ from ...arrays import Arrays, evenly_spaced
 from ...kernels.overrelax import relax_inverse_wishart_root
 from ..convergence import diagnose
 from ..labels import variable
-from ..sampling import Estimation, SamplerSettings, gather, run_block, with_lengths
+from ..sampling import Chain, Estimation, Moves, Outputs, SamplerSettings, gather
 from . import dynamics
 from .observations import Observations
 from .prior import shortest_training
@@ -25,35 +25,21 @@ _WATCHED_DAYS = 5
 
 
 @dataclass(frozen=True)
-class VarChain:
+class VarChain(Chain):
     """A chain whose random numbers depend on `seed` alone. `record` picks the draws to keep."""
 
     problem: Problem
-    settings: SamplerSettings
     seed: np.random.SeedSequence
     record: Callable[[Sampler], Arrays]
-    drawn: int = 0  # by an earlier run, which this one extends
 
-    @property
-    def blocks(self) -> list[range]:
-        """Blocks of a couple of seconds."""
-        days, n = self.problem.lower.shape
-        coefficients = n * len(self.problem.regressors)
-        operations = days * (n + 2) * coefficients**2
-        iterations = int(np.clip(9e9 // operations, 10, 1000))
-        return self.settings.blocks(iterations, self.drawn)
+    def start(self) -> Arrays:
+        """A dispersed start."""
+        return initial_state(self.problem, self.seed)
 
-    def __call__(self, block: int, state: Arrays | None) -> tuple[Arrays, Arrays]:
-        """Run a block from the previous block's state, which is left as it was."""
-        state = state or initial_state(self.problem, self.seed)
-        state = {name: np.array(value) for name, value in state.items()}
-        sampler = Sampler(self.problem, state, overrelaxed=self.settings.target_ess is not None)
-
-        def record() -> Arrays:
-            return self.record(sampler) | monitors(sampler)
-
-        draws = run_block(self.blocks[block], self.settings, sampler.state, sampler.iterate, record)
-        return sampler.state, draws
+    def moves(self, state: Arrays) -> Moves:
+        """Whole iterations of the Gibbs sampler."""
+        sampler = Sampler(self.problem, state)
+        return Moves(sampler.iterate, lambda: self.record(sampler) | monitors(sampler))
 
 
 def estimation(
@@ -66,19 +52,28 @@ def estimation(
 ) -> Estimation:
     """Chains that each record about `numbers` single-precision numbers a draw."""
     seeds = np.random.SeedSequence(seed).spawn(settings.chains)
+    rule = settings.rule()
+    longest = _longest_block(problem)
 
-    def assemble(outputs: Sequence[Iterable[Arrays]]) -> xr.DataTree:
-        gathered = gather(outputs, settings)
-        return with_lengths(summarise(gathered.draws), gathered, settings)
+    def assemble(outputs: Outputs) -> xr.DataTree:
+        gathered = gather(outputs, rule)
+        return gathered.described(summarise(gathered.draws))
 
     return Estimation(
-        chains=[VarChain(problem, settings, child, record) for child in seeds],
+        chains=[VarChain(problem, own, record, rule=rule, longest_block=longest) for own in seeds],
         assemble=assemble,
         size=4 * numbers * settings.chains * settings.most_draws,
         warm_ups=warm_ups(len(problem.names), problem.lags),
         seconds=settings.likely_iterations * iteration_seconds(problem),
-        stopping=settings.stopping(),
     )
+
+
+def _longest_block(problem: Problem) -> int:
+    """The iterations of a couple of seconds."""
+    days, n = problem.lower.shape
+    coefficients = n * len(problem.regressors)
+    operations = days * (n + 2) * coefficients**2
+    return int(np.clip(9e9 // operations, 10, 1000))
 
 
 def iteration_seconds(problem: Problem) -> float:

@@ -13,10 +13,14 @@ from the same pass of the filter. So this is a partially collapsed Gibbs sampler
 """
 
 import dataclasses
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ...arrays import Arrays
 from ...kernels.walk import WalkPrior
+from ..sampling import Gathered, Moves, run_here
+from ..stopping import Rule
 from .kernels import Measurements, relation_columns
 from .problem import Problem
 from .sampler import Sampler
@@ -35,6 +39,7 @@ class LastDayChain:
         self._first = _first_day(whole.problem, _DAYS)
         self._recent = None
         self._turn = 0
+        self._latest = whole
         if recent and self._first > 0:
             state = dict(whole.state)
             for name in {"y", "alpha", "log_sd", "inflation"} & set(state):
@@ -43,10 +48,13 @@ class LastDayChain:
 
     def advance(self, iterations: int) -> Sampler:
         """Make some iterations, and return the sampler whose last day is now a posterior draw."""
-        sampler = self.whole
         for _ in range(iterations):
-            sampler = self._iterate()
-        return sampler
+            self._latest = self._iterate()
+        return self._latest
+
+    def moves(self, record: Callable[[Sampler], Arrays]) -> Moves:
+        """Its iterations, of which `record` may read the last day alone."""
+        return Moves(lambda: self.advance(1), lambda: record(self._latest))
 
     def fall_back(self) -> None:
         """Make only whole iterations from now on."""
@@ -85,6 +93,22 @@ class LastDayChain:
             relation.mean[:] = alpha[relation_columns(row)]
         recent.refresh()
         return True
+
+
+def draw_last_day(
+    chains: Sequence[LastDayChain], record: Callable[[Sampler], Arrays], rule: Rule
+) -> Gathered:
+    """Run the chains of one origin until the rule says stop.
+
+    Chains that disagree are held back by the early years, which only whole iterations move. So they
+    fall back on those.
+    """
+
+    def fall_back() -> None:
+        for chain in chains:
+            chain.fall_back()
+
+    return run_here([chain.moves(record) for chain in chains], rule, fall_back)
 
 
 def _first_day(problem: Problem, days: int) -> int:

@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 _SPEC = re.compile(r"(?P<flags>.*)\.(?P<precision>\d+)(?P<style>[fg])")
 _MOST_ADDED_DECIMALS = 3
@@ -49,6 +50,15 @@ def _significant_digits(low: float, high: float) -> int:
     if whole_digits <= _MOST_DIGITS:  # 2120 is plainer than 2.12e+03
         return max(digits, whole_digits)
     return digits
+
+
+def interval(ends: ArrayLike, spec: str) -> str:
+    """A band for a sentence, from its two ends. If they are not known, it says so."""
+    low, high = np.asarray(ends)
+    if np.isnan(low) or np.isnan(high):
+        return "unknown"
+    spec = spec_for_band(low, high, spec)
+    return f"{low:{spec}} to {high:{spec}}"
 
 
 def specs_for_bands(values: xr.DataArray, lower: float, upper: float, spec: str) -> list[str]:

@@ -8,6 +8,7 @@ import xarray as xr
 
 from . import about, style
 from .bands import band
+from .charts import Chart, Line, Rule, Subplot
 from .findings import Block, Report, Table, Text, formatted, present
 
 if TYPE_CHECKING:
@@ -211,30 +212,25 @@ def _relationships(results: xr.DataTree, summary: xr.Dataset) -> list[Block]:
     return blocks
 
 
-def _demand(results: xr.DataTree) -> "Figure":
+def _sensitivities(system: xr.Dataset) -> Subplot:
+    estimate = float(system["sensitivity"])
+    error = 1.96 * float(system["sensitivity_error"])
+    bands = {"95% interval": (estimate - error, estimate + error)}
+    lines = [
+        Line("2SLS, with 95% interval", "2SLS", estimate, dashes="", marker="o", bands=bands),
+        Line("Least squares", "OLS", system["sensitivity_ols"], style.ORANGE, "", marker="s"),
+    ]
+    rules = []
+    if "true_sensitivity" in system:
+        rules.append(Rule(float(system["true_sensitivity"]), "Truth", horizontal=True))
+    title = system["system"].item()
+    return Subplot(title, "log share for a unit of rate", lines, "estimator", rules=rules)
+
+
+def _demand(results: xr.DataTree) -> Chart:
     summary = _summary(results)
-    title = "The sensitivity of demand to a bank's rate"
-    figure, axes = style.panels(results, title, rows=1, columns=summary.sizes["system"])
-    for panel, name in zip(axes, summary["system"].to_numpy(), strict=True):
-        system = summary.sel(system=name)
-        error = 1.96 * float(system["sensitivity_error"])
-        panel.errorbar(
-            [0],
-            [float(system["sensitivity"])],
-            yerr=[error],
-            fmt="o",
-            color=style.BLUE,
-            label="2SLS, with 95% interval",
-        )
-        panel.plot(1, system["sensitivity_ols"], "s", color=style.ORANGE, label="Least squares")
-        if "true_sensitivity" in system:
-            panel.axhline(
-                float(system["true_sensitivity"]), color=style.GREY, ls=":", label="Truth"
-            )
-        style.label(panel, name, "log share for a unit of rate")
-        panel.set(xticks=[0, 1], xticklabels=["2SLS", "OLS"], xlim=(-0.6, 1.6))
-    style.legend(figure, axes[0])
-    return figure
+    subplots = [_sensitivities(summary.sel(system=name)) for name in summary["system"].to_numpy()]
+    return Chart("The sensitivity of demand to a bank's rate", subplots, columns=len(subplots))
 
 
 def _markups(results: xr.DataTree) -> "Figure | None":

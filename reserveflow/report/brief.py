@@ -1,17 +1,23 @@
-"""A result at a glance: its main findings, or one figure."""
+"""A result at a glance: its main findings, one figure, or that figure's numbers."""
 
 from typing import TYPE_CHECKING
 
+import pandas as pd
 import xarray as xr
 
 from ..errors import InputError
 from ..schema import suggestion
+from .chart_table import chart_table
+from .charts import Chart
 from .findings import (
     SIMULATED,
     Block,
+    Drawing,
     Report,
     Table,
     Text,
+    as_figure,
+    drawings,
     point_count,
     point_in_words,
     sweep_points,
@@ -57,12 +63,28 @@ def _last_rows(table: Table) -> Table:
 
 def one_figure(results: xr.DataTree, report: Report, name: str | None) -> "Figure":
     """The figure of that name, or else the first that applies, of a sweep's first point."""
+    return as_figure(*_one_drawing(results, report, name))
+
+
+def one_chart_table(results: xr.DataTree, report: Report, name: str | None) -> pd.DataFrame:
+    """The numbers of the same figure."""
+    point, drawing = _one_drawing(results, report, name)
+    if isinstance(drawing, Chart):
+        return chart_table(drawing, point.attrs["simulated"])
+    charts = [other for other, made in drawings(point, report).items() if isinstance(made, Chart)]
+    remedy = f"Try: {', '.join(charts)}." if charts else "Its numbers are in the results."
+    raise InputError(f"that figure is not a chart of lines, so it has no table. {remedy}")
+
+
+def _one_drawing(
+    results: xr.DataTree, report: Report, name: str | None
+) -> tuple[xr.DataTree, Drawing]:
     if name is not None and name not in report.figures:
         raise InputError(f"there is no figure {name!r}. {suggestion(name, list(report.figures))}")
     _, point = next(sweep_points(results, 1))
     names = list(report.figures) if name is None else [name]
     for candidate in names:
-        figure = report.figures[candidate](point)
-        if figure is not None:
-            return figure
+        drawing = report.figures[candidate](point)
+        if drawing is not None:
+            return point, drawing
     raise InputError(f"this result lacks what that figure needs. Try: {', '.join(report.figures)}.")

@@ -1,16 +1,17 @@
 """Tables 7 and OA9 and Figures 3 to 5 of the banking paper, from a `counterfactual` store."""
 
+import functools
 from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
 from . import about, style
-from .bands import band
+from .bands import band, interval
+from .charts import Chart, Line, Subplot, quantile_bands
 from .findings import Block, Report, Table, Text, formatted, job_of, present
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -56,8 +57,8 @@ def _headline(summary: xr.Dataset) -> str:
     cents = float(summary["crowding_out"])
     words += f" Each dollar of reserves crowds out {cents:.2f} cents of {lending}"
     if _has(summary, "crowding_out_band"):
-        low, high = formatted(summary["crowding_out_band"].sel(quantile=[0.05, 0.95]), ".1f")
-        words += f" (90% interval {low} to {high})"
+        ends = interval(summary["crowding_out_band"].sel(quantile=[0.05, 0.95]), ".1f")
+        words += f" (90% interval {ends})"
     return f"{words}."
 
 
@@ -80,10 +81,8 @@ def _assumptions(results: xr.DataTree, summary: xr.Dataset) -> list[Block]:
     tables: list[Block] = []
     if _has(summary, "crowding_out_by_assumption") and not _has(summary, "group_change"):
         cents = summary["crowding_out_by_assumption"].dropna("assumption")
-        sentences.append(
-            f"Other assumptions about it give {float(cents.min()):.1f} to "
-            f"{float(cents.max()):.1f} cents."
-        )
+        ends = interval([float(cents.min()), float(cents.max())], ".1f")
+        sentences.append(f"Other assumptions about it give {ends} cents.")
         columns = {
             "Assumption": [name.capitalize() for name in cents["assumption"].to_numpy()],
             "Cents": formatted(cents, "z.1f"),
@@ -188,32 +187,17 @@ def _findings(results: xr.DataTree) -> list[Block]:
 
 
 def _line(
-    panel: "Axes",
-    values: xr.DataArray,
-    label: str,
-    line_style: int = 0,
-    bands: xr.DataArray | None = None,
-) -> None:
+    name: str, values: xr.DataArray, line_style: int = 0, quantiles: xr.DataArray | None = None
+) -> Line:
     """A value for each year. `line_style` is a position in `style.LINES`."""
     colour, dashes = style.LINES[line_style]
-    years = values["year"].to_numpy()
-    panel.plot(years, values, color=colour, ls=dashes, marker="o", ms=4, label=label)
-    if bands is not None:
-        low, high = bands.sel(quantile=[0.05, 0.95]).transpose("quantile", ...)
-        panel.vlines(years, low, high, color=colour, alpha=0.3, lw=7, label="90% interval")
-    years_between_ticks = max(len(years) // 10, 1)
-    ticks = years[::years_between_ticks]
-    panel.set_xticks(ticks, labels=ticks)
-    panel.set_xlim(years[0] - 0.5, years[-1] + 0.5)
+    bands = None if quantiles is None else quantile_bands(quantiles, 90)
+    return Line(name, values["year"], values, colour, dashes, bands=bands, marker="o")
 
 
-def _years(results: xr.DataTree) -> "Figure":
+def _years(results: xr.DataTree) -> Chart:
     """Loans, reserves and the spread by year (the paper's Figures 3, 4 and 5)."""
     summary = _summary(results)
-    title = "What the change in reserves does, by year"
-    figure, axes = style.panels(results, title, rows=2, columns=2)
-    loan_panel, reserve_panel, change_panel, spread_panel = axes
-    figure.set_figheight(7)
     loans = summary["observed_quantity"].sel(product="loans")
     loans = loans.where(loans > 0)
     change = summary["quantity_change"].sel(product="loans")
@@ -222,32 +206,30 @@ def _years(results: xr.DataTree) -> "Figure":
     if _has(summary, "spread_change_band"):
         change_band = summary["quantity_change_band"].sel(product="loans")
         spread_band = summary["spread_change_band"]
-
-    _line(loan_panel, loans, "Observed")
-    _line(loan_panel, loans + change, "If reserves change", line_style=1)
-    _line(loan_panel, loans - change, "If they change the other way (roughly)", line_style=2)
-    _line(reserve_panel, summary["injection"], "Reserves")
-    _line(change_panel, change, "Loans", bands=change_band)
-    _line(spread_panel, summary["spread_change"], "Change in the model", bands=spread_band)
+    levels = [
+        _line("Observed", loans),
+        _line("If reserves change", loans + change, line_style=1),
+        _line("If they change the other way (roughly)", loans - change, line_style=2),
+    ]
+    changes = [_line("Loans", change, quantiles=change_band)]
+    spreads = [_line("Change in the model", summary["spread_change"], quantiles=spread_band)]
     if _has(summary, "observed_spread"):
-        label = "Observed: interest on reserves less funds rate"
-        _line(spread_panel, summary["observed_spread"], label, line_style=1)
-
-    style.label(loan_panel, "Loans to firms", "$bn")
-    style.label(reserve_panel, "Change in reserves", "$bn")
-    style.label(change_panel, "Change in loans to firms", "$bn")
-    style.label(spread_panel, "What banks must be paid to hold reserves", "bp")
-    if change.isnull().all():
-        for panel in (loan_panel, change_panel):
-            panel.text(
-                0.5, 0.5, "Unknown: the data have no loans", transform=panel.transAxes, ha="center"
-            )
-            panel.set_yticks([])
-    for panel in (loan_panel, spread_panel):
-        bottom, top = panel.get_ylim()
-        panel.set_ylim(top=top + 0.25 * (top - bottom))  # room for the legend
-        panel.legend(frameon=False, fontsize=9, loc="upper left")
-    return figure
+        name = "Observed: interest on reserves less funds rate"
+        spreads.append(_line(name, summary["observed_spread"], line_style=1))
+    no_loans = "Unknown: the data have no loans" if change.isnull().all() else ""
+    years = summary["year"].to_numpy()
+    by_year = functools.partial(
+        Subplot, x_unit="year", x_range=(years[0] - 0.5, years[-1] + 0.5), legend="top"
+    )
+    subplots = [
+        by_year("Loans to firms", "$bn", levels, note=no_loans),
+        by_year(
+            "Change in reserves", "$bn", [_line("Reserves", summary["injection"])], legend="none"
+        ),
+        by_year("Change in loans to firms", "$bn", changes, note=no_loans),
+        by_year("What banks must be paid to hold reserves", "bp", spreads),
+    ]
+    return Chart("What the change in reserves does, by year", subplots, columns=2, row_height=3)
 
 
 def _markets(results: xr.DataTree) -> "Figure":

@@ -1,17 +1,14 @@
 """The parameters, thresholds and figure of a `curve` store."""
 
-from typing import TYPE_CHECKING
+import functools
 
 import numpy as np
 import xarray as xr
 
 from . import about, style
 from .bands import band
+from .charts import Chart, Line, Subplot
 from .findings import Block, Report, Table, Text, formatted, money, present, subject
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 
 def _summary(results: xr.DataTree) -> xr.Dataset:
@@ -107,54 +104,52 @@ def _fitted_spread(fit: xr.Dataset, reserves: np.ndarray) -> np.ndarray:
     return float(fit["vertical_shift"]) + height * (np.arctan(z) + np.pi / 2)
 
 
-def _draw_curves(panel: "Axes", summary: xr.Dataset, data: xr.Dataset) -> None:
+def _curves(summary: xr.Dataset, data: xr.Dataset) -> Subplot:
     lowest = float(data["reserves"].min())
     highest = float(data["reserves"].max())
+    lines = []
     periods = range(summary.sizes["period"])
     for period, (colour, dashes) in zip(periods, style.lines(), strict=False):
         fit = summary.isel(period=period)
-        points = data.isel(origin=data["period_of"] == period)
-        panel.scatter(points["reserves"], points["spread"], s=8, color=colour, alpha=0.4, lw=0)
-        threshold = float(fit["threshold"])
-        reserves = np.linspace(min(lowest, threshold) - 0.5, highest + 0.5, 200)
-        spread = _fitted_spread(fit, reserves)
-        panel.plot(reserves, spread, dashes, color=colour, label=fit["period"].item())
-        spread_at_threshold = _fitted_spread(fit, np.array([threshold]))
-        panel.plot(threshold, spread_at_threshold, "D", color=colour, mec="black")
+        name = fit["period"].item()
+        means = data.isel(origin=data["period_of"] == period)
+        threshold = fit["threshold"].to_numpy()
+        reserves = np.linspace(min(lowest, float(threshold)) - 0.5, highest + 0.5, 200)
+        points = functools.partial(Line, colour=colour, dashes="", in_legend=False)
+        lines += [
+            points(f"{name}: mean forecasts", means["reserves"], means["spread"], marker="."),
+            Line(name, reserves, _fitted_spread(fit, reserves), colour, dashes),
+            points(f"{name}: threshold", threshold, _fitted_spread(fit, threshold), marker="D"),
+        ]
     title = "Mean forecasts, each period's curve, and its threshold from ample to scarce (diamond)"
-    style.label(panel, title, "spread, bp")
-    panel.set_xlabel(f"reserves, {summary['threshold'].attrs['units']}", parse_math=False)
-    panel.legend(frameon=False)
+    x_unit = f"reserves, {summary['threshold'].attrs['units']}"
+    return Subplot(title, "spread, bp", lines, x_unit, legend="inside")
 
 
-def _draw_shift(panel: "Axes", summary: xr.Dataset, name: str, title: str, units: str) -> None:
+def _shift(summary: xr.Dataset, name: str, title: str, units: str) -> Subplot:
     """A shift over time. The estimate takes the place of the bootstrap's median."""
     bands = summary[f"{name}_band"]
-    style.fan(panel, bands.where(bands["quantile"] != 0.5, summary[name]))
-    style.label(panel, f"{title}, with 68% and 95% bootstrap bands", units)
+    line = Line.fan(bands.where(bands["quantile"] != 0.5, summary[name]), "Estimate")
+    return Subplot(f"{title}, with 68% and 95% bootstrap bands", units, [line], legend="none")
 
 
-def _figure(results: xr.DataTree) -> "Figure":
+def _chart(results: xr.DataTree) -> Chart:
     summary = _summary(results)
     data = results["observed_data"].to_dataset().dropna("origin")
+    subplots = [_curves(summary, data)]
     has_paths = "vertical_shift_path" in summary and summary["vertical_shift_path"].notnull().any()
-    rows = 3 if has_paths else 1
-    figure, axes = style.panels(results, "The reserve demand curve", rows, share_x=False)
-    figure.set_figheight(9 if has_paths else 5.5)
-    _draw_curves(axes[0], summary, data)
     if has_paths:
-        _, middle, bottom = axes
-        _draw_shift(middle, summary, "vertical_shift_path", "Lower asymptote", "bp")
-        _draw_shift(
-            bottom, summary, "horizontal_shift_path", "Shift to the right", "percentage points"
-        )
-    return figure
+        subplots += [
+            _shift(summary, "vertical_shift_path", "Lower asymptote", "bp"),
+            _shift(summary, "horizontal_shift_path", "Shift to the right", "percentage points"),
+        ]
+    return Chart("The reserve demand curve", subplots, row_height=2.7 if has_paths else 4.5)
 
 
 REPORT = Report(
     "The reserve demand curve",
     _findings,
-    {"curve": _figure},
+    {"curve": _chart},
     limits=(
         "The curve's shape is assumed, and is the same in every period.",
         "The threshold describes the fitted curve. Today's reading is the monitor's.",

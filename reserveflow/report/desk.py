@@ -1,13 +1,13 @@
 """The tables and figures of a `desk` store."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import xarray as xr
 
 from . import about, style
 from .bands import band, formatted_by_row, median_and_band, spec_for_band, specs_for_bands
+from .charts import ZERO, Chart, Line, Subplot, quantile_bands
 from .findings import (
     Block,
     Report,
@@ -19,10 +19,6 @@ from .findings import (
     text_of,
 )
 from .model_titles import is_the_desk, tobit_title
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _MOST_PANELS = 10
 _MOST_ROWS = 20
@@ -121,42 +117,29 @@ def _shown_regressors(values: xr.DataArray) -> list[str]:
     return list(present(values)["regressor"].to_numpy()[:_MOST_PANELS])
 
 
-def _regressor_panels(
-    results: xr.DataTree, title: str, regressors: list[str]
-) -> tuple["Figure", list["Axes"]]:
-    figure, axes = style.panels(results, title, len(regressors))
-    figure.set_figheight(1.2 + 1.8 * len(regressors))
-    for panel, regressor in zip(axes, regressors, strict=True):
-        style.label(panel, regressor, "per unit")
-        panel.axhline(0, color=style.GREY, lw=0.8)
-    return figure, axes
+def _interval_lines(values: xr.DataArray, along: str) -> list[Line]:
+    x = [str(label) for label in values[along].to_numpy()]
+    lines = []
+    for (name, period), (colour, _) in zip(_periods(values), style.lines(), strict=False):
+        median = period.sel(quantile=0.5)
+        bands = quantile_bands(period, 90)
+        lines.append(Line(name or "Median", x, median, colour, "", bands=bands, marker="o"))
+    return lines
 
 
-def _draw_intervals(panel: "Axes", bands: xr.DataArray, along: str) -> None:
-    labels = [str(label) for label in bands[along].to_numpy()]
-    periods = list(_periods(bands))
-    for position, (name, period) in enumerate(periods):
-        quantiles = period.sel(quantile=[0.05, 0.5, 0.95]).transpose("quantile", along)
-        low, median, high = quantiles.to_numpy()
-        offset = 0.12 * (position - (len(periods) - 1) / 2)  # periods stand side by side
-        x = np.arange(len(labels)) + offset
-        colour, _ = style.LINES[position % len(style.LINES)]
-        errors = [median - low, high - median]
-        panel.errorbar(x, median, yerr=errors, fmt="o", color=colour, label=name)
-    panel.set_xticks(range(len(labels)), labels)
-    panel.set_xlim(-0.5, len(labels) - 0.5)
+def _by_regressor(title: str, lines: Mapping[str, list[Line]], x_unit: str = "") -> Chart:
+    subplots = [
+        Subplot(regressor, "per unit", own, x_unit, rules=[ZERO])
+        for regressor, own in lines.items()
+    ]
+    return Chart(title, subplots, share_x=True, row_height=1.8)
 
 
-def _intervals(results: xr.DataTree, title: str, values: xr.DataArray, along: str) -> "Figure":
+def _intervals(title: str, values: xr.DataArray, along: str) -> Chart:
     """Medians with 90% bands at each label of `along`, in a colour for each period."""
     regressors = _shown_regressors(values)
-    figure, axes = _regressor_panels(results, f"{title}, with 90% bands", regressors)
-    for panel, regressor in zip(axes, regressors, strict=True):
-        _draw_intervals(panel, values.sel(regressor=regressor), along)
-    axes[-1].set_xlabel(along.replace("_", " "))
-    if "period" in values.dims:
-        style.legend(figure, axes[0])
-    return figure
+    lines = {name: _interval_lines(values.sel(regressor=name), along) for name in regressors}
+    return _by_regressor(f"{title}, with 90% bands", lines, x_unit=along.replace("_", " "))
 
 
 def _with_gaps(values: xr.DataArray) -> xr.DataArray:
@@ -169,56 +152,48 @@ def _with_gaps(values: xr.DataArray) -> xr.DataArray:
     return values.reindex(time=np.union1d(time, before_pauses + median_step))
 
 
-def _paths(results: xr.DataTree) -> "Figure | None":
+def _paths(results: xr.DataTree) -> Chart | None:
     summary = results["summary"].to_dataset()
     if not _drifting(summary):
         return None
-    title = "Coefficients: posterior means with 90% bands"
     # In a sweep beside constant coefficients, the paths are repeated for each period.
     paths = summary["coefficient"].isel(period=0, missing_dims="ignore")
-    regressors = _shown_regressors(paths)
-    figure, axes = _regressor_panels(results, title, regressors)
-    for panel, regressor in zip(axes, regressors, strict=True):
+    lines = {}
+    for regressor in _shown_regressors(paths):
         mean = _with_gaps(summary["coefficient_mean"].sel(regressor=regressor))
-        low = _with_gaps(paths.sel(regressor=regressor, quantile=0.05))
-        high = _with_gaps(paths.sel(regressor=regressor, quantile=0.95))
-        panel.fill_between(mean["time"], low, high, color=style.BLUE, alpha=0.2, lw=0)
-        panel.plot(mean["time"], mean, color=style.BLUE)
-    return figure
+        bands = quantile_bands(_with_gaps(paths.sel(regressor=regressor)), 90)
+        lines[regressor] = [Line("Posterior mean", mean["time"], mean, bands=bands)]
+    return _by_regressor("Coefficients: posterior means with 90% bands", lines)
 
 
-def _by_day(results: xr.DataTree) -> "Figure | None":
+def _by_day(results: xr.DataTree) -> Chart | None:
     values = results["summary"].to_dataset().get("coefficient_by_day")
     if values is None or values.isnull().all():
         return None
     title = "Smoothed coefficients by day of the period"
-    return _intervals(results, title, values, along="maintenance_day")
+    return _intervals(title, values, along="maintenance_day")
 
 
-def _effects(results: xr.DataTree) -> "Figure | None":
+def _effects(results: xr.DataTree) -> Chart | None:
     values = results["summary"].dataset["marginal_effect"]
     if values.isnull().all():
         return None
-    return _intervals(results, "Marginal effects", values, along="effect")
+    return _intervals("Marginal effects", values, along="effect")
 
 
-def _probability(results: xr.DataTree) -> "Figure":
+def _probability(results: xr.DataTree) -> Chart:
     probability = results["summary"].dataset["probability"].dropna("time")
     censored = results["observed_data"].dataset["censored"].sel(time=probability["time"])
-    figure, (panel,) = style.panels(results, _probability_title(results), 1)
-    figure.set_figheight(4.5)
-    uncensored = "Operation" if is_the_desk(results) else "Uncensored"
-    for days, name, colour, marker in (
-        (probability[censored == 0], uncensored, style.BLUE, "o"),
-        (probability[censored == 1], "Censored", style.ORANGE, "x"),
-    ):
-        panel.scatter(
-            days["time"], days, s=7, color=colour, marker=marker, lw=0.6, alpha=0.6, label=name
-        )
-    style.label(panel, "Each observation's posterior mean, marked by what happened", "probability")
-    panel.set_ylim(-0.02, 1.02)
-    style.legend(figure, panel)
-    return figure
+    passed = probability[censored == 0]
+    stopped = probability[censored == 1]
+    name = "Operation" if is_the_desk(results) else "Uncensored"
+    lines = [
+        Line(name, passed["time"], passed, dashes="", marker="."),
+        Line("Censored", stopped["time"], stopped, style.ORANGE, dashes="", marker="x"),
+    ]
+    title = "Each observation's posterior mean, marked by what happened"
+    subplot = Subplot(title, "probability", lines, y_range=(-0.02, 1.02))
+    return Chart(_probability_title(results), [subplot], row_height=3.5)
 
 
 REPORT = Report(

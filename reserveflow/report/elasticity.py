@@ -1,11 +1,10 @@
 """The yearly table, the latest reading and the three-panel figure of an `elasticity` store."""
 
-from typing import TYPE_CHECKING
-
 import xarray as xr
 
 from . import about, style
 from .bands import band, median_and_band, spec_for_band
+from .charts import ZERO, Chart, Line, Subplot
 from .findings import (
     Block,
     Report,
@@ -17,10 +16,6 @@ from .findings import (
     text_of,
     title_of,
 )
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 
 ONE_RATE = (
     "One rate's slope can miss a tightening that another shows. For whether reserves are abundant, "
@@ -104,32 +99,28 @@ def _exogenous(results: xr.DataTree) -> list[Block]:
     return [Table("Same-day effects of exogenous regressors: median (95% band)", columns)]
 
 
-def _figure(results: xr.DataTree) -> "Figure":
+def _chart(results: xr.DataTree) -> Chart:
     summary = results["summary"].dataset
-    title = f"Elasticity of the {title_of(results, 'rate')} to reserves"
-    figure, axes = style.panels(results, title, rows=3)
+    truth = _truth(results)
     labels = {
         "numerator": ("(a) Response of the spread to a forecast error in reserves", "bp per point"),
         "denominator": ("(b) Response of reserves to the same error", "points per point"),
         "elasticity": ("(c) Elasticity: the ratio of (a) to (b)", "bp per percentage point"),
     }
-    for panel, name in zip(axes, labels, strict=True):
-        heading, units = labels[name]
-        style.fan(panel, summary[name])
-        style.label(panel, heading, units)
-        panel.axhline(0, color=style.GREY, lw=0.8)
-    elasticity_panel = axes[-1]
-    truth = _truth(results)
-    if truth is not None:
-        elasticity_panel.plot(truth["time"], truth, color=style.ORANGE, lw=1, label="True slope")
-    style.legend(figure, elasticity_panel)
-    return figure
+    subplots = []
+    for name, (heading, units) in labels.items():
+        lines = [Line.fan(summary[name])]
+        if name == "elasticity" and truth is not None:
+            lines.append(Line("True slope", truth["time"], truth, style.ORANGE, width=1))
+        subplots.append(Subplot(heading, units, lines, rules=[ZERO]))
+    title = f"Elasticity of the {title_of(results, 'rate')} to reserves"
+    return Chart(title, subplots, share_x=True)
 
 
 REPORT = Report(
     "The slope of the reserve demand curve",
     _findings,
-    {"elasticity": _figure},
+    {"elasticity": _chart},
     limits=(
         "A wide band is never significant: look at the probability too.",
         "The slope moves smoothly by assumption, so it understates fast changes.",

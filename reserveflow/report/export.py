@@ -8,6 +8,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import pandas as pd
+
 from ..errors import InputError
 from ..printable import printable_line
 from ..writing import write_file
@@ -82,6 +84,13 @@ def save_table(table: Table, path: Path, simulated: bool) -> Path:
     title = f"{table.title} (SIMULATED DATA)" if simulated else table.title
     text = _csv(table, title) if path.suffix == ".csv" else _latex(table, title)
     return write_file(path, text)
+
+
+def save_numbers(title: str, numbers: pd.DataFrame, path: Path, simulated: bool) -> Path:
+    """A chart's table, with every digit of its numbers."""
+    cells = numbers.astype("string").fillna("")
+    columns = {str(name): column.tolist() for name, column in cells.items()}
+    return save_table(Table(title, columns), path, simulated)
 
 
 def _csv_cell(cell: str) -> str:

@@ -1,11 +1,10 @@
 """The findings of a store as plain blocks of text and tables, which any medium can show."""
 
-import functools
 import itertools
 import json
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
@@ -13,7 +12,8 @@ import pandas as pd
 import xarray as xr
 
 from ..migrations import up_to_date
-from .charts import Panels, draw
+from .chart_picture import draw
+from .charts import Chart
 from .points import as_stored, narrowed
 
 if TYPE_CHECKING:
@@ -76,6 +76,7 @@ class Slider:
 
 Block: TypeAlias = Text | Table | Picture | Slider
 Title: TypeAlias = str | Callable[[xr.DataTree], str]  # fixed, or worded from the results
+Drawing: TypeAlias = "Chart | Figure"  # matplotlib is for what is not lines with bands
 
 
 @dataclass(frozen=True)
@@ -84,26 +85,11 @@ class Report:
 
     title: Title
     findings: Callable[[xr.DataTree], list[Block]]
-    figures: Mapping[str, Callable[[xr.DataTree], "Figure | None"]]  # None if it does not apply
+    figures: Mapping[str, Callable[[xr.DataTree], "Drawing | None"]]  # None if it does not apply
     limits: Sequence[str]
     credit: str
-    charts: Mapping[str, Callable[[xr.DataTree], Panels]] = field(default_factory=dict)
+    interactive: bool = False  # whether its page carries Plotly, some megabytes, for its charts
     overview: Callable[[xr.DataTree], list[Block]] = lambda results: []  # sees all the points
-
-    @classmethod
-    def of_charts(
-        cls,
-        title: Title,
-        findings: Callable[[xr.DataTree], list[Block]],
-        charts: Mapping[str, Callable[[xr.DataTree], Panels]],
-        limits: Sequence[str],
-        credit: str,
-    ) -> "Report":
-        """A report whose figures are charts, which a page can also make interactive."""
-        figures = {
-            name: functools.partial(_draw_charts, describe) for name, describe in charts.items()
-        }
-        return cls(title, findings, figures, limits=limits, credit=credit, charts=charts)
 
     def title_for(self, results: xr.DataTree) -> str:
         """The title. If the points of a sweep have different titles, it gives each once."""
@@ -111,10 +97,6 @@ class Report:
             return self.title
         titles = [self.title(point) for _, point in sweep_points(results, _MOST_POINTS)]
         return "; ".join(dict.fromkeys(titles))
-
-
-def _draw_charts(describe: Callable[[xr.DataTree], Panels], results: xr.DataTree) -> "Figure":
-    return draw(results, describe(results))
 
 
 def job_of(results: xr.DataTree) -> dict[str, Any]:
@@ -249,10 +231,20 @@ def findings(results: xr.DataTree, report: Report) -> list[Block]:
     return [Text(report.title_for(results), "heading"), *report.overview(results), *blocks]
 
 
+def drawings(point: xr.DataTree, report: Report) -> dict[str, Drawing]:
+    """The charts and other figures that apply to one point, by name."""
+    made = {name: make(point) for name, make in report.figures.items()}
+    return {name: drawing for name, drawing in made.items() if drawing is not None}
+
+
+def as_figure(point: xr.DataTree, drawing: Drawing) -> "Figure":
+    """Either of them as a matplotlib figure."""
+    return draw(point, drawing) if isinstance(drawing, Chart) else drawing
+
+
 def figures(point: xr.DataTree, report: Report) -> dict[str, "Figure"]:
     """The figures that apply to one point, by name."""
-    drawn = {name: make(point) for name, make in report.figures.items()}
-    return {name: figure for name, figure in drawn.items() if figure is not None}
+    return {name: as_figure(point, drawing) for name, drawing in drawings(point, report).items()}
 
 
 def convergence(point: xr.DataTree) -> list[Block]:

@@ -1,5 +1,6 @@
 """Figures 7 to 12 of the inventory paper, and a map of a grid, from an `inventory` store."""
 
+import functools
 import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
@@ -8,14 +9,14 @@ import numpy as np
 import xarray as xr
 
 from . import style
+from .charts import ZERO, Chart, Line, Marker, Rule, Shade, Subplot
 from .findings import job_of
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _RESERVES_LABEL = "excess reserves, share of deposits"
-_COST_LABEL = "cost above the target's,\nshare of deposits"
+_COST_LABEL = "cost above the target's, share of deposits"
 # The paper's symbols, in the order of the job's [model] table. The escapes are sigma and kappa.
 _SYMBOLS = ("R", "b", "\u03c3", "\u03ba", "z", "r")
 _MOST_CELLS = 125  # along each side of the map; more would not show
@@ -56,63 +57,68 @@ def _solved_point(results: xr.DataTree, group: str) -> xr.DataTree | None:
     return None
 
 
-def _mark_levels(panel: "Axes", point: xr.DataTree, *names: str) -> None:
+def _levels(
+    point: xr.DataTree, *names: str, prefix: str = "", horizontal: bool = False
+) -> list[Rule]:
+    """A rule at each of these levels of reserves."""
+    rules = []
     for name, (colour, dashes) in zip(names, style.LINES[1:], strict=False):
-        label = name.replace("_", " ").capitalize()
-        panel.axvline(float(point["summary"][name]), color=colour, ls=dashes, lw=1.2, label=label)
-    panel.set_xlabel(_RESERVES_LABEL)
+        level = float(point["summary"][prefix + name])
+        words = name.replace("_", " ").capitalize()
+        rules.append(Rule(level, words, colour, dashes, horizontal=horizontal))
+    return rules
 
 
-def path(results: xr.DataTree) -> "Figure | None":
+def path(results: xr.DataTree) -> Chart | None:
     """Simulated reserves over time (the paper's Figure 7)."""
     point = _solved_point(results, "simulation")
     if point is None:
         return None
     time = point["simulation"].dataset["path_time"]
     reserves = point["simulation"].dataset["path"]
-    figure, (panel,) = style.panels(results, "A simulated path under the optimal band", 1)
-    panel.plot(time, reserves, color=style.BLUE, lw=0.8, label="Simulated reserves")
-    for name, (colour, dashes) in zip(("target", "trigger"), style.LINES[1:], strict=False):
-        panel.axhline(float(point["summary"][name]), color=colour, ls=dashes, label=name.title())
-    style.label(panel, _in_symbols(parameter_values(point).values()), "share of deposits")
-    panel.set(xlabel="years", ylim=(0, None))
-    style.legend(figure, panel)
-    return figure
+    subplot = Subplot(
+        _in_symbols(parameter_values(point).values()),
+        "share of deposits",
+        [Line("Simulated reserves", time, reserves, width=0.8)],
+        "years",
+        rules=_levels(point, "target", "trigger", horizontal=True),
+        y_range=(0, None),
+    )
+    return Chart("A simulated path under the optimal band", [subplot])
 
 
-def _draw_miller_orr(panel: "Axes", summary: xr.Dataset) -> None:
+def _miller_orr(point: xr.DataTree) -> Subplot:
     """Their density is a triangle, with its peak at the target."""
-    target = float(summary["miller_orr_target"])
-    trigger = float(summary["miller_orr_trigger"])
-    mean = float(summary["miller_orr_mean_reserves"])
-    panel.plot([0, target, trigger], [0, 2 / trigger, 0], color=style.BLUE)
-    for level, (colour, dashes) in zip((target, mean), style.LINES[1:], strict=False):
-        panel.axvline(level, color=colour, ls=dashes, lw=1.2)
-    style.label(panel, "With no runs and no discounting (Miller and Orr)", "density")
-    panel.set(xlabel=_RESERVES_LABEL, ylim=(0, None))
+    target = float(point["summary/miller_orr_target"])
+    trigger = float(point["summary/miller_orr_trigger"])
+    return Subplot(
+        "With no runs and no discounting (Miller and Orr)",
+        "density",
+        [Line("Exact", [0, target, trigger], [0, 2 / trigger, 0])],
+        _RESERVES_LABEL,
+        rules=_levels(point, "target", "mean_reserves", prefix="miller_orr_"),
+        y_range=(0, None),
+    )
 
 
-def density(results: xr.DataTree) -> "Figure | None":
+def density(results: xr.DataTree) -> Chart | None:
     """The stationary density, below Miller and Orr's (the paper's Figures 8 and 10)."""
     point = _solved_point(results, "profiles")
     if point is None:
         return None
     profiles = point["profiles"].dataset
-    figure, (top, bottom) = style.panels(results, "The stationary density", 2, share_x=False)
-    _draw_miller_orr(top, point["summary"].to_dataset())
+    lines = [Line("Exact", profiles["reserves"], profiles["density"])]
     if "simulation" in point:
         centres = point["simulation"].dataset["bin_centre"]
         heights = point["simulation"].dataset["simulated_density"]
-        width = 2 * float(centres[0])  # the first bin starts at zero
-        bottom.bar(centres, heights, width, color="0.82", label="Simulated")
-    bottom.plot(profiles["reserves"], profiles["density"], color=style.BLUE, label="Exact")
-    _mark_levels(bottom, point, "target", "mean_reserves")
-    style.label(bottom, _in_symbols(parameter_values(point).values()), "density")
-    style.legend(figure, bottom)
-    return figure
+        lines.append(Line("Simulated", centres, heights, "#d1d1d1", marker="bar"))
+    title = _in_symbols(parameter_values(point).values())
+    rules = _levels(point, "target", "mean_reserves")
+    bottom = Subplot(title, "density", lines, _RESERVES_LABEL, rules=rules)
+    return Chart("The stationary density", [_miller_orr(point), bottom])
 
 
-def value(results: xr.DataTree) -> "Figure | None":
+def value(results: xr.DataTree) -> Chart | None:
     """The value function, less its value at the target (the paper's Figure 9)."""
     point = _solved_point(results, "profiles")
     if point is None:
@@ -120,18 +126,20 @@ def value(results: xr.DataTree) -> "Figure | None":
     profiles = point["profiles"].dataset
     summary = point["summary"].dataset
     parameters = parameter_values(point)
-    figure, (panel,) = style.panels(results, "The value function", 1)
-    panel.plot(profiles["reserves"], profiles["relative_value"], color=style.BLUE)
+    lines = [Line("Value", profiles["reserves"], profiles["relative_value"], in_legend=False)]
     rivals = summary["rival_target"]
     if rivals.notnull().any():
-        panel.plot(rivals, summary["rival_cost"], "o", color=style.GREY, label="Rival minima")
+        lines.append(
+            Line("Rival minima", rivals, summary["rival_cost"], style.GREY, "", marker="o")
+        )
+    shades = []
     if parameters["run_rate"] != 0:
         end = min(parameters["run_size"], float(summary["trigger"]))
-        panel.axvspan(0, end, color="0.93", zorder=0, label="A run forces an adjustment")
-    _mark_levels(panel, point, "target", "trigger")
-    style.label(panel, _in_symbols(parameters.values()), _COST_LABEL)
-    style.legend(figure, panel)
-    return figure
+        shades.append(Shade("A run forces an adjustment", 0, end))
+    title = _in_symbols(parameters.values())
+    rules = _levels(point, "target", "trigger")
+    subplot = Subplot(title, _COST_LABEL, lines, _RESERVES_LABEL, rules=rules, shades=shades)
+    return Chart("The value function", [subplot])
 
 
 def _scale(values: np.ndarray) -> str:
@@ -153,9 +161,7 @@ def _at_given(jumps: xr.Dataset, given: dict[str, float], free: list[str]) -> xr
     return matches.all("parameter")
 
 
-def _draw_with_breaks(
-    panel: "Axes", values: xr.DataArray, jumps: xr.Dataset, line_style: int = 0
-) -> None:
+def _with_breaks(values: xr.DataArray, jumps: xr.Dataset, line_style: int = 0) -> Line:
     """One statistic along a line of the grid. `line_style` is a position in `style.LINES`."""
     (dim,) = values.dims
     # A jump adds three points at one x: the value below it, a NaN to break the line, the one above.
@@ -165,49 +171,45 @@ def _draw_with_breaks(
     y = np.concatenate([values.to_numpy(), jump_y])
     order = np.argsort(x, kind="stable")
     colour, dashes = style.LINES[line_style]
-    marker = "o" if values.size < 15 else ""
-    panel.plot(x[order], y[order], color=colour, ls=dashes, marker=marker, ms=3, label=values.name)
+    marker: Marker = "o" if values.size < 15 else ""
+    return Line(str(values.name), x[order], y[order], colour, dashes, marker=marker)
 
 
-def _draw_statics_row(panels: list["Axes"], line: xr.Dataset, jumps: xr.Dataset) -> None:
-    band_panel, mean_panel, adjustment_panel = panels
-    _draw_with_breaks(band_panel, line["target"], jumps)
-    _draw_with_breaks(band_panel, line["trigger"], jumps, line_style=1)
-    _draw_with_breaks(mean_panel, line["mean_reserves"], jumps)
-    _draw_with_breaks(adjustment_panel, line["adjustments"], jumps)
-    style.label(band_panel, "The band", "share of deposits")
-    style.label(mean_panel, "Mean reserves", "share of deposits")
-    style.label(adjustment_panel, "Adjustments", "a year")
+def _statics_row(grid: xr.Dataset, jumps: xr.Dataset, dim: str, x_unit: str) -> list[Subplot]:
+    band = [_with_breaks(grid["target"], jumps), _with_breaks(grid["trigger"], jumps, line_style=1)]
+    mean = [_with_breaks(grid["mean_reserves"], jumps)]
+    adjustments = [_with_breaks(grid["adjustments"], jumps)]
+    log_x = _scale(grid[dim].to_numpy()) == "log"
+    along = functools.partial(Subplot, x_unit=x_unit, log_x=log_x, legend="none")
+    return [
+        along("The band", "share of deposits", band, legend="inside"),
+        along("Mean reserves", "share of deposits", mean),
+        along("Adjustments", "a year", adjustments),
+    ]
 
 
-def statics(results: xr.DataTree) -> "Figure | None":
+def statics(results: xr.DataTree) -> Chart | None:
     """A row of panels for each parameter of the grid (the paper's Figure 11)."""
     centre = nearest(results)
     summary = results["summary"].to_dataset()
     dims = [dim for dim in centre if summary.sizes[dim] > 1]
     if not dims:
         return None
-    title = "Comparative statics"
-    figure, axes = style.panels(results, title, rows=len(dims), columns=3, share_x=False)
     jumps = results["jumps"].to_dataset()
     given = parameter_values(results.isel(centre))
-    for row, dim in enumerate(dims):
-        panels = axes[3 * row : 3 * (row + 1)]
+    subplots = []
+    for dim in dims:
         line = summary.isel(centre | {dim: slice(None)}).sortby(dim)
         on_line = _at_given(jumps, given, free=[dim]) & (jumps["moving"] == dim)
-        _draw_statics_row(panels, line, jumps.isel(jump=on_line.to_numpy()))
         x_label = f"{dim}, {line[dim].attrs['units']}"
         others = ", ".join(f"{name} {given[name]:.3g}" for name in dims if name != dim)
         if others:
             x_label += f"\nat {others}"
-        for panel in panels:
-            panel.set_xlabel(x_label.strip())
-            panel.set_xscale(_scale(line[dim].to_numpy()))
-    axes[0].legend(frameon=False)
-    return figure
+        subplots += _statics_row(line, jumps.isel(jump=on_line.to_numpy()), dim, x_label.strip())
+    return Chart("Comparative statics", subplots, columns=3)
 
 
-def jump(results: xr.DataTree) -> "Figure | None":
+def jump(results: xr.DataTree) -> Chart | None:
     """The value function at a jump, where two targets tie (the paper's Figure 12)."""
     if "jumps" not in results or "featured" not in results["jumps"]:
         return None
@@ -216,17 +218,12 @@ def jump(results: xr.DataTree) -> "Figure | None":
         return None
     featured = jumps.sel(jump=int(jumps["featured"]))
     title = f"Two best targets at {featured['moving'].item()} = {float(featured['at']):.7g}"
-    figure, (panel,) = style.panels(results, title, 1)
-    panel.plot(featured["reserves"], featured["relative_value"], color=style.BLUE)
-    panel.axhline(0, color=style.GREY, lw=0.8)
+    lines = [Line("Value", featured["reserves"], featured["relative_value"], in_legend=False)]
     for side, colour in (("below", style.ORANGE), ("above", style.GREEN)):
-        label = f"Target just {side} that value"
-        panel.plot(featured["target"].sel(side=side), 0, "o", color=colour, label=label)
-    parameters = featured["parameters"].to_numpy().tolist()
-    style.label(panel, _in_symbols(parameters), _COST_LABEL)
-    panel.set_xlabel(_RESERVES_LABEL)
-    style.legend(figure, panel)
-    return figure
+        target = featured["target"].sel(side=side)
+        lines.append(Line(f"Target just {side} that value", target, 0, colour, "", marker="o"))
+    symbols = _in_symbols(featured["parameters"].to_numpy().tolist())
+    return Chart(title, [Subplot(symbols, _COST_LABEL, lines, _RESERVES_LABEL, rules=[ZERO])])
 
 
 def _target_moves(jumps: xr.Dataset) -> xr.DataArray:

@@ -10,7 +10,8 @@ from importlib import resources
 from typing import TYPE_CHECKING, Any
 
 from ..printable import printable
-from .charts import Panels, for_plotly
+from .chart_plotly import for_plotly
+from .charts import Chart
 from .export import as_png
 from .findings import Slider, SliderStep, Table, Text
 
@@ -87,15 +88,15 @@ def _json_element(values: Any) -> str:
     return f'<script type="application/json">{text}</script>'
 
 
-def live_figure(figure: "Figure", panels: Panels, point: int, simulated: bool) -> str:
+def live_figure(figure: "Figure", chart: Chart, point: int, simulated: bool) -> str:
     """A picture, and the charts that take its place where scripts run."""
     suffix = " (SIMULATED DATA)" if simulated else ""
     boxes = ""
-    for chart in panels.charts:
-        title = tag("p", chart.title + suffix, "chart-title")
+    for subplot in chart.subplots:
+        title = tag("p", subplot.title + suffix, "chart-title")
         boxes += f"<div>{title}<div class=chart></div></div>"
-    charts = _json_element([for_plotly(chart) for chart in panels.charts])
-    layout = "interactive several" if panels.columns > 1 else "interactive"
+    charts = _json_element([for_plotly(subplot) for subplot in chart.subplots])
+    layout = "interactive several" if chart.columns > 1 else "interactive"
     return (
         f"<figure class=charts data-point={point}>{image(figure)}"
         f'<div class="{layout}">{boxes}</div>{charts}</figure>'

@@ -5,10 +5,10 @@ import datetime
 import numpy as np
 import xarray as xr
 
-from . import about, monitor_charts
+from . import about, monitor_charts, pressure_charts
 from . import monitor_words as words
 from . import pressure_parts as parts
-from .bands import band
+from .bands import band, interval
 from .findings import (
     Block,
     Picture,
@@ -137,7 +137,7 @@ def _lending(point: xr.Dataset) -> str:
     sign = "-" if value < 0 else "+"
     text = sign + money(abs(value), unit, ",.1f")
     if "lending_change_band" in point:
-        text += f" (90% band {parts.interval_in_words(point['lending_change_band'], '+z,.1f')})"
+        text += f" (90% band {interval(point['lending_change_band'], '+z,.1f')})"
     return text
 
 
@@ -250,12 +250,12 @@ def _ages(results: xr.DataTree, summary: xr.Dataset) -> Table:
     return Table(title, columns, wordy=("What it is",))
 
 
-REPORT = Report.of_charts(
+REPORT = Report(
     "Are reserves ample?",
     _findings,
-    charts={
+    {
         "reading": monitor_charts.reading,
-        "pressure": monitor_charts.pressure,
+        "pressure": pressure_charts.forecasts,
         "gauges": monitor_charts.gauges,
     },
     limits=(
@@ -265,4 +265,5 @@ REPORT = Report.of_charts(
         "A slope moves smoothly by assumption, so it understates fast changes.",
     ),
     credit=f"{about.DEMAND} for the slopes; the rule that weighs them is not theirs",
+    interactive=True,
 )

@@ -1,12 +1,13 @@
 """The charts of a `monitor` store."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
-from . import pressure_parts, style
-from .charts import Chart, Line, Mark, Panels, Shade
+from . import style
+from .charts import ZERO, Chart, Line, Rule, Shade, Subplot, quantile_bands
 from .findings import present, text_of, title_of
 from .monitor_words import own_origins
 
@@ -57,7 +58,7 @@ def events(results: xr.DataTree) -> list[tuple[np.datetime64, str]]:
     return found
 
 
-def reading(results: xr.DataTree) -> Panels:
+def reading(results: xr.DataTree) -> Chart:
     """The spreads and the slopes, over the readings that they gave."""
     summary = own_origins(results["summary"].to_dataset())
     gauges = results["gauges"].to_dataset()
@@ -72,40 +73,36 @@ def reading(results: xr.DataTree) -> Panels:
     drawn_gauges = set()
     for name, (colour, dashes) in zip(summary["rate"].to_numpy(), style.rate_lines(), strict=False):
         rate = summary.sel(rate=name)
-        low, median, high = rate["elasticity"].sel(quantile=[0.025, 0.5, 0.975]).to_numpy().T
-        slopes.append(Line(name, origins, median, colour, dashes, band=(low, high), dots=True))
+        median = rate["elasticity"].sel(quantile=0.5)
+        bands = quantile_bands(rate["elasticity"], 95)
+        slopes.append(Line(name, origins, median, colour, dashes, bands=bands, marker="o"))
         gauge = "repo_median" if rate["secured"] else "unsecured_median"
         if gauge not in drawn_gauges and gauge in history["gauge"]:
             spreads.append(Line(name, time, history.sel(gauge=gauge).to_numpy(), colour, dashes))
         drawn_gauges.add(gauge)
     shades = _shades(summary, end)
-    span = (time[0], end)
-    marks = [
-        Mark(day, str(number), hover_text=f"{day}: {what}")
+    rules = [
+        Rule(day, label=str(number), hover_text=f"{day}: {what}")
         for number, (day, what) in enumerate(events(results), 1)
     ]
     reserve_rate = title_of(results, "reserve_rate")
-    spread_chart = Chart(
-        title=f"Overnight rates less the {reserve_rate}: medians of recent days",
-        unit="bp",
-        lines=spreads,
-        span=span,
+    top = Subplot(
+        f"Overnight rates less the {reserve_rate}: medians of recent days",
+        "bp",
+        spreads,
+        rules=[*rules, ZERO],
         shades=shades,
-        marks=marks,
-        level=0,
+        x_range=(time[0], end),
     )
-    slope_chart = Chart(
+    bottom = replace(
+        top,
         title="How far each rate moves when reserves rise by a point, with 95% bands",
         unit="slope, bp per point",
         lines=slopes,
-        span=span,
-        shades=shades,
-        marks=marks,
-        level=0,
         y_range=_slope_range(summary["elasticity"]),
     )
-    charts = [spread_chart, slope_chart] if spreads else [slope_chart]
-    return Panels("The reading, as it could have been made on each date", charts)
+    subplots = [top, bottom] if spreads else [bottom]
+    return Chart("The reading, as it could have been made on each date", subplots, row_height=3)
 
 
 def _slope_range(slopes: xr.DataArray) -> tuple[float, float]:
@@ -118,7 +115,7 @@ def _slope_range(slopes: xr.DataArray) -> tuple[float, float]:
     return low - margin, high + margin
 
 
-def _gauge_chart(gauge: xr.Dataset) -> Chart:
+def _gauge_subplot(gauge: xr.Dataset) -> Subplot:
     unit = text_of(gauge["unit"])
     factor = 1
     y_range = None
@@ -126,22 +123,19 @@ def _gauge_chart(gauge: xr.Dataset) -> Chart:
         unit = "%"
         factor = 100
         y_range = (-3, 103)
-    line = Line("Value", gauge["time"].to_numpy(), factor * gauge["history"].to_numpy(), style.BLUE)
-    limit = None if gauge["limit"].isnull() else factor * float(gauge["limit"])
-    return Chart(text_of(gauge["title"]), unit, [line], level=limit, y_range=y_range, legend=False)
+    line = Line("Value", gauge["time"], factor * gauge["history"])
+    rules = []
+    if gauge["limit"].notnull():
+        limit = factor * float(gauge["limit"])
+        rules.append(Rule(limit, "Threshold of the rule", dashes="-", horizontal=True))
+    title = text_of(gauge["title"])
+    return Subplot(title, unit, [line], rules=rules, y_range=y_range, legend="none")
 
 
-def gauges(results: xr.DataTree) -> Panels:
+def gauges(results: xr.DataTree) -> Chart:
     """Each gauge's own history. A horizontal line is the rule's threshold."""
     group = results["gauges"].to_dataset()
     history = present(group["history"])
     group = group.sel(time=history["time"])
-    charts = [_gauge_chart(group.sel(gauge=name)) for name in history["gauge"].to_numpy()]
-    return Panels("The gauges, as they were known on each date", charts, columns=2)
-
-
-def pressure(results: xr.DataTree) -> Panels:
-    """Where rates would go at other levels of reserves."""
-    rates = pressure_parts.by_rate(results["pressure"].to_dataset(), "residual")
-    charts = pressure_parts.forecast_charts(rates, title_of(results, "reserve_rate"))
-    return Panels("Where rates would go at other levels of reserves", charts)
+    subplots = [_gauge_subplot(group.sel(gauge=name)) for name in history["gauge"].to_numpy()]
+    return Chart("The gauges, as they were known on each date", subplots, columns=2, row_height=2.1)

@@ -1,17 +1,15 @@
 """Tables 1 and 2 and Figures 1 to 6 of the inventory paper, from a `multiplier` store."""
 
 import functools
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from . import about, style
+from .charts import Chart, Line, Rule, Shade, Subplot
 from .findings import Block, Report, Table, Text, formatted, job_of
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _ROWS = {
     "excess_ratio": "Excess reserves over deposits, e",
@@ -128,24 +126,15 @@ def _findings(results: xr.DataTree) -> list[Block]:
     return [Text(words, "finding"), _ratio_table(compared, months), _cause_table(effects, change)]
 
 
-def _mark_compared(panel: "Axes", results: xr.DataTree, in_legend: bool) -> None:
+def _compared_rules(results: xr.DataTree) -> list[Rule]:
     before, after = _compared_months(results)
-    label = f"Compared: {before:%b %Y} and {after:%b %Y}" if in_legend else None
-    panel.axvline(before, color=style.GREY, lw=0.8, ls=":", label=label)
-    panel.axvline(after, color=style.GREY, lw=0.8, ls=":")
+    name = f"Compared: {before:%b %Y} and {after:%b %Y}"
+    return [Rule(month.to_datetime64(), name) for month in (before, after)]
 
 
-def _mark_events(axes: list["Axes"], time: pd.DatetimeIndex) -> None:
-    top = axes[0]
-    for label, day in _EVENTS.items():
-        date = pd.Timestamp(day)
-        if not time[0] <= date <= time[-1]:
-            continue
-        for panel in axes:
-            panel.axvline(date, color=style.GREY, lw=0.8, ls=":")
-        side = "left" if label.startswith("QE") else "right"
-        transform = top.get_xaxis_transform()
-        top.text(date, 1, label, transform=transform, ha=side, va="top", fontsize=8, rotation=90)
+def _event_rules(time: np.ndarray) -> list[Rule]:
+    rules = [Rule(np.datetime64(day), label=label) for label, day in _EVENTS.items()]
+    return [rule for rule in rules if time[0] <= rule.at <= time[-1]]
 
 
 def _series(results: xr.DataTree) -> xr.Dataset:
@@ -155,7 +144,7 @@ def _series(results: xr.DataTree) -> xr.Dataset:
     return data.assign(total=data["required"] + data["excess"])
 
 
-def _figure(name: str, results: xr.DataTree) -> "Figure | None":
+def _chart(name: str, results: xr.DataTree) -> Chart | None:
     data = _series(results)
     layout = _FIGURES[name]
     available = {variable for variable, values in data.items() if values.notnull().any()}
@@ -168,30 +157,40 @@ def _figure(name: str, results: xr.DataTree) -> "Figure | None":
     if name in ("spread", "stress") and not complete and not with_events:
         return None
 
-    figure, axes = style.panels(results, layout.title, len(contents))
-    time = data.indexes["time"]
-    redefined = data["redefined"].to_numpy().astype(bool)
-    for panel, content in zip(axes, contents, strict=True):
+    time = data["time"].to_numpy()
+    redefined = time[data["redefined"].to_numpy().astype(bool)]
+    shades = []
+    if len(redefined) > 0:
+        shades.append(Shade("M1 includes savings deposits", redefined[0], time[-1]))
+    rules = []
+    if name == "multiplier":
+        rules = _compared_rules(results)
+    elif with_events:
+        rules = _event_rules(time)
+    subplots = []
+    for content in contents:
         drawn = [variable for variable in content.lines if variable in available]
-        for variable, (colour, dashes) in zip(drawn, style.LINES, strict=False):
-            panel.plot(time, data[variable], dashes, color=colour, label=content.lines[variable])
-        if redefined.any():
-            label = "M1 includes savings deposits"
-            panel.axvspan(time[redefined][0], time[-1], color="0.93", zorder=0, label=label)
-        if name == "multiplier":
-            _mark_compared(panel, results, in_legend=panel is axes[0])
-        style.label(panel, content.title, content.units)
-        if len(drawn) > 1 or redefined.any():
-            panel.legend(frameon=False)
-    if with_events:
-        _mark_events(axes, time)
-    return figure
+        lines = [
+            Line(content.lines[variable], time, data[variable], colour, dashes)
+            for variable, (colour, dashes) in zip(drawn, style.LINES, strict=False)
+        ]
+        subplot = Subplot(
+            content.title,
+            content.units,
+            lines,
+            rules=rules,
+            shades=shades,
+            legend="inside" if len(lines) > 1 or shades else "none",
+        )
+        subplots.append(subplot)
+        rules = [Rule(rule.at) for rule in rules]  # only the top subplot names them
+    return Chart(layout.title, subplots, share_x=True)
 
 
 REPORT = Report(
     "The money multiplier",
     _findings,
-    {name: functools.partial(_figure, name) for name in _FIGURES},
+    {name: functools.partial(_chart, name) for name in _FIGURES},
     limits=("The attribution is accounting. It does not say why a ratio moved.",),
     credit=about.INVENTORY,
 )

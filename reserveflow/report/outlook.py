@@ -1,12 +1,11 @@
 """One page on what a change in reserves would do, from an `outlook` store."""
 
-from typing import TYPE_CHECKING
-
 import xarray as xr
 
-from . import about, charts, monitor_charts, style
+from . import about, pressure_charts, style
 from . import pressure_parts as parts
-from .bands import band
+from .bands import band, interval
+from .charts import Chart, Line, Rule, Subplot, quantile_bands
 from .elasticity import ONE_RATE, latest_reading
 from .findings import (
     Block,
@@ -23,11 +22,6 @@ from .findings import (
 )
 from .monitor import opening
 from .monitor_words import own_origins
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
 
 _THRESHOLD_CAVEAT = (
     "The paper draws the line from ample to scarce where a fitted curve steepens fastest. That "
@@ -51,10 +45,10 @@ def _above_or_below(distance: xr.DataArray) -> str:
 
 
 def _level_and_distance(point: xr.Dataset) -> str:
-    low, high = formatted(point["distance_band"].sel(quantile=[0.05, 0.95]), "+z,.0f")
+    ends = interval(point["distance_band"].sel(quantile=[0.05, 0.95]), "+z,.0f")
     level = money(float(point["reserves"]), _unit(point))
     distance = _above_or_below(point["distance"])
-    words = f"{level}, which is {distance} the curve's threshold (90% band {low} to {high})"
+    words = f"{level}, which is {distance} the curve's threshold (90% band {ends})"
     if "other_distance" not in point:
         return words
     words += f", or {_above_or_below(point['other_distance'])} it on the other fit of the curve"
@@ -246,76 +240,79 @@ def _findings(results: xr.DataTree) -> list[Block]:
     return blocks
 
 
-def _pressure_figure(results: xr.DataTree) -> "Figure | None":
-    if "monitor" not in results:
-        return None
-    return charts.draw(results, monitor_charts.pressure(results))
+def _pressure_chart(results: xr.DataTree) -> Chart | None:
+    return pressure_charts.forecasts(results) if "monitor" in results else None
 
 
-def _draw_curve(panel: "Axes", curve: xr.Dataset) -> None:
-    reserves = curve["reserves"]
-    low, high = curve["spread_band"].sel(quantile=[0.05, 0.95]).T
+def _curve_lines(curve: xr.Dataset, summary: xr.Dataset) -> list[Line]:
+    """The curve, and on it today's reserves and each change."""
+    x = curve["reserves"]
+    bands = quantile_bands(curve["spread_band"], 90)
     within_data = curve["spread"].where(curve["extrapolated"] == 0)
-    panel.fill_between(reserves, low, high, color=style.BLUE, alpha=0.2, lw=0, label="90% band")
-    panel.plot(reserves, curve["spread"], color=style.BLUE, ls=":", label="Extrapolated")
-    panel.plot(reserves, within_data, color=style.BLUE, lw=2, label="Within the data")
+    today = summary.sel(change=0)
+    return [
+        Line("The curve, dotted where extrapolated", x, curve["spread"], dashes=":", bands=bands),
+        Line("Within the data", x, within_data, width=2),
+        Line(
+            "After each change",
+            summary["reserves"],
+            summary["spread"],
+            style.GREEN,
+            dashes="",
+            marker="o",
+            labels=[
+                f"{change:+,g}" if change else "now" for change in summary["change"].to_numpy()
+            ],
+            in_legend=False,
+        ),
+        Line("Now", today["reserves"], today["spread"], "black", "", marker="o", in_legend=False),
+    ]
 
 
-def _draw_thresholds(panel: "Axes", history: "Axes", summary: xr.Dataset) -> None:
-    """Each fit's threshold: as money on the curve's panel, and as a share on the history's."""
-    to_share = 100 / float(summary["size"])
-    for name, colour, dashes, label in (
+def _thresholds(summary: xr.Dataset, factor: float, horizontal: bool) -> list[Rule]:
+    """Each fit's threshold, as money times `factor`."""
+    rules = []
+    for variable, colour, dashes, name in (
         ("threshold", style.ORANGE, "--", f"Threshold, {summary['threshold_period'].item()}"),
         ("other_threshold", "grey", "-.", "The same, on the other fit"),
     ):
-        if name not in summary:
+        if variable not in summary:
             continue
-        threshold = float(summary[name])
-        low, high = summary[f"{name}_band"].sel(quantile=[0.05, 0.95]).to_numpy()
-        panel.axvspan(low, high, color=colour, alpha=0.15, lw=0)
-        panel.axvline(threshold, color=colour, ls=dashes, label=label)
-        history.axhspan(to_share * low, to_share * high, color=colour, alpha=0.15, lw=0)
-        history.axhline(to_share * threshold, color=colour, ls=dashes)
+        level = factor * float(summary[variable])
+        low, high = factor * summary[f"{variable}_band"].sel(quantile=[0.05, 0.95]).to_numpy()
+        bands = {"90% band": (low, high)}
+        rules.append(Rule(level, name, colour, dashes, horizontal=horizontal, bands=bands))
+    return rules
 
 
-def _draw_changes(panel: "Axes", summary: xr.Dataset) -> None:
-    for position, change in enumerate(summary["change"].to_numpy()):
-        reserves = float(summary["reserves"].sel(change=change))
-        spread = float(summary["spread"].sel(change=change))
-        panel.plot(reserves, spread, "o", color=style.GREEN if change else "black")
-        label = f"{change:+,g}" if change else "now"
-        height = -15 if position % 2 else 8  # above and below in turn, so as not to overlap
-        panel.annotate(
-            label, (reserves, spread), xytext=(0, height), textcoords="offset points", ha="center"
-        )
-
-
-def _figure(results: xr.DataTree) -> "Figure":
+def _chart(results: xr.DataTree) -> Chart:
     summary = _summary(results)
     curve = results["curve"].to_dataset()
-    title = "The paper's curve, and today's reserves"
-    figure, (panel, history) = style.panels(results, title, rows=2, share_x=False)
-    figure.set_figheight(7.5)
-    _draw_curve(panel, curve)
-    _draw_thresholds(panel, history, summary)
-    _draw_changes(panel, summary)
-    style.label(
-        panel, "The latest demand curve, at today's size of the banking system", "spread, bp"
-    )
-    panel.set_xlabel(f"reserves, {_unit(summary)}", parse_math=False)
     levels = curve["reserves"].to_numpy()
-    panel.set_xlim(levels[0], levels[-1])
-    panel.legend(frameon=False)
+    top = Subplot(
+        "The latest demand curve, at today's size of the banking system",
+        "spread, bp",
+        _curve_lines(curve, summary),
+        f"reserves, {_unit(summary)}",
+        rules=_thresholds(summary, factor=1, horizontal=False),
+        x_range=(levels[0], levels[-1]),
+        legend="inside",
+    )
     reserves = present(results["observed_data"].dataset["reserves"])
-    history.plot(reserves["time"], reserves, color=style.BLUE, lw=1)
-    style.label(history, "Reserves, against the same lines", reserves.attrs["units"])
-    return figure
+    bottom = Subplot(
+        "Reserves, against the same lines",
+        reserves.attrs["units"],
+        [Line("Reserves", reserves["time"], reserves, width=1)],
+        rules=_thresholds(summary, factor=100 / float(summary["size"]), horizontal=True),
+        legend="none",
+    )
+    return Chart("The paper's curve, and today's reserves", [top, bottom], row_height=3.25)
 
 
 REPORT = Report(
     "What if reserves change?",
     _findings,
-    {"pressure": _pressure_figure, "outlook": _figure},
+    {"pressure": _pressure_chart, "outlook": _chart},
     limits=(
         "The bands of the threshold and the spread come from resampling one fitted curve. They "
         "leave out any error in its shape, and any shift to come.",

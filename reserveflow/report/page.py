@@ -8,20 +8,26 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import pandas as pd
 import xarray as xr
 
 from ..writing import write_file
 from . import export, markup
+from .brief import one_chart_table
+from .chart_table import chart_table
+from .charts import Chart
 from .findings import (
     SIMULATED,
     Block,
+    Drawing,
     Picture,
     Report,
     Slider,
     Table,
     Text,
+    as_figure,
     convergence,
-    figures,
+    drawings,
     point_count,
     point_in_words,
     sweep_points,
@@ -41,7 +47,15 @@ class _Point:
     results: xr.DataTree
     findings: list[Block]
     checks: list[Block]
-    figures: dict[str, "Figure"]
+    drawings: dict[str, Drawing]
+
+    @cached_property
+    def figures(self) -> dict[str, "Figure"]:
+        return {name: as_figure(self.results, drawing) for name, drawing in self.drawings.items()}
+
+    @property
+    def charts(self) -> dict[str, Chart]:
+        return {name: chart for name, chart in self.drawings.items() if isinstance(chart, Chart)}
 
     @property
     def ordered(self) -> list[Block]:
@@ -55,7 +69,7 @@ class _Point:
                 leading.append(block)
             else:
                 rest.append(block)
-        pictures = [Picture(name) for name in self.figures]
+        pictures = [Picture(name) for name in self.drawings]
         return [*leading, *pictures, *rest]
 
     @property
@@ -80,7 +94,7 @@ class Page:
     def save(self, path: str | Path) -> Path:
         """Write the page as one HTML file, which needs nothing else."""
         policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-        live = bool(self._report.charts)
+        live = self._report.interactive
         body = self._body(live)
         if live:
             scripts, script_policy = markup.scripts()
@@ -104,7 +118,10 @@ class Page:
         return saved
 
     def save_tables(self, prefix: str | Path, format: str = "csv") -> list[Path]:
-        """Write each table as PREFIX-table-NUMBER.csv or .tex."""
+        """Write each table as PREFIX-table-NUMBER.csv or .tex.
+
+        With "csv", the numbers of each chart follow, as PREFIX-NAME.csv.
+        """
         saved = []
         simulated = self._results.attrs["simulated"]
         overview = self._report.overview(self._results)
@@ -115,6 +132,22 @@ class Page:
             for number, table in enumerate(_tables(point.findings + point.checks), 1):
                 path = export.file_name(prefix, f"table-{number}", point.labels, format)
                 saved.append(export.save_table(table, path, simulated))
+        if format == "csv":  # thousands of rows would be of no use in LaTeX
+            saved += self._save_chart_tables(prefix)
+        return saved
+
+    def chart_table(self, name: str | None = None) -> pd.DataFrame:
+        """The numbers of the chart that `reserveflow.plot` draws, with a row for each point."""
+        return one_chart_table(self._results, self._report, name)
+
+    def _save_chart_tables(self, prefix: str | Path) -> list[Path]:
+        saved = []
+        simulated = self._results.attrs["simulated"]
+        for point in self._points:
+            for name, chart in point.charts.items():
+                path = export.file_name(prefix, name, point.labels, "csv")
+                numbers = chart_table(chart, simulated)
+                saved.append(export.save_numbers(chart.title, numbers, path, simulated))
         return saved
 
     @cached_property
@@ -129,7 +162,7 @@ class Page:
                 results=tree,
                 findings=self._report.findings(tree),
                 checks=convergence(tree),
-                figures=figures(tree, self._report),
+                drawings=drawings(tree, self._report),
             )
             for labels, tree in sweep_points(self._results, MOST_POINTS_DRAWN)
         ]
@@ -156,10 +189,9 @@ class Page:
         point = self._points[number]
         figure = point.figures[block.name]
         caption = tag("p", block.caption) if block.caption else ""
-        if live and block.name in self._report.charts:
-            panels = self._report.charts[block.name](point.results)
+        if live and block.name in point.charts:
             simulated = self._results.attrs["simulated"]
-            return markup.live_figure(figure, panels, number, simulated) + caption
+            return markup.live_figure(figure, point.charts[block.name], number, simulated) + caption
         return markup.image(figure) + caption
 
     def _remaining_warnings(self) -> list[str]:

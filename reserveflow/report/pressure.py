@@ -1,20 +1,13 @@
 """The curves, the threshold and the backtest of a `pressure` store."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import xarray as xr
 
-from . import about, charts, style
+from . import about, pressure_charts
 from . import pressure_parts as parts
-from .charts import Chart, Line, Mark, Panels
 from .findings import Block, Report, Table, Text, formatted, present, subject, text_of, title_of
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 _SHOWN_HORIZON = 126  # business days, or six months
-_DAYS = {"ordinary": "Ordinary days", "month-end": "Month-ends", "tax date": "Tax dates"}
 
 
 def _findings(results: xr.DataTree) -> list[Block]:
@@ -58,7 +51,7 @@ def _backtest(curves: xr.Dataset, scores: xr.Dataset) -> list[Block]:
     for day in ("month-end", "tax date"):
         losses = curves["pinball"].sel(day=day, horizon=horizon)
         if losses.notnull().any():
-            columns[f"{_DAYS[day]}, to {horizon}"] = formatted(losses, ".2f")
+            columns[f"{parts.DAYS[day].capitalize()}, to {horizon}"] = formatted(losses, ".2f")
     below = ordinary["coverage"].sel(horizon=horizon)
     held = below.sel(quantile=0.95) - below.sel(quantile=0.05)
     columns[f"90% range held, to {horizon}"] = formatted(held, ".0%")
@@ -104,73 +97,10 @@ def _deposits(curve: xr.Dataset) -> list[Block]:
     return blocks
 
 
-def _observed_spreads(results: xr.DataTree, factor: float) -> Line:
-    days = results["observed_data"].to_dataset().load()
-    is_ordinary = days["day_type"] == 0
-    days = days.isel(time=is_ordinary).dropna("time", subset=["reserves"])
-    reserves = factor * days["reserves"].to_numpy()
-    spreads = days["spread"].to_numpy()
-    return Line("Ordinary days, observed", reserves, spreads, style.GREY, dashes="")
-
-
-def _figure(results: xr.DataTree) -> "Figure":
-    curves = results["summary"].to_dataset()
-    curves = curves.sel(level=present(curves["extrapolated"])["level"])
-    factor, x_unit = parts.reserves_axis(curves)
-    x = factor * curves["level"].to_numpy()
-    low, median, high = curves["spread"].sel(quantile=[0.05, 0.5, 0.95]).to_numpy().T
-    spreads = [
-        _observed_spreads(results, factor),
-        Line("Ordinary days", x, median, style.BLUE, band=(low, high)),
-    ]
-    probabilities = []
-    for (day, name), (colour, dashes) in zip(_DAYS.items(), style.LINES, strict=False):
-        curve = curves.sel(day=day)
-        if curve["forecast_probability"].isnull().all():
-            continue
-        percent = 100 * curve["forecast_probability"].to_numpy()
-        if day == "ordinary":
-            lower, upper = 100 * curve["forecast_probability_band"].to_numpy().T
-            probabilities.append(Line(name, x, percent, colour, dashes, band=(lower, upper)))
-        else:
-            probabilities.append(Line(name, x, percent, colour, dashes))
-            spread = curve["spread_by_day"].sel(quantile=0.5).to_numpy()
-            spreads.append(Line(name, x, spread, colour, dashes))
-    if "deposit_curve" in results:
-        deposits = results["deposit_curve"].dataset["spread"].sel(level=curves["level"]).to_numpy()
-        spreads.append(Line("Deposit-adjusted curve", x, deposits, style.PURPLE, dashes=":"))
-
-    shades = parts.outside_the_data([curves], x, factor)
-    marks = [Mark(factor * float(curves["reserves_today"]), "today")]
-    margin = 0.15 * (high.max() - low.min())
-    reserve_rate = title_of(results, "reserve_rate")
-    spread_chart = Chart(
-        title="The fitted median spread, and the range of 9 ordinary days in 10",
-        unit="bp",
-        lines=spreads,
-        x_unit=x_unit,
-        shades=shades,
-        marks=marks,
-        level=0,
-        y_range=(low.min() - margin, high.max() + margin),
-    )
-    probability_chart = Chart(
-        title=f"Days at or above the {reserve_rate}, from today's residual, with a 90% band",
-        unit="% of days",
-        lines=probabilities,
-        x_unit=x_unit,
-        shades=shades,
-        marks=marks,
-        y_range=(0, 102),
-    )
-    title = f"Pressure on the {title_of(results, 'rate')}"
-    return charts.draw(results, Panels(title, [spread_chart, probability_chart]))
-
-
 REPORT = Report(
     "Where do rates go if reserves go there?",
     _findings,
-    {"pressure": _figure},
+    {"pressure": pressure_charts.fitted},
     limits=(
         "The bands come from resampling blocks of days. They leave out any shift to come.",
         "Below the lowest reserves in the data, each curve goes on in a straight line. A real "

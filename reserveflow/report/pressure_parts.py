@@ -1,4 +1,4 @@
-"""Words, tables and charts for pressure curves, which three kinds of page show.
+"""Words and tables for pressure curves, which three kinds of page show.
 
 `curves` is one rate's dataset by level, and `scenario` its dataset by change.
 """
@@ -8,9 +8,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import xarray as xr
 
-from . import style
-from .bands import spec_for_band
-from .charts import Chart, Line, Mark, Shade
+from .bands import interval, spec_for_band
 from .findings import Table, Text, money, present, text_of
 
 NOT_CAUSAL = (
@@ -22,10 +20,11 @@ MONTHS_AHEAD = (
     "reserves, and can differ from what recent weeks have shown."
 )
 OUTSIDE = "outside the data"
-_DAYS = {"ordinary": "ordinary days", "month-end": "month-ends", "tax date": "tax dates"}
+_BP = "+z.1f"
+DAYS = {"ordinary": "ordinary days", "month-end": "month-ends", "tax date": "tax dates"}
 
 
-def probability_in_words(probability: xr.DataArray | float) -> str:
+def probability_in_words(probability: xr.DataArray | float, spec: str = ".0f") -> str:
     """A probability. The data cannot show that it is nil or certain."""
     value = float(probability)
     if np.isnan(value):
@@ -34,27 +33,23 @@ def probability_in_words(probability: xr.DataArray | float) -> str:
         return "under 1%"
     if value > 0.99:
         return "over 99%"
-    return f"{value:.0%}"
+    return f"{100 * value:{spec}}%"
 
 
-def number_in_words(value: xr.DataArray | float, spec: str = "+z.1f") -> str:
+def number_in_words(value: xr.DataArray | float, spec: str = _BP) -> str:
     """A number, or the word unknown."""
     return "unknown" if np.isnan(value) else format(float(value), spec)
-
-
-def interval_in_words(ends: xr.DataArray | np.ndarray, spec: str = "+z.1f") -> str:
-    """An interval from its two ends."""
-    low, high = np.asarray(ends)
-    spec = spec_for_band(low, high, spec)
-    return "unknown" if np.isnan(low) else f"{low:{spec}} to {high:{spec}}"
 
 
 def probability_with_band(
     probability: xr.DataArray | float, ends: xr.DataArray | np.ndarray
 ) -> str:
     """A probability and its 90% band."""
-    low, high = map(probability_in_words, ends)
-    estimate = probability_in_words(probability)
+    lower, upper = np.asarray(ends)
+    spec = spec_for_band(100 * lower, 100 * upper, ".0f")
+    estimate, low, high = [
+        probability_in_words(value, spec) for value in (probability, lower, upper)
+    ]
     if low == high == estimate:
         return estimate
     return f"{estimate} ({low} to {high})"
@@ -65,13 +60,20 @@ def has_money(curves: xr.Dataset) -> bool:
     return bool(curves["size"].notnull())
 
 
-def level_in_words(curves: xr.Dataset, share: float, both: bool = False) -> str:
-    """A level of reserves as money if it can be, and as a share otherwise or as well."""
-    as_share = f"{share:.3g}{curves['reserves_today'].attrs['units']}"
+def level_in_words(
+    curves: xr.Dataset, share: float, both: bool = False, ends: Sequence[float] = (np.nan, np.nan)
+) -> str:
+    """A level of reserves as money if it can be, and as a share otherwise or as well.
+
+    It has the digits that a band with these `ends` needs.
+    """
+    low, high = ends
+    as_share = f"{share:{spec_for_band(low, high, '.3g')}}{curves['reserves_today'].attrs['units']}"
     if not has_money(curves):
         return as_share
-    amount = share * float(curves["size"]) / 100
-    spec = ",.0f" if amount >= 100 else ".3g"
+    factor = float(curves["size"]) / 100
+    amount = factor * share
+    spec = spec_for_band(factor * low, factor * high, ",.0f" if amount >= 100 else ".3g")
     as_money = money(amount, curves["size"].attrs["units"], spec)
     return f"{as_money} ({as_share})" if both else as_money
 
@@ -107,11 +109,11 @@ def threshold_in_words(curves: xr.Dataset, name: str, reserve_rate: str) -> str:
             f"At every level of reserves on the curve, {name} is at or above the {reserve_rate} "
             f"on {side} than {wanted:.0%} of ordinary days. So where that changes is unknown."
         )
-    low, high = [
-        "beyond the curve" if np.isnan(end) else level_in_words(curves, end)
-        for end in ordinary["threshold_band"].to_numpy()
+    ends = ordinary["threshold_band"].to_numpy().tolist()
+    level, low, high = [
+        "beyond the curve" if np.isnan(share) else level_in_words(curves, share, ends=ends)
+        for share in (threshold, *ends)
     ]
-    level = level_in_words(curves, threshold)
     words = f"{event} when reserves are {level} (90% band {low} to {high})."
     if not curves["lowest_reserves"] <= threshold <= curves["highest_reserves"]:
         words += f" That level is {OUTSIDE}, so it is an extrapolation."
@@ -142,9 +144,7 @@ def scenario_table(
     columns = {
         "Change": [change_in_words(change, unit) if change else "none" for change in changes],
         "Median": [number_in_words(spread.sel(quantile=0.5)) for spread in spreads],
-        "9 days in 10": [
-            interval_in_words(spread.sel(quantile=[0.05, 0.95])) for spread in spreads
-        ],
+        "9 days in 10": [interval(spread.sel(quantile=[0.05, 0.95]), _BP) for spread in spreads],
     }
     for day in day_types(scenario):
         probabilities = [row["probability_above"].sel(day=day) for row in rows]
@@ -167,7 +167,7 @@ def step_tables(scenario: xr.Dataset, reserve_rate: str, titles: Sequence[str]) 
     """Every rate, in one table for each change: `scenario` has the dimension `rate`."""
     days = day_types(scenario)
     rows = ["Median spread, bp (90% band)", "Spread on 9 days in 10, bp"]
-    rows += [f"At or above the {reserve_rate}: {_DAYS[day]} (90% band)" for day in days]
+    rows += [f"At or above the {reserve_rate}: {DAYS[day]} (90% band)" for day in days]
     columns_by_step = [{"": rows} for _ in titles]
     for name in present(scenario["reserves"])["rate"].to_numpy():
         rate = scenario.sel(rate=name).transpose("change", "day", ...)
@@ -178,9 +178,11 @@ def step_tables(scenario: xr.Dataset, reserve_rate: str, titles: Sequence[str]) 
         probabilities = rate["probability_above"].sel(day=days).to_numpy()
         probability_bands = rate["probability_above_band"].sel(day=days).to_numpy()
         for step, columns in enumerate(columns_by_step):
+            low, high = bands[step]
+            spec = spec_for_band(low, high, _BP)
             cells = [
-                f"{number_in_words(medians[step])} ({interval_in_words(bands[step])})",
-                interval_in_words(ranges[step]),
+                f"{number_in_words(medians[step], spec)} ({interval(bands[step], _BP)})",
+                interval(ranges[step], _BP),
             ]
             for probability, ends in zip(probabilities[step], probability_bands[step], strict=True):
                 cells.append(probability_with_band(probability, ends))
@@ -194,62 +196,6 @@ def reserves_axis(curves: xr.Dataset) -> tuple[float, str]:
         size = curves["size"]
         return float(size) / 100, f"reserves, {size.attrs['units']} at today's size"
     return 1.0, f"reserves, {curves['reserves_today'].attrs['units']}"
-
-
-def outside_the_data(rates: Sequence[xr.Dataset], x: np.ndarray, factor: float) -> list[Shade]:
-    """The stretches of an axis that the data of some rate do not reach."""
-    lowest = factor * max(float(curves["lowest_reserves"]) for curves in rates)
-    highest = factor * min(float(curves["highest_reserves"]) for curves in rates)
-    stretches = [(x[0], lowest), (highest, x[-1])]
-    return [
-        Shade("Outside the data", start, stop, "#ececec")
-        for start, stop in stretches
-        if start < stop
-    ]
-
-
-def forecast_charts(
-    rates: Mapping[str, xr.Dataset], reserve_rate: str, reach: float = 0.42
-) -> list[Chart]:
-    """The spreads, and the probability of pressure, within the share `reach` of today's level."""
-    first = next(iter(rates.values()))
-    factor, x_unit = reserves_axis(first)
-    today = float(first["reserves_today"])
-    levels = present(first["extrapolated"])["level"]
-    levels = levels[abs(levels - today) <= reach * today]
-    x = factor * levels.to_numpy()
-    spreads = []
-    probabilities = []
-    for (name, curves), (colour, dashes) in zip(rates.items(), style.rate_lines(), strict=False):
-        ordinary = curves.sel(day="ordinary", level=levels)
-        low, median, high = ordinary["forecast"].sel(quantile=[0.05, 0.5, 0.95]).to_numpy().T
-        spreads.append(Line(name, x, median, colour, dashes, band=(low, high)))
-        percent = 100 * ordinary["forecast_probability"].to_numpy()
-        low, high = 100 * ordinary["forecast_probability_band"].to_numpy().T
-        probabilities.append(Line(name, x, percent, colour, dashes, band=(low, high)))
-    shades = outside_the_data(list(rates.values()), x, factor)
-    marks = [Mark(factor * today, "today")]
-    spread_chart = Chart(
-        title=f"Spread over the {reserve_rate} on an ordinary day: the median, and 9 days in 10",
-        unit="bp",
-        lines=spreads,
-        x_unit=x_unit,
-        shades=shades,
-        marks=marks,
-        level=0,
-        follows_slider=True,
-    )
-    probability_chart = Chart(
-        title=f"Ordinary days with the rate at or above the {reserve_rate}, with 90% bands",
-        unit="% of days",
-        lines=probabilities,
-        x_unit=x_unit,
-        shades=shades,
-        marks=marks,
-        y_range=(0, 102),
-        follows_slider=True,
-    )
-    return [spread_chart, probability_chart]
 
 
 def by_rate(group: xr.Dataset, present_if: str) -> dict[str, xr.Dataset]:

@@ -1,13 +1,13 @@
 """The recent readings, the forecast scores and the figures of a `realtime` store."""
 
 import itertools
-from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
 from . import about, style
 from .bands import band
+from .charts import FEW_POINTS, ZERO, Chart, Line, Marker, Subplot
 from .elasticity import ONE_RATE, latest_reading, slope_words
 from .findings import (
     Block,
@@ -20,10 +20,6 @@ from .findings import (
     text_of,
     title_of,
 )
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _MODELS = {"tvpvar": "Time-varying VAR", "var": "Rolling VAR", "ar": "Rolling AR"}
 _RECENT_ORIGINS = 6
@@ -107,55 +103,62 @@ def _findings(results: xr.DataTree) -> list[Block]:
     ]
 
 
-def _elasticity(results: xr.DataTree) -> "Figure":
+def _elasticity(results: xr.DataTree) -> Chart:
     summary = results["summary"].dataset
-    title = f"Elasticity of the {title_of(results, 'rate')}, in real time"
-    figure, (top, bottom) = style.panels(results, title, 2)
-    style.fan(top, summary["elasticity"])
-    top.axhline(0, color=style.GREY, lw=0.8)
-    style.label(top, "Slope of the curve, from data up to each date", "bp per percentage point")
-    # A weak instrument makes a few bands enormous. They run off the axes.
-    low = float(summary["elasticity"].sel(quantile=0.025).quantile(0.08))
-    high = float(summary["elasticity"].sel(quantile=0.975).quantile(0.92))
-    margin = 0.15 * (high - low)
-    top.set_ylim(min(low, 0) - margin, max(high, 0) + margin)
+    slopes = summary["elasticity"]
+    lines = [Line.fan(slopes)]
     unconverged = results["diagnostics"].dataset["r_hat_by_origin"] > 1.05
     if unconverged.any():
-        median = summary["elasticity"].sel(quantile=0.5)[unconverged]
-        top.plot(median["origin"], median, "x", color=style.ORANGE, ms=4, label="R-hat above 1.05")
+        median = slopes.sel(quantile=0.5)[unconverged]
+        lines.append(
+            Line("R-hat above 1.05", median["origin"], median, style.ORANGE, "", marker="x")
+        )
+    # A weak instrument makes a few bands enormous. They run off the axes.
+    low = float(slopes.sel(quantile=0.025).quantile(0.08))
+    high = float(slopes.sel(quantile=0.975).quantile(0.92))
+    margin = 0.15 * (high - low)
+    top = Subplot(
+        "Slope of the curve, from data up to each date",
+        "bp per percentage point",
+        lines,
+        rules=[ZERO],
+        y_range=(min(low, 0) - margin, max(high, 0) + margin),
+    )
     negative = present(summary["probability_negative"])
-    bottom.plot(negative["origin"], negative, ".-", color=style.BLUE, lw=1, ms=2)
-    bottom.set_ylim(0, 1.02)
-    style.label(bottom, "Probability that the slope is negative", "probability")
-    style.legend(figure, top)
-    return figure
+    marker: Marker = "o" if len(negative) < FEW_POINTS else ""
+    bottom = Subplot(
+        "Probability that the slope is negative",
+        "probability",
+        [Line("Probability", negative["origin"], negative, marker=marker, width=1)],
+        y_range=(0, 1.02),
+        legend="none",
+    )
+    title = f"Elasticity of the {title_of(results, 'rate')}, in real time"
+    return Chart(title, [top, bottom], share_x=True)
 
 
-def _draw_calibration(panel: "Axes", forecasts: xr.Dataset) -> None:
+def _calibration_subplot(title: str, forecasts: xr.Dataset) -> Subplot:
     """Each model's distribution of probability integral transforms, against the uniform."""
     grid = forecasts["probability"].to_numpy()
-    panel.plot(grid, grid, color="black", lw=0.6)
-    for (model, label), (colour, dashes) in zip(_MODELS.items(), style.LINES, strict=False):
-        panel.plot(grid, forecasts["pit_cdf"].sel(model=model), dashes, color=colour, label=label)
+    lines = [Line("Uniform", grid, grid, "black", width=0.6, in_legend=False)]
+    for (model, name), (colour, dashes) in zip(_MODELS.items(), style.LINES, strict=False):
+        cdf = forecasts["pit_cdf"].sel(model=model)
         half_width = float(forecasts["pit_band"].sel(model=model))
-        panel.plot(grid, grid - half_width, ":", color=colour, lw=0.8)
-        panel.plot(grid, grid + half_width, ":", color=colour, lw=0.8)
-    if forecasts["pit_cdf"].isnull().all():
-        panel.text(0.05, 0.9, "Too few outcomes observed", color=style.GREY)
+        bands = {"90% band if calibrated": (grid - half_width, grid + half_width)}
+        lines.append(Line(name, grid, cdf, colour, dashes, bands=bands, outlined=True))
+    note = "Too few outcomes observed" if forecasts["pit_cdf"].isnull().all() else ""
+    return Subplot(title, "empirical CDF", lines, "PIT", x_range=(0, 1), y_range=(0, 1), note=note)
 
 
-def _calibration(results: xr.DataTree) -> "Figure":
+def _calibration(results: xr.DataTree) -> Chart:
     whole_sample = results["summary"].dataset.sel(period="all")
     horizons = present(whole_sample["count"])["horizon"].to_numpy()[:4]
+    subplots = []
+    for name, days in itertools.product(("reserves", "spread"), horizons):
+        forecasts = whole_sample.sel(variable=name, horizon=days)
+        subplots.append(_calibration_subplot(f"{name.capitalize()}, {days} days ahead", forecasts))
     title = "Calibration of the forecasts, with 90% bands (dotted)"
-    figure, axes = style.panels(results, title, rows=2, columns=len(horizons))
-    cases = itertools.product(("reserves", "spread"), horizons)
-    for panel, (name, days) in zip(axes, cases, strict=True):
-        _draw_calibration(panel, whole_sample.sel(variable=name, horizon=days))
-        panel.set(xlim=(0, 1), ylim=(0, 1), xlabel="PIT" if name == "spread" else "")
-        style.label(panel, f"{name.capitalize()}, {days} days ahead", "empirical CDF")
-    style.legend(figure, axes[0])
-    return figure
+    return Chart(title, subplots, columns=len(horizons), share_x=True)
 
 
 REPORT = Report(

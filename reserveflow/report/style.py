@@ -1,7 +1,7 @@
 """One look for every figure, in Okabe and Ito's colour-blind-safe palette."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
 import xarray as xr
@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from matplotlib.legend import Legend
 
 BLUE = "#0072B2"
 ORANGE = "#D55E00"
@@ -21,6 +22,7 @@ LINES = ((BLUE, "-"), (ORANGE, "--"), (GREEN, "-."), (GREY, ":"), (PURPLE, "-"))
 FILLS = ("#56B4E9", "#E69F00", GREEN, PURPLE, "#F0E442", BLUE, ORANGE, "0.7")
 _CHARACTERS_PER_INCH = 12
 _HANDLE_WIDTH = 8  # characters
+SHORT_LABEL = 8  # characters
 
 
 def lines() -> Iterator[tuple[str, str]]:
@@ -52,55 +54,45 @@ def panels(
     return figure, axes
 
 
-def label(panel: "Axes", title: str, units: str) -> None:
+def label(panel: "Axes", title: str, units: str, centred: bool = False) -> None:
     """Title a panel and its vertical axis. Dollar signs stay text."""
-    panel.set_title(title, loc="left", fontsize=11, parse_math=False)
+    panel.set_title(title, loc="center" if centred else "left", fontsize=11, parse_math=False)
     panel.set_ylabel(units, parse_math=False)
 
 
-def short_dates(panel: "Axes") -> None:
-    """Few enough dates on the horizontal axis that they never touch."""
-    from matplotlib import dates
-
-    locator = dates.AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
-    panel.xaxis.set_major_locator(locator)
-    panel.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+def band_opacity(depth: int) -> float:
+    """Each band is darker than the one that it lies inside. The widest has depth 0."""
+    return min(0.17 + 0.12 * depth, 0.6)
 
 
-def fan(panel: "Axes", values: xr.DataArray) -> None:
-    """The median with 68% and 95% bands, along the dimension that is not `quantile`."""
-    (dim,) = set(values.dims) - {"quantile"}
-    values = values.dropna(dim, how="all")
-    x = values[dim].to_numpy()
-    for lower, upper, alpha, name in ((0.025, 0.975, 0.15, "95%"), (0.16, 0.84, 0.3, "68%")):
-        low = values.sel(quantile=lower).to_numpy()
-        high = values.sel(quantile=upper).to_numpy()
-        panel.fill_between(x, low, high, color=BLUE, alpha=alpha, lw=0, label=f"{name} band")
-    if len(x) < 10:  # too few dates for the bands to show as areas
-        lows, highs = values.sel(quantile=[0.025, 0.975]).T
-        panel.vlines(x, lows, highs, color=BLUE, alpha=0.5)
-        panel.plot(x, values.sel(quantile=0.5), "o", color=BLUE)
-    panel.plot(x, values.sel(quantile=0.5), color=BLUE, lw=1.3, label="Posterior median")
+def label_height(position: int) -> float:
+    """The labels of rules take three heights in turn, so as not to overlap. The top is 1."""
+    return 0.99 - 0.08 * (position % 3)
 
 
-def legend(figure: "Figure", *axes: "Axes") -> None:
-    """The legend of some panels, in as few rows as fit below the figure."""
-    handles = []
-    names = []
-    for panel in axes:
-        own_handles, own_names = panel.get_legend_handles_labels()
-        handles += own_handles
-        names += own_names
-    widths = [_HANDLE_WIDTH + len(name) for name in names]
+def legend_below(figure: "Figure", entries: Mapping[str, "Artist"]) -> None:
+    """A legend under the whole figure, in as few rows as fit."""
+    widths = [_HANDLE_WIDTH + len(name) for name in entries]
     room = _CHARACTERS_PER_INCH * figure.get_figwidth()
-    columns = len(names)
+    columns = len(entries)
     if sum(widths) > room:
         columns = max(int(room // max(widths)), 1)
-    legend_below(figure, handles, names, columns)
+    handles = list(entries.values())
+    _as_text(figure.legend(handles, list(entries), loc="outside lower center", ncols=columns))
 
 
-def legend_below(figure: "Figure", handles: list["Artist"], names: list[str], columns: int) -> None:
-    """A legend under the whole figure, in which names stay text."""
-    box = figure.legend(handles, names, loc="outside lower center", ncols=columns, frameon=False)
-    for text in box.get_texts():
+def legend_inside(panel: "Axes", entries: Mapping[str, "Artist"], at_top: bool) -> None:
+    """A legend in the emptiest part of a panel, or in room that is made for it at the top."""
+    legend = panel.legend(list(entries.values()), list(entries), loc="best", fontsize=9)
+    if at_top:
+        bottom, top = panel.get_ylim()
+        panel.set_ylim(top=top + 0.11 * len(entries) * (top - bottom))
+        legend.set_loc("upper left")
+    _as_text(legend)
+
+
+def _as_text(legend: "Legend") -> None:
+    """Take away a legend's frame, and keep its names from being read as mathematics."""
+    legend.set_frame_on(False)
+    for text in legend.get_texts():
         text.set_parse_math(False)

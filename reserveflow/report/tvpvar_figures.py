@@ -2,7 +2,6 @@
 
 import itertools
 import textwrap
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,10 +9,10 @@ import xarray as xr
 
 from ..arrays import evenly_spaced
 from . import style
+from .charts import ZERO, Chart, Line, Subplot, quantile_bands
 from .findings import optional_variable, present, text_of
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 MOST_VARIABLES = 6
@@ -35,57 +34,40 @@ def _shown_names(values: xr.DataArray, dim: str = "variable") -> list[str]:
     return list(values[dim].to_numpy()[:MOST_VARIABLES])
 
 
-def _grid(
-    results: xr.DataTree, title: str, variables: Sequence[str], columns: Sequence[str]
-) -> tuple["Figure", list["Axes"]]:
-    """A row of panels for the response of each variable."""
-    figure, axes = style.panels(results, title, len(variables), len(columns))
-    top_row = axes[: len(columns)]
-    left_column = axes[:: len(columns)]
-    bottom_row = axes[-len(columns) :]
-    for panel, column in zip(top_row, columns, strict=True):
-        panel.set_title(textwrap.fill(column, 30, max_lines=3), fontsize=11, parse_math=False)
-    for panel, name in zip(left_column, variables, strict=True):
-        panel.set_ylabel(textwrap.fill(f"Response of {name}", 26, max_lines=3), parse_math=False)
-    for panel in axes:
-        panel.axhline(0, color=style.GREY, lw=0.8)
-        panel.locator_params(axis="x", integer=True)
-    for panel in bottom_row:
-        panel.set_xlabel(_STEPS_LABEL)
-    return figure, axes
+def _response(name: str, column: str, lines: list[Line]) -> Subplot:
+    """One cell of a grid that has a row for the response of each variable."""
+    return Subplot(column, f"Response of {name}", lines, _STEPS_LABEL, rules=[ZERO])
 
 
-def _line_for_each_date(panel: "Axes", medians: xr.DataArray) -> None:
-    for path, (colour, dashes) in zip(medians, style.lines(), strict=False):
-        panel.plot(path["step"], path, dashes, color=colour, label=text_of(path["response_date"]))
+def _line_for_each_date(medians: xr.DataArray) -> list[Line]:
+    return [
+        Line(text_of(path["response_date"]), path["step"], path, colour, dashes)
+        for path, (colour, dashes) in zip(medians, style.lines(), strict=False)
+    ]
 
 
-def volatility(results: xr.DataTree) -> "Figure":
+def volatility(results: xr.DataTree) -> Chart:
     """Each variable's forecast error over time."""
     sd = present(results["summary"].dataset["residual_sd_band"])
-    title = "Standard deviation of the forecast errors"
-    figure, axes = style.panels(results, title, sd.sizes["variable"])
-    for panel, name in zip(axes, sd["variable"].to_numpy(), strict=True):
-        style.fan(panel, sd.sel(variable=name))
-        style.label(panel, textwrap.fill(name, 90, max_lines=2), _UNITS)
-    style.legend(figure, axes[0])
-    return figure
+    names = sd["variable"].to_numpy()
+    subplots = [Subplot(name, _UNITS, [Line.fan(sd.sel(variable=name))]) for name in names]
+    return Chart("Standard deviation of the forecast errors", subplots, share_x=True)
 
 
-def responses(results: xr.DataTree) -> "Figure":
+def responses(results: xr.DataTree) -> Chart:
     """Every response to every recursive shock, at a few dates."""
     medians = present(results["summary"].dataset["impulse_response"].sel(quantile=0.5))
     medians = thinned(medians, "response_date")
     names = _shown_names(medians)
+    subplots = []
+    for name, shock in itertools.product(names, names):
+        lines = _line_for_each_date(medians.sel(variable=name, shock=shock))
+        subplots.append(_response(name, f"Shock to {shock}", lines))
     title = "Median responses to a shock of one standard deviation"
-    figure, axes = _grid(results, title, names, [f"Shock to {name}" for name in names])
-    for panel, (name, shock) in zip(axes, itertools.product(names, names), strict=True):
-        _line_for_each_date(panel, medians.sel(variable=name, shock=shock))
-    style.legend(figure, axes[0])
-    return figure
+    return Chart(title, subplots, columns=len(names), share_x=True)
 
 
-def response_changes(results: xr.DataTree) -> "Figure | None":
+def response_changes(results: xr.DataTree) -> Chart | None:
     """Whether the effects of the last shock differ between dates, as Primiceri's figures 2, 3."""
     bands = optional_variable(results, "summary/unit_response")
     if bands is None or bands.sizes["response_date"] < 2:
@@ -98,25 +80,20 @@ def response_changes(results: xr.DataTree) -> "Figure | None":
     impact = draws.sel(variable=shock, step=0, drop=True)
     draws = draws / impact
     pairs = list(itertools.combinations(dates, 2))
-    columns = ["Medians", *(f"{text_of(early)} less {text_of(late)}" for early, late in pairs)]
-    names = _shown_names(bands)
-    title = f"Responses to a shock of one unit to {shock}, and how they changed"
-    figure, axes = _grid(results, textwrap.fill(title, 90), names, columns)
-    for row, name in enumerate(names):
-        first, *others = axes[row * len(columns) : (row + 1) * len(columns)]
-        _line_for_each_date(first, bands.sel(variable=name, shock=shock, quantile=0.5))
+    subplots = []
+    for name in _shown_names(bands):
+        medians = bands.sel(variable=name, shock=shock, quantile=0.5)
+        subplots.append(_response(name, "Medians", _line_for_each_date(medians)))
         response = draws.sel(variable=name)
-        for panel, (early, late) in zip(others, pairs, strict=True):
+        for early, late in pairs:
             change = response.sel(response_date=early) - response.sel(response_date=late)
-            quantiles = change.quantile(bands["quantile"], dim=("chain", "draw"))
-            style.fan(panel, quantiles.T)
-            panel.sharey(first)
-            panel.autoscale()
-    style.legend(figure, axes[0], axes[1])
-    return figure
+            fan = Line.fan(change.quantile(bands["quantile"], dim=("chain", "draw")))
+            subplots.append(_response(name, f"{text_of(early)} less {text_of(late)}", [fan]))
+    title = f"Responses to a shock of one unit to {shock}, and how they changed"
+    return Chart(title, subplots, columns=1 + len(pairs), share_x=True, share_y=True)
 
 
-def identified_responses(group: str, results: xr.DataTree) -> "Figure | None":
+def identified_responses(group: str, results: xr.DataTree) -> Chart | None:
     """The responses to the shocks of one scheme, at the last response date."""
     bands = optional_variable(results, f"{group}/impulse_response")
     if bands is None:
@@ -126,14 +103,14 @@ def identified_responses(group: str, results: xr.DataTree) -> "Figure | None":
     shocks = _shown_names(bands, "shock")
     date = text_of(bands["response_date"])
     title = f"Responses at {date} to a shock of one sd, identified {SCHEMES[group]}"
-    figure, axes = _grid(results, title, names, [f"Shock: {shock}" for shock in shocks])
-    for panel, (name, shock) in zip(axes, itertools.product(names, shocks), strict=True):
-        style.fan(panel, bands.sel(variable=name, shock=shock))
-    style.legend(figure, axes[0])
-    return figure
+    subplots = [
+        _response(name, f"Shock: {shock}", [Line.fan(bands.sel(variable=name, shock=shock))])
+        for name, shock in itertools.product(names, shocks)
+    ]
+    return Chart(title, subplots, columns=len(shocks), share_x=True)
 
 
-def variance_shares(results: xr.DataTree) -> "Figure | None":
+def variance_shares(results: xr.DataTree) -> Chart | None:
     """Each recursive shock's share by step, at the last response date."""
     shares = optional_variable(results, "summary/variance_decomposition")
     if shares is None or shares.sizes["shock"] < 2:
@@ -141,18 +118,18 @@ def variance_shares(results: xr.DataTree) -> "Figure | None":
     shares = 100 * shares.isel(response_date=-1)
     names = _shown_names(shares)
     title = f"Forecast error variance at {text_of(shares['response_date'])}: medians, 68% bands"
-    figure, axes = style.panels(results, title, len(names))
-    for panel, name in zip(axes, names, strict=True):
+    subplots = []
+    for name in names:
+        lines = []
         for shock, (colour, dashes) in zip(names, style.lines(), strict=False):
-            low, median, high = shares.sel(variable=name, shock=shock, quantile=[0.16, 0.5, 0.84]).T
-            panel.fill_between(median["step"], low, high, color=colour, alpha=0.15, lw=0)
-            panel.plot(median["step"], median, dashes, color=colour, label=f"Shock to {shock}")
-        style.label(panel, textwrap.fill(name, 90, max_lines=2), "% of the variance")
-        panel.set_ylim(0, 100)
-        panel.locator_params(axis="x", integer=True)
-    axes[-1].set_xlabel(_STEPS_LABEL)
-    style.legend(figure, axes[0])
-    return figure
+            share = shares.sel(variable=name, shock=shock)
+            median = share.sel(quantile=0.5)
+            bands = quantile_bands(share, 68)
+            lines.append(
+                Line(f"Shock to {shock}", share["step"], median, colour, dashes, bands=bands)
+            )
+        subplots.append(Subplot(name, "% of the variance", lines, _STEPS_LABEL, y_range=(0, 100)))
+    return Chart(title, subplots, share_x=True)
 
 
 def history(group: str, results: xr.DataTree) -> "Figure | None":
@@ -178,30 +155,33 @@ def history(group: str, results: xr.DataTree) -> "Figure | None":
             below += np.minimum(values, 0)
         panel.plot(time, above + below, color="black", lw=1, label="Data less baseline")
         style.label(panel, textwrap.fill(name, 90, max_lines=2), _UNITS)
-    style.legend(figure, axes[0])
+    handles, labels = axes[0].get_legend_handles_labels()
+    style.legend_below(figure, dict(zip(labels, handles, strict=True)))
     return figure
 
 
-def forecast(results: xr.DataTree) -> "Figure":
+def forecast(results: xr.DataTree) -> Chart:
     """Fan charts after the latest data, with any conditional forecast over them."""
     bands = present(results["summary"].dataset["forecast"])
     conditional = optional_variable(results, "summary/conditional_forecast")
     past = present(results["summary"].dataset["filled"])
     past = past.tail(time=2 * max(bands.sizes["steps_ahead"], 6))
     steps_back = np.arange(1 - past.sizes["time"], 1)
-    names = _shown_names(bands)
-    figure, axes = style.panels(results, "Forecasts from the last date", len(names))
-    for panel, name in zip(axes, names, strict=True):
-        panel.plot(steps_back, past.sel(variable=name), color="black", lw=1.3, label="Data")
-        style.fan(panel, bands.sel(variable=name))
+    x_unit = f"Periods after {text_of(past['time'][-1])}"
+    subplots = []
+    for name in _shown_names(bands):
+        lines = [
+            Line("Data", steps_back, past.sel(variable=name), "black", width=1.3),
+            Line.fan(bands.sel(variable=name)),
+        ]
         if conditional is not None:
-            low, median, high = conditional.sel(variable=name, quantile=[0.16, 0.5, 0.84]).T
-            steps = median["steps_ahead"]
-            panel.plot(steps, median, color=style.ORANGE, label="Given the conditions")
-            panel.plot(steps, low, ":", color=style.ORANGE, label="Its 68% band")
-            panel.plot(steps, high, ":", color=style.ORANGE)
-        style.label(panel, textwrap.fill(name, 90, max_lines=2), _UNITS)
-        panel.locator_params(axis="x", integer=True)
-    axes[-1].set_xlabel(f"Periods after {text_of(past['time'][-1])}")
-    style.legend(figure, axes[0])
-    return figure
+            lines.append(_conditional_line(conditional.sel(variable=name)))
+        subplots.append(Subplot(name, _UNITS, lines, x_unit))
+    return Chart("Forecasts from the last date", subplots, share_x=True)
+
+
+def _conditional_line(forecast: xr.DataArray) -> Line:
+    steps = forecast["steps_ahead"]
+    median = forecast.sel(quantile=0.5)
+    bands = quantile_bands(forecast, 68)
+    return Line("Given the conditions", steps, median, style.ORANGE, bands=bands, outlined=True)

@@ -1,0 +1,206 @@
+"""A subplot of a chart as the data and layout that Plotly draws in a page."""
+
+import html
+import math
+import textwrap
+from typing import Any
+
+import numpy as np
+
+from . import style
+from .charts import Line, Rule, Subplot
+
+_DASHES = {"-": "solid", "--": "dash", "-.": "dashdot", ":": "dot"}
+_SYMBOLS = {"x": "x", "s": "square", "D": "diamond"}
+
+
+def for_plotly(subplot: Subplot) -> dict[str, Any]:
+    """What page.js passes to Plotly."""
+    layout = {
+        "xaxis": _x_axis(subplot),
+        "yaxis": {
+            "title": {"text": _escaped(subplot.unit)},
+            "range": subplot.y_range,
+            "zeroline": False,
+            "automargin": True,
+        },
+        "shapes": _shapes(subplot),
+        "annotations": _annotations(subplot),
+        "showlegend": subplot.legend != "none",
+        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
+        "margin": {"l": 10, "r": 10, "t": 30, "b": 10},
+        "hovermode": "x unified",
+        "scattermode": "group" if subplot.x_kind == "name" else "overlay",
+        "separators": ".,",
+        "font": {"family": "system-ui, sans-serif", "size": 12},
+    }
+    traces = []
+    for line in subplot.lines:
+        traces += [*_band_traces(line), _trace(line)]
+    return {"data": traces, "layout": layout, "followsSlider": subplot.follows_slider}
+
+
+def _escaped(text: str) -> str:
+    """Plotly reads some tags, and %{...} in a template. A user's words must stay words."""
+    return html.escape(text, quote=False).replace("%{", "% {")
+
+
+def _decimals(values: np.ndarray, digits: int) -> int:
+    """At least `digits` decimals, and more if the values are too small to show that many digits."""
+    largest = np.abs(values[np.isfinite(values)]).max(initial=0)
+    if largest == 0:
+        return digits
+    return max(digits, digits - 1 - math.floor(math.log10(largest)))
+
+
+def _for_json(values: Any) -> Any:
+    """Numbers, dates or names as JSON has them. A number that is not finite becomes None."""
+    values = np.asarray(values)
+    if values.dtype.kind == "M":
+        return np.datetime_as_string(values, "D").tolist()
+    if values.dtype.kind in "OU":
+        return np.vectorize(_escaped, otypes=[object])(values.astype(str)).tolist()
+    rounded = values.round(_decimals(values, 4))
+    return np.where(np.isfinite(values), rounded, np.array(None)).tolist()
+
+
+def _trace(line: Line) -> dict[str, Any]:
+    name = _escaped(line.name)
+    spec = f".{_decimals(line.y, 2)}f"
+    trace: dict[str, Any] = {
+        "name": name,
+        "legendgroup": name,
+        "showlegend": line.in_legend,
+        "x": _for_json(line.x),
+        "y": _for_json(line.y),
+        "marker": {"color": line.colour},
+        "hovertemplate": f"%{{y:{spec}}}",
+    }
+    if line.marker == "bar":
+        return trace | {"type": "bar"}
+    parts = {"lines": line.dashes, "markers": line.marker, "text": line.labels}
+    trace["mode"] = "+".join(part for part, wanted in parts.items() if wanted)
+    trace["line"] = {
+        "color": line.colour,
+        "dash": _DASHES.get(line.dashes),
+        "width": line.width + 0.5,
+    }
+    trace["marker"] |= {"size": 5, "symbol": _SYMBOLS.get(line.marker, "circle")}
+    if line.marker == ".":
+        trace |= {"opacity": 0.3, "hovertemplate": None, "hoverinfo": "skip"}
+    if line.labels:
+        trace |= {"text": _for_json(line.labels), "textposition": "top center"}
+    if line.bands and line.marker != ".":
+        ends = [end for band in line.bands.values() for end in band]
+        trace["customdata"] = _for_json(np.column_stack(ends))
+        for depth, band in enumerate(line.bands):
+            low = f"%{{customdata[{2 * depth}]:{spec}}}"
+            high = f"%{{customdata[{2 * depth + 1}]:{spec}}}"
+            which = f"{_escaped(band)} " if len(line.bands) > 1 else ""
+            trace["hovertemplate"] += f" ({which}{low} to {high})"
+    if line.has_whiskers:
+        lows, highs = next(iter(line.bands.values()))
+        trace["error_y"] = {
+            "type": "data",
+            "symmetric": False,
+            "array": _for_json(highs - line.y),
+            "arrayminus": _for_json(line.y - lows),
+            "thickness": 1,
+        }
+    return trace
+
+
+def _band_traces(line: Line) -> list[dict[str, Any]]:
+    """For each band, a polygon that runs along the lower edge, and back along the upper."""
+    if not line.dashes:
+        return []
+    traces = []
+    for depth, (low, high) in enumerate(line.bands.values()):
+        known = np.isfinite(low) & np.isfinite(high)
+        trace: dict[str, Any] = {
+            "x": _for_json(np.concatenate([line.x[known], line.x[known][::-1]])),
+            "y": _for_json(np.concatenate([low[known], high[known][::-1]])),
+            "mode": "lines",
+            "hoverinfo": "skip",
+            "legendgroup": _escaped(line.name),
+            "showlegend": False,
+        }
+        if line.outlined:
+            trace["line"] = {"color": line.colour, "dash": "dot", "width": 1}
+        else:
+            trace |= {"fill": "toself", "fillcolor": line.colour, "line": {"width": 0}}
+            trace["opacity"] = style.band_opacity(depth)
+        traces.append(trace)
+    return traces
+
+
+def _annotations(subplot: Subplot) -> list[dict[str, Any]]:
+    rules = enumerate(subplot.rules)
+    annotations = [_rule_label(rule, position) for position, rule in rules if rule.label]
+    if subplot.note:
+        middle = {"xref": "paper", "x": 0.5, "yref": "paper", "y": 0.5}
+        annotations.append({"text": _escaped(subplot.note), "showarrow": False, **middle})
+    return annotations
+
+
+def _rule_label(rule: Rule, position: int) -> dict[str, Any]:
+    label: dict[str, Any] = {"text": _escaped(rule.label), "showarrow": False, "xanchor": "left"}
+    if rule.horizontal:
+        label |= {"xref": "paper", "x": 0, "y": _for_json(rule.at), "yanchor": "bottom"}
+    else:
+        height = style.label_height(position)
+        label |= {"x": _for_json(rule.at), "yref": "paper", "y": height, "yanchor": "top"}
+    if rule.hover_text:
+        lines = textwrap.wrap(rule.hover_text, 36)
+        label["hovertext"] = "<br>".join(_escaped(line) for line in lines)
+    return label
+
+
+def _across(start: Any, stop: Any, horizontal: bool = False) -> dict[str, Any]:
+    """The corners of a shape that runs the whole height, or the whole width."""
+    if horizontal:
+        return {"y0": _for_json(start), "y1": _for_json(stop), "xref": "paper", "x0": 0, "x1": 1}
+    return {"x0": _for_json(start), "x1": _for_json(stop), "yref": "paper", "y0": 0, "y1": 1}
+
+
+def _shapes(subplot: Subplot) -> list[dict[str, Any]]:
+    """The rules, their bands and the shades. A rule is first, as page.js moves the first shape."""
+    area = {"type": "rect", "line": {"width": 0}, "layer": "below"}
+    shapes: list[dict[str, Any]] = []
+    for rule in subplot.rules:
+        stroke = {
+            "type": "line",
+            "line": {"color": rule.colour, "width": 1, "dash": _DASHES[rule.dashes]},
+            "name": _escaped(rule.name),
+            "showlegend": bool(rule.name),
+        }
+        shapes.append(stroke | _across(rule.at, rule.at, rule.horizontal))
+        for depth, (low, high) in enumerate(rule.bands.values()):
+            fill = {"fillcolor": rule.colour, "opacity": style.band_opacity(depth)}
+            shapes.append(area | fill | _across(low, high, rule.horizontal))
+    in_legend = set()
+    for shade in subplot.shades:
+        fill = {
+            "fillcolor": shade.colour,
+            "name": _escaped(shade.name),
+            "showlegend": shade.name not in in_legend,
+        }
+        shapes.append(area | fill | _across(shade.start, shade.stop))
+        in_legend.add(shade.name)
+    return shapes
+
+
+def _x_axis(subplot: Subplot) -> dict[str, Any]:
+    axis: dict[str, Any] = {
+        "title": {"text": _escaped(subplot.x_unit)},
+        "showgrid": False,
+        "automargin": True,
+        "hoverformat": "%Y-%m-%d" if subplot.x_kind == "date" else ",.4~r",
+    }
+    if subplot.x_kind == "name":
+        return axis | {"type": "category"}
+    if subplot.log_x:
+        return axis | {"type": "log"}
+    if subplot.x_range is not None and subplot.x_range[0] < subplot.x_range[1]:
+        axis["range"] = _for_json(subplot.x_range)
+    return axis

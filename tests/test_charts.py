@@ -1,0 +1,197 @@
+"""One description of a chart gives its picture, its form in a page, and its table."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from browser import ask_chromium
+
+import reserveflow
+from reserveflow.cli import main
+from reserveflow.report import pressure_parts
+from reserveflow.report.bands import interval
+from reserveflow.report.charts import Chart, Line, Rule, Shade, Subplot
+from reserveflow.report.findings import Report, Text
+from reserveflow.report.page import Page
+from reserveflow.report.style import panels
+
+STORES = Path(__file__).parent / "stores"
+FAN = {
+    "95% band, low": 0.025,
+    "68% band, low": 0.16,
+    "value": 0.5,
+    "68% band, high": 0.84,
+    "95% band, high": 0.975,
+}
+HOSTILE = '=1+<img src=x onerror="alert(1)"> $x^$ %{y}'
+
+
+def stored(kind):
+    shutil.unpack_archive(STORES / f"format-1-{kind}.tar.gz", "out.zarr")
+    return reserveflow.open("out.zarr")
+
+
+def rows(table, series, subplot=""):
+    return table[(table["series"] == series) & table["subplot"].str.startswith(subplot)]
+
+
+def test_the_exported_table_has_every_digit_of_the_store():
+    results = stored("elasticity")
+    assert main(["report", "out.zarr", "--tables", "csv"]) == 0
+    assert Path("out-table-1.csv").exists()
+    assert "SIMULATED DATA" in Path("out-elasticity.csv").read_text().splitlines()[0]
+    table = pd.read_csv("out-elasticity.csv", skiprows=1, parse_dates=["date"])
+    for letter, name in zip("abc", ("numerator", "denominator", "elasticity"), strict=True):
+        values = results["summary"][name].dropna("time")
+        fan = rows(table, "Posterior median", f"({letter})")
+        np.testing.assert_array_equal(fan["date"], values["time"])
+        expected = values.sel(quantile=list(FAN.values()))
+        np.testing.assert_allclose(fan[list(FAN)], expected, rtol=1e-12, atol=1e-15)
+    in_python = reserveflow.page(results).chart_table()
+    pd.testing.assert_frame_equal(table, in_python, check_dtype=False)
+    assert in_python["simulated"].all()
+
+
+@pytest.mark.parametrize(
+    ("kind", "figure", "series", "subplot", "variable", "labels", "percent"),
+    [
+        ("realtime", "elasticity", "Posterior median", "", "elasticity", {}, 95),
+        ("tvpvar", "forecast", "Posterior median", "b", "forecast", {"variable": "b"}, 68),
+        ("monitor", "reading", "repo", "How far", "elasticity", {"rate": "repo"}, 95),
+        ("desk", "effects", "Median", "need", "marginal_effect", {"regressor": "need"}, 90),
+    ],
+)
+def test_medians_and_bands_are_the_stores(kind, figure, series, subplot, variable, labels, percent):
+    results = stored(kind)
+    found = rows(reserveflow.page(results).chart_table(figure), series, subplot)
+    quantiles = {68: [0.16, 0.5, 0.84], 90: [0.05, 0.5, 0.95], 95: [0.025, 0.5, 0.975]}[percent]
+    expected = results["summary"][variable].sel(labels | {"quantile": quantiles})
+    columns = [f"{percent}% band, low", "value", f"{percent}% band, high"]
+    np.testing.assert_array_equal(found[columns], expected.squeeze().transpose(..., "quantile"))
+
+
+def test_a_pressure_table_is_in_money_and_marks_what_is_outside_the_data():
+    results = stored("pressure")
+    curves = results["summary"].to_dataset()
+    table = reserveflow.page(results).chart_table()
+    found = rows(table, "Ordinary days", "The fitted")
+    factor = float(curves["size"]) / 100
+    np.testing.assert_allclose(found["reserves, $bn at today's size"], factor * curves["level"])
+    np.testing.assert_array_equal(
+        found[["9 days in 10, low", "value", "9 days in 10, high"]],
+        curves["spread"].sel(quantile=[0.05, 0.5, 0.95]),
+    )
+    np.testing.assert_array_equal(found["shading"] == "Outside the data", curves["extrapolated"])
+    np.testing.assert_allclose(
+        rows(table, "today")["value"], factor * float(curves["reserves_today"])
+    )
+
+
+def test_a_figure_of_another_nature_says_which_have_tables():
+    page = reserveflow.page(stored("counterfactual"))
+    assert page.chart_table("years")["year"].dtype == "Int64"
+    with pytest.raises(reserveflow.InputError, match=r"no table\. Try: years\."):
+        page.chart_table("markets")
+
+
+def every_part(results):
+    """A chart with each kind of part, all named with hostile text."""
+    days = pd.date_range("2020-01-01", periods=3)
+    bands = {"90% band": ([0, 1, 2], [4, 5, 6]), "50% band": ([1, 2, 3], [3, 4, 5])}
+    over_time = Subplot(
+        HOSTILE,
+        HOSTILE,
+        [
+            Line(HOSTILE, days, [2, 3, 4], bands=bands, labels=[HOSTILE] * 3),
+            Line("edges", days, [1, np.nan, 1], "black", bands=bands, outlined=True),
+        ],
+        rules=[
+            Rule(days[1], label=HOSTILE),
+            Rule(-1.5, "floor", horizontal=True, bands={"90% band": (-2, -1)}),
+        ],
+        shades=[Shade(HOSTILE, days[1], days[2])],
+        note=HOSTILE,
+    )
+    points = Line("points", [HOSTILE, "b"], [0.00001234, 0.00002], dashes="", marker="D")
+    return Chart(HOSTILE, [over_time, Subplot("names", "bp", [points], HOSTILE, legend="inside")])
+
+
+def own_figure(results):
+    figure, (panel,) = panels(results, "Drawn by hand", 1)
+    panel.hist([1, 2, 2])
+    return figure
+
+
+@pytest.fixture
+def page():
+    figures = {"parts": every_part, "own": own_figure}
+    report = Report("Parts", lambda _: [Text("Found.")], figures, (), "nobody", interactive=True)
+    return Page(stored("outlook"), report, "")
+
+
+def test_a_charts_words_stay_text_in_its_files(page):
+    assert [path.name for path in page.save_figures("a", "svg")] == ["a-parts.svg", "a-own.svg"]
+    (path,) = page.save_tables("a")
+    table = pd.read_csv(path, skiprows=1)
+    quoted = f"'{HOSTILE}"
+    assert list(table["series"]) == [
+        *[quoted] * 3,
+        *["edges"] * 3,
+        quoted,
+        "floor",
+        *["points"] * 2,
+    ]
+    assert list(table["shading"][:3].fillna("")) == ["", quoted, quoted]
+    assert list(table[quoted][-2:]) == [quoted, "b"]
+    assert table["date"][6] == "2020-01-02"
+    assert list(table.loc[7, ["90% band, low", "value", "90% band, high"]]) == [-2, -1.5, -1]
+    assert page.save_tables("a", "tex") == []
+
+
+def test_a_page_with_scripts_draws_the_same_chart(page):
+    script = """const charts = [...page.querySelectorAll(".chart")];
+      return {
+        injected: page.querySelectorAll("img:not([src^=data])").length,
+        pictures: [...page.images].filter(image => image.offsetHeight).length,
+        areas: charts[0].data.filter(trace => trace.fill).map(trace => trace.y),
+        small: charts[1].data[0].y,
+        legend: [...charts[0].querySelectorAll(".legendtext")].map(text => text.textContent),
+      }"""
+    shown = ask_chromium(page.save("page.html"), script)
+    words = HOSTILE.replace("%{", "% {")
+    assert shown == {
+        "injected": 0,
+        "pictures": 1,
+        "areas": [[0, 1, 2, 6, 5, 4], [1, 2, 3, 5, 4, 3]],
+        "small": [0.00001234, 0.00002],
+        "legend": [words, "edges", "floor", words],
+    }
+
+
+def test_a_line_needs_a_value_at_each_position():
+    with pytest.raises(ValueError, match="'short' has 3 values of x"):
+        Line("short", [1, 2, 3], [1, 2, 3], bands={"90% band": ([0, 1], [2, 3])})
+
+
+def test_bands_in_sentences_tell_their_ends_apart():
+    assert interval([12.31, 12.34], ".1f") == "12.31 to 12.34"
+    assert interval([np.nan, 1], ".1f") == "unknown"
+    assert pressure_parts.probability_with_band(0.502, [0.501, 0.504]) == "50.2% (50.1% to 50.4%)"
+    assert pressure_parts.probability_with_band(0.002, [0.001, 0.004]) == "under 1%"
+    curves = xr.Dataset(
+        {
+            "threshold": ("day", [10.002]),
+            "threshold_band": (("day", "end"), [[10.001, 10.004]]),
+            "threshold_probability": 0.5,
+            "size": ((), 10000.0, {"units": "$bn"}),
+            "reserves_today": ((), 12.0, {"units": "% of bank assets"}),
+            "lowest_reserves": 8.0,
+            "highest_reserves": 15.0,
+        },
+        {"day": ["ordinary"]},
+    )
+    words = pressure_parts.threshold_in_words(curves, "SOFR", "rate on reserves")
+    assert "$1,000.2bn (90% band $1,000.1bn to $1,000.4bn)" in words

@@ -22,7 +22,8 @@ def page(results: xr.DataTree | str | Path) -> Page:
 
     Returns:
         A page, with the methods `save(path)`, `save_figures(prefix, format)` and
-        `save_tables(prefix, format)`. Each returns what it wrote.
+        `save_tables(prefix, format)`. Each returns what it wrote. Its method `chart_table(name)`
+        returns the numbers of one chart as a data frame.
 
     Examples:
         >>> page = reserveflow.page(reserveflow.inventory())

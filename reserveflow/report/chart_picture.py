@@ -16,11 +16,10 @@ if TYPE_CHECKING:
 
 _TITLE_CHARACTERS_PER_INCH = 10.5
 _UNIT_WIDTH = 26  # characters
-_DENSE_CLOUD = 1500  # points
 _MARKERS: dict[str, dict[str, Any]] = {
-    ".": {"marker": "o", "ms": 2.5, "mew": 0},
+    ".": {"marker": "o", "ms": 2.8, "alpha": 0.6, "mew": 0},
     "o": {"marker": "o"},
-    "x": {"marker": "x", "ms": 3, "mew": 0.6},
+    "x": {"marker": "x"},
     "s": {"marker": "s"},
     "D": {"marker": "D", "mec": "black"},
 }
@@ -138,8 +137,8 @@ def _draw_line(panel: "Axes", line: Line, x: np.ndarray) -> Any:
         return panel.bar(x, line.y, width, color=line.colour)
     options: dict[str, Any] = {"ms": 3.5 if line.dashes else 6}
     options |= _MARKERS.get(line.marker, {})
-    if line.marker == ".":
-        options["alpha"] = 0.3 if len(x) > _DENSE_CLOUD else 0.6
+    if line.marker == "x":
+        options |= {"ms": 2 * line.width, "mew": 0.35 * line.width}
     (stroke,) = panel.plot(x, line.y, ls=line.dashes, color=line.colour, lw=line.width, **options)
     for position, label in enumerate(line.labels):
         height = -15 if position % 2 else 8  # above and below in turn, so as not to overlap

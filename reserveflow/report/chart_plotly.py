@@ -87,7 +87,7 @@ def _trace(line: Line) -> dict[str, Any]:
     }
     trace["marker"] |= {"size": 5, "symbol": _SYMBOLS.get(line.marker, "circle")}
     if line.marker == ".":
-        trace |= {"opacity": 0.3, "hovertemplate": None, "hoverinfo": "skip"}
+        trace |= {"opacity": 0.6, "hovertemplate": None, "hoverinfo": "skip"}
     if line.labels:
         trace |= {"text": _for_json(line.labels), "textposition": "top center"}
     if line.bands and line.marker != ".":

@@ -129,7 +129,10 @@ def _gauge_subplot(gauge: xr.Dataset) -> Subplot:
         limit = factor * float(gauge["limit"])
         rules.append(Rule(limit, "Threshold of the rule", dashes="-", horizontal=True))
     title = text_of(gauge["title"])
-    return Subplot(title, unit, [line], rules=rules, y_range=y_range, legend="none")
+    x_range = (line.x[0], line.x[-1])  # the same for every gauge, though some begin later
+    return Subplot(
+        title, unit, [line], rules=rules, x_range=x_range, y_range=y_range, legend="none"
+    )
 
 
 def gauges(results: xr.DataTree) -> Chart:

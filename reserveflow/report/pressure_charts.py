@@ -12,6 +12,7 @@ from .findings import present, title_of
 from .pressure_parts import DAYS, by_rate, reserves_axis
 
 _REACH = 0.42  # the share of today's reserves that a forecast's chart shows on each side
+_CLOUD = "#999999"
 
 
 def _x(curve: xr.Dataset) -> np.ndarray:
@@ -86,7 +87,7 @@ def _observed_spreads(results: xr.DataTree, factor: float) -> Line:
     is_ordinary = days["day_type"] == 0
     days = days.isel(time=is_ordinary).dropna("time", subset=["reserves"])
     reserves = factor * days["reserves"]
-    return Line("Ordinary days, observed", reserves, days["spread"], style.GREY, "", marker=".")
+    return Line("Ordinary days, observed", reserves, days["spread"], _CLOUD, "", marker=".")
 
 
 def fitted(results: xr.DataTree) -> Chart:

@@ -111,7 +111,15 @@ def _elasticity(results: xr.DataTree) -> Chart:
     if unconverged.any():
         median = slopes.sel(quantile=0.5)[unconverged]
         lines.append(
-            Line("R-hat above 1.05", median["origin"], median, style.ORANGE, "", marker="x")
+            Line(
+                "R-hat above 1.05",
+                median["origin"],
+                median,
+                style.ORANGE,
+                "",
+                marker="x",
+                width=2.2,
+            )
         )
     # A weak instrument makes a few bands enormous. They run off the axes.
     low = float(slopes.sel(quantile=0.025).quantile(0.08))

@@ -1,7 +1,9 @@
 import functools
+import gc
 import os
 from pathlib import Path
 
+import dask
 import made_up
 import pytest
 from distributed import Client, LocalCluster
@@ -9,7 +11,28 @@ from distributed import Client, LocalCluster
 import reserveflow
 from reserveflow.engine import computer
 from reserveflow.engine.checkpoints import Checkpoints
+from reserveflow.engine.cluster import _DASK_CONFIG
+from reserveflow.engine.workers import one_thread
 from reserveflow.workflows import _jobs
+
+# With Dask's usual intervals, a cluster that has nothing to do still takes a good part of a core.
+QUIET_WHEN_IDLE = {
+    "distributed.admin.system-monitor.interval": "1h",
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.tick.cycle": "1h",
+    "distributed.scheduler.active-memory-manager.start": False,
+    "distributed.scheduler.work-stealing-interval": "1s",
+    "distributed.worker.memory.monitor-interval": "1h",
+}
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _spare_the_cores():
+    """Collect garbage as seldom as the command does, and leave the other cores to other tests."""
+    gc.freeze()
+    gc.set_threshold(100_000)
+    with one_thread():
+        yield
 
 
 @pytest.fixture(scope="session")
@@ -24,12 +47,11 @@ def shared():
 @pytest.fixture(scope="session")
 def client():
     """Two worker processes on loopback, for tests in which the cluster matters."""
-    with (
-        LocalCluster(
+    with dask.config.set(_DASK_CONFIG | QUIET_WHEN_IDLE):
+        cluster = LocalCluster(
             n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
-        ) as cluster,
-        Client(cluster, set_as_default=False) as connection,
-    ):
+        )
+    with cluster, Client(cluster, set_as_default=False) as connection:
         yield connection
 
 

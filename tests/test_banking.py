@@ -160,7 +160,7 @@ def test_confidence_intervals_cover(panels):
 
 
 @pytest.mark.figures
-def test_segments_by_rating_from_files_in_percent(client):
+def test_segments_by_rating_from_files_in_percent(run):
     segments = {"high": -442.47, "low": -265.69}
     tables = reserveflow.simulate_banks(banks=500, years=4, loans={"segments": segments})
     tables["markets"]["rate"] /= 100
@@ -169,9 +169,9 @@ def test_segments_by_rating_from_files_in_percent(client):
     data = {name: f"{name}.parquet" for name in tables}
     job = {"kind": "banking", "data": data, "bootstrap": NO_BOOTSTRAP}
     with pytest.raises(reserveflow.InputError, match=r"markets\.parquet.*data\.rate_unit"):
-        reserveflow.run(job, client)
+        run(job)
     data["rate_unit"] = "percent"
-    results = reserveflow.run(job, client, "out.zarr")
+    results = run(job)
     summary = results["summary"].dataset.sel(system=["loans: high", "loans: low"])
     errors = abs(summary["sensitivity"] - list(segments.values()))
     assert (errors < 3 * summary["sensitivity_error"]).all()

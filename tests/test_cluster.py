@@ -17,6 +17,7 @@ from dask.utils import parse_bytes
 from distributed import Client
 from distributed.cli import dask_scheduler, dask_worker
 from processes import Processes
+from threadpoolctl import threadpool_limits
 
 import reserveflow
 from reserveflow.engine import cluster as cluster_module
@@ -62,6 +63,15 @@ def test_a_small_job_starts_no_cluster_and_gives_the_same_numbers(job, client, m
     assert reserveflow.run(job, out="here.zarr").identical(on_the_cluster)
     with pytest.raises(TypeError, match="NoneType"):
         reserveflow.run(with_keys(job, {"sampler.burn": 5_000_000}), out="long.zarr")
+
+
+@pytest.mark.parametrize("kind", ["monitor", "pressure", "realtime", "banking"])
+def test_worker_processes_give_the_same_numbers(kind, small_job, run, client):
+    """The other kinds meet the workers in the tests of failures, stopping and farmed blocks."""
+    job = small_job(kind)
+    with threadpool_limits(2):  # which the run must lower to one, as the workers have
+        here = run(job, "here.zarr")
+    assert run(job, client=client).identical(here)
 
 
 def test_a_run_gives_up_when_all_its_workers_are_gone(job, monkeypatch):
@@ -336,6 +346,7 @@ def test_a_frozen_scheduler_stops_the_run_and_nothing_is_lost(job, run, monkeypa
             save(*arguments)
 
         patch.setattr(Checkpoints, "save", freeze_and_save)
+        patch.setattr(cluster_module, "_SECONDS_TO_CLOSE", 0.5)
         with pytest.raises(OSError, match=r"has not answered for 6 s.*resume"):
             reserveflow.run(job, "cluster.toml", "out.zarr")
         assert "The scheduler has not answered for 1.5 s" in capsys.readouterr().err

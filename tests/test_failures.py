@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import functools
 import json
 import os
 import shutil
@@ -40,9 +41,10 @@ def slow_except(kinds, *quick):
 
 
 @pytest.mark.parametrize("kind", slow_except(KINDS, "desk", "curve", "inventory", "multiplier"))
-def test_ctrl_c_and_a_full_disk(kind, small_job, run, interrupt_after, monkeypatch):
+def test_ctrl_c_and_a_full_disk(kind, small_job, run, client, interrupt_after, monkeypatch):
     job = small_job(kind)
     whole = run(job, "whole.zarr")
+    run = functools.partial(run, client=client)
     steps = sum(len(task.costs) for task in check_job(job, {}).tasks)
     if steps:
         interrupt_after(1)

@@ -105,7 +105,7 @@ def test_bad_parameters(job, words):
 
 
 @pytest.mark.figures
-def test_findings_and_figures(client, capsys):
+def test_findings_and_figures(no_cluster, capsys):
     job = {"kind": "inventory", "model": {"volatility": 0.02, "run_rate": 1}, "profiles": QUICK}
     grid = {"model.run_rate": [0.5, 0.8, 1, 2, 3], "model.run_size": [0.1, 0.2, 0.3, 0.4, 0.5]}
     for name, extra, words in (
@@ -113,7 +113,7 @@ def test_findings_and_figures(client, capsys):
         ("grid", {"sweep": grid}, "Jumps in policy"),
     ):
         path = made_up.write_job(Path(f"{name}.toml"), job | extra)
-        assert main(["run", path, "--cluster", client.scheduler.address]) == 0
+        assert main(["run", path]) == 0
         shown = capsys.readouterr().out
         assert words in shown and "one band is not optimal" in shown.lower()
     assert len(list(Path("outputs").glob("one-*.png"))) == 3

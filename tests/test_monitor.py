@@ -39,8 +39,8 @@ def job(folder):
 
 
 @pytest.fixture
-def command(client):
-    options = ["--cluster", client.scheduler.address]
+def command(no_cluster):
+    options = []
     for key, value in flatten(QUICK).items():
         options += ["--set", f"{key}={value}"]
     return lambda *words: main(["monitor", *words, *options])

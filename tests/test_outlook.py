@@ -69,7 +69,9 @@ def test_it_agrees_with_the_stores_that_it_draws_on(small_job, run, capsys):
             run(with_keys(job, change), "other.zarr")
 
 
-def test_one_command_goes_from_a_folder_to_the_page_and_keeps_it_current(folder, client, capsys):
+def test_one_command_goes_from_a_folder_to_the_page_and_keeps_it_current(
+    folder, no_cluster, capsys
+):
     keys = ["curve.model.starts=2", "curve.model.draws=10", "curve.bootstrap.replications=20"]
     for kind in ("elasticity", "realtime"):
         keys += [f"{kind}.{key}" for key in ("model.lags=1", "sampler.burn=10", "sampler.draws=10")]
@@ -78,7 +80,7 @@ def test_one_command_goes_from_a_folder_to_the_page_and_keeps_it_current(folder,
         "monitor.sampler.rounds=1",
         "monitor.pressure.replications=20",
     ]
-    command = ["outlook", "data", "--change", "-300", "--cluster", client.scheduler.address]
+    command = ["outlook", "data", "--change", "-300"]
     for key in keys:
         command += ["--set", key]
     rates = made_up.read_series(folder, "EFFR")

@@ -23,6 +23,8 @@ COMMAND = """
 import signal, sys
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits it ignored
 from reserveflow.cli import main
+from reserveflow.engine import slurm
+slurm._POLL_SECONDS = 1.0  # this controller has nothing else to do
 sys.exit(main(sys.argv[1:]))
 """
 

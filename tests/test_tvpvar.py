@@ -182,14 +182,14 @@ def test_only_chains_that_mix_badly_get_a_warning():
         reserveflow.tvpvar(macro(), sampler=SHORT | {"draws": 1})
 
 
-def test_primiceris_model_matches_bvarsv(shared, client):
+def test_primiceris_model_matches_bvarsv(shared, run):
     lambdas = {"coefficients": 0.01, "covariance": 0.1, "volatility": 0.005}
     job = {
         "kind": "tvpvar",
         "data": {"file": shared / "data/textbook/usmacro.csv"},
         "model": {"lags": 2, "training": 40, "prior": lambdas | {"initial_volatility": 0.25}},
     }
-    summary = reserveflow.run(job, client, quiet=True)["summary"].dataset
+    summary = run(job, quiet=True)["summary"].dataset
     peer = pd.read_csv(shared / "reference/tvpvar_usmacro.csv")
     assert list(summary.indexes["time"].to_period("Q").astype(str)) == list(peer["quarter"])
     sd = np.abs(summary["residual_sd"].to_numpy() / peer.filter(regex="^sd_").to_numpy() - 1)

@@ -110,14 +110,14 @@ def test_the_rolling_slope_is_pooled_ols():
     ("control", "scale", "control_mean", "unit"),
     [("repo", "assets", -4, "% of bank assets"), ("treasury", "gdp", 30, "% of GDP")],
 )
-def test_three_variables_from_a_folder(folder, client, control, scale, control_mean, unit):
+def test_three_variables_from_a_folder(folder, run, control, scale, control_mean, unit):
     job = {
         "kind": "elasticity",
         "data": {"folder": folder, "control": control, "scale": scale},
         "model": {"lags": 2},
         "sampler": {"chains": 2, "burn": 10, "draws": 10, "thin": 1},
     }
-    results = reserveflow.run(job, client, "out.zarr", quiet=True)
+    results = run(job, quiet=True)
     assert list(results["posterior/variable"]) == ["reserves", "control", "spread"]
     mean = float(results["observed_data/control"].mean())
     assert mean == pytest.approx(control_mean, abs=0.3)
@@ -127,15 +127,34 @@ def test_three_variables_from_a_folder(folder, client, control, scale, control_m
 
 
 @pytest.mark.figures
-def test_a_job_on_a_file_equals_the_plain_function(tmp_path, client):
+def test_a_job_on_a_file_equals_the_plain_function(tmp_path, run):
     panel = simulate_market(1, days=300)[["reserves", "spread"]].round(6)
     panel.rename_axis("date").to_csv("daily.csv")
     settings = {"model": {"lags": 2}, "sampler": QUICK | {"burn": 900, "draws": 150}, "seed": 4}
     job = {"kind": "elasticity", "data": {"file": "daily.csv", "rounding": 1}, **settings}
-    stored = reserveflow.run(job, client, "out.zarr", quiet=True)
+    stored = run(job, quiet=True)
     plain = reserveflow.elasticity(panel, rounding=1, **settings)
     assert stored["posterior"].dataset.equals(plain["posterior"].dataset)
     assert (tmp_path / "out-elasticity.png").read_bytes().startswith(b"\x89PNG")
+
+
+def beside_table_1(results):
+    """Our median slope for each year, its correlation with the paper's, and the mean gap."""
+    ours = results["summary/elasticity_by_year"].sel(quantile=0.5).to_pandas()
+    correlation = ours.corr(TABLE_1A["median"])
+    gap = (ours - TABLE_1A["median"]).abs().mean()
+    print(f"correlation {correlation:.3f}, mean gap {gap:.3f}")
+    return ours, correlation, gap
+
+
+def test_short_chains_on_public_data_come_close_to_table_1(shared, run):
+    data = {"folder": shared / "data/us-complete", "end": "2021-03-29"}
+    sampler = {"chains": 2, "burn": 300, "draws": 200, "thin": 1}
+    results = run({"kind": "elasticity", "data": data, "sampler": sampler})
+    ours, correlation, gap = beside_table_1(results)
+    assert ours.between(TABLE_1A["low"], TABLE_1A["high"]).all()
+    assert correlation >= 0.8
+    assert gap <= 0.33
 
 
 @pytest.mark.slow
@@ -145,10 +164,7 @@ def test_public_data_reproduce_table_1(shared, client):
         "data": {"folder": shared / "data/us-complete", "end": "2021-03-29"},
     }
     results = reserveflow.run(job, client, quiet=True)
-    ours = results["summary/elasticity_by_year"].sel(quantile=0.5).to_pandas()
-    correlation = ours.corr(TABLE_1A["median"])
-    gap = (ours - TABLE_1A["median"]).abs().mean()
-    print(f"correlation {correlation:.3f}, mean gap {gap:.3f}")
+    ours, correlation, gap = beside_table_1(results)
     assert ours.between(TABLE_1A["low"], TABLE_1A["high"]).all()
     assert correlation >= 0.84
     assert gap <= 0.3

@@ -26,6 +26,7 @@ from reserveflow.models.tvpvar.recent import LastDayChain
 from reserveflow.models.tvpvar.variants import Variant
 
 DAYS = 14
+BEYOND_DOUBT = 5  # a z that a right sampler does not reach, even when it is looked at many times
 
 
 def walk_prior(k, mean, start_sd, step_sd):
@@ -122,7 +123,7 @@ def draw_walk(rng, prior, constant=False):
 
 def relation_matrices(state, n):
     matrices = np.tile(np.eye(n), (DAYS, 1, 1))
-    matrices[:, *np.tril_indices(n, -1)] = state["alpha"]
+    matrices[:, np.tri(n, k=-1, dtype=bool)] = state["alpha"]
     return matrices
 
 
@@ -219,11 +220,16 @@ def draw_parameters(rng, problem, stream):
     return state, path
 
 
-def largest_z(n, lags, hidden, replications, rounds=3, recent=False):
-    return largest_z_of(make_problem(n, lags), hidden, replications, rounds, recent)
+def largest_t_statistic(changes):
+    return np.abs(stats.ttest_1samp(changes, 0).statistic).max()
 
 
-def largest_z_of(problem, hidden, replications, rounds=3, recent=False):
+def largest_z(n, lags, hidden, replications, **options):
+    return largest_z_of(make_problem(n, lags), hidden, replications, **options)
+
+
+def largest_z_of(problem, hidden, replications, rounds=3, recent=False, stop_above=np.inf):
+    """The run ends early if z exceeds `stop_above` after any hundred replications."""
     rng = np.random.default_rng(1)
     stream = new_stream(np.random.SeedSequence(1))
     changes = []
@@ -237,7 +243,9 @@ def largest_z_of(problem, hidden, replications, rounds=3, recent=False):
             LastDayChain(sampler, recent).advance(7 if recent else 3)
             path = sampler.path
         changes.append(statistics(shown, state, path) - before)
-    return np.abs(stats.ttest_1samp(changes, 0).statistic).max()
+        if len(changes) % 100 == 0 and largest_t_statistic(changes) > stop_above:
+            break
+    return largest_t_statistic(changes)
 
 
 @pytest.fixture(autouse=True)
@@ -269,10 +277,10 @@ def test_iterations_keep_the_joint_distribution_at_length(n, lags, hidden):
 def spoil_argument(monkeypatch, module, function, argument, spoil):
     """Have a kernel get `spoil(value)` in place of one argument."""
     right = getattr(module, function)
-    signature = inspect.signature(right)
+    names = list(inspect.signature(right).parameters)
 
     def wrong(*arguments, **keywords):
-        given = signature.bind(*arguments, **keywords).arguments
+        given = dict(zip(names, arguments, strict=False)) | keywords
         given[argument] = spoil(given[argument])
         return right(**given)
 
@@ -287,7 +295,6 @@ def without_later_days(equations):
     return equations._replace(effects=np.zeros_like(equations.effects[:1]))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("module", "function", "argument", "spoil"),
     [
@@ -305,7 +312,7 @@ def without_later_days(equations):
 )
 def test_the_test_catches_a_wrong_sampler(monkeypatch, module, function, argument, spoil):
     spoil_argument(monkeypatch, module, function, argument, spoil)
-    assert largest_z(2, 2, True, replications=1500) > 4
+    assert largest_z(2, 2, True, replications=1500, stop_above=BEYOND_DOUBT) > 4
 
 
 @pytest.mark.parametrize("field", ["persistence", "precision"])
@@ -314,7 +321,7 @@ def test_the_test_catches_a_wrong_error_of_measurement(monkeypatch, field):
         return measured._replace(**{field: 0.5 * getattr(measured, field)})
 
     spoil_argument(monkeypatch, kernels, "draw_cells", "measured", halve)
-    assert largest_z(2, 2, "noisy", replications=700) > 4
+    assert largest_z(2, 2, "noisy", replications=700, stop_above=BEYOND_DOUBT) > 4
 
 
 VARIANTS = {
@@ -352,7 +359,8 @@ def test_iterations_of_the_recent_days_keep_it_with_t_errors():
 def test_the_test_catches_a_wrong_variant(monkeypatch, variant, function, spoil):
     right = getattr(variants, function)
     monkeypatch.setattr(variants, function, lambda *arguments: spoil(right(*arguments)))
-    assert largest_z_of(variant_problem(**VARIANTS[variant]), True, 300, rounds=2) > 4
+    problem = variant_problem(**VARIANTS[variant])
+    assert largest_z_of(problem, True, 900, rounds=2, stop_above=BEYOND_DOUBT) > 4
 
 
 def test_iterations_of_the_recent_days_keep_the_joint_distribution():
@@ -380,7 +388,7 @@ def largest_z_of_recent_draws(replications):
         sampler = LastDayChain(gibbs.Sampler(shown, state), recent=True).advance(4)
         assert len(sampler.path) < DAYS
         changes.append(last_day(state, sampler.path[-1]) - truth)
-    return np.abs(stats.ttest_1samp(changes, 0).statistic).max()
+    return largest_t_statistic(changes)
 
 
 def test_draws_between_whole_iterations_are_from_the_posterior():

@@ -167,7 +167,7 @@ class FolderPanel(Panel):
             "dates.since": market.dates.since,
             "reserves": market.reserves.model_dump(include=reserves, exclude_defaults=True),
         }
-        for key in ("series", "calendar", "earlier", "stand_in"):
+        for key in ("series", "calendar", "earlier", "stand_in", "rounded_from"):
             keys[f"rates.{self.name}.{key}"] = getattr(self.rate, key)
         # These are numbered, so that a later series can be added to them.
         for key in ("series", "changeovers"):

@@ -1,5 +1,6 @@
 """The [data] table of the kinds that read a daily panel."""
 
+import datetime
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
@@ -10,7 +11,7 @@ from pydantic import (
 
 from ...errors import InputError
 from ...memory import InputTable
-from ...schema import InputPath, NonNegative, Positive, one_of
+from ...schema import Date, InputPath, NonNegative, Positive, one_of
 from ..sample import Sample
 from .market import DEFAULT, Market, Shipped
 
@@ -42,6 +43,9 @@ class PanelKeys(Sample):
     rounding: NonNegative | None = Field(default=None, examples=[1.0])
     """The step to which rates are rounded, in bp. By default the rate's, but 0 (exact) for a
     file."""
+    rounded_from: Date | None = Field(default=None, examples=[datetime.date(2016, 3, 1)])
+    """The date from which the slope allows for that rounding. Earlier rates are taken as they are
+    published. By default it is the rate's own date in the market file, and a file has none."""
     drop_month_ends: bool | None = Field(default=None, examples=[True])
     """Drop each month's last business day and one either side. By default only for a folder."""
     market: MarketKey = DEFAULT
@@ -54,14 +58,14 @@ class PanelKeys(Sample):
     size: Positive | None = Field(default=None, examples=[38000])
     """A fixed size in billions, in place of bank assets or GDP."""
     daily_reserves: Treatment | None = Field(default=None, examples=["noisy"])
-    """Whether reserves that are derived between publications are "noisy" or "exact". By default
-    noisy, but a store that is continued keeps its own treatment."""
+    """Whether reserves that are derived between publications are "exact" or "noisy". By default
+    they are exact, but a store that is continued keeps its own treatment."""
 
     @model_validator(mode="before")
     @classmethod
-    def _noisy_by_default(cls, values: Any) -> Any:
+    def _exact_by_default(cls, values: Any) -> Any:
         if isinstance(values, Mapping) and values.get("folder"):
-            return {**values, "daily_reserves": values.get("daily_reserves") or "noisy"}
+            return {**values, "daily_reserves": values.get("daily_reserves") or "exact"}
         return values
 
     @model_validator(mode="after")

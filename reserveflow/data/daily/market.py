@@ -141,6 +141,9 @@ class Rate(Settings):
     """What reports call it, after "the"."""
     rounding: NonNegative
     """The step to which it is published, in bp. A rate such as 2.41% has 1."""
+    rounded_from: Date | None = None
+    """The date from which the slope allows for that rounding. Earlier values are taken as they are
+    published. By default it allows for it throughout."""
     series: Name | None = None
     """Its series. By default, the rate's own name."""
     calendar: str | None = None

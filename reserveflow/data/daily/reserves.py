@@ -1,5 +1,7 @@
 """The daily panel of reserves and spreads, from a market's series."""
 
+import datetime
+
 import numpy as np
 import pandas as pd
 
@@ -45,7 +47,14 @@ def build_panel(
             noisy[name] = 100 * noisy[name] / panel["size"]
         panel = panel.assign(**noisy)
     # Rounding removes the last-digit noise that a file's unit would otherwise leave.
-    return panel.round(8)
+    return with_rounded_days(panel.round(8), sources.explained_rate.rounded_from)
+
+
+def with_rounded_days(panel: pd.DataFrame, first: datetime.date | None) -> pd.DataFrame:
+    """The panel with a column `rounded`, if some of its rates come before the `first` that is."""
+    if first is None or panel.empty or panel.index[0].date() >= first:
+        return panel
+    return panel.assign(rounded=panel.index.date >= first)
 
 
 def daily_size(size: Input | float, days: pd.DatetimeIndex) -> np.ndarray:

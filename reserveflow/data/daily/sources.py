@@ -71,6 +71,8 @@ def load_sources(folder: Folder, keys: PanelKeys, name: str) -> Sources:
     notes: list[str] = []
     noisy = keys.daily_reserves == "noisy"
     explained = _explained_rate(folder, name, notes)
+    if keys.rounded_from is not None:
+        explained = explained.model_copy(update={"rounded_from": keys.rounded_from})
     rate = read_rate(folder, explained, notes)
     reserve_rate = read_reserve_rate(folder, keys.end)
     check_rate(folder, rate, reserve_rate, explained.widest_gap)

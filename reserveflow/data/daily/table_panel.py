@@ -24,6 +24,7 @@ from .keys import PanelKeys
 from .market import Market, read_market, table_rate
 from .panel import Panel
 from .plausibility import judge_amounts, judge_spreads
+from .reserves import with_rounded_days
 from .vintages import PublicationLags, TableVintages, Vintages
 
 _WHOLE_NUMBERS = (
@@ -83,6 +84,7 @@ class TablePanel(Panel):
 def _panel(keys: PanelKeys, name: str | None, rows: pd.DataFrame) -> TablePanel:
     rate, market = table_rate(keys.market, name)
     calendar = _calendar(rows, market)
+    rows = with_rounded_days(rows, keys.rounded_from)
     frame = rows
     if keys.drop_month_ends:
         # Dropping month-ends may leave blank rows at an end.

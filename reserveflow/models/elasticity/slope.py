@@ -36,12 +36,15 @@ _ERROR_COLUMNS = ("error_sd", "error_persistence", "reliability", "baseline")
 def observe(panel: pd.DataFrame, rounding: float) -> Observations:
     """Check a daily panel of `reserves`, `spread` and perhaps `control`, with rates rounded.
 
-    Reserves are noisy if the panel also has a column for each field of `Errors`.
+    Reserves are noisy if the panel also has a column for each field of `Errors`. If it has a column
+    `rounded`, the rates are exact until that is first true.
     """
     names = [name for name in ("reserves", "control", "spread") if name in panel.columns]
     rates = [name for name in names if name != "reserves"]
     data = Observations.from_frame(panel[names], dict.fromkeys(rates, rounding))
     check_units(dict(zip(names, data.values.T, strict=True)), data.index)
+    if "rounded" in panel.columns:
+        data = dataclasses.replace(data, unrounded=int((~panel["rounded"]).sum()))
     if set(_ERROR_COLUMNS) <= set(panel.columns):
         columns = numeric_frame(panel[list(_ERROR_COLUMNS)]).to_numpy().T
         data = dataclasses.replace(data, errors={RESERVES: Errors(*columns)})

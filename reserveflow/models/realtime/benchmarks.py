@@ -118,7 +118,7 @@ def benchmark_forecasts(
     for i in range(values.shape[1]):
         own_errors = {0: errors[i]} if errors and i in errors else None
         mean, variance = gaussian_forecast(
-            values[:, [i]], rounding[[i]], lags, horizons, own_errors
+            values[:, [i]], rounding[..., [i]], lags, horizons, own_errors
         )
         ar_means[:, i] = mean[:, 0]
         ar_covariances[:, i, i] = variance[:, 0, 0]

@@ -112,7 +112,7 @@ def _benchmarks(specification: Specification, data: Observations) -> Arrays:
     window = slice(-specification.forecast.window - lags, None)
     errors = {column: of_column.rows(window) for column, of_column in data.errors.items()}
     mean, covariance = benchmark_forecasts(
-        data.values[window, SCORED], data.rounding[SCORED], lags, specification.horizons, errors
+        data.values[window, SCORED], data.steps[window, SCORED], lags, specification.horizons, errors
     )
     return {"benchmark_mean": mean, "benchmark_covariance": covariance}
 

@@ -90,7 +90,7 @@ def summarise(
     realised = np.column_stack([published, data.values[:, SPREAD]])
     outcomes = evaluate.outcomes(realised, rows, horizons)
     by_origin = _score_origins(
-        origins, in_order, outcomes, data.rounding[SCORED], specification.seed
+        origins, in_order, outcomes, data.steps[rows][:, SCORED], specification.seed
     )
     spans = evaluate.periods(origins)
     overlaps = _overlaps(rows, horizons)
@@ -137,10 +137,10 @@ def _score_origins(
 ) -> Arrays:
     """Each score (origin, model, variable, horizon)."""
     scored = []
-    for origin, record, outcome in zip(origins, records, outcomes, strict=True):
+    for origin, record, outcome, steps in zip(origins, records, outcomes, rounding, strict=True):
         uniform = np.random.default_rng([seed, origin.toordinal()]).random(outcome.shape)
         with np.errstate(divide="ignore", invalid="ignore"):  # a benchmark with no variance
-            scored.append(evaluate.score_origin(record, outcome, rounding, uniform))
+            scored.append(evaluate.score_origin(record, outcome, steps, uniform))
     return stack(scored)
 
 

@@ -63,7 +63,8 @@ class Observations:
     """`values` (rows, variables) with NaN where missing, and each variable's rounding step.
 
     `errors` has those of any variable that is measured with noise, by its position. `exogenous`
-    has any regressors that are taken as given.
+    has any regressors that are taken as given. `unrounded` counts the first rows, which are taken
+    as exact whatever the step.
     """
 
     index: pd.Index
@@ -72,6 +73,7 @@ class Observations:
     rounding: Floats
     errors: Mapping[int, Errors] = field(default_factory=dict)
     exogenous: pd.DataFrame | None = None
+    unrounded: int = 0
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, rounding: Mapping[str, float]) -> "Observations":
@@ -94,6 +96,13 @@ class Observations:
     def exogenous_count(self) -> int:
         """The number of exogenous regressors."""
         return 0 if self.exogenous is None else len(self.exogenous.columns)
+
+    @property
+    def steps(self) -> Floats:
+        """The step to which each cell is rounded, as (rows, variables)."""
+        steps = np.tile(self.rounding, (len(self.index), 1))
+        steps[: self.unrounded] = 0.0
+        return steps
 
     def with_exogenous(self, frame: pd.DataFrame) -> "Observations":
         """The same, with the columns of a frame, if it has any, as exogenous regressors."""
@@ -118,6 +127,7 @@ class Observations:
             self.rounding,
             {column: errors.rows(slice(row)) for column, errors in self.errors.items()},
             None if self.exogenous is None else self.exogenous.iloc[:row],
+            self.unrounded,
         )
 
     def bounds(self) -> tuple[Floats, Floats]:
@@ -126,8 +136,8 @@ class Observations:
         for column, errors in self.errors.items():
             unbounded[:, column] |= errors.sd > 0
         return (
-            np.where(unbounded, -np.inf, self.values - self.rounding / 2),
-            np.where(unbounded, np.inf, self.values + self.rounding / 2),
+            np.where(unbounded, -np.inf, self.values - self.steps / 2),
+            np.where(unbounded, np.inf, self.values + self.steps / 2),
         )
 
 

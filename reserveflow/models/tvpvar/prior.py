@@ -89,7 +89,11 @@ def expected_moments(
     errors: Mapping[int, Errors] | None = None,
     exogenous: Floats | None = None,
 ) -> Floats:
-    """E[D'D], where each row of D is (1, y_(t-1), ..., y_(t-p), any exogenous values, y_t)."""
+    """E[D'D], where each row of D is (1, y_(t-1), ..., y_(t-p), any exogenous values, y_t).
+
+    `rounding` has the step of each variable, or of each cell.
+    """
+    steps = np.broadcast_to(rounding, values.shape)
     rows = len(values) - lags
     n = values.shape[1]
     shifts = [*range(1, lags + 1), 0]
@@ -103,7 +107,7 @@ def expected_moments(
         design = np.hstack([design, exogenous[lags:]])
     moments = np.einsum("ti,tj->ij", design, design)
     for i, column in enumerate(values.T):
-        covariances = _cell_covariances(column, rounding[i], (errors or {}).get(i), lags)
+        covariances = _cell_covariances(column, steps[:, i], (errors or {}).get(i), lags)
         for a, first in enumerate(shifts):
             for b, second in enumerate(shifts):
                 by_row = lagged(covariances[abs(first - second)], max(first, second))
@@ -115,7 +119,7 @@ def expected_moments(
 
 
 def _cell_covariances(
-    values: Floats, rounding: float, errors: Errors | None, lags: int
+    values: Floats, rounding: Floats, errors: Errors | None, lags: int
 ) -> list[Floats]:
     """For each distance up to `lags`, cov(y_t, y_(t + distance)) given what is seen of a series."""
     covariances = [bridge(values, distance)[1] for distance in range(lags + 1)]
@@ -140,7 +144,7 @@ def training_prior(training: Observations, lags: int, settings: PriorSettings) -
     count = len(training.values) - lags
     n = len(names)
     exogenous = None if training.exogenous is None else training.exogenous.to_numpy()
-    moments = expected_moments(training.values, training.rounding, lags, training.errors, exogenous)
+    moments = expected_moments(training.values, training.steps, lags, training.errors, exogenous)
     regressors = len(moments) - n
     x = slice(regressors)
     y = slice(regressors, None)

@@ -97,7 +97,9 @@ def build_problem(
     for i, given in data.errors.items():
         errors[i] = given.standardised(centre[i], scale[i])
         variance[:, i] += errors[i].covariance()
-    sample = Observations(data.index, data.names, values, data.rounding / scale, errors)
+    sample = replace(
+        data, values=values, rounding=data.rounding / scale, errors=errors, exogenous=None
+    )
     exogenous = None
     if data.exogenous is not None:
         exogenous = Exogenous.standardised(data.exogenous, slice(lags, prior_rows))

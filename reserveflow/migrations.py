@@ -98,6 +98,8 @@ def up_to_date(results: xr.DataTree) -> xr.DataTree:
     if kind == "realtime" and "whole_iterations_by_origin" not in results["diagnostics"]:
         unknown = xr.full_like(results["summary"].dataset["origin"], np.nan, float)
         results["diagnostics"]["whole_iterations_by_origin"] = unknown
+    if kind == "realtime" and "nearby_forecast" not in results["posterior"]:
+        _add_no_nearby_forecasts(results)
     if kind == "counterfactual" and release_of(results.attrs) in ("0.1.0", "0.2.0"):
         _blank_absent_products(results)
     if "conventions" in results:
@@ -125,6 +127,17 @@ def _conventions_of_0_2(results: xr.DataTree) -> xr.Dataset:
         "scarcest_dates": "2019-09-01 2019-09-30",
     }
     return xr.Dataset({name: ((), np.array(text, object)) for name, text in texts.items()})
+
+
+def _add_no_nearby_forecasts(results: xr.DataTree) -> None:
+    """Up to release 0.3, an origin forecast its horizons alone, and not the days next to them."""
+    for group, name in (
+        ("posterior", "forecast"),
+        ("forecasts", "benchmark_mean"),
+        ("forecasts", "benchmark_covariance"),
+    ):
+        values = results[group].dataset[name].isel(future=0, drop=True, missing_dims="ignore")
+        results[group][f"nearby_{name}"] = values.isel(horizon=slice(0)).rename(horizon="step")
 
 
 def _blank_absent_products(results: xr.DataTree) -> None:

@@ -140,7 +140,7 @@ def noisy_folder(folder):
 def test_later_publications_do_not_reach_an_origin_through_its_errors(noisy_folder, run):
     job = {
         "kind": "realtime",
-        "data": {"folder": noisy_folder},
+        "data": {"folder": noisy_folder, "daily_reserves": "noisy"},
         "origins": {"dates": ["2022-02-14", "2022-02-18"]},
         "model": {"lags": 2},
         "sampler": {"burn": 5, "draws": 8},
@@ -174,7 +174,7 @@ def test_a_released_store_is_updated_as_it_was_made(released, run, capsys):
     job = with_keys(released["realtime"], {"data.end": "2022-04-14"})
     for end in ("2022-03-30", "2022-04-14"):
         updated = run(with_keys(job, {"data.end": end}), "realtime.zarr")
-        assert 'set data.daily_reserves = "noisy"' in capsys.readouterr().err
+        assert 'as it was made, with data.rounded_from = "1900-01-01"' in capsys.readouterr().err
     assert any("taken as exact" in note for note in updated.attrs["notes"])
     draws = updated["posterior/elasticity"]
     assert draws.sizes["origin"] == old["summary"].sizes["origin"] + 3
@@ -184,7 +184,8 @@ def test_a_released_store_is_updated_as_it_was_made(released, run, capsys):
     np.testing.assert_allclose(draws, exact["posterior/elasticity"], atol=1e-4)
     with pytest.raises(reserveflow.InputError, match="daily_reserves was exact and is now noisy"):
         run(with_keys(job, {"data.daily_reserves": "noisy"}), "realtime.zarr")
-    assert "reserves_sd" in run(job, "realtime.zarr", overwrite=True)["observed_data"]
+    assert "1900-01-01" in updated.attrs["job"]
+    assert "1900-01-01" not in run(job, "realtime.zarr", overwrite=True).attrs["job"]
 
 
 def test_a_released_store_is_recognised_and_extended(released, run, capsys):

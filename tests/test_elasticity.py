@@ -5,8 +5,12 @@ import pandas as pd
 import pytest
 
 import reserveflow
+from reserveflow.data.daily.keys import PanelKeys
+from reserveflow.data.daily.load import load_panel
 from reserveflow.data.simulate import simulate_market
+from reserveflow.models.elasticity import slope
 from reserveflow.models.elasticity.estimate import rolling_slope
+from reserveflow.models.elasticity.settings import ModelSettings
 from reserveflow.models.elasticity.slope import reading
 from reserveflow.workflows._jobs import DEMO
 
@@ -153,8 +157,8 @@ def test_short_chains_on_public_data_come_close_to_table_1(shared, run):
     results = run({"kind": "elasticity", "data": data, "sampler": sampler})
     ours, correlation, gap = beside_table_1(results)
     assert ours.between(TABLE_1A["low"], TABLE_1A["high"]).all()
-    assert correlation >= 0.8
-    assert gap <= 0.33
+    assert correlation >= 0.88
+    assert gap <= 0.22
 
 
 @pytest.mark.slow
@@ -166,8 +170,8 @@ def test_public_data_reproduce_table_1(shared, client):
     results = reserveflow.run(job, client, quiet=True)
     ours, correlation, gap = beside_table_1(results)
     assert ours.between(TABLE_1A["low"], TABLE_1A["high"]).all()
-    assert correlation >= 0.84
-    assert gap <= 0.3
+    assert correlation >= 0.92
+    assert gap <= 0.17
     assert results["diagnostics/r_hat_by_year"].max() < 1.05
 
 
@@ -179,3 +183,28 @@ def test_the_run_goes_through_the_years_in_which_the_spread_never_moves(shared, 
     assert np.isfinite(results["summary/elasticity"]).all()
     assert (results["summary/reading_by_year"].sel(year=[2022, 2023, 2024]) == "abundant").all()
     assert results["diagnostics/r_hat_by_year"].max() < 1.05
+
+
+def test_a_rate_is_taken_as_published_until_the_date_from_which_it_counts_as_rounded(folder):
+    def widths(**keys):
+        panel = load_panel(PanelKeys(**keys), 1)
+        lower, upper = slope.observe(panel.frame, panel.rate.rounding).bounds()
+        return pd.Series((upper - lower)[:, slope.SPREAD], panel.frame.index)
+
+    assert (widths(folder=folder) == 1).all()  # these data begin after the market's date
+    own_file = simulate_market(1, 400).drop(columns="true_elasticity")
+    for keys, day in (({"folder": folder}, "2021-06-15"), ({"file": own_file}, "2001-06-15")):
+        found = widths(**keys, rounding=1, rounded_from=day)
+        assert (found == (found.index >= day)).all()
+
+
+def test_the_training_prior_adds_no_variance_for_rates_that_are_taken_as_published():
+    frame = simulate_market(1, 400)
+    late = slope.observe(frame.assign(rounded=np.arange(400) >= 300), 1.0)
+    model = ModelSettings(lags=1)
+    prior, exact, rounded = (
+        slope.set_up(data, model).prior.volatility.mean
+        for data in (late, slope.observe(frame, 0.0), slope.observe(frame, 1.0))
+    )
+    assert np.array_equal(prior, exact)
+    assert prior[slope.SPREAD] < rounded[slope.SPREAD]

@@ -221,3 +221,41 @@ def test_a_balance_from_the_next_days_statement_is_not_known_a_day_early(realtim
 def test_bad_origins(realtime_job, changes, message):
     with pytest.raises(reserveflow.InputError, match=message):
         check_job(with_keys(realtime_job, changes), {})
+
+
+def test_every_published_wednesday_is_scored_once_at_each_horizon(folder):
+    job = {
+        "kind": "realtime",
+        "data": {"folder": folder},
+        "origins": {"first": "2022-06-01"},
+        "model": {"lags": 1},
+        "forecast": {"horizons": [5, 10]},
+        "sampler": {"burn": 10, "warm_burn": 2, "draws": 10, "target_ess": None},
+    }
+    results = reserveflow.run(job, quiet=True).load()
+    reserves = results["observed_data/reserves"].to_series()
+    days = reserves.index
+    wednesdays = days[(days.day_of_week == 2) & (days >= "2022-06-15")]
+    scored = results["publications"].dataset.sel(publication=wednesdays)
+    assert (abs(scored["days_ahead"] - scored["horizon"]) <= 2).all()
+    assert len(set(scored["days_ahead"].sel(horizon=5).values)) > 1
+
+    for day in wednesdays:
+        one = scored.sel(publication=day, horizon=5, variable="reserves")
+        step = int(one["days_ahead"])
+        origin = days[days.get_loc(day) - step]
+        if step == 5:
+            draws = results["posterior/forecast"].sel(horizon=5)
+            mean = results["forecasts/benchmark_mean"].sel(horizon=5)
+        else:
+            draws = results["posterior/nearby_forecast"].sel(step=step)
+            mean = results["forecasts/nearby_benchmark_mean"].sel(step=step)
+        median = draws.sel(origin=origin, variable="reserves").median()
+        benchmark = mean.sel(origin=origin, variable="reserves", benchmark="var")
+        expected = reserves[day] - np.array([median, benchmark])
+        np.testing.assert_allclose(one["error"].sel(model=["tvpvar", "var"]), expected, atol=1e-5)
+
+    summary = results["summary"].dataset.sel(period="all", variable="reserves")
+    errors = results["publications/error"].sel(variable="reserves")
+    np.testing.assert_allclose(summary["rmse"], np.sqrt((errors**2).mean("publication")))
+    assert (summary["count"] == errors.count("publication")).all()

@@ -74,6 +74,7 @@ def test_a_monitor_of_release_0_3_is_found_and_keeps_its_readings():
     updated = reserveflow.run(with_keys(job, {"data.end": None, "origins": {"history": False}}))
     assert list(Path("outputs").glob("*.zarr")) == [store]
     assert updated["summary"].sizes["origin"] == old["summary"].sizes["origin"] + 1
+    assert json.loads(updated.attrs["job"])["data"]["daily_reserves"] == "noisy"
     for name in ("reading", "weak", "verdict", "gauge_value", "elasticity"):
         values = old["summary"][name]
         assert updated["summary"][name].sel(origin=values["origin"]).equals(values)

@@ -9,7 +9,7 @@ import xarray as xr
 from ..engine import store
 from ..engine.computer import Computer
 from ..engine.folders import Folder, locate
-from ..engine.jobfile import as_toml, flatten, with_keys
+from ..engine.jobfile import as_toml, flatten, toml_value, with_keys
 from ..engine.local_folder import LocalFolder
 from ..engine.record import is_store_for
 from ..engine.runner import execute
@@ -82,15 +82,17 @@ def _default_store(job: str | Path | Mapping[str, Any], study: Study) -> Path:
 def _inheriting(
     job: str | Path | Mapping[str, Any], changes: Mapping[str, Any], study: Study, folder: Folder
 ) -> tuple[Study, list[str]]:
-    """The study with any keys that it inherits from its store, and notes on what that changes."""
+    """The study with any keys that it inherits from its store, and a note if there are any."""
     values, _ = _read(job)
     inherited = _inherited_keys(study, with_keys(values, changes), folder)
     if not inherited:
         return study, []
-    usual_notes = study.notes
-    study = check_job(job, {**changes, **inherited})
-    new_notes = [note for note in study.notes if note not in usual_notes]
-    return study, [f"{folder} carries on as it was made.", *new_notes]
+    kept = ", ".join(f"{key} = {toml_value(value)}" for key, value in inherited.items())
+    note = (
+        f"{folder} carries on as it was made, with {kept}. For today's defaults, choose another "
+        "store with --out, or replace this one with --overwrite."
+    )
+    return check_job(job, {**changes, **inherited}), [note]
 
 
 def run_job(

@@ -15,6 +15,7 @@ from ..tvpvar.problem import Problem
 from ..tvpvar.recent import LastDayChain, draw_last_day
 from ..tvpvar.sampler import Sampler, initial_state
 from .benchmarks import benchmark_forecasts
+from .publications import nearby_steps
 from .settings import ForecastSettings, OriginSampler
 
 FUTURES = 4  # forecasts from each posterior draw
@@ -36,6 +37,11 @@ class Specification:
     def horizons(self) -> list[int]:
         """The forecast horizons, in order."""
         return sorted(set(self.forecast.horizons))
+
+    @property
+    def nearby(self) -> list[int]:
+        """The days next to the horizons, on which published reserves may fall."""
+        return nearby_steps(self.horizons)
 
 
 @dataclass(frozen=True)
@@ -97,12 +103,14 @@ class OriginChains:
         numerator, denominator = slope.responses(
             sampler, np.array([last_day]), self.specification.model.horizon
         )
-        paths = dynamics.forecast(sampler, np.full(FUTURES, last_day), horizons[-1])
-        future = problem.centre + problem.scale * paths[:, horizons - 1]
+        nearby = np.array(self.specification.nearby)
+        paths = dynamics.forecast(sampler, np.full(FUTURES, last_day), nearby[-1])
+        future = (problem.centre + problem.scale * paths)[..., SCORED].astype(np.float32)
         elasticity = numerator / denominator
         return {
             "elasticity": elasticity[0],
-            "forecast": future[..., SCORED].astype(np.float32),
+            "forecast": future[:, horizons - 1],
+            "nearby_forecast": future[0, nearby - 1],
             "watch.values": elasticity,
         }
 
@@ -111,10 +119,17 @@ def _benchmarks(specification: Specification, data: Observations) -> Arrays:
     lags = specification.model.lags
     window = slice(-specification.forecast.window - lags, None)
     errors = {column: of_column.rows(window) for column, of_column in data.errors.items()}
+    steps = [*specification.horizons, *specification.nearby]
     mean, covariance = benchmark_forecasts(
-        data.values[window, SCORED], data.steps[window, SCORED], lags, specification.horizons, errors
+        data.values[window, SCORED], data.steps[window, SCORED], lags, steps, errors
     )
-    return {"benchmark_mean": mean, "benchmark_covariance": covariance}
+    count = len(specification.horizons)
+    return {
+        "benchmark_mean": mean[:, :count],
+        "benchmark_covariance": covariance[:, :count],
+        "nearby_benchmark_mean": mean[:, count:],
+        "nearby_benchmark_covariance": covariance[:, count:],
+    }
 
 
 def _cholesky_names(state: Arrays) -> list[str]:

@@ -87,7 +87,7 @@ def prepare(
         )
 
     # A slope in double precision, and forecasts of two variables in single precision.
-    bytes_per_draw = 8 + 8 * FUTURES * len(specification.horizons)
+    bytes_per_draw = 8 + 8 * (FUTURES * len(specification.horizons) + len(specification.nearby))
     return Estimation(
         chains=chains,
         assemble=assemble,

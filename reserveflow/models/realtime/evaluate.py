@@ -87,12 +87,15 @@ def _by_model(tvpvar: Floats, benchmarks: Floats) -> Floats:
     return np.concatenate([tvpvar[None], benchmarks])
 
 
-def periods(origins: pd.DatetimeIndex) -> dict[str, NDArray[np.bool_]]:
-    """Which origins lie in the whole sample, and in each two years from the first origin's."""
-    first_years = np.asarray(origins.year - (origins.year - origins[0].year) % 2)
-    spans: dict[str, NDArray[np.bool_]] = {"all": np.ones(len(origins), bool)}
-    for year in np.unique(first_years):
-        spans[f"{year}-{year + 1}"] = first_years == year
+def periods(
+    origins: pd.DatetimeIndex, dates: pd.DatetimeIndex | None = None
+) -> dict[str, NDArray[np.bool_]]:
+    """Which origins, or other `dates`, lie in the whole sample and in each two years of origins."""
+    if dates is None:
+        dates = origins
+    spans: dict[str, NDArray[np.bool_]] = {"all": np.ones(len(dates), bool)}
+    for year in np.unique(origins.year - (origins.year - origins[0].year) % 2):
+        spans[f"{year}-{year + 1}"] = np.isin(dates.year, (year, year + 1))
     return spans
 
 

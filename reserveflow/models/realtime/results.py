@@ -18,20 +18,25 @@ from ..elasticity.slope import SPREAD
 from ..labels import Variables, dataset, quantiles, variable
 from ..sampling import stack
 from ..tvpvar.observations import Observations
-from . import evaluate, scores
+from . import evaluate, publications, scores
 from .chain import SCORED, Specification
 
 # For each origin: elasticity (chain, draw), forecast (chain, draw, future, horizon, variable),
-# benchmark_mean, benchmark_covariance, and the digest of the inputs it was computed from.
+# benchmark_mean, benchmark_covariance, the same for the days near the horizons (with one future),
+# and the digest of the inputs it was computed from.
 Records: TypeAlias = dict[pd.Timestamp, Arrays]
 _STORED = {
     "elasticity": "posterior/elasticity",
     "forecast": "posterior/forecast",
     "benchmark_mean": "forecasts/benchmark_mean",
     "benchmark_covariance": "forecasts/benchmark_covariance",
+    "nearby_forecast": "posterior/nearby_forecast",
+    "nearby_benchmark_mean": "forecasts/nearby_benchmark_mean",
+    "nearby_benchmark_covariance": "forecasts/nearby_benchmark_covariance",
     "inputs": "diagnostics/inputs",
 }
 _FORECAST_VARIABLES = ("reserves", "spread")
+_WEEK = 5  # business days
 _AHEAD = "origin horizon variable"  # the dimensions of a forecast
 
 
@@ -43,11 +48,14 @@ def recall(results: xr.DataTree) -> tuple[Records, list[Floats]]:
         dim: forecast.dropna(dim, how="all")[dim] for dim in ("origin", "chain", "draw", "horizon")
     }
     origins = own_labels["origin"]
+    own_labels["step"] = xr.DataArray(
+        publications.nearby_steps(own_labels["horizon"].values), dims="step"
+    )
     arrays = {}
     for name, path in _STORED.items():
         array = results[path].load().transpose("origin", ...)
         wanted = {dim: labels for dim, labels in own_labels.items() if dim in array.dims}
-        arrays[name] = array.sel(wanted).to_numpy()
+        arrays[name] = array.reindex(wanted).to_numpy()
     counts = results["diagnostics/whole_iterations_by_origin"]
     arrays["whole_iterations"] = counts.sel(origin=origins).to_numpy()
     records = {}
@@ -74,10 +82,14 @@ def summarise(
 
     elasticity = _stacked(in_order, "elasticity", axis=2)
     future = _stacked(in_order, "forecast", axis=3)
+    nearby = _stacked(in_order, "nearby_forecast", axis=2)
     meaning = "slope of the reserve demand curve, from data up to the origin"
     posterior = {
         "elasticity": variable("chain draw origin", elasticity, meaning, SLOPE_UNIT),
         "forecast": variable(f"chain draw future {_AHEAD}", future, "predictive draw", units),
+        "nearby_forecast": variable(
+            "chain draw origin step variable", nearby, "predictive draw near a horizon", units
+        ),
     }
     summary = {
         "elasticity": variable("origin quantile", quantiles(elasticity), meaning, SLOPE_UNIT)
@@ -97,13 +109,29 @@ def summarise(
     summary |= evaluate.summarise(
         by_origin, list(spans.values()), overlaps, specification.seed, units
     )
+    published_groups = {}
+    if publications.are_weekly(published):
+        rounding = data.steps[:, SCORED]
+        days, by_day = publications.score(
+            in_order, rows, realised, rounding, horizons, specification.seed
+        )
+        dates = data.index[days]
+        _score_reserves_anew(summary, by_day, dates, origins, specification)
+        published_groups["publications"] = dataset(
+            _publication_scores(by_day, units),
+            publication=dates,
+            model=evaluate.MODELS,
+            variable=evaluate.VARIABLES,
+            horizon=horizons,
+        )
 
     diagnostics = mixing(elasticity)
     warnings = _warnings(
         origins, diagnostics.r_hat, diagnostics.ess, specification.sampler.target_ess
     )
     state = variable("chain position", np.stack(states), "sampler state at the last origin", "1")
-    common = {"origin": origins, "horizon": horizons, "model": evaluate.MODELS}
+    common: dict[str, Any] = {"origin": origins, "horizon": horizons, "model": evaluate.MODELS}
+    common["step"] = specification.nearby
     tests = {"period": list(spans), "loss": evaluate.LOSSES, "probability": scores.PROBABILITIES}
     groups = {
         "/": xr.Dataset(attrs={"warnings": warnings}),
@@ -124,7 +152,7 @@ def summarise(
         GROUP: conventions.to_dataset(),
         "restart": dataset({"state": state}, position=np.arange(len(states[0]))),
     }
-    return xr.DataTree.from_dict(groups)
+    return xr.DataTree.from_dict(groups | published_groups)
 
 
 def _stacked(records: list[Arrays], name: str, axis: int = 0) -> NDArray[Any]:
@@ -144,6 +172,27 @@ def _score_origins(
     return stack(scored)
 
 
+def _score_reserves_anew(
+    summary: Variables,
+    by_publication: Arrays,
+    dates: pd.DatetimeIndex,
+    origins: pd.DatetimeIndex,
+    specification: Specification,
+) -> None:
+    """Replace the summaries of reserves, and the joint ones, by those over all the publications."""
+    spans = list(evaluate.periods(origins, dates).values())
+    overlaps = [int(np.ceil(horizon / _WEEK)) for horizon in specification.horizons]
+    anew = evaluate.summarise(by_publication, spans, overlaps, specification.seed, units="")
+    replaced = {"variable": [evaluate.VARIABLES.index(name) for name in ("reserves", "joint")]}
+    for name, values in anew.items():
+        summary[name][replaced] = values[replaced]
+
+
+def _publication_scores(by_publication: Arrays, units: str) -> Variables:
+    step = variable("publication horizon", by_publication["step"], "its days ahead", "days")
+    return _scores(by_publication, units, "publication") | {"days_ahead": step}
+
+
 def _overlaps(rows: Integers, horizons: list[int]) -> list[int]:
     """How many forecasts of each horizon are open at once, if the origins are at these rows."""
     spacing = 1.0
@@ -158,6 +207,7 @@ def _forecasts(records: list[Arrays], future: Floats, outcomes: Floats, units: s
     mean = _stacked(records, "benchmark_mean")
     covariance = _stacked(records, "benchmark_covariance")
     dims = "origin benchmark horizon variable"
+    nearby = "origin benchmark step variable"
     return {
         "forecast": variable(
             f"{_AHEAD} quantile", bands, "forecast of the time-varying VAR", units
@@ -167,11 +217,20 @@ def _forecasts(records: list[Arrays], future: Floats, outcomes: Floats, units: s
         "benchmark_covariance": variable(
             f"{dims} other", covariance, "its covariance", f"products of: {units}"
         ),
+        "nearby_benchmark_mean": variable(
+            nearby, _stacked(records, "nearby_benchmark_mean"), "the same near a horizon", units
+        ),
+        "nearby_benchmark_covariance": variable(
+            f"{nearby} other",
+            _stacked(records, "nearby_benchmark_covariance"),
+            "its covariance",
+            f"products of: {units}",
+        ),
     }
 
 
-def _scores(by_origin: Arrays, units: str) -> Variables:
-    dims = "origin model variable horizon"
+def _scores(by_origin: Arrays, units: str, first_dim: str = "origin") -> Variables:
+    dims = f"{first_dim} model variable horizon"
     return {
         "error": variable(dims, by_origin["error"], "outcome less the median forecast", units),
         "log_score": variable(dims, by_origin["log_score"], "log score", "log density"),

@@ -35,6 +35,7 @@ _CHANGES = (
     _Change("data.daily_reserves", "exact", (*_SLOPE_KINDS, "pressure"), needs="data.folder"),
     _Change("data.rounded_from", "1900-01-01", _SLOPE_KINDS, needs="data.folder"),
     _Change("sampler.method", "whole", ("realtime",)),
+    _Change("uncertainty.draws", 0, ("counterfactual",)),
 )
 
 

@@ -54,6 +54,20 @@ def on_one_grid(p, h, waits):
     raise AssertionError("policy iteration did not settle")
 
 
+def discounted_averages(p, h, target, trigger):
+    """The levels, M(m) and n(m), from the paper's equations in the proof of Proposition 6.
+
+    The target and the trigger are counted in nodes. Whatever leaves the band, by either end or by
+    a run, goes to the target and counts as an adjustment.
+    """
+    r = p.discount_rate
+    levels = h * np.arange(1, trigger)
+    matrix = generator(p, h, len(levels), r).tolil()
+    leaving = matrix @ np.ones(len(levels)) - r
+    matrix[:, target - 1] = matrix[:, target - 1].toarray() - leaving[:, None]
+    return levels, *splu(matrix.tocsc()).solve(r * np.column_stack([levels, leaving])).T
+
+
 def vertex(values, i):
     """The offset and height of the parabola's vertex through three neighbours."""
     low, middle, high = values[i - 1 : i + 2]

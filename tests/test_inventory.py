@@ -116,5 +116,5 @@ def test_findings_and_figures(no_cluster, capsys):
         assert main(["run", path]) == 0
         shown = capsys.readouterr().out
         assert words in shown and "one band is not optimal" in shown.lower()
-    assert len(list(Path("outputs").glob("one-*.png"))) == 3
-    assert len(list(Path("outputs").glob("grid-*.png"))) == 6
+    assert len(list(Path("outputs").glob("one-*.png"))) == 4
+    assert len(list(Path("outputs").glob("grid-*.png"))) == 7

@@ -177,6 +177,48 @@ def test_the_value_and_the_density_against_finite_differences(changes):
     assert density == approx(plain.density[inside], abs=5e-3 * density.max())
 
 
+@pytest.mark.parametrize(
+    "changes",
+    [{}, {"discount_rate": 0.5}, {"run_rate": 0.0}, {"run_rate": 30.0, "run_size": 0.02}],
+)
+def test_the_averages_from_each_starting_level_against_finite_differences(changes):
+    p = USUAL._replace(**changes)
+    h = 2e-4
+    best = SOLVER.optimise(p)
+    target = round(best.target / h)
+    trigger = round(best.trigger / h)
+    levels, *plain = finite_differences.discounted_averages(p, h, target, trigger)
+    on_nodes = best._replace(target=target * h, trigger=trigger * h)
+    ours = profiles.discounted_averages(SOLVER, p, on_nodes, levels)
+    for found, expected in zip(ours, plain, strict=True):
+        assert found == approx(expected, rel=5e-3)
+        # Each moves little beside its level, so its shape is compared too.
+        shape = expected - expected[target - 1]
+        assert found - found[target - 1] == approx(shape, abs=5e-3 * np.ptp(shape))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_averages_from_each_starting_level_add_up_to_the_value(seed):
+    p = random_parameters(seed)
+    policy, found = SOLVER.describe(p)
+    run = profiles.profile(SOLVER, p, policy, ProfileSettings(steps=0), seed)
+    cost = (
+        p.opportunity_cost * run["discounted_mean_reserves"]
+        + p.adjustment_cost * run["discounted_adjustments"]
+    )
+    assert cost == approx(found["flow_cost"] + p.discount_rate * run["relative_value"], rel=1e-8)
+
+
+@pytest.mark.parametrize("rate", [1e-6, 0.0])
+def test_with_no_discounting_the_starting_level_does_not_matter(rate):
+    p = USUAL._replace(discount_rate=rate)
+    policy, found = SOLVER.describe(p)
+    levels = np.linspace(0, policy.trigger, 20)
+    mean_reserves, adjustments = profiles.discounted_averages(SOLVER, p, policy, levels)
+    assert mean_reserves == approx(found["mean_reserves"], rel=1e-5)
+    assert adjustments == approx(found["adjustments"], rel=1e-5)
+
+
 @pytest.mark.parametrize(("rate", "interval"), [(0.4, (0.32, 0.35)), (1.0, (0.60, 0.69))])
 def test_a_second_interval_of_inaction_is_reported(rate, interval):
     p = USUAL._replace(volatility=0.02, run_rate=rate)

@@ -271,6 +271,7 @@ REPORT = Report(
         "path": figures.path,
         "density": figures.density,
         "value": figures.value,
+        "starting-level": figures.starting_level,
         "statics": figures.statics,
         "jump": figures.jump,
         "map": figures.map_of_means,

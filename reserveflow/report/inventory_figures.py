@@ -1,4 +1,4 @@
-"""Figures 7 to 12 of the inventory paper, and a map of a grid, from an `inventory` store."""
+"""Figures 7 to 13 of the inventory paper, and a map of a grid, from an `inventory` store."""
 
 import functools
 import math
@@ -10,7 +10,7 @@ import xarray as xr
 
 from . import style
 from .charts import ZERO, Chart, Line, Marker, Rule, Shade, Subplot
-from .findings import job_of
+from .findings import job_of, optional_variable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -140,6 +140,29 @@ def value(results: xr.DataTree) -> Chart | None:
     rules = _levels(point, "target", "trigger")
     subplot = Subplot(title, _COST_LABEL, lines, _RESERVES_LABEL, rules=rules, shades=shades)
     return Chart("The value function", [subplot])
+
+
+def _from_each_level(point: xr.DataTree, name: str, title: str, unit: str) -> Subplot:
+    """One of the discounted averages, beside its limit as the discount rate goes to zero."""
+    profiles = point["profiles"].dataset
+    line = Line("Discounted at the rate r", profiles["reserves"], profiles[f"discounted_{name}"])
+    long_run = float(point["summary"][name])
+    rules = [Rule(long_run, "Long-run average", horizontal=True)]
+    rules += _levels(point, "target", "trigger")
+    return Subplot(title, unit, [line], f"starting level of {_RESERVES_LABEL}", rules=rules)
+
+
+def starting_level(results: xr.DataTree) -> Chart | None:
+    """Mean reserves and adjustments, by the level at which a bank starts (Figure 13)."""
+    point = _solved_point(results, "profiles")
+    if point is None or optional_variable(point, "profiles/discounted_adjustments") is None:
+        return None
+    symbols = _in_symbols(parameter_values(point).values())
+    subplots = [
+        _from_each_level(point, "mean_reserves", f"Mean reserves: {symbols}", "share of deposits"),
+        _from_each_level(point, "adjustments", "Adjustments", "a year"),
+    ]
+    return Chart("Mean reserves and adjustments, by the starting level", subplots, share_x=True)
 
 
 def _scale(values: np.ndarray) -> str:

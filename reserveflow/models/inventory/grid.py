@@ -45,7 +45,7 @@ class Grid:
         """About how many bytes the results take."""
         numbers_each = 55 + 45 * len(self.explanations.reserves)
         if self.profiled:
-            numbers_each += 4 * self.profiles.levels + 3 * BINS + 2 * PATH
+            numbers_each += 6 * self.profiles.levels + 3 * BINS + 2 * PATH
         return 8 * math.prod(self.shape) * numbers_each
 
     @property

@@ -1,4 +1,4 @@
-"""Results along the level of reserves: the value function, the density, and a simulation of it."""
+"""Results along the level of reserves: the value, discounted averages, and the density."""
 
 import math
 
@@ -30,6 +30,28 @@ def density(solver: Solver, p: Parameters, policy: Policy, levels: Floats) -> Fl
     return values
 
 
+def discounted_averages(
+    solver: Solver, p: Parameters, policy: Policy, levels: Floats
+) -> tuple[Floats, Floats]:
+    """Mean reserves M(m) and adjustments a year n(m), for a bank that starts at each level m.
+
+    They are those of Proposition 6, with the bank's own discount rate r as rho. Let L(m) be the
+    discounted time until the next adjustment, and H(m) the reserves held over it. That adjustment
+    is discounted by 1 - r L(m), and the bank then starts again from the target x. So
+
+        n(m) = (1 - r L(m)) / L(x),    M(m) = r H(m) + n(m) H(x).
+    """
+    # With no adjustment cost, the relative value is R H - g L.
+    starts = np.append(levels, policy.target)
+    of_time = p._replace(opportunity_cost=0.0, adjustment_cost=0.0)
+    of_reserves = p._replace(opportunity_cost=1.0, adjustment_cost=0.0)
+    length = relative_value(solver, of_time, policy._replace(g=-1.0), starts)
+    held = relative_value(solver, of_reserves, policy._replace(g=0.0), starts)
+    adjustments = (1 - p.discount_rate * length[:-1]) / length[-1]
+    mean_reserves = p.discount_rate * held[:-1] + adjustments * held[-1]
+    return mean_reserves, adjustments
+
+
 def _running_integral(values: Floats, spacing: float) -> Floats:
     """By the trapezoid rule. SciPy's takes longer to import than a point takes to solve."""
     return spacing * (np.cumsum(values) - (values + values[0]) / 2)
@@ -48,15 +70,18 @@ def _stored_levels(fine: Floats, fine_density: Floats, target: float, count: int
 def profile(
     solver: Solver, p: Parameters, policy: Policy, settings: ProfileSettings, seed: int
 ) -> dict[str, float | Floats]:
-    """The value function and the density of a band, and a simulation if it has any steps."""
+    """A band's results at each level of reserves, and a simulation if it has any steps."""
     steepness = math.sqrt(2 * p.run_rate) / p.volatility
     fine_count = 6001 + min(int(8 * steepness * policy.trigger), 10**6)
     fine = np.linspace(0, policy.trigger, fine_count)
     fine_density = density(solver, p, policy, fine)
     levels = _stored_levels(fine, fine_density, policy.target, settings.levels)
+    mean_reserves, adjustments = discounted_averages(solver, p, policy, levels)
     found: dict[str, float | Floats] = {
         "reserves": levels,
         "relative_value": relative_value(solver, p, policy, levels),
+        "discounted_mean_reserves": mean_reserves,
+        "discounted_adjustments": adjustments,
         "density": density(solver, p, policy, levels),
     }
     if settings.steps:

@@ -58,6 +58,8 @@ _GROUPS = {
     "profiles": {
         "reserves": ("level", "excess reserves", _SHARE),
         "relative_value": ("level", "value less the value at the target", _SHARE),
+        "discounted_mean_reserves": ("level", "discounted mean reserves from here, M(m)", _SHARE),
+        "discounted_adjustments": ("level", "discounted adjustments from here, n(m)", _RATE),
         "density": ("level", "stationary density", _DENSITY),
     },
     "simulation": {

@@ -161,7 +161,7 @@ def test_a_sweep_over_the_models_shows_and_equals_the_plain_function(run, tobit,
     assert swept.equals(plain["posterior/sigma"])
     assert main(["show", "out.zarr"]) == 0
     assert capsys.readouterr().out.count("Marginal effects") == 4
-    assert len(list(Path().glob("out-*.png"))) == 2 + 4
+    assert len(list(Path().glob("out-*.png"))) == 3 + 5
 
 
 def test_a_static_tobit_takes_a_cross_section_and_no_regressors(run, tobit, table):

@@ -297,6 +297,7 @@ def test_table_1_is_recovered_from_data_simulated_from_it(run):
     job = {"kind": "desk", "data": {"simulated": True}, "model": {"periods": list(TABLE_1)}}
     results = run(job | {"sampler": QUICK})
     truth = np.array([*TABLE_1.values()])
+    assert results["summary/true_table"].to_numpy() == pytest.approx(truth)
     z = (results["summary/table_mean"] - truth) / results["summary/table_sd"]
     assert z.dims == ("period", "regressor") and np.abs(z).max() < 3.5
     assert results.attrs["simulated"] and results["summary/probability"].notnull().all()

@@ -52,7 +52,7 @@ def plan(job: DeskJob) -> Plan:
         with error_context(new.origin):
             rows = checked_rows(new.frame, sample)
     with error_context(desk.origin):
-        chains = plan_chains(prepare(frame, job.model, job.sampler, job.seed, rows))
+        estimation = prepare(frame, job.model, job.sampler, job.seed, rows, desk.true_coefficients)
     used = frame.dropna(how="all")
     notes = [describe(used), *desk.notes, *remarks]
     response = used.iloc[:, 0]
@@ -64,7 +64,7 @@ def plan(job: DeskJob) -> Plan:
     if job.model.time_varying:
         notes.append("The drift has a weak proper prior (model.drift), as the paper's is improper.")
     return dataclasses.replace(
-        chains,
+        plan_chains(estimation),
         inputs=inputs,
         notes=notes,
         warnings=desk.warnings,

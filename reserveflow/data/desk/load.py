@@ -36,13 +36,17 @@ class Needs:
 
 @dataclass(frozen=True)
 class Desk:
-    """Any response and then the regressors, the files behind them, and what to tell the user."""
+    """Any response and then the regressors, the files behind them, and what to tell the user.
+
+    A simulation also has the `true_coefficients` of each day.
+    """
 
     frame: pd.DataFrame
     origin: str
     inputs: dict[Path, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    true_coefficients: pd.DataFrame | None = None
 
 
 def load_desk(data: DeskKeys, needs: Needs, seed: int) -> Desk:
@@ -55,14 +59,21 @@ def load_desk(data: DeskKeys, needs: Needs, seed: int) -> Desk:
     if data.folder:
         folder = Folder(data.folder, data, since=pd.Timestamp("1999-12-01"))
         return _from_folder(data, folder, needs)
-    frame = operations.simulate_desk(seed)
+    return _simulated(data, seed)
+
+
+def _simulated(data: DeskKeys, seed: int) -> Desk:
+    frame, truth = operations.simulate_desk(seed)
     known = list(frame.columns[1:])
     names = data.regressors or tuple(known)
     _check_known(names, known)
+    if set(names) != set(known):
+        truth["const"] = float("nan")  # it would also take in the mean of what is left out
     note = (
         "The coefficients are those of the paper's Table 1; sigma and the regressors are made up."
     )
-    return Desk(frame[["operations", *names]], "the simulated desk", notes=[note])
+    frame = frame[["operations", *names]]
+    return Desk(frame, "the simulated desk", notes=[note], true_coefficients=truth)
 
 
 def _check_known(names: tuple[str, ...], known: list[str]) -> None:

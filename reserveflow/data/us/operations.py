@@ -142,21 +142,25 @@ def _too_short(series: pd.Series) -> InputError:
     )
 
 
-def simulate_desk(seed: int) -> pd.DataFrame:
-    """Operations in $mn, from the coefficients of the paper's Table 1.
+def simulate_desk(seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Operations in $mn with their regressors, and each day's coefficients from Table 1.
 
     The paper gives neither sigma nor the regressors' distribution. Those here are made up, and
     censor about half the days.
     """
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2**32,)))
     calendar = read_market("us").calendar
+    names = ["need", "deficiency", "rate_gap"]
     parts = []
+    coefficients = []
     for (first, last), (intercept, *slopes) in TABLE_1.items():
         days = calendar.business_days(pd.Timestamp(first), pd.Timestamp(last))
         regressors = rng.normal(loc=[-100, 0, -0.03], scale=[400, 3000, 0.2], size=(len(days), 3))
         latent = intercept + regressors @ slopes + rng.normal(0, 170, len(days))
         values = np.column_stack([np.maximum(latent, 0), regressors])
-        parts.append(pd.DataFrame(values, days, ["operations", "need", "deficiency", "rate_gap"]))
+        parts.append(pd.DataFrame(values, days, ["operations", *names]))
+        each_day = np.tile([intercept, *slopes], (len(days), 1))
+        coefficients.append(pd.DataFrame(each_day, days, ["const", *names]))
     desk = pd.concat(parts)
     desk.attrs["simulated"] = True
-    return desk
+    return desk, pd.concat(coefficients)

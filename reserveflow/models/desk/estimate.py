@@ -60,8 +60,12 @@ def prepare(
     sampler: SamplerSettings,
     seed: int,
     to_predict: pd.DataFrame | None = None,
+    truth: pd.DataFrame | None = None,
 ) -> Estimation:
-    """Check a frame of the response, the regressors and any limits, and set up the chains."""
+    """Check a frame of the response, the regressors and any limits, and set up the chains.
+
+    `truth` has each day's coefficients, if the sample was simulated.
+    """
     sample = numeric_frame(sample)
     frame = without_limits(sample, model.limits)
     _check_spans(frame, model)
@@ -92,7 +96,7 @@ def prepare(
         else:
             gathered = gather(outputs, rule)
             draws = gathered.models
-        results = summarise(frame, problems, draws, list(periods) or None, model)
+        results = summarise(frame, problems, draws, list(periods) or None, model, truth)
         results.attrs["warnings"] = [*piles, *results.attrs["warnings"]]
         if rows is not None:
             own_seed = np.random.SeedSequence(seed, spawn_key=(len(problems),))

@@ -92,7 +92,21 @@ def _effect_summaries(problem: Problem, draws: Arrays, path: Floats) -> dict[str
     }
 
 
-def _period(problem: Problem, draws: Arrays, model: ModelSettings) -> dict[str, xr.Dataset]:
+def _true_coefficients(problem: Problem, truth: pd.DataFrame) -> dict[str, xr.Variable]:
+    """Those of a simulation. Any that it lacks, such as a lag's, played no part and are zero."""
+    daily = truth.loc[problem.time].reindex(columns=list(problem.names), fill_value=0.0)
+    meaning = "coefficient of the simulation"
+    return {
+        "true_coefficient": variable("time regressor", daily, meaning, _RATIO),
+        "true_table": variable(
+            "regressor", daily.mean(), f"{meaning}, averaged over the days", _RATIO
+        ),
+    }
+
+
+def _period(
+    problem: Problem, draws: Arrays, model: ModelSettings, truth: pd.DataFrame | None
+) -> dict[str, xr.Dataset]:
     """The summary, posterior and acceptance of one period."""
     drifting = problem.prior.walk is not None
     path = draws["coefficient"] if drifting else problem.in_units(draws["coefficient"])
@@ -114,6 +128,8 @@ def _period(problem: Problem, draws: Arrays, model: ModelSettings) -> dict[str, 
         "sigma": variable("quantile", quantiles(sigma), "standard deviation of the error", _OWN),
         **_effect_summaries(problem, draws, path),
     }
+    if truth is not None:
+        summary |= _true_coefficients(problem, truth)
     labels = {"time": problem.time, "regressor": problem.names, "effect": EFFECTS}
     if drifting:
         mean = path.mean(axis=(0, 1), dtype=float)
@@ -154,9 +170,12 @@ def summarise(
     draws: Sequence[Arrays],
     periods: list[str] | None,
     model: ModelSettings,
+    truth: pd.DataFrame | None,
 ) -> xr.DataTree:
     """All the periods together. `frame` has the response, then the regressors."""
-    parts = [_period(problem, each, model) for problem, each in zip(problems, draws, strict=True)]
+    parts = [
+        _period(problem, each, model, truth) for problem, each in zip(problems, draws, strict=True)
+    ]
     groups = parts[0]
     if periods:
         groups = {name: _join([part[name] for part in parts], periods) for name in parts[0]}

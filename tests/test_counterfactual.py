@@ -1,5 +1,6 @@
 """The banking equilibrium against plain solutions of the paper's conditions."""
 
+import functools
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,6 +20,9 @@ from reserveflow.models.counterfactual import equilibrium, experiment, kernels, 
 from reserveflow.models.counterfactual.draws import published_draws
 from reserveflow.models.counterfactual.settings import ScenarioSettings
 from reserveflow.report.counterfactual import REPORT
+
+# Most of these tests are about the point estimates, and draws would only slow them.
+solve = functools.partial(reserveflow.counterfactual, uncertainty={"draws": 0})
 
 
 def small(seed=0):
@@ -73,10 +77,10 @@ def test_a_small_economy_matches_brute_force(seed):
     brute = unpack(unknowns)
     quantity, _ = plain.demand(brute.rates)
 
-    results = reserveflow.counterfactual(markets, banks, scenario={"injection": injection})
+    results = solve(markets, banks, scenario={"injection": injection})
     assert np.hstack(solution(results)) == approx(unknowns, abs=1e-5)
     assert results["markets/quantity"].to_numpy() == approx(quantity)
-    again = reserveflow.counterfactual(markets, banks, scenario={"spread": brute.spread})
+    again = solve(markets, banks, scenario={"spread": brute.spread})
     assert again["summary/injection"].item() == approx(injection)
     lending = markets["product"] != "deposits"
     lost = (markets["quantity"] - quantity)[lending].sum()
@@ -86,7 +90,7 @@ def test_a_small_economy_matches_brute_force(seed):
 def test_no_bank_gains_by_changing_a_rate_or_its_securities():
     markets, banks = small()
     plain = Plain(markets, banks)
-    results = reserveflow.counterfactual(markets, banks, scenario={"injection": 1})
+    results = solve(markets, banks, scenario={"injection": 1})
     rates, securities, spread = solution(results)
     for row, bank in enumerate(plain.bank):
         best = plain.profit(bank, rates, securities, spread)
@@ -99,7 +103,7 @@ def test_no_bank_gains_by_changing_a_rate_or_its_securities():
 
 def test_a_zero_injection_changes_nothing():
     markets, banks = small()
-    results = reserveflow.counterfactual(markets, banks, scenario={"injection": 0})
+    results = solve(markets, banks, scenario={"injection": 0})
     assert not np.hstack(solution(results)).any()
     assert (results["markets/quantity"].to_numpy() == markets["quantity"]).all()
 
@@ -109,7 +113,7 @@ def test_absent_products(products):
     markets, banks = small()
     markets = markets[markets["product"].isin(products)]
     given = markets if "loans" in products else markets.drop(columns="outside")
-    results = reserveflow.counterfactual(given, banks, scenario={"injection": 1})
+    results = solve(given, banks, scenario={"injection": 1})
     errors = Plain(markets, banks).conditions(*solution(results))
     assert np.hstack(errors) == approx(0, abs=1e-6)
 
@@ -156,15 +160,13 @@ def test_the_conditions_hold_at_the_papers_size_in_any_order_of_rows():
     tables = reserveflow.simulate_banks(banks=3700, years=1)
     markets = tables["markets"]
     banks = tables["banks"]
-    results = reserveflow.counterfactual(markets, banks, scenario={"injection": 1832.3})
+    results = solve(markets, banks, scenario={"injection": 1832.3})
     assert len(markets) > 37_000
     assert results.attrs["simulated"]
     errors = Plain(markets, banks).conditions(*solution(results))
     assert np.abs(np.hstack(errors)).max() < 1e-6
     assert results["diagnostics/residual"].item() < 1e-6
-    shuffled = reserveflow.counterfactual(
-        markets[::-1], banks[::-1], scenario={"injection": 1832.3}
-    )
+    shuffled = solve(markets[::-1], banks[::-1], scenario={"injection": 1832.3})
     assert (solution(shuffled).rates[::-1] == solution(results).rates).all()
     total = results["summary/quantity_change"].sum().item()
     assert results["by_market/quantity_change"].sum().item() / 1e3 == approx(total)
@@ -175,16 +177,14 @@ def test_the_conditions_hold_at_the_papers_size_in_any_order_of_rows():
 def test_the_funding_cost_experiment():
     markets, banks = small()
     banks["treated"] = [1, 0, 0, 1, 0, 0]
-    results = reserveflow.counterfactual(markets, banks, scenario={"funding_cost": 7.44})
+    results = solve(markets, banks, scenario={"funding_cost": 7.44})
     funding = 7.44 * banks["treated"].to_numpy()
     errors = Plain(markets, banks).conditions(*solution(results), funding)
     assert np.hstack(errors) == approx(0, abs=1e-6)
     assert solution(results).spread == 0
     treated, control = results["summary/group_change"].sel(year=2018, holding="securities")
     assert treated < min(control, 0)
-    drawn = reserveflow.counterfactual(
-        markets, banks.drop(columns="treated"), scenario={"funding_cost": 1}
-    )
+    drawn = solve(markets, banks.drop(columns="treated"), scenario={"funding_cost": 1})
     assert drawn["banks/treated"].sum() == 2
 
 
@@ -192,37 +192,33 @@ def test_segments_and_log_linear_loans():
     markets, banks = small()
     loans = markets[markets["product"] == "loans"].drop(columns="outside")
     model = {"loans": {"sensitivity": -533.93, "outside_elasticity": 0.05}}
-    as_loans = reserveflow.counterfactual(loans, banks, model=model, scenario={"injection": 1})
-    as_mortgages = reserveflow.counterfactual(
-        loans.assign(product="mortgages"), banks, scenario={"injection": 1}
-    )
+    as_loans = solve(loans, banks, model=model, scenario={"injection": 1})
+    as_mortgages = solve(loans.assign(product="mortgages"), banks, scenario={"injection": 1})
     assert np.hstack(solution(as_loans)) == approx(np.hstack(solution(as_mortgages)))
     split = pd.concat([loans.assign(segment=name, quantity=loans["quantity"] / 2) for name in "ab"])
     model["loans"] |= {"sensitivity": -1, "segments": {"a": -533.93, "b": -533.93}}
-    halves = reserveflow.counterfactual(split, banks, model=model, scenario={"injection": 1})
+    halves = solve(split, banks, model=model, scenario={"injection": 1})
     assert solution(halves).rates == approx(np.tile(solution(as_loans).rates, 2))
 
 
 def test_doubtful_solutions_say_so():
     markets, banks = small()
     with pytest.warns(reserveflow.ConvergenceWarning, match="2018 did not converge"):
-        results = reserveflow.counterfactual(
-            markets, banks, scenario={"injection": 5}, solver={"iterations": 1}
-        )
+        results = solve(markets, banks, scenario={"injection": 5}, solver={"iterations": 1})
     assert not results["diagnostics/converged"] and results["diagnostics/residual"] > 1e-6
     with pytest.warns(reserveflow.ConvergenceWarning, match="6 banks would hold negative"):
-        reserveflow.counterfactual(markets, banks.assign(securities=1), scenario={"injection": -9})
+        solve(markets, banks.assign(securities=1), scenario={"injection": -9})
 
 
 def test_banks_in_no_market_are_counted():
     markets, banks = small()
     banks["branches"] = [20, 20, 20, 20, 19, 1]
-    few = reserveflow.counterfactual(markets, banks, scenario={"injection": 1})
+    few = solve(markets, banks, scenario={"injection": 1})
     assert few["diagnostics/idle_banks"].item() == 1 and not few.attrs["warnings"]
     assert "1, with 1.0% of the branches" in str(REPORT.findings(few))
     banks.loc[5, "branches"] = 99
     with pytest.warns(reserveflow.ConvergenceWarning, match="50% of the branches are in no market"):
-        many = reserveflow.counterfactual(markets, banks, scenario={"injection": 1})
+        many = solve(markets, banks, scenario={"injection": 1})
     assert many["diagnostics/idle_branch_share"].item() == approx(0.5)
 
 
@@ -230,9 +226,7 @@ def test_injections_and_withdrawals_do_not_cancel():
     markets, banks = small()
     markets = pd.concat([markets, markets.assign(year=2019)], ignore_index=True)
     banks = pd.concat([banks, banks.assign(year=2019)], ignore_index=True)
-    results = reserveflow.counterfactual(
-        markets, banks, scenario={"injection": [1, -0.99]}, uncertainty={"draws": 5}
-    )
+    results = solve(markets, banks, scenario={"injection": [1, -0.99]}, uncertainty={"draws": 5})
     summary = results["summary"]
     draws = results["draws"].dataset
     for group, name, products, sign in (
@@ -247,9 +241,7 @@ def test_injections_and_withdrawals_do_not_cancel():
 
 def test_draws_give_an_interval_and_flag_flaws():
     markets, banks = small()
-    results = reserveflow.counterfactual(
-        markets, banks, scenario={"injection": 1}, uncertainty={"draws": 60}
-    )
+    results = solve(markets, banks, scenario={"injection": 1}, uncertainty={"draws": 60})
     draws = published_draws(ParameterSettings().parameters, count=60, seed=1)
     definite = np.array([np.linalg.eigvalsh(draw.hessian)[0] > 0 for draw in draws])
     assert (results["draws/used"] == definite).all()
@@ -261,7 +253,7 @@ def test_draws_give_an_interval_and_flag_flaws():
         last.systems, last.sensitivity, last.outside_elasticity, strict=True
     ):
         model[name] = {"sensitivity": alpha, "outside_elasticity": None if np.isnan(beta) else beta}
-    alone = reserveflow.counterfactual(markets, banks, scenario={"injection": 1}, model=model)
+    alone = solve(markets, banks, scenario={"injection": 1}, model=model)
     values = results["draws/crowding_out"][definite]
     assert values[-1] == alone["summary/crowding_out"]
     assert results["summary/crowding_out_band"].sel(quantile=0.5) == approx(np.median(values))
@@ -295,7 +287,8 @@ def test_the_observed_spread_omits_2008(run, folder):
         earlier = pd.Series(rate, days)
         made_up.write_series(folder, name, pd.concat([earlier, made_up.read_series(folder, name)]))
     data = {"simulated": True, "series": str(folder)}
-    results = run({"kind": "counterfactual", "data": data, "simulation": {"banks": 20, "years": 2}})
+    job = {"kind": "counterfactual", "data": data, "uncertainty": {"draws": 0}}
+    results = run(job | {"simulation": {"banks": 20, "years": 2}})
     spread = results["summary/observed_spread"].sel(year=[2008, 2009])
     assert spread.to_numpy() == approx([np.nan, 13], nan_ok=True)
 
@@ -354,7 +347,7 @@ def test_files_as_people_save_them(run):
     markets, banks = small()
     markets["bank"] = markets["bank"].str.replace("bank ", "0")
     banks["bank"] = banks["bank"].str.replace("bank ", "0")
-    clean = reserveflow.counterfactual(markets, banks)
+    clean = solve(markets, banks)
     capitalised = markets.assign(product=markets["product"].str.title()).rename(columns=str.upper)
     capitalised.to_csv("markets.csv", sep=";", decimal=",", encoding="utf-16", index=False)
     banks.assign(bank=banks["bank"].astype(float)).to_parquet("banks.parquet")

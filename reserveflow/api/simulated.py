@@ -43,7 +43,8 @@ def simulate_banks(**settings: Unpack[options.BankingSimulation]) -> dict[str, p
         settings: The keys of a `banking` job's [simulation] table, such as `banks=3600`.
 
     Returns:
-        The tables `markets`, `banks` and `counties`. Results from them are labelled as simulated.
+        The tables `markets`, `banks` and `counties`, and `firms` if that key is set. Results from
+        them are labelled as simulated.
 
     Examples:
         >>> sorted(reserveflow.simulate_banks(banks=60, years=3))

@@ -1,4 +1,4 @@
-"""Tables 1 to 6, OA1 to OA3, OA6 and OA7 of the banking paper, from a `banking` store."""
+"""Tables 1 to 6 and OA1 to OA7 of the banking paper, from a `banking` store."""
 
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
@@ -10,6 +10,7 @@ from . import about, style
 from .bands import band
 from .charts import Chart, Line, Rule, Subplot
 from .findings import Block, Report, Table, Text, formatted, present
+from .lending import ends_of, in_a_cell, in_brackets
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -63,8 +64,8 @@ def _stage(results: xr.DataTree, systems: Iterable[str], stage: str, title: str)
     return _regressions(results, title, {system: f"{stage}, {system}" for system in systems})
 
 
-def _description(summary: xr.Dataset, title: str, measures: Mapping[str, str]) -> Table:
-    rows = summary["description"].sel(measure=list(measures)).stack(line=("system", "measure"))
+def _description(statistics: xr.DataArray, title: str, measures: Mapping[str, str]) -> Table:
+    rows = statistics.sel(measure=list(measures)).stack(line=("system", "measure"))
     table = {"": [f"{system}, {measures[measure]}" for system, measure in rows["line"].to_numpy()]}
     for values in rows:
         name = values["statistic"].item()
@@ -84,15 +85,11 @@ def _headline(summary: xr.Dataset) -> str:
     cost = float(summary["hessian"].sel(item="lending", by_item="securities"))
     if np.isnan(cost):
         return "The data do not identify the cost of reserves."
-    sentence = (
+    ends = 100 * np.asarray(ends_of(summary.sel(item="lending", by_item="securities"), "hessian"))
+    return (
         "$100mn more reserves in each branch changes a bank's marginal cost of lending by "
-        f"{100 * cost:+.1f} bp"
+        f"{100 * cost:+.1f} bp {in_brackets(ends, '.1f')}."
     )
-    if _has_hessian_band(summary):
-        quantiles = summary["hessian_band"].sel(item="lending", by_item=["securities"])
-        (interval,) = band(100 * quantiles, 0.05, 0.95, ".1f")
-        sentence += f" (90% interval {interval})"
-    return f"{sentence}."
 
 
 def _sensitivity_table(summary: xr.Dataset) -> Table:
@@ -147,30 +144,80 @@ def _hessian_bootstrap(results: xr.DataTree, summary: xr.Dataset) -> list[Block]
     ]
 
 
+def _data_table(summary: xr.Dataset) -> Table:
+    measures = {"log_share": "log share", "quantity": "$mn", "rate": "bp"}
+    if "sample_description" not in summary:
+        return _description(summary["description"], "All the data (as in Table 1)", measures)
+    title = "The rows that demand is estimated on (Table 1)"
+    return _description(summary["sample_description"], title, measures)
+
+
+def _market_responses(summary: xr.Dataset, by_segment: bool) -> list[Block]:
+    """Section 3.3 and appendix D, in the last year of each demand system's data."""
+    if "market_response" not in summary:
+        return []
+    lines = [
+        (system, summary.sel(system=system), "market_response")
+        for system in summary["system"].to_numpy()
+    ]
+    if by_segment:
+        lines.append(("all loans", summary, "loan_response"))
+    columns: dict[str, list[str]] = {"": [], "Change, %": [], "90% bootstrap": []}
+    for label, own, name in lines:
+        years = present(own[name])["year"].to_numpy()
+        if len(years) == 0:
+            continue
+        last = own.sel(year=years[-1])
+        columns[""].append(f"{label}, {years[-1]}" if "loans" in label else label)
+        columns["Change, %"].append(f"{float(last[name]):+z.2f}")
+        columns["90% bootstrap"].append(in_a_cell(ends_of(last, name), "+z.2f"))
+    if not columns[""]:
+        return []
+    return [Table("A market's quantity, if all its banks raise their rates by 10 bp", columns)]
+
+
+def _markups_by_market(summary: xr.Dataset) -> list[Block]:
+    if "markup_markets" not in summary:
+        return []
+    columns = {
+        "": list(summary["system"].to_numpy()),
+        "Markets": formatted(summary["markup_markets"], ",.0f"),
+        "Mean R squared": formatted(summary["markup_r_squared_mean"], ".4f"),
+        "Least R squared": formatted(summary["markup_r_squared_least"], ".4f"),
+    }
+    return [Table("The same, in each market and year with three banks or more", columns)]
+
+
 def _findings(results: xr.DataTree) -> list[Block]:
     summary = _summary(results)
     systems = summary["system"].to_numpy()
-    measures = {"log_share": "log share", "quantity": "$mn", "rate": "bp"}
+    by_segment = any(system.startswith("loans:") for system in systems)
+    demand_tables = "Table 2b and Table OA4" if by_segment else "Table 2b"
+    cost_table = "Table OA5" if by_segment else "Table 4"
     blocks: list[Block] = [
         Text(_headline(summary), "finding"),
         _sensitivity_table(summary),
         _outside_elasticity_table(summary),
+        *_market_responses(summary, by_segment),
         _hessian_table(summary),
         *_hessian_bootstrap(results, summary),
-        _description(summary, "The data (Table 1)", measures),
+        _data_table(summary),
         *_stage(results, systems, "first stage", "First stage of rates, as fractions (Table 2a)"),
-        *_stage(results, systems, "demand", "Demand (Table 2b)"),
+        *_stage(results, systems, "demand", f"Demand ({demand_tables})"),
         *_stage(results, systems, "outside first stage", "First stage of desirability (Table 3a)"),
         *_stage(results, systems, "outside option", "Outside options (Table 3b)"),
     ]
     for instrument, letter in zip(summary["instrument"].to_numpy(), ("a", "b"), strict=True):
         columns = {outcome: f"{instrument}, {outcome}" for outcome in _OUTCOMES}
-        blocks += _regressions(results, f"Costs in bp, and $mn a branch (Table 4{letter})", columns)
+        title = f"Costs in bp, and $mn a branch ({cost_table}{letter})"
+        blocks += _regressions(results, title, columns)
     blocks += _regressions(
         results, "Daily changes, in $tn (Table 5)", {"Reserve spread, bp": "treasury"}
     )
-    blocks.append(_description(summary, "Markups (Table OA6)", {"markup": "bp"}))
+    blocks.append(_description(summary["description"], "Markups (Table OA6)", {"markup": "bp"}))
     blocks += _stage(results, systems, "cost on rate", "Marginal costs on rates, in bp (Table OA7)")
+    blocks += _stage(results, systems, "markup on share", "Markups in bp, on shares (appendix F)")
+    blocks += _markups_by_market(summary)
     blocks += _outside_options(summary)
     blocks += _relationships(results, summary)
     return blocks
@@ -209,6 +256,14 @@ def _relationships(results: xr.DataTree, summary: xr.Dataset) -> list[Block]:
         blocks.append(Text("The firms' loans do not identify k."))
     else:
         blocks.append(Text(f"A relationship adds k = {stickiness:.3f} to a bank's appeal."))
+    response = float(summary.get("relationship_response", np.nan))
+    if not np.isnan(response):
+        margin = 1.645 * float(summary["relationship_response_error"])
+        sentence = (
+            "With relationships, a rise of 10 bp in all loan rates changes loans by "
+            f"{response:+z.1f}% {in_brackets([response - margin, response + margin], '+z.1f')}."
+        )
+        blocks.append(Text(sentence))
     return blocks
 
 

@@ -1,15 +1,18 @@
-"""Tables 7 and OA9 and Figures 3 to 5 of the banking paper, from a `counterfactual` store."""
+"""Tables 7, OA8 and OA9 and Figures 1 and 3 to 5 of the banking paper, from a store."""
 
 import functools
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from . import about, style
-from .bands import band, interval
+from .bands import band
 from .charts import Chart, Line, Subplot, quantile_bands
 from .findings import Block, Report, Table, Text, formatted, job_of, present
+from .lending import HOW_TO_GET_ONE, NO_INTERVAL, ends_of, in_a_cell, in_brackets
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,7 +39,34 @@ def _or_unknown(values: xr.DataArray, spec: str) -> list[str]:
     return [cell or "unknown" for cell in formatted(values, spec)]
 
 
-def _headline(summary: xr.Dataset) -> str:
+def _used_draws(results: xr.DataTree, summary: xr.Dataset) -> xr.Dataset | None:
+    """The draws behind the intervals, in the years of this point. None if there are none."""
+    if "draws" not in results or not (results["draws/used"] == 1).any():
+        return None
+    draws = results["draws"].to_dataset().load()
+    return draws.isel(draw=(draws["used"] == 1).to_numpy()).sel(year=summary["year"])
+
+
+def _ends(draws: xr.Dataset | None, figure: Callable[[xr.Dataset], xr.DataArray]) -> ArrayLike:
+    """The 90% interval of a figure that is made from the totals. Its ends are the last axis."""
+    if draws is None:
+        return (np.nan, np.nan)
+    values = figure(draws).transpose(..., "draw").to_numpy()
+    return np.moveaxis(np.quantile(values, [0.05, 0.95], axis=-1), 0, -1)
+
+
+def _intervals(values: xr.DataArray, ends: ArrayLike, spec: str) -> list[str]:
+    """The column of intervals that goes beside some values. An unknown value needs none."""
+    pairs = np.broadcast_to(ends, (values.size, 2))
+    rows = zip(values.to_numpy(), pairs, strict=True)
+    return ["" if np.isnan(value) else in_a_cell(pair, spec) for value, pair in rows]
+
+
+def _lending(totals: xr.Dataset) -> xr.DataArray:
+    return totals["quantity_change"].sel(product=["mortgages", "loans"]).sum("product", min_count=1)
+
+
+def _headline(summary: xr.Dataset, draws: xr.Dataset | None) -> str:
     reserves = float(summary["injection"].mean())
     spread = float(summary["spread_change"].mean())
     change = summary["quantity_change"].mean("year")
@@ -46,6 +76,9 @@ def _headline(summary: xr.Dataset) -> str:
     when = ", in the average year" if summary.sizes["year"] > 1 else ""
     direction = "down" if reserves < 0 else "up"
     lending_change = _dollars(lent.sum(min_count=1))
+    if len(known) > 0:
+        ends = _ends(draws, lambda totals: _lending(totals[["quantity_change"]].mean("year")))
+        lending_change += f" {in_brackets(ends, '+z,.1f')}"
     deposit_change = _dollars(change.sel(product="deposits"))
     words = (
         f"With reserves {direction} by ${abs(reserves):,.0f}bn, what banks must be paid to hold "
@@ -55,11 +88,15 @@ def _headline(summary: xr.Dataset) -> str:
     if not _has(summary, "crowding_out") or _has(summary, "group_change"):
         return words
     cents = float(summary["crowding_out"])
-    words += f" Each dollar of reserves crowds out {cents:.2f} cents of {lending}"
-    if _has(summary, "crowding_out_band"):
-        ends = interval(summary["crowding_out_band"].sel(quantile=[0.05, 0.95]), ".1f")
-        words += f" (90% interval {ends})"
-    return f"{words}."
+    ends = ends_of(summary, "crowding_out")
+    words += (
+        f" Each dollar of reserves crowds out {cents:.2f} cents of {lending} "
+        f"{in_brackets(ends, '.1f')}."
+    )
+    low, high = np.asarray(ends)
+    if low < 0 < high:
+        words += " The interval includes zero, so the sign of the effect is not settled."
+    return words
 
 
 def _lending_is_approximated(results: xr.DataTree) -> bool:
@@ -81,11 +118,12 @@ def _assumptions(results: xr.DataTree, summary: xr.Dataset) -> list[Block]:
     tables: list[Block] = []
     if _has(summary, "crowding_out_by_assumption") and not _has(summary, "group_change"):
         cents = summary["crowding_out_by_assumption"].dropna("assumption")
-        ends = interval([float(cents.min()), float(cents.max())], ".1f")
-        sentences.append(f"Other assumptions about it give {ends} cents.")
+        sentences.append("The next table shows how much its assumptions matter.")
+        ends = ends_of(summary.sel(assumption=cents["assumption"]), "crowding_out_by_assumption")
         columns = {
             "Assumption": [name.capitalize() for name in cents["assumption"].to_numpy()],
             "Cents": formatted(cents, "z.1f"),
+            "90% interval": _intervals(cents, ends, "z.1f"),
         }
         tables.append(
             Table("Lending crowded out by a dollar, with one assumption changed", columns)
@@ -95,16 +133,20 @@ def _assumptions(results: xr.DataTree, summary: xr.Dataset) -> list[Block]:
     return [Text(" ".join(sentences), "finding"), *tables]
 
 
-def _average_year_table(summary: xr.Dataset) -> Table:
-    mean = summary.mean("year")
-    products = [name.title() for name in summary["product"].to_numpy()]
-    rates = _or_unknown(mean["rate_change"], "+z.2f")
-    quantities = _or_unknown(mean["quantity_change"], "+z,.1f")
-    columns = {
-        "": [*products, "Reserves"],
-        "Rate, bp": [*rates, f"{float(mean['spread_change']):+z.2f}"],
-        "Quantity, $bn": [*quantities, f"{float(mean['injection']):+z,.1f}"],
-    }
+def _average_year_table(summary: xr.Dataset, draws: xr.Dataset | None) -> Table:
+    def with_reserves(totals: xr.Dataset, name: str, of_reserves: str) -> xr.DataArray:
+        reserves = totals[of_reserves].expand_dims(product=["reserves"])
+        return xr.concat([totals[name], reserves], "product").mean("year")
+
+    columns = {"": [*(name.title() for name in summary["product"].to_numpy()), "Reserves"]}
+    for heading, unit, name, of_reserves, spec in (
+        ("Rate", "bp", "rate_change", "spread_change", "+z.2f"),
+        ("Quantity", "$bn", "quantity_change", "injection", "+z,.1f"),
+    ):
+        figure = functools.partial(with_reserves, name=name, of_reserves=of_reserves)
+        values = figure(summary)
+        columns[f"{heading}, {unit}"] = _or_unknown(values, spec)
+        columns[f"90% for the {heading.lower()}"] = _intervals(values, _ends(draws, figure), spec)
     return Table("Changes in rates and quantities, in the average year", columns)
 
 
@@ -112,26 +154,70 @@ def _yearly_table(summary: xr.Dataset) -> Table:
     columns = {
         "Year": formatted(summary["year"], "d"),
         "Reserves": formatted(summary["injection"], "z,.0f"),
+        "Deposits": _or_unknown(summary["quantity_change"].sel(product="deposits"), "z,.1f"),
         "Spread, bp": formatted(summary["spread_change"], "z.2f"),
     }
-    for product in summary["product"].to_numpy():
-        change = summary["quantity_change"].sel(product=product)
-        columns[product.title()] = _or_unknown(change, "z,.1f")
-    columns["Cents crowded out"] = _or_unknown(summary["crowding_out_by_year"], "z.2f")
     if _has(summary, "spread_change_band"):
         columns["Spread, 90% interval"] = band(summary["spread_change_band"], 0.05, 0.95, "z.1f")
-    return Table("Changes by year, in $bn, and the lending that a dollar crowds out", columns)
+    if _has(summary, "observed_spread"):
+        columns["Observed spread, bp"] = formatted(summary["observed_spread"], "z.1f")
+    return Table("Changes by year, in $bn", columns)
 
 
-def _group_table(summary: xr.Dataset) -> Table:
-    treated, control = summary["group_change"].mean("year")
-    rows = xr.concat(
-        [treated, control, treated - control], "line", coords="minimal", compat="override"
-    )
-    columns = {"": ["Treated", "Control", "Difference"]}
-    for holding in rows["holding"].to_numpy():
-        columns[holding.title()] = formatted(rows.sel(holding=holding), "z,.2f")
+def _yearly_lending_table(summary: xr.Dataset, draws: xr.Dataset | None) -> Table:
+    def cents(totals: xr.Dataset) -> xr.DataArray:
+        return -100 * _lending(totals) / totals["injection"].where(totals["injection"] != 0)
+
+    columns = {"Year": formatted(summary["year"], "d")}
+    for product in ("mortgages", "loans"):
+        own = summary.sel(product=product)
+        change = own["quantity_change"]
+        columns[product.title()] = _or_unknown(change, "z,.1f")
+        columns[f"90% for {product}"] = _intervals(change, ends_of(own, "quantity_change"), "z,.1f")
+    crowding_out = summary["crowding_out_by_year"]
+    columns["Cents"] = _or_unknown(crowding_out, "z.2f")
+    columns["90% for cents"] = _intervals(crowding_out, _ends(draws, cents), "z.1f")
+    return Table("Changes in lending, in $bn, and the cents that a dollar crowds out", columns)
+
+
+def _group_table(summary: xr.Dataset, draws: xr.Dataset | None) -> Table:
+    def change(totals: xr.Dataset, line: str) -> xr.DataArray:
+        groups = totals["group_change"].mean("year")
+        if line == "difference":
+            return groups.sel(group="treated", drop=True) - groups.sel(group="control", drop=True)
+        return groups.sel(group=line)
+
+    if draws is not None and "group_change" not in draws:
+        draws = None
+    columns = {"": [name.title() for name in summary["holding"].to_numpy()]}
+    for line in ("treated", "control", "difference"):
+        values = change(summary, line)
+        ends = _ends(draws, functools.partial(change, line=line))
+        columns[line.title()] = formatted(values, "z,.2f")
+        columns[f"90% for {line}"] = _intervals(values, ends, "z,.1f")
     return Table("Changes after a rise in treated banks' funding costs, in $bn", columns)
+
+
+def _spread_comparison(summary: xr.Dataset) -> Text:
+    """Section 5.2."""
+    both = summary[["spread_change", "observed_spread"]].dropna("year")
+    words = (
+        f"In the years that have both ({both.sizes['year']} of them), the model's spread averages "
+        f"{float(both['spread_change'].mean()):z.1f} bp and the observed one "
+        f"{float(both['observed_spread'].mean()):z.1f} bp. "
+    )
+    if _has(summary, "spread_correlation"):
+        return Text(f"{words}Their correlation is {float(summary['spread_correlation']):z.2f}.")
+    return Text(f"{words}A correlation needs three years in which both of them vary.")
+
+
+def _bank_count_table(summary: xr.Dataset) -> Table:
+    columns = {
+        "Year": formatted(summary["year"], "d"),
+        "Banks": formatted(summary["bank_count"], ",.0f"),
+        "With deposits and lending": formatted(summary["lender_count"], ",.0f"),
+    }
+    return Table("The number of banks (Table OA8)", columns)
 
 
 def _idle_banks(checks: xr.Dataset) -> Text:
@@ -146,7 +232,7 @@ def _idle_banks(checks: xr.Dataset) -> Text:
     return Text(f"{words}.")
 
 
-def _draws_used(draws: xr.Dataset) -> Text:
+def _draws_used(draws: xr.Dataset, checks: xr.Dataset) -> Text:
     """How many draws of the parameters the intervals use, and what is wrong with any."""
     used = draws["used"].fillna(0).to_numpy().astype(bool)
     total = int(draws["used"].count())
@@ -159,30 +245,43 @@ def _draws_used(draws: xr.Dataset) -> Text:
     with_negative = negative_by_year.any(axis=1).sum()
     if with_negative:
         words += f" In {with_negative:,} that are used, some bank's securities would be negative."
+    if _has(checks, "condensed_lending_change"):
+        words += (
+            " These are quick intervals, for which similar banks were merged. Set "
+            "uncertainty.draws to solve every draw in full."
+        )
     return Text(words)
 
 
 def _findings(results: xr.DataTree) -> list[Block]:
     summary = _summary(results)
     checks = results["diagnostics"].dataset.sel(year=summary["year"])
+    draws = _used_draws(results, summary)
     if checks["converged"].all():
-        headline = _headline(summary)
+        headline = _headline(summary, draws)
     else:
         headline = "No equilibrium was found. These are the last trial values."
     blocks: list[Block] = [
         Text(headline, "finding"),
         *_assumptions(results, summary),
-        _average_year_table(summary),
+        _average_year_table(summary, draws),
+        _yearly_lending_table(summary, draws),
         _yearly_table(summary),
     ]
     if _has(summary, "group_change"):
-        blocks.append(_group_table(summary))
+        blocks.append(_group_table(summary, draws))
+    if draws is None:
+        blocks.append(Text(HOW_TO_GET_ONE))
+    if "spread_correlation" in summary and _has(summary, "observed_spread"):
+        blocks.append(_spread_comparison(summary))
+    if _has(summary, "bank_count"):
+        blocks.append(_bank_count_table(summary))
     residual = float(checks["residual"].max())
     blocks.append(Text(f"The largest error in a first-order condition is {residual:.1e} bp."))
     if "idle_banks" in checks and checks["idle_banks"].max() > 0:
         blocks.append(_idle_banks(checks))
     if "draws" in results and results["draws/flaw"].size > 0:
-        blocks.append(_draws_used(results["draws"].to_dataset()))
+        blocks.append(_draws_used(results["draws"].to_dataset(), checks))
     return blocks
 
 
@@ -201,17 +300,24 @@ def _years(results: xr.DataTree) -> Chart:
     loans = summary["observed_quantity"].sel(product="loans")
     loans = loans.where(loans > 0)
     change = summary["quantity_change"].sel(product="loans")
+    caveat = f" ({NO_INTERVAL})"
     change_band = None
+    after_band = None
+    opposite_band = None
     spread_band = None
     if _has(summary, "spread_change_band"):
+        caveat = ""
         change_band = summary["quantity_change_band"].sel(product="loans")
+        after_band = loans + change_band
+        # Subtracting turns each quantile into its opposite.
+        opposite_band = loans - change_band.copy(data=change_band.to_numpy()[:, ::-1])
         spread_band = summary["spread_change_band"]
     levels = [
         _line("Observed", loans),
-        _line("If reserves change", loans + change, line_style=1),
-        _line("If they change the other way (roughly)", loans - change, line_style=2),
+        _line(f"If reserves change{caveat}", loans + change, 1, after_band),
+        _line(f"If they change the other way, roughly{caveat}", loans - change, 2, opposite_band),
     ]
-    changes = [_line("Loans", change, quantiles=change_band)]
+    changes = [_line(f"Loans{caveat}", change, quantiles=change_band)]
     spreads = [_line("Change in the model", summary["spread_change"], quantiles=spread_band)]
     if _has(summary, "observed_spread"):
         name = "Observed: interest on reserves less funds rate"
@@ -232,11 +338,27 @@ def _years(results: xr.DataTree) -> Chart:
     return Chart("What the change in reserves does, by year", subplots, columns=2, row_height=3)
 
 
+def _aggregates(results: xr.DataTree) -> Chart | None:
+    """Reserves and the illiquid share of banks' assets (the paper's Figure 1)."""
+    if "aggregates" not in results or results["aggregates/reserves"].isnull().all():
+        return None
+    months = results["aggregates"].to_dataset()
+    time = months["month"]
+    shares = [Line("An upper bound", time, months["illiquid_share_at_most"], *style.LINES[1])]
+    if _has(months, "illiquid_share"):
+        shares.append(Line("The share", time, months["illiquid_share"]))
+    subplots = [
+        Subplot("Reserves", "$bn", [Line("Reserves", time, months["reserves"])], legend="none"),
+        Subplot("Illiquid assets", "% of banks' assets", shares, legend="inside"),
+    ]
+    return Chart("Reserves, and the illiquid share of banks' assets", subplots, share_x=True)
+
+
 def _markets(results: xr.DataTree) -> "Figure":
     markets = results["by_market"].to_dataset().dropna("market_row", subset=["observed_quantity"])
     products = np.array([name.partition(":")[0] for name in markets["product"].to_numpy()])
     names = [name for name in results["summary/product"].to_numpy() if name in products]
-    title = "Changes in rates, across markets"
+    title = "Changes in rates across markets, at the point estimates"
     figure, axes = style.panels(results, title, rows=1, columns=len(names), share_x=False)
     for panel, name in zip(axes, names, strict=True):
         values = markets["rate_change"].to_numpy()[products == name]
@@ -267,7 +389,7 @@ def _draws(results: xr.DataTree) -> "Figure | None":
 REPORT = Report(
     "What a change in reserves does to lending",
     _findings,
-    {"years": _years, "markets": _markets, "draws": _draws},
+    {"years": _years, "markets": _markets, "draws": _draws, "aggregates": _aggregates},
     limits=(
         "Costs are quadratic, so a large change is an extrapolation.",
         "The effects of the asset purchases that create reserves are left out.",

@@ -8,7 +8,7 @@ import xarray as xr
 from . import about, monitor_charts, pressure_charts
 from . import monitor_words as words
 from . import pressure_parts as parts
-from .bands import band, interval
+from .bands import band
 from .findings import (
     Block,
     Picture,
@@ -23,6 +23,7 @@ from .findings import (
     text_of,
     title_of,
 )
+from .lending import HOW_TO_GET_ONE, ends_of, in_brackets
 
 _LENDING_SOURCE = (
     "Lending comes from the counterfactual job, with that job's parameters (by default the "
@@ -126,6 +127,8 @@ def _pressure(results: xr.DataTree) -> list[Block]:
             "Lending": [_lending(scenario.sel(change=change)) for change in nonzero],
         }
         blocks += [Table("Banks' lending, from a separate model", columns), Text(_LENDING_SOURCE)]
+        if "lending_change_band" not in scenario:
+            blocks.append(Text(HOW_TO_GET_ONE))
     return blocks
 
 
@@ -135,10 +138,8 @@ def _lending(point: xr.Dataset) -> str:
     if np.isnan(value):
         return "an unknown amount"
     sign = "-" if value < 0 else "+"
-    text = sign + money(abs(value), unit, ",.1f")
-    if "lending_change_band" in point:
-        text += f" (90% band {interval(point['lending_change_band'], '+z,.1f')})"
-    return text
+    ends = ends_of(point, "lending_change")
+    return f"{sign}{money(abs(value), unit, ',.1f')} {in_brackets(ends, '+z,.1f')}"
 
 
 def _slider(curves: xr.Dataset, scenario: xr.Dataset, reserve_rate: str) -> Slider:

@@ -20,6 +20,7 @@ from .findings import (
     text_of,
     title_of,
 )
+from .lending import HOW_TO_GET_ONE, ends_of, in_a_cell, in_brackets
 from .monitor import opening
 from .monitor_words import own_origins
 
@@ -63,15 +64,17 @@ def _if_reserves_change(point: xr.Dataset) -> str:
     return f"If reserves {direction} by {amount}"
 
 
-def _amount(change: xr.DataArray) -> str:
-    return "an unknown amount" if change.isnull() else f"{float(change):+z,.1f}"
+def _amount(point: xr.Dataset, name: str) -> str:
+    if point[name].isnull():
+        return "an unknown amount"
+    return f"{float(point[name]):+z,.1f} {in_brackets(ends_of(point, name), '+z,.1f')}"
 
 
 def _bank_response(point: xr.Dataset) -> str:
     if "lending_change" not in point:
         return ""
-    lending = _amount(point["lending_change"])
-    deposits = _amount(point["deposits_change"])
+    lending = _amount(point, "lending_change")
+    deposits = _amount(point, "deposits_change")
     return (
         f" Banks' lending changes by {lending} and their deposits by {deposits}, in {_unit(point)}."
     )
@@ -179,8 +182,9 @@ def _bank_table(summary: xr.Dataset) -> Table:
     columns = _change_column(summary)
     for name in ("lending", "deposits"):
         columns[name.title()] = formatted(summary[f"{name}_change"], "+z,.1f")
-        if f"{name}_change_band" in summary:
-            columns[f"90% for {name}"] = band(summary[f"{name}_change_band"], 0.05, 0.95, "z,.1f")
+        points = [summary.sel(change=change) for change in summary["change"]]
+        intervals = [in_a_cell(ends_of(point, f"{name}_change"), "z,.1f") for point in points]
+        columns[f"90% for {name}"] = intervals
     return Table(f"Banks' response, in {_unit(summary)}", columns)
 
 
@@ -237,6 +241,8 @@ def _findings(results: xr.DataTree) -> list[Block]:
     blocks.append(_spread_table(summary))
     if "lending_change" in summary:
         blocks.append(_bank_table(summary))
+        if "lending_change_band" not in summary:
+            blocks.append(Text(HOW_TO_GET_ONE))
     return blocks
 
 

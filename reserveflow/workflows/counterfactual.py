@@ -7,6 +7,7 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from ..data.daily.folder import Folder
+from ..data.us.bank_aggregates import SINCE, bank_aggregates
 from ..data.us.bank_files import BankFiles, Tables
 from ..data.us.bank_tables import Assumptions, build_tables
 from ..data.us.treasury import december_spreads
@@ -20,7 +21,7 @@ from ..models.banking.simulate import SimulationSettings
 from ..models.banking.tables import tidy
 from ..models.counterfactual.draws import choose_parameters
 from ..models.counterfactual.equilibrium import SolverSettings
-from ..models.counterfactual.experiment import SolveDraws, prepare
+from ..models.counterfactual.experiment import prepare
 from ..models.counterfactual.results import assemble
 from ..models.counterfactual.settings import ScenarioSettings, UncertaintySettings
 from ..remembering import remembered
@@ -51,6 +52,8 @@ class Data(BankFiles):
     """The years to solve. By default, all."""
     store: StorePath | None = Field(default=None, examples=["outputs/banking.zarr"])
     """The store of a banking job, whose estimates replace [model]."""
+    aggregates: InputPath | None = Field(default=None, examples=["data"])
+    """The folder of public US series, for a figure of reserves and banks' illiquid assets."""
     assume: Assumptions = Assumptions()
 
     @model_validator(mode="after")
@@ -107,8 +110,9 @@ def plan(job: CounterfactualJob, alternatives: bool = True) -> Plan:
     """
     source = None if job.data.store is None else open_source(job.data.store)
     banking = None if source is None else source.results
+    wanted_draws = job.uncertainty.draws
     with error_context(job.data.store):
-        parameters, draws = choose_parameters(job.model, banking, job.uncertainty.draws, job.seed)
+        parameters, draws = choose_parameters(job.model, banking, wanted_draws, job.seed)
     tables = _tables(job)
     experiment = prepare(
         markets=tables.frames["markets"],
@@ -120,6 +124,7 @@ def plan(job: CounterfactualJob, alternatives: bool = True) -> Plan:
         seed=job.seed,
         farm=farm,
         maturity=job.data.assume.maturity if alternatives else None,
+        quick=wanted_draws is None,
     )
     unknown = sum(int(pd.isna(year.securities).sum()) for year in experiment.years.values())
     if unknown:
@@ -128,29 +133,31 @@ def plan(job: CounterfactualJob, alternatives: bool = True) -> Plan:
             "checked."
         )
     observed = None
-    warnings = []
+    aggregates = None
+    folders = []
     if job.data.series is not None:
-        folder = Folder(job.data.series, job.data)
-        observed = december_spreads(folder)
+        folders.append(Folder(job.data.series, job.data))
+        observed = december_spreads(folders[-1])
+    if job.data.aggregates is not None:
+        folders.append(Folder(job.data.aggregates, job.data, SINCE))
+        aggregates = bank_aggregates(folders[-1])
+    warnings = []
+    for folder in folders:
         tables.inputs |= folder.digests
         tables.notes += folder.notes
-        warnings = folder.warnings
+        warnings += folder.warnings
     if source is not None:
         tables.inputs |= source.inputs
-        if len(draws) < job.uncertainty.draws:
+        if wanted_draws is not None and len(draws) < wanted_draws:
             tables.notes.append(f"The banking store has only {len(draws):,} resamples to draw.")
         if source.results.attrs["warnings"]:
             tables.notes.append(
                 "The banking store has warnings of its own. See `reserveflow show`."
             )
-    tasks = []
-    for step in experiment.work:
-        equilibria = len(step.draws) if isinstance(step, SolveDraws) else 1
-        tasks.append(Task(step, [equilibria]))
     return Plan(
-        tasks=tasks,
+        tasks=[Task(step, [step.equilibria]) for step in experiment.steps],
         assemble=lambda outputs: assemble(
-            experiment, itertools.chain.from_iterable(outputs), observed
+            experiment, itertools.chain.from_iterable(outputs), observed, aggregates
         ),
         size=experiment.size,
         unit="equilibria",

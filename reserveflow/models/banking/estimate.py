@@ -42,7 +42,14 @@ class PointEstimates:
         years = np.unique(panel.rows["year"])
         # For each system: all years together and then each year; the quality and the outside share.
         qualities = np.full((len(panel.systems), 1 + len(years), 2), np.nan)
-        in_bp = panel.rows.assign(cost=found.marginal_cost, rate=1e4 * panel.rows["rate"])
+        in_bp = panel.rows.assign(
+            cost=found.marginal_cost,
+            markup=found.markup,
+            rate=1e4 * panel.rows["rate"],
+            share=panel.rows["quantity"] / panel.rows["total"],
+        )
+        in_sample = np.zeros(len(panel.rows), bool)
+        markup_fits = []
         for system, name in enumerate(panel.systems):
             demand = chain.demand_regression(panel, system)
             fits[f"first stage, {name}"] = demand.fit("rate", "instrument")
@@ -50,11 +57,15 @@ class PointEstimates:
             rows = in_bp[in_bp["system"] == system]
             plain = Regression(rows, controls=[], effects=[], cluster="bank")
             fits[f"cost on rate, {name}"] = plain.fit("cost", "rate")
+            fits[f"markup on share, {name}"] = plain.fit("markup", "share")
+            markup_fits.append(_markup_fits_by_market(rows))
+            in_sample[demand.sample] = True
             if product_of(name) != "loans":
                 outside = chain.outside_regression(panel, system, fits[f"demand, {name}"])
                 fits[f"outside first stage, {name}"] = outside.fit("desirability", "instrument")
                 qualities[system] = [logit.common_quality(outside), *logit.by_year(outside, years)]
         output = _parameters(found) | {"markup": found.markup, "marginal_cost": found.marginal_cost}
+        output |= {"in_sample": in_sample, "markup_fits": np.array(markup_fits)}
         if self.prepared.firms is not None:
             by_firm = relationships.estimate(panel, self.prepared.markets, self.prepared.firms)
             output["stickiness"] = np.array(by_firm.stickiness)
@@ -62,6 +73,27 @@ class PointEstimates:
             if by_firm.outside is not None:
                 fits["outside option, relationships"] = by_firm.outside
         return {}, output | {"qualities": qualities} | _regression_table(fits)
+
+
+def _markup_fits_by_market(rows: pd.DataFrame) -> tuple[float, float, float]:
+    """The number, mean and least of the R squared of markups on shares in each market and year.
+
+    A line fits two banks exactly, so only markets with three or more count.
+    """
+    columns = rows[["share", "markup"]]
+    deviations = columns - columns.groupby(rows["group"]).transform("mean")
+    products = pd.DataFrame(
+        {
+            "banks": 1,
+            "share": deviations["share"] ** 2,
+            "markup": deviations["markup"] ** 2,
+            "both": deviations["share"] * deviations["markup"],
+        }
+    )
+    sums = products.groupby(rows["group"]).sum()
+    sums = sums.query("banks > 2 and share > 1e-20 and markup > 1e-20")
+    r_squared = sums["both"] ** 2 / (sums["share"] * sums["markup"])
+    return len(r_squared), r_squared.mean(), r_squared.min()
 
 
 def _regression_table(fits: dict[str, Fit]) -> Output:

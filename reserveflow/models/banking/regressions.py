@@ -66,6 +66,11 @@ class Regression:
             r_squared=np.nan if instrument else estimate.r_squared(),
         )
 
+    @property
+    def sample(self) -> pd.Index:
+        """The rows that a fit uses, if they are complete. None has an effect to itself."""
+        return _without_singletons(self.data, list(self.effects)).index
+
     def residuals(self, outcome: str) -> pd.Series:
         """What the controls and effects leave of a column that is complete, as the others are."""
         estimate = self._estimate(outcome, term=None, instrument=None)
@@ -85,7 +90,7 @@ class Regression:
             data = data[data["weight"] > 0]
         data = data.dropna().reset_index(drop=True)
         if term is not None:
-            data = _without_singletons(data, list(effects))
+            data = _without_singletons(data, list(effects)).reset_index(drop=True)
         must_vary = [role for role in ("cluster", "term", "z") if role in data]
         if any(data[role].nunique() < 2 for role in must_vary):
             return None
@@ -117,7 +122,7 @@ def _without_singletons(data: pd.DataFrame, effects: list[str]) -> pd.DataFrame:
         shared = np.all([data[effect].duplicated(keep=False) for effect in effects], axis=0)
         if shared.all():
             break
-        data = data[shared].reset_index(drop=True)
+        data = data[shared]
     return data
 
 

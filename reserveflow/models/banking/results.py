@@ -14,6 +14,7 @@ from .chain import INSTRUMENTS, OUTCOMES
 from .estimate import Output
 from .panel import Loss, Panel, Prepared
 from .parameters import ITEMS, SECURITIES, Parameters
+from .responses import RESPONSES, market_responses, relationship_response
 from .tables import row_labels
 
 _ALPHA = "log share for a unit of rate"
@@ -47,21 +48,30 @@ def assemble(
     point, *batches = outputs
     labels = _labels(prepared, point)
     regressions = dataset(_regressions(point), **labels)
+
+    def with_responses(found: Output) -> Output:
+        alpha = found["sensitivity"]
+        beta = found["outside_elasticity"]
+        return found | market_responses(prepared.panel, labels["year"], alpha, beta)
+
+    point = with_responses(point)
     summary = {
         name: variable(dims, point[name], long_name, units)
-        for name, (dims, long_name, units) in _PARAMETERS.items()
+        for name, (dims, long_name, units) in (_PARAMETERS | RESPONSES).items()
     }
     summary |= _demand_checks(regressions, prepared.panel.systems)
     summary["smallest_eigenvalue"] = variable(
         "", _smallest_eigenvalue(point["hessian"]), "of H", _CURVATURE
     )
-    summary["description"] = _description(prepared.panel, point)
+    summary |= _descriptions(prepared.panel, point)
+    summary |= _markup_fits(point["markup_fits"])
     summary |= _loan_outside(prepared.panel, labels["year"])
     summary |= _standard_logit(point["qualities"])
     if "stickiness" in point:
         summary["stickiness"] = variable(
             "", point["stickiness"], "k, the pull of a relationship", "1"
         )
+        summary |= relationship_response(regressions)
     if truth is not None:
         summary |= _true_values(truth, prepared.panel.systems)
 
@@ -69,13 +79,14 @@ def assemble(
     replications = sum(len(batch["hessian"]) for batch in batches)
     if batches:
         draws = {name: np.concatenate([batch[name] for batch in batches]) for name in _PARAMETERS}
-        summary |= _bands(draws)
+        summary |= _bands(with_responses(draws))
         groups["bootstrap"] = dataset(_bootstrap(draws), replication=range(replications), **labels)
     by_row = {
         "markup": variable("row", point["markup"], "markup", "bp"),
         "marginal_cost": variable(
             "row", point["marginal_cost"], "marginal cost, less a discount rate", "bp"
         ),
+        "in_sample": variable("row", point["in_sample"], "whether demand is estimated on it", "1"),
     }
     groups["summary"] = dataset(summary, **labels)
     groups["markets"] = dataset(by_row, **labels)
@@ -146,18 +157,38 @@ def _demand_checks(regressions: xr.Dataset, systems: Sequence[str]) -> dict[str,
     }
 
 
-def _description(panel: Panel, point: Output) -> xr.Variable:
+def _descriptions(panel: Panel, point: Output) -> dict[str, xr.Variable]:
     rows = panel.rows.assign(
         log_share=np.log(panel.rows["quantity"] / panel.rows["total"]),
         rate=1e4 * panel.rows["rate"],
         markup=point["markup"],
         marginal_cost=point["marginal_cost"],
     )
-    tables = []
-    for system in range(len(panel.systems)):
-        measures = rows.loc[rows["system"] == system, list(_MEASURES)]
-        tables.append(measures.describe().loc[list(_STATISTICS)].T)
-    return variable("system measure statistic", tables, "Tables 1 and OA6", "1, $mn or bp")
+
+    def describe(sample: pd.DataFrame, long_name: str) -> xr.Variable:
+        tables = []
+        for system in range(len(panel.systems)):
+            measures = sample.loc[sample["system"] == system, list(_MEASURES)]
+            tables.append(measures.describe().loc[list(_STATISTICS)].T)
+        return variable("system measure statistic", tables, long_name, "1, $mn or bp")
+
+    return {
+        "description": describe(rows, "statistics of all rows (Table OA6)"),
+        "sample_description": describe(
+            rows[point["in_sample"]], "statistics of the rows that demand is estimated on (Table 1)"
+        ),
+    }
+
+
+def _markup_fits(fits: np.ndarray) -> dict[str, xr.Variable]:
+    """Appendix F's regressions of markups on shares, one for each market and year."""
+    count, mean, least = fits.T
+    meaning = "R squared of markups on shares within a market and year"
+    return {
+        "markup_markets": variable("system", count, "markets with three banks or more", "count"),
+        "markup_r_squared_mean": variable("system", mean, f"mean {meaning}", "1"),
+        "markup_r_squared_least": variable("system", least, f"least {meaning}", "1"),
+    }
 
 
 def _loan_outside(panel: Panel, years: np.ndarray) -> dict[str, xr.Variable]:
@@ -210,7 +241,7 @@ def _bootstrap(draws: Output) -> dict[str, xr.Variable]:
 
 def _bands(draws: Output) -> dict[str, xr.Variable]:
     bands = {}
-    for name, (dims, _, units) in _PARAMETERS.items():
+    for name, (dims, _, units) in (_PARAMETERS | RESPONSES).items():
         with warnings.catch_warnings(action="ignore"):  # loans have no beta_o
             band = np.moveaxis(np.nanquantile(draws[name], QUANTILES, axis=0), 0, -1)
         bands[f"{name}_band"] = variable(f"{dims} quantile", band, "bootstrap quantiles", units)

@@ -18,6 +18,7 @@ from ..counterfactual.economy import Economy
 from ..counterfactual.equilibrium import Shock, SolverSettings, solve
 from .instruments import local_damage
 from .parameters import DEPOSITS_AND_LENDING, PRODUCTS, SECURITIES, Parameters, ParameterSettings
+from .simulate_firms import simulate_firms
 from .tables import MARKET, check_banks, check_markets
 
 _RATES = {"deposits": 250.0, "mortgages": 450.0, "loans": 450.0}  # bp, at a marginal cost of zero
@@ -36,6 +37,8 @@ class SimulationSettings(ParameterSettings):
     """Each has about 10.5 rates a year."""
     years: Annotated[Count, Field(le=100)] = 10
     """Years, from 2008."""
+    firms: Whole = 0
+    """New firms in each loan market and year, for appendix C. They borrow again in later years."""
     seed: Whole = 0
     """The seed of the data, which is apart from the job's."""
 
@@ -47,12 +50,23 @@ class SimulationSettings(ParameterSettings):
                 f"that is about {rows:,} rates, or {rows // 10**6} GB of memory, and the limit is "
                 f"{_MOST_ROWS:,}. Simulate fewer banks or years"
             )
+        loan_markets = _states(self.banks) * max(len(self.loans.segments), 1)
+        loans = loan_markets * self.firms * self.years * (self.years + 1) // 2
+        if loans > _MOST_ROWS:
+            raise ValueError(
+                f"those firms would take about {loans:,} loans, and the limit is {_MOST_ROWS:,}. "
+                "Simulate fewer firms or years"
+            )
         return self
+
+
+def _states(banks: int) -> int:
+    return max(min(banks // 30, 50), banks // 720, 2)
 
 
 def _network(rng: np.random.Generator, banks: int) -> pd.DataFrame:
     """Each bank's counties, most of them in one state, and its branches in each."""
-    states = max(min(banks // 30, 50), banks // 720, 2)
+    states = _states(banks)
     counties = max(round(banks * 0.6 / states), 3)
     county_counts = np.minimum(np.ceil(rng.lognormal(1.02, 0.95, banks)), 300).astype(int)
     bank = np.repeat(np.arange(banks), county_counts)
@@ -82,7 +96,7 @@ def _damage(rng: np.random.Generator, states: pd.Series) -> Floats:
 
 
 def simulate(settings: SimulationSettings) -> dict[str, pd.DataFrame]:
-    """The tables `markets`, `banks` and `counties`, as a user would supply them."""
+    """The tables `markets`, `banks`, `counties` and any `firms`, as a user would supply them."""
     rng = np.random.default_rng(settings.seed)
     truth = settings.parameters
     network = _network(rng, settings.banks)
@@ -123,6 +137,8 @@ def simulate(settings: SimulationSettings) -> dict[str, pd.DataFrame]:
         columns.append("segment")
     tables["markets"] = tables["markets"][columns]
     tables["banks"] = tables["banks"].drop(columns="bank_key")
+    if settings.firms:
+        tables["firms"] = simulate_firms(tables["markets"], settings.firms, rng)
     return tables
 
 

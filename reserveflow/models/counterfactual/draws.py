@@ -13,6 +13,7 @@ from ...errors import InputError
 from ..banking.parameters import Parameters, ParameterSettings, hessian
 from ..banking.results import stored_parameters
 
+QUICK_DRAWS = 1000
 TABLE_4 = np.array([[-3.17, 2.46, 28.31, 26.37, 18.97], [30.98, -24.57, 1048.26, 474.34, 1084.52]])
 _TABLE_4_ERRORS = np.array([[0.32, 0.92, 8.11, 6.25, 8.12], [7.96, 14.85, 417.94, 136.09, 508.92]])
 _RESERVE_COST = 0.51  # H_SS
@@ -53,9 +54,13 @@ def _truncated_normal(uniforms: Floats, mean: Floats, sd: Floats, upper: float) 
 
 
 def choose_parameters(
-    settings: ParameterSettings, estimates: xr.DataTree | None, count: int, seed: int
+    settings: ParameterSettings, estimates: xr.DataTree | None, wanted: int | None, seed: int
 ) -> tuple[Parameters, list[Parameters]]:
-    """The parameters and up to `count` draws, from a `banking` result or else the settings."""
+    """The parameters and their draws, from a `banking` result or else the settings.
+
+    There are at most as many as are `wanted`, or else as a quick interval takes.
+    """
+    count = QUICK_DRAWS if wanted is None else wanted
     if estimates is None:
         return settings.parameters, published_draws(settings.parameters, count, seed)
     if settings != ParameterSettings():
@@ -63,6 +68,6 @@ def choose_parameters(
             "its estimates would replace the keys of [model]. Remove one or the other."
         )
     parameters, draws = stored_parameters(estimates)
-    if count and not draws:
+    if wanted and not draws:
         raise InputError("it has no resamples to draw. Estimate it with bootstrap.replications.")
     return parameters, draws[:count]

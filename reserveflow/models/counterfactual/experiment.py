@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...arrays import Floats
-from ..banking.parameters import Parameters
+from ..banking.parameters import PRODUCTS, Parameters
 from ..banking.tables import check_banks, check_markets, loan_outside, refuse
 from ..sampling import stack
 from .assumptions import USUAL_MATURITY, alternative_markets
+from .condensed import condense
+from .draws import QUICK_DRAWS
 from .economy import Economy
 from .equilibrium import Equilibrium, Farm, Shock, SolverSettings, here, solve
 from .settings import ScenarioSettings
@@ -20,17 +23,40 @@ from .settings import ScenarioSettings
 Output = dict[str, NDArray[Any]]
 _ROWS_IN_A_BATCH = 4_000_000  # about two seconds of solving
 _MOST_DRAWS_IN_A_BATCH = 200
+_FEW_ROWS = 1000  # so few are solved about as quickly as a condensed economy
 
 
 @dataclass(frozen=True)
 class Year:
-    """One year's economy and its shock. `securities` is NaN where holdings are not known."""
+    """One year's economy and its shock. `securities` is NaN where holdings are not known.
+
+    `treated` marks the banks whose funding cost rises, if the scenario has any.
+    """
 
     economy: Economy
     shock: Shock
     securities: Floats
     solver: SolverSettings
     farm: Farm
+    treated: NDArray[np.bool_] | None = None
+    is_condensed: bool = False
+
+    def condensed(self) -> "Year":
+        """The same year with similar banks merged, unless it is small or some banks are treated.
+
+        What treated banks lose depends on their local rivals, which a national market would hide.
+        """
+        if len(self.economy.rows) <= _FEW_ROWS or self.treated is not None:
+            return self
+        economy = condense(self.economy)
+        return Year(
+            economy=economy,
+            shock=replace(self.shock, bank_costs=None),
+            securities=np.full(len(economy.branches), np.nan),
+            solver=self.solver.model_copy(update={"blocks": 1}),
+            farm=here,
+            is_condensed=True,
+        )
 
     def totals(self, parameters: Parameters) -> tuple[Equilibrium, Output]:
         """An equilibrium and its aggregates, in $bn. Rates are weighted by observed quantities."""
@@ -40,7 +66,8 @@ class Year:
         change = economy.by_product(found.quantity - economy.quantity)
         weighted_rates = economy.by_product(economy.quantity * found.rate_change)
         injection = found.securities.sum() if self.shock.injection is None else self.shock.injection
-        return found, {
+        negative_holdings = (self.securities + found.securities < 0).sum()
+        totals = {
             "spread_change": np.array(found.spread),
             "injection": np.array(injection / 1e3),
             "quantity_change": np.where(before > 0, change / 1e3, np.nan),
@@ -49,8 +76,23 @@ class Year:
             "clearing_error": np.array((found.securities.sum() - injection) / 1e3),
             "iterations": np.array(found.iterations),
             "converged": np.array(found.converged),
-            "negative_holdings": (self.securities + found.securities < 0).sum(),
+            "negative_holdings": np.array(np.nan if self.is_condensed else negative_holdings),
         }
+        if self.treated is not None:
+            totals["group_change"] = self._group_change(found, self.treated)
+        return found, totals
+
+    def _group_change(self, found: Equilibrium, treated: NDArray[np.bool_]) -> Floats:
+        """The change in each product and in securities, for treated banks and for the others."""
+        economy = self.economy
+        absent = np.bincount(economy.product, minlength=len(PRODUCTS)) == 0
+        change = found.quantity - economy.quantity
+        groups = []
+        for members in (treated, ~treated):
+            by_product = economy.by_product(change * members[economy.bank])
+            by_product[absent] = np.nan
+            groups.append([*by_product, found.securities[members].sum()])
+        return np.array(groups) / 1e3
 
 
 @dataclass(frozen=True)
@@ -59,6 +101,7 @@ class Solve:
 
     year: Year
     parameters: Parameters
+    equilibria = 1
 
     def __call__(self, *_: object) -> tuple[Output, Output]:
         """No state, and the results in the economy's order."""
@@ -74,17 +117,34 @@ class SolveDraws:
     year: Year
     draws: Sequence[Parameters]
 
+    @property
+    def equilibria(self) -> int:
+        """How many it solves."""
+        return len(self.draws)
+
     def __call__(self, *_: object) -> tuple[Output, Output]:
         """No state, and the aggregates of each draw."""
         totals = [self.year.totals(parameters)[1] for parameters in self.draws]
         return {}, stack(totals)
 
 
+def _batches(years: Sequence[Year], draws: Sequence[Parameters]) -> list[SolveDraws]:
+    """All the draws that have no flaw for one year, and then for the next."""
+    sound = [draw for draw in draws if not draw.flaw()]
+    batches = []
+    for year in years:
+        width = _ROWS_IN_A_BATCH // len(year.economy.rows)
+        width = min(max(width, 1), _MOST_DRAWS_IN_A_BATCH)
+        batches += [SolveDraws(year, sound[i : i + width]) for i in range(0, len(sound), width)]
+    return batches
+
+
 @dataclass(frozen=True)
 class Experiment:
     """The checked tables, each year, and the parameters. Draws with a flaw are not solved.
 
-    `alternatives` has the same years under other assumptions about approximated lending.
+    `alternatives` has the same years under other assumptions about approximated lending. Their
+    draws are solved on condensed economies, and so are all the draws of a `quick` experiment.
     """
 
     markets: pd.DataFrame
@@ -93,26 +153,38 @@ class Experiment:
     parameters: Parameters
     draws: Sequence[Parameters]
     alternatives: dict[str, list[Year]]
+    quick: bool
+
+    @cached_property
+    def work(self) -> dict[tuple[str, str], Sequence[Solve | SolveDraws]]:
+        """The pieces of work, by what they solve and by the name of any alternative."""
+        years = list(self.years.values())
+        point = [self.parameters]
+        work: dict[tuple[str, str], Sequence[Solve | SolveDraws]] = {}
+        work["point", ""] = [Solve(year, self.parameters) for year in years]
+        for name, other_years in self.alternatives.items():
+            work["point", name] = _batches(other_years, point)
+            if self.draws and "treated" not in self.banks:
+                condensed = [year.condensed() for year in other_years]
+                work["draws", name] = _batches(condensed, self.draws[:QUICK_DRAWS])
+        if self.quick and self.draws:
+            years = [year.condensed() for year in years]
+        if any(year.is_condensed for year in years):
+            work["condensed point", ""] = _batches(years, point)
+        work["draws", ""] = _batches(years, self.draws)
+        return work
 
     @property
-    def work(self) -> list[Solve | SolveDraws]:
-        """Each year, then each alternative's years, then each year's draws in order."""
-        sound = [draw for draw in self.draws if not draw.flaw()]
-        work: list[Solve | SolveDraws] = []
-        work += [Solve(year, self.parameters) for year in self.years.values()]
-        for years in self.alternatives.values():
-            work += [SolveDraws(year, [self.parameters]) for year in years]
-        for year in self.years.values():
-            width = _ROWS_IN_A_BATCH // len(year.economy.rows)
-            width = min(max(width, 1), _MOST_DRAWS_IN_A_BATCH)
-            work += [SolveDraws(year, sound[i : i + width]) for i in range(0, len(sound), width)]
-        return work
+    def steps(self) -> list[Solve | SolveDraws]:
+        """All the pieces of work, in order."""
+        return [step for steps in self.work.values() for step in steps]
 
     @property
     def seconds(self) -> float:
         """About how long the work takes on one core."""
-        solves = 1 + len(self.alternatives) + len(self.draws)
-        return solves * (1e-3 * len(self.years) + 3e-7 * len(self.markets))
+        return sum(
+            step.equilibria * (1e-3 + 3e-7 * len(step.year.economy.rows)) for step in self.steps
+        )
 
     @property
     def size(self) -> int:
@@ -132,6 +204,7 @@ def prepare(
     seed: int,
     farm: Farm = here,
     maturity: float | None = USUAL_MATURITY,
+    quick: bool = False,
 ) -> Experiment:
     """Check the tables against each other, the parameters and the scenario.
 
@@ -167,7 +240,9 @@ def prepare(
             shock = Shock(injection=1e3 * value, bank_costs=costs)
         else:
             shock = Shock(spread=value, bank_costs=costs)
-        prepared[year] = Year(economy, shock, optional["securities"].to_numpy(), solver, farm)
+        securities = optional["securities"].to_numpy()
+        treated = optional["treated"].to_numpy() == 1 if "treated" in banks else None
+        prepared[year] = Year(economy, shock, securities, solver, farm, treated)
 
     alternatives = {}
     for name, other_markets in alternative_markets(markets, maturity).items():
@@ -175,7 +250,7 @@ def prepare(
             replace(usual, economy=Economy.build(other_markets, banks, year, parameters.systems))
             for year, usual in prepared.items()
         ]
-    return Experiment(markets, banks, prepared, parameters, draws, alternatives)
+    return Experiment(markets, banks, prepared, parameters, draws, alternatives, quick)
 
 
 def _with_treatment(banks: pd.DataFrame, scenario: ScenarioSettings, seed: int) -> pd.DataFrame:

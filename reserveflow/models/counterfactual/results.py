@@ -1,6 +1,6 @@
 """The store of a `counterfactual` job."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from ...arrays import Floats
 from ..banking.parameters import ITEMS, PRODUCTS, Parameters, ParameterSettings
 from ..banking.tables import MARKET, row_labels
 from ..labels import QUANTILES, dataset, variable
+from .draws import QUICK_DRAWS
 from .experiment import Experiment, Output
 
 _CENTS = "cents for each dollar of reserves"
@@ -27,11 +28,14 @@ _CHECKS = {
     "converged": ("", "whether the residual is within the tolerance", "1"),
     "negative_holdings": ("", "banks whose securities would be negative", "count"),
 }
+_GROUPS = {"group_change": ("group holding", "change in holdings", "$bn")}
 _IDLE = {
     "idle_banks": ("", "banks in no market, which only hold reserves", "count"),
     "idle_branch_share": ("", "their share of all branches", "1"),
 }
 _MANY_IDLE = 0.05  # the effects of an injection shrink by about this share
+_LARGE_GAP = 0.1  # between the change in lending in a condensed economy and the true one
+_FEWEST_YEARS = 3  # for a correlation
 _HOLDINGS = (*PRODUCTS, "securities")
 _DEPOSITS = PRODUCTS.index("deposits")
 _LENDING = slice(PRODUCTS.index("mortgages"), None)  # mortgages and loans
@@ -90,30 +94,36 @@ def _cents(totals: Output) -> _Cents:
 
 
 def assemble(
-    experiment: Experiment, outputs: Iterable[Output], observed_spread: pd.Series | None = None
+    experiment: Experiment,
+    outputs: Iterable[Output],
+    observed_spread: pd.Series | None = None,
+    aggregates: pd.DataFrame | None = None,
 ) -> xr.DataTree:
-    """From the outputs of `experiment.work`, in order."""
+    """From the outputs of `experiment.steps`, in order."""
     remaining = iter(outputs)
-    solved = [next(remaining) for _ in experiment.years]
-    totals = {name: np.stack([one[name] for one in solved]) for name in _TOTALS | _CHECKS}
+    done = {part: [next(remaining) for _ in steps] for part, steps in experiment.work.items()}
+    solved = done["point", ""]
+    declared = _TOTALS | _GROUPS if "treated" in experiment.banks else _TOTALS
+    totals = {name: np.stack([one[name] for one in solved]) for name in declared | _CHECKS}
     diagnostics = totals | _idle_banks(experiment)
+    checks = _declared(_CHECKS | _IDLE, "year", diagnostics)
     rows = _rows(experiment, solved)
     holdings = _holdings(experiment, solved)
     labels = _labels(experiment)
+    warnings = _warnings(labels["year"], diagnostics)
 
-    summary = _effects(experiment.markets, totals) | _parameters(experiment.parameters)
+    summary = _declared(declared, "year", totals) | _effects(experiment.markets, totals)
+    summary |= _parameters(experiment.parameters) | _bank_counts(experiment)
     if experiment.alternatives:
-        cents = [_alternative_cents(remaining, len(solved)) for _ in experiment.alternatives]
-        summary["crowding_out_by_assumption"] = variable(
-            "assumption", cents, "the same, with one assumption about lending changed", _CENTS
-        )
+        summary |= _by_assumption(experiment, done, like=totals)
     if observed_spread is not None:
-        summary["observed_spread"] = variable(
-            "year",
-            observed_spread.reindex(labels["year"]),
-            "interest on reserves less the funds rate: December's median, except in 2008",
-            "bp",
-        )
+        summary |= _spreads(observed_spread.reindex(labels["year"]), totals["spread_change"])
+    if ("condensed point", "") in done:
+        condensed = _by_draw([experiment.parameters], done["condensed point", ""], like=totals)
+        (lending,) = lending_change(condensed["quantity_change"])
+        meaning = "change in lending at the estimates, with banks merged as they are in the draws"
+        checks["condensed_lending_change"] = variable("year", lending, meaning, "$bn")
+        warnings += _condensed_warnings(labels["year"], lending, totals)
     by_row = {
         "rate_change": variable("row", rows.rate_change, "change in the rate", "bp"),
         "quantity": variable("row", rows.quantity, "quantity after the change", "$mn"),
@@ -125,17 +135,19 @@ def assemble(
     if "treated" in experiment.banks:
         treated = experiment.banks["treated"].astype(bool).to_numpy()
         by_bank["treated"] = variable("bank_row", treated, "whether its funding cost rises", "1")
-        summary["group_change"] = _group_change(experiment, holdings, treated)
     groups = {
         "markets": dataset(by_row, **labels),
         "banks": dataset(by_bank, **labels),
         "by_market": _by_market(experiment.markets, rows),
-        "diagnostics": dataset(_declared(_CHECKS | _IDLE, "year", diagnostics), **labels),
+        "diagnostics": dataset(checks, **labels),
         "observed_data": dataset(row_labels(experiment.markets, experiment.banks), **labels),
     }
-    warnings = _warnings(labels["year"], diagnostics)
+    if aggregates is not None:
+        groups["aggregates"] = _aggregates(aggregates)
     if experiment.draws:
-        draws = _draws(experiment, list(remaining), like=totals)
+        by_draw = _by_draw(experiment.draws, done["draws", ""], like=totals)
+        draws = _declared(declared | _CHECKS, "draw year", by_draw)
+        draws |= _draws(experiment.draws, by_draw)
         summary |= _bands(draws)
         groups["draws"] = dataset(draws, **labels)
         warnings += _draw_warnings(groups["draws"])
@@ -189,7 +201,7 @@ def _effects(markets: pd.DataFrame, totals: Output) -> dict[str, xr.Variable]:
     before = markets.pivot_table(values="quantity", index="year", columns="product", aggfunc="sum")
     before = before.reindex(columns=list(PRODUCTS))
     cents = _cents(totals)
-    return _declared(_TOTALS, "year", totals) | {
+    return {
         "observed_quantity": variable("year product", before / 1e3, "before the change", "$bn"),
         "crowding_out": variable("", cents.crowding_out, "loans and mortgages crowded out", _CENTS),
         "crowding_out_by_year": variable(
@@ -220,22 +232,73 @@ def _parameters(parameters: Parameters) -> dict[str, xr.Variable]:
     }
 
 
-def _group_change(experiment: Experiment, holdings: Floats, treated: np.ndarray) -> xr.Variable:
-    """The change in the holdings of all treated banks, and of all the others."""
-    sums = []
-    for year in experiment.years:
-        in_year = experiment.banks["year"].to_numpy() == year
-        of_treated = holdings[in_year & treated].sum(axis=0)
-        of_control = holdings[in_year & ~treated].sum(axis=0)
-        sums.append([of_treated, of_control])
-    return variable("year group holding", np.array(sums) / 1e3, "change in holdings", "$bn")
+def _bank_counts(experiment: Experiment) -> dict[str, xr.Variable]:
+    """Table OA8. The paper keeps only the banks that both take deposits and lend."""
+    everyone = []
+    lenders = []
+    for year in experiment.years.values():
+        economy = year.economy
+        lends = economy.product != _DEPOSITS
+        everyone.append(len(economy.branches))
+        lenders.append(len(np.intersect1d(economy.bank[lends], economy.bank[~lends])))
+    return {
+        "bank_count": variable("year", everyone, "banks in the counterfactual", "count"),
+        "lender_count": variable("year", lenders, "banks with deposits and lending", "count"),
+    }
 
 
-def _alternative_cents(outputs: Iterator[Output], years: int) -> float:
-    """The crowding out of the next alternative."""
-    solved = [next(outputs) for _ in range(years)]
-    totals = {name: np.concatenate([one[name] for one in solved]) for name in solved[0]}
-    return float(_cents(totals).crowding_out) if totals["converged"].all() else np.nan
+def _spreads(observed: pd.Series, modelled: Floats) -> dict[str, xr.Variable]:
+    """The observed spread, and its correlation with the model's over the years that have it."""
+    both = pd.DataFrame({"observed": observed, "modelled": modelled}).dropna()
+    correlation = np.nan
+    if len(both) >= _FEWEST_YEARS and (both.std() > 1e-9).all():
+        correlation = both["observed"].corr(both["modelled"])
+    meaning = "interest on reserves less the funds rate: December's median, except in 2008"
+    return {
+        "observed_spread": variable("year", observed, meaning, "bp"),
+        "spread_correlation": variable(
+            "", correlation, "correlation of the model's spread with the observed one", "1"
+        ),
+    }
+
+
+def _aggregates(months: pd.DataFrame) -> xr.Dataset:
+    meanings = {
+        "reserves": ("reserves of all banks", "$bn"),
+        "illiquid_share": (
+            "assets other than cash, federal funds, repos, and Treasury and agency securities",
+            "% of assets",
+        ),
+        "illiquid_share_at_most": ("its upper bound, from fewer series", "% of assets"),
+    }
+    variables = {name: variable("month", months[name], *words) for name, words in meanings.items()}
+    return dataset(variables, month=months.index)
+
+
+def _by_assumption(
+    experiment: Experiment, done: Mapping[tuple[str, str], list[Output]], like: Output
+) -> dict[str, xr.Variable]:
+    """The crowding out of each alternative, and its quantiles if it has draws."""
+
+    def cents(draws: Sequence[Parameters], batches: list[Output]) -> Floats:
+        """For those draws that converged."""
+        totals = _by_draw(draws, batches, like)
+        return _cents(totals).crowding_out[totals["converged"].all(axis=1)]
+
+    points = []
+    bands = []
+    for name in experiment.alternatives:
+        point = cents([experiment.parameters], done["point", name])
+        points.append(point[0] if point.size else np.nan)
+        if ("draws", name) in done:
+            bands.append(_quantiles(cents(experiment.draws[:QUICK_DRAWS], done["draws", name])))
+    meaning = "the same, with one assumption about lending changed"
+    found = {"crowding_out_by_assumption": variable("assumption", points, meaning, _CENTS)}
+    if bands:
+        found["crowding_out_by_assumption_band"] = variable(
+            "assumption quantile", bands, "quantiles over draws of the parameters", _CENTS
+        )
+    return found
 
 
 def _by_market(markets: pd.DataFrame, rows: _Rows) -> xr.Dataset:
@@ -264,44 +327,71 @@ def _by_market(markets: pd.DataFrame, rows: _Rows) -> xr.Dataset:
     )
 
 
-def _draws(experiment: Experiment, batches: list[Output], like: Output) -> dict[str, xr.Variable]:
-    """The results of each draw, shaped `like` those at the point estimates. NaN if not solved."""
-    flaws = np.array([draw.flaw() for draw in experiment.draws], object)
-    totals = {name: np.full((len(flaws), *values.shape), np.nan) for name, values in like.items()}
+def _by_draw(draws: Sequence[Parameters], batches: list[Output], like: Output) -> Output:
+    """The totals of each draw, shaped `like` those at the point estimates. NaN if not solved."""
+    sound = np.array([not draw.flaw() for draw in draws])
+    totals = {name: np.full((len(draws), *values.shape), np.nan) for name, values in like.items()}
     if batches:
         for name, values in totals.items():
             # The batches hold all the sound draws of one year, and then those of the next.
             solved = np.concatenate([batch[name] for batch in batches])
-            by_year = np.split(solved, len(experiment.years))
-            values[flaws == ""] = np.stack(by_year, axis=1)
-    totals["converged"] = totals["converged"] == 1
+            values[sound] = np.stack(np.split(solved, len(like[name])), axis=1)
+    return totals | {"converged": totals["converged"] == 1}
+
+
+def _draws(draws: Sequence[Parameters], totals: Output) -> dict[str, xr.Variable]:
+    """The crowding out of each draw, and whether it counts."""
+    flaws = np.array([draw.flaw() for draw in draws], object)
     used = totals["converged"].all(axis=1)
-    crowding_out = _cents(totals).crowding_out
-    return _declared(_TOTALS | _CHECKS, "draw year", totals) | {
-        "crowding_out": variable("draw", crowding_out, "loans and mortgages crowded out", _CENTS),
+    cents = _cents(totals)
+    return {
+        "crowding_out": variable(
+            "draw", cents.crowding_out, "loans and mortgages crowded out", _CENTS
+        ),
+        "crowding_out_by_year": variable(
+            "draw year", cents.crowding_out_by_year, "the same, by year", _CENTS
+        ),
         "flaw": variable("draw", flaws, "why the draw was not solved", "text"),
         "used": variable("draw", used, "whether the draw counts in the intervals", "1"),
     }
 
 
+def _quantiles(values: Floats) -> Floats:
+    """Over the first axis, along a new last one. NaN if there are no values."""
+    if len(values) == 0:
+        return np.full((*values.shape[1:], len(QUANTILES)), np.nan)
+    return np.moveaxis(np.quantile(values, QUANTILES, axis=0), 0, -1)
+
+
 def _bands(draws: Mapping[str, xr.Variable]) -> dict[str, xr.Variable]:
-    """Quantiles over the draws that converged in every year. NaN if none did."""
+    """Quantiles over the draws that converged in every year."""
     used = draws["used"].to_numpy()
     bands = {}
-    for name in ("crowding_out", "spread_change", "injection", "quantity_change"):
+    for name in ("crowding_out", "crowding_out_by_year", *_TOTALS, *_GROUPS):
+        if name not in draws:
+            continue
         values = draws[name]
-        if used.any():
-            band = np.moveaxis(np.quantile(values.to_numpy()[used], QUANTILES, axis=0), 0, -1)
-        else:
-            band = np.full((*values.shape[1:], len(QUANTILES)), np.nan)
         dims = " ".join(map(str, values.dims[1:]))
         bands[f"{name}_band"] = variable(
             f"{dims} quantile",
-            band,
+            _quantiles(values.to_numpy()[used]),
             "quantiles over draws of the parameters",
             values.attrs["units"],
         )
     return bands
+
+
+def _condensed_warnings(years: list[int], condensed: Floats, totals: Output) -> list[str]:
+    exact = lending_change(totals["quantity_change"])
+    far = np.abs(condensed - exact) > _LARGE_GAP * np.abs(exact) + 1e-9
+    if not far.any():
+        return []
+    i = int(np.argmax(far))
+    return [
+        f"The quick intervals may be off. They merge similar banks, and in {years[i]} that moves "
+        f"the change in lending from {exact[i]:,.3g} to {condensed[i]:,.3g} ($bn). Set "
+        "uncertainty.draws to solve every draw in full."
+    ]
 
 
 def _warnings(years: list[int], totals: Output) -> list[str]:

@@ -65,5 +65,7 @@ class ScenarioSettings(Settings):
 class UncertaintySettings(Settings):
     """Intervals from draws of the parameters."""
 
-    draws: Annotated[Whole, Field(le=1_000_000)] = 0
-    """How many. They come from a banking store's bootstrap, or else from the published errors."""
+    draws: Annotated[Whole, Field(le=1_000_000)] | None = Field(default=None, examples=[1000])
+    """How many to solve in full, or 0 for no intervals. By default, 1,000 are solved quickly, with
+    similar banks merged. They come from a banking store's bootstrap, or else from the published
+    errors."""

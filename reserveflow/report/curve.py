@@ -64,6 +64,21 @@ def _shape_table(summary: xr.Dataset) -> Table:
     return Table(f"Shape ({summary['theta'].attrs['units']})", columns)
 
 
+def _bounds_table(checks: xr.Dataset) -> Table:
+    """The paper's Table 6, with the rows that the store has."""
+    headings = {"lower_bound": "Lower", "upper_bound": "Upper", "first_start": "Start"}
+    names = [f"theta{n}: {name}" for n, name in enumerate(checks["parameter"].to_numpy(), 1)]
+    cells = {heading: formatted(checks[name], ".2f") for name, heading in headings.items()}
+    for shift, title in (("vertical_shift", "Floor, bp"), ("horizontal_shift", "Right, pp")):
+        if f"{shift}_first_start" not in checks:
+            continue
+        periods = present(checks[f"{shift}_first_start"])["period"]
+        names += [f"{title}: {period}" for period in periods.to_numpy()]
+        for name, heading in headings.items():
+            cells[heading] += formatted(checks[f"{shift}_{name}"].sel(period=periods), ".2f")
+    return Table("Bounds and starting values", {"Parameter": names, **cells})
+
+
 def _findings(results: xr.DataTree) -> list[Block]:
     summary = _summary(results)
     objective = present(results["diagnostics"].dataset["objective"])
@@ -74,6 +89,7 @@ def _findings(results: xr.DataTree) -> list[Block]:
         _threshold_table(summary),
         _shift_table(summary),
         _shape_table(summary),
+        _bounds_table(results["diagnostics"].to_dataset()),
         Text(f"{int(at_best_fit.sum())} of {len(objective)} starts reach the best fit."),
     ]
     below_data = summary["threshold"] < summary["lowest_reserves"]

@@ -1,8 +1,8 @@
-"""The yearly table, the latest reading and the three-panel figure of an `elasticity` store."""
+"""The yearly table, the latest reading and the figures of an `elasticity` store."""
 
 import xarray as xr
 
-from . import about, style
+from . import about, elasticity_figures, style
 from .bands import band, median_and_band, spec_for_band
 from .charts import ZERO, Chart, Line, Subplot
 from .findings import (
@@ -120,7 +120,13 @@ def _chart(results: xr.DataTree) -> Chart:
 REPORT = Report(
     "The slope of the reserve demand curve",
     _findings,
-    {"elasticity": _chart},
+    {
+        "elasticity": _chart,
+        "data": elasticity_figures.data,
+        "liabilities": elasticity_figures.liabilities,
+        "forecasts": elasticity_figures.forecasts,
+        "ols": elasticity_figures.ols,
+    },
     limits=(
         "A wide band is never significant: look at the probability too.",
         "The slope moves smoothly by assumption, so it understates fast changes.",

@@ -9,6 +9,7 @@ from . import about, style
 from .bands import band
 from .charts import FEW_POINTS, ZERO, Chart, Line, Marker, Subplot
 from .elasticity import ONE_RATE, latest_reading, slope_words
+from .elasticity_figures import forecast_cloud
 from .findings import (
     Block,
     Report,
@@ -22,6 +23,7 @@ from .findings import (
 )
 
 _MODELS = {"tvpvar": "Time-varying VAR", "var": "Rolling VAR", "ar": "Rolling AR"}
+_HEADINGS = {"period": "Period", "variable": "Variable", "horizon": "Days"}
 _RECENT_ORIGINS = 6
 
 
@@ -32,20 +34,41 @@ def _score_cell(value: float, p_value: float) -> str:
 
 
 def _score_table(title: str, values: xr.DataArray, p_values: xr.DataArray) -> Table:
-    """A row for each variable and horizon, a column for each model (the paper's Tables 4, 5)."""
-    horizons = present(values)["horizon"].to_numpy()
-    rows = list(itertools.product(values["variable"].to_numpy(), horizons))
-    columns = {"Variable": [name for name, _ in rows], "Days": [str(days) for _, days in rows]}
+    """A row for each variable, horizon and any period, and a column for each model.
+
+    These are the paper's Tables 4 and 5.
+    """
+    scored = present(values)
+    labels = {"variable": values["variable"].to_numpy(), "horizon": scored["horizon"].to_numpy()}
+    if "period" in values.dims:
+        labels = {"period": scored["period"].to_numpy(), **labels}
+    rows = [dict(zip(labels, row, strict=True)) for row in itertools.product(*labels.values())]
+    columns = {_HEADINGS[dim]: [str(row[dim]) for row in rows] for dim in labels}
     for model, heading in _MODELS.items():
         cells = []
-        for variable, days in rows:
-            labels = {"model": model, "variable": variable, "horizon": days}
-            cells.append(_score_cell(float(values.sel(labels)), float(p_values.sel(labels))))
+        for row in rows:
+            cell = row | {"model": model}
+            cells.append(_score_cell(float(values.sel(cell)), float(p_values.sel(cell))))
         columns[heading] = cells
     return Table(title, columns)
 
 
-def _scores(whole_sample: xr.Dataset) -> list[Block]:
+def _scores_by_period(summary: xr.Dataset) -> list[Block]:
+    """Nothing if only one period has scores, as they are then the whole sample's."""
+    periods = summary[["rmse", "log_score", "dm_p_value"]].drop_sel(period="all").load()
+    if present(periods["rmse"]).sizes["period"] < 2:
+        return []
+    p_values = periods["dm_p_value"]
+    return [
+        _score_table("RMSE by period", periods["rmse"], p_values.sel(loss="squared_error")),
+        _score_table(
+            "Mean log score by period", periods["log_score"], p_values.sel(loss="log_score")
+        ),
+    ]
+
+
+def _scores(summary: xr.Dataset) -> list[Block]:
+    whole_sample = summary.sel(period="all")
     if whole_sample["rmse"].isnull().all():
         return []
     p_values = whole_sample["dm_p_value"]
@@ -66,7 +89,7 @@ def _scores(whole_sample: xr.Dataset) -> list[Block]:
         f"forecasts of reserves and {spread:.0f} of the spread are scored: only those whose "
         "outcome was published."
     )
-    return [rmse, log_score, note]
+    return [rmse, log_score, *_scores_by_period(summary), note]
 
 
 def _convergence(checks: xr.Dataset) -> list[Block]:
@@ -98,7 +121,7 @@ def _findings(results: xr.DataTree) -> list[Block]:
         latest_reading(summary, "origin"),
         Table("The last origins, in bp per point", columns),
         Text(ONE_RATE),
-        *_scores(summary.sel(period="all")),
+        *_scores(summary),
         *_convergence(results["diagnostics"].to_dataset()),
     ]
 
@@ -169,10 +192,18 @@ def _calibration(results: xr.DataTree) -> Chart:
     return Chart(title, subplots, columns=len(horizons), share_x=True)
 
 
+def _forecasts(results: xr.DataTree) -> Chart:
+    """The forecasts at the shortest horizon: the paper's Figure 4(b)."""
+    days = int(present(results["forecasts"].dataset["forecast"])["horizon"].min())
+    draws = results["posterior"].dataset["forecast"].sel(horizon=days).isel(future=0)
+    title = f"Out-of-sample forecasts of reserves and the spread, {days} days ahead"
+    return forecast_cloud(results, draws, title)
+
+
 REPORT = Report(
     "The slope of the reserve demand curve in real time",
     _findings,
-    {"elasticity": _elasticity, "calibration": _calibration},
+    {"elasticity": _elasticity, "calibration": _calibration, "forecasts": _forecasts},
     limits=(
         "A reading at the end of a sample is less sure than the same day's with hindsight.",
         "A wide band is never significant: look at the probability too.",

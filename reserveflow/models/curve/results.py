@@ -150,7 +150,28 @@ def _diagnostics(problem: Problem, fits: Arrays, conventions: Conventions) -> Va
         "lower_bound": variable("parameter", split(problem.lower).theta, "lower bound", units),
         "upper_bound": variable("parameter", split(problem.upper).theta, "upper bound", units),
         "first_start": variable("parameter", first_start, "first starting value", units),
-    }
+    } | _shift_ranges(problem, conventions)
+
+
+def _shift_ranges(problem: Problem, conventions: Conventions) -> Variables:
+    """Each period's bounds and first start for the shifts: the rest of the paper's Table 6."""
+    # Smooth shifts share them within a period, but for the first date's horizontal shift of zero.
+    last_groups = np.flatnonzero(np.diff(problem.period_of_group, append=-1))
+    points = f"percentage points ({conventions.share})"
+    variables = {}
+    for name, x, meaning in (
+        ("lower_bound", problem.lower, "lower bound"),
+        ("upper_bound", problem.upper, "upper bound"),
+        ("first_start", problem.start, "first starting value"),
+    ):
+        _, vertical, horizontal = split(x)
+        variables[f"vertical_shift_{name}"] = variable(
+            "period", vertical[last_groups], f"{meaning} of the lower asymptote", "bp"
+        )
+        variables[f"horizontal_shift_{name}"] = variable(
+            "period", horizontal[last_groups], f"{meaning} of the shift to the right", points
+        )
+    return variables
 
 
 def _on_bounds(problem: Problem, x: Floats) -> list[str]:

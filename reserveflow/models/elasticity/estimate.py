@@ -15,12 +15,13 @@ from ..convergence import mixing
 from ..labels import QUANTILES, Variables, dataset, quantiles, variable
 from ..sampling import Estimation, SamplerSettings
 from ..tvpvar import dynamics
-from ..tvpvar.chain import diagnostics, estimation
+from ..tvpvar.chain import diagnostics, estimation, rejection_warnings, stable_share
 from ..tvpvar.fences import within_fences
 from ..tvpvar.observations import Observations
 from ..tvpvar.problem import Problem
 from ..tvpvar.sampler import Sampler
 from . import slope
+from .liabilities import liabilities
 from .settings import ModelSettings
 from .slope import RESERVES, SPREAD
 
@@ -41,7 +42,9 @@ def prepare(
     origins = np.arange((days - 1) % _FORECAST_EVERY, days, _FORECAST_EVERY)
     _, year_starts = np.unique(pd.DatetimeIndex(problem.time).year, return_index=True)
     record = functools.partial(_record, model.horizon, origins, year_starts)
-    summarise = functools.partial(_summarise, data, problem, model, origins, panel)
+    summarise = functools.partial(
+        _summarise, data, problem, model, origins, panel, liabilities(panel)
+    )
     numbers_per_draw = 3 * days + len(origins) * len(data.names)
     return estimation(problem, sampler, seed, record, summarise, numbers_per_draw)
 
@@ -120,6 +123,7 @@ def _summarise(
     model: ModelSettings,
     origins: Integers,
     panel: Panel,
+    balance_sheet: xr.Dataset | None,
     draws: Arrays,
 ) -> xr.DataTree:
     conventions = Conventions.of(panel)
@@ -148,6 +152,9 @@ def _summarise(
         "monitor.latest elasticity": elasticity[..., -1],
     }
     checks, blocks, warnings = diagnostics(watched | draws)
+    if model.reject_explosive:
+        checks["stable_share"] = stable_share(draws)
+        warnings += rejection_warnings(draws, "Shorten the sample")
     r_hat, ess, _ = mixing(yearly)
     checks["r_hat_by_year"] = variable("year", r_hat, "R-hat of the yearly mean slope", "1")
     checks["ess_by_year"] = variable("year", ess, "bulk ESS of the yearly mean slope", "draws")
@@ -163,6 +170,8 @@ def _summarise(
         "observed_data": dataset(observed(data, panel), time=data.index),
         GROUP: conventions.to_dataset(),
     }
+    if balance_sheet is not None:
+        groups["liabilities"] = balance_sheet
     return xr.DataTree.from_dict(groups)
 
 

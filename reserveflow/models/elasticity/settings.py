@@ -22,4 +22,7 @@ class ModelSettings(Settings):
     """Reserves read as ample when the central band of this probability lies below zero."""
     degrees_of_freedom: DegreesOfFreedom | None = Field(default=None, examples=[5])
     """Give each shock a Student-t distribution with these, for days like 17 September 2019."""
+    reject_explosive: bool = False
+    """Allow only coefficients that are stable on every day. Long daily samples may have none. In
+    real time every iteration then redraws the whole sample, whatever sampler.method says."""
     prior: PriorSettings = PriorSettings()

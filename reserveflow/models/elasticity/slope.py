@@ -60,7 +60,9 @@ def with_training(model: ModelSettings, panel: Panel) -> ModelSettings:
 def set_up(data: Observations, model: ModelSettings, fewest: int = FEWEST_ESTIMATED) -> Problem:
     """The VAR for a checked panel, which must have `fewest` days after the training sample."""
     training = model.training or _PAPER_TRAINING_DAYS
-    variant = Variant(degrees_of_freedom=model.degrees_of_freedom)
+    variant = Variant(
+        degrees_of_freedom=model.degrees_of_freedom, reject_explosive=model.reject_explosive
+    )
     return build_problem(data, model.lags, training, model.prior, fewest, variant)
 
 

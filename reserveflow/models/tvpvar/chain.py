@@ -125,6 +125,31 @@ def diagnostics(draws: Arrays) -> tuple[dict[str, xr.Variable], list[str], list[
     return variables, blocks, warnings
 
 
+def stable_share(draws: Arrays) -> xr.Variable:
+    """How often the chains accepted a path, if they reject explosive ones."""
+    accepted, proposed = draws["stable_moves"][:, -1].sum(axis=0)
+    meaning = "proposed paths of the coefficients that were stable at every date"
+    return variable("", accepted / proposed, meaning, "share")
+
+
+def rejection_warnings(draws: Arrays, remedy: str) -> list[str]:
+    """A warning if such chains found few stable paths, or none in time."""
+    accepted_at_first_draw = draws["stable_moves"][:, 0, 0]
+    if accepted_at_first_draw.min() == 0:
+        return [
+            "A chain found no stable path before its first kept draw, so some draws are explosive "
+            f"despite model.reject_explosive. {remedy}, lower model.prior.coefficients, or raise "
+            "sampler.burn."
+        ]
+    rate = float(stable_share(draws))
+    if rate < 0.05:
+        return [
+            f"Only {rate:.1%} of proposed paths were stable, so model.reject_explosive shapes the "
+            f"results, and slows the chains. {remedy}."
+        ]
+    return []
+
+
 def warm_ups(variables: int, lags: int) -> list[Callable[[], None]]:
     """Two calls that compile or load every kernel. Run side by side, they share the work."""
     return [

@@ -10,6 +10,9 @@ earlier coefficients integrated out. Its iterations cost in proportion to its da
 iteration that follows draws the earlier coefficients again before anything uses them, and goes on
 from the same pass of the filter. So this is a partially collapsed Gibbs sampler (van Dyk and Park,
 2008), with the same posterior as the plain one: it can mix badly, but it cannot be biased.
+
+If explosive paths are rejected, the earlier coefficients are no longer normal, and the filter
+does not integrate them out. Every iteration is then whole.
 """
 
 import dataclasses
@@ -18,7 +21,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ...arrays import Arrays
+from ...errors import NumericalError
 from ...kernels.walk import WalkPrior
+from ...periods import label
 from ..sampling import Gathered, Moves, run_here
 from ..stopping import Rule
 from .kernels import Measurements, relation_columns
@@ -28,6 +33,7 @@ from .sampler import Sampler
 _DAYS = 96
 _REPEATS = 2  # iterations of the recent days that count as one
 _WHOLE_EVERY = 6
+_MOST_TRIES = 2000  # iterations in search of a first stable path
 
 
 class LastDayChain:
@@ -40,7 +46,9 @@ class LastDayChain:
         self._recent = None
         self._turn = 0
         self._latest = whole
-        if recent and self._first > 0:
+        if whole.problem.variant.reject_explosive:
+            self._find_stable_path()
+        elif recent and self._first > 0:
             state = dict(whole.state)
             for name in {"y", "alpha", "log_sd", "inflation"} & set(state):
                 state[name] = state[name][self._first :]  # a view, so both samplers see one state
@@ -60,6 +68,17 @@ class LastDayChain:
         """Make only whole iterations from now on."""
         self._recent = None
         self.whole.refresh()
+
+    def _find_stable_path(self) -> None:
+        """Iterate until the path is stable. It then stays so, however short the burn-in is."""
+        while "stable_path" not in self.whole.state:
+            if self.whole_iterations == _MOST_TRIES:
+                raise NumericalError(
+                    f"none of {_MOST_TRIES:,} paths of the coefficients was stable on every day up "
+                    f"to {label(self.whole.problem.time[-1])}. Set model.reject_explosive = false, "
+                    "shorten the sample, or lower model.prior.coefficients."
+                )
+            self._iterate()
 
     def _iterate(self) -> Sampler:
         turn = self._turn % _WHOLE_EVERY

@@ -10,7 +10,7 @@ from ...errors import InputError
 from ..labels import Variables, dataset, quantiles, variable
 from . import history, shock_results
 from .analysis import Analysis
-from .chain import diagnostics
+from .chain import diagnostics, rejection_warnings, stable_share
 from .shock_results import OWN, RESPONSE, RESPONSE_DIMS
 
 _RATIO = "units of the equation's variable per unit of the regressor"
@@ -134,32 +134,17 @@ def _summary(analysis: Analysis, draws: Arrays) -> dict[str, xr.Variable]:
 
 def _explosive(analysis: Analysis, draws: Arrays, checks: dict[str, xr.Variable]) -> list[str]:
     """Warnings on stability. The share of proposals that were stable joins the `checks`."""
+    if analysis.model.reject_explosive:
+        checks["stable_share"] = stable_share(draws)
+        return rejection_warnings(draws, "Take differences of series that trend")
     share = float(checks["explosive_share"])
-    if not analysis.model.reject_explosive:
-        if share <= _MANY_EXPLOSIVE:
-            return []
-        return [
-            f"{share:.0%} of draws are explosive, so long responses, forecasts and decompositions "
-            "are unreliable. Take differences of series that trend, or set "
-            "model.reject_explosive = true."
-        ]
-    accepted, proposed = draws["stable_moves"][:, -1].sum(axis=0)
-    rate = accepted / proposed
-    meaning = "proposed paths of the coefficients that were stable at every date"
-    checks["stable_share"] = variable("", rate, meaning, "share")
-    accepted_at_first_draw = draws["stable_moves"][:, 0, 0]
-    if accepted_at_first_draw.min() == 0:
-        return [
-            "A chain found no stable path before its first kept draw, so some draws are explosive "
-            "despite model.reject_explosive. Take differences of series that trend, lower "
-            "model.prior.coefficients, or raise sampler.burn."
-        ]
-    if rate < 0.05:
-        return [
-            f"Only {rate:.1%} of proposed paths were stable, so model.reject_explosive shapes the "
-            "results, and slows the chains. Take differences of series that trend."
-        ]
-    return []
+    if share <= _MANY_EXPLOSIVE:
+        return []
+    return [
+        f"{share:.0%} of draws are explosive, so long responses, forecasts and decompositions "
+        "are unreliable. Take differences of series that trend, or set "
+        "model.reject_explosive = true."
+    ]
 
 
 def _observed(analysis: Analysis) -> xr.Dataset:

@@ -144,6 +144,13 @@ def test_a_store_that_was_made_with_no_draws_carries_on(run):
     assert "draws" not in run(BANKS)
 
 
+def test_a_job_that_asks_for_other_draws_gets_a_store_of_its_own():
+    for count in (0, 3):
+        found = reserveflow.run(BANKS | {"uncertainty": {"draws": count}})
+    assert found["draws"].sizes["draw"] == 3
+    assert len(list(Path("outputs").glob("*.zarr"))) == 2
+
+
 def test_an_old_store_gets_its_intervals_from_its_draws():
     shutil.unpack_archive(STORES / "release-0.3.0.tar.xz", ".")
     old = reserveflow.open("counterfactual.zarr")

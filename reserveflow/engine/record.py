@@ -106,9 +106,10 @@ class Record:
         return "; ".join(reasons[:3])
 
 
-def is_store_for(attributes: Mapping[str, Any], study: Study) -> bool:
+def is_store_for(attributes: Mapping[str, Any], study: Study, given: Mapping[str, Any]) -> bool:
     """Whether a store holds a study's results, or ones that it can add to.
 
+    The study cannot take any of the keys that were `given` from the store.
     Another file or folder does not count as the same job, though it could update the store.
     """
     wanted = Record.of(study)
@@ -116,7 +117,8 @@ def is_store_for(attributes: Mapping[str, Any], study: Study) -> bool:
         stored = Record.stored(attributes, study)
     else:
         stored = Record.read(attributes, study)
-    changed = set(stored.changed_keys(wanted)) - set(inheritable(wanted.job))
+    may_inherit = set(inheritable(wanted.job)) - set(flatten(given))
+    changed = set(stored.changed_keys(wanted)) - may_inherit
     if study.kind.update is None:
         return not changed and stored.has_inputs_of(wanted)
     return changed <= set(study.kind.may_change) - set(_paths(study))

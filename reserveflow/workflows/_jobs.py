@@ -74,7 +74,7 @@ def _default_store(job: str | Path | Mapping[str, Any], study: Study) -> Path:
         return new
     for path in sorted(Path("outputs").glob(f"{study.jobs[0].kind}-{'[0-9a-f]' * 8}.zarr")):
         stored = store.read_attributes(locate(path))
-        if stored is not None and is_store_for(stored, study):
+        if stored is not None and is_store_for(stored, study, job):
             return path
     return new
 

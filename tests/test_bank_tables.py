@@ -82,7 +82,7 @@ def test_the_tables_and_what_was_left_out(public, capsys, run):
         assert words in said
     assert main(["tables", "public"]) == 2
 
-    job = {"kind": "counterfactual", "scenario": {"injection": 0.001}}
+    job = {"kind": "counterfactual", "scenario": {"injection": 0.001}, "uncertainty": {"draws": 0}}
     direct = run(job | {"data": {"folder": "public"}})
     tables = {"markets": "tables/markets.csv", "banks": "tables/banks.csv"}
     saved = run(job | {"data": tables}, "b.zarr")
@@ -143,5 +143,7 @@ def test_the_real_files(shared):
     assert deposits.sum() == approx(kept["DEPSUMBR"].sum() / 1e3)
     assert banks.query("year == 2018")["branches"].sum() == len(kept)
     assert "zone" in str(dropped["reason"].tolist())
-    results = reserveflow.counterfactual(markets, banks, scenario={"injection": 1832.3})
+    results = reserveflow.counterfactual(
+        markets, banks, scenario={"injection": 1832.3}, uncertainty={"draws": 0}
+    )
     assert results["diagnostics/converged"] and results["diagnostics/residual"] < 1e-6

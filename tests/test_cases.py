@@ -185,8 +185,8 @@ def test_lending_that_the_data_lack_is_unknown(capsys):
 
 
 def test_the_report_moves_each_assumption_as_its_key_does(capsys):
-    job = enter("call-report-zip")
-    assert main(["run", "job.toml"]) == 0
+    job = enter("call-report-zip") | {"uncertainty": {"draws": 0}}
+    assert main(["run", "job.toml", "--set", "uncertainty.draws=0"]) == 0
     assert "borrows the paper's own parameters" in capsys.readouterr().out
     moved = reserveflow.open("outputs/job.zarr")["summary/crowding_out_by_assumption"]
     keys = [("maturity", 2), ("maturity", 8), ("outside_share", 0.2), ("outside_share", 0.6)]

@@ -274,6 +274,7 @@ def test_a_counterfactual_runs_on_what_fetch_leaves(server, monkeypatch, capsys)
         "kind": "counterfactual",
         "data": {"folder": "got/banks"},
         "scenario": {"injection": 0.01},
+        "uncertainty": {"draws": 0},
     }
     summary = reserveflow.run(job)["summary"]
     lent = summary["observed_quantity"].sel(product=["mortgages", "loans"]).values.ravel()

@@ -33,7 +33,8 @@ if sys.argv[1] != "newer numba":
         found[f"tobit {drifting}"] = fit["posterior/coefficient"]
     found["band"] = reserveflow.inventory(profiles={"steps": 100, "levels": 20})["summary/target"]
     banks = reserveflow.simulate_banks(banks=20, years=1)
-    effect = reserveflow.counterfactual(banks["markets"], banks["banks"], scenario={"injection": 1})
+    keys = {"scenario": {"injection": 1}, "uncertainty": {"draws": 0}}
+    effect = reserveflow.counterfactual(banks["markets"], banks["banks"], **keys)
     found["banks"] = effect["summary/quantity_change"]
 np.savez(sys.argv[1], **found)
 """

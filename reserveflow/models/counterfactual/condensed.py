@@ -21,7 +21,7 @@ def condense(economy: Economy) -> Economy:
     branches = np.bincount(merged_bank, economy.branches).astype(float)
     rows = pd.DataFrame(
         {
-            "system": economy.by_row(economy.system),
+            "system": np.repeat(economy.system, np.diff(economy.starts)),
             "product": economy.product,
             "lends": economy.slots >= len(economy.branches),
             "bank": merged_bank[economy.bank],

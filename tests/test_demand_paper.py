@@ -53,6 +53,15 @@ def test_the_liabilities_are_the_wednesday_balances(run, folder):
     assert titles[2:] == ["The Treasury's account", "Overnight reverse repos"]
 
 
+def test_the_whole_balance_sheet_gives_the_papers_ratio(run, folder):
+    reserves = made_up.truth()["reserves"].resample("W-WED").ffill()
+    made_up.write_series(folder, "WCICL", 0 * reserves + 2000)
+    made_up.write_series(folder, "WALCL", 1.5 * reserves + 2000)
+    job = {"kind": "elasticity", "data": {"folder": folder}, "model": {"lags": 1}}
+    results = run(job | {"sampler": SHORT})
+    np.testing.assert_allclose(results["liabilities/non_reserve_ratio"], 50, atol=0.01)
+
+
 def test_the_figures_show_the_data_the_draws_and_the_rolling_slope():
     frame = persistent(0.9, days=330)
     results = reserveflow.elasticity(frame, model={"lags": 1, "training": 40}, sampler=SHORT)

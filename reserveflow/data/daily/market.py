@@ -94,6 +94,10 @@ class Reserves(Settings):
     """Required reserves. They only bound the fit of `curve`."""
     substitute: Name | None = None
     """A facility into which reserves drain. With it they instrument the deposit-adjusted curve."""
+    balance_sheet: Name | None = None
+    """The central bank's total assets. They only serve a figure of its liabilities."""
+    banknotes: Name | None = None
+    """Currency in circulation. Likewise."""
 
 
 class Size(Settings):
@@ -282,6 +286,8 @@ class Market(Settings):
         yield "size.gdp", self.size.gdp
         yield "size.deposits", self.size.deposits
         yield "reserves.substitute", self.reserves.substitute
+        yield "reserves.balance_sheet", self.reserves.balance_sheet
+        yield "reserves.banknotes", self.reserves.banknotes
         for part in self.reserves.daily_parts:
             yield "reserves.daily_parts", part
         for factor in self.reserves.factors:

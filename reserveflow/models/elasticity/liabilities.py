@@ -42,6 +42,14 @@ def liabilities(panel: Panel) -> xr.Dataset | None:
     drains = amounts.drop(columns=_RESERVES).sum(axis=1)
     drains = drains.where(amounts[essential].notna().all(axis=1))
     meaning = "the accounts that drain reserves"
+    total = _series(panel, market.reserves.balance_sheet)
+    banknotes = _series(panel, market.reserves.banknotes)
+    if total is not None and banknotes is not None:
+        amounts["currency"] = banknotes.reindex(dates)
+        rest = total.reindex(dates) - amounts[_RESERVES] - amounts["currency"]
+        amounts["other liabilities and capital"] = rest - drains
+        drains = rest
+        meaning = "all liabilities but reserves and currency"
     ratio = 100 * drains / amounts[_RESERVES]
     variables = {
         "amount": variable(
@@ -58,8 +66,10 @@ def liabilities(panel: Panel) -> xr.Dataset | None:
     return dataset(variables, publication=dates, liability=list(amounts.columns))
 
 
-def _series(panel: Panel, name: str) -> pd.Series | None:
+def _series(panel: Panel, name: str | None) -> pd.Series | None:
     """A series in billions. A bad file that the estimate does not need must not stop it."""
+    if name is None:
+        return None
     try:
         values = panel.series(name)
     except InputError:

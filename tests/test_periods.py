@@ -131,4 +131,4 @@ def test_no_lag_of_the_tobit_reaches_across_one_absent_quarter():
     with_absent = reserveflow.desk(absent, "a", model={"lags": 1}, sampler=SHORT)
     with_blank = reserveflow.desk(blank, "a", model={"lags": 1}, sampler=SHORT)
     assert with_absent["posterior"].equals(with_blank["posterior"])
-    assert "1 row is absent, between 1999-10-01 and 2000-04-01" in with_absent.attrs["notes"][0]
+    assert "1 row is absent, between 1999-10-01 and 2000-04-01" in with_absent.attrs["notes"][1]

@@ -6,10 +6,12 @@ import warnings
 from collections.abc import Iterator, Mapping, MappingView
 from typing import Any
 
+from .. import schema
 from ..engine.computer import run_here
 from ..errors import ConvergenceWarning, InputError, InputWarning
 from ..memory import InMemory
 from ..printable import printable
+from ..workflows import workflow
 from ..workflows._jobs import check_job
 from .results import Results
 
@@ -35,7 +37,7 @@ def run_as_job(kind: str, data: Mapping[str, Any] | None = None, **tables: Any) 
     """
     job = {"kind": kind, **_without_none(tables)}
     if data is not None:
-        job["data"] = _attribute_keys(data) | _without_none(data)
+        job["data"] = _attribute_keys(kind, data) | _without_none(data)
     study = check_job(_copyable(job), {})
     results = Results.of(run_here(study))
     try:
@@ -51,13 +53,15 @@ def _without_none(keys: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in keys.items() if value is not None}
 
 
-def _attribute_keys(data: Mapping[str, Any]) -> dict[str, Any]:
-    """The keys for reading that frames hold in their attrs, as no argument stands for them."""
+def _attribute_keys(kind: str, data: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys of this kind that frames hold in their attrs, as no argument stands for them."""
+    known = dict(schema.keys(workflow(kind).KIND.schema))
+    names = [name for name in _ATTRIBUTE_KEYS if f"data.{name}" in known]
     keys = {}
     for source in data.values():
         if isinstance(source, InMemory):
             attributes = getattr(source.value, "attrs", {})
-            keys |= {key: attributes[key] for key in _ATTRIBUTE_KEYS if key in attributes}
+            keys |= {name: attributes[name] for name in names if name in attributes}
     return keys
 
 

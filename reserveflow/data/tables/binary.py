@@ -76,6 +76,10 @@ def _errors_as_damage(path: Path) -> Iterator[None]:
 
 
 def _as_text(values: pd.Series) -> Column:
+    if values.dtype == np.float64:
+        known = values.dropna()
+        if ((known % 1 == 0) & (known.abs() < 2**53)).all():  # perhaps labels, so no exponents
+            values = values.astype("Int64")
     if values.dtype.kind in "iu" or values.dtype == np.float64:
         text = pa.chunked_array([pa.array(values, from_pandas=True)]).cast(pa.string())
         return pc.fill_null(text, "")

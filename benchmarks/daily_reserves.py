@@ -17,9 +17,9 @@ from threadpoolctl import threadpool_limits
 
 from reserveflow.data.daily import identity
 from reserveflow.data.daily.folder import Folder
+from reserveflow.data.daily.keys import PanelKeys
 from reserveflow.data.daily.reserves import build_panel
-from reserveflow.data.daily.sources import Request, load_sources
-from reserveflow.data.tables.table import Dialect
+from reserveflow.data.daily.sources import load_sources
 from reserveflow.models.elasticity import slope
 from reserveflow.models.elasticity.settings import ModelSettings
 from reserveflow.models.realtime.scores import crps_of_draws
@@ -109,7 +109,8 @@ def on_simulated(treatment, seed):
 
 
 def on_held_out(treatment, parity, folder):
-    sources = load_sources(Folder(Path(folder), Dialect()), Request())
+    keys = PanelKeys(folder=folder, daily_reserves="noisy")
+    sources = load_sources(Folder(Path(folder), keys), keys, "EFFR")
     first = pd.Timestamp(sources.market.dates.start)
     whole = build_panel(sources, first, sources.balances[0].values.index[-1], False)
     days = whole.index

@@ -27,28 +27,29 @@ def blocks(page, language):
 
 
 EXAMPLES = [page for page in PAGES if blocks(page, "python") and page not in tutorials.PAGES]
-DECIMAL = re.compile(r"-?\d+\.\d+")
+NUMBER = re.compile(r"-?\d+(?:\.\d+)?")
 EFFECTIVE_DRAWS = re.compile(r"(?<=\.\d{3} )[\d,]+$", re.M)  # they follow a probability
 # Another processor rounds differently, so its chains differ as those of another seed would.
 TOLERANCES = {"tutorial-monitor": 0.1, "tutorial-sweep": 0.1, "tutorial-var": 0.05}
 
 
 def words_and_numbers(text):
-    """A page without its estimates or alignment, then its decimals and its effective draws."""
+    """A page without its numbers or alignment, then those numbers, and its effective draws."""
     text = re.sub(r"[ ─]+", " ", text)
     draws = [int(count.replace(",", "")) for count in EFFECTIVE_DRAWS.findall(text)]
-    decimals = [float(number) for number in DECIMAL.findall(text)]
-    words = DECIMAL.sub("#", EFFECTIVE_DRAWS.sub("#", text))
-    return words, decimals, draws
+    text = EFFECTIVE_DRAWS.sub("#", text)
+    numbers = [float(number) for number in NUMBER.findall(text)]
+    words = NUMBER.sub("#", text)
+    return words, numbers, draws
 
 
 @pytest.mark.parametrize("page", tutorials.PAGES, ids=lambda page: page.stem)
 def test_each_tutorial_prints_what_is_documented(page):
     text = page.read_text(encoding="utf-8")
-    shown_words, shown_decimals, shown_draws = words_and_numbers(text)
-    words, decimals, draws = words_and_numbers(tutorials.with_fresh_output(text))
+    shown_words, shown_numbers, shown_draws = words_and_numbers(text)
+    words, numbers, draws = words_and_numbers(tutorials.with_fresh_output(text))
     assert words == shown_words
-    assert decimals == pytest.approx(shown_decimals, abs=TOLERANCES[page.stem])
+    assert numbers == pytest.approx(shown_numbers, abs=TOLERANCES[page.stem])
     for count, shown in zip(draws, shown_draws, strict=True):
         assert shown / 3 < count < 3 * shown
     assert Path(f"{page.stem}.png").exists()

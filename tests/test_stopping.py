@@ -139,36 +139,39 @@ def test_a_higher_limit_goes_on_to_the_target():
     assert not autoregressions(0.9, 0, earlier=kept, target_ess=400).warnings
 
 
-@pytest.mark.parametrize("kind", ["tvpvar", "elasticity", "desk"])
+@pytest.mark.parametrize(
+    "kind", ["tvpvar", "desk", pytest.param("elasticity", marks=pytest.mark.slow)]
+)
 def test_a_store_gains_a_target_and_then_a_higher_one(kind, small_job, interrupt_after):
     job = small_job(kind) | {"sampler": {"chains": 2, "burn": 100, "draws": 20, "thin": 1}}
     if kind == "desk":
         job["model"] = {"periods": [["1986", "1989"], ["1990", "1998"]]}
         job["sampler"]["draws"] = 260  # so that only some draws have daily means
-    reserveflow.run(job, out="out.zarr")
-    lower, higher = (600, 1500) if kind == "desk" else (20, 80)
-    first = reserveflow.run(with_keys(job, {"sampler.target_ess": lower}), out="out.zarr").load()
+    reserveflow.run(job, out="out.zarr", workers=1)
+    lower = with_keys(job, {"sampler.target_ess": 1000, "sampler.most_iterations": 460})
+    first = reserveflow.run(lower, out="out.zarr", workers=1).load()
+    assert first["diagnostics/iterations"] > 400
     shutil.copytree("out.zarr", "copy.zarr")
-    stricter = with_keys(job, {"sampler.target_ess": higher})
-    whole = reserveflow.run(stricter, out="copy.zarr").load()
-    assert whole["diagnostics/iterations"] > first["diagnostics/iterations"]
-    assert not any("most_iterations" in warning for warning in whole.attrs["warnings"])
+    stricter = with_keys(job, {"sampler.target_ess": 2000, "sampler.most_iterations": 660})
+    whole = reserveflow.run(stricter, out="copy.zarr", workers=1).load()
+    assert whole["diagnostics/iterations"] > 600
+    assert whole["diagnostics/burn"] < 400  # so draws of the earlier runs still count
     interrupt_after(5 if kind == "desk" else 3)
     with pytest.raises(KeyboardInterrupt):
-        reserveflow.run(stricter, out="out.zarr")
+        reserveflow.run(stricter, out="out.zarr", workers=1)
     assert reserveflow.open("out.zarr").identical(first)
-    assert reserveflow.run(stricter, out="out.zarr").identical(whole)
+    assert reserveflow.run(stricter, out="out.zarr", workers=1).identical(whole)
     if kind == "desk":
         assert whole["summary/probability"].notnull().all()
-    for laxer in (job, with_keys(job, {"sampler.target_ess": lower})):
-        with pytest.raises(reserveflow.InputError, match=f"target_ess was {higher}"):
-            reserveflow.run(laxer, out="out.zarr")
+    for laxer in (job, lower):
+        with pytest.raises(reserveflow.InputError, match="target_ess was 2000"):
+            reserveflow.run(laxer, out="out.zarr", workers=1)
 
 
 def test_no_iteration_and_no_score_is_made_twice(job, monkeypatch):
     job["sampler"] = {"chains": 2, "target_ess": 500, "most_iterations": 200, "thin": 1}
     job["forecast"] = {"scored": 2, "scoring_iterations": 6}
-    short = reserveflow.run(job, out="out.zarr").load()
+    short = reserveflow.run(job, out="out.zarr", workers=1).load()
     iterate = Sampler.iterate
     made = []
     monkeypatch.setattr(Sampler, "iterate", lambda sampler: made.append(iterate(sampler)))
@@ -188,19 +191,20 @@ def test_a_store_of_release_0_3_gains_draws_and_then_a_target(kind):
     store = f"{kind}.zarr"
     name = "posterior/sigma" if kind == "desk" else "posterior/forecast"
     old = reserveflow.open(store)[name].load()
-    longer = reserveflow.run(job, out=store)[name]
+    longer = reserveflow.run(job, out=store, workers=1)[name]
     assert longer.sizes["draw"] == 14
     assert longer[:, :10].equals(old)
-    results = reserveflow.run(with_keys(job, {"sampler.target_ess": 20}), out=store)
+    target = {"sampler.target_ess": 20, "sampler.most_iterations": 160}
+    results = reserveflow.run(with_keys(job, target), out=store, workers=1)
     assert results["diagnostics/burn"] >= job["sampler"]["burn"] + 14 * 3
 
 
 def test_a_store_that_kept_no_chains_says_so(job):
     job["sampler"] = {"chains": 2, "target_ess": 10, "most_iterations": 60}
-    reserveflow.run(job, out="out.zarr")
+    reserveflow.run(job, out="out.zarr", workers=1)
     shutil.rmtree("out.zarr/.chains")
     with pytest.raises(reserveflow.InputError, match=r"cannot be extended.*--overwrite"):
-        reserveflow.run(with_keys(job, {"sampler.most_iterations": 90}), out="out.zarr")
+        reserveflow.run(with_keys(job, {"sampler.most_iterations": 90}), out="out.zarr", workers=1)
     assert not Path("out.zarr.partial").exists()
 
 

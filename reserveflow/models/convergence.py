@@ -12,7 +12,7 @@ from .labels import variable
 SOUND_R_HAT = 1.02  # every target waits for this
 HIGHEST_R_HAT = 1.05  # above this, the results come with a warning
 LOWEST_ESS = 100
-_FEWEST_DRAWS = 8  # in each chain, below which the diagnostics are unknown
+FEWEST_DRAWS = 8  # in each chain, below which the diagnostics are unknown
 
 
 class Mixing(NamedTuple):
@@ -38,7 +38,7 @@ def mixing(draws: NDArray[Any], tails: bool = True) -> Mixing:
     if len(draws) == 1:  # R-hat needs two chains, so compare the halves
         half = draws.shape[1] // 2
         draws = np.stack([draws[0, :half], draws[0, half : 2 * half]])
-    if draws.shape[1] < _FEWEST_DRAWS:
+    if draws.shape[1] < FEWEST_DRAWS:
         unknown = np.full(draws.shape[2:], np.nan)
         return Mixing(unknown, unknown, unknown)
     draws = draws.astype(float)

@@ -18,7 +18,7 @@ from pydantic import Field, model_validator
 
 from ..arrays import Arrays
 from ..schema import Count, Settings, Whole
-from .convergence import HIGHEST_R_HAT
+from .convergence import FEWEST_DRAWS, HIGHEST_R_HAT
 from .stopping import FixedLength, Rule, Selection, Target
 
 # Work that takes a single step. It has a chain's signature, and is called with (0, None).
@@ -87,7 +87,7 @@ class SamplerSettings(Settings):
             chains=self.chains,
             burn=min(_LEAST_BURN, self.most_iterations // 2),
             thin=self.thin,
-            most_draws=self.most_draws,
+            most_draws=max(self.most_draws, FEWEST_DRAWS),
             target_ess=self.target_ess,
             most_iterations=self.most_iterations,
         )

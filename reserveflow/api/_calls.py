@@ -57,7 +57,7 @@ def _attribute_keys(kind: str, data: Mapping[str, Any]) -> dict[str, Any]:
     """The keys of this kind that frames hold in their attrs, as no argument stands for them."""
     known = dict(schema.keys(workflow(kind).KIND.schema))
     names = [name for name in _ATTRIBUTE_KEYS if f"data.{name}" in known]
-    keys = {}
+    keys: dict[str, Any] = {}
     for source in data.values():
         if isinstance(source, InMemory):
             attributes = getattr(source.value, "attrs", {})

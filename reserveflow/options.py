@@ -52,8 +52,8 @@ class ElasticitySampler(TypedDict, total=False):
     thin: int
     """Iterations for each kept draw."""
     target_ess: int | None
-    """Run until all that is reported has this many effective draws, and a sound R-hat. The draws
-    then settle the burn-in, thin is the least thinning, and draws about the most that are kept."""
+    """Run until all that is reported has this many effective draws, and a sound R-hat. The burn-in
+    is then chosen automatically, thin is a minimum, and draws is roughly the most that are kept."""
     most_iterations: int
     """With target_ess, the length at which a chain stops anyway, with a warning."""
 
@@ -572,7 +572,8 @@ class TvpvarForecast(TypedDict, total=False):
     conditions: Mapping[str, Sequence[float | Literal["."]] | float | Literal["."]]
     """A path for some variables, from the first step on, with "." for a step that is free."""
     exogenous: Mapping[str, Sequence[float] | float]
-    """The future of exogenous regressors. Each stays at the last value that is given or seen."""
+    """The future of exogenous regressors, in place of any that the table gives in rows after the
+    sample. Each then stays at the last value that is given or seen."""
     scored: int
     """Score one-step forecasts of this many last dates, each from an estimate on earlier data."""
     scoring_iterations: int

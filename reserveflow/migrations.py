@@ -58,6 +58,8 @@ def recorded_job(attributes: Mapping[Any, Any], schema: type[Settings]) -> dict[
     for change in _changes_of(job):
         table, _, name = change.key.rpartition(".")
         _value_of(job, table).setdefault(name, change.earlier)
+    if job["kind"] in _DAILY_KINDS and job["data"].get("market", "us") != "us":
+        job["data"].setdefault("repo_series", None)  # the market's own
     _fill_defaults(job, schema)
     return job
 

@@ -143,11 +143,11 @@ def test_a_daily_file_in_the_wrong_unit(refused, column, factor, message):
 
 def test_plain_functions_check_their_frames():
     frame = made_up.macro()
-    with pytest.raises(reserveflow.InputError, match="1990-01-01 appears twice"):
+    with pytest.raises(reserveflow.InputError, match=r"1990-01-01.* is a duplicate"):
         reserveflow.tvpvar(pd.concat([frame, frame[:1]]))
-    with pytest.raises(reserveflow.InputError, match="column c is not numeric"):
+    with pytest.raises(reserveflow.InputError, match="column c: 'text' is not a number"):
         reserveflow.tvpvar(frame.assign(c="text"))
     with pytest.raises(reserveflow.InputError, match=r"Did you mean sampler\.draws"):
         reserveflow.tvpvar(frame, sampler={"draw": 5})
-    with pytest.raises(reserveflow.InputError, match="the column reserves is missing"):
+    with pytest.raises(reserveflow.InputError, match="there is no column reserves"):
         reserveflow.elasticity(frame)

@@ -239,7 +239,7 @@ def largest_z_of(problem, hidden, replications, rounds=3, recent=False, stop_abo
             shown = draw_data(rng, problem, state, path, hidden)
             if turn == 0:
                 before = statistics(shown, state, path)
-            sampler = gibbs.Sampler(shown, state, overrelaxed=True)
+            sampler = gibbs.Sampler(shown, state)
             LastDayChain(sampler, recent).advance(7 if recent else 3)
             path = sampler.path
         changes.append(statistics(shown, state, path) - before)

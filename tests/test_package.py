@@ -120,4 +120,5 @@ def test_models_know_the_panel_but_read_no_file():
         "daily.keys",
         "daily.market",
         "daily.panel",
+        "desk.variables",
     }

@@ -101,7 +101,7 @@ def test_a_sweep_with_hostile_names_in_chromium(hostile):
 
 def test_plain_functions_display_and_plot_in_a_notebook():
     results = reserveflow.multiplier(made_up.money())
-    assert "Call reserveflow.multiplier" in reserveflow.page(results)._repr_html_()
+    assert "was given the data in Python" in reserveflow.page(results)._repr_html_()
     assert reserveflow.plot(results)._repr_png_().startswith(b"\x89PNG")
     assert reserveflow.plot(results, "ratios").get_suptitle() == "The three ratios"
     with pytest.raises(reserveflow.InputError, match="Did you mean ratios"):

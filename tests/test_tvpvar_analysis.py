@@ -322,7 +322,7 @@ def test_the_new_outputs_leave_the_chains_as_they_are():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"exogenous": "c"}, "data.exogenous has c, which is no column"),
+        ({"exogenous": "c"}, "there is no column c"),
         ({"identification": {"signs": {"x": {"z": "+"}}}}, r"signs\.x\.z is no variable"),
         ({"identification": {"signs": {"x": {"a": "+"}, "y": {"a": "-"}}}}, "tells them apart"),
         ({"identification": {"signs": {"x": {"a": ".."}}}}, "has no sign"),

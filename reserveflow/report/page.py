@@ -5,7 +5,7 @@ import shlex
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -89,7 +89,7 @@ class Page:
 
     _results: xr.DataTree
     _report: Report
-    _job_file: str  # the job as TOML, or nothing if the result came from a plain function
+    _job_file: str  # the job as TOML
 
     def save(self, path: str | Path) -> Path:
         """Write the page as one HTML file, which needs nothing else."""
@@ -248,14 +248,17 @@ class Page:
         attrs = self._results.attrs
         kind = attrs["kind"]
         yield tag("h2", "How to reproduce it")
-        if self._job_file:
-            name = f"{kind}.toml"
-            command = shlex.join(["reserveflow", "run", name])
-            yield tag("p", f"Save this as {name}, and run: {command}")
-            yield tag("pre", self._job_file)
-        else:
-            yield tag("p", f"Call reserveflow.{kind} on the same data, with these settings.")
-            yield tag("pre", attrs["job"])
+        for place in json.loads(attrs["inputs"]):
+            if PureWindowsPath(place).name == place:  # a path would have a folder
+                yield tag(
+                    "p",
+                    f"This job was given {place} in Python. Save that to a file, and write its "
+                    f'path in place of "{place}" below.',
+                )
+        name = f"{kind}.toml"
+        command = shlex.join(["reserveflow", "run", name])
+        yield tag("p", f"Save this as {name}, and run: {command}")
+        yield tag("pre", self._job_file)
         versions = json.loads(attrs["versions"])
         packages = ", ".join(f"{package} {version}" for package, version in versions.items())
         yield tag("p", f"Computed with {packages}. The method is that of {self._report.credit}.")

@@ -36,6 +36,8 @@ def with_panels(plan: Plan, panels: Sequence[Panel]) -> Plan:
 
     def assemble(outputs: Sequence[Iterable[Arrays]]) -> xr.DataTree:
         results = plan.assemble(outputs)
+        if GROUP not in results:
+            results[GROUP] = Conventions.of(panels[0]).to_dataset()
         meaning = "the market's keys that set the model or its units, as JSON"
         results[GROUP][_DEFINITION] = variable("", definition, meaning, "text")
         return results

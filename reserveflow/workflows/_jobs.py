@@ -141,10 +141,8 @@ def read_findings(results: xr.DataTree) -> list[Block]:
 
 def page_of(results: xr.DataTree) -> Page:
     """The HTML report of a result."""
-    job_file = ""
-    if "digest" in results.attrs:  # only the results of a job have one
-        kind = workflow(results.attrs["kind"]).KIND
-        job_file = as_toml(recorded_job(results.attrs, kind.schema))
+    schema = workflow(results.attrs["kind"]).KIND.schema
+    job_file = as_toml(recorded_job(results.attrs, schema))
     return Page(results, report_of(results), job_file)
 
 

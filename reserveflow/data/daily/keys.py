@@ -36,7 +36,7 @@ class PanelKeys(Sample):
     control: Literal["none", "repo", "treasury", "control"] = "none"
     """A third variable: "none", a "repo" rate, or the market's "treasury" yield. In a file it is
     the column of that name, which may also be "control", in bp over the rate on reserves."""
-    repo_series: str = "SOFR"
+    repo_series: str | None = "SOFR"
     """The file in the folder with that repo rate, in percent. The sample starts when it does.
     Outside the US, the default is the market's own repo rate."""
     rounding: NonNegative | None = Field(default=None, examples=[1.0])
@@ -62,6 +62,14 @@ class PanelKeys(Sample):
     def _noisy_by_default(cls, values: Any) -> Any:
         if isinstance(values, Mapping) and values.get("folder"):
             return {**values, "daily_reserves": values.get("daily_reserves") or "noisy"}
+        return values
+
+    @model_validator(mode="before")
+    @classmethod
+    def _own_repo_rate(cls, values: Any) -> Any:
+        """The default repo series is the default market's, and means nothing in another."""
+        if isinstance(values, Mapping) and values.get("market", DEFAULT) != DEFAULT:
+            return {"repo_series": None, **values}
         return values
 
     @model_validator(mode="after")
@@ -103,8 +111,11 @@ class PanelKeys(Sample):
                     "remove data.control."
                 )
             return market.treasury_yield
-        name = self.repo_series
-        if name == PanelKeys.model_fields["repo_series"].default:
-            name = market.repo_rate or name
+        name = self.repo_series or market.repo_rate
+        if name is None:
+            raise InputError(
+                f"the market {market.name} has no repo_rate. Name its file in data.repo_series, or "
+                "remove data.control."
+            )
         rate = market.rate_named(name)
         return name if rate is None else rate.series

@@ -8,13 +8,13 @@ import xarray as xr
 from scipy import special
 
 from ...arrays import Arrays, Floats, Integers, evenly_spaced
+from ...data.desk.variables import maintenance_day
 from ..convergence import diagnose
 from ..labels import dataset, quantiles, variable
 from .limits import recorded_value
 from .outcomes import EFFECTS, density, effect_factors, log_likelihood
 from .problem import Problem
 from .settings import ModelSettings
-from .variables import maintenance_day
 
 _RATIO = "units of the response per unit of the regressor"
 _OWN = "units of the response"

@@ -153,6 +153,7 @@ def prepare(
     panels = current.panels
     gauges = all_gauges(panels, current.days, options.rule)
     releases = {release.name: release for panel in panels for release in panel.releases()}
+    in_order = dict.fromkeys([*firsts, *releases])  # the rates first
     today = current.days[-1]
     earliest = min(firsts.values())
     usual = pd.Timestamp(panels[0].market.dates.history_start or earliest)
@@ -184,7 +185,7 @@ def prepare(
     return Monitoring(
         current=current,
         gauges=gauges,
-        releases=list(releases.values()),
+        releases=[releases[name] for name in in_order],
         rule=options.rule,
         slopes=slopes,
         stored=stored,

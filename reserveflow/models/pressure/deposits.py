@@ -7,13 +7,13 @@ On monthly means, with the spread in percentage points and amounts in billions,
 The instrument for ln(reserves) is ln(reserves + their substitute at the central bank).
 """
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import linalg
 
 from ...arrays import Arrays, Floats
 from ..conventions import Conventions
@@ -43,19 +43,16 @@ def monthly_means(
 
 def estimate(months: pd.DataFrame) -> Floats:
     """The coefficients of TERMS, or NaN if the months cannot give them."""
-    import pyfixest  # takes seconds, and only one worker needs it
-
     if len(months) < FEWEST_MONTHS:
         return np.full(len(TERMS), np.nan)
-    data = np.log(months[["reserves", "supply", "deposits"]]).assign(spread=months["spread"] / 100)
-    if months["supply"].equals(months["reserves"]):  # with no substitute, there is no instrument
-        formula = "spread ~ deposits + reserves"
-    else:
-        formula = "spread ~ deposits | reserves ~ supply"
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of a dropped term, which comes back as NaN
-        fit = pyfixest.feols(formula, data.reset_index(drop=True))
-    return fit.coef().reindex(["Intercept", "reserves", "deposits"]).to_numpy()
+    logs = np.log(months[["reserves", "supply", "deposits"]]).assign(constant=1.0)
+    regressors = logs[["constant", "reserves", "deposits"]].to_numpy()
+    instruments = logs[["constant", "supply", "deposits"]].to_numpy()
+    # With one instrument for each regressor, 2SLS solves Q'X b = Q'y, where Q spans them.
+    basis = linalg.orth(instruments)
+    if np.linalg.matrix_rank(basis.T @ regressors) < len(TERMS):
+        return np.full(len(TERMS), np.nan)
+    return linalg.solve(basis.T @ regressors, basis.T @ months["spread"].to_numpy() / 100)
 
 
 def predict(coefficients: Floats, reserves: Floats, deposits: Floats | float) -> Floats:

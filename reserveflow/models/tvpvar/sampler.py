@@ -92,15 +92,12 @@ class Sampler:
     With Student-t errors, `sd` and `impact` include each day's inflation of the shocks.
     """
 
-    def __init__(
-        self, problem: Problem, state: Arrays, drifts_held: bool = False, overrelaxed: bool = True
-    ) -> None:
+    def __init__(self, problem: Problem, state: Arrays, drifts_held: bool = False) -> None:
         """With `drifts_held`, an iteration leaves Q, S and W as they are."""
         days, n = problem.lower.shape
         self.problem = problem
         self.state = state
         self._drifts_held = drifts_held
-        self._overrelaxed = overrelaxed
         self._started = False
         self.size = size(n)
         self.smoother = Smoother(days, n, len(problem.regressors))
@@ -237,7 +234,7 @@ class Sampler:
         scale = prior.scale + squares
         degrees_of_freedom = prior.degrees_of_freedom + len(self.path)
         correlation = overrelaxation(len(self.path), prior.degrees_of_freedom)
-        if self._overrelaxed and correlation < 0:
+        if correlation < 0:
             work = np.empty_like(root)
             drawn = relax_inverse_wishart_root(
                 stream, scale, degrees_of_freedom, correlation, root, work

@@ -41,7 +41,7 @@ class ScoreOfNext:
     seed: np.random.SeedSequence
 
     def __call__(self, step: int, state: Arrays | None) -> tuple[Arrays, Arrays]:
-        sampler = Sampler(self.problem, initial_state(self.problem, self.seed), overrelaxed=True)
+        sampler = Sampler(self.problem, initial_state(self.problem, self.seed))
         burn = self.iterations // 3
         for _ in range(burn):
             sampler.iterate()

@@ -259,7 +259,7 @@ def _warnings(
         if has_slope and not converged:
             warnings.append(
                 f"The chains have not converged for {name} at the latest origin (R-hat "
-                f"{r_hat:.2f}). Double sampler.burn and sampler.thin, and run the monitor again with "
-                "--overwrite."
+                f"{r_hat:.2f}). Double sampler.burn and sampler.thin, and run the monitor again "
+                "with --overwrite."
             )
     return warnings

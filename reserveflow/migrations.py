@@ -30,9 +30,10 @@ class _Change(NamedTuple):
 
 
 _SLOPE_KINDS = ("elasticity", "realtime", "monitor")
+_DAILY_KINDS = (*_SLOPE_KINDS, "pressure")
 # Any other key that a store lacks had today's default. A test notices if a default changes.
 _CHANGES = (
-    _Change("data.daily_reserves", "exact", (*_SLOPE_KINDS, "pressure"), needs="data.folder"),
+    _Change("data.daily_reserves", "exact", _DAILY_KINDS, needs="data.folder"),
     _Change("data.rounded_from", "1900-01-01", _SLOPE_KINDS, needs="data.folder"),
     _Change("sampler.method", "whole", ("realtime",)),
 )

@@ -30,9 +30,10 @@ class _Change(NamedTuple):
 
 
 _SLOPE_KINDS = ("elasticity", "realtime", "monitor")
+_DAILY_KINDS = (*_SLOPE_KINDS, "pressure")
 # Any other key that a store lacks had today's default. A test notices if a default changes.
 _CHANGES = (
-    _Change("data.daily_reserves", "exact", (*_SLOPE_KINDS, "pressure"), needs="data.folder"),
+    _Change("data.daily_reserves", "exact", _DAILY_KINDS, needs="data.folder"),
     _Change("data.rounded_from", "1900-01-01", _SLOPE_KINDS, needs="data.folder"),
     _Change("sampler.method", "whole", ("realtime",)),
     _Change("uncertainty.draws", 0, ("counterfactual",)),
@@ -60,6 +61,8 @@ def recorded_job(attributes: Mapping[Any, Any], schema: type[Settings]) -> dict[
     for change in _changes_of(job):
         table, _, name = change.key.rpartition(".")
         _value_of(job, table).setdefault(name, change.earlier)
+    if job["kind"] in _DAILY_KINDS and job["data"].get("market", "us") != "us":
+        job["data"].setdefault("repo_series", None)  # the market's own
     _fill_defaults(job, schema)
     return job
 

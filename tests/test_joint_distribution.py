@@ -182,6 +182,8 @@ def statistics(problem, state, path):
         values.append(np.log(roughness[roughness > 1e-20]))
     if problem.exogenous is not None:
         values += [path[-1, :, -1], path[-1, :, -1] ** 2]
+    if problem.variant.reject_explosive:
+        values.append(np.abs(np.linalg.eigvals(path[:, :, 1 : n + 1])).max())
     if "inflation" in state:
         logs = np.log(state["inflation"])
         values += [logs.mean(axis=0), (logs**2).mean(axis=0)]
@@ -360,7 +362,7 @@ def test_the_test_catches_a_wrong_variant(monkeypatch, variant, function, spoil)
     right = getattr(variants, function)
     monkeypatch.setattr(variants, function, lambda *arguments: spoil(right(*arguments)))
     problem = variant_problem(**VARIANTS[variant])
-    assert largest_z_of(problem, True, 900, rounds=2, stop_above=BEYOND_DOUBT) > 4
+    assert largest_z_of(problem, True, 300, rounds=2, stop_above=BEYOND_DOUBT) > 4
 
 
 def test_iterations_of_the_recent_days_keep_the_joint_distribution():

@@ -185,7 +185,7 @@ def test_small_reserves_are_accepted_and_a_file_is_not_called_weekly(run):
     text = words_of(results)
     assert "Reserves are read as percentages" in text
     assert not re.search(f"weekly|{AMERICAN}", text)
-    assert "read as percentages" in reserveflow.elasticity(panel, **SHORT).attrs["notes"][0]
+    assert "read as percentages" in reserveflow.elasticity(panel, **SHORT).attrs["notes"][1]
 
 
 def test_a_fixed_size_for_a_file():

@@ -176,7 +176,7 @@ def test_only_chains_that_mix_badly_get_a_warning():
     apart = good + np.arange(4)[:, None, None]
     assert diagnose({"monitor.fine": good})[2] == []
     (warning,) = diagnose({"monitor.fine": good, "monitor.stuck": apart})[2]
-    assert "stuck (R-hat" in warning and "fine" not in warning and "sampler.thin" in warning
+    assert "stuck (R-hat" in warning and "fine" not in warning and "sampler.draws" in warning
     assert diagnose({"monitor.drifting": good[:1].cumsum(axis=1)})[2]
     with pytest.warns(reserveflow.ConvergenceWarning, match="too few draws"):
         reserveflow.tvpvar(macro(), sampler=SHORT | {"draws": 1})

@@ -171,6 +171,7 @@ def released(tmp_path):
 
 def test_a_released_store_is_updated_as_it_was_made(released, run, capsys):
     old = reserveflow.open("realtime.zarr").load()
+    shutil.copytree("realtime.zarr", "told.zarr")
     job = with_keys(released["realtime"], {"data.end": "2022-04-14"})
     for end in ("2022-03-30", "2022-04-14"):
         updated = run(with_keys(job, {"data.end": end}), "realtime.zarr")
@@ -180,8 +181,8 @@ def test_a_released_store_is_updated_as_it_was_made(released, run, capsys):
     assert draws.sizes["origin"] == old["summary"].sizes["origin"] + 3
     assert draws.sel(origin=old["summary/origin"]).equals(old["posterior/elasticity"])
     as_released = {"data.daily_reserves": "exact", "sampler.method": "whole"}
-    exact = run(with_keys(job, as_released), "exact.zarr")
-    np.testing.assert_allclose(draws, exact["posterior/elasticity"], atol=1e-4)
+    told = run(with_keys(job, as_released), "told.zarr")
+    np.testing.assert_allclose(draws, told["posterior/elasticity"], atol=1e-4)
     with pytest.raises(reserveflow.InputError, match="daily_reserves was exact and is now noisy"):
         run(with_keys(job, {"data.daily_reserves": "noisy"}), "realtime.zarr")
     assert "reserves_sd" in run(job, "realtime.zarr", overwrite=True)["observed_data"]

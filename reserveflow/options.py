@@ -37,6 +37,9 @@ class ElasticityModel(TypedDict, total=False):
     """Reserves read as ample when the central band of this probability lies below zero."""
     degrees_of_freedom: float | None
     """Give each shock a Student-t distribution with these, for days like 17 September 2019."""
+    reject_explosive: bool
+    """Allow only coefficients that are stable on every day. Long daily samples may have none. In
+    real time every iteration then redraws the whole sample, whatever sampler.method says."""
     prior: ElasticityModelPrior
 
 
@@ -455,6 +458,8 @@ class BankingSimulation(TypedDict, total=False):
     """Each has about 10.5 rates a year."""
     years: int
     """Years, from 2008."""
+    firms: int
+    """New firms in each loan market and year, for appendix C. They borrow again in later years."""
     seed: int
     """The seed of the data, which is apart from the job's."""
 
@@ -477,8 +482,10 @@ class CounterfactualScenario(TypedDict, total=False):
 class CounterfactualUncertainty(TypedDict, total=False):
     """Intervals from draws of the parameters."""
 
-    draws: int
-    """How many. They come from a banking store's bootstrap, or else from the published errors."""
+    draws: int | None
+    """How many to solve in full, or 0 for no intervals. By default, 1,000 are solved quickly, with
+    similar banks merged. They come from a banking store's bootstrap, or else from the published
+    errors."""
 
 
 class CounterfactualModel(TypedDict, total=False):

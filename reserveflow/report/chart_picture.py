@@ -38,6 +38,8 @@ def draw(results: xr.DataTree, chart: Chart) -> "Figure":
         if chart.share_y and position % chart.columns:
             panel.sharey(axes[position - 1])
         entries = _draw_subplot(panel, subplot)
+        if chart.columns > 1 and subplot.x_kind == "number" and not subplot.log_x:
+            panel.locator_params(axis="x", nbins=4)  # or long numbers would overlap
         _write_titles(panel, chart, position, title_width)
         if subplot.legend == "below":
             below |= entries

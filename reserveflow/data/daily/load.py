@@ -13,8 +13,8 @@ from .span import common_span
 from .table_panel import file_panel, simulated_panel
 
 EXACT = (
-    "Reserves between publications are derived from the central bank's balance sheet, and are taken "
-    'as exact. To allow for their error, set data.daily_reserves = "noisy".'
+    "Reserves between publications are derived from the central bank's balance sheet, and are "
+    'taken as exact. To allow for their error, set data.daily_reserves = "noisy".'
 )
 
 

@@ -113,7 +113,8 @@ def _seconds(chains: Sequence[OriginChains], problem: Problem, method: str) -> f
     """About how long all the chains take on one core."""
     iterations = sum(len(block) for chain in chains for block in chain.blocks)
     seconds = iterations * iteration_seconds(problem)
-    if method == "recent":  # one iteration in six is of the whole sample
+    if method == "recent" and not problem.variant.reject_explosive:
+        # One iteration in six is of the whole sample.
         return seconds / 6 + 6e-4 * iterations
     return seconds
 

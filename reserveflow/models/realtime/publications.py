@@ -60,10 +60,12 @@ def score(
     by_row = dict(zip(rows, records, strict=True))
     published = np.flatnonzero(~np.isnan(realised[:, 0]))
     shape = (len(published), len(evaluate.MODELS), len(evaluate.VARIABLES), len(horizons))
-    scored = {name: np.full(shape, np.nan) for name in ("error", "log_score", "crps", "pit")}
+    scored: Arrays = {
+        name: np.full(shape, np.nan) for name in ("error", "log_score", "crps", "pit")
+    }
     steps = np.full((len(published), len(horizons)), np.nan)
     for index, row in enumerate(published):
-        uniform = np.random.default_rng([seed, row]).random((len(horizons), 1, 2))
+        uniform = np.random.default_rng([seed, int(row)]).random((len(horizons), 1, 2))
         for column, horizon in enumerate(horizons):
             for step in (horizon + offset for offset in _OFFSETS):
                 record = by_row.get(row - step) if step >= 1 else None

@@ -49,7 +49,7 @@ def recall(results: xr.DataTree) -> tuple[Records, list[Floats]]:
     }
     origins = own_labels["origin"]
     own_labels["step"] = xr.DataArray(
-        publications.nearby_steps(own_labels["horizon"].values), dims="step"
+        publications.nearby_steps(own_labels["horizon"].values.tolist()), dims="step"
     )
     arrays = {}
     for name, path in _STORED.items():

@@ -18,6 +18,7 @@ from threadpoolctl import threadpool_limits
 from reserveflow.data.daily import identity
 from reserveflow.data.daily.folder import Folder
 from reserveflow.data.daily.keys import PanelKeys
+from reserveflow.data.daily.load import load_panel
 from reserveflow.data.daily.reserves import build_panel
 from reserveflow.data.daily.sources import load_sources
 from reserveflow.models.elasticity import slope
@@ -34,7 +35,7 @@ TRUE_SLOPE = -1.5
 
 
 def treated(published, drain, kept, treatment):
-    """Reserves and their errors. `noisy` is what the product does.
+    """Reserves and their errors. `exact` and `noisy` are those of the product.
 
     A `plain bridge` takes the error to be independent of the truth, as a textbook error of
     measurement is, and not of the derived value.
@@ -109,7 +110,7 @@ def on_simulated(treatment, seed):
 
 
 def on_held_out(treatment, parity, folder):
-    keys = PanelKeys(folder=folder, daily_reserves="noisy")
+    keys = PanelKeys(folder=folder, daily_reserves="noisy", rounded_from="1900-01-01")
     sources = load_sources(Folder(Path(folder), keys), keys, "EFFR")
     first = pd.Timestamp(sources.market.dates.start)
     whole = build_panel(sources, first, sources.balances[0].values.index[-1], False)
@@ -123,8 +124,30 @@ def on_held_out(treatment, parity, folder):
     return scores(reserves, hidden.reindex(reserves.columns).dropna(), "reserves")
 
 
+def by_items(folder):
+    """The RMSE of derived reserves on held-out Wednesdays, with and without each optional item."""
+    panel = load_panel(PanelKeys(folder=folder, daily_reserves="noisy"), 1, month_ends=True)
+    days = panel.frame.index
+    published = panel.frame["published"]
+    essential = [item for item in panel.sources.balances if item.factor.essential]
+    choices = {"neither": essential}
+    for item in panel.sources.balances:
+        if not item.factor.essential:
+            choices[item.factor.series] = [*essential, item]
+    errors = {}
+    for name, items in choices.items():
+        drain = 100 * identity.net_drain(items, panel.market, days) / panel.frame["size"]
+        halves = [published.dropna()[parity::2].reindex(days) for parity in range(2)]
+        misses = [(identity.derive(shown, drain) - published)[shown.isna()] for shown in halves]
+        errors[name] = pd.concat(misses).dropna().sort_index()
+    squares = pd.DataFrame(errors).dropna() ** 2
+    spans = [("2009", None), ("2009", "2011-08"), ("2019-09", "2020-07")]
+    return pd.DataFrame({span: np.sqrt(squares[span[0] : span[1]].mean()) for span in spans}).T
+
+
 if __name__ == "__main__":
     if len(sys.argv) > 1:
+        print(by_items(sys.argv[1]).round(3).to_string())
         title = "Held-out Wednesdays"
         function = functools.partial(on_held_out, folder=sys.argv[1])
         cases = range(2)

@@ -13,7 +13,7 @@ ROOT = Path(__file__).parents[1]
 SHORT_CHAINS = {"sampler": {"chains": 2, "burn": 5, "draws": 10, "thin": 1}}
 SHORTER = {
     "elasticity": SHORT_CHAINS | {"model.lags": 1, "data.start": "2018-04-03"},
-    "realtime": SHORT_CHAINS | {"model.lags": 1, "origins": {"dates": ["2011-06-01"]}},
+    "realtime": SHORT_CHAINS | {"model.lags": 1, "data.end": "2010-06-30"},
     "curve": {"model.starts": 1, "model.draws": 5, "bootstrap.replications": 20},
     "desk": SHORT_CHAINS,
     "banking": {"simulation.banks": 120, "bootstrap.replications": 3},
@@ -54,7 +54,7 @@ def shortened(name, shared):
     keys = flatten(job)
     changes = dict(SHORTER.get(job["kind"], {}))
     public = shared / "data" / ("us" if job["kind"] == "multiplier" else "us-complete")
-    for key in ("data.folder", "data.series"):
+    for key in ("data.folder", "data.series", "data.aggregates"):
         if key in keys:
             changes[key] = shared / "data/banks" if keys[key].endswith("banks") else public
     if "data.store" in keys:

@@ -19,6 +19,7 @@ SHORTER = {
     "banking": {"simulation.banks": 120, "bootstrap.replications": 3},
     "counterfactual": {"uncertainty.draws": 25},
 }
+UNKNOWN = {"aggregates/illiquid_share"}  # it needs series that our real data lack, as the page says
 
 
 def listed():
@@ -75,4 +76,4 @@ def test_each_job_gives_the_variables_that_are_listed(name, shared, run):
         run(with_keys(source, {"data.start": "2017-01-03"}), "elasticity.zarr")
     results = run(job)
     for variable in LISTED[name][1]:
-        assert results[variable].notnull().any(), variable
+        assert results[variable].notnull().any() != (variable in UNKNOWN), variable

@@ -49,8 +49,9 @@ def all_gauges(panels: Sequence[Panel], until: pd.DatetimeIndex, rule: Rule) -> 
         gauges.append(_unsecured_share(unsecured, reserve_rate, days))
     if repo is not None:
         gauges.append(_repo_median(repo, reserve_rate, days))
-        if repo.percentiles():
-            gauges.append(_repo_volume(repo, reserve_rate, days))
+        percentiles = repo.percentiles()
+        if percentiles:
+            gauges.append(_repo_volume(repo, percentiles, reserve_rate, days))
     gauges.append(_daily_change(repo or main, days))
     gauges += [_indicator(indicator, reserve_rate, days) for indicator in main.indicators()]
     gauges.append(Gauge("reserves", "Reserves", conventions.share, main.public_reserves(until)))
@@ -82,9 +83,11 @@ def _repo_median(repo: Panel, reserve_rate: str, days: int) -> Gauge:
     return Gauge("repo_median", title, "bp", repo.public_spread.rolling(days).median())
 
 
-def _repo_volume(repo: Panel, reserve_rate: str, days: int) -> Gauge:
+def _repo_volume(
+    repo: Panel, percentiles: dict[int, pd.Series], reserve_rate: str, days: int
+) -> Gauge:
     """If the 75th percentile reaches the rate on reserves, at least a quarter of volume does."""
-    spreads = pd.DataFrame({50: repo.public_spread, **repo.percentiles()}).dropna()
+    spreads = pd.DataFrame({50: repo.public_spread, **percentiles}).dropna()
     share_above_percentile = 1 - spreads.columns.to_numpy() / 100
     reached = (spreads >= 0).astype(float)
     least_share = (reached * share_above_percentile).max(axis=1)

@@ -15,6 +15,7 @@ from ...schema import (
     Date,
     LastDate,
     NonNegative,
+    Number,
     Positive,
     Settings,
     Span,
@@ -94,6 +95,9 @@ class Reserves(Settings):
     """Required reserves. They only bound the fit of `curve`."""
     substitute: Name | None = None
     """A facility into which reserves drain. With it they instrument the deposit-adjusted curve."""
+    lending: Name | None = None
+    """What the central bank lends in routine operations, such as overnight repos. The monitor
+    reads regular use as a sign of tightness, so do not name emergency credit or long-term loans."""
     balance_sheet: Name | None = None
     """The central bank's total assets. They only serve a figure of its liabilities."""
     banknotes: Name | None = None
@@ -211,6 +215,19 @@ class Episode(Settings):
     """Its name."""
 
 
+class FrameworkChange(Settings):
+    """A change in how reserves are paid, which moves the spreads without any tightening."""
+
+    date: Date
+    """The first day under the new framework."""
+    shift: Number | None = None
+    """The basis points that it adds to every spread by itself: 5 if the rate on reserves is cut by
+    5 bp against the other policy rates. Without it, each rate's floor is found again from that
+    date."""
+    what: _Text
+    """What changed, in a few words."""
+
+
 class Market(Settings):
     """One central bank and its market for reserves."""
 
@@ -245,6 +262,7 @@ class Market(Settings):
     notes: Notes = Notes()
     events: tuple[Event, ...] = ()
     episodes: tuple[Episode, ...] = ()
+    framework_changes: tuple[FrameworkChange, ...] = ()
 
     @property
     def money(self) -> str:
@@ -268,8 +286,8 @@ class Market(Settings):
     def anonymous(self) -> "Market":
         """For data that may be anyone's: this calendar and these sample dates, but no history."""
         dates = self.dates.model_copy(update={"pressure_start": None, "history_start": None})
-        unknown = {"name": "", "dates": dates, "notes": Notes(), "events": (), "episodes": ()}
-        return self.model_copy(update=unknown)
+        history = dict.fromkeys(("events", "episodes", "framework_changes"), ())
+        return self.model_copy(update={"name": "", "dates": dates, "notes": Notes(), **history})
 
     def training_end(self, first: pd.Timestamp) -> datetime.date | None:
         """The end of the training sample for a sample that starts on `first`, if one is set."""
@@ -286,6 +304,7 @@ class Market(Settings):
         yield "size.gdp", self.size.gdp
         yield "size.deposits", self.size.deposits
         yield "reserves.substitute", self.reserves.substitute
+        yield "reserves.lending", self.reserves.lending
         yield "reserves.balance_sheet", self.reserves.balance_sheet
         yield "reserves.banknotes", self.reserves.banknotes
         for part in self.reserves.daily_parts:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from ..data.daily.keys import Size
+from ..data.daily.keys import SCALE_TITLES, Size
 from ..data.daily.market import DEFAULT, Market, Rate, table_rate
 from ..data.daily.panel import Panel
 from ..migrations import up_to_date
@@ -68,7 +68,7 @@ class Conventions:
     @classmethod
     def _of_rate(cls, rate: Rate, market: Market, size: Size) -> "Conventions":
         if isinstance(size, str):
-            share = "% of GDP" if size == "gdp" else "% of bank assets"
+            share = f"% of {SCALE_TITLES[size]}"
         else:
             currency = market.money.removesuffix("bn")
             share = f"% of {currency}{size:,.10g}bn"

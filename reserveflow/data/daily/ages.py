@@ -1,5 +1,6 @@
 """When each series of a market became public, and how old its last value is on a date."""
 
+import math
 from dataclasses import dataclass
 
 import pandas as pd
@@ -24,7 +25,10 @@ def as_published(values: pd.Series, delay: int, calendar: Calendar) -> pd.Series
 
 @dataclass(frozen=True)
 class Release:
-    """The dates of a series' values, each the last day of its period, and how they come out."""
+    """The dates of a series' values, each the last day of its period, and how they come out.
+
+    A series that `may_lapse` is never stale, as a reading can do without its latest values.
+    """
 
     name: str
     title: str
@@ -32,6 +36,7 @@ class Release:
     frequency: str
     delay: int
     calendar: Calendar
+    may_lapse: bool = False
 
     @classmethod
     def of(cls, name: str, title: str, values: pd.Series, calendar: Calendar) -> "Release":
@@ -42,8 +47,13 @@ class Release:
         return cls(name, title, dates, frequency, 0, calendar)
 
     @property
-    def allowed_age(self) -> int:
+    def allowed_age(self) -> float:
         """The days after which its last value is stale."""
+        return math.inf if self.may_lapse else self.usual_age
+
+    @property
+    def usual_age(self) -> int:
+        """The most days that its last value is old, if it is published and downloaded on time."""
         calendar_delay = 7 * self.delay // 5
         return _PERIOD[self.frequency] + calendar_delay + _GRACE
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import datetime
+import math
 from collections.abc import Mapping, Sequence
 
 import pandas as pd
@@ -11,15 +12,15 @@ from ...remembering import remembered
 from ..sample import describe
 from ..simulate import SIMULATED_SIZE, simulate_repo
 from .folder import Folder
-from .folder_panel import FAR_BEHIND, FolderPanel, needed_releases
+from .folder_panel import FAR_BEHIND, FolderPanel, needed_releases, size_release
 from .keys import PanelKeys
 from .load import EXACT
 from .market import Market, own_rate, read_market
 from .panel import CurrentPanels, Panel
-from .sources import Input, Sources, load_sources
+from .sources import Sources, load_sources, read_reserves
 from .span import check_gaps, first_day
 from .table_panel import TablePanel, file_panel, simulated_panel
-from .vintages import REVISIONS, PublicVintages, market_lags
+from .vintages import REVISIONS, market_lags, public_vintages
 
 _SHORTEST_SPAN = pd.Timedelta(days=140)
 
@@ -84,6 +85,7 @@ def _from_folder(keys: PanelKeys, folder: Folder, wanted: Sequence[str]) -> Curr
     notes: list[str] = []
     if not names:
         names, notes = _usual_rates(folder)
+    keys = _with_a_size(keys, folder, notes)
     by_rate = {name: load_sources(folder, keys, name) for name in names}
     if len({sources.explained_rate.series for sources in by_rate.values()}) < len(names):
         raise InputError("data.rates names one rate twice. Remove one.")
@@ -118,6 +120,31 @@ def _from_folder(keys: PanelKeys, folder: Folder, wanted: Sequence[str]) -> Curr
         notes=notes,
         warnings=warnings,
     )
+
+
+def _with_a_size(keys: PanelKeys, folder: Folder, notes: list[str]) -> PanelKeys:
+    """The keys, with a fixed size if the job chose no size and the folder lacks the usual one."""
+    market = folder.market
+    size = keys.size_in(market)
+    if keys.scale != "assets" or not isinstance(size, str):
+        return keys
+    name = getattr(market.size, size)
+    if name is not None and folder.file(name) is not None:
+        return keys
+    fixed = market.size.fixed or _round_size(folder)
+    lack = "The market file names no size" if name is None else f"There is no {name} file"
+    notes.append(
+        f"{lack}, so reserves are a percentage of a fixed size, {fixed:,.10g} in {market.money}. "
+        "Slopes are per point of that size. To choose another, set data.size."
+    )
+    return keys.model_copy(update={"size": fixed})
+
+
+def _round_size(folder: Folder) -> float:
+    """A power of ten of which the first reserves are 1 to 10%. No later value bears on it."""
+    reserves = read_reserves(folder, []).values
+    first = next((value for value in reserves if value > 0), 1.0)
+    return 10.0 ** math.ceil(math.log10(10 * first))
 
 
 def _usual_rates(folder: Folder) -> tuple[list[str], list[str]]:
@@ -186,15 +213,20 @@ def _panel(
     first: pd.Timestamp,
     latest: pd.Timestamp,
 ) -> FolderPanel:
-    drop_month_ends = keys.drop_month_ends is not False
-    frame = PublicVintages(sources, first, drop_month_ends, market_lags(sources))(latest)
+    frame = public_vintages(sources, keys, first)(latest)
     remarks = []
     if len(sources.rate.names) > 1:
         remarks.append("A series that extends a rate back may not have been public at the time.")
     if sources.balances and not sources.noisy:
         remarks.append(EXACT)
-    if isinstance(sources.size, Input):
+    size = size_release(sources)
+    if size is not None:
         remarks.append(REVISIONS)
+        if (latest - size.dates[-1]).days > size.usual_age:
+            remarks.append(
+                f"{size.name} ({size.title}) ends on {size.dates[-1]:%Y-%m-%d}, so its last value "
+                "stands as the size from then on."
+            )
     remarks += sources.market.notes.monitor
     if sources.explained_rate.secured:
         remarks += sources.market.notes.secured

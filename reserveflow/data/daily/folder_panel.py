@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from .folder import Folder
 from .keys import PanelKeys
 from .panel import Indicator, Panel
 from .sources import Input, Sources
-from .vintages import PublicationLags, PublicVintages, Vintages, market_lags
+from .vintages import PublicationLags, Vintages, market_lags, public_vintages
 
 FAR_BEHIND = pd.Timedelta(days=14)  # a series that lags by more is stale
 
@@ -62,8 +62,7 @@ class FolderPanel(Panel):
         )
 
     def vintages(self, lags: PublicationLags | None = None, month_ends: bool = False) -> Vintages:
-        drop_month_ends = not month_ends and self.keys.drop_month_ends is not False
-        return PublicVintages(self.sources, self.first, drop_month_ends, lags or self._lags)
+        return public_vintages(self.sources, self.keys, self.first, lags, month_ends)
 
     def series(self, name: str) -> pd.Series | None:
         return None if self.folder.file(name) is None else self.folder.regressor(name)
@@ -113,7 +112,13 @@ class FolderPanel(Panel):
         return as_published(spread.round(8), delay, self.market.calendar)
 
     def indicators(self) -> list[Indicator]:
-        return [self._indicator(name) for name in self.market.gauges if self.folder.file(name)]
+        return [self._indicator(name) for name in self._further if self.folder.file(name)]
+
+    @property
+    def _further(self) -> list[str]:
+        """The series of the market's gauges and of its lending, each once."""
+        names = [*self.market.gauges, self.market.reserves.lending]
+        return [name for name in dict.fromkeys(names) if name is not None]
 
     def _title(self, name: str) -> str:
         rate = self.market.rate_named(name)
@@ -127,7 +132,9 @@ class FolderPanel(Panel):
         rate = market.rate_named(name)
         calendar = market.calendar if rate is None else market.calendar_of(rate)
         listed = values.index.union(self.folder.blank[name])
-        days = calendar.business_days(values.index[0], listed[-1])
+        is_lending = name == market.reserves.lending
+        first = max(listed[0], self.folder.since) if is_lending else values.index[0]
+        days = calendar.business_days(first, listed[-1])
         kept = calendar.without_month_ends(days)
         if about.is_rate:
             return Indicator(name, self._title(name), "bp", self._public_spread_of(name, kept))
@@ -136,6 +143,10 @@ class FolderPanel(Panel):
             open_days = market.calendar_of(factors[0]).business_days(days[0], days[-1])
             # A gauge must not look a day ahead, so days when that market is closed are left out.
             values = values.reindex(open_days, fill_value=0.0)
+        elif is_lending and about.frequency == "daily":
+            values = values.reindex(days, fill_value=0.0)
+        elif is_lending:
+            values = values.reindex(listed, fill_value=0.0).reindex(days, method="ffill")
         elif about.frequency != "daily":
             values = values.reindex(days, method="ffill")
         amounts = as_published(values.reindex(kept).dropna(), about.delay, market.calendar)
@@ -143,21 +154,23 @@ class FolderPanel(Panel):
 
     def releases(self) -> list[Release]:
         releases = [release for release, _ in needed_releases(self.name, self.sources)]
-        size = self.sources.size
-        if isinstance(size, Input):
-            releases.append(_release(size, self.sources, size.names[0], self._lags.size))
+        size = size_release(self.sources)
+        if size is not None:
+            releases.append(size)
         factors = [balance.factor.series for balance in self.sources.balances]
-        for name in dict.fromkeys([*factors, *self.rate.percentiles.values(), *self.market.gauges]):
+        for name in dict.fromkeys([*factors, *self.rate.percentiles.values(), *self._further]):
             about = self.folder.definition(name)
             if about.file is not None or name == self.name or self.folder.file(name) is None:
                 continue
             dates = self.folder.read(name).index
             # A blank can be a day without operations, so it shows that the file is up to date.
-            if name in factors:
+            if name in (*factors, self.market.reserves.lending):
                 dates = dates.union(self.folder.blank[name])
             title = self._title(name)
             calendar = self.market.calendar
-            releases.append(Release(name, title, dates, about.frequency, about.delay, calendar))
+            releases.append(
+                Release(name, title, dates, about.frequency, about.delay, calendar, about.optional)
+            )
         return releases
 
     def definition(self) -> dict[str, Any]:
@@ -167,16 +180,16 @@ class FolderPanel(Panel):
             "dates.since": market.dates.since,
             "reserves": market.reserves.model_dump(include=reserves, exclude_defaults=True),
         }
-        for key in ("series", "calendar", "earlier", "stand_in", "rounded_from"):
+        earlier = ("earlier", "earlier_shift", "earlier_start")
+        for key in ("series", "calendar", *earlier, "stand_in", "rounded_from"):
             keys[f"rates.{self.name}.{key}"] = getattr(self.rate, key)
         # These are numbered, so that a later series can be added to them.
         for key in ("series", "changeovers"):
             for number, value in enumerate(getattr(market.reserve_rate, key), start=1):
                 keys[f"reserve_rate.{key}[{number}]"] = value
-        if self.size == "assets":
-            keys["size.assets"] = market.size.assets
+        if isinstance(self.size, str):
+            keys[f"size.{self.size}"] = getattr(market.size, self.size)
         if self.size == "gdp":
-            keys["size.gdp"] = market.size.gdp
             keys["size.gdp_at_annual_rate"] = market.size.gdp_at_annual_rate
         names = [name for series in self.sources.needed for name in series.names]
         names += [balance.factor.series for balance in self.sources.balances]
@@ -190,6 +203,15 @@ def _release(series: Input, sources: Sources, name: str, delay: int, title: str 
     market = sources.market
     title = title or market.series[series.names[-1]].title or name
     return Release(name, title, series.complete, series.frequency, delay, market.calendar)
+
+
+def size_release(sources: Sources) -> Release | None:
+    """That of the size, unless it is fixed. Its last value stands, however old it is."""
+    size = sources.size
+    if not isinstance(size, Input):
+        return None
+    release = _release(size, sources, size.names[0], market_lags(sources).size)
+    return replace(release, may_lapse=True)
 
 
 def needed_releases(name: str, sources: Sources) -> list[tuple[Release, Input]]:

@@ -15,8 +15,12 @@ from ...schema import Date, InputPath, NonNegative, Positive, one_of
 from ..sample import Sample
 from .market import DEFAULT, Market, Shipped
 
-MarketKey = Annotated[Shipped | InputPath, one_of('"us", "euro", "uk", or a market file')]
-Size: TypeAlias = Literal["assets", "gdp"] | float  # a series, or a fixed amount in billions
+MarketKey = Annotated[
+    Shipped | InputPath, one_of('"us", "euro", "uk", "canada", "australia", or a market file')
+]
+Scale: TypeAlias = Literal["assets", "gdp", "deposits"]  # each is a key of a market's [size]
+Size: TypeAlias = Scale | float  # a series, or a fixed amount in billions
+SCALE_TITLES = {"assets": "bank assets", "gdp": "GDP", "deposits": "bank deposits"}
 Treatment = Literal["noisy", "exact"]
 
 
@@ -31,9 +35,9 @@ class PanelKeys(Sample):
     """In place of a folder, a table of date, reserves (% of assets) and spread (bp)."""
     simulated: bool = False
     """Label the results as simulated. With no folder or file, simulate a market."""
-    scale: Literal["assets", "gdp"] = "assets"
-    """What reserves are a percentage of: banks' "assets", or "gdp". A market that has no series
-    of assets uses GDP."""
+    scale: Scale = "assets"
+    """What reserves are a percentage of: banks' "assets", their "deposits", or "gdp". A market
+    that has no series of assets uses GDP."""
     control: Literal["none", "repo", "treasury", "control"] = "none"
     """A third variable: "none", a "repo" rate, or the market's "treasury" yield. In a file it is
     the column of that name, which may also be "control", in bp over the rate on reserves."""
@@ -49,14 +53,14 @@ class PanelKeys(Sample):
     drop_month_ends: bool | None = Field(default=None, examples=[True])
     """Drop each month's last business day and one either side. By default only for a folder."""
     market: MarketKey = DEFAULT
-    """The central bank: "us", "euro", "uk", or a market file of your own."""
+    """The central bank: "us", "euro", "uk", "canada", "australia", or a market file of your own."""
     rate: Annotated[str, Field(min_length=1)] | None = Field(default=None, examples=["SOFR"])
     """The rate whose spread is explained: one of the market's, or any file in the folder (in
     percent). By default the unsecured rate. In a file, the column to use in place of spread."""
     column: Annotated[str, Field(min_length=1)] | None = Field(default=None, examples=["spread"])
     """In a file, the column of the spread, if it is not named as data.rate is."""
     size: Positive | None = Field(default=None, examples=[38000])
-    """A fixed size in billions, in place of bank assets or GDP."""
+    """A fixed size in billions, in place of the series of data.scale."""
     daily_reserves: Treatment | None = Field(default=None, examples=["noisy"])
     """Whether reserves that are derived between publications are "exact" or "noisy". By default
     they are exact, but a store that is continued keeps its own treatment."""
@@ -94,11 +98,16 @@ class PanelKeys(Sample):
             raise ValueError("only a folder has derived reserves. Remove data.daily_reserves")
         return self
 
+    @property
+    def month_ends_apart(self) -> bool:
+        """Whether month-ends are told from ordinary days, as they are unless the job says not."""
+        return self.drop_month_ends is not False
+
     def size_in(self, market: Market) -> Size:
         """What a folder's reserves are a percentage of: what is named, or what the market has."""
         if self.size is not None:
             return self.size
-        if self.scale == "gdp" or market.size.assets:
+        if self.scale != "assets" or market.size.assets:
             return self.scale
         if market.size.gdp:
             return "gdp"

@@ -38,8 +38,8 @@ def _folder_panel(keys: PanelKeys, folder: Folder, bounds: bool, month_ends: boo
     market = folder.market
     name = keys.rate or market.unsecured_rate
     sources = load_sources(folder, keys, name)
-    first, last, limits = common_span(sources.needed, market, keys.start, keys.end)
-    drop_month_ends = not month_ends and keys.drop_month_ends is not False
+    first, last, limits = common_span(sources.needed, sources.market, keys.start, keys.end)
+    drop_month_ends = not month_ends and keys.month_ends_apart
     frame = reserves.build_panel(sources, first, last, drop_month_ends)
     place = str(folder.path)
     if limits:  # an error about the sample should say which series cut it short

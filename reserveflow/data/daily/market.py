@@ -29,7 +29,7 @@ from ...text import read_toml
 from .calendar import Calendar
 from .series import Name, Range, Series
 
-Shipped: TypeAlias = Literal["us", "euro", "uk"]
+Shipped: TypeAlias = Literal["us", "euro", "uk", "canada", "australia"]
 SHIPPED = get_args(Shipped)
 DEFAULT: Shipped = "us"
 WIDEST_GAP = 10.0  # points from the rate on reserves, for a rate that no market file describes
@@ -114,9 +114,10 @@ class Size(Settings):
     gdp_at_annual_rate: bool = True
     """False if each value of GDP is that of one quarter."""
     fixed: Positive | None = None
-    """A size in billions, for a market with neither series."""
+    """A size in billions, for a market with neither series. The monitor also uses it if the
+    folder lacks the series."""
     deposits: Name | None = None
-    """Banks' deposits, for the deposit-adjusted curve of `pressure`."""
+    """Banks' deposits, for data.scale = "deposits" and the deposit-adjusted curve of `pressure`."""
 
 
 class ReserveRate(Settings):
@@ -160,6 +161,10 @@ class Rate(Settings):
     """Whether it is a repo rate."""
     earlier: Name | None = None
     """A series that extends it backward, where that file is present."""
+    earlier_shift: Number = 0.0
+    """The basis points to add to that earlier series, if it lies at another level."""
+    earlier_start: Date | None = None
+    """The first day of a sample that the earlier series extends, in place of dates.start."""
     stand_in: Name | None = None
     """A series to read if its own file is absent."""
     widest_gap: Positive = 5.0
@@ -238,7 +243,7 @@ class Market(Settings):
     currency_name: str | None = None
     """The currency in words, such as "dollars"."""
     unsecured_rate: str
-    """The one of `rates` that is explained by default."""
+    """The one of `rates` that is explained by default. If there is only a repo rate, name that."""
     repo_rate: str | None = None
     """The one of `rates` that is the main repo rate."""
     treasury_yield: Name | None = None

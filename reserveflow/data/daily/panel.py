@@ -90,7 +90,7 @@ class Panel(abc.ABC):
         return {}
 
     def indicators(self) -> list[Indicator]:
-        """Those of the market's further gauges that the source has."""
+        """Those of the market's further gauges that the source has, and its routine lending."""
         return []
 
     def as_of(self, day: pd.Timestamp) -> pd.DataFrame:
@@ -101,7 +101,7 @@ class Panel(abc.ABC):
     def day_types(self) -> DayTypes:
         """Tells month-ends and tax dates from ordinary days, unless the job keeps them together."""
         tax_days = self.market.dates.tax_days if self.market.name else ()
-        return DayTypes(self.calendar, tax_days, apart=self.keys.drop_month_ends is not False)
+        return DayTypes(self.calendar, tax_days, apart=self.keys.month_ends_apart)
 
     def definition(self) -> dict[str, Any]:
         """The keys of the market file that set the model or its units, and their values."""

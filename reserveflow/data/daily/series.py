@@ -36,7 +36,16 @@ class Source(Settings):
     """One way to download a series."""
 
     service: Literal[
-        "fred", "ecb", "boe", "nyfed", "nyfed_operations", "nyfed_files", "treasury", "url"
+        "fred",
+        "ecb",
+        "boe",
+        "boc",
+        "rba",
+        "nyfed",
+        "nyfed_operations",
+        "nyfed_files",
+        "treasury",
+        "url",
     ]
     """Who publishes it. With "url", `id` is the address of a table."""
     id: str | None = None
@@ -44,12 +53,19 @@ class Source(Settings):
     field: str = "percentRate"
     """For "nyfed": the figure to take from each day's record."""
     since: Annotated[Whole, Field(ge=1900, le=2200)] = 2000
-    """For "nyfed" and "nyfed_operations": the first year to ask for."""
+    """For "nyfed", "nyfed_operations" and "rba": the first year to get."""
+    table: Name | None = None
+    """For "rba": the file of the table that holds the series, such as "f1-data.csv"."""
+    changes_only: bool = False
+    """For "rba": true if the table lists a rate only at its dates of change. The last value then
+    holds until the day of the download."""
 
     @model_validator(mode="after")
     def _has_address(self) -> Self:
         if self.service == "url" and not (self.id or "").startswith(("https://", "http://")):
             raise ValueError('the service "url" needs an id that starts with https://')
+        if self.service == "rba" and self.table is None:
+            raise ValueError('the service "rba" needs a table, such as "f1-data.csv"')
         return self
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from ...errors import InputError
 from ...schema import suggestion
 from .folder import Folder
-from .keys import PanelKeys
+from .keys import SCALE_TITLES, PanelKeys
 from .market import WIDEST_GAP, Factor, Market, Rate, own_rate
 from .plausibility import Scrutiny, how_to_accept, judge_amounts, judge_spreads
 
@@ -81,10 +81,14 @@ def load_sources(folder: Folder, keys: PanelKeys, name: str) -> Sources:
     if control_series is not None:
         control = _single(folder, control_series)
         _check_same_unit(control, reserve_rate, WIDEST_GAP, folder.scrutiny)
+    market = folder.market
+    if explained.earlier_start is not None and explained.earlier in rate.names:
+        dates = market.dates.model_copy(update={"start": explained.earlier_start})
+        market = market.model_copy(update={"dates": dates})
     return Sources(
-        market=folder.market,
+        market=market,
         explained_rate=explained,
-        reserves=_reserves(folder, notes),
+        reserves=read_reserves(folder, notes),
         size=_size(folder, keys.size_in(folder.market)),
         rate=rate,
         reserve_rate=reserve_rate,
@@ -146,6 +150,9 @@ def read_rate(folder: Folder, rate: Rate, notes: list[str]) -> Input:
     if earlier.empty or first - earlier.index[-1] > 15 * _DAY:
         return recent
     title = folder.definition(rate.earlier).title or rate.earlier
+    if rate.earlier_shift:
+        earlier = (earlier + rate.earlier_shift / 100).round(10)
+        title += f" {'plus' if rate.earlier_shift > 0 else 'less'} {abs(rate.earlier_shift):g} bp"
     notes.append(f"Before {first:%Y-%m-%d}, {name} is extended back by {title}.")
     return _joined([earlier, recent.values], [rate.earlier, name])
 
@@ -181,15 +188,17 @@ def _every_day(folder: Folder, name: str) -> pd.Series:
     if not (always_changes and irregular):
         folder.check_daily(name, rate)
         return rate
-    if len(folder.blank[name]):
+    blank = folder.blank[name][folder.blank[name] > rate.index[0]]
+    if len(blank):
         raise InputError(
-            f"{rate.name}: the file lists dates of change, but {folder.blank[name][0]:%Y-%m-%d} "
+            f"{rate.name}: the file lists dates of change, but {blank[0]:%Y-%m-%d} "
             "has no rate. Fill it in."
         )
     return rate.resample("D").ffill()
 
 
-def _reserves(folder: Folder, notes: list[str]) -> Input:
+def read_reserves(folder: Folder, notes: list[str]) -> Input:
+    """Published reserves, from their daily parts on the days that the folder has those."""
     definition = folder.market.reserves
     if not definition.daily_parts or not all(map(folder.file, definition.daily_parts)):
         return _single(folder, definition.series)
@@ -201,8 +210,9 @@ def _reserves(folder: Folder, notes: list[str]) -> Input:
     folder.warn(judge_amounts(total, f"the sum of {place}", folder.scrutiny, "reserves"))
     first = total.index[0]
     last = total.index[-1]
+    how = "sum of" if len(parts) > 1 else "series"
     notes.append(
-        f"From {first:%Y-%m-%d} to {last:%Y-%m-%d}, reserves are the daily sum of "
+        f"From {first:%Y-%m-%d} to {last:%Y-%m-%d}, reserves are the daily {how} "
         f"{' and '.join(definition.daily_parts)}."
     )
     if folder.file(definition.series) is None:
@@ -222,10 +232,10 @@ def _size(folder: Folder, wanted: str | float) -> Input | float:
     if not isinstance(wanted, str):
         return wanted
     definition = folder.market.size
-    name = definition.gdp if wanted == "gdp" else definition.assets
+    name = getattr(definition, wanted)
     remedy = "set data.size to a fixed size, in billions"
     if name is None:
-        what = "GDP" if wanted == "gdp" else "bank assets"
+        what = SCALE_TITLES[wanted]
         raise InputError(
             f"the market {folder.market.name} has no series of {what}. Add one to its file as "
             f"size.{wanted}, or {remedy}."

@@ -67,7 +67,7 @@ class TablePanel(Panel):
     @functools.cached_property
     def public_spread(self) -> pd.Series:
         spread = self.rows["spread"].dropna()
-        if self.keys.drop_month_ends is False:
+        if not self.keys.month_ends_apart:
             return spread
         return spread[self.calendar.without_month_ends(pd.DatetimeIndex(spread.index))]
 

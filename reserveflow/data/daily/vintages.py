@@ -13,6 +13,7 @@ from pydantic import Field
 
 from ...schema import Settings, Whole
 from .calendar import Calendar
+from .keys import PanelKeys
 from .reserves import build_panel
 from .sources import Balance, Input, Sources
 
@@ -27,7 +28,7 @@ class PublicationLags(Settings):
     reserves: _Delay = 0
     """For reserves. In the US the Wednesday level is published after 1."""
     size: _Delay = 0
-    """For bank assets (in the US, after 7), or from the end of a quarter for GDP (about 20)."""
+    """For bank assets or deposits (in the US, after 7), or from a quarter's end for GDP (20)."""
     rates: _Delay = 0
     """For market rates, which are published after 1."""
     balances: _Delay = 0
@@ -50,6 +51,18 @@ def market_lags(sources: Sources) -> PublicationLags:
         rates=longest(rate.series, rate.earlier, rate.stand_in, *control),
         balances=longest(*(factor.series for factor in market.reserves.factors)),
     )
+
+
+def public_vintages(
+    sources: Sources,
+    keys: PanelKeys,
+    first: pd.Timestamp,
+    lags: PublicationLags | None = None,
+    month_ends: bool = False,
+) -> "PublicVintages":
+    """The vintages of a job's panel, by default with the market's delays."""
+    drop_month_ends = keys.month_ends_apart and not month_ends
+    return PublicVintages(sources, first, drop_month_ends, lags or market_lags(sources))
 
 
 def known_on(series: Input, day: pd.Timestamp) -> Input:

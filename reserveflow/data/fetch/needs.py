@@ -12,14 +12,13 @@ from ..tables.table import Dialect
 from .reading import read_history
 
 MISSING = "is missing"
-_PERIOD_ENDS = {"monthly": pd.offsets.MonthEnd(0), "quarterly": pd.offsets.QuarterEnd(0)}
 
 
 def shortfalls(folder: Path, market: Market, today: pd.Timestamp) -> dict[str, str]:
     """Each needed series that is missing or stale, and words that say so, such as "is missing".
 
-    They are reserves with their essential factors, the size, the rate on reserves and the watched
-    rates. Gauges and percentiles only add to the page.
+    They are reserves with their essential factors, the rate on reserves and the watched rates.
+    Gauges and percentiles only add to the page, and a fixed size can stand in for a series.
     """
     reader = Folder(folder, Dialect(), market=market)
 
@@ -31,9 +30,6 @@ def shortfalls(folder: Path, market: Market, today: pd.Timestamp) -> dict[str, s
     if not reserves.daily_parts or any(map(lacks, reserves.daily_parts)):
         needed.append(reserves.series)
     needed += [factor.series for factor in reserves.factors if factor.essential]
-    size = market.size.assets or market.size.gdp
-    if size is not None:
-        needed.append(size)
     *superseded, paid = market.reserve_rate.series
     needed.append(paid)
     for key in filter(None, (market.unsecured_rate, market.repo_rate)):
@@ -64,8 +60,6 @@ def _shortfall(reader: Folder, name: str, today: pd.Timestamp) -> str | None:
     dates = history.values.index
     if any(factor.series == name and factor.operations for factor in market.reserves.factors):
         dates = dates.union(history.blank)  # a blank is a day without operations
-    if about.frequency in _PERIOD_ENDS:
-        dates = dates + _PERIOD_ENDS[about.frequency]
     release = Release(name, name, dates, about.frequency, about.delay, market.calendar)
     if (today - dates[-1]).days > release.allowed_age:
         return f"is stale (it ends on {dates[-1]:%Y-%m-%d})"

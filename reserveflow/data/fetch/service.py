@@ -116,11 +116,11 @@ class Service:
                 f"{self.name} sent an error page, or something else that is not data"
             ) from None
 
-    def shared_json(self, path: str, **query: object) -> Any:
-        """As `json`, for a reply that holds several series, and so is asked for only once."""
+    def shared(self, read: Callable[..., Any], path: str, **query: object) -> Any:
+        """As `read(path, **query)`, for a reply that holds several series. It is asked for once."""
         request = repr((path, query))
         if request not in self._replies:
-            self._replies[request] = self.json(path, **query)
+            self._replies[request] = read(path, **query)
         return self._replies[request]
 
     def lines(self, path: str, **query: object) -> str:

@@ -82,6 +82,16 @@ def services(timeout: float | None, say: Callable[[str], None]) -> dict[str, Ser
             address="https://www.bankofengland.co.uk/boeapps/database",
             agent=OWN_AGENT,  # it refuses the agents of Python's libraries
         ),
+        "boc": service(
+            name="The Bank of Canada",
+            variable="RESERVEFLOW_BOC",
+            address="https://www.bankofcanada.ca/valet",
+        ),
+        "rba": service(
+            name="The Reserve Bank of Australia",
+            variable="RESERVEFLOW_RBA",
+            address="https://www.rba.gov.au/statistics/tables/csv",
+        ),
         "fdic": service(
             name="The FDIC",
             variable="RESERVEFLOW_FDIC",
@@ -121,7 +131,10 @@ def pages(service: Service, page: Callable[[int], tuple[list[Any], int]]) -> lis
 
 
 def _csv_rows(service: Service, path: str, **query: object) -> list[list[str]]:
-    text = service.lines(path, **query)
+    return _rows_of(service.lines(path, **query))
+
+
+def _rows_of(text: str) -> list[list[str]]:
     return [row for row in csv.reader(io.StringIO(text)) if row]
 
 
@@ -194,6 +207,46 @@ def boe(service: Service, name: str, source: Source) -> Rows:
     return [("DATE", name), *rows[1:]]
 
 
+def boc(service: Service, name: str, source: Source) -> Rows:
+    """A series of the Bank of Canada's Valet. Its table comes after several blocks of notes."""
+    code = source.id or name
+    rows = _csv_rows(service, f"/observations/{urllib.parse.quote(code)}/csv")
+    if ["OBSERVATIONS"] not in rows:
+        raise _not_data(service, code)
+    header, *data = rows[rows.index(["OBSERVATIONS"]) + 1 :]
+    if code not in header or any(len(row) != len(header) for row in data):
+        raise _not_data(service, code)
+    column = header.index(code)
+    return [("date", name), *((row[0], row[column]) for row in data)]
+
+
+def rba(service: Service, name: str, source: Source) -> Rows:
+    """A column of one of the Reserve Bank of Australia's tables, whose rows may stop short."""
+    code = source.id or name
+    rows = _rows_of(service.shared(service.lines, f"/{urllib.parse.quote(str(source.table))}"))
+    headers = [number for number, row in enumerate(rows) if row[0] == "Series ID" and code in row]
+    if not headers:
+        raise _not_data(service, code)
+    header, *data = rows[headers[0] :]
+    column = header.index(code)
+    cells = {}
+    for row in filter(any, data):
+        day = datetime.datetime.strptime(row[0], "%d-%b-%Y")
+        if day.year >= source.since:
+            cells[day] = row[column].strip() if column < len(row) else ""
+    values = pd.Series(cells).sort_index()
+    if source.changes_only:  # a blank is a change of some other rate in the table
+        values = values[values != ""]
+        days = pd.date_range(values.index[0], max(values.index[-1], _today_in_sydney()))
+        values = values.reindex(days, method="ffill")
+    return [("date", name), *zip(values.index.date, values, strict=True)]
+
+
+def _today_in_sydney() -> pd.Timestamp:
+    """A change takes effect on the day after it is announced, so today's rate is known."""
+    return pd.Timestamp(pd.Timestamp.now("Australia/Sydney").date())
+
+
 def nyfed_file(service: Service, name: str, source: Source) -> bytes:
     """A workbook on the New York Fed's site."""
     return service.get(f"/medialibrary/media/markets/{urllib.parse.quote(source.id or name)}")
@@ -247,7 +300,8 @@ def _series(name: str, values: dict[str, Any]) -> Rows:
 
 def reference_rate(service: Service, name: str, source: Source) -> Rows:
     """One of the New York Fed's rates, or one of its percentiles. One reply has its history."""
-    reply = service.shared_json(
+    reply = service.shared(
+        service.json,
         f"/rates/{source.id}/search.json",
         startDate=f"{source.since}-01-01",
         endDate=_in_new_york().date().isoformat(),
@@ -272,7 +326,7 @@ def operations(service: Service, name: str, source: Source) -> Rows:
     last_whole_day = (_in_new_york() - _LAST_OPERATION).date()
     totals: dict[str, float] = defaultdict(float)
     for span in _spans(source.since, last_whole_day):
-        reply = service.shared_json("/rp/results/search.json", **span)
+        reply = service.shared(service.json, "/rp/results/search.json", **span)
         for operation in reply["repo"]["operations"]:
             kind = str(operation.get("operationType")).casefold()
             term = str(operation.get("term")).casefold()
@@ -287,6 +341,8 @@ DOWNLOADS: dict[str, Callable[[Service, str, Source], Rows | bytes]] = {
     "fred": fred,
     "ecb": ecb,
     "boe": boe,
+    "boc": boc,
+    "rba": rba,
     "nyfed": reference_rate,
     "nyfed_operations": operations,
     "nyfed_files": nyfed_file,

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from .api.exports import to_arviz, to_netcdf
     from .api.jobs import open, run
     from .api.readings import monitor, pressure
-    from .api.reports import page, plot
+    from .api.reports import compare, page, plot
     from .api.results import Results
     from .api.series import desk, tvpvar
     from .api.simulated import simulate_banks, simulate_market
@@ -26,6 +26,7 @@ __all__ = [
     "NumericalError",
     "Results",
     "banking",
+    "compare",
     "counterfactual",
     "curve",
     "desk",
@@ -53,7 +54,7 @@ _MODULES = {
     "exports": ("to_arviz", "to_netcdf"),
     "jobs": ("open", "run"),
     "readings": ("monitor", "pressure"),
-    "reports": ("page", "plot"),
+    "reports": ("compare", "page", "plot"),
     "results": ("Results",),
     "series": ("desk", "tvpvar"),
     "simulated": ("simulate_banks", "simulate_market"),

@@ -54,7 +54,10 @@ _FOLDER = _argument(
     "folder", metavar="FOLDER", nargs="?", default="data", help="the public series (default: data)"
 )
 _MARKET = _argument(
-    "--market", metavar="NAME", default="us", help="us, euro, uk, or a market file (default: us)"
+    "--market",
+    metavar="NAME",
+    default="us",
+    help="us, euro, uk, canada, australia, or a market file (default: us)",
 )
 _SIZE = _argument(
     "--size",
@@ -78,6 +81,12 @@ _WHERE = [
     _argument(
         "--workers", type=int, metavar="N", help="workers to start (default: one for each core)"
     ),
+]
+_EXPORTS = [
+    _argument(
+        "--figures", choices=("png", "svg", "pdf"), help="also save each figure beside the page"
+    ),
+    _argument("--tables", choices=("csv", "tex"), help="also save each table beside the page"),
 ]
 _YEARS: dict[str, Any] = {"metavar": "YEAR", "type": int, "nargs": "+", "default": []}
 _KINDS_HELP = "; ".join(f"{kind}: {meaning}" for kind, meaning in KINDS.items())
@@ -154,15 +163,25 @@ _ARGUMENTS = {
     "new": [_argument("kind", metavar="KIND", help=_KINDS_HELP)],
     "check": [_JOB, _KEYS],
     "run": [_JOB, _KEYS, _out("STORE", described="outputs/JOB.zarr"), *_WHERE, _OVERWRITE],
-    "show": [_STORE],
-    "report": [
+    "show": [
         _STORE,
-        _out("FILE", described="beside the store, as NAME.html"),
         _argument(
-            "--figures", choices=("png", "svg", "pdf"), help="also save each figure beside the page"
+            "--full", action="store_true", help="of a sweep, print each point's own findings"
         ),
-        _argument("--tables", choices=("csv", "tex"), help="also save each table beside the page"),
     ],
+    "compare": [
+        _argument("stores", metavar="STORE", nargs="+", help="the stores of finished runs"),
+        _argument(
+            "--names",
+            metavar="NAME",
+            nargs="+",
+            help="a name for each store (default: its market, or its own name)",
+        ),
+        _argument("--json", action="store_true", help="print the table's figures as JSON"),
+        _out("FILE", default="outputs/compare.html"),
+        *_EXPORTS,
+    ],
+    "report": [_STORE, _out("FILE", described="beside the store, as NAME.html"), *_EXPORTS],
     "spread": [
         _argument("store", metavar="STORE", help="the .zarr folder of a curve job"),
         _argument(

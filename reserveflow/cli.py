@@ -17,6 +17,10 @@ from .workflows import workflow
 
 if TYPE_CHECKING:
     from .engine.computer import Computer
+    from .report.compare_page import Comparison
+    from .report.page import Page
+
+_MOST_FIGURES_LISTED = 12
 
 
 def _print(*lines: object, file: TextIO | None = None) -> None:
@@ -71,7 +75,7 @@ def _monitor(arguments: argparse.Namespace) -> None:
     from .engine.progress import Reporter
     from .report.monitor_json import latest_reading
     from .report.terminal import print_blocks
-    from .workflows._jobs import read_findings
+    from .workflows._jobs import read_findings, short_findings
     from .workflows._monitor_command import default_store, run_monitor, save_page
 
     data = _market_keys(arguments) | {
@@ -107,7 +111,7 @@ def _monitor(arguments: argparse.Namespace) -> None:
         for warning in reading["warnings"]:
             _print(f"WARNING: {warning}", file=sys.stderr)
     else:
-        print_blocks(read_findings(results))
+        print_blocks(short_findings(results))
         _print(f"Store: {store}", f"Page: {page}")
 
 
@@ -147,15 +151,17 @@ def _run_and_print(
     job: Any, changes: dict[str, Any], arguments: argparse.Namespace, computer: "Computer"
 ) -> None:
     from .report.terminal import print_blocks
-    from .workflows._jobs import read_findings, run_job
+    from .workflows._jobs import run_job, short_findings
 
     results, store, figures = run_job(
         job, computer, changes=changes, out=arguments.out, overwrite=arguments.overwrite
     )
-    print_blocks(read_findings(results))
+    print_blocks(short_findings(results))
     _print(f"Store: {store}")
-    for figure in figures:
-        _print(f"Figure: {figure}")
+    if len(figures) > _MOST_FIGURES_LISTED:
+        _print(f"Figures: {figures[0]}, and {len(figures) - 1} more beside it")
+    else:
+        _print(*(f"Figure: {figure}" for figure in figures))
     if results.attrs["warnings"] and not sys.stdout.isatty():  # or a redirection would hide it
         _print(
             "WARNING: do not rely on these results before reading the warnings in them.",
@@ -167,9 +173,10 @@ def _show(arguments: argparse.Namespace) -> None:
     """Print the findings of a store."""
     from .engine.store import open_store
     from .report.terminal import print_blocks
-    from .workflows._jobs import read_findings
+    from .workflows._jobs import read_findings, short_findings
 
-    print_blocks(read_findings(open_store(arguments.store)))
+    results = open_store(arguments.store)
+    print_blocks(read_findings(results) if arguments.full else short_findings(results))
 
 
 def _spread(arguments: argparse.Namespace) -> None:
@@ -218,17 +225,50 @@ def _report(arguments: argparse.Namespace) -> None:
     from .workflows._jobs import page_beside, page_of
 
     page = page_of(open_store(arguments.store))
-    folder = locate(arguments.store)
-    path = _local_path(arguments.out or page_beside(folder))
+    path = _page_path(arguments.out or page_beside(locate(arguments.store)))
+    _print(*_save(page, path, arguments))
+
+
+def _page_path(out: str | Path) -> Path:
+    path = _local_path(out)
     if path.suffix.lower() not in (".html", ".htm") or path.is_dir():
         raise InputError(f"{path}: a report is an HTML file. Give --out a name that ends in .html.")
+    return path
+
+
+def _save(page: "Page | Comparison", path: Path, arguments: argparse.Namespace) -> list[Path]:
+    """Write a page, and beside it any figures and tables that were asked for."""
     saved = [page.save(path)]
     prefix = path.with_suffix("")
     if arguments.figures:
         saved += page.save_figures(prefix, arguments.figures)
     if arguments.tables:
         saved += page.save_tables(prefix, arguments.tables)
-    _print(*saved)
+    return saved
+
+
+def _compare(arguments: argparse.Namespace) -> None:
+    """Put several markets, or the points of a sweep, in one table and one chart."""
+    from .report import compare
+    from .report.compare_page import Comparison
+    from .report.terminal import print_blocks
+    from .workflows._jobs import compare_results
+
+    path = _page_path(arguments.out)
+    compared = compare_results(arguments.stores, arguments.names)
+    page, *files = _save(Comparison(compared), path, arguments)
+    if arguments.json:
+        answer = {
+            "format": JSON_FORMAT,
+            "rows": compare.records(compared.rows),
+            "notes": compare.notes(compared),
+            "warnings": compare.warnings(compared.rows),
+            "page": str(page),
+        }
+        print(json.dumps(answer, indent=2))
+    else:
+        print_blocks(compare.summary_blocks(compared))
+        _print(f"Page: {page}", *(f"File: {file}" for file in files))
 
 
 def _outlook(arguments: argparse.Namespace) -> None:
@@ -252,7 +292,20 @@ def _outlook(arguments: argparse.Namespace) -> None:
     _print(f"Page: {page}")
 
 
-COMMANDS = (_demo, _fetch, _monitor, _outlook, _new, _check, _run, _show, _report, _spread, _tables)
+COMMANDS = (
+    _demo,
+    _fetch,
+    _monitor,
+    _outlook,
+    _new,
+    _check,
+    _run,
+    _show,
+    _compare,
+    _report,
+    _spread,
+    _tables,
+)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

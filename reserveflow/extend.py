@@ -9,6 +9,7 @@ from .data.daily.load import load_panel
 from .data.daily.panel import Panel
 from .engine.plan import Job, Kind, Plan, Task
 from .models.sampling import Chain, Estimation, Moves, SamplerSettings, gather
+from .report.answers import Answer, Estimate
 from .report.charts import Chart, Line, Rule, Shade, Subplot
 from .report.findings import Report, Table, Text
 from .schema import Settings
@@ -17,8 +18,10 @@ from .workflows._daily import with_panels
 
 __all__ = [
     "LENGTH_KEY",
+    "Answer",
     "Chain",
     "Chart",
+    "Estimate",
     "Estimation",
     "Job",
     "Kind",

@@ -1,5 +1,6 @@
 """Reports and figures of any result."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -7,8 +8,9 @@ import xarray as xr
 
 from ..engine.sources import opened
 from ..report.brief import one_figure
+from ..report.compare_page import Comparison
 from ..report.page import Page
-from ..workflows._jobs import page_of, report_of
+from ..workflows._jobs import compare_results, page_of, report_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,3 +51,27 @@ def plot(results: xr.DataTree | str | Path, name: str | None = None) -> "Figure"
     """
     results = opened(results)
     return one_figure(results, report_of(results), name)
+
+
+def compare(*results: xr.DataTree | str | Path, names: Sequence[str] | None = None) -> Comparison:
+    """Several results, or the points of a sweep, in one table and one chart.
+
+    Args:
+        *results: Results, or their stores. A sweep gives a row for each of its points.
+        names: A name for each. By default they are named by their markets or their stores.
+
+    Returns:
+        A comparison, which prints as a table. `to_frame()` gives its figures unrounded, and
+        `plot()` its chart. Like a page, it has `save`, `save_figures` and `save_tables`.
+
+    Raises:
+        InputError: The results are of different kinds, and share no figure.
+
+    Examples:
+        >>> small = reserveflow.inventory({"run_size": 0.1})
+        >>> large = reserveflow.inventory({"run_size": 0.2})
+        >>> comparison = reserveflow.compare(small, large, names=["small runs", "large runs"])
+        >>> comparison.save("runs.html").name
+        'runs.html'
+    """
+    return Comparison(compare_results(results, names))

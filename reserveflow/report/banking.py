@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from . import about, style
+from .answers import Answer, Estimate
 from .bands import band
 from .charts import Chart, Line, Rule, Subplot
 from .findings import Block, Report, Table, Text, formatted, present
@@ -306,6 +307,19 @@ def _markups(results: xr.DataTree) -> "Figure | None":
     return figure
 
 
+def _answers(results: xr.DataTree) -> list[Answer]:
+    """The figure of the headline."""
+    cost = _summary(results).sel(item="lending", by_item="securities")
+    estimate = Estimate(
+        "Marginal cost of lending",
+        "bp for $100mn more reserves a branch",
+        100 * float(cost["hessian"]),
+        100 * np.asarray(ends_of(cost, "hessian")),
+        spec="+z.1f",
+    )
+    return [Answer([estimate])]
+
+
 REPORT = Report(
     "Banks' demand and costs",
     _findings,
@@ -315,4 +329,5 @@ REPORT = Report(
         "Errors in brackets treat earlier steps as known. The bootstrap does not.",
     ),
     credit=about.BANKING,
+    answers=_answers,
 )

@@ -9,6 +9,7 @@ from ..errors import InputError
 from ..schema import suggestion
 from .chart_table import chart_table
 from .charts import Chart
+from .compare import summary_blocks, sweep_rows
 from .findings import (
     SIMULATED,
     Block,
@@ -19,7 +20,6 @@ from .findings import (
     as_figure,
     drawings,
     point_count,
-    point_in_words,
     sweep_points,
 )
 
@@ -31,17 +31,18 @@ _MOST_ROWS = 12
 
 
 def brief(results: xr.DataTree, report: Report) -> list[Block]:
-    """The leading sentences and the first table, then the warnings and the names of the groups."""
+    """The leading sentences and the first table, then the warnings and the names of the groups.
+
+    A sweep has a row for each point instead.
+    """
+    groups = Text(f"Groups: {', '.join(results.children)}.")
+    if point_count(results) > 1:
+        return [*sweep_summary(results, report), groups]
     blocks: list[Block] = [Text(report.title_for(results), "heading")]
     if results.attrs["simulated"]:
         blocks.append(Text(SIMULATED, "warning"))
-    found = report.overview(results)
-    if not found:
-        labels, point = next(sweep_points(results, 1))
-        found = report.findings(point)
-        if labels:
-            heading = f"The first of {point_count(results):,} points: {point_in_words(labels)}"
-            blocks.append(Text(heading, "heading"))
+    _, point = next(sweep_points(results, 1))
+    found = report.overview(results) or report.findings(point)
     texts = [block for block in found if isinstance(block, Text)]
     sentences = [text for text in texts if text.role in ("headline", "subject", "finding")]
     tables = [block for block in found if isinstance(block, Table)]
@@ -49,8 +50,12 @@ def brief(results: xr.DataTree, report: Report) -> list[Block]:
     if tables:
         blocks.append(_last_rows(tables[0]))
     blocks += [Text(f"WARNING: {text}", "warning") for text in results.attrs["warnings"]]
-    blocks.append(Text(f"Groups: {', '.join(results.children)}."))
-    return blocks
+    return [*blocks, groups]
+
+
+def sweep_summary(results: xr.DataTree, report: Report) -> list[Block]:
+    """A sweep as one table, with its first few warnings."""
+    return summary_blocks(sweep_rows(results, report), report.overview(results))
 
 
 def _last_rows(table: Table) -> Table:

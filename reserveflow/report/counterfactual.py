@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,6 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from . import about, style
+from .answers import Answer, Estimate
 from .bands import band
 from .charts import Chart, Line, Subplot, quantile_bands
 from .findings import Block, Report, Table, Text, formatted, job_of, present
@@ -386,6 +388,29 @@ def _draws(results: xr.DataTree) -> "Figure | None":
     return figure
 
 
+def _answers(results: xr.DataTree) -> list[Answer]:
+    """The average year."""
+    summary = _summary(results)
+    draws = _used_draws(results, summary)
+
+    def lending(totals: xr.Dataset) -> xr.DataArray:
+        return _lending(totals[["quantity_change"]].mean("year"))
+
+    estimates = [
+        Estimate("Lending", "$bn", float(lending(summary)), _ends(draws, lending), spec="+z,.1f"),
+        Estimate("Reserves", "$bn", float(summary["injection"].mean()), spec="+z,.0f"),
+        Estimate("Spread on reserves", "bp", float(summary["spread_change"].mean()), spec="+z.2f"),
+    ]
+    if draws is None:
+        estimates[0] = replace(estimates[0], remark=NO_INTERVAL)
+    if _has(summary, "crowding_out") and not _has(summary, "group_change"):
+        cents = float(summary["crowding_out"])
+        ends = ends_of(summary, "crowding_out")
+        estimates.append(Estimate("Crowding out", "cents a dollar", cents, ends, spec="z.1f"))
+    years = summary["year"].to_numpy()
+    return [Answer(estimates, about={"Years": f"{years[0]} to {years[-1]}"})]
+
+
 REPORT = Report(
     "What a change in reserves does to lending",
     _findings,
@@ -395,4 +420,5 @@ REPORT = Report(
         "The effects of the asset purchases that create reserves are left out.",
     ),
     credit=about.BANKING,
+    answers=_answers,
 )

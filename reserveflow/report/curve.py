@@ -6,9 +6,11 @@ import numpy as np
 import xarray as xr
 
 from . import about, style
+from .answers import Answer, Estimate
 from .bands import band
 from .charts import Chart, Line, Subplot
 from .findings import Block, Report, Table, Text, formatted, money, present, subject
+from .lending import ends_of
 
 
 def _summary(results: xr.DataTree) -> xr.Dataset:
@@ -162,6 +164,29 @@ def _chart(results: xr.DataTree) -> Chart:
     return Chart("The reserve demand curve", subplots, row_height=2.7 if has_paths else 4.5)
 
 
+def _answers(results: xr.DataTree) -> list[Answer]:
+    """The threshold in each period."""
+    summary = _summary(results)
+    answers = []
+    for period in summary["period"].to_numpy():
+        fit = summary.sel(period=period)
+        level = fit["threshold"]
+        is_inside = fit["lowest_reserves"] <= level <= fit["highest_reserves"]
+        threshold = Estimate(
+            "Threshold from ample to scarce",
+            level.attrs["units"],
+            float(level),
+            ends_of(fit, "threshold"),
+            spec=".1f",
+            remark="" if is_inside else "outside the data",
+        )
+        floor = Estimate(
+            "Floor", "bp", float(fit["vertical_shift"]), ends_of(fit, "vertical_shift"), spec="z.1f"
+        )
+        answers.append(Answer([threshold, floor], about={"Period": str(period)}))
+    return answers
+
+
 REPORT = Report(
     "The reserve demand curve",
     _findings,
@@ -172,4 +197,5 @@ REPORT = Report(
         "A period that never reaches the bend says little about its threshold.",
     ),
     credit=about.DEMAND,
+    answers=_answers,
 )

@@ -4,6 +4,7 @@ import xarray as xr
 
 from . import about
 from . import desk_figures as figures
+from .answers import Answer, Estimate
 from .bands import band, formatted_by_row, median_and_band, spec_for_band, specs_for_bands
 from .findings import (
     Block,
@@ -118,6 +119,17 @@ def _predictions(results: xr.DataTree) -> list[Block]:
     return [Table(title, columns)]
 
 
+def _answers(results: xr.DataTree) -> list[Answer]:
+    """Each coefficient, averaged over the days if it drifts."""
+    answers = []
+    for period, table in figures.periods(results["summary"].dataset["table"]):
+        for row in present(table).transpose("regressor", ...):
+            about = {"From": str(period)} if period else {}
+            about["Regressor"] = str(row["regressor"].item())
+            answers.append(Answer([Estimate.of("Coefficient", "", row, ".3g")], about=about))
+    return answers
+
+
 REPORT = Report(
     tobit_title,
     _findings,
@@ -136,4 +148,5 @@ REPORT = Report(
         "The desk's own projections of reserves are not public.",
     ),
     credit=about.DESK,
+    answers=_answers,
 )

@@ -3,8 +3,10 @@
 import xarray as xr
 
 from . import about, elasticity_figures, style
+from .answers import Answer, Estimate
 from .bands import band, median_and_band, spec_for_band
 from .charts import ZERO, Chart, Line, Subplot
+from .compare_slopes import rise_estimate, rise_subplot, rises
 from .findings import (
     Block,
     Report,
@@ -117,6 +119,30 @@ def _chart(results: xr.DataTree) -> Chart:
     return Chart(title, subplots, share_x=True)
 
 
+def slope_answers(results: xr.DataTree, dim: str = "time") -> list[Answer]:
+    """The latest slope, in its own unit and on the common footing."""
+    summary = results["summary"].to_dataset()
+    dates = summary["probability_negative"].dropna(dim)[dim]
+    slopes = summary["elasticity"].sel({dim: dates})
+    words = slope_words(summary["reading"].sel({dim: dates}))
+    rise = rises(slopes, results)
+    size = results["observed_data/reserves"].attrs["units"].removeprefix("% ")
+    negative = 100 * words.count("negative") / len(words)
+    estimates = [
+        Estimate.of("Slope", f"bp per point {size}", slopes.isel({dim: -1}), percent=95),
+        rise_estimate(rise.isel({dim: -1})),
+        Estimate("Significantly negative", "% of all dates", negative, spec=".0f"),
+    ]
+    answer = Answer(
+        estimates,
+        date=text_of(dates[-1]),
+        verdict={"Latest slope": words[-1]},
+        about={"Rate": title_of(results, "rate")},
+        subplots=[rise_subplot(rise)],
+    )
+    return [answer]
+
+
 REPORT = Report(
     "The slope of the reserve demand curve",
     _findings,
@@ -132,4 +158,5 @@ REPORT = Report(
         "The slope moves smoothly by assumption, so it understates fast changes.",
     ),
     credit=about.DEMAND,
+    answers=slope_answers,
 )

@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from ..migrations import up_to_date
+from .answers import Answer
 from .chart_picture import draw
 from .charts import Chart
 from .points import as_stored, narrowed
@@ -35,11 +36,15 @@ class Text:
 
 @dataclass(frozen=True)
 class Table:
-    """A table of text cells, by column. The columns `wordy` hold sentences, not figures."""
+    """A table of text cells, by column. The columns `wordy` hold sentences, not figures.
+
+    A `wide` table keeps each row on one line when it is printed to a file or a pipe.
+    """
 
     title: str
     columns: Mapping[str, list[str]]
     wordy: tuple[str, ...] = ()
+    wide: bool = False
 
     @property
     def rows(self) -> list[tuple[str, ...]]:
@@ -90,6 +95,7 @@ class Report:
     credit: str
     interactive: bool = False  # whether its page carries Plotly, some megabytes, for its charts
     overview: Callable[[xr.DataTree], list[Block]] = lambda results: []  # sees all the points
+    answers: Callable[[xr.DataTree], list[Answer]] | None = None  # its lines in a comparison
 
     def title_for(self, results: xr.DataTree) -> str:
         """The title. If the points of a sweep have different titles, it gives each once."""

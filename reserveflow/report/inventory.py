@@ -1,10 +1,14 @@
 """The band, its checks, jumps and explanations, from an `inventory` store."""
 
+import itertools
+
 import numpy as np
 import xarray as xr
 
 from . import about
 from . import inventory_figures as figures
+from .answers import Answer, Estimate
+from .compare import MOST_POINTS
 from .findings import Block, Report, Table, Text, formatted, job_of
 
 _STATISTICS = {
@@ -264,6 +268,25 @@ def _answer(explanation: xr.Dataset, given: float) -> str:
     )
 
 
+def _answers(results: xr.DataTree) -> list[Answer]:
+    """The band, at the first points of any grid."""
+    summary = results["summary"].to_dataset()[list(_STATISTICS)].load()
+    dims = [str(dim) for dim in summary["target"].dims]
+    count = summary["target"].size
+    meaning = ""
+    if count > MOST_POINTS:
+        meaning = f"Only the first {MOST_POINTS} of a grid's {count:,} points are shown."
+    answers = []
+    for positions in itertools.islice(np.ndindex(summary["target"].shape), MOST_POINTS):
+        point = summary.isel(dict(zip(dims, positions, strict=True)))
+        estimates = []
+        for name, title in _STATISTICS.items():
+            unit = "" if name == "adjustments" else "share of deposits"
+            estimates.append(Estimate(title, unit, float(point[name]), spec=".4g", meaning=meaning))
+        answers.append(Answer(estimates, about={dim: f"{float(point[dim]):g}" for dim in dims}))
+    return answers
+
+
 REPORT = Report(
     "A bank's inventory of excess reserves",
     _findings,
@@ -281,4 +304,5 @@ REPORT = Report(
         "All runs have one size, and every adjustment has one cost.",
     ),
     credit=about.INVENTORY,
+    answers=_answers,
 )

@@ -7,9 +7,11 @@ import json
 import re
 from collections.abc import Iterable
 from importlib import resources
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..printable import printable
+from ..writing import write_file
 from .chart_plotly import for_plotly
 from .charts import Chart
 from .export import as_png
@@ -132,7 +134,7 @@ def _hash_for_policy(source: str) -> str:
     return f"'sha256-{base64.b64encode(digest).decode()}'"
 
 
-def scripts() -> tuple[str, str]:
+def _scripts() -> tuple[str, str]:
     """Plotly and our own script as elements, and the policy that lets only those two run."""
     library = resources.files("plotly").joinpath("package_data/plotly.min.js")
     sources = [library.read_text(encoding="utf-8"), asset("page.js")]
@@ -140,3 +142,25 @@ def scripts() -> tuple[str, str]:
     elements = "".join(f"<script>{source}</script>" for source in sources)
     hashes = " ".join(_hash_for_policy(source) for source in sources)
     return elements, f"script-src {hashes}"
+
+
+def body(elements: Iterable[str]) -> str:
+    """Elements with their style, for a page or a notebook."""
+    parts = "\n".join(elements)
+    return f"<style>{asset('page.css')}</style><main class=reserveflow>{parts}</main>"
+
+
+def save_page(path: Path, title: str, content: str, live: bool) -> Path:
+    """Write a page that can load nothing else. Only a `live` page has scripts."""
+    policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+    if live:
+        scripts, script_policy = _scripts()
+        content += scripts
+        policy += f"; {script_policy}"
+    page = (
+        f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
+        f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"{tag('title', title)}</head>\n<body>{content}</body></html>\n"
+    )
+    return write_file(path, page)

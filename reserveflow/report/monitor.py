@@ -9,6 +9,7 @@ from . import about, monitor_charts, pressure_charts
 from . import monitor_words as words
 from . import pressure_parts as parts
 from .bands import band
+from .compare_monitor import monitor_answers
 from .findings import (
     Block,
     Picture,
@@ -267,4 +268,5 @@ REPORT = Report(
     ),
     credit=f"{about.DEMAND} for the slopes; the rule that weighs them is not theirs",
     interactive=True,
+    answers=monitor_answers,
 )

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from . import about, style
+from .answers import Answer, Estimate
 from .charts import Chart, Line, Rule, Shade, Subplot
 from .findings import Block, Report, Table, Text, formatted, job_of
 
@@ -187,10 +188,30 @@ def _chart(name: str, results: xr.DataTree) -> Chart | None:
     return Chart(layout.title, subplots, share_x=True)
 
 
+def _answers(results: xr.DataTree) -> list[Answer]:
+    """The multiplier in the second of the compared months, and its change since the first."""
+    summary = results["summary"].to_dataset()
+    first, second = _compared_months(results)
+    multiplier = summary["multiplier"].dropna("time")
+    estimates = [
+        Estimate("Multiplier", "", float(multiplier.sel(time=second))),
+        Estimate("Change", "", float(summary["change"]), spec="+z.2f"),
+    ]
+    line = Line("", multiplier["time"], multiplier)
+    answer = Answer(
+        estimates,
+        date=f"{second:%Y-%m}",
+        about={"Change since": f"{first:%Y-%m}"},
+        subplots=[Subplot("The money multiplier", "ratio", [line])],
+    )
+    return [answer]
+
+
 REPORT = Report(
     "The money multiplier",
     _findings,
     {name: functools.partial(_chart, name) for name in _FIGURES},
     limits=("The attribution is accounting. It does not say why a ratio moved.",),
     credit=about.INVENTORY,
+    answers=_answers,
 )

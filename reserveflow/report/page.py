@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING
 import pandas as pd
 import xarray as xr
 
-from ..writing import write_file
 from . import export, markup
 from .brief import one_chart_table
 from .chart_table import chart_table
 from .charts import Chart
+from .compare import sweep_rows, table_blocks
 from .findings import (
     SIMULATED,
     Block,
@@ -93,20 +93,8 @@ class Page:
 
     def save(self, path: str | Path) -> Path:
         """Write the page as one HTML file, which needs nothing else."""
-        policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
         live = self._report.interactive
-        body = self._body(live)
-        if live:
-            scripts, script_policy = markup.scripts()
-            body += scripts
-            policy += f"; {script_policy}"
-        page = (
-            f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
-            f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
-            '<meta name="viewport" content="width=device-width, initial-scale=1">'
-            f"{tag('title', self._title)}</head>\n<body>{body}</body></html>\n"
-        )
-        return write_file(Path(path), page)
+        return markup.save_page(Path(path), self._title, self._body(live), live)
 
     def save_figures(self, prefix: str | Path, format: str = "png") -> list[Path]:
         """Write each figure as PREFIX-NAME.png, .svg or .pdf."""
@@ -124,8 +112,7 @@ class Page:
         """
         saved = []
         simulated = self._results.attrs["simulated"]
-        overview = self._report.overview(self._results)
-        for number, table in enumerate(_tables(overview), 1):
+        for number, table in enumerate(_tables(self._overview), 1):
             path = export.file_name(prefix, f"overview-{number}", {}, format)
             saved.append(export.save_table(table, path, simulated))
         for point in self._points:
@@ -155,6 +142,14 @@ class Page:
         return self._report.title_for(self._results)
 
     @cached_property
+    def _overview(self) -> list[Block]:
+        """What is said of all the points together."""
+        blocks = self._report.overview(self._results)
+        if point_count(self._results) == 1:
+            return blocks
+        return blocks + table_blocks(sweep_rows(self._results, self._report))
+
+    @cached_property
     def _points(self) -> list[_Point]:
         return [
             _Point(
@@ -175,8 +170,7 @@ class Page:
 
     def _body(self, live: bool) -> str:
         elements = [*self._findings(live), *self._checks(), *self._sources(), *self._reproduction()]
-        parts = "\n".join(elements)
-        return f"<style>{markup.asset('page.css')}</style><main class=reserveflow>{parts}</main>"
+        return markup.body(elements)
 
     def _html(self, block: Block, number: int = 0, live: bool = False) -> str:
         """A block of the point with this number. Only a `live` page has scripts."""
@@ -212,7 +206,7 @@ class Page:
                 "Read the warnings under Convergence and checks before relying on these results."
             )
             yield tag("p", advice, "warning")
-        yield from map(self._html, self._report.overview(self._results))
+        yield from map(self._html, self._overview)
         for number, point in enumerate(self._points):
             for block in point.heading + point.ordered:
                 yield self._html(block, number, live)

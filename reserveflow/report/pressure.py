@@ -5,9 +5,17 @@ import xarray as xr
 
 from . import about, pressure_charts
 from . import pressure_parts as parts
+from .answers import Answer, Estimate
+from .charts import ZERO, Line, Subplot
+from .compare_slopes import FALL
 from .findings import Block, Report, Table, Text, formatted, present, subject, text_of, title_of
 
 _SHOWN_HORIZON = 126  # business days, or six months
+_WIDEST_CHANGE = 50  # percent of reserves, in the chart of a comparison
+_TIGHT = (
+    "An ordinary day is tight if the rate is at or above the rate on reserves, and the threshold "
+    f"is where the given share of them are. {parts.NOT_CAUSAL}"
+)
 
 
 def _findings(results: xr.DataTree) -> list[Block]:
@@ -97,6 +105,59 @@ def _deposits(curve: xr.Dataset) -> list[Block]:
     return blocks
 
 
+def _answers(results: xr.DataTree) -> list[Answer]:
+    """Ordinary days, with reserves measured from their latest level, whatever their size."""
+    curves = results["summary"].to_dataset().sel(day="ordinary")
+    curves = curves.sel(level=present(curves["forecast_probability"])["level"])
+    today = float(curves["reserves_today"])
+    changes = 100 * (curves["level"].to_numpy() / today - 1)
+
+    def at(values: xr.DataArray, change: float) -> float:
+        return float(np.interp(change, changes, values, left=np.nan, right=np.nan))
+
+    def remark(level: float) -> str:
+        is_inside = curves["lowest_reserves"] <= level <= curves["highest_reserves"]
+        return "" if is_inside else parts.OUTSIDE
+
+    median = at(curves["forecast"].sel(quantile=0.5), 0)
+    estimates = [Estimate("Median spread", "bp", median, spec="+z.1f")]
+    bands = curves["forecast_probability_band"].transpose("bound", ...)
+    for name, fall in (("Tight now", 0), (f"Tight if reserves fall {FALL:.0%}", FALL)):
+        value, *ends = [
+            100 * at(one, -100 * fall) for one in (curves["forecast_probability"], *bands)
+        ]
+        outside = remark(today * (1 - fall))
+        estimates.append(
+            Estimate(name, "% of days", value, ends, spec=".0f", remark=outside, meaning=_TIGHT)
+        )
+    level = float(curves["threshold"])
+    threshold = Estimate(
+        "Threshold",
+        f"% from the latest reserves, for {float(curves['threshold_probability']):.0%} of days",
+        100 * (level / today - 1),
+        (100 * (curves["threshold_band"] / today - 1)).to_numpy().tolist(),
+        spec="+z.0f",
+        remark=remark(level),
+    )
+    near = np.abs(changes) <= _WIDEST_CHANGE
+    spreads = curves["forecast"].assign_coords(level=changes).isel(level=near)
+    low, high = spreads.sel(quantile=[0.05, 0.95]).transpose("quantile", ...)
+    line = Line(
+        "",
+        spreads["level"],
+        spreads.sel(quantile=0.5),
+        bands={"range on 9 days in 10": (low, high)},
+    )
+    x_unit = "change in reserves from their latest level, %"
+    answer = Answer(
+        [*estimates, threshold],
+        date=text_of(curves["reserves_date"]),
+        about={"Rate": title_of(results, "rate")},
+        subplots=[Subplot("The spread on ordinary days", "bp", [line], x_unit, rules=[ZERO])],
+    )
+    return [answer]
+
+
 REPORT = Report(
     "Where do rates go if reserves go there?",
     _findings,
@@ -107,4 +168,5 @@ REPORT = Report(
         "shortage may be far steeper.",
     ),
     credit=f"{about.QUANTILES}, with the deposit-adjusted curve of {about.DEPOSITS}",
+    answers=_answers,
 )

@@ -8,7 +8,7 @@ import xarray as xr
 from . import about, style
 from .bands import band
 from .charts import FEW_POINTS, ZERO, Chart, Line, Marker, Subplot
-from .elasticity import ONE_RATE, latest_reading, slope_words
+from .elasticity import ONE_RATE, latest_reading, slope_answers, slope_words
 from .elasticity_figures import forecast_cloud
 from .findings import (
     Block,
@@ -209,4 +209,5 @@ REPORT = Report(
         "A wide band is never significant: look at the probability too.",
     ),
     credit=about.DEMAND,
+    answers=lambda results: slope_answers(results, "origin"),
 )

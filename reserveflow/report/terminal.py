@@ -13,6 +13,8 @@ from ..printable import printable_line
 from .findings import Block, Table, Text
 
 _WIDTH = 100
+_WIDEST = 200
+_NARROWEST = 12
 _STYLES = {
     "headline": "bold reverse",
     "section": "bold underline",
@@ -62,10 +64,18 @@ def _print(console: Console, blocks: Iterable[Block]) -> None:
             console.print()
             in_list = False
         if isinstance(block, Table):
-            console.print(_literal(block.title, "italic"), _table(block))
+            _print_table(console, block)
         else:
             _print_text(console, block.text, block.role)
             console.print()
+
+
+def _print_table(console: Console, block: Table) -> None:
+    width = console.width
+    if block.wide and not console.is_terminal:
+        console.width = _WIDEST
+    console.print(_literal(block.title, "italic"), _table(block))
+    console.width = width
 
 
 def _print_text(console: Console, text: str, role: str) -> None:
@@ -76,7 +86,11 @@ def _table(block: Table) -> RichTable:
     table = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for position, name in enumerate(block.columns):
         is_text = position == 0 or name in block.wordy
-        table.add_column(_literal(name), justify="left" if is_text else "right", overflow="fold")
+        heading = _literal(name)
+        if block.wide:  # a long heading takes several lines, so that its cells need not
+            width = max(_NARROWEST, *map(len, block.columns[name]))
+            heading = RichText("\n".join(textwrap.wrap(printable_line(name), width)))
+        table.add_column(heading, justify="left" if is_text else "right", overflow="fold")
     for row in block.rows:
         table.add_row(*map(_literal, row))
     return table

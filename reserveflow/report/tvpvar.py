@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from . import about, tvpvar_figures
+from .answers import Answer, Estimate
 from .bands import median_and_band
 from .findings import (
     Block,
@@ -158,6 +159,19 @@ def _ranking(results: xr.DataTree) -> list[Block]:
     ]
 
 
+def _answers(results: xr.DataTree) -> list[Answer]:
+    """The latest volatility of each variable."""
+    latest = present(results["summary"].dataset["residual_sd_band"]).isel(time=-1)
+    return [
+        Answer(
+            [Estimate.of("Residual sd", "in the variable's unit", row, ".3g")],
+            date=text_of(latest["time"]),
+            about={"Variable": text_of(row["variable"])},
+        )
+        for row in latest.transpose("variable", ...)
+    ]
+
+
 REPORT = Report(
     var_title,
     _findings,
@@ -182,4 +196,5 @@ REPORT = Report(
     ),
     credit=about.VAR,
     overview=_ranking,
+    answers=_answers,
 )

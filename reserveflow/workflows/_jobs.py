@@ -1,6 +1,7 @@
 """Checking, running and reading a job of any kind: what the command line and the API share."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +14,15 @@ from ..engine.jobfile import as_toml, flatten, toml_value, with_keys
 from ..engine.local_folder import LocalFolder
 from ..engine.record import is_store_for
 from ..engine.runner import execute
+from ..engine.sources import opened
 from ..engine.study import Study, prepare
 from ..errors import InputError, error_context
 from ..migrations import inheritable, recorded_job
 from ..remembering import remembering
 from ..report import export
-from ..report.findings import Block, Report, figures, findings, sweep_points
+from ..report.brief import sweep_summary
+from ..report.compare import Rows, gather
+from ..report.findings import Block, Report, Text, figures, findings, point_count, sweep_points
 from ..report.page import MOST_POINTS_DRAWN, Page
 from ..text import read_toml
 from . import report_module, workflow
@@ -139,6 +143,54 @@ def report_of(results: xr.DataTree) -> Report:
 def read_findings(results: xr.DataTree) -> list[Block]:
     """What a store found, as text and tables."""
     return findings(results, report_of(results))
+
+
+def short_findings(results: xr.DataTree) -> list[Block]:
+    """The same, but a sweep is one table."""
+    if point_count(results) == 1:
+        return read_findings(results)
+    more = (
+        "For each point's findings, notes and warnings, run `reserveflow show STORE --full`. For a "
+        "page with a chart of all the points, run `reserveflow compare STORE`."
+    )
+    return [*sweep_summary(results, report_of(results)), Text(more)]
+
+
+def compare_results(
+    given: Sequence[xr.DataTree | str | Path], names: Sequence[str] | None = None
+) -> Rows:
+    """The rows that compare some results or stores. A store that is given twice counts once."""
+    if not given:
+        raise InputError("there is nothing to compare. Give one or more results, or their stores.")
+    trees = [opened(one) for one in given]
+    if names is not None:
+        if isinstance(names, str) or not len(names) == len(set(map(str, names))) == len(given):
+            raise InputError(f"give {len(given)} different names, one for each result.")
+        return gather(dict(zip(map(str, names), trees, strict=True)), report_of, by_market=False)
+    named = {}
+    short_names = []
+    seen = set()
+    repeats = []
+    for number, (one, results) in enumerate(zip(given, trees, strict=True), 1):
+        name = short_name = f"result {number}"
+        identity: object = id(one)
+        if not isinstance(one, xr.DataTree):
+            folder = locate(one)
+            name = str(folder)
+            short_name = folder.name.removesuffix(".zarr") or name
+            identity = (
+                Path(name).expanduser().resolve() if isinstance(folder, LocalFolder) else name
+            )
+        if identity in seen:
+            repeats.append(f"{name} was given more than once, and is shown once.")
+            continue
+        seen.add(identity)
+        named[name] = results
+        short_names.append(short_name)
+    if len(set(short_names)) == len(named):
+        named = dict(zip(short_names, named.values(), strict=True))
+    compared = gather(named, report_of, by_market=True)
+    return replace(compared, omissions=[*repeats, *compared.omissions])
 
 
 def page_of(results: xr.DataTree) -> Page:

@@ -87,10 +87,14 @@ class FolderPanel(Panel):
     def public_spread(self) -> pd.Series:
         return as_published(self.frame["spread"].dropna(), self._lags.rates, self.market.calendar)
 
-    def public_reserves(self, days: pd.DatetimeIndex) -> pd.Series:
+    def public_amounts(self, days: pd.DatetimeIndex) -> pd.Series:
         calendar = self.market.calendar
         reserves = as_published(self.sources.reserves.values, self._lags.reserves, calendar)
-        reserves = reserves.reindex(days, method="ffill", tolerance=FAR_BEHIND)
+        return reserves.reindex(days, method="ffill", tolerance=FAR_BEHIND)
+
+    def public_reserves(self, days: pd.DatetimeIndex) -> pd.Series:
+        calendar = self.market.calendar
+        reserves = self.public_amounts(days)
         size = self.sources.size
         if not isinstance(size, Input):
             return 100 * reserves / size

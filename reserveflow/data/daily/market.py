@@ -226,9 +226,9 @@ class FrameworkChange(Settings):
     date: Date
     """The first day under the new framework."""
     shift: Number | None = None
-    """The basis points that it adds to every spread by itself: 5 if the rate on reserves is cut by
-    5 bp against the other policy rates. Without it, each rate's floor is found again from that
-    date."""
+    """The basis points by which it raises the floor of the spreads, such as 5 if the lowest rate at
+    which the central bank borrows moves 5 bp up toward the rate on reserves. By default it is
+    measured, as the step in each spread between the 20 days before and the 20 days after."""
     what: _Text
     """What changed, in a few words."""
 

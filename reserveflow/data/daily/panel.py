@@ -81,6 +81,10 @@ class Panel(abc.ABC):
     def public_reserves(self, days: pd.DatetimeIndex) -> pd.Series:
         """Reserves as they were last published, in % of the size as it was last published."""
 
+    def public_amounts(self, days: pd.DatetimeIndex) -> pd.Series:
+        """The same in billions, or still in percent if the size is not known."""
+        return self.public_reserves(days) * (self.keys.size or 100) / 100
+
     @abc.abstractmethod
     def releases(self) -> list[Release]:
         """When each series behind the panel comes out, so that its age can be told."""

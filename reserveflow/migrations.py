@@ -104,6 +104,10 @@ def up_to_date(results: xr.DataTree) -> xr.DataTree:
         results["diagnostics"]["whole_iterations_by_origin"] = unknown
     if kind == "realtime" and "nearby_forecast" not in results["posterior"]:
         _add_no_nearby_forecasts(results)
+    if kind == "monitor" and "rule" not in results["summary"]:
+        _add_rule_of_slopes(results)
+    if kind == "outlook" and "monitor" in results and "rule" not in results["monitor"]:
+        _add_rule_of_slopes(results, "monitor")
     if kind == "counterfactual" and release_of(results.attrs) in ("0.1.0", "0.2.0"):
         _blank_absent_products(results)
     if "conventions" in results:
@@ -142,6 +146,25 @@ def _add_no_nearby_forecasts(results: xr.DataTree) -> None:
     ):
         values = results[group].dataset[name].isel(future=0, drop=True, missing_dims="ignore")
         results[group][f"nearby_{name}"] = values.isel(horizon=slice(0)).rename(horizon="step")
+
+
+def _add_rule_of_slopes(results: xr.DataTree, group: str = "summary") -> None:
+    """Up to release 0.4, a reading rested on slopes and US levels, and no rate had a floor."""
+    summary = results[group]
+    by_rate = summary.dataset["probability_negative"]
+    by_origin = summary.dataset["reading"]
+    unknown = xr.full_like(by_rate, np.nan)
+    for name in ("lift", "lift_needed", "floor", "jumpiness", "floor_jumpiness", "floor_range"):
+        summary[name] = unknown
+    summary["jumpy"] = unknown
+    summary["floor_tested"] = unknown
+    summary["position"] = xr.full_like(by_rate, "unknown", object)
+    summary["rule"] = xr.full_like(by_origin, "slopes", object)
+    summary["repo_share_counts"] = xr.full_like(by_origin, 1, np.int8)
+    summary["lending_share"] = xr.full_like(by_origin, np.nan, float)
+    if "gauges" in results:
+        shape = summary.dataset["rate"], results["gauges"].dataset["time"]
+        results["gauges"]["lift"] = xr.full_like(xr.broadcast(*shape)[0], np.nan, float)
 
 
 def _blank_absent_products(results: xr.DataTree) -> None:

@@ -34,8 +34,7 @@ _LENDING_SOURCE = (
 
 def opening(summary: xr.Dataset, market: str) -> list[Block]:
     """The reading, its date, what it means, and since when."""
-    meaning = words.MEANINGS[text_of(summary["reading"][-1])]
-    details = [words.since(summary), meaning, *words.qualifications(summary)]
+    details = [words.since(summary), words.meaning(summary), *words.qualifications(summary)]
     return [Text(words.headline(summary, market), "headline"), Text(" ".join(details), "finding")]
 
 
@@ -224,7 +223,7 @@ def _history_table(results: xr.DataTree, summary: xr.Dataset) -> Table:
     for first, last in monitor_charts.spells(summary):
         reading = text_of(summary["reading"][first])
         if summary["weak"][first]:
-            reading += ", on weak evidence"
+            reading = words.CANNOT_TELL
         columns["From"].append(text_of(origins[first]))
         columns["To"].append(text_of(origins[last]))
         columns["Reading"].append(reading)
@@ -261,9 +260,10 @@ REPORT = Report(
         "gauges": monitor_charts.gauges,
     },
     limits=(
-        "The rule's thresholds are conventions, and were not fitted to its record.",
-        "Whether evidence is weak is judged by rule.reference_slope. Its default is borrowed from "
-        "the paper's estimates for another time, and perhaps another market.",
+        "The rule was designed on six markets, which had five spells of tightness between them, "
+        "and those spells were dated by a model from central banks' statements.",
+        "A rate can leave its floor for reasons other than reserves, such as a large supply of "
+        "collateral, or a change of framework that the market file does not list.",
         "A slope moves smoothly by assumption, so it understates fast changes.",
     ),
     credit=f"{about.DEMAND} for the slopes; the rule that weighs them is not theirs",

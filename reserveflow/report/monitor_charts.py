@@ -8,7 +8,7 @@ import xarray as xr
 
 from . import style
 from .charts import ZERO, Chart, Line, Rule, Shade, Subplot, quantile_bands
-from .findings import present, text_of, title_of
+from .findings import job_of, present, text_of, title_of
 from .monitor_words import own_origins
 
 _COLOURS = {
@@ -41,7 +41,7 @@ def _shades(summary: xr.Dataset, end: np.datetime64) -> list[Shade]:
         start = edges[first]
         stop = edges[last + 1]
         if summary["weak"][first]:
-            shades.append(Shade("Abundant, on weak evidence", start, stop, _WEAK_COLOUR))
+            shades.append(Shade("The data cannot tell", start, stop, _WEAK_COLOUR))
         else:
             shades.append(Shade(reading.capitalize(), start, stop, _COLOURS[reading]))
     return shades
@@ -59,7 +59,7 @@ def events(results: xr.DataTree) -> list[tuple[np.datetime64, str]]:
 
 
 def reading(results: xr.DataTree) -> Chart:
-    """The spreads and the slopes, over the readings that they gave."""
+    """The spreads, their lifts and the slopes, over the readings that they gave."""
     summary = own_origins(results["summary"].to_dataset())
     gauges = results["gauges"].to_dataset()
     origins = summary["origin"].to_numpy()
@@ -69,6 +69,7 @@ def reading(results: xr.DataTree) -> Chart:
     time = history["time"].to_numpy()
     end = origins[-1] + (origins[-1] - time[0]) / 80  # room for the last reading's shade
     spreads = []
+    lifts = []
     slopes = []
     drawn_gauges = set()
     for name, (colour, dashes) in zip(summary["rate"].to_numpy(), style.rate_lines(), strict=False):
@@ -76,6 +77,9 @@ def reading(results: xr.DataTree) -> Chart:
         median = rate["elasticity"].sel(quantile=0.5)
         bands = quantile_bands(rate["elasticity"], 95)
         slopes.append(Line(name, origins, median, colour, dashes, bands=bands, marker="o"))
+        lift = gauges["lift"].sel(rate=name, time=time)
+        if lift.notnull().any():
+            lifts.append(Line(name, time, lift.to_numpy(), colour, dashes))
         gauge = "repo_median" if rate["secured"] else "unsecured_median"
         if gauge not in drawn_gauges and gauge in history["gauge"]:
             spreads.append(Line(name, time, history.sel(gauge=gauge).to_numpy(), colour, dashes))
@@ -101,7 +105,14 @@ def reading(results: xr.DataTree) -> Chart:
         lines=slopes,
         y_range=_slope_range(summary["elasticity"]),
     )
-    subplots = [top, bottom] if spreads else [bottom]
+    needed = job_of(results)["rule"].get("lift", np.nan)
+    middle = replace(
+        top,
+        title="How far each rate stands above its own floor",
+        lines=lifts,
+        rules=[*rules, Rule(needed, "Lifted", dashes="-", horizontal=True)],
+    )
+    subplots = [subplot for subplot in (top, middle, bottom) if subplot.lines]
     return Chart("The reading, as it could have been made on each date", subplots, row_height=3)
 
 

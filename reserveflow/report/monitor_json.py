@@ -45,6 +45,8 @@ def latest_reading(results: xr.DataTree) -> dict[str, Any]:
             "inconclusive": evidence.inconclusive,
         },
         "slopes": [_slope(latest.sel(rate=name)) for name in latest["rate"].to_numpy()],
+        "rule": text_of(latest["rule"]),
+        "floors": [_floor(latest.sel(rate=name)) for name in latest["rate"].to_numpy()],
         "gauges": [_gauge(name, gauges, latest) for name in gauges["gauge"].to_numpy()],
         "pressure": [
             _pressure(name, curves, results["scenario"].dataset.sel(rate=name, change=0))
@@ -65,6 +67,15 @@ def _slope(rate: xr.Dataset) -> dict[str, Any]:
         "high": _number(high),
         "probability_negative": _number(rate["probability_negative"]),
         "verdict": text_of(rate["verdict"]),
+    }
+
+
+def _floor(rate: xr.Dataset) -> dict[str, Any]:
+    figures = ("floor", "lift", "lift_needed", "jumpiness")
+    return {
+        "rate": text_of(rate["rate"]),
+        "position": text_of(rate["position"]),
+        **{name: _number(rate[name]) for name in figures},
     }
 
 

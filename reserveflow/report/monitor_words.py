@@ -12,15 +12,15 @@ from .findings import job_of, present, text_of, title_of
 
 _OLD_AFTER = 10  # days
 MEANINGS = {
-    "abundant": "Abundant means that overnight rates show no clear response to changes in "
-    "reserves.",
-    "nearing ample": "Nearing ample means that an overnight rate probably rises when reserves "
-    "fall, but the evidence is short of significant.",
-    "ample": "Ample means that reserves are no longer abundant: overnight rates respond to them, "
-    "or repo often trades at or above the rate that they earn.",
+    "abundant": "Abundant means that overnight rates stay near their floor, and show no clear "
+    "response to changes in reserves.",
+    "nearing ample": "Nearing ample means that an overnight rate has begun to leave its floor.",
+    "ample": "Ample means that reserves are no longer abundant: an overnight rate has left its "
+    "floor or responds to reserves, or the central bank is lending routinely.",
     "scarce": "Scarce means that overnight rates respond to reserves, and that even the unsecured "
     "rate is above the rate that they earn.",
 }
+CANNOT_TELL = "the data cannot tell"
 
 
 def own_origins(summary: xr.Dataset) -> xr.Dataset:
@@ -31,9 +31,7 @@ def own_origins(summary: xr.Dataset) -> xr.Dataset:
 
 def reading_in_words(point: xr.Dataset) -> str:
     """The reading at one origin, with what qualifies it."""
-    reading = text_of(point["reading"])
-    if point["weak"]:
-        reading += ", on weak evidence"
+    reading = CANNOT_TELL if point["weak"] else text_of(point["reading"])
     return f"{reading} (borderline)" if point["borderline"] else reading
 
 
@@ -41,7 +39,23 @@ def headline(summary: xr.Dataset, market: str) -> str:
     """The reading and its date."""
     latest = summary.isel(origin=-1)
     place = f"{market}, " if market else ""
-    return f"{place}{text_of(latest['origin'])}: reserves are {reading_in_words(latest)}."
+    finding = f"reserves are {reading_in_words(latest)}"
+    if latest["weak"]:
+        finding = f"{CANNOT_TELL} whether reserves are abundant"
+    return f"{place}{text_of(latest['origin'])}: {finding}."
+
+
+def meaning(summary: xr.Dataset) -> str:
+    """What the latest reading means."""
+    latest = summary.isel(origin=-1)
+    if not latest["weak"]:
+        return MEANINGS[text_of(latest["reading"])]
+    reason = "one of the market's rates is missing, and it could show what the others miss"
+    if (latest["jumpy"] == 1).any():
+        reason = "a rate has become jumpy, which often comes before tightness"
+    elif not ((latest["floor_tested"] == 1) | (latest["verdict"] == "flat")).any():
+        reason = "no slope is known well, and reserves have not varied enough to show a floor"
+    return f"Nothing shows that reserves are tight, but {reason}."
 
 
 def since(summary: xr.Dataset) -> str:
@@ -51,9 +65,9 @@ def since(summary: xr.Dataset) -> str:
     if len(dates) == 1:
         return "There is no earlier reading, so since when is unknown."
     if first == 0:
-        reading = text_of(summary["reading"][-1])
-        return f"Every reading since the first, on {dates[0]}, has been {reading}."
-    before = f"On {dates[first - 1]} it was {reading_in_words(summary.isel(origin=first - 1))}."
+        return f"The reading has not changed since the first, on {dates[0]}."
+    earlier = reading_in_words(summary.isel(origin=first - 1))
+    before = f'On {dates[first - 1]} it was "{earlier}".'
     if first == len(dates) - 1:
         return f"This reading is new. {before}"
     return f"That has been the reading since {dates[first]}. {before}"
@@ -69,10 +83,8 @@ def qualifications(summary: xr.Dataset) -> list[str]:
             f"It rests on one rate, the {text_of(known['rate_title'][0])}. One rate can miss a "
             "tightening that another would show."
         )
-    if latest["weak"] and not (latest["verdict"] == "flat").any():
-        words.append(
-            "The evidence is weak: no slope is known well enough to rule out a tightening."
-        )
+    if text_of(latest["rule"]) == "slopes":
+        words.append("It was made by an earlier rule, which did not look at the rates' floors.")
     if latest["borderline"]:
         words.append(_why_borderline(latest))
     if text_of(summary["caveat"]):
@@ -120,8 +132,17 @@ def evidence(results: xr.DataTree) -> Evidence:
 
     for name in latest["rate"].to_numpy():
         rate = latest.sel(rate=name)
+        position = text_of(rate["position"])
+        if position == "lifted":
+            tight.append(_lift(rate))
+        elif position == "partly lifted":
+            found.inconclusive.append(_lift(rate))
+        elif position == "on its floor":
+            loose.append(_lift(rate))
+        if rate["jumpy"] == 1:
+            tight.append(_jumps(rate))
         verdict = text_of(rate["verdict"])
-        sentence = _slope(rate, rule)
+        sentence = _slope(rate)
         if verdict in ("negative", "probably negative"):
             tight.append(sentence)
         elif verdict == "flat":
@@ -130,7 +151,14 @@ def evidence(results: xr.DataTree) -> Evidence:
             found.inconclusive.append(sentence)
 
     gauges = latest["gauge_value"].to_series().dropna()
-    if "repo_share" in gauges:
+    lent = float(latest["lending_share"])
+    if not np.isnan(lent):
+        sentence = f"The central bank's routine lending averaged {lent:.1%} of reserves."
+        if lent >= rule["lending"]:
+            tight.append(sentence)
+        else:
+            loose.append(sentence)
+    if "repo_share" in gauges and latest["repo_share_counts"]:
         share = gauges["repo_share"]
         sentence = _repo_share(share, _first_rate_title(latest, secured=True), reserve_rate, rule)
         if share >= rule["repo_share"]:
@@ -144,15 +172,33 @@ def evidence(results: xr.DataTree) -> Evidence:
             f"Over {rule['unsecured_days']} days, the median {title} was "
             f"{_above_or_below(median)} the {reserve_rate}"
         )
-        if median > rule["unsecured_spread"]:
+        if text_of(latest["reading"]) == "scarce":
             tight.append(f"{sentence}.")
-        else:
+        elif median <= rule["unsecured_spread"]:
             found.supporting.append(f"{sentence}, so reserves are not scarce.")
     else:
         found.inconclusive.append(
             "With no recent unsecured rate, whether reserves are scarce is unknown."
         )
     return found
+
+
+def _lift(rate: xr.Dataset) -> str:
+    title = text_of(rate["rate_title"])
+    height = _above_or_below(round(float(rate["lift"]), 1))
+    needed = float(rate["lift_needed"])
+    floor = "its own floor"
+    if rate["floor_jumpiness"].isnull():
+        floor = "the highest level at which its floor could lie"
+    return f"The {title} stands {height} {floor}. It counts as lifted from {needed:.3g} bp."
+
+
+def _jumps(rate: xr.Dataset) -> str:
+    title = text_of(rate["rate_title"])
+    sentence = f"The {title} is jumpy: it has moved by {float(rate['jumpiness']):.1f} bp a day"
+    if rate["floor_jumpiness"].isnull():
+        return f"{sentence}."
+    return f"{sentence}, against {float(rate['floor_jumpiness']):.1f} bp when it was on its floor."
 
 
 def _first_rate_title(latest: xr.Dataset, secured: bool) -> str:
@@ -177,7 +223,7 @@ def _above_or_below(spread: float) -> str:
     return f"{abs(spread):.3g} bp {side}"
 
 
-def _slope(rate: xr.Dataset, rule: dict[str, float]) -> str:
+def _slope(rate: xr.Dataset) -> str:
     title = text_of(rate["rate_title"])
     verdict = text_of(rate["verdict"])
     if verdict == "unknown":
@@ -191,8 +237,8 @@ def _slope(rate: xr.Dataset, rule: dict[str, float]) -> str:
         "probably negative": f"The {title} probably rises when reserves fall: {figures}, and is "
         f"negative with probability {probability:.2f}.",
         "flat": f"The {title} shows no clear response to reserves: {figures}.",
-        "too uncertain": f"The {title} shows no clear response to reserves, but {figures}. With "
-        f"so wide a band, even a slope of {rule['reference_slope']:g} would not be significant.",
+        "too uncertain": f"The {title} shows no clear response to reserves, but {figures}. That "
+        "band is too wide to rule one out.",
         "not converged": f"The {title} shows no clear response to reserves: {figures}. But its "
         "chains have not converged, so that band is in doubt.",
         "positive": f"The {title} moves the wrong way: {figures}. A demand curve cannot slope "

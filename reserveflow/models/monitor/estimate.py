@@ -173,7 +173,7 @@ def prepare(
         curves = [_curves_at(panel, latest, options) for panel in live]
 
     slopes = []
-    if today in stored.origins:
+    if stored.is_open(today):
         stored = stored.reopened(today)
         slopes = [
             _slope_at(panel, today, options) for panel in live if _is_revised(stored, panel, today)

@@ -9,12 +9,19 @@ import pandas as pd
 from ...arrays import Floats
 from ...data.daily.panel import Indicator, Panel
 from ..conventions import Conventions
+from .floors import LEVEL_DAYS
 from .settings import Rule
 
 LONGEST_CARRY = pd.Timedelta(days=21)  # after this a gauge is unknown, and not its last value
 UNSECURED_MEDIAN = "unsecured_median"
 REPO_SHARE = "repo_share"
+RESERVES = "reserves"
 SHARE = "share"
+
+
+def known_on(values: pd.Series, dates: pd.DatetimeIndex) -> Floats:
+    """The last of some published values on each date, unless it is too old."""
+    return values.reindex(dates, method="ffill", tolerance=LONGEST_CARRY).to_numpy(float)
 
 
 @dataclass(frozen=True)
@@ -29,8 +36,7 @@ class Gauge:
 
     def on(self, dates: pd.DatetimeIndex) -> Floats:
         """Its value as it was known on each date."""
-        known = self.values.dropna()
-        return known.reindex(dates, method="ffill", tolerance=LONGEST_CARRY).to_numpy(float)
+        return known_on(self.values.dropna(), dates)
 
 
 def all_gauges(panels: Sequence[Panel], until: pd.DatetimeIndex, rule: Rule) -> list[Gauge]:
@@ -54,8 +60,17 @@ def all_gauges(panels: Sequence[Panel], until: pd.DatetimeIndex, rule: Rule) -> 
             gauges.append(_repo_volume(repo, percentiles, reserve_rate, days))
     gauges.append(_daily_change(repo or main, days))
     gauges += [_indicator(indicator, reserve_rate, days) for indicator in main.indicators()]
-    gauges.append(Gauge("reserves", "Reserves", conventions.share, main.public_reserves(until)))
+    gauges.append(Gauge(RESERVES, "Reserves", conventions.share, main.public_reserves(until)))
     return gauges
+
+
+def lending_share(panel: Panel) -> pd.Series:
+    """The central bank's routine lending as a share of reserves. It is empty if it is unknown."""
+    for indicator in panel.indicators():
+        if indicator.name == panel.market.reserves.lending:
+            lent = indicator.values.rolling(LEVEL_DAYS).mean()
+            return (lent / panel.public_amounts(pd.DatetimeIndex(lent.index))).dropna()
+    return pd.Series(index=pd.DatetimeIndex([]), dtype=float)
 
 
 def _repo_share(repo: Panel, reserve_rate: str, rule: Rule) -> Gauge:

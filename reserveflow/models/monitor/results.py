@@ -16,7 +16,7 @@ from ..convergence import HIGHEST_R_HAT
 from ..elasticity import slope
 from ..elasticity.estimate import SLOPE_UNIT, observed
 from ..labels import Variables, dataset, variable
-from . import gauges, record, rule
+from . import floors, gauges, record, rule
 from .settings import Rule
 from .stored import SLOPE_FIELDS, Slopes, Stored, kept_over
 
@@ -43,17 +43,10 @@ def summarise(
     histories = _histories(watched, current.days, origins, stored.gauges)
     gauge_values = histories["history"].sel(time=origins).rename(time="origin")
     gauge_values = kept_over(gauge_values.rename("gauge_value"), stored.summary, "origin")
-    ruled = gauge_values.reindex(gauge=[gauges.REPO_SHARE, gauges.UNSECURED_MEDIAN])
-    repo_share, unsecured_median = ruled.to_numpy()
-    evidence = rule.Evidence(
-        slopes=tables["elasticity"],
-        probability=tables["probability_negative"],
-        r_hat=tables["r_hat"],
-        ess=tables["ess"],
-        repo_share=repo_share,
-        unsecured_median=unsecured_median,
-    )
     axes = {"rate": names, "origin": origins, "gauge": list(histories["gauge"].to_numpy())}
+    positions = [floors.position_of(panel, settings) for panel in current.panels]
+    histories["lift"] = _lift_history(positions, names, histories.indexes["time"], stored.gauges)
+    evidence = gather_evidence(current.panels, positions, tables, gauge_values)
     judged = dataset(_judgements(evidence, settings, current.expected), **axes)
     judged = judged.map(kept_over, keep_attrs=True, stored=stored.summary, dim="origin")
     readings = judged["reading"].to_numpy()
@@ -104,17 +97,76 @@ def _table(
     return cells
 
 
+def _lift_history(
+    positions: Sequence[pd.DataFrame], names: list[str], dates: pd.DatetimeIndex, stored: xr.Dataset
+) -> xr.DataArray:
+    lifts = [gauges.known_on(position["lift"], dates) for position in positions]
+    history = variable("rate time", lifts, *floors.FIELDS["lift"])
+    return kept_over(dataset({"lift": history}, rate=names, time=dates)["lift"], stored, "time")
+
+
+def gather_evidence(
+    panels: Sequence[Panel],
+    positions: Sequence[pd.DataFrame],
+    tables: Arrays,
+    gauge_values: xr.DataArray,
+) -> rule.Evidence:
+    """All that the rule looks at. A rate has no say until it has enough days for a slope."""
+    origins = gauge_values.indexes["origin"]
+    has_slope = ~np.isnan(tables["probability_negative"])
+    fields = {}
+    for field in floors.FIELDS:
+        values = [gauges.known_on(position[field], origins) for position in positions]
+        fields[field] = np.where(has_slope, values, np.nan)
+    secured = [row for row, panel in enumerate(panels) if panel.rate.secured]
+    ruled = [gauges.REPO_SHARE, gauges.UNSECURED_MEDIAN, gauges.RESERVES]
+    repo_share, unsecured_median, reserves = gauge_values.reindex(gauge=ruled).to_numpy()
+    return rule.Evidence(
+        slopes=tables["elasticity"],
+        probability=tables["probability_negative"],
+        r_hat=tables["r_hat"],
+        ess=tables["ess"],
+        repo_share=repo_share,
+        repo_floor=fields["floor"][secured[0]] if secured else np.full(len(origins), np.nan),
+        unsecured_median=unsecured_median,
+        lending_share=gauges.known_on(gauges.lending_share(panels[0]), origins),
+        reserves=reserves,
+        **fields,
+    )
+
+
 def _judgements(evidence: rule.Evidence, settings: Rule, expected_rates: int) -> Variables:
-    """What the rule makes of the evidence: each reading, how firm it is, and each slope."""
+    """What the rule makes of the evidence: each reading, how firm it is, and each rate."""
     readings = rule.readings(evidence, settings)
     verdicts = rule.verdicts(evidence, settings)
     weak = rule.weak(evidence, settings, expected_rates).astype(np.int8)
     borderline = rule.borderline(evidence, settings).astype(np.int8)
     few_draws = rule.few_draws(evidence, settings).astype(np.int8)
+    has_floor = ~np.isnan(evidence.lift)
+    jumpy = np.where(has_floor, rule.jumpy(evidence, settings), np.nan)
+    tested = np.where(has_floor, rule.floor_tested(evidence), np.nan)
+    repo_counts = rule.repo_share_counts(evidence, settings).astype(np.int8)
+    names = np.full(len(readings), rule.NAME, object)
     return {
         "reading": variable("origin", readings, ", ".join(rule.READINGS), "text"),
         "verdict": variable("rate origin", verdicts, "what the slope says", "text"),
-        "weak": variable("origin", weak, "1 if abundant rests on weak evidence", "1"),
+        "rule": variable("origin", names, "the rule that made the reading", "text"),
+        "position": variable("rate origin", rule.positions(evidence), "where it stands", "text"),
+        **{
+            field: variable("rate origin", getattr(evidence, field), *description)
+            for field, description in floors.FIELDS.items()
+        },
+        "jumpy": variable("rate origin", jumpy, "1 if the rate has become jumpy", "1"),
+        "floor_tested": variable(
+            "rate origin", tested, "1 if the floor has held over a wide range of reserves", "1"
+        ),
+        "repo_share_counts": variable(
+            "origin", repo_counts, "1 if days at the rate on reserves count as tightness", "1"
+        ),
+        "lending_share": variable(
+            "origin", evidence.lending_share, "routine lending as a share of reserves", "1"
+        ),
+        "weak": variable("origin", weak, "1 if the data cannot tell whether it is abundant", "1"),
         "borderline": variable(
             "origin", borderline, "1 if another seed could change the reading", "1"
         ),

@@ -1,12 +1,14 @@
-"""The rule that turns slopes and gauges into a reading.
+"""The rule that turns the evidence into a reading.
+
+A rate *responds* if its slope is probably negative, or if it has become jumpy.
 
 | Reading | When |
-| scarce | A slope is significantly negative, and the unsecured rate is above the rate on reserves |
-| ample | A slope is significantly negative, or repo is often at or above the rate on reserves |
-| nearing ample | A slope is probably negative |
-| abundant | Otherwise |
+| scarce | As for ample, a rate responds, and the unsecured rate is above the rate on reserves |
+| ample | A rate is lifted off its floor, a slope is significant, or the central bank is lending |
+| nearing ample | A rate is part of the way to being lifted, and responds |
+| abundant | Otherwise. It is weak unless there is evidence for it |
 
-Arrays run (rate, origin), and are NaN where a rate or a gauge is unknown.
+Arrays run (rate, origin) or (origin), and are NaN where a rate or a gauge is unknown.
 """
 
 from dataclasses import dataclass, replace
@@ -19,30 +21,80 @@ from ..labels import QUANTILES
 from .settings import Rule
 from .slopes import could_be_across
 
+NAME = "floors and slopes"  # each reading records the rule that made it
 READINGS = ("abundant", "nearing ample", "ample", "scarce")
+LEAST_JUMP = 1.0  # bp a day. Most rates are rounded to 1 bp, so smaller moves say little
+TESTED_RANGE = 0.2  # how much reserves must have varied for a floor to be known as one
+REFERENCE_SHARE = 10.0  # the reserves, in % of their size, at which the reference slope holds
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """Each rate's slope (rate, origin, quantile) and diagnostics, and the rule's two gauges."""
+    """Each rate's slope (rate, origin, quantile), diagnostics and position, and four gauges.
+
+    The position is in the fields of `floors.FIELDS`. `repo_floor` is that of the rate behind
+    `repo_share`, and `reserves` are in percent of their size.
+    """
 
     slopes: Floats
     probability: Floats
     r_hat: Floats
     ess: Floats
+    lift: Floats
+    lift_needed: Floats
+    floor: Floats
+    jumpiness: Floats
+    floor_jumpiness: Floats
+    floor_range: Floats
     repo_share: Floats
+    repo_floor: Floats
     unsecured_median: Floats
+    lending_share: Floats
+    reserves: Floats
+
+
+def jumpy(evidence: Evidence, rule: Rule) -> np.ndarray:
+    """Whether each rate moves much more from day to day than it did on its floor."""
+    calm = np.nan_to_num(evidence.floor_jumpiness)  # unknown if the floor has not been seen
+    return (evidence.jumpiness >= rule.jumpy * calm) & (evidence.jumpiness >= LEAST_JUMP)
+
+
+def floor_tested(evidence: Evidence) -> np.ndarray:
+    """Whether each rate has stayed near its floor over a wide range of reserves."""
+    return evidence.floor_range >= TESTED_RANGE
+
+
+def repo_share_counts(evidence: Evidence, rule: Rule) -> np.ndarray:
+    """Reaching the rate on reserves is news only for a repo rate whose floor is well below it."""
+    return evidence.repo_floor <= -rule.lift
+
+
+def positions(evidence: Evidence) -> np.ndarray:
+    """Where each rate stands, in words."""
+    cases = {
+        "unknown": np.isnan(evidence.lift),
+        "lifted": evidence.lift >= evidence.lift_needed,
+        "partly lifted": evidence.lift >= evidence.lift_needed / 2,
+    }
+    return _first_that_holds(cases, otherwise="on its floor")
 
 
 def _apply(
     significant: np.ndarray, probable: np.ndarray, evidence: Evidence, rule: Rule
 ) -> np.ndarray:
     """The readings, given which slopes are significantly, and which probably, negative."""
-    any_significant = np.asarray(significant.any(axis=0))
+    position = positions(evidence)
+    responds = probable | jumpy(evidence, rule)
+    repo_often = repo_share_counts(evidence, rule) & (evidence.repo_share >= rule.repo_share)
+    lends = evidence.lending_share >= rule.lending
+    ample = ((position == "lifted") | significant).any(axis=0) | repo_often | lends
+    above = evidence.unsecured_median > rule.unsecured_spread
+    only_noise_excuses = evidence.lift >= rule.lift
+    nearing = ((position == "partly lifted") & responds) | only_noise_excuses
     cases = {
-        "scarce": any_significant & (evidence.unsecured_median > rule.unsecured_spread),
-        "ample": any_significant | (evidence.repo_share >= rule.repo_share),
-        "nearing ample": np.asarray(probable.any(axis=0)),
+        "scarce": ample & responds.any(axis=0) & above,
+        "ample": ample,
+        "nearing ample": np.asarray(nearing.any(axis=0)),
     }
     return _first_that_holds(cases, otherwise="abundant")
 
@@ -82,24 +134,30 @@ def few_draws(evidence: Evidence, rule: Rule) -> np.ndarray:
 
 
 def verdicts(evidence: Evidence, rule: Rule) -> np.ndarray:
-    """What each slope says. Only a flat one is evidence of abundance."""
+    """What each slope says. Its band is judged for a tenth of reserves, whatever their size."""
     probability = evidence.probability
     median = evidence.slopes[..., QUANTILES.index(0.5)]
     half_width = evidence.slopes[..., QUANTILES.index(0.975)] - median
+    is_narrow = half_width * evidence.reserves / REFERENCE_SHARE <= -rule.reference_slope
     cases = {
         "unknown": np.isnan(probability),
         "negative": probability >= rule.significant,
         "probably negative": probability >= rule.nearing,
         "positive": probability <= 1 - rule.significant,
-        "too uncertain": half_width > -rule.reference_slope,
+        "too uncertain": ~is_narrow,
         "not converged": ~(evidence.r_hat <= HIGHEST_R_HAT),
     }
     return _first_that_holds(cases, otherwise="flat")
 
 
 def weak(evidence: Evidence, rule: Rule, expected_rates: int) -> np.ndarray:
-    """Whether a reading of abundant lacks a flat slope, or lacks one of the market's rates."""
+    """Whether a reading of abundant only means that the data cannot tell.
+
+    The evidence for abundance is a rate that has stayed near its floor over a wide range of
+    reserves, or a flat slope. It does not hold if a rate is missing, or has become jumpy.
+    """
     verdict = verdicts(evidence, rule)
-    none_flat = ~(verdict == "flat").any(axis=0)
+    shown = (floor_tested(evidence) | (verdict == "flat")).any(axis=0)
     some_missing = (verdict != "unknown").sum(axis=0) < expected_rates
-    return (readings(evidence, rule) == "abundant") & (none_flat | some_missing)
+    in_doubt = ~shown | some_missing | jumpy(evidence, rule).any(axis=0)
+    return (readings(evidence, rule) == "abundant") & in_doubt

@@ -5,31 +5,58 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ...schema import Count, Date, LastDate, Number, Probability, Settings, Whole
+from ...schema import (
+    Count,
+    Date,
+    LastDate,
+    NonNegative,
+    Number,
+    Positive,
+    Probability,
+    Settings,
+    Whole,
+)
 from ..pressure.settings import BootstrapSettings
 from ..pressure.settings import ModelSettings as CurveSettings
 from ..sampling import TargetEss
 
 
 class Rule(Settings):
-    """From slopes and spreads to a reading. Days leave out month-ends."""
+    """The numbers that turn the evidence into a reading. Days leave out month-ends."""
 
+    lift: Positive = 9.0
+    """Reserves are ample if a rate stands this many basis points above its own floor."""
+    noise: NonNegative = 3.0
+    """A noisy rate must also stand above its floor by this many times its usual daily move on that
+    floor. If it does not, reserves are only nearing ample."""
+    highest_floor: Number = 10.0
+    """The most basis points by which a floor can lie above the rate on reserves. A rate that has
+    always been higher is taken never to have reached its floor."""
+    jumpy: Annotated[Number, Field(gt=1)] = 3.0
+    """A rate is jumpy if its daily moves are this many times as large as they were on its floor,
+    and at least 1 bp."""
+    lending: Positive = 0.01
+    """Reserves are ample if the central bank's routine lending has averaged this share of them
+    over the last 20 days."""
     significant: Annotated[Probability, Field(gt=0.5)] = 0.975
     """Reserves are ample if a slope is negative with this probability. The default puts its 95%
     band below zero."""
     nearing: Probability = 0.9
-    """They are nearing ample if a slope is negative with this probability."""
+    """Reserves are nearing ample if a rate is half way to being lifted, and its slope is negative
+    with this probability."""
     repo_days: Annotated[Count, Field(le=1000)] = 60
-    """The days over which the repo rate, and most other gauges, are watched."""
+    """The number of days over which the repo rate, and most other gauges, are watched."""
     repo_share: Annotated[Number, Field(gt=0, le=1)] = 0.5
-    """Reserves are also ample if repo reached the rate on reserves on this share of those days."""
+    """Reserves are ample if the repo rate reached the rate on reserves on this share of those
+    days. This counts only if its floor is at least rule.lift below the rate on reserves."""
     unsecured_days: Annotated[Count, Field(le=1000)] = 20
-    """The days over which the unsecured rate's median spread is taken."""
+    """The number of days over which the unsecured rate's median spread is taken."""
     unsecured_spread: Number = 0.0
-    """With a significant slope, reserves are scarce if that median is above this, in bp."""
+    """Reserves can be scarce only if that median is above this many basis points."""
     reference_slope: Annotated[Number, Field(lt=0)] = -0.84
-    """A reading of abundant is weak if no band is narrow enough to have shown this slope. The
-    default is borrowed: it is the paper's mean for 2018 and 2019."""
+    """A slope is called flat only if its band is narrow enough to have shown this one, in basis
+    points for a tenth of reserves. The default is borrowed from the paper's mean for 2018 and
+    2019, when a tenth of reserves was about one percentage point of bank assets."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:

@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from ...arrays import Arrays
+from .rule import NAME
 
 Slopes: TypeAlias = dict[tuple[str, pd.Timestamp], Arrays]  # by rate and origin
 SLOPE_FIELDS = {
@@ -54,10 +55,12 @@ class Stored:
         """The dates of the readings, in order."""
         return pd.DatetimeIndex(sorted({origin for _, origin in self.slopes})).as_unit("ns")
 
+    def is_open(self, today: pd.Timestamp) -> bool:
+        """Whether it has a reading of today that may be made again. One by another rule stays."""
+        return today in self.origins and self.summary["rule"].sel(origin=today).item() == NAME
+
     def reopened(self, today: pd.Timestamp) -> "Stored":
         """The same, but with today's reading and gauges still to be made. Its slopes are kept."""
-        if not self.slopes:
-            return self
         summary = self.summary.drop_sel(origin=today, errors="ignore")
         gauges = self.gauges.drop_sel(time=today, errors="ignore")
         return Stored(self.slopes, summary, gauges)

@@ -13,11 +13,11 @@ WEDNESDAY = 2
 FRIDAY = 4
 
 
-def daily(market, step, level=1000.0):
+def daily(market, step, level=1000.0, first="2020-06-01", last="2022-12-30"):
     """Reserves in billions, and rates in percent that are rounded to `step` bp."""
     rng = np.random.default_rng(7)
     calendar = read_market(market).calendar
-    days = calendar.business_days(pd.Timestamp("2020-06-01"), pd.Timestamp("2022-12-30"))
+    days = calendar.business_days(pd.Timestamp(first), pd.Timestamp(last))
     frame = pd.DataFrame(index=days)
     frame["reserves"] = (level * np.exp(np.cumsum(rng.normal(0, 0.01, len(days))))).round(3)
     frame["paid"] = np.select([days >= "2022-09-14", days >= "2022-07-27"], [0.75, 0.0], -0.5)
@@ -66,6 +66,57 @@ def uk_folder(folder):
     gdp = pd.Series(600_000, pd.date_range("2020", periods=11, freq="QS"), name="UKNGDP")
     gdp.rename_axis("observation_date").to_csv(folder / "UKNGDP.csv")
     return folder
+
+
+def _plain_folder(folder, series):
+    folder.mkdir()
+    for name, values in series.items():
+        values.rename(name).rename_axis("date").to_csv(folder / f"{name}.csv")
+    return folder
+
+
+def _stopped_gdp():
+    """It ends well before the other series."""
+    return pd.Series(600_000, pd.date_range("2020", "2021-10", freq="QS"))
+
+
+def canada_folder(folder):
+    frame = daily("canada", step=1, level=200)
+    lending = pd.Series(np.nan, frame.index)
+    lending["2022-10-12":"2022-10-14"] = 5000
+    series = {
+        "AVG.INTWO": frame["rate"],
+        "CORRA_RATE_AT_PERCENTILE_95": (frame["rate"] + 0.05).round(2),
+        "V39076": frame["paid"],
+        "V36636": weekly((1000 * frame["reserves"]).round(), WEDNESDAY),
+        "SPRA_OUT": lending,
+        "NGDPSAXDCCAQ": _stopped_gdp(),
+    }
+    return _plain_folder(folder, series)
+
+
+def australia_folder(folder):
+    frame = daily("australia", step=1, level=300)
+    millions = (1000 * frame["reserves"]).round()
+    series = {
+        "FIRMMCRID": frame["rate"],
+        "ARBAMPNRPESB": frame["paid"].resample("D").ffill(),
+        "ARBALESBW": weekly(millions, WEDNESDAY),
+        "AESAT": millions["2022":],
+        "gdp": _stopped_gdp(),
+    }
+    return _plain_folder(folder, series)
+
+
+def euro_since_2018(folder):
+    """The euro area on both sides of October 2019, with no size. Also returns EONIA, unsaved."""
+    folder.mkdir()
+    frame = daily("euro", step=0.1, level=3000, first="2018-06-01", last="2021-03-31")
+    millions = (1000 * frame["reserves"]).round()
+    write_ecb(folder, "EST.B.EU000A2X2A25.WT", frame["rate"]["2019-10":])
+    write_ecb(folder, "FM.D.U2.EUR.4F.KR.DFR.LEV", frame["paid"].resample("D").ffill())
+    write_ecb(folder, "ILM.W.U2.C.L020000.U2.EUR", weekly(millions, FRIDAY), "%G-W%V")
+    return folder, (frame["rate"] + 0.085).round(3)
 
 
 def fourth_market(folder, level=1000.0):

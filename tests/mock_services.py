@@ -1,6 +1,7 @@
 """The public data services on loopback, serving the files of a folder in the real shapes."""
 
 import csv
+import datetime
 import functools
 import json
 import math
@@ -17,6 +18,14 @@ TGA = "Treasury General Account (TGA)"
 SFP = "Supplementary Financing Program Account"
 AMOUNTS = {"LNLSGR": 120_000, "LNRERES": 40_000, "DEP": 190_000, "CHBAL": 9000, "SC": 500}
 OPERATIONS = {"Reverse Repo": "RRPONTSYD", "Repo": "RPONTTLD"}
+RBA_TABLES = {
+    "/a1-data.csv": ["ARBALESBW"],
+    "/a2-data.csv": ["ARBAMPNRPESB"],
+    "/a3-es-balances-and-repo-agreements.csv": ["AESAT"],
+    "/f1-data.csv": ["FIRMMCRID", "FIRMMCRTD"],
+}
+# The files of the series whose names are not their services' ids.
+FILES = {"NGDPSAXDCAUQ": "gdp", "EON.D.EONIA_TO.RATE": "EONIA"}
 
 
 def branch_record(number):
@@ -138,7 +147,7 @@ class Services(ThreadingHTTPServer):
 
     def rows(self, name):
         """The rows of a file, less its header."""
-        return parsed((self.folder / f"{name}.csv").read_text())
+        return parsed((self.folder / f"{FILES.get(name, name)}.csv").read_text())
 
     def reply(self, path, query):
         """Text, bytes, or a dict to be sent as JSON."""
@@ -150,6 +159,10 @@ class Services(ThreadingHTTPServer):
             return self.treasury(query)
         if path.startswith("/data/"):
             return self.ecb(path.removeprefix("/data/").replace("/", "."), query)
+        if path.startswith("/observations/"):
+            return self.valet(path.split("/")[2])
+        if path in RBA_TABLES:
+            return self.rba(path)
         if path.endswith(".asp"):
             return (self.folder / f"{query['SeriesCodes']}.csv").read_text().replace("\n", "\r\n")
         if path.startswith(("/medialibrary/", "/files/")):
@@ -186,10 +199,37 @@ class Services(ThreadingHTTPServer):
 
     def ecb(self, key, query):
         lines = ["KEY,FREQ,TIME_PERIOD,OBS_VALUE"]
-        lines += [f"{key},D,{date},{value}" for _, date, value in self.rows(key)]
+        lines += [f"{key},D,{date},{value}" for *_, date, value in self.rows(key)]
         if query.get("detail") != "dataonly":
             lines = [f'{line},"A title, long"' for line in lines]
         return "\r\n".join([*lines, ""])
+
+    def valet(self, name):
+        notes = ['"TERMS AND CONDITIONS"', '"https://example.org/terms/"', ""]
+        notes += ['"SERIES"', '"id","label","description"', f'"{name}","A label","Words, more"', ""]
+        lines = [f'"{date}","{value}"' for date, value in [("date", name), *self.rows(name)]]
+        return "\ufeff" + "\r\n".join([*notes, '"OBSERVATIONS"', *lines, "", ""])
+
+    def rba(self, path):
+        """Rows stop at their last value. Table A2 has only changes, and an old row of ranges."""
+        names = [name for name in RBA_TABLES[path] if (self.folder / f"{name}.csv").exists()]
+        columns = [dict(self.rows(name)) for name in names]
+        lines = ["A TABLE \N{EN DASH} MADE UP"]
+        for label in ("Title", "Description", "Frequency", "Type", "Units"):
+            lines.append(label + ',"Some words, more"' * (1 + len(names)))
+        lines += ["", ",,", "Source,RBA,RBA", "Publication date,03-Jan-2023,03-Jan-2023"]
+        lines.append(",".join(["Series ID", "OTHER", *names, "LAST"]))
+        only_changes = path == "/a2-data.csv"
+        if only_changes:
+            lines.append("23-Jan-1990,17.00 to 17.50")
+        before = None
+        for date in sorted(set().union(*columns)):
+            values = [column.get(date, "") for column in columns]
+            if not (only_changes and values == before):
+                day = f"{datetime.date.fromisoformat(date):%d-%b-%Y}"
+                lines.append(",".join([day, "7", *values]).rstrip(","))
+            before = values
+        return "\ufeff" + "\r\n".join([*lines, ",,,", ""])
 
     def span(self, name, query):
         """The dates and values that a query of the New York Fed asks for, the latest first."""

@@ -1,7 +1,9 @@
 """`reserveflow fetch`, against mock services on loopback."""
 
+import datetime
 import errno
 import json
+import re
 import shutil
 import ssl
 import urllib.request
@@ -20,26 +22,33 @@ from reserveflow.cli import main
 from reserveflow.data.daily.folder import Folder
 from reserveflow.data.daily.keys import PanelKeys
 from reserveflow.data.daily.load import load_panel
-from reserveflow.data.daily.market import read_market
+from reserveflow.data.daily.market import SHIPPED, read_market
 from reserveflow.data.daily.series import Source
 from reserveflow.data.fetch import deposits, service, sources
 from reserveflow.data.fetch.needs import shortfalls
 from reserveflow.data.fetch.update import choose
 from reserveflow.data.tables.table import Dialect
 from reserveflow.text import read_toml
-from reserveflow.workflows import _fetch
+from reserveflow.workflows import _fetch, monitor
 
 KEY = "dummy0123456789"
 NEEDED = ["WRBWFRBL", "TLAACBW027SBOG", "EFFR", "IOER", "IORB", "RRPONTSYD", "TGA_daily"]
-MARKET_FOLDERS = {"euro": made_up_markets.euro_folder, "uk": made_up_markets.uk_folder}
+MARKET_FOLDERS = {
+    "us": made_up.public_folder,
+    "euro": made_up_markets.euro_folder,
+    "uk": made_up_markets.uk_folder,
+    "canada": made_up_markets.canada_folder,
+    "australia": made_up_markets.australia_folder,
+}
 
 
 @pytest.fixture
 def server(folder, monkeypatch):
     services = Services(folder)
-    for name in ("FRED_API", "FRED_CSV", "TREASURY", "NYFED", "FDIC", "ECB", "BOE"):
+    for name in ("FRED_API", "FRED_CSV", "TREASURY", "NYFED", "FDIC", "ECB", "BOE", "BOC", "RBA"):
         monkeypatch.setenv(f"RESERVEFLOW_{name}", services.address)
     monkeypatch.setattr(service, "PAUSE", 0.001)
+    monkeypatch.setattr(sources, "_today_in_sydney", lambda: pd.Timestamp("2022-12-30"))
     yield services
     services.shutdown()
     services.server_close()
@@ -188,18 +197,75 @@ def test_the_indicative_workbook_is_optional_and_in_basis_points(server, folder,
     np.testing.assert_allclose(saved["SOFR_indicative"], np.arange(55, 95) / 100)
 
 
-@pytest.mark.parametrize("market", ["euro", "uk"])
+@pytest.mark.parametrize("market", ["euro", "uk", "canada", "australia"])
 def test_other_markets_are_fetched_whole(server, market):
     server.folder = MARKET_FOLDERS[market](Path("theirs"))
     assert main(["fetch", "got", "--market", market]) == 0
-    assert {path.stem for path in Path("got").glob("*.csv")} == set(read_market(market).series)
+    offered = set(read_market(market).series) - {"EONIA"}  # which has a test of its own
+    assert {path.stem for path in Path("got").glob("*.csv")} == offered
     ours = load_panel(PanelKeys(folder="got", market=market), 1).frame
     theirs = load_panel(PanelKeys(folder="theirs", market=market), 1).frame
     assert ours.equals(theirs) and len(ours) > 300
 
 
+@pytest.mark.parametrize("size_fails", [False, True])
+@pytest.mark.parametrize("market", SHIPPED)
+def test_every_shipped_market_goes_from_fetch_to_the_monitor(server, today, market, size_fails):
+    server.folder = MARKET_FOLDERS[market](Path("theirs"))
+    size = read_market(market).size
+    name = size.assets or size.gdp
+    if size_fails:
+        (server.folder / f"{name}.csv").unlink()
+    server.broken["/sod"] = 404
+    today("2022-12-20")
+    assert main(["fetch", "got", "--market", market]) == 0
+    data = {"folder": "got", "market": market}
+    plan = monitor.plan(monitor.MonitorJob(kind="monitor", data=data, origins={"history": False}))
+    assert any(re.search("date of the reading, 2022-12", note) for note in plan.notes)
+    assert any(f"There is no {name} file" in note for note in plan.notes) == size_fails
+    assert not any("STALE" in warning for warning in plan.warnings)
+
+
+def test_eonia_is_optional_and_is_saved_under_its_own_name(server):
+    server.folder, eonia = made_up_markets.euro_since_2018(Path("theirs"))
+    command = ["fetch", "got", "--market", "euro", "--only", "EONIA"]
+    assert main(command) == 0 and not Path("got/EONIA.csv").exists()
+    made_up.write_series(server.folder, "EONIA", eonia)
+    assert main(command) == 0
+    got = Folder(Path("got"), Dialect(), market=read_market("euro")).rate("EONIA")
+    np.testing.assert_allclose(got, eonia)
+
+
+def test_an_australian_table_is_fetched_once_and_its_changes_hold_until_today(server):
+    server.folder = made_up_markets.australia_folder(Path("theirs"))
+    paid = made_up.read_series(server.folder, "ARBAMPNRPESB")
+    made_up.write_series(server.folder, "FIRMMCRTD", paid["2021"] + 0.1)
+    rba = sources.services(5, print)["rba"]
+    rates = Source(service="rba", table="f1-data.csv")
+    cash = dict(sources.rba(rba, "FIRMMCRID", rates)[1:])
+    target = dict(sources.rba(rba, "FIRMMCRTD", rates)[1:])
+    assert len(server.requests) == 1
+    saturday = datetime.date(2021, 6, 5)
+    assert cash[saturday] == "" and float(target[saturday]) == -0.4
+    assert target[datetime.date(2022, 6, 1)] == ""  # its row stops short
+    assert len(re.findall(r"\n\d\d-\w+-202", server.rba("/a2-data.csv"))) == 3
+    assert main(["fetch", "got", "--market", "australia", "--only", "ARBAMPNRPESB"]) == 0
+    assert made_up.read_series(Path("got"), "ARBAMPNRPESB").equals(paid)
+
+
+def test_the_valets_real_reply_is_read(server, shared):
+    server.valet = lambda _: (shared / "data/layouts/BoC_valet_CORRA.csv").read_bytes()
+    assert main(["fetch", "got", "--market", "canada", "--only", "CORRA"]) == 0
+    theirs = made_up.read_series(shared / "data/canada", "AVG.INTWO")[:"2021-07-14"]
+    assert made_up.read_series(Path("got"), "AVG.INTWO").equals(theirs)
+    assert main(["fetch", "got", "--market", "canada", "--only", "V36636"]) == 1
+
+
 @pytest.mark.parametrize("fault", ["page", "short", "clipped", 403])
-@pytest.mark.parametrize(("market", "name"), [("euro", "ESTR"), ("uk", "IUDSOIA")])
+@pytest.mark.parametrize(
+    ("market", "name"),
+    [("euro", "ESTR"), ("uk", "IUDSOIA"), ("canada", "CORRA"), ("australia", "AONIA")],
+)
 def test_their_bad_replies_replace_nothing(server, market, name, fault):
     server.folder = MARKET_FOLDERS[market](Path("theirs"))
     command = ["fetch", "got", "--market", market, "--only", name]
@@ -455,7 +521,7 @@ def test_a_file_that_cannot_be_written_stays_whole_and_stops_no_other(server, mo
 
 
 @pytest.fixture
-def real_download(server, shared):
+def real_download(server, shared, monkeypatch):
     """Fills `got` with a market's real series, while the FDIC fails. Returns their source."""
 
     def download(market):
@@ -470,6 +536,8 @@ def real_download(server, shared):
         if market == "euro":  # there is no real file of banks' assets
             assets = pd.Series(35e6, pd.date_range("2018", "2026-06", freq="MS"))
             made_up_markets.write_ecb(theirs, read_market(market).size.assets, assets, "%Y-%m")
+        if market == "australia":  # the mock's day comes before the last change
+            monkeypatch.setattr(sources, "_today_in_sydney", lambda: pd.Timestamp("2026-08-06"))
         server.folder = theirs
         server.page = sources.PAGE
         server.broken["/sod"] = 503
@@ -479,7 +547,7 @@ def real_download(server, shared):
     return download
 
 
-@pytest.mark.parametrize("name", ["us", "euro", "uk"])
+@pytest.mark.parametrize("name", SHIPPED)
 def test_real_series_come_through_a_download_unchanged(real_download, name, capsys):
     market = read_market(name)
     theirs = Folder(real_download(name), Dialect(), market=market)

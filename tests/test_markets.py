@@ -13,13 +13,15 @@ import pytest
 
 import reserveflow
 from reserveflow.cli import main
+from reserveflow.data.daily.current import load_current
 from reserveflow.data.daily.folder import Folder
 from reserveflow.data.daily.keys import PanelKeys
 from reserveflow.data.daily.load import load_panel
-from reserveflow.data.daily.market import read_market
+from reserveflow.data.daily.market import market_file, read_market
 from reserveflow.data.simulate import simulate_market
 from reserveflow.data.tables.table import Dialect
 from reserveflow.models.conventions import Conventions
+from reserveflow.workflows._daily import as_continued, check_same_market
 from reserveflow.workflows._jobs import check_job
 
 AMERICAN = r"\$|[Dd]ollar|[Ff]ederal|\bFed\b|funds rate|Wednesday|Treasury|SOFR|EFFR|IORB|United St"
@@ -108,6 +110,88 @@ def test_a_missing_size_names_the_key_that_replaces_it():
     assert Conventions.of(daily).share == "% of €38,000bn" and (daily.frame["size"] == 38000).all()
     with pytest.raises(reserveflow.InputError, match=r"data\.size is in billions"):
         load(folder=folder, market="euro", size=38)
+
+
+def current(**keys):
+    return load_current(PanelKeys(**keys), (), 1)
+
+
+def test_a_size_that_has_stopped_stands_and_is_never_stale():
+    now = current(folder=made_up_markets.canada_folder(Path("canada")), market="canada")
+    panel = now.panels[0]
+    assert now.days[-1] == pd.Timestamp("2022-12-30") and not now.warnings
+    assert (panel.frame["size"] == 2400).all() and panel.frame.index[-1].month == 12
+    assert any("ends on 2021-12-31, so its last value stands" in note for note in panel.notes)
+    later = pd.Timestamp("2023-06-01")
+    ages = {one.name: (later - one.dates[-1]).days > one.allowed_age for one in panel.releases()}
+    assert ages["V36636"] and not ages["NGDPSAXDCCAQ"]
+
+
+def test_the_monitor_takes_a_fixed_size_unless_the_job_chose_a_series():
+    uk = made_up_markets.uk_folder(Path("uk"))
+    (uk / "UKNGDP.csv").unlink()
+    assert current(folder=uk, market="uk").panels[0].size == 10_000  # reserves start near 800
+    with pytest.raises(reserveflow.InputError, match="UKNGDP is missing"):
+        current(folder=uk, market="uk", scale="gdp")
+    euro, _ = made_up_markets.euro_since_2018(Path("euro"))
+    assert current(folder=euro, market="euro").panels[0].size == 38_000
+
+
+def test_lending_is_one_indicator_whose_blank_days_are_zero():
+    folder = made_up_markets.canada_folder(Path("canada"))
+    listed_twice = Path("canada.toml")
+    listed_twice.write_text('gauges = ["SPRA_OUT"]\n' + market_file("canada").read_text())
+    for market in ("canada", listed_twice):
+        (lending,) = current(folder=folder, market=market).panels[0].indicators()
+        values = lending.values
+        assert (lending.name, lending.unit) == ("SPRA_OUT", "C$bn")
+        assert values.index[0] < pd.Timestamp("2020-06-10") and values.index[-1].month == 12
+        assert list(values[values > 0].index.day) == [13, 14, 17]  # each is published a day later
+        assert values.sum() == 15 and values.notna().all()
+
+
+def test_eonia_extends_the_euro_area_back_and_changes_nothing_later():
+    folder, eonia = made_up_markets.euro_since_2018(Path("euro"))
+    before = load(folder=folder, market="euro", size=38000).frame
+    assert before.index[0] == pd.Timestamp("2019-10-02")
+    made_up.write_series(folder, "EONIA", eonia)
+    after = load(folder=folder, market="euro", size=38000)
+    assert after.frame.index[0].year == 2018 and after.frame["2019-10":].equals(before)
+    spread = after.frame["spread"]
+    np.testing.assert_allclose(spread, 100 * (eonia[spread.index] + 0.5) - 8.5, atol=1e-6)
+    assert any("by EONIA less 8.5 bp" in note for note in after.notes)
+
+
+def test_a_store_keeps_its_start_and_its_size_when_new_files_arrive(run):
+    folder, eonia = made_up_markets.euro_since_2018(Path("euro"))
+    data = {"folder": "euro", "market": "euro", "size": 38000, "end": "2021-01-29"}
+    job = {"kind": "realtime", "data": data, "origins": {"every": 40}} | SHORT
+    old = run(job)["observed_data/spread"].to_series()
+    made_up.write_series(folder, "EONIA", eonia)
+    store = run(job | {"data": data | {"end": "2021-03-19"}})
+    new = store["observed_data/spread"].to_series()
+    assert new.index[0] == old.index[0] and new.index[-1] > old.index[-1]
+
+    assets = pd.Series(35e6, pd.date_range("2018", "2021-03", freq="MS"))
+    made_up_markets.write_ecb(folder, read_market("euro").size.assets, assets, "%Y-%m")
+    keys = PanelKeys(folder=folder, market="euro")
+    with pytest.raises(reserveflow.InputError, match=r"€38,000bn, but .* give % of bank assets"):
+        check_same_market(store, load_current(keys, (), 1).panels)
+    kept = load_current(as_continued(keys, store), (), 1).panels[0]
+    assert kept.size == 38000 and kept.frame.index[0] == old.index[0]
+
+
+def test_reserves_as_a_share_of_deposits(folder, run):
+    assets = made_up.read_series(folder, "TLAACBW027SBOG")
+    made_up.write_series(folder, "DPSACBW027SBOG", assets / 2)
+    over_assets = load(folder=folder).frame["reserves"]
+    over_deposits = load(folder=folder, scale="deposits").frame["reserves"]
+    np.testing.assert_allclose(over_deposits, 2 * over_assets, rtol=1e-7)
+    data = {"folder": str(folder), "scale": "deposits"}
+    text = words_of(run({"kind": "elasticity", "data": data} | SHORT))
+    assert "% of bank deposits" in text and "bank assets" not in text
+    with pytest.raises(reserveflow.InputError, match=r"no series of bank deposits.*size\.deposits"):
+        load(folder=made_up_markets.uk_folder(Path("uk")), market="uk", scale="deposits")
 
 
 def test_the_uk_annualises_gdp_and_says_that_it_ends_the_sample():
@@ -265,6 +349,8 @@ def test_a_stacked_table_gives_only_the_rows_of_its_series(folder):
         ("us", "NYFED_all_rates_2000-2023.xlsx", "SOFR", "us-complete"),
         ("us", "NYFED_all_rates_2000-2023.xlsx", "SOFR99", "us-complete"),
         ("uk", "BoE_weekly_report_2014-2021.csv", "RPWB56A", "uk"),
+        ("canada", "BoC_valet_CORRA.csv", "AVG.INTWO", "canada"),
+        ("australia", "RBA_f01d.xls", "FIRMMCRID", "australia"),
     ],
 )
 def test_publishers_layouts_agree(shared, tmp_path, market, file, name, usual):
@@ -306,10 +392,18 @@ def test_the_bank_of_englands_changes(shared):
 
 @pytest.mark.parametrize(
     ("market", "folder", "rate"),
-    [("us", "us-complete", "SOFR"), ("euro", "euro", "ESTR"), ("uk", "uk", "SONIA")],
+    [
+        ("us", "us-complete", "SOFR"),
+        ("euro", "euro", "ESTR"),
+        ("uk", "uk", "SONIA"),
+        ("canada", "canada", "CORRA"),
+        ("australia", "australia", "AONIA"),
+    ],
 )
 def test_each_rate_is_published_on_the_days_of_its_calendar(shared, market, folder, rate):
     market = read_market(market)
     rate = market.rate_named(rate)
     days = Folder(shared / "data" / folder, Dialect(), market=market).rate(rate.series).index
+    if folder == "australia":  # the copy lacks three later days
+        days = days[days < "2026-07-20"]
     assert list(market.calendar_of(rate).business_days(days[0], days[-1])) == list(days)

@@ -11,6 +11,7 @@ import xarray as xr
 
 from ..arrays import Arrays
 from ..data.daily.keys import PanelKeys
+from ..data.daily.market import read_market
 from ..data.daily.panel import Panel
 from ..data.tables.files import file_digest
 from ..engine.plan import Plan
@@ -70,15 +71,45 @@ def check_same_source(previous: xr.DataTree, keys: PanelKeys) -> None:
             )
 
 
+def _stored_definition(previous: xr.DataTree) -> dict[str, Any]:
+    if GROUP not in previous or _DEFINITION not in previous[GROUP]:
+        return {}
+    return json.loads(previous[GROUP][_DEFINITION].item())
+
+
+def as_continued(keys: PanelKeys, previous: xr.DataTree | None) -> PanelKeys:
+    """The keys with a store's own fixed size and start, which new files would otherwise change."""
+    if previous is None or keys.folder is None or isinstance(keys.market, Path):
+        return keys
+    size = _stored_definition(previous).get("size")
+    if keys.size is None and isinstance(size, float):
+        keys = keys.model_copy(update={"size": size})
+    market = read_market(keys.market)
+    start = market.dates.start
+    may_reach_back = any(rate.earlier_start for rate in market.rates.values())
+    if keys.start is None and start is not None and may_reach_back:
+        first = previous["observed_data/spread"].to_series().index[0]
+        if abs((first.date() - start).days) <= 7:
+            keys = keys.model_copy(update={"start": start})
+    return keys
+
+
 def check_same_market(previous: xr.DataTree, panels: Sequence[Panel]) -> None:
-    """Refuse to update a store if the user's market file now gives another model or unit."""
-    file = panels[0].keys.market
+    """Refuse to update a store if its size, or the user's market file, now gives another unit."""
+    keys = panels[0].keys
+    old = _stored_definition(previous)
+    file = keys.market
     if not isinstance(file, Path):
+        if old.get("size", panels[0].size) != panels[0].size:
+            raise InputError(
+                f"{keys.folder}: the store has reserves in "
+                f"{Conventions.stored_in(previous).share}, but the files that are there now give "
+                f"{Conventions.of(panels[0]).share}. Restore the file of the size, or start again. "
+                f"{_ANOTHER_STORE}"
+            )
         return
     new = _definition(panels)
-    if _DEFINITION in previous[GROUP]:
-        old = json.loads(previous[GROUP][_DEFINITION].item())
-    else:  # such a store shows only its units
+    if not old:  # such a store shows only its units
         stored = Conventions.stored_in(previous)
         wanted = Conventions.of(panels[0])
         old = {"the unit of reserves": stored.share, "currency": stored.money}

@@ -17,7 +17,7 @@ from ..models.realtime.estimate import prepare
 from ..models.realtime.settings import ForecastSettings, OriginSampler, OriginSettings
 from ..report.realtime import REPORT
 from ._chains import plan_chains
-from ._daily import MAY_CHANGE, check_same_market, check_same_source, with_panels
+from ._daily import MAY_CHANGE, as_continued, check_same_market, check_same_source, with_panels
 
 __all__ = ["KIND", "REPORT"]
 
@@ -41,7 +41,7 @@ class RealtimeJob(Job):
 
 def plan(job: RealtimeJob, previous: xr.DataTree | None = None) -> Plan:
     """Set up the origins that `previous` lacks."""
-    panel = load_panel(job.data, job.seed)
+    panel = load_panel(as_continued(job.data, previous), job.seed)
     if previous is not None:
         check_same_market(previous, [panel])
     specification = Specification(

@@ -146,7 +146,8 @@ def read_rate(folder: Folder, rate: Rate, notes: list[str]) -> Input:
     if rate.earlier is None or folder.file(rate.earlier) is None:
         return recent
     first = recent.values.index[0]
-    earlier = folder.rate(rate.earlier).loc[: first - _DAY]
+    since = None if rate.earlier_start is None else pd.Timestamp(rate.earlier_start)
+    earlier = folder.rate(rate.earlier).loc[since : first - _DAY]
     if earlier.empty or first - earlier.index[-1] > 15 * _DAY:
         return recent
     title = folder.definition(rate.earlier).title or rate.earlier

@@ -16,8 +16,9 @@ from .charts import Subplot
 class Estimate:
     """A headline figure. Those of one `name` share a column, even if their kinds differ.
 
-    `ends` are those of a band that holds `percent`. A `remark` follows the figure in its cell, and
-    `meaning` is said once below the table.
+    `ends` are those of a band that holds `percent`. A cell shows the figure and its band in the
+    format `spec`, unless `words` are given, and then any `remark`. Its `meaning` is said once,
+    below the table.
     """
 
     name: str
@@ -27,6 +28,7 @@ class Estimate:
     _: KW_ONLY
     percent: int = 90
     spec: str = "z.2f"
+    words: str = ""
     remark: str = ""
     meaning: str = ""
 
@@ -55,6 +57,7 @@ class Estimate:
         if self.has_band:
             ends = ["unknown" if np.isnan(end) else f"{end:{spec}}" for end in (low, high)]
             words += f" ({' to '.join(ends)})"
+        words = self.words or words
         return f"{words}, {self.remark}" if self.remark else words
 
 

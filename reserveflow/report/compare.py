@@ -94,8 +94,8 @@ def gather(
         ]
     if len({row.kind for row in rows}) > 1:
         rows = _with_shared_estimates(rows)
-    titles = [report_of(results).title_for(results) for results in named.values()]
-    return Rows("; ".join(dict.fromkeys(titles)), rows, omissions)
+    title, *others = {report_of(results).title_for(results) for results in named.values()}
+    return Rows("A comparison of results" if others else title, rows, omissions)
 
 
 def _answers(point: xr.DataTree, report: Report) -> list[Answer]:

@@ -2,18 +2,20 @@
 
 import copy
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from . import style
-from .answers import Answer
+from .answers import Answer, Estimate
 from .charts import Chart, Line, Subplot
 from .compare import Row
 
 _MOST_SUBPLOTS = 24
-_MOST_NAMES = 6  # along an axis
+_AXIS_WIDTH = 90  # characters
+_NARROWEST_NAME = 11
 
 
 def comparison_chart(rows: Sequence[Row]) -> Chart | None:
@@ -68,7 +70,7 @@ def _lines(rows: Sequence[Row], wanted: Subplot) -> Chart:
     for row in rows[:_MOST_SUBPLOTS]:
         parts = [(_part(row, answer) or row.name, answer) for answer in row.answers]
         subplot = replace(blank, title=row.name, lines=_styled(wanted, parts), legend="none")
-        if any(answer.about for answer in row.answers) and len(parts) > 1:
+        if len(parts) > 1:
             subplot = replace(subplot, legend="inside")
         subplots.append(subplot)
     if len(rows) > _MOST_SUBPLOTS:
@@ -91,27 +93,43 @@ def _y_range(lines: Sequence[Line]) -> tuple[float, float] | None:
 
 
 def _points(rows: Sequence[Row]) -> Chart | None:
-    """A point and a whisker for each line of the table, with a subplot for each unit."""
-    lines = [(_full_name(row, answer), answer) for row in rows for answer in row.answers]
+    """The first figure of each row. Each unit has a subplot, as does each part of a result."""
     estimates = [estimate for row in rows for estimate in row.estimates]
     if not estimates:
         return None
-    chosen = [
-        (number, name, estimate)
-        for number, (name, answer) in enumerate(lines, 1)
-        for estimate in answer.estimates
-        if estimate.name == estimates[0].name
-    ]
-    subplots = []
-    for unit in dict.fromkeys(estimate.unit for _, _, estimate in chosen):
-        numbers, names, own = zip(*(one for one in chosen if one[2].unit == unit), strict=True)
-        is_named = len(names) <= _MOST_NAMES
-        x = [textwrap.fill(name, 110 // len(names) - 2) for name in names] if is_named else numbers
-        lows, highs = np.transpose([np.asarray(estimate.ends) for estimate in own])
-        bands = {f"{one.percent}% band": (lows, highs) for one in own if one.has_band}
-        values = [estimate.value for estimate in own]
-        line = Line(own[0].name, x, values, dashes="", bands=bands, marker="o")
-        title = "".join(f"Each whisker is a {name}." for name in bands)
-        x_unit = "" if is_named else "line of the table"
-        subplots.append(Subplot(title, unit, [line], x_unit, legend="none"))
-    return Chart(estimates[0].name, subplots, row_height=3.5)
+    title = estimates[0].name
+    groups: dict[tuple[str, str], dict[str, Estimate]] = {}
+    for row in rows:
+        for answer in row.answers:
+            part = _part(row, answer)
+            name = row.name
+            if len(rows) == 1 and part:  # the parts are all that there is to compare
+                name = part
+                part = ""
+            for estimate in answer.estimates:
+                if estimate.name == title:
+                    groups.setdefault((part, estimate.unit), {})[name] = estimate
+    columns = 1 if len(groups) <= 2 else 2
+    subplots = [_whiskers(part, group, columns) for (part, _), group in groups.items()]
+    banded = [estimate for estimate in estimates if estimate.name == title and estimate.has_band]
+    if banded:
+        title += f", with its {banded[0].percent}% band"
+    if len(subplots) > _MOST_SUBPLOTS:
+        title += f" (the first {_MOST_SUBPLOTS} of {len(subplots)} parts)"
+    return Chart(title, subplots[:_MOST_SUBPLOTS], columns, row_height=3)
+
+
+def _whiskers(title: str, by_name: Mapping[str, Estimate], columns: int) -> Subplot:
+    """A point and its band for each name. Names that would not fit are numbered instead."""
+    estimates = list(by_name.values())
+    width = _AXIS_WIDTH // (columns * len(estimates))
+    x: ArrayLike = [textwrap.fill(name, max(width, 1)) for name in by_name]
+    x_unit = ""
+    if width < _NARROWEST_NAME:
+        x = np.arange(1, len(estimates) + 1)
+        x_unit = "results, in the order of the table"
+    lows, highs = np.transpose([np.asarray(estimate.ends) for estimate in estimates])
+    bands = {f"{one.percent}% band": (lows, highs) for one in estimates if one.has_band}
+    values = [estimate.value for estimate in estimates]
+    line = Line(estimates[0].name, x, values, dashes="", bands=bands, marker="o")
+    return Subplot(title, estimates[0].unit, [line], x_unit, legend="none")

@@ -19,12 +19,10 @@ def monitor_answers(results: xr.DataTree) -> list[Answer]:
         rise = rises(rate["elasticity"], results)
         estimates = [rise_estimate(rise.isel(origin=-1))]
         subplots = [rise_subplot(rise)]
-        if "lift" in rate:
-            estimates.insert(
-                0, Estimate("Above its floor", "bp", float(rate["lift"][-1]), spec="z.1f")
-            )
-            if summary["lift"].notnull().any():
-                subplots.insert(0, _lift_subplot(rate["lift"]))
+        if summary["lift"].notnull().any():
+            lift = Estimate("Above its floor", "bp", float(rate["lift"][-1]), spec="z.1f")
+            estimates.insert(0, lift)
+            subplots.insert(0, _lift_subplot(rate["lift"]))
         answer = Answer(
             estimates,
             date=text_of(latest["origin"]),

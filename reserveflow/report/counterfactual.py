@@ -13,7 +13,7 @@ from . import about, style
 from .answers import Answer, Estimate
 from .bands import band
 from .charts import Chart, Line, Subplot, quantile_bands
-from .findings import Block, Report, Table, Text, formatted, job_of, present
+from .findings import Block, Report, Table, Text, formatted, job_of, present, text_of
 from .lending import HOW_TO_GET_ONE, NO_INTERVAL, ends_of, in_a_cell, in_brackets
 
 if TYPE_CHECKING:
@@ -407,8 +407,8 @@ def _answers(results: xr.DataTree) -> list[Answer]:
         cents = float(summary["crowding_out"])
         ends = ends_of(summary, "crowding_out")
         estimates.append(Estimate("Crowding out", "cents a dollar", cents, ends, spec="z.1f"))
-    years = summary["year"].to_numpy()
-    return [Answer(estimates, about={"Years": f"{years[0]} to {years[-1]}"})]
+    first_and_last = dict.fromkeys(text_of(year) for year in summary["year"][[0, -1]])
+    return [Answer(estimates, about={"Years": " to ".join(first_and_last)})]
 
 
 REPORT = Report(

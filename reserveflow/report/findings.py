@@ -38,7 +38,7 @@ class Text:
 class Table:
     """A table of text cells, by column. The columns `wordy` hold sentences, not figures.
 
-    A `wide` table keeps each row on one line when it is printed to a file or a pipe.
+    A `wide` table has smaller type in a page, and keeps each row on one line in a file or a pipe.
     """
 
     title: str

@@ -64,8 +64,9 @@ def table(block: Table) -> str:
     """A table that scrolls sideways if it must."""
     head = _row(block, "th", block.columns)
     body = "".join(_row(block, "td", cells) for cells in block.rows)
+    start = "<table class=wide>" if block.wide else "<table>"
     return (
-        f"<div class=table><table>{tag('caption', block.title)}"
+        f"<div class=table>{start}{tag('caption', block.title)}"
         f"<thead>{head}</thead><tbody>{body}</tbody></table></div>"
     )
 

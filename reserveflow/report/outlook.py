@@ -4,6 +4,7 @@ import xarray as xr
 
 from . import about, pressure_charts, style
 from . import pressure_parts as parts
+from .answers import Answer
 from .bands import band, interval
 from .charts import Chart, Line, Rule, Subplot, quantile_bands
 from .elasticity import ONE_RATE, latest_reading
@@ -22,7 +23,7 @@ from .findings import (
 )
 from .lending import HOW_TO_GET_ONE, ends_of, in_a_cell, in_brackets
 from .monitor import opening
-from .monitor_words import own_origins
+from .monitor_words import own_origins, reading_in_words
 
 _THRESHOLD_CAVEAT = (
     "The paper draws the line from ample to scarce where a fitted curve steepens fastest. That "
@@ -315,6 +316,27 @@ def _chart(results: xr.DataTree) -> Chart:
     return Chart("The paper's curve, and today's reserves", [top, bottom], row_height=3.25)
 
 
+def _answers(results: xr.DataTree) -> list[Answer]:
+    """What each change would do: on the monitor's curves if there are any, or on the paper's."""
+    summary = _summary(results)
+    points = _changed_points(summary)
+    if "monitor" in results:
+        latest = own_origins(results["monitor"].to_dataset()).isel(origin=-1)
+        date = text_of(latest["origin"])
+        verdict = {"Reading": reading_in_words(latest)}
+        scenario = results["scenario"].to_dataset()
+        reserve_rate = title_of(results, "reserve_rate")
+        sentences = [_on_pressure_curves(point, scenario, reserve_rate) for point in points]
+    else:
+        date = text_of(present(results["observed_data"].dataset["reserves"])["time"][-1])
+        verdict = {}
+        sentences = [_on_the_curve(point, title_of(results, "rate")) for point in points]
+    return [
+        Answer([], date=date, verdict=verdict, about={"Outlook": sentence})
+        for sentence in sentences or [""]
+    ]
+
+
 REPORT = Report(
     "What if reserves change?",
     _findings,
@@ -326,4 +348,5 @@ REPORT = Report(
         "those bands. `reserveflow outlook` fits both, and data.other_curve gives the second.",
     ),
     credit=f"{about.DEMAND}, and of {about.BANKING}",
+    answers=_answers,
 )

@@ -123,13 +123,17 @@ def _answers(results: xr.DataTree) -> list[Answer]:
     estimates = [Estimate("Median spread", "bp", median, spec="+z.1f")]
     bands = curves["forecast_probability_band"].transpose("bound", ...)
     for name, fall in (("Tight now", 0), (f"Tight if reserves fall {FALL:.0%}", FALL)):
-        value, *ends = [
-            100 * at(one, -100 * fall) for one in (curves["forecast_probability"], *bands)
-        ]
-        outside = remark(today * (1 - fall))
-        estimates.append(
-            Estimate(name, "% of days", value, ends, spec=".0f", remark=outside, meaning=_TIGHT)
+        share, *ends = [at(one, -100 * fall) for one in (curves["forecast_probability"], *bands)]
+        estimate = Estimate(
+            name,
+            "share of days",
+            share,
+            ends,
+            words=parts.probability_with_band(share, np.array(ends)),
+            remark=remark(today * (1 - fall)),
+            meaning=_TIGHT,
         )
+        estimates.append(estimate)
     level = float(curves["threshold"])
     threshold = Estimate(
         "Threshold",
@@ -139,7 +143,7 @@ def _answers(results: xr.DataTree) -> list[Answer]:
         spec="+z.0f",
         remark=remark(level),
     )
-    near = np.abs(changes) <= _WIDEST_CHANGE
+    near = (np.abs(changes) <= _WIDEST_CHANGE) & (curves["extrapolated"] == 0).to_numpy()
     spreads = curves["forecast"].assign_coords(level=changes).isel(level=near)
     low, high = spreads.sel(quantile=[0.05, 0.95]).transpose("quantile", ...)
     line = Line(
@@ -153,7 +157,11 @@ def _answers(results: xr.DataTree) -> list[Answer]:
         [*estimates, threshold],
         date=text_of(curves["reserves_date"]),
         about={"Rate": title_of(results, "rate")},
-        subplots=[Subplot("The spread on ordinary days", "bp", [line], x_unit, rules=[ZERO])],
+        subplots=[
+            Subplot(
+                "The spread on ordinary days, within the data", "bp", [line], x_unit, rules=[ZERO]
+            )
+        ],
     )
     return [answer]
 

@@ -14,7 +14,7 @@ from .findings import Block, Table, Text
 
 _WIDTH = 100
 _WIDEST = 200
-_NARROWEST = 12
+_NARROWEST = 16
 _STYLES = {
     "headline": "bold reverse",
     "section": "bold underline",
@@ -89,7 +89,8 @@ def _table(block: Table) -> RichTable:
         heading = _literal(name)
         if block.wide:  # a long heading takes several lines, so that its cells need not
             width = max(_NARROWEST, *map(len, block.columns[name]))
-            heading = RichText("\n".join(textwrap.wrap(printable_line(name), width)))
+            lines = textwrap.wrap(printable_line(name), width, break_long_words=False)
+            heading = RichText("\n".join(lines))
         table.add_column(heading, justify="left" if is_text else "right", overflow="fold")
     for row in block.rows:
         table.add_row(*map(_literal, row))

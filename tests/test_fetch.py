@@ -438,16 +438,16 @@ def test_what_is_needed_follows_from_the_market_file(folder):
         return set(shortfalls(Path(path), read_market(market), pd.Timestamp(day)))
 
     Path("empty").mkdir()
-    assert lacking("empty", "us") == {*NEEDED, "SOFR"}
-    assert lacking("empty", "uk") == {"RPWB56A", "UKNGDP", "IUDBEDR", "IUDSOIA"}
-    assert lacking(folder, "us", "2024-01-01") == {*NEEDED, "SOFR"} - {"IOER"}
+    needed = {*NEEDED, "SOFR"} - {"TLAACBW027SBOG"}  # a fixed size can stand in for it
+    assert lacking("empty", "us") == needed
+    assert lacking("empty", "uk") == {"RPWB56A", "IUDBEDR", "IUDSOIA"}
+    assert lacking(folder, "us", "2024-01-01") == needed - {"IOER"}
     made_up.write_series(folder, "DFF", made_up.read_series(folder, "EFFR"))
     (folder / "EFFR.csv").unlink()
     assert lacking(folder, "us") == set()
 
     uk = made_up_markets.uk_folder(Path("uk"))  # GDP runs to the third quarter of 2022
-    assert "UKNGDP" not in lacking(uk, "uk", "2023-02-10")
-    assert "UKNGDP" in lacking(uk, "uk", "2023-03-10")
+    assert lacking(uk, "uk", "2023-03-10") == {"RPWB56A", "IUDBEDR", "IUDSOIA"}
     euro = made_up_markets.euro_folder(Path("euro"))
     (euro / "ILM.W.U2.C.L020000.U2.EUR.csv").unlink()
     assert lacking(euro, "euro") == set()

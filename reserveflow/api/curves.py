@@ -36,7 +36,7 @@ def curve(
         model: The periods, the shifts and the constraint.
         bootstrap: The resamples behind the bands.
         seed: The same seed gives the same numbers as the job does.
-        market: For a frame: "us", "euro", "uk" or a market file, for labels and default periods.
+        market: For a frame: a shipped market or a market file, for labels and default periods.
 
     Returns:
         The curve's parameters, its shifts, and each period's threshold.

@@ -34,7 +34,7 @@ def monitor(
             word repo.
         rounding: The step to which the rates are rounded, in bp. By default, none.
         size: A fixed size in billions, to give levels of reserves as money.
-        market: "us", "euro", "uk" or a market file, for labels, events and default dates.
+        market: A shipped market or a market file, for labels, events and default dates.
         origins: The dates of the readings.
         rule: The numbers that turn slopes and spreads into a reading.
         model: The VAR's lags, training sample and priors.
@@ -91,7 +91,7 @@ def pressure(
         rate: The column of spreads.
         rounding: The step to which it is rounded, in bp. By default, none.
         size: A fixed size in billions, to give levels of reserves as money.
-        market: "us", "euro", "uk" or a market file, for labels and the calendar.
+        market: A shipped market or a market file, for labels and the calendar.
         model: The curves' knots, and the probability that sets the threshold.
         bootstrap: The resamples behind the bands.
         backtest: The windows and horizons on which forecasts are scored.

@@ -48,7 +48,7 @@ def elasticity(
         model: The VAR's lags, training sample and priors.
         sampler: The number and length of the chains.
         seed: The same seed gives the same numbers as the job does.
-        market: "us", "euro", "uk" or a market file, for labels and default dates.
+        market: A shipped market or a market file, for labels and default dates.
         rate: The name of the rate behind `spread`, for labels.
         exogenous: Further columns of the panel, or calendar dummies such as "tax_date".
 
@@ -90,7 +90,7 @@ def realtime(
         forecast: The horizons, and the benchmarks' window.
         sampler: The chains at each origin.
         seed: The same seed gives the same numbers as the job does.
-        market: "us", "euro", "uk" or a market file, for labels and default dates.
+        market: A shipped market or a market file, for labels and default dates.
         rate: The name of the rate behind `spread`, for labels.
 
     Returns:

@@ -36,7 +36,7 @@ class Data(Dialect):
     """In place of a store, a table of date, reserves (% of assets) and spread (bp), and optionally
     size (billions). Its dates may repeat."""
     market: MarketKey = DEFAULT
-    """For a file: "us", "euro", "uk" or a market file, for labels and default periods."""
+    """For a file: a shipped market or a market file, for labels and default periods."""
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

@@ -17,7 +17,7 @@ from .keys import PanelKeys
 from .reserves import build_panel
 from .sources import Balance, Input, Sources
 
-REVISIONS = "Revisions to bank assets and GDP are not undone: each origin sees today's values."
+REVISIONS = "Revisions to bank assets, deposits or GDP are not undone: origins see today's values."
 Vintages: TypeAlias = Callable[[pd.Timestamp], pd.DataFrame]
 _Delay = Annotated[Whole, Field(le=100)]
 

@@ -16,6 +16,8 @@ from reserveflow.cli import main
 from reserveflow.data.daily.market import SHIPPED
 from reserveflow.migrations import up_to_date
 from reserveflow.report import compare
+from reserveflow.report.terminal import print_blocks
+from reserveflow.workflows._jobs import compare_results
 
 RISE = "Rise if reserves fall 10%"
 
@@ -172,6 +174,17 @@ def test_the_page_the_files_and_the_json_agree_and_keep_names_as_text(capsys):
     drawn = pd.read_csv("outputs/compare-chart.csv", skiprows=1)
     ends = drawn.groupby("series", sort=False)["value"].last()
     np.testing.assert_allclose(ends, saved["value"][saved["figure"] == RISE], rtol=1e-5)
+
+
+def test_a_narrow_terminal_breaks_no_figure(capsys, monkeypatch):
+    rows = compare_results([old("elasticity"), old("realtime")]).rows
+    table = compare.table(rows)
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("COLUMNS", "60")
+    print_blocks([table])
+    shown = capsys.readouterr().out
+    assert shown.count("old-realtime") > 1
+    assert all(cell in shown for row in table.rows for cell in row)
 
 
 def test_the_help_names_every_shipped_market(capsys):

@@ -155,8 +155,9 @@ def _cell(answer: Answer, column: Sequence[Estimate]) -> str:
 
 
 def _text_columns(lines: Sequence[Mapping[str, str]]) -> dict[str, list[str]]:
-    headings = dict.fromkeys(heading for line in lines for heading in line if line[heading])
-    return {heading: [line.get(heading, "") for line in lines] for heading in headings}
+    headings = dict.fromkeys(heading for line in lines for heading in line)
+    columns = {heading: [line.get(heading, "") for line in lines] for heading in headings}
+    return {heading: cells for heading, cells in columns.items() if any(cells)}
 
 
 def table(rows: Sequence[Row]) -> Table:

@@ -24,7 +24,7 @@ def rises(slopes: xr.DataArray, results: xr.DataTree) -> xr.DataArray:
     (dim,) = set(slopes.dims) - {"quantile"}
     reserves = results["observed_data"].dataset["reserves"].dropna("time")
     levels = reserves.reindex(time=slopes[dim].to_numpy(), method="ffill").to_numpy()
-    scaled = slopes * xr.DataArray(-FALL * levels, dims=dim)
+    scaled = slopes * xr.DataArray(-FALL * levels, dims=[dim])
     # The change of sign turns the quantiles round.
     return scaled.assign_coords(quantile=(1 - scaled["quantile"].to_numpy()).round(3))
 

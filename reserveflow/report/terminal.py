@@ -3,6 +3,7 @@
 import io
 import textwrap
 from collections.abc import Iterable
+from dataclasses import replace
 
 from rich import box
 from rich.console import Console
@@ -72,10 +73,48 @@ def _print(console: Console, blocks: Iterable[Block]) -> None:
 
 def _print_table(console: Console, block: Table) -> None:
     width = console.width
-    if block.wide and not console.is_terminal:
+    parts = [block]
+    if block.wide and console.is_terminal:
+        parts = _parts(block, width)
+    elif block.wide:
         console.width = _WIDEST
-    console.print(_literal(block.title, "italic"), _table(block))
+    console.print(_literal(block.title, "italic"), *map(_table, parts))
     console.width = width
+
+
+def _parts(block: Table, width: int) -> list[Table]:
+    """A table cut between its columns to fit a screen. Each part repeats what names its rows."""
+
+    def room(names: list[str]) -> int:
+        return sum(
+            max(map(len, [*_heading(block, name), *block.columns[name]])) + 2 for name in names
+        )
+
+    first, *others = block.columns
+    keys = [first]
+    if "" in block.columns[first]:  # a row's later lines are told apart by its last words
+        keys.append(block.wordy[-1])
+    groups = [keys.copy()]
+    for name in others:
+        if name in keys:
+            continue
+        if len(groups[-1]) > len(keys) and room([*groups[-1], name]) > width:
+            groups.append(keys.copy())
+        groups[-1].append(name)
+    return [
+        replace(
+            block, columns={name: cells for name, cells in block.columns.items() if name in group}
+        )
+        for group in groups
+    ]
+
+
+def _heading(block: Table, name: str) -> list[str]:
+    """In a wide table a long heading takes several lines, so that its cells need not."""
+    if not block.wide:
+        return [printable_line(name)]
+    width = max(_NARROWEST, *map(len, block.columns[name]))
+    return textwrap.wrap(printable_line(name), width, break_long_words=False)
 
 
 def _print_text(console: Console, text: str, role: str) -> None:
@@ -86,11 +125,7 @@ def _table(block: Table) -> RichTable:
     table = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for position, name in enumerate(block.columns):
         is_text = position == 0 or name in block.wordy
-        heading = _literal(name)
-        if block.wide:  # a long heading takes several lines, so that its cells need not
-            width = max(_NARROWEST, *map(len, block.columns[name]))
-            lines = textwrap.wrap(printable_line(name), width, break_long_words=False)
-            heading = RichText("\n".join(lines))
+        heading = RichText("\n".join(_heading(block, name)))
         table.add_column(heading, justify="left" if is_text else "right", overflow="fold")
     for row in block.rows:
         table.add_row(*map(_literal, row))

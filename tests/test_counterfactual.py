@@ -273,6 +273,8 @@ def test_a_job_with_years_scenarios_and_farmed_blocks(client, capsys):
     path = made_up.write_job(Path("job.toml"), job)
     assert main(["run", path, "--cluster", client.scheduler.address]) == 0
     assert any("block-" in str(task["key"]) for task in client.get_task_stream()[before:])
+    assert "Crowding out" in capsys.readouterr().out
+    assert main(["show", "outputs/job.zarr", "--full"]) == 0
     shown = capsys.readouterr().out
     results = reserveflow.open("outputs/job.zarr")
     assert "SIMULATED" in shown and "cents of lending" in shown

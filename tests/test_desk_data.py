@@ -159,7 +159,7 @@ def test_a_sweep_over_the_models_shows_and_equals_the_plain_function(run, tobit,
     plain = reserveflow.desk(table, "y", model=periods | {"time_varying": True}, sampler=TINY)
     swept = results["posterior/sigma"].sel(time_varying=True, drop=True)
     assert swept.equals(plain["posterior/sigma"])
-    assert main(["show", "out.zarr"]) == 0
+    assert main(["show", "out.zarr", "--full"]) == 0
     assert capsys.readouterr().out.count("Marginal effects") == 4
     assert len(list(Path().glob("out-*.png"))) == 3 + 5
 

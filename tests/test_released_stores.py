@@ -78,6 +78,9 @@ def test_a_monitor_of_release_0_3_is_found_and_keeps_its_readings():
     for name in ("reading", "weak", "verdict", "gauge_value", "elasticity"):
         values = old["summary"][name]
         assert updated["summary"][name].sel(origin=values["origin"]).equals(values)
+    *earlier_rules, new_rule = updated["summary/rule"].to_numpy()
+    assert (set(earlier_rules), new_rule) == ({"slopes"}, "floors and slopes")
+    assert list(updated["summary/lift"][0].isnull()) == [True] * len(earlier_rules) + [False]
 
 
 def test_a_market_file_cannot_change_the_units_of_a_store_of_release_0_3():
@@ -90,7 +93,7 @@ def test_a_market_file_cannot_change_the_units_of_a_store_of_release_0_3():
 
 def test_a_sweep_of_release_0_3_shows_each_point_in_its_own_unit(capsys):
     unpack_0_3()
-    assert main(["show", "sizes.zarr"]) == 0
+    assert main(["show", "sizes.zarr", "--full"]) == 0
     shown = " ".join(capsys.readouterr().out.split())
     assert "bn or " not in shown
     assert "of $12,000bn" in shown and "of $15,000bn" in shown

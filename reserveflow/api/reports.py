@@ -57,7 +57,7 @@ def compare(*results: xr.DataTree | str | Path, names: Sequence[str] | None = No
     """Several results, or the points of a sweep, in one table and one chart.
 
     Args:
-        *results: Results, or their stores. A sweep gives a row for each of its points.
+        results: Any number of results, or their stores. A sweep gives a row for each point.
         names: A name for each. By default they are named by their markets or their stores.
 
     Returns:

@@ -58,7 +58,17 @@ def client():
 @pytest.fixture(autouse=True)
 def _stay_on_loopback(monkeypatch, tmp_path):
     """No test can reach a real service, or find real credentials."""
-    for service in ("FRED_API", "FRED_CSV", "TREASURY", "NYFED", "FDIC", "ECB", "BOE", "BOC", "RBA"):
+    for service in (
+        "FRED_API",
+        "FRED_CSV",
+        "TREASURY",
+        "NYFED",
+        "FDIC",
+        "ECB",
+        "BOE",
+        "BOC",
+        "RBA",
+    ):
         monkeypatch.setenv(f"RESERVEFLOW_{service}", "http://127.0.0.1:1")
     for name in list(os.environ):
         if name.startswith("AWS_") or name.endswith("API_KEY"):

@@ -131,9 +131,8 @@ def test_repo_sees_a_tightening_that_the_unsecured_rate_misses():
         results = reserveflow.monitor(panel, rates, **options)
         return results["summary/reading"].item(), reserveflow.page(results)._repr_html_()
 
-    # By chance this repo slope is negative with probability 0.89, on the edge of "nearing ample".
     reading, _ = read(tightening(tight=False), ["funds", "repo"])
-    assert reading in ("abundant", "nearing ample")
+    assert reading == "abundant"
     reading, page = read(tightening(tight=True), ["funds", "repo"])
     supporting, _, rest = page.partition("Against it")
     assert reading == "ample"

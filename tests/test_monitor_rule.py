@@ -17,10 +17,19 @@ CALENDAR = read_market().calendar
 UNKNOWN = (np.nan, np.nan)
 
 
-def evidence(*slopes, repo=0.0, unsecured=-5.0, ess=1e6):
-    """One origin, at which each slope is normal with a (mean, sd)."""
+def evidence(*slopes, repo=0.0, unsecured=-5.0, ess=1e6, **others):
+    """One origin, at which each slope is normal with a (mean, sd). The rates are on their floor."""
     means = np.array([[mean] for mean, _ in slopes], float)  # (rate, origin)
     sds = np.array([[sd] for _, sd in slopes], float)
+    by_rate = {
+        "lift": 0,
+        "lift_needed": 9,
+        "floor": -12,
+        "jumpiness": 0.5,
+        "floor_jumpiness": 0.5,
+        "floor_range": 0,
+    }
+    gauges = {"repo_floor": -12, "lending_share": np.nan, "reserves": 10}
     return rule.Evidence(
         slopes=means[..., None] + sds[..., None] * stats.norm.ppf(QUANTILES),
         probability=stats.norm.cdf(0, means, sds),
@@ -28,7 +37,12 @@ def evidence(*slopes, repo=0.0, unsecured=-5.0, ess=1e6):
         ess=np.full_like(means, ess),
         repo_share=np.array([repo]),
         unsecured_median=np.array([unsecured]),
+        **{name: others.get(name, usual) + 0 * means for name, usual in by_rate.items()},
+        **{name: np.array([others.get(name, usual)]) for name, usual in gauges.items()},
     )
+
+
+VAGUE = (0, 5)
 
 
 @pytest.mark.parametrize(
@@ -36,16 +50,27 @@ def evidence(*slopes, repo=0.0, unsecured=-5.0, ess=1e6):
     [
         (evidence((0, 0.3), (0, 1)), "abundant", False),
         (evidence((0, 0.5), (0, 1)), "abundant", True),
+        (evidence(VAGUE, VAGUE, floor_range=0.3), "abundant", False),
+        (evidence(VAGUE, VAGUE, floor_range=0.3, jumpiness=2), "abundant", True),
         (evidence((0, 0.5), (1, 0.2)), "abundant", True),
         (evidence((0, 0.3), UNKNOWN, repo=np.nan), "abundant", True),
         (evidence((0, 0.3), (0, 1), unsecured=3), "abundant", False),
-        (evidence((0, 0.3), (-1.5, 1)), "nearing ample", False),
-        (evidence((0, 0.3), (-1.5, 1), unsecured=3), "nearing ample", False),
+        (evidence((0, 0.3), (-1.5, 1)), "abundant", False),
+        (evidence((0, 0.3), (0, 1), lift=6), "abundant", False),
+        (evidence((0, 0.3), (0, 1), repo=1, repo_floor=-7), "abundant", False),
+        (evidence((0, 0.3), (-1.5, 1), lift=6), "nearing ample", False),
+        (evidence((0, 0.3), (-1.5, 1), lift=6, unsecured=3), "nearing ample", False),
+        (evidence(VAGUE, VAGUE, lift=6, jumpiness=2), "nearing ample", False),
+        (evidence(VAGUE, VAGUE, lift=12, lift_needed=30), "nearing ample", False),
+        (evidence(VAGUE, VAGUE, lift=9, unsecured=12), "ample", False),
+        (evidence(VAGUE, VAGUE, lending_share=0.02), "ample", False),
         (evidence((0, 0.3), (-2, 1)), "ample", False),
         (evidence((0, 0.3), (0, 1), repo=0.5, unsecured=3), "ample", False),
         (evidence((-1, 0.3), (0, 1), unsecured=0), "ample", False),
         (evidence((-1, 0.3), (0, 1), unsecured=np.nan), "ample", False),
         (evidence((0, 0.3), (-2, 1), unsecured=0.5), "scarce", False),
+        (evidence(VAGUE, VAGUE, lift=12, jumpiness=5, unsecured=30), "scarce", False),
+        (evidence(VAGUE, VAGUE, lift=30, unsecured=30), "scarce", False),
     ],
 )
 def test_the_rule(case, reading, weak):
@@ -54,11 +79,22 @@ def test_the_rule(case, reading, weak):
 
 
 def test_the_rules_numbers_are_keys():
-    case = evidence((-1.5, 1), repo=0.4)
+    case = evidence((-1.5, 1), repo=0.4, lift=5, jumpiness=1.2, lending_share=0.005)
+    assert rule.readings(case, Rule())[0] == "nearing ample"
     assert rule.readings(case, Rule(nearing=0.95))[0] == "abundant"
+    assert rule.readings(case, Rule(nearing=0.95, jumpy=2))[0] == "nearing ample"
     assert rule.readings(case, Rule(significant=0.92))[0] == "ample"
     assert rule.readings(case, Rule(repo_share=0.4))[0] == "ample"
+    assert rule.readings(case, Rule(lending=0.004))[0] == "ample"
     assert rule.readings(case, Rule(significant=0.92, unsecured_spread=-6))[0] == "scarce"
+    assert rule.verdicts(evidence((0, 1)), Rule(reference_slope=-3))[0] == "flat"
+
+
+@pytest.mark.parametrize(("sd", "verdict"), [(0.3, "flat"), (0.5, "too uncertain")])
+@pytest.mark.parametrize("times", [0.1, 1, 7])
+def test_a_verdict_does_not_depend_on_the_size(sd, verdict, times):
+    case = evidence((0, sd * times), reserves=10 / times)
+    assert rule.verdicts(case, Rule())[0] == verdict
 
 
 def test_a_reading_is_borderline_only_if_noise_could_change_it():
@@ -106,7 +142,7 @@ def test_a_gauge_sees_a_value_on_the_day_that_a_real_time_panel_does(delay):
 
 def test_too_few_draws_are_told_from_a_slope_near_a_threshold():
     def flags(probability, ess):
-        found = evidence((-stats.norm.ppf(probability), 1), ess=ess)
+        found = evidence((-stats.norm.ppf(probability), 1), ess=ess, lift=5)
         return rule.borderline(found, Rule())[0], rule.few_draws(found, Rule())[0]
 
     assert flags(0.895, ess=500) == (True, False)

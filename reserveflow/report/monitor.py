@@ -240,12 +240,14 @@ def _history_table(results: xr.DataTree, summary: xr.Dataset) -> Table:
 def _ages(results: xr.DataTree, summary: xr.Dataset) -> Table:
     ages = results["ages"].to_dataset().load().dropna("input", subset=["age"])
     too_old = (ages["age"] > ages["allowed_age"]).to_numpy()
+    states = np.where(too_old, "STALE", "current").astype(object)
+    states[np.isinf(ages["allowed_age"].to_numpy())] = "its last value stands"
     columns = {
         "Series": list(ages["input"].to_numpy()),
         "What it is": list(ages["title"].to_numpy()),
         "Last value": list(ages["last"].to_numpy()),
         "Days old": formatted(ages["age"], ",.0f"),
-        "State": ["STALE" if stale else "current" for stale in too_old],
+        "State": list(states),
     }
     title = f"The last published value of each input on {text_of(summary['origin'][-1])}"
     return Table(title, columns, wordy=("What it is",))

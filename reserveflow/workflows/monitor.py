@@ -20,7 +20,7 @@ from ..models.tvpvar.chain import warm_ups
 from ..report.monitor import REPORT
 from ..schema import InputPath, listed
 from ._banks_response import banks_response
-from ._daily import MAY_CHANGE, check_same_market, check_same_source, with_panels
+from ._daily import MAY_CHANGE, as_continued, check_same_market, check_same_source, with_panels
 
 __all__ = ["KIND", "REPORT"]
 
@@ -87,7 +87,7 @@ def _plan_readings(monitoring: Monitoring) -> Plan:
 
 def plan(job: MonitorJob, previous: xr.DataTree | None = None) -> Plan:
     """The slopes that `previous` lacks, the pressure curves, and the banks."""
-    data = job.data
+    data = as_continued(job.data, previous)
     current = load_current(data, (data.rate,) if data.rate else data.rates, job.seed)
     if previous is not None:
         check_same_market(previous, current.panels)

@@ -3,7 +3,8 @@
 A rate *responds* if its slope is probably negative, or if it has become jumpy.
 
 | Reading | When |
-| scarce | As for ample, a rate responds, and the unsecured rate is above the rate on reserves |
+| scarce | As for ample, with the unsecured rate above the rate on reserves, and a rate that \
+responds or is lifted twice over |
 | ample | A rate is lifted off its floor, a slope is significant, or the central bank is lending |
 | nearing ample | A rate is part of the way to being lifted, and responds |
 | abundant | Otherwise. It is weak unless there is evidence for it |
@@ -89,10 +90,11 @@ def _apply(
     lends = evidence.lending_share >= rule.lending
     ample = ((position == "lifted") | significant).any(axis=0) | repo_often | lends
     above = evidence.unsecured_median > rule.unsecured_spread
+    far_up = evidence.lift >= 2 * evidence.lift_needed
     only_noise_excuses = evidence.lift >= rule.lift
     nearing = ((position == "partly lifted") & responds) | only_noise_excuses
     cases = {
-        "scarce": ample & responds.any(axis=0) & above,
+        "scarce": ample & above & (responds | far_up).any(axis=0),
         "ample": ample,
         "nearing ample": np.asarray(nearing.any(axis=0)),
     }

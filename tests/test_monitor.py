@@ -149,18 +149,17 @@ def test_repo_sees_a_tightening_that_the_unsecured_rate_misses():
 
 
 def test_chains_run_on_only_while_the_reading_is_in_doubt():
-    def draws(nearing):
+    def draws(significant):
         sampler = {"burn": 50, "draws": 150, "rounds": 4}
         options = QUICK | {"origins": {"history": False}, "sampler": sampler}
-        results = reserveflow.monitor(
-            tightening(tight=False), "funds", rule={"nearing": nearing}, **options
-        )
+        rule = {"nearing": 0.5, "significant": significant}
+        results = reserveflow.monitor(tightening(tight=False), "repo", rule=rule, **options)
         count = results["diagnostics/draws_by_origin"].item()
         probability = results["summary/probability_negative"].item()
         borderline = results["summary/borderline"].item()
         return count, probability, borderline
 
-    count, probability, borderline = draws(0.95)
+    count, probability, borderline = draws(0.999)
     assert (count, borderline) == (300, 0)
     count, _, borderline = draws(probability)
     assert (count, borderline) == (1200, 1)
@@ -336,7 +335,7 @@ def test_the_slider_shows_the_stores_numbers(run):
             np.testing.assert_allclose(band, rate["spread"].sel(quantile=[0.05, 0.95]), atol=0.051)
             stored_percent = np.clip(100 * rate["probability_above"].item(), 1, 99)
             assert percent[0] == pytest.approx(stored_percent, abs=0.51)
-    assert ask_chromium("out.html", VISIBLE, width=380) == [0, 10, 1, True, True]
+    assert ask_chromium("out.html", VISIBLE, width=380) == [0, 11, 1, True, True]
     assert ask_chromium("out.html", VISIBLE, width=380, scripts=False) == [3, 0, 0, True, True]
 
 

@@ -64,6 +64,8 @@ def load(market_key: str, folder: str) -> Market:
     """Run a market's monitor, and gather its evidence at the end of each labelled month."""
     name = Path(market_key).stem
     data = {"folder": Path(folder).resolve(), "market": market_key}
+    if name == "euro":
+        data["start"] = "2008-10-15"
     current = load_current(PanelKeys(**data), (), 0)
     last_days = current.days.to_series().groupby(current.days.to_period("M")).last()
     labels = {}

@@ -155,7 +155,9 @@ def test_eonia_extends_the_euro_area_back_and_changes_nothing_later():
     before = load(folder=folder, market="euro", size=38000).frame
     assert before.index[0] == pd.Timestamp("2019-10-02")
     made_up.write_series(folder, "EONIA", eonia)
-    after = load(folder=folder, market="euro", size=38000)
+    assert load(folder=folder, market="euro", size=38000).frame.equals(before)
+    early = load(folder=folder, market="euro", size=38000, end="2019-06-14")
+    after = load(folder=folder, market="euro", size=38000, start=early.frame.index[0].date())
     assert after.frame.index[0].year == 2018 and after.frame["2019-10":].equals(before)
     spread = after.frame["spread"]
     np.testing.assert_allclose(spread, 100 * (eonia[spread.index] + 0.5) - 8.5, atol=1e-6)

@@ -85,12 +85,11 @@ def as_continued(keys: PanelKeys, previous: xr.DataTree | None) -> PanelKeys:
     if keys.size is None and isinstance(size, float):
         keys = keys.model_copy(update={"size": size})
     market = read_market(keys.market)
-    start = market.dates.start
-    may_reach_back = any(rate.earlier_start for rate in market.rates.values())
-    if keys.start is None and start is not None and may_reach_back:
-        first = previous["observed_data/spread"].to_series().index[0]
-        if abs((first.date() - start).days) <= 7:
-            keys = keys.model_copy(update={"start": start})
+    first = previous["observed_data/spread"].to_series().index[0].date()
+    for rate in market.rates.values():
+        usual_start = market.dates.start
+        if keys.start is None and rate.earlier_start and usual_start and first < usual_start:
+            keys = keys.model_copy(update={"start": max(rate.earlier_start, first)})
     return keys
 
 

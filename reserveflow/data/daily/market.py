@@ -164,8 +164,8 @@ class Rate(Settings):
     earlier_shift: Number = 0.0
     """The basis points to add to that earlier series, if it lies at another level."""
     earlier_start: Date | None = None
-    """The date from which the earlier series is read. Where it is present, a sample starts then,
-    and not on dates.start."""
+    """The date from which the earlier series is read. A sample starts then if data.end is too
+    early for one that starts on dates.start."""
     stand_in: Name | None = None
     """A series to read if its own file is absent."""
     widest_gap: Positive = 5.0

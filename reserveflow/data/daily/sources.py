@@ -82,7 +82,7 @@ def load_sources(folder: Folder, keys: PanelKeys, name: str) -> Sources:
         control = _single(folder, control_series)
         _check_same_unit(control, reserve_rate, WIDEST_GAP, folder.scrutiny)
     market = folder.market
-    if explained.earlier_start is not None and explained.earlier in rate.names:
+    if explained.earlier_start and explained.earlier in rate.names and _ends_early(keys, market):
         dates = market.dates.model_copy(update={"start": explained.earlier_start})
         market = market.model_copy(update={"dates": dates})
     return Sources(
@@ -97,6 +97,13 @@ def load_sources(folder: Folder, keys: PanelKeys, name: str) -> Sources:
         noisy=noisy,
         notes=tuple(notes),
     )
+
+
+def _ends_early(keys: PanelKeys, market: Market) -> bool:
+    """Whether the job ends before the market's usual sample is long enough for a slope."""
+    if keys.end is None or market.dates.start is None:
+        return False
+    return keys.end < market.dates.start + datetime.timedelta(days=450)
 
 
 def _single(folder: Folder, name: str) -> Input:

@@ -88,10 +88,19 @@ class Folder:
             suffixes = file_name.removeprefix(stem).split(".")
             if file_name.startswith(stem) and _SUFFIXES.issuperset(suffixes):
                 found.append(path)
+        if not found:
+            found = self._saved_by_hand(name)
         if len(found) > 1:
             names = " and ".join(path.name for path in found)
             raise InputError(f"{self.path}: both {names} hold {name}. Remove one.")
         return found[0] if found else None
+
+    def _saved_by_hand(self, name: str) -> list[Path]:
+        beginnings = tuple(text.casefold() for text in self.definition(name).saved_as)
+        if not beginnings:
+            return []
+        tables = [path for path in self.path.iterdir() if path.suffix[1:].casefold() in _SUFFIXES]
+        return sorted(path for path in tables if path.name.casefold().startswith(beginnings))
 
     def rate(self, name: str) -> pd.Series:
         """An interest rate in percent, named by its file."""
@@ -247,7 +256,7 @@ class Folder:
         size = self.market.size
         if name == self.market.reserves.series:
             return "reserves"
-        if name in (size.assets, size.gdp, size.deposits):
+        if name in (size.assets, size.gdp, size.deposits, *size.others):
             return "size"
         return "account" if self.definition(name).never_zero else "facility"
 

@@ -13,7 +13,7 @@ from .ages import Release, as_published
 from .folder import Folder
 from .keys import PanelKeys
 from .panel import Indicator, Panel
-from .sources import Input, Sources
+from .sources import Input, Sources, read_size
 from .vintages import PublicationLags, Vintages, market_lags, public_vintages
 
 FAR_BEHIND = pd.Timedelta(days=14)  # a series that lags by more is stale
@@ -85,7 +85,29 @@ class FolderPanel(Panel):
 
     @functools.cached_property
     def public_spread(self) -> pd.Series:
-        return as_published(self.frame["spread"].dropna(), self._lags.rates, self.market.calendar)
+        return self.published(self.frame["spread"].dropna())
+
+    def published(self, spread: pd.Series) -> pd.Series:
+        return as_published(spread, self._lags.rates, self.market.calendar)
+
+    def public_sizes(self) -> dict[str, pd.Series]:
+        listed = self.market.size
+        sizes = {}
+        for name in (listed.assets, listed.deposits, listed.gdp, *listed.others):
+            if name is not None and self.folder.file(name):
+                size = read_size(self.folder, name)
+                values = size.values.set_axis(size.complete)
+                sizes[self._title(name)] = self._as_published(name, values)
+        return sizes
+
+    def public_substitute(self) -> pd.Series | None:
+        name = self.market.reserves.substitute
+        if name is None or self.folder.file(name) is None:
+            return None
+        return self._as_published(name, self.folder.amount(name))
+
+    def _as_published(self, name: str, values: pd.Series) -> pd.Series:
+        return as_published(values, self.folder.definition(name).delay, self.market.calendar)
 
     def public_amounts(self, days: pd.DatetimeIndex) -> pd.Series:
         calendar = self.market.calendar

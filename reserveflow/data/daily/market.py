@@ -118,6 +118,9 @@ class Size(Settings):
     folder lacks the series."""
     deposits: Name | None = None
     """Banks' deposits, for data.scale = "deposits" and the deposit-adjusted curve of `pressure`."""
+    others: Annotated[tuple[Name, ...], listed] = ()
+    """Further amounts with which the need for reserves may grow, such as the government's debt.
+    The threshold's band spans these and the series above, as far as the folder has them."""
 
 
 class ReserveRate(Settings):
@@ -309,6 +312,8 @@ class Market(Settings):
         yield "size.assets", self.size.assets
         yield "size.gdp", self.size.gdp
         yield "size.deposits", self.size.deposits
+        for other in self.size.others:
+            yield "size.others", other
         yield "reserves.substitute", self.reserves.substitute
         yield "reserves.lending", self.reserves.lending
         yield "reserves.balance_sheet", self.reserves.balance_sheet

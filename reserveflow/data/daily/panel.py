@@ -85,6 +85,18 @@ class Panel(abc.ABC):
         """The same in billions, or still in percent if the size is not known."""
         return self.public_reserves(days) * (self.keys.size or 100) / 100
 
+    def published(self, spread: pd.Series) -> pd.Series:
+        """Some days of the frame's spread, dated by the day on which each came out."""
+        return spread
+
+    def public_sizes(self) -> dict[str, pd.Series]:
+        """Each of the market's sizes that the source has, by title, dated as it came out."""
+        return {}
+
+    def public_substitute(self) -> pd.Series | None:
+        """The facility into which reserves drain, if the source has it, dated as it came out."""
+        return None
+
     @abc.abstractmethod
     def releases(self) -> list[Release]:
         """When each series behind the panel comes out, so that its age can be told."""

@@ -89,6 +89,9 @@ class Series(Settings):
     """Refuse a 300-fold jump, which means mixed units. Reserves and size always do."""
     file: Name | None = None
     """The series whose file also holds this one."""
+    saved_as: Annotated[tuple[Name, ...], listed] = ()
+    """How the name of its file may begin if it was saved by hand from its publisher's site. Such a
+    file is read only if none is named after the series."""
     sheet: str | None = None
     """Its sheet, in a workbook that has several."""
     columns: Annotated[tuple[str, ...], listed] = ()

@@ -250,9 +250,15 @@ def _size(folder: Folder, wanted: str | float) -> Input | float:
         )
     if folder.file(name) is None:
         raise InputError(f"{folder.missing(name)} Or {remedy}.")
+    return read_size(folder, name)
+
+
+def read_size(folder: Folder, name: str) -> Input:
+    """One of the market's sizes. GDP is at an annual rate."""
+    definition = folder.market.size
     size = _single(folder, name)
     values = size.values
-    if wanted == "gdp" and not definition.gdp_at_annual_rate:
+    if name == definition.gdp and not definition.gdp_at_annual_rate:
         values = 4 * values
     if size.frequency == "monthly":
         values = values.set_axis(values.index + pd.offsets.MonthEnd(0))

@@ -5,10 +5,11 @@ In week t, with x_t the logarithm of reserves and their substitute over one size
     P(a day is under pressure) = 1 / (1 + exp(slope (x_t - midpoint_t)))
     midpoint_t = midpoint_(t-1) + drift e_t / sqrt(52),    e_t ~ N(0, 1).
 
-The days of a week move together, so they count as one observation: a share y of days under
-pressure has the likelihood p^y (1 - p)^(1 - y). The midpoint, the slope and the drift lie on grids
-with flat priors, and the sizes start with equal weights. Bayes' rule is then applied week by week,
-so that no week's result can depend on a later one.
+Pressure comes in spells, so four weeks count as one observation: a week with a share y of days
+under pressure has the likelihood (p^y (1 - p)^(1 - y))^(1/4). Otherwise each passing spell would be
+taken for lasting drift. The midpoint, the slope and the drift lie on grids with flat priors, and
+the sizes start with equal weights. Bayes' rule is then applied week by week, so that no week's
+result can depend on a later one.
 """
 
 from collections.abc import Sequence
@@ -18,7 +19,7 @@ import numpy as np
 from scipy import ndimage, special
 
 from ...arrays import Floats
-from .weeks import YEAR
+from .weeks import MONTH, YEAR
 
 # From pressure on a quarter of days to three quarters, reserves fall by between 58% and 5%.
 SLOPES = (2.5, 5.0, 10.0, 20.0, 40.0)
@@ -78,8 +79,8 @@ def run_filter(ratios: Floats, pressure: Floats, drifts: Sequence[float] = DRIFT
             if np.isnan(centres[size]):
                 centres[size] = ratios[week, size]
             log_odds = slopes * (centres[size] + OFFSETS - ratios[week, size])
-            likelihood = np.exp(pressure[week] * log_odds - np.logaddexp(0, log_odds))
-            density[size] *= likelihood + _FLOOR
+            log_likelihood = pressure[week] * log_odds - np.logaddexp(0, log_odds)
+            density[size] *= np.exp(log_likelihood / MONTH) + _FLOOR
             evidence[position] = density[size].sum()
             density[size] = density[size] / evidence[position] + _FLOOR
         if len(seen):  # a size that is not yet known neither gains nor loses

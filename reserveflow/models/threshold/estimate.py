@@ -2,7 +2,7 @@
 
 The threshold is the level of reserves below which the rate is at or above the rate on reserves on
 most ordinary days. Each draw takes a size, a curve and a speed of drift from the filter, and lets
-the size grow and the curve drift from there.
+the size grow and the curve drift from there. Each quarter also has a passing spell of its own.
 """
 
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ from ...arrays import Floats
 from ...data.daily.panel import Panel
 from .filtering import DRIFTS, POINTS, STEP, Posterior, run_filter
 from .settings import ThresholdSettings
-from .weeks import FIXED, YEAR, Weeks
+from .weeks import FIXED, QUARTER, YEAR, Weeks
 
 Status: TypeAlias = Literal["estimated", "bounded", "unknown"]
 FEWEST_WEEKS = 4  # with pressure, and as many without it
@@ -84,16 +84,22 @@ class Thresholds:
         if size is not None:
             chosen[:] = size
         point = rng.integers(POINTS, size=draws)
-        ratios, drifts = self._points(week)
-        drift = drifts[chosen, point]
+        curves = self.posterior.curves(week)
+        drift = curves.drift[chosen, point]
+        spell = curves.spell[chosen, point]
         if status == "estimated":
-            start = ratios[chosen, point] + STEP * rng.uniform(-0.5, 0.5, draws)
+            start = self._ratios(week)[chosen, point] + STEP * rng.uniform(-0.5, 0.5, draws)
         else:
             lowest, years_ago = self._lowest_calm(week)
-            start = lowest[chosen] + drift * np.sqrt(years_ago[chosen]) * rng.normal(size=draws)
+            change_since = np.hypot(drift * np.sqrt(years_ago[chosen]), spell)
+            start = lowest[chosen] + change_since * rng.normal(size=draws)
         days = (pd.DatetimeIndex(dates) - self.weeks.fridays[week]).days.to_numpy()
         ahead = np.maximum(np.round(days / 7), 0).astype(int)
-        paths = np.exp(start[:, None] + self._growth(week, chosen, drift, ahead, rng))
+        walk, spells = rng.spawn(2)
+        # Time comes first, so that a date's draws do not depend on which others are asked for.
+        passing = spells.normal(size=(ahead.max(initial=0) // QUARTER + 1, draws))[ahead // QUARTER]
+        lasting = start + self._growth(week, chosen, drift, ahead, walk)
+        paths = np.exp(lasting + spell * passing).T
         notes += self._size_notes(week)
         if status == "bounded":
             return Threshold(status, blank, blank, paths, notes)
@@ -109,10 +115,10 @@ class Thresholds:
         weights = self.posterior.weights[week] * (self.weeks.sizes.usable[week] & has_been_seen)
         return weights / (weights.sum() or 1)
 
-    def _points(self, week: int) -> tuple[Floats, Floats]:
-        """The threshold as a log ratio to its size, and its drift, each as (size, point)."""
-        midpoints, drifts, slopes = self.posterior.points(week)
-        return midpoints - special.logit(self.probability) / slopes, drifts
+    def _ratios(self, week: int) -> Floats:
+        """The threshold between spells, as a log ratio to its size, as (size, point)."""
+        curves = self.posterior.curves(week)
+        return curves.midpoint - special.logit(self.probability) / curves.slope
 
     def _growth(
         self,
@@ -122,15 +128,14 @@ class Thresholds:
         ahead: np.ndarray,
         rng: np.random.Generator,
     ) -> Floats:
-        """The log size plus the curve's drift, so many weeks ahead, as (draw, date)."""
+        """The log size plus the curve's drift, so many weeks ahead, as (date, draw)."""
         sizes = self.weeks.sizes
         surprise = sizes.surprise[week, chosen]
-        # Weeks come first, so that a date's draws do not depend on which others are asked for.
         shocks = rng.normal(size=(ahead.max(initial=0) + 1, len(chosen)))
         shocks[0] = 0
         walk = shocks.cumsum(axis=0)[ahead] * np.hypot(drift, surprise) / np.sqrt(YEAR)
         trend = sizes.growth[week, chosen] * ahead[:, None] / YEAR
-        return (sizes.level[week, chosen] + trend + walk).T
+        return sizes.level[week, chosen] + trend + walk
 
     def _tight(self, week: int) -> np.ndarray:
         return self.weeks.pressure[: week + 1] >= self.probability
@@ -153,7 +158,7 @@ class Thresholds:
     def _is_narrow(self, week: int) -> bool:
         weights = self.weights(week)
         used = weights > 0
-        levels = self._points(week)[0] + self.weeks.sizes.level[week, :, None]
+        levels = self._ratios(week) + self.weeks.sizes.level[week, :, None]
         low, high = np.quantile(
             levels[used].ravel(),
             (0.05, 0.95),

@@ -10,11 +10,11 @@ from ...arrays import Floats
 from ..labels import QUANTILES, dataset, variable
 from .estimate import Thresholds
 from .filtering import run_filter
-from .weeks import MONTH
 
 HORIZONS = (13, 26, 52)  # weeks
 MODELS = ("threshold", "one size, no drift", "no change")
-_DRAWS = 1000
+MONTH = 4  # weeks between past origins, and over which an outcome is measured
+_DRAWS = 2000
 
 
 def summarise(thresholds: Thresholds, origin: pd.Timestamp, seed: int, money: str) -> xr.Dataset:

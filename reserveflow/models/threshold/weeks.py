@@ -10,7 +10,7 @@ from ...arrays import Floats
 from ...data.daily.panel import Panel
 
 YEAR = 52  # weeks
-MONTH = 4  # weeks
+QUARTER = 13  # weeks
 FIXED = "a fixed size"
 _TREND_WEEKS = 5 * YEAR
 _USUAL_SURPRISE = 0.05  # in a year's growth, for a size whose own history is too short

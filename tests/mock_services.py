@@ -157,6 +157,8 @@ class Services(ThreadingHTTPServer):
             return self.fred_api(query)
         if path.endswith("operating_cash_balance"):
             return self.treasury(query)
+        if path.endswith("debt_subject_to_limit"):
+            return self.treasury_debt(query)
         if path.startswith("/data/"):
             return self.ecb(path.removeprefix("/data/").replace("/", "."), query)
         if path.startswith("/observations/"):
@@ -189,6 +191,17 @@ class Services(ThreadingHTTPServer):
         rows = self.rows("TGA_daily")
         if len(rows[0]) == 3:
             rows = as_the_treasury_sends(rows)
+        return self.treasury_page(rows, query)
+
+    def treasury_debt(self, query):
+        assert query["fields"].startswith("record_date,debt_catg,close_today_bal")
+        rows = []
+        for date, debt in self.rows("Debt_public"):
+            rows.append([date, "Debt Held by the Public", debt, "1"])
+            rows.append([date, "Statutory Debt Limit", "", ""])
+        return self.treasury_page(rows, query)
+
+    def treasury_page(self, rows, query):
         fields = query["fields"].split(",")
         first = self.page * (int(query["page[number]"]) - 1)
         records = []
@@ -244,12 +257,13 @@ class Services(ThreadingHTTPServer):
         records = {}
         for date, rate in self.span(name, query):
             records[date] = {"effectiveDate": date, "percentRate": float(rate) if rate else "NA"}
-        for level in (1, 25, 75, 99):
-            if not (self.folder / f"{name}{level}.csv").exists():
+        fields = {level: f"percentPercentile{level}" for level in (1, 25, 75, 99)}
+        for ending, field in (fields | {"VOL": "volumeInBillions"}).items():
+            if not (self.folder / f"{name}{ending}.csv").exists():
                 continue
-            for date, rate in self.span(f"{name}{level}", query):
+            for date, rate in self.span(f"{name}{ending}", query):
                 record = records.setdefault(date, {"effectiveDate": date})
-                record[f"percentPercentile{level}"] = float(rate) if rate else "NA"
+                record[field] = float(rate) if rate else "NA"
         return {"refRates": list(records.values())}
 
     def nyfed_operations(self, query):

@@ -17,7 +17,8 @@ from .service import OWN_AGENT, PYTHON_AGENT, DownloadError, Service, trusted_ce
 Rows: TypeAlias = list[Sequence[object]]  # the header, then the data
 PAGE = 10_000
 _MOST_PAGES = 999
-_TREASURY_FIELDS = ("record_date", "account_type", "close_today_bal", "open_today_bal")
+# The tables of the Daily Treasury Statement, each with the field that labels its rows.
+_TREASURY_LABELS = {"operating_cash_balance": "account_type", "debt_subject_to_limit": "debt_catg"}
 _TREASURY_API = "https://api.fiscaldata.treasury.gov/services/api/fiscal_service"
 _LAST_OPERATION = pd.Timedelta(hours=15)  # by this time in New York, a day's results are all out
 
@@ -269,20 +270,22 @@ def has_open_line(content: bytes) -> bool:
 
 
 def treasury(service: Service, name: str, source: Source) -> Rows:
-    """The operating cash balance of the Daily Treasury Statement: every account, since 2005."""
-    rows: Rows = [_TREASURY_FIELDS]
+    """All the rows of a table of the Daily Treasury Statement, by default the cash balance."""
+    table = source.id if source.id in _TREASURY_LABELS else "operating_cash_balance"
+    fields = ("record_date", _TREASURY_LABELS[table], "close_today_bal", "open_today_bal")
+    rows: Rows = [fields]
     for number in range(1, _MOST_PAGES + 1):
         query = {
-            "fields": ",".join(_TREASURY_FIELDS),
-            "sort": "record_date,account_type",
+            "fields": ",".join(fields),
+            "sort": ",".join(fields[:2]),
             "page[number]": number,
             "page[size]": PAGE,
         }
-        reply = service.json("/v1/accounting/dts/operating_cash_balance", **query)
+        reply = service.json(f"/v1/accounting/dts/{table}", **query)
         if not reply["data"]:
             break
         for record in reply["data"]:
-            cells = [record[key] for key in _TREASURY_FIELDS]
+            cells = [record[key] for key in fields]
             rows.append(["" if cell == "null" else cell for cell in cells])
         if number >= int(reply["meta"]["total-pages"]):
             return rows

@@ -41,16 +41,17 @@ def size(count: int) -> Size:
 
 
 @functools.cache
-def cache_folder() -> Path | None:
-    """The cache for exactly this source code, or None if it cannot be written.
+def cache_folder(home: str = "kernels") -> Path | None:
+    """The cache for the kernels of one folder of the package, or None if it cannot be written.
 
     Numba checks only the file that defines a kernel, and would serve stale code after a change to
-    a kernel that it calls. Naming the folder after all the sources closes that gap. The width
-    of a vector is in the name too: with NUMBA_CPU_NAME set, numba takes all machines to be alike.
+    a kernel that it calls. A kernel calls only shared kernels and those of its own folder, so
+    naming the cache after those sources closes that gap. The width of a vector is in the name too:
+    with NUMBA_CPU_NAME set, numba takes all machines to be alike.
     """
     package = Path(__file__).parents[1]
     digest = hashlib.sha256(f"{numba.__version__} {LANES}".encode())
-    for source in sorted([*package.glob("kernels/*.py"), *package.glob("models/*/*kernels.py")]):
+    for source in sorted([*package.glob("kernels/*.py"), *package.glob(f"{home}/*kernels.py")]):
         digest.update(source.read_bytes())
     root = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("reserveflow"))
     folder = root / f"kernels-{digest.hexdigest()[:16]}"
@@ -87,7 +88,8 @@ def kernel(function: _Function) -> _Function:
         return _untuned(function)
     from numba.core.compiler_lock import global_compiler_lock
 
-    folder = cache_folder()
+    folders = function.__module__.split(".")[1:-1]
+    folder = cache_folder("/".join(folders) or "kernels")
     if folder is None:
         return cast(_Function, numba.njit(**_OPTIONS)(function))
     previous = numba.config.CACHE_DIR

@@ -166,7 +166,9 @@ def _stack(parts: list[xr.Dataset], coords: Mapping[str, Any]) -> xr.Dataset:
         if labels.dtype != object:  # names keep their order
             labels = np.sort(labels)
         result.coords[dim] = (dim, labels, _attributes(coordinates, len(parts)))
-    for name in _union(part.data_vars for part in parts):
+    # A coordinate that labels no dimension may differ between points, so it is stacked too.
+    further = [name for name in _union(part.coords for part in parts) if name not in result.coords]
+    for name in [*_union(part.data_vars for part in parts), *further]:
         arrays = {point: part[name] for point, part in enumerate(parts) if name in part}
         arrays = _with_common_dims(arrays, result)
         first = next(iter(arrays.values()))
@@ -175,7 +177,7 @@ def _stack(parts: list[xr.Dataset], coords: Mapping[str, Any]) -> xr.Dataset:
         attrs = _attributes(arrays, len(parts))
         stacked = xr.Variable([*coords, *first.dims], values, attrs)
         result[name] = stacked.transpose("chain", "draw", ..., missing_dims="ignore")
-    return result
+    return result.set_coords(further)
 
 
 def _attributes(arrays: Mapping[int, xr.DataArray], count: int) -> dict[Hashable, Any]:

@@ -7,6 +7,7 @@ from .errors import ConvergenceWarning, InputError, InputWarning, NumericalError
 
 if TYPE_CHECKING:
     from . import options as options
+    from .api.ahead import projection
     from .api.banks import banking, counterfactual, inventory, multiplier
     from .api.curves import curve, outlook, spread_at
     from .api.exports import to_arviz, to_netcdf
@@ -39,6 +40,7 @@ __all__ = [
     "page",
     "plot",
     "pressure",
+    "projection",
     "realtime",
     "run",
     "simulate_banks",
@@ -49,6 +51,7 @@ __all__ = [
     "tvpvar",
 ]
 _MODULES = {
+    "ahead": ("projection",),
     "banks": ("banking", "counterfactual", "inventory", "multiplier"),
     "curves": ("curve", "outlook", "spread_at"),
     "exports": ("to_arviz", "to_netcdf"),

@@ -76,24 +76,41 @@ class MonitorOrigins(TypedDict, total=False):
 
 
 class MonitorRule(TypedDict, total=False):
-    """From slopes and spreads to a reading. Days leave out month-ends."""
+    """The numbers that turn the evidence into a reading. Days leave out month-ends."""
 
+    lift: float
+    """Reserves are ample if a rate stands this many basis points above its own floor."""
+    noise: float
+    """A noisy rate must also stand above its floor by this many times its usual daily move on that
+    floor. If it does not, reserves are only nearing ample."""
+    highest_floor: float
+    """The most basis points by which a floor can lie above the rate on reserves. A rate that has
+    always been higher is taken never to have reached its floor."""
+    jumpy: float
+    """A rate is jumpy if its daily moves are this many times as large as they were on its floor,
+    and at least 1 bp."""
+    lending: float
+    """Reserves are ample if the central bank's routine lending has averaged this share of them over
+    the last 20 days."""
     significant: float
     """Reserves are ample if a slope is negative with this probability. The default puts its 95%
     band below zero."""
     nearing: float
-    """They are nearing ample if a slope is negative with this probability."""
+    """Reserves are nearing ample if a rate is half way to being lifted, and its slope is negative
+    with this probability."""
     repo_days: int
-    """The days over which the repo rate, and most other gauges, are watched."""
+    """The number of days over which the repo rate, and most other gauges, are watched."""
     repo_share: float
-    """Reserves are also ample if repo reached the rate on reserves on this share of those days."""
+    """Reserves are ample if the repo rate reached the rate on reserves on this share of those days.
+    This counts only if its floor is at least rule.lift below the rate on reserves."""
     unsecured_days: int
-    """The days over which the unsecured rate's median spread is taken."""
+    """The number of days over which the unsecured rate's median spread is taken."""
     unsecured_spread: float
-    """With a significant slope, reserves are scarce if that median is above this, in bp."""
+    """Reserves can be scarce only if that median is above this many basis points."""
     reference_slope: float
-    """A reading of abundant is weak if no band is narrow enough to have shown this slope. The
-    default is borrowed: it is the paper's mean for 2018 and 2019."""
+    """A slope is called flat only if its band is narrow enough to have shown this one, in basis
+    points for a tenth of reserves. The default is borrowed from the paper's mean for 2018 and 2019,
+    when a tenth of reserves was about one percentage point of bank assets."""
 
 
 MonitorModel: TypeAlias = ElasticityModel
@@ -138,6 +155,87 @@ class MonitorPressure(TypedDict, total=False):
     """Days whose median residual is today's, from which forecasts start."""
     probability: float
     """The threshold is the level at which the rate reaches the rate on reserves this often."""
+
+
+class ProjectionOrigins(TypedDict, total=False):
+    """The dates from which reserves are projected. By default, the latest day alone."""
+
+    dates: Sequence[Day] | Day | None
+    """The dates themselves. Each sees only what had been published and announced by then."""
+    every: int | None
+    """In place of dates, one every so many business days, and the latest day."""
+    first: Day | None
+    """With origins.every, the first of them. By default, where the market's history starts."""
+
+
+class ProjectionScenarioDebt_Limit(TypedDict, total=False):
+    """A spell in which the government cannot borrow, so it runs its account down."""
+
+    start: Day | None
+    """The day on which the limit begins to bind."""
+    end: Day | None
+    """The day on which it is lifted."""
+    low: float | None
+    """The account's balance on that day, in billions. By default, a tenth of that at the start."""
+    rebuild_weeks: int
+    """The weeks that it then takes to return to its usual path."""
+
+
+class ProjectionScenario(TypedDict, total=False):
+    """What is assumed. To compare scenarios, sweep any of these keys."""
+
+    weeks: int
+    """How many weeks to look ahead."""
+    purchases: float | None
+    """Net purchases of securities from the origin on, in billions a month, and negative for runoff.
+    They take the place of the announced pace, which is the default."""
+    risk: float
+    """The purchases needed keep each week's probability of tight reserves at or under this."""
+    lead_weeks: int
+    """The first week for which they must do so, since purchases take time to add up."""
+    paths: Sequence[Mapping[str, object]]
+    """Your own path for any item. Each point has an item, a date, and a level or a change in
+    billions. The item moves in straight lines between its points, and stays at the last."""
+    debt_limit: ProjectionScenarioDebt_Limit
+
+
+class ProjectionAnnouncements(TypedDict, total=False):
+    """Dated announcements. A projection sees only those that were made by its origin."""
+
+    securities: Sequence[Mapping[str, object]]
+    """Paces of the central bank's securities. Each has the dates announced and start, and either
+    net purchases or caps on runoff, in billions a month. A job's are added to the market's."""
+    government: Sequence[Mapping[str, object]]
+    """The government's expected balances, in billions, for the end of the quarter in which they
+    were announced and of the following quarters. A job's are added to the market's."""
+
+
+class ProjectionThreshold(TypedDict, total=False):
+    """The level of reserves at which the market turns tight."""
+
+    probability: float
+    """The threshold is the level at which the rate reaches the rate on reserves on this share of
+    ordinary days."""
+    since: Day | None
+    """The first day that it learns from. By default data.start, or else the market's
+    dates.pressure_start."""
+
+
+class ProjectionSimulation(TypedDict, total=False):
+    """The simulated paths."""
+
+    draws: int
+    """How many there are from each origin."""
+
+
+class ProjectionRecord(TypedDict, total=False):
+    """The past projections on which the method is scored. They follow the announcements, whatever
+    the scenario, and only outcomes that were public by the last origin count."""
+
+    every: int
+    """The weeks between two of them."""
+    first: Day | None
+    """The date from which they are made. By default, where the market's history starts."""
 
 
 class PressureModel(TypedDict, total=False):

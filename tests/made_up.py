@@ -22,6 +22,12 @@ SMALL_JOBS = {
         "bootstrap": {"replications": 20},
         "backtest": {"dates": ["2004-12-31", "2005-12-31", "2006-12-31"], "horizons": [21, 126]},
     },
+    "projection": {
+        "data": {"simulated": True},
+        "origins": {"dates": ["2006-06-30", "2007-12-31"]},
+        "simulation": {"draws": 200},
+        "record": {"every": 13},
+    },
     "elasticity": _MARKET | {"sampler": {"chains": 3, "burn": 20, "draws": 20}},
     "realtime": {
         **_MARKET,

@@ -6,7 +6,7 @@ import types
 from pathlib import Path
 from typing import Annotated, Literal, Union, get_args, get_origin
 
-from reserveflow.schema import group_of, listed
+from reserveflow.schema import Settings, group_of, listed
 from reserveflow.workflows import KINDS, workflow
 
 PATH = Path(__file__).parents[1] / "reserveflow/options.py"
@@ -38,6 +38,8 @@ def alternatives(annotation, metadata=()):
     if origin is tuple:
         items = alternatives(arguments[0])
         return [f"Sequence[{' | '.join(items)}]", *(items if listed in metadata else [])]
+    if isinstance(annotation, type) and issubclass(annotation, Settings):
+        return ["Mapping[str, object]"]
     names = {datetime.date: "Day", type(None): "None"}
     return [names.get(annotation, annotation.__name__)]
 

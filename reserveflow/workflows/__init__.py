@@ -10,6 +10,7 @@ from ..errors import InputError
 
 KINDS = {
     "monitor": "today's reading, its evidence and its history",
+    "projection": "where reserves are heading, when they turn tight, and how much must be bought",
     "pressure": "where rates go if reserves go there",
     "elasticity": "the daily slope of the reserve demand curve",
     "realtime": "that slope as it would have been read at the time, with forecast scores",

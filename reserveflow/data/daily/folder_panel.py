@@ -10,6 +10,7 @@ import pandas as pd
 
 from ...errors import InputError
 from .ages import Release, as_published
+from .balance_sheet import Amounts, BalanceSheet
 from .folder import Folder
 from .keys import PanelKeys
 from .panel import Indicator, Panel
@@ -122,6 +123,19 @@ class FolderPanel(Panel):
             return 100 * reserves / size
         sizes = as_published(size.values.set_axis(size.complete), self._lags.size, calendar)
         return 100 * reserves / sizes.reindex(days, method="ffill")
+
+    def balance_sheet(self) -> BalanceSheet:
+        market = self.market
+        amounts = {}
+        for name, item in market.items.items():
+            if self.folder.file(item.series):
+                about = self.folder.definition(item.series)
+                values = self.folder.amount(item.series)
+                amounts[name] = Amounts.of(values, market.calendar, about.delay, about.frequency)
+        reserves = Amounts.of(self.sources.reserves.values, market.calendar, self._lags.reserves)
+        return BalanceSheet(
+            reserves, market.items, amounts, market.announcements, market.dates.tax_days
+        )
 
     def percentiles(self) -> dict[int, pd.Series]:
         return {

@@ -26,6 +26,7 @@ from ...schema import (
     validate,
 )
 from ...text import read_toml
+from .announcements import Announcements
 from .calendar import Calendar
 from .series import Name, Range, Series
 
@@ -33,6 +34,7 @@ Shipped: TypeAlias = Literal["us", "euro", "uk", "canada", "australia"]
 SHIPPED = get_args(Shipped)
 DEFAULT: Shipped = "us"
 WIDEST_GAP = 10.0  # points from the rate on reserves, for a rate that no market file describes
+REST = "rest"  # the part of the balance sheet that no item covers
 _Text = Annotated[str, Field(min_length=1)]
 
 
@@ -102,6 +104,23 @@ class Reserves(Settings):
     """The central bank's total assets. They only serve a figure of its liabilities."""
     banknotes: Name | None = None
     """Currency in circulation. Likewise."""
+
+
+class Item(Settings):
+    """An item of the central bank's balance sheet, other than reserves."""
+
+    series: Name
+    """Its series."""
+    title: _Text
+    """What reports call it."""
+    role: Literal["securities", "currency", "government", "substitute", "asset", "liability"]
+    """How `projection` carries it forward: as "securities", "currency", the "government" account,
+    or the "substitute" into which reserves drain. Any other "asset" or "liability" has no trend."""
+
+    @property
+    def sign(self) -> int:
+        """1 if it adds to reserves, and -1 if it drains them."""
+        return 1 if self.role in ("securities", "asset") else -1
 
 
 class Size(Settings):
@@ -264,6 +283,8 @@ class Market(Settings):
     calendars: dict[str, Calendar] = Field(default={})
     dates: Dates = Dates()
     reserves: Reserves
+    items: dict[Name, Item] = Field(default={})
+    announcements: Announcements = Announcements()
     size: Size = Size()
     reserve_rate: ReserveRate
     rates: dict[str, Rate]
@@ -296,7 +317,8 @@ class Market(Settings):
         """For data that may be anyone's: this calendar and these sample dates, but no history."""
         dates = self.dates.model_copy(update={"pressure_start": None, "history_start": None})
         history = dict.fromkeys(("events", "episodes", "framework_changes"), ())
-        return self.model_copy(update={"name": "", "dates": dates, "notes": Notes(), **history})
+        own = {"notes": Notes(), "items": {}, "announcements": Announcements()}
+        return self.model_copy(update={"name": "", "dates": dates, **own, **history})
 
     def training_end(self, first: pd.Timestamp) -> datetime.date | None:
         """The end of the training sample for a sample that starts on `first`, if one is set."""
@@ -322,6 +344,8 @@ class Market(Settings):
             yield "reserves.daily_parts", part
         for factor in self.reserves.factors:
             yield "reserves.factors.series", factor.series
+        for name, item in self.items.items():
+            yield f"items.{name}.series", item.series
 
     def _rates(self) -> Iterator[tuple[str, str | None]]:
         """Each key that names the series of a rate, and that name."""
@@ -357,6 +381,7 @@ class Market(Settings):
     def _consistent(self) -> Self:
         self._check_references()
         self._check_units()
+        self._check_items()
         if self.series[self.reserves.series].frequency not in ("daily", "weekly"):
             raise ValueError(
                 f"series.{self.reserves.series}.frequency is too low for reserves. "
@@ -372,6 +397,17 @@ class Market(Settings):
                 raise ValueError(
                     f"{key} names {name}, but there is no table [{group}.{name}].{hint} "
                     "Correct the name, or add that table"
+                )
+
+    def _check_items(self) -> None:
+        if REST in self.items:
+            raise ValueError(f"items.{REST} is the name of what the items leave over. Rename it")
+        roles = [item.role for item in self.items.values()]
+        for role in ("securities", "currency", "government", "substitute"):
+            if roles.count(role) > 1:
+                raise ValueError(
+                    f'several items have the role "{role}". Give it to one, and make the others '
+                    '"asset" or "liability"'
                 )
 
     def _check_units(self) -> None:

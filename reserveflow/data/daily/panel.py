@@ -13,6 +13,7 @@ from typing import Any
 import pandas as pd
 
 from .ages import Release
+from .balance_sheet import BalanceSheet
 from .calendar import Calendar, DayTypes
 from .keys import PanelKeys, Size
 from .market import Market, Rate
@@ -81,9 +82,9 @@ class Panel(abc.ABC):
     def public_reserves(self, days: pd.DatetimeIndex) -> pd.Series:
         """Reserves as they were last published, in % of the size as it was last published."""
 
+    @abc.abstractmethod
     def public_amounts(self, days: pd.DatetimeIndex) -> pd.Series:
         """The same in billions, or still in percent if the size is not known."""
-        return self.public_reserves(days) * (self.keys.size or 100) / 100
 
     def published(self, spread: pd.Series) -> pd.Series:
         """Some days of the frame's spread, dated by the day on which each came out."""
@@ -100,6 +101,10 @@ class Panel(abc.ABC):
     @abc.abstractmethod
     def releases(self) -> list[Release]:
         """When each series behind the panel comes out, so that its age can be told."""
+
+    @abc.abstractmethod
+    def balance_sheet(self) -> BalanceSheet:
+        """Published reserves, and the items and announcements that move them."""
 
     def percentiles(self) -> dict[int, pd.Series]:
         """As `public_spread`, for those percentiles of the rate that the source has."""

@@ -15,10 +15,12 @@ from ...errors import InputError, error_context
 from ...periods import label
 from ...spacing import with_absent_rows
 from ..sample import describe
-from ..simulate import simulate_market
+from ..simulate import simulate_balance_sheet, simulate_market
 from ..tables.reader import read_table
 from ..tables.table import Table
 from .ages import Release
+from .announcements import Announcements
+from .balance_sheet import TABLE_ITEMS, Amounts, BalanceSheet
 from .calendar import Calendar
 from .keys import PanelKeys
 from .market import Market, read_market, table_rate
@@ -73,6 +75,41 @@ class TablePanel(Panel):
 
     def public_reserves(self, days: pd.DatetimeIndex) -> pd.Series:
         return self.rows["reserves"].dropna()
+
+    def public_amounts(self, days: pd.DatetimeIndex) -> pd.Series:
+        return self.public_reserves(days) * (self._fixed_size or 100) / 100
+
+    @property
+    def _fixed_size(self) -> float | None:
+        """The billions of which reserves are a percentage, if that is known."""
+        return float(self.rows["size"].max()) if "size" in self.rows else None
+
+    def balance_sheet(self) -> BalanceSheet:
+        reserves = self.rows["reserves"]
+        size = self._fixed_size
+        if size is None:
+            shares = Amounts.of(reserves, self.calendar)
+            return BalanceSheet(shares, {}, {}, Announcements(), in_money=False)
+        announcements = self.market.announcements
+        if self.table is None:
+            simulated, announcements = simulate_balance_sheet(reserves, size)
+            columns = dict(simulated.items())
+        else:
+            columns = {name: self.series(name) for name in TABLE_ITEMS}
+        amounts = {
+            name: Amounts.of(values, self.calendar)
+            for name, values in columns.items()
+            if values is not None
+        }
+        # Announced purchases move reserves even where the table does not show the securities.
+        names = [*amounts, "securities"] if announcements.securities else list(amounts)
+        return BalanceSheet(
+            reserves=Amounts.of(reserves * size / 100, self.calendar),
+            items={name: item for name, item in TABLE_ITEMS.items() if name in names},
+            amounts=amounts,
+            announcements=announcements,
+            tax_days=self.day_types.tax_days,
+        )
 
     def releases(self) -> list[Release]:
         return [

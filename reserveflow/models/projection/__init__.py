@@ -1,0 +1,1 @@
+"""Where reserves are heading, from the central bank's balance sheet, and when they turn tight."""

@@ -1,0 +1,93 @@
+"""Kind `projection`: why reserves moved, where they are heading, and when they turn tight."""
+
+from collections.abc import Iterable, Sequence
+
+import xarray as xr
+
+from ..arrays import Arrays
+from ..data.daily.announcements import Announcements
+from ..data.daily.current import load_current
+from ..data.daily.folder import Folder
+from ..data.daily.keys import PanelKeys
+from ..data.daily.market import read_market
+from ..data.daily.panel import CurrentPanels
+from ..engine.plan import Job, Kind, Plan, Task
+from ..errors import InputError, error_context
+from ..models.projection.estimate import prepare, warm_up
+from ..models.projection.settings import (
+    OriginSettings,
+    RecordSettings,
+    ScenarioSettings,
+    SimulationSettings,
+)
+from ..models.threshold.settings import ThresholdSettings
+from ..report.projection import REPORT
+from ._daily import with_panels
+
+__all__ = ["KIND", "REPORT"]
+
+
+class ProjectionJob(Job):
+    """When do reserves turn tight, and how much must be bought? Unless data.rate names another,
+    tightness is judged by the market's repo rate, or by its only rate. Paths are relative to this
+    file."""
+
+    data: PanelKeys
+    origins: OriginSettings = OriginSettings()
+    scenario: ScenarioSettings = ScenarioSettings()
+    announcements: Announcements = Announcements()
+    threshold: ThresholdSettings = ThresholdSettings()
+    simulation: SimulationSettings = SimulationSettings()
+    record: RecordSettings = RecordSettings()
+
+
+def _load(keys: PanelKeys, seed: int) -> CurrentPanels:
+    """Panels of which the last is that of the rate by which tightness is judged."""
+    if keys.rate:
+        return load_current(keys, (keys.rate,), seed)
+    market = read_market(keys.market)
+    if keys.folder is not None and market.repo_rate:
+        series = market.rates[market.repo_rate].series or market.repo_rate
+        if Folder(keys.folder, keys, market=market).file(series):
+            return load_current(keys, (market.repo_rate,), seed)
+    return load_current(keys, (), seed)
+
+
+def plan(job: ProjectionJob) -> Plan:
+    """One task for each batch of origins, and for each batch of the past ones that are scored."""
+    if job.data.control != "none":
+        raise InputError("a projection has no third variable. Remove data.control.")
+    current = _load(job.data, job.seed)
+    panel = current.panels[-1]
+    with error_context(panel.place):
+        projecting = prepare(
+            panel,
+            current.days,
+            seed=job.seed,
+            origins=job.origins,
+            scenario=job.scenario,
+            announcements=job.announcements,
+            threshold=job.threshold,
+            simulation=job.simulation,
+            scoring=job.record,
+        )
+
+    def assemble(outputs: Sequence[Iterable[Arrays]]) -> xr.DataTree:
+        results = projecting.summarise([step for task in outputs for step in task])
+        results["threshold"] = projecting.threshold_history()
+        return results
+
+    projections = Plan(
+        tasks=[Task(piece, [1]) for piece in projecting.pieces],
+        assemble=assemble,
+        size=400_000 + 300 * job.scenario.weeks * len(projecting.origins),
+        unit="batches of origins",
+        warm_ups=[warm_up],
+        notes=[*current.notes, *projecting.notes],
+        warnings=current.warnings,
+        seconds=projecting.seconds,
+    )
+    return with_panels(projections, [panel])
+
+
+KIND = Kind(ProjectionJob, plan)

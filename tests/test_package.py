@@ -117,6 +117,8 @@ def test_models_know_the_panel_but_read_no_file():
     )
     assert set(re.findall(r"from \.+data\.([\w.]+) import", source)) == {
         "daily.ages",
+        "daily.announcements",
+        "daily.balance_sheet",
         "daily.keys",
         "daily.market",
         "daily.panel",

@@ -18,6 +18,7 @@ from reserveflow.workflows import KINDS, workflow
 from reserveflow.workflows._jobs import check_job
 
 STORES = Path(__file__).parent / "stores"
+KINDS_OF_0_3 = [kind for kind in KINDS if kind not in ("projection", "forecast")]
 
 
 def unpack_0_3():
@@ -53,7 +54,7 @@ def test_stores_of_format_1_keep_opening(kind, capsys):
     assert ("SIMULATED DATA" in shown) == (kind != "inventory")
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", KINDS_OF_0_3)
 def test_stores_of_release_0_3_open_and_are_known_by_their_jobs(kind, capsys):
     job = unpack_0_3()[kind]
     shown = check_opens(f"{kind}.zarr", kind, capsys)
@@ -110,7 +111,7 @@ def test_a_store_records_its_whole_job():
             table = table[name]
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", KINDS_OF_0_3)
 def test_a_key_that_release_0_3_left_out_has_kept_its_default(kind):
     """If this fails, add the key's earlier default to the changes in migrations.py."""
     unpack_0_3()

@@ -1,0 +1,45 @@
+"""Dates, amounts and chances as a reader would say them."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+import xarray as xr
+
+from .findings import money, text_of
+
+
+def day(date: object, year: bool = True) -> str:
+    """A date such as 30 June 2025."""
+    stamp = pd.Timestamp(text_of(date))
+    return f"{stamp.day} {stamp:%B %Y}" if year else f"{stamp.day} {stamp:%B}"
+
+
+def amount(value: float, unit: str, usual: float, signed: bool = False) -> str:
+    """An amount of money, or of a share, with the decimals that suit amounts of a `usual` size."""
+    decimals = (usual < 200) + (usual < 20)
+    rounded = round(value, decimals)
+    sign = ""
+    if rounded < 0:
+        sign = "-"
+    elif signed and rounded > 0:
+        sign = "+"
+    if unit.startswith("%"):
+        return f"{sign}{abs(rounded):,.{decimals}f}{unit}"
+    return sign + money(abs(rounded), unit, f",.{decimals}f")
+
+
+def chance(probability: float | xr.DataArray) -> str:
+    """A probability in whole percent, which never claims to be certain."""
+    if probability < 0.01:
+        return "under 1%"
+    if probability > 0.99:
+        return "over 99%"
+    return f"{float(probability):.0%}"
+
+
+def listed(parts: Sequence[str]) -> str:
+    """Some phrases joined by commas and a last "and"."""
+    if len(parts) < 2:
+        return "".join(parts)
+    comma = "," if len(parts) > 2 or len(parts[0]) > 40 else ""
+    return f"{', '.join(parts[:-1])}{comma} and {parts[-1]}"

@@ -51,16 +51,17 @@ def items(results: xr.DataTree) -> Chart | None:
     sheet = projection.sheet
     if sheet["level"].count() < 2:
         return None
+    sizes = abs(sheet["projected_contribution"]).max("week").to_series()
+    largest = sizes.sort_values(ascending=False).index
     lines = []
-    for item, (colour, dashes) in zip(sheet["item"].to_numpy(), style.lines(), strict=False):
+    for item, (colour, dashes) in zip(largest, style.LINES, strict=False):
         own = sheet.sel(item=item)
         title = own["item_title"].item()
         name = title[0].upper() + title[1:]
         values = own["projected_contribution"]
-        dashes = dashes if len(lines) < len(style.LINES) else ":"
         lines.append(Line(name, projection.summary["date"], values, colour, dashes))
     subplot = Subplot("", projection.unit, lines, rules=[ZERO])
-    return Chart("What each item is expected to add to reserves", [subplot], row_height=3)
+    return Chart("What the main items are expected to add to reserves", [subplot], row_height=3)
 
 
 def revisions(results: xr.DataTree) -> Chart | None:

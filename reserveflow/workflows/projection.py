@@ -1,5 +1,6 @@
 """Kind `projection`: why reserves moved, where they are heading, and when they turn tight."""
 
+import dataclasses
 from collections.abc import Iterable, Sequence
 
 import xarray as xr
@@ -9,6 +10,7 @@ from ..data.daily.announcements import Announcements
 from ..data.daily.current import load_current
 from ..data.daily.folder import Folder
 from ..data.daily.keys import PanelKeys
+from ..data.daily.load import EXACT
 from ..data.daily.market import read_market
 from ..data.daily.panel import CurrentPanels
 from ..engine.plan import Job, Kind, Plan, Task
@@ -87,7 +89,10 @@ def plan(job: ProjectionJob) -> Plan:
         warnings=current.warnings,
         seconds=projecting.seconds,
     )
-    return with_panels(projections, [panel])
+    whole = with_panels(projections, [panel])
+    about_slopes = (EXACT, *panel.market.notes.monitor, *panel.market.notes.secured)
+    notes = [note for note in whole.notes if note not in about_slopes]
+    return dataclasses.replace(whole, notes=notes)
 
 
 KIND = Kind(ProjectionJob, plan)

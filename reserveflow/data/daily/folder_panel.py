@@ -130,12 +130,23 @@ class FolderPanel(Panel):
         for name, item in market.items.items():
             if self.folder.file(item.series):
                 about = self.folder.definition(item.series)
-                values = self.folder.amount(item.series)
+                values = self._with_idle_days(item.series, self.folder.amount(item.series))
                 amounts[name] = Amounts.of(values, market.calendar, about.delay, about.frequency)
         reserves = Amounts.of(self.sources.reserves.values, market.calendar, self._lags.reserves)
         return BalanceSheet(
             reserves, market.items, amounts, market.announcements, market.dates.tax_days
         )
+
+    def _with_idle_days(self, name: str, values: pd.Series) -> pd.Series:
+        """If a series is one of operations, a day on which its file lists no value is zero."""
+        for factor in self.market.reserves.factors:
+            if factor.series == name and factor.operations:
+                blank = self.folder.blank[name]
+                calendar = self.market.calendar_of(factor)
+                listed = values.index.union(blank)
+                idle = blank.intersection(calendar.business_days(self.folder.since, listed[-1]))
+                return values.reindex(values.index.union(idle), fill_value=0.0)
+        return values
 
     def percentiles(self) -> dict[int, pd.Series]:
         return {

@@ -1,7 +1,7 @@
 """The pattern of an item over the month and the year, from a ridge regression of weekly changes.
 
 The pattern is a sum of waves over the month, waves over the year, and a bump after each tax date.
-All of these repeat, so the pattern has no trend.
+All of these repeat, so the pattern has no trend. It is scaled down as far as it may be noise.
 """
 
 import functools
@@ -40,6 +40,15 @@ def _waves(phase: Floats, count: int) -> Floats:
 _MONTHLY_TERMS = _waves(np.arange(31) / 31, _MONTHLY_WAVES)
 
 
+def _share_kept(changes: Floats, fitted: Floats, parameters: float) -> float:
+    """The James-Stein factor, which is zero if noise alone would have been fitted as well."""
+    noise = np.sum((changes - fitted) ** 2) / max(len(changes) - parameters, 1)
+    explained = np.sum(fitted**2)
+    if explained <= parameters * noise:
+        return 0.0
+    return float(1 - parameters * noise / explained)
+
+
 @dataclass(frozen=True)
 class Season:
     """The terms of the pattern on some weekly days, past and coming, as (day, term)."""
@@ -61,7 +70,9 @@ class Season:
             return np.zeros(len(self.terms))
         steps = np.diff(self.terms[: len(changes) + 1], axis=0)[known]
         about_trend = changes[known] - changes[known].mean()
-        gram = steps.T @ steps + _PENALTY * np.eye(steps.shape[1])
-        weights = np.linalg.solve(gram, steps.T @ about_trend)
+        gram = steps.T @ steps
+        inverse = np.linalg.inv(gram + _PENALTY * np.eye(len(gram)))
+        weights = inverse @ (steps.T @ about_trend)
+        weights *= _share_kept(about_trend, steps @ weights, parameters=np.sum(inverse * gram))
         # A matrix product could round a day's value differently when more weeks are asked for.
         return (self.terms * weights).sum(axis=1)

@@ -221,7 +221,7 @@ def _past_origins(
 ) -> Integers:
     """Fridays on a fixed grid, so that a later run scores the same ones again."""
     first = usual if settings.first is None else max(pd.Timestamp(settings.first), earliest)
-    days = np.arange(day_numbers(first), latest - 6)
+    days = np.arange(int(day_numbers(first)), latest - 6)
     return days[(days - _FIRST_FRIDAY) % (7 * settings.every) == 0]
 
 

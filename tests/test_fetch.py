@@ -575,3 +575,13 @@ def test_the_monitor_reads_a_download_as_it_reads_the_real_files(real_download, 
         slopes.append(reserveflow.open(store)["summary/elasticity"].values)
     assert np.isfinite(slopes[0]).all()
     np.testing.assert_allclose(slopes[1], slopes[0])
+
+
+def test_the_further_sizes_are_downloaded(server, folder):
+    volume = (1000 * made_up.read_series(folder, "SOFR")).round()
+    made_up.write_series(folder, "SOFRVOL", volume)
+    made_up.write_series(folder, "Debt_public", 20_000 * volume)
+    assert fetch("SOFRVOL", "Debt_public") == 0
+    got = Folder(Path("got"), Dialect())
+    np.testing.assert_allclose(got.amount("SOFRVOL"), volume)
+    np.testing.assert_allclose(got.amount("Debt_public"), 20 * volume)

@@ -17,6 +17,7 @@ from .layouts import chosen_series, expected_titles, find_series
 from .market import Market, read_market
 from .plausibility import Role, Scrutiny, how_to_accept, judge_amounts
 from .series import MONEY_UNITS, RATE_UNITS, Series
+from .settlements import read_auctions
 
 _SUFFIXES = {"csv", "tsv", "txt", "xlsx", "xls", "parquet", "dta", "mat", "gz", "bz2", "xz", "zip"}
 _LOWER_FREQUENCIES = (("weekly", 6, 8), ("fortnightly", 13, 15), ("monthly", 28, 33))
@@ -139,12 +140,23 @@ class Folder:
 
     def amount(self, name: str) -> pd.Series:
         """An amount of money in billions, named by its file."""
-        definition = self.definition(name)
         series = self._values(name)
         if series.empty:
             return series
         self.warn(judge_amounts(series, series.name, self.scrutiny, self._role(name)))
         vouched = self.scrutiny.without_accepted(series)
+        unit = self._money_unit(name, series)
+        if self._mixes_units(name, vouched, unit):
+            raise InputError(
+                f"{series.name}: the values run from {series.min():g} on "
+                f"{series.idxmin():%Y-%m-%d} to {series.max():g} on {series.idxmax():%Y-%m-%d}. "
+                "Use one unit throughout, and leave missing values blank."
+            )
+        return (series / MONEY_UNITS[unit]).round(9)
+
+    def _money_unit(self, name: str, series: pd.Series) -> str:
+        """The first of a series' units in which its largest value is plausible. It is recorded."""
+        definition = self.definition(name)
         low, high = definition.largest or (0, float("inf"))
         currency = self.market.currency_name or self.market.currency
         fitting = [
@@ -155,15 +167,27 @@ class Folder:
                 f"{series.name}: the largest value, {series.max():g}, is not plausible for {name} "
                 f"in {' or in '.join(definition.unit)} of {currency}. Convert the series."
             )
-        unit = fitting[0]
-        if self._mixes_units(name, vouched, unit):
+        self.units[name] = f"{fitting[0]} of {currency}"
+        return fitting[0]
+
+    def settlements(self) -> pd.DataFrame | None:
+        """The auctions, with amounts in billions, if the market names a file and it is here."""
+        layout = self.market.settlements
+        path = None if layout is None else self.file(layout.series)
+        if layout is None or path is None:
+            return None
+        table = _read_table(path, self.dialect, layout.titles, self.definition(layout.series).sheet)
+        self.digests[path] = table.digest
+        auctions, warnings = read_auctions(table, layout, self.since)
+        if auctions.empty:
             raise InputError(
-                f"{series.name}: the values run from {series.min():g} on "
-                f"{series.idxmin():%Y-%m-%d} to {series.max():g} on {series.idxmax():%Y-%m-%d}. "
-                "Use one unit throughout, and leave missing values blank."
+                f"{path}: no recent auction has both its dates, an amount and a type. Download the "
+                "file again, or remove it."
             )
-        self.units[name] = f"{unit} of {currency}"
-        return (series / MONEY_UNITS[unit]).round(9)
+        self.notes += [note for note in table.notes if note not in self.notes]
+        self.warn(warnings)
+        unit = self._money_unit(layout.series, auctions["amount"].rename(str(path)))
+        return auctions.assign(amount=(auctions["amount"] / MONEY_UNITS[unit]).round(9))
 
     def read(self, name: str) -> pd.Series:
         """A rate or an amount, whichever the series is."""

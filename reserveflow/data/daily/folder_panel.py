@@ -148,6 +148,9 @@ class FolderPanel(Panel):
                 return values.reindex(values.index.union(idle), fill_value=0.0)
         return values
 
+    def settlements(self) -> pd.DataFrame | None:
+        return self.folder.settlements()
+
     def percentiles(self) -> dict[int, pd.Series]:
         return {
             level: self._public_spread_of(name, self.frame.index)

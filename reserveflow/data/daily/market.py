@@ -29,6 +29,7 @@ from ...text import read_toml
 from .announcements import Announcements
 from .calendar import Calendar
 from .series import Name, Range, Series
+from .settlements import Settlements
 
 Shipped: TypeAlias = Literal["us", "euro", "uk", "canada", "australia"]
 SHIPPED = get_args(Shipped)
@@ -285,6 +286,7 @@ class Market(Settings):
     reserves: Reserves
     items: dict[Name, Item] = Field(default={})
     announcements: Announcements = Announcements()
+    settlements: Settlements | None = None
     size: Size = Size()
     reserve_rate: ReserveRate
     rates: dict[str, Rate]
@@ -313,11 +315,15 @@ class Market(Settings):
                 return rate.model_copy(update={"series": series})
         return None
 
+    def lists_auctions(self, name: str) -> bool:
+        """Whether the file of one of `series` has a row for each auction, not for each date."""
+        return self.settlements is not None and self.settlements.series == name
+
     def anonymous(self) -> "Market":
         """For data that may be anyone's: this calendar and these sample dates, but no history."""
         dates = self.dates.model_copy(update={"pressure_start": None, "history_start": None})
         history = dict.fromkeys(("events", "episodes", "framework_changes"), ())
-        own = {"notes": Notes(), "items": {}, "announcements": Announcements()}
+        own = {"notes": Notes(), "items": {}, "announcements": Announcements(), "settlements": None}
         return self.model_copy(update={"name": "", "dates": dates, **own, **history})
 
     def training_end(self, first: pd.Timestamp) -> datetime.date | None:
@@ -346,6 +352,8 @@ class Market(Settings):
             yield "reserves.factors.series", factor.series
         for name, item in self.items.items():
             yield f"items.{name}.series", item.series
+        if self.settlements is not None:
+            yield "settlements.series", self.settlements.series
 
     def _rates(self) -> Iterator[tuple[str, str | None]]:
         """Each key that names the series of a rate, and that name."""

@@ -106,6 +106,15 @@ class Panel(abc.ABC):
     def balance_sheet(self) -> BalanceSheet:
         """Published reserves, and the items and announcements that move them."""
 
+    def settlements(self) -> pd.DataFrame | None:
+        """The government's auctions, if the source has them, in the order of their announcements.
+
+        Each row has the days on which one was `announced` and `settles`, the `amount` offered in
+        billions, and whether it is a `coupon` security and not a bill. The rows may go beyond the
+        panel's last day. What was announced before the first row or after the last is unknown.
+        """
+        return None
+
     def percentiles(self) -> dict[int, pd.Series]:
         """As `public_spread`, for those percentiles of the rate that the source has."""
         return {}

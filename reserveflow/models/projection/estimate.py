@@ -144,7 +144,7 @@ def prepare(
     sheet = _sheet(panel, announcements or Announcements())
     earliest = _earliest(sheet.reserves, days)
     usual = max(earliest, pd.Timestamp(panel.market.dates.history_start or earliest))
-    chosen = day_numbers(_choose(origins or OriginSettings(), days, earliest, usual))
+    chosen = day_numbers(choose_origins(origins or OriginSettings(), days, earliest, usual))
     latest = int(chosen[-1])
     thresholds = Thresholds.for_panel(panel, threshold or ThresholdSettings())
     draws = (simulation or SimulationSettings()).draws
@@ -180,29 +180,35 @@ def _sheet(panel: Panel, added: Announcements) -> BalanceSheet:
     return dataclasses.replace(sheet, reserves=reserves, items=items, announcements=announcements)
 
 
-def _earliest(reserves: Amounts, days: pd.DatetimeIndex) -> pd.Timestamp:
-    """The first day on which enough weekly changes in reserves were public."""
-    week_before = reserves.on(reserves.days - 7, int(day_numbers(days[-1])))
+def first_possible(reserves: Amounts) -> int | None:
+    """The first day on which enough weekly changes in reserves were public, if there is one."""
+    week_before = reserves.on(reserves.days - 7, int(reserves.public[-1]))
     with_change = np.flatnonzero(np.isfinite(week_before))
     _, firsts = np.unique(reserves.days[with_change] // 7, return_index=True)
-    if len(firsts) >= _FEWEST_WEEKS:
-        public = reserves.public[with_change[firsts[_FEWEST_WEEKS - 1]]]
-        earliest = pd.Timestamp(int(public), unit="D")
-        if earliest <= days[-1]:
-            return max(earliest, days[0])
+    if len(firsts) < _FEWEST_WEEKS:
+        return None
+    return int(reserves.public[with_change[firsts[_FEWEST_WEEKS - 1]]])
+
+
+def _earliest(reserves: Amounts, days: pd.DatetimeIndex) -> pd.Timestamp:
+    first = first_possible(reserves) if len(reserves.days) else None
+    if first is not None and first <= day_numbers(days[-1]):
+        return max(pd.Timestamp(first, unit="D"), days[0])
     raise InputError(
         f"a projection needs reserves at least once a week for over {_FEWEST_WEEKS} weeks. Supply "
         "a longer or more frequent series, or move data.start and data.end."
     )
 
 
-def _choose(
+def choose_origins(
     settings: OriginSettings, days: pd.DatetimeIndex, earliest: pd.Timestamp, usual: pd.Timestamp
 ) -> pd.DatetimeIndex:
+    """The origins among business `days`. None can precede `earliest`; history starts at `usual`."""
+
     def checked(day: datetime.date, key: str) -> pd.Timestamp:
         if not earliest <= pd.Timestamp(day) <= days[-1]:
             raise InputError(
-                f"{key} {day}, but the data allow projections only from {label(earliest)} to "
+                f"{key} {day}, but the data allow origins only from {label(earliest)} to "
                 f"{label(days[-1])}. Use a date in that span."
             )
         return pd.Timestamp(day)

@@ -119,6 +119,47 @@ def euro_since_2018(folder):
     return folder, (frame["rate"] + 0.085).round(3)
 
 
+def write_auctions(folder, first, last):
+    """The auctions announced from `first` to `last`, in the US Treasury's layout. Returns the file.
+
+    Two bills settle each Thursday, a note and a bond in mid-month, and a note at the month's end.
+    Each is announced a week before, so the last ones settle after `last` and have no result yet.
+    """
+    rng = np.random.default_rng(11)
+    calendar = read_market().calendar
+    week = pd.Timedelta(days=7)
+    days = pd.date_range(pd.Timestamp(first) + week, pd.Timestamp(last) + week)
+    open_days = calendar.business_days(days[0], days[-1] + week)
+    rows = []
+    for day in days:
+        securities = []
+        if day.day_name() == "Thursday":
+            securities += [("Bill", "13-Week"), ("Bill", "26-Week")]
+        if day.day == 15:
+            securities += [("Note", "10-Year"), ("Bond", "30-Year")]
+        if day.is_month_end:
+            securities += [("Note", "2-Year")]
+        settles = open_days[open_days.searchsorted(day)]
+        held = calendar.earlier(settles, 2)
+        for security, term in securities:
+            offered = int(rng.integers(20, 80)) * 10**9
+            row = {
+                "record_date": settles,
+                "cusip": f"MADEUP{len(rows):04}",
+                "security_type": security,
+                "security_term": term,
+                "auction_date": held,
+                "issue_date": settles,
+                "announcemt_date": day - week,
+                "offering_amt": offered,
+                "total_accepted": offered + 10**9 if held <= pd.Timestamp(last) else "null",
+            }
+            rows.append(row)
+    path = folder / "Treasury_auctions.csv"
+    pd.DataFrame(rows).to_csv(path, index=False)
+    return path
+
+
 def fourth_market(folder, level=1000.0):
     """The manual's worked example: its market file, beside a folder of its series."""
     folder.mkdir()

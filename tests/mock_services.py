@@ -159,6 +159,8 @@ class Services(ThreadingHTTPServer):
             return self.treasury(query)
         if path.endswith("debt_subject_to_limit"):
             return self.treasury_debt(query)
+        if path == "/v1/accounting/od/auctions_query":
+            return self.treasury_auctions(query)
         if path.startswith("/data/"):
             return self.ecb(path.removeprefix("/data/").replace("/", "."), query)
         if path.startswith("/observations/"):
@@ -199,6 +201,14 @@ class Services(ThreadingHTTPServer):
         for date, debt in self.rows("Debt_public"):
             rows.append([date, "Debt Held by the Public", debt, "1"])
             rows.append([date, "Statutory Debt Limit", "", ""])
+        return self.treasury_page(rows, query)
+
+    def treasury_auctions(self, query):
+        text = (self.folder / "Treasury_auctions.csv").read_text()
+        field, first = query["filter"].split(":gte:")
+        records = [record for record in csv.DictReader(text.splitlines()) if record[field] >= first]
+        records.sort(key=lambda record: [record[key] for key in query["sort"].split(",")])
+        rows = [[record[key] for key in query["fields"].split(",")] for record in records]
         return self.treasury_page(rows, query)
 
     def treasury_page(self, rows, query):

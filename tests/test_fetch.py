@@ -585,3 +585,54 @@ def test_the_further_sizes_are_downloaded(server, folder):
     got = Folder(Path("got"), Dialect())
     np.testing.assert_allclose(got.amount("SOFRVOL"), volume)
     np.testing.assert_allclose(got.amount("Debt_public"), 20 * volume)
+
+
+def auctions_in(folder):
+    return Folder(Path(folder), Dialect()).settlements()
+
+
+def test_auctions_are_downloaded_in_pages_with_those_still_to_come(server, folder):
+    server.page = 25
+    made_up_markets.write_auctions(folder, "2022-01-01", "2022-06-23")
+    assert fetch("Treasury_auctions") == 0
+    assert len(server.requests) == 3
+    assert auctions_in("got").equals(auctions_in(folder))
+    assert auctions_in("got")["settles"].max() == pd.Timestamp("2022-06-30")
+    # The next announcement adds to a day of settlement that the file already has.
+    path = made_up_markets.write_auctions(folder, "2022-01-01", "2022-06-23")
+    with path.open("a") as file:
+        file.write("2022-06-30,X,Bill,4-Week,2022-06-29,2022-06-30,2022-06-28,35000000000,null\n")
+    assert fetch("Treasury_auctions") == 0
+    assert auctions_in("got")["amount"].iloc[-1] == 35
+    assert not copies()
+    manifest = json.loads(Path("got/sources.json").read_text())
+    assert manifest["Treasury_auctions.csv"]["last"] == "2022-06-28"
+
+
+@pytest.mark.parametrize(
+    ("column", "value"),
+    [("offering_amt", "1000000000"), ("issue_date", "2022-02-01"), ("security_type", "Note")],
+)
+def test_a_revised_auction_replaces_its_row(server, folder, column, value, capsys):
+    path = made_up_markets.write_auctions(folder, "2022-01-01", "2022-03-31")
+    assert fetch("Treasury_auctions") == 0
+    table = pd.read_csv(path, dtype=str)
+    table.loc[0, column] = value
+    table.to_csv(path, index=False)
+    assert fetch("Treasury_auctions") == 0
+    assert auctions_in("got").equals(auctions_in(folder))
+    assert "2022-01-06 was revised" in capsys.readouterr().err and len(copies()) == 1
+
+
+def test_auctions_are_optional_and_a_bad_reply_keeps_them(server, folder, capsys):
+    made_up_markets.write_auctions(folder, "2022-01-01", "2022-03-31")
+    assert fetch("Treasury_auctions") == 0
+    before = fetched_files()
+    made_up_markets.write_auctions(folder, "2022-01-01", "2022-03-15")
+    server.faults += [404, "other"]
+    for _ in range(3):
+        assert fetch("Treasury_auctions") == 0
+    assert fetched_files() == before
+    said = capsys.readouterr().err
+    assert "status 404" in said and "does not read as" in said and "less history" in said
+    assert "Treasury_auctions" not in shortfalls(Path("got"), read_market(), pd.Timestamp("2023"))

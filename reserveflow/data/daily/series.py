@@ -53,7 +53,7 @@ class Source(Settings):
     field: str = "percentRate"
     """For "nyfed": the figure to take from each day's record."""
     since: Annotated[Whole, Field(ge=1900, le=2200)] = 2000
-    """For "nyfed", "nyfed_operations" and "rba": the first year to get."""
+    """For "nyfed", "nyfed_operations", "rba" and the Treasury's auctions: the first year to get."""
     table: Name | None = None
     """For "rba": the file of the table that holds the series, such as "f1-data.csv"."""
     changes_only: bool = False

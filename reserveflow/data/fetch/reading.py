@@ -33,17 +33,36 @@ def read_history(folder: Path, market: Market, name: str) -> History:
     """The whole history of a series, however odd its values are."""
     reader = Folder(folder, Dialect(), since=_EARLIEST, market=market)
     reader.scrutiny = Scrutiny(last=_EARLIEST.date())  # so no value is judged
+    if market.lists_auctions(name):
+        return _auction_history(reader, name)
     values = reader.read(name)
     others = {other: reader.read(other) for other in _held_with(market, name)}
     return History(values, reader.units[name], reader.blank[name], others)
+
+
+def _auction_history(reader: Folder, name: str) -> History:
+    """Totals for each day of announcement, so that a new auction revises no earlier day.
+
+    Those in `others` change if an auction gets another type, or another day of settlement.
+    """
+    auctions = reader.settlements()
+    if auctions is None:
+        raise reader.missing(name)
+    auctions["wait"] = (auctions["settles"] - auctions["announced"]).dt.days
+    totals = auctions.groupby("announced")[["amount", "coupon", "wait"]].sum()
+    others = {"coupon": totals["coupon"], "wait": totals["wait"]}
+    return History(totals["amount"], reader.units[name], pd.DatetimeIndex([]), others)
 
 
 def refusal(folder: Path, market: Market, name: str) -> str | None:
     """Why a job would refuse the values in a file, if it would."""
     reader = Folder(folder, Dialect(), market=market)
     try:
-        for series in (name, *_held_with(market, name)):
-            reader.read(series)
+        if market.lists_auctions(name):
+            reader.settlements()
+        else:
+            for series in (name, *_held_with(market, name)):
+                reader.read(series)
     except InputError as error:
         return str(error)
     return None

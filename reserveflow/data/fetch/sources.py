@@ -19,6 +19,17 @@ PAGE = 10_000
 _MOST_PAGES = 999
 # The tables of the Daily Treasury Statement, each with the field that labels its rows.
 _TREASURY_LABELS = {"operating_cash_balance": "account_type", "debt_subject_to_limit": "debt_catg"}
+_AUCTIONS = "auctions_query"
+# The first three tell any two auctions apart, so pages that are sorted by them cannot overlap.
+_AUCTION_FIELDS = (
+    "issue_date",
+    "auction_date",
+    "cusip",
+    "announcemt_date",
+    "security_type",
+    "security_term",
+    "offering_amt",
+)
 _TREASURY_API = "https://api.fiscaldata.treasury.gov/services/api/fiscal_service"
 _LAST_OPERATION = pd.Timedelta(hours=15)  # by this time in New York, a day's results are all out
 
@@ -270,18 +281,31 @@ def has_open_line(content: bytes) -> bool:
 
 
 def treasury(service: Service, name: str, source: Source) -> Rows:
-    """All the rows of a table of the Daily Treasury Statement, by default the cash balance."""
+    """The auctions, or a table of the Daily Treasury Statement: by default the cash balance."""
+    if source.id == _AUCTIONS:
+        selection = {
+            "sort": ",".join(_AUCTION_FIELDS[:3]),
+            "filter": f"issue_date:gte:{source.since}-01-01",
+        }
+        return _treasury_rows(service, f"od/{_AUCTIONS}", _AUCTION_FIELDS, selection)
     table = source.id if source.id in _TREASURY_LABELS else "operating_cash_balance"
     fields = ("record_date", _TREASURY_LABELS[table], "close_today_bal", "open_today_bal")
+    return _treasury_rows(service, f"dts/{table}", fields, {"sort": ",".join(fields[:2])})
+
+
+def _treasury_rows(
+    service: Service, path: str, fields: Sequence[str], selection: dict[str, str]
+) -> Rows:
+    """All the pages of one of the Treasury's tables."""
     rows: Rows = [fields]
     for number in range(1, _MOST_PAGES + 1):
         query = {
             "fields": ",".join(fields),
-            "sort": ",".join(fields[:2]),
+            **selection,
             "page[number]": number,
             "page[size]": PAGE,
         }
-        reply = service.json(f"/v1/accounting/dts/{table}", **query)
+        reply = service.json(f"/v1/accounting/{path}", **query)
         if not reply["data"]:
             break
         for record in reply["data"]:

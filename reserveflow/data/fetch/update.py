@@ -157,7 +157,7 @@ def _download(
         content = sources.DOWNLOADS[source.service](service, name, source)
         _write(path, content)
         new = read_history(scratch, market, name)
-    if not isinstance(content, bytes):
+    if not isinstance(content, bytes) or market.lists_auctions(name):
         return new
     values = new.values
     if old is not None and sources.has_open_line(content):

@@ -7,7 +7,7 @@ from .errors import ConvergenceWarning, InputError, InputWarning, NumericalError
 
 if TYPE_CHECKING:
     from . import options as options
-    from .api.ahead import projection
+    from .api.ahead import forecast, projection
     from .api.banks import banking, counterfactual, inventory, multiplier
     from .api.curves import curve, outlook, spread_at
     from .api.exports import to_arviz, to_netcdf
@@ -32,6 +32,7 @@ __all__ = [
     "curve",
     "desk",
     "elasticity",
+    "forecast",
     "inventory",
     "monitor",
     "multiplier",
@@ -51,7 +52,7 @@ __all__ = [
     "tvpvar",
 ]
 _MODULES = {
-    "ahead": ("projection",),
+    "ahead": ("forecast", "projection"),
     "banks": ("banking", "counterfactual", "inventory", "multiplier"),
     "curves": ("curve", "outlook", "spread_at"),
     "exports": ("to_arviz", "to_netcdf"),

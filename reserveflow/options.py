@@ -192,7 +192,8 @@ class ProjectionScenario(TypedDict, total=False):
     risk: float
     """The purchases needed keep each week's probability of tight reserves at or under this."""
     lead_weeks: int
-    """The first week for which they must do so, since purchases take time to add up."""
+    """If even purchases of 5% of reserves a month would come too late for the first weeks, the
+    purchases needed keep the risk down only from this week on."""
     paths: Sequence[Mapping[str, object]]
     """Your own path for any item. Each point has an item, a date, and a level or a change in
     billions. The item moves in straight lines between its points, and stays at the last."""
@@ -270,6 +271,35 @@ class PressureBacktest(TypedDict, total=False):
     """The last days of the windows. By default, the end of each quarter."""
     horizons: Sequence[int] | int
     """Each score covers all the business days up to this many after the window."""
+
+
+class ForecastOrigins(TypedDict, total=False):
+    """The dates on which forecasts are made. By default, the latest day alone."""
+
+    dates: Sequence[Day] | Day | None
+    """The dates themselves. Each sees only what had been published and announced by then."""
+    every: int | None
+    """In place of dates, one every so many business days, and the latest day."""
+    first: Day | None
+    """With origins.every, the first of them. By default, where the market's history starts."""
+
+
+class ForecastModel(TypedDict, total=False):
+    """What is forecast, and from what."""
+
+    margins: Sequence[float] | float
+    """The spreads, in basis points, for which to give the probability of reaching them."""
+    reserves: Literal["auto", "always", "never"]
+    """Whether to use the projection of reserves. With "auto", a year's forecasts use it if it made
+    those of earlier years better."""
+
+
+class ForecastRecord(TypedDict, total=False):
+    """The past forecasts on which the method is scored. There is one from every business day, and
+    only outcomes that were public by the last origin count."""
+
+    first: Day | None
+    """The date from which they are scored. By default, where the market's history starts."""
 
 
 class RealtimeOrigins(TypedDict, total=False):

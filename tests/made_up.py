@@ -28,6 +28,7 @@ SMALL_JOBS = {
         "simulation": {"draws": 200},
         "record": {"every": 13},
     },
+    "forecast": {"data": {"simulated": True}, "origins": {"dates": ["2006-06-30", "2007-12-31"]}},
     "elasticity": _MARKET | {"sampler": {"chains": 3, "burn": 20, "draws": 20}},
     "realtime": {
         **_MARKET,

@@ -12,6 +12,7 @@ KINDS = {
     "monitor": "today's reading, its evidence and its history",
     "projection": "where reserves are heading, when they turn tight, and how much must be bought",
     "pressure": "where rates go if reserves go there",
+    "forecast": "what a rate will do on each coming day, with its record",
     "elasticity": "the daily slope of the reserve demand curve",
     "realtime": "that slope as it would have been read at the time, with forecast scores",
     "curve": "the whole curve, and the threshold from ample to scarce",

@@ -1,0 +1,1 @@
+"""What a rate will do on each coming day, with the record of such forecasts."""

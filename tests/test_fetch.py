@@ -279,7 +279,7 @@ def test_their_bad_replies_replace_nothing(server, market, name, fault):
 def test_a_dead_service_costs_only_its_own_series(server, monkeypatch, capsys):
     server.folder = made_up_markets.uk_folder(Path("theirs"))
     monkeypatch.setenv("RESERVEFLOW_FRED_CSV", "http://127.0.0.1:1")
-    assert main(["fetch", "got", "--market", "uk"]) == 1
+    assert main(["fetch", "got", "--market", "uk"]) == 0  # the monitor can do without GDP
     assert {path.stem for path in Path("got").glob("*.csv")} == {"RPWB56A", "IUDSOIA", "IUDBEDR"}
     assert "UKNGDP: FRED could not be reached" in capsys.readouterr().err
 

@@ -59,8 +59,8 @@ def fields_of(schema, prefix=""):
         if inner and field.description:
             yield key, field
         if inner:
-            named = get_origin(field.annotation) is dict
-            yield from fields_of(inner[0], f"{key}.NAME." if named else f"{key}[].")
+            joint = {dict: ".NAME.", tuple: "[]."}.get(get_origin(field.annotation), ".")
+            yield from fields_of(inner[0], key + joint)
         elif key != "kind" and not group_of(field):
             yield key, field
 

@@ -1,6 +1,7 @@
 """The projection, on a simulated balance sheet whose laws are known."""
 
 import datetime
+import re
 from pathlib import Path
 
 import made_up
@@ -19,12 +20,14 @@ from reserveflow.data.daily.balance_sheet import TABLE_ITEMS, Amounts, BalanceSh
 from reserveflow.data.daily.current import load_current
 from reserveflow.data.daily.folder import Folder
 from reserveflow.data.daily.keys import PanelKeys
-from reserveflow.data.daily.market import market_file, read_market
+from reserveflow.data.daily.market import Item, market_file, read_market
 from reserveflow.data.tables.table import Dialect
 from reserveflow.models.projection import paths, record
 from reserveflow.models.projection.estimate import prepare
 from reserveflow.models.projection.items import MONTH, baseline
+from reserveflow.models.projection.scenarios import with_purchases
 from reserveflow.models.projection.settings import RecordSettings
+from reserveflow.report.projection_words import Projection
 
 WEDNESDAYS = pd.date_range("2010-01-06", periods=365, freq="7D")
 DAYS = day_numbers(WEDNESDAYS)
@@ -116,16 +119,18 @@ def test_the_kernel_equals_plain_numpy():
         if name != "reverse_repos":
             flows += course.sign * np.diff(np.fmax(moved, -course.level), prepend=0)
     season = np.diff(sum(course.sign * course.season for course in expected.courses.values()))
-    held = np.full(200, expected.courses["reverse_repos"].level)
+    first = expected.courses["reverse_repos"].level
+    held = np.full(200, first)
     total = expected.reserves + held
     absorbed = 0
     simulated = paths.simulate(expected, luck)
     for week in range(52):
         absorbed += held / (held + (total - held) / 10) * (flows[:, week] - season[week])
         total = total + flows[:, week]
-        held = np.maximum(free["reverse_repos"][:, week] + absorbed, 0)
-        np.testing.assert_allclose(simulated.reserves[:, week + 1], total - held)
-    assert (held == 0).any() and (held > 0).any()
+        held = np.maximum(first + absorbed, 0)
+        parked = np.clip(held + free["reverse_repos"][:, week] - first, 0, 2 * held)
+        np.testing.assert_allclose(simulated.reserves[:, week + 1], total - parked)
+    assert (parked == 0).any() and (parked > 0).any()
     change = simulated.reserves.mean(axis=0) - expected.reserves
     np.testing.assert_allclose(simulated.effects.sum(axis=1), change, atol=1e-6)
 
@@ -143,6 +148,43 @@ def test_a_large_substitute_absorbs_most_purchases_and_a_small_one_few():
     assert share_that_reaches_reserves(5) > 0.9
 
 
+def test_items_near_zero_gain_no_trend_from_a_past_crisis():
+    frame = simulated_items(0)
+    since = np.arange(len(frame)) - (NOW - 100)
+    loans = 2 + 300 * (since >= 0) * 0.9 ** np.abs(since)
+    parked = 1 + 1000 * np.clip(-since / 50, 0, 1) * (1 + 0.1 * np.sin(since))
+    frame = frame.assign(reverse_repos=parked, reserves=frame["reserves"] + loans - parked)
+    sheet = sheet_of(frame)
+    sheet.items["loans"] = Item(series="loans", title="loans", role="asset")
+    sheet.amounts["loans"] = Amounts(DAYS, DAYS + 1, loans, reach=6)
+    stated = [one.sign * one.path for one in baseline(sheet, ORIGIN, 52).courses.values()]
+    np.testing.assert_allclose(simulate(sheet).effects, np.column_stack(stated), atol=1)
+
+
+def test_with_reserves_alone_the_median_is_no_change():
+    frame = simulated_items(0)[["reserves"]]
+    median = np.median(simulate(sheet_of(frame)).reserves, axis=0)
+    np.testing.assert_allclose(median, frame["reserves"].iloc[NOW])
+
+
+def test_purchases_cover_every_week_unless_they_come_too_late():
+    expected = baseline(sheet_of(simulated_items(0)), ORIGIN, 52)
+    luck = paths.Luck.of(expected, 400, seed=1)
+
+    def risks(pace, levels):
+        simulated = paths.simulate(with_purchases(expected, pace), luck)
+        return paths.below(simulated, *levels).mean(axis=0)
+
+    for week, first_week in [(8, 1), (1, 13)]:
+        level = np.full((400, 53), expected.reserves - 500)
+        level[:, week] = expected.reserves + 100
+        levels = (level, level)
+        pace, first = paths.purchases_needed(expected, luck, levels, 0.1, lead_weeks=13)
+        assert first == first_week
+        assert risks(pace, levels)[first:].max() <= 0.1 < risks(pace - 1, levels)[first:].max()
+        assert (risks(pace + 5, levels) <= risks(pace, levels)).all()
+
+
 def test_stale_items_keep_their_trend_and_reserves_stay_positive():
     frame = simulated_items(0, noise=0)
     frame.loc[WEDNESDAYS[NOW - 20] :, ["securities", "currency"]] = np.nan
@@ -157,6 +199,10 @@ def test_purchases_of_no_stated_amount_fade():
     sheet = sheet_of(simulated_items(0, noise=0), unstated)
     pace = np.diff(baseline(sheet, ORIGIN, 52).courses["securities"].path) * MONTH / 7
     np.testing.assert_allclose(pace[[0, 13, 26]], [-30, -15, -7.5])
+
+    frame = simulated_items(0, noise=0)
+    frame["securities"] = 5000 + np.interp(range(len(frame)), [NOW - 10, NOW - 5], [0, 1000])
+    assert not baseline(sheet_of(frame, unstated), ORIGIN, 52).courses["securities"].path.any()
 
 
 def project(folder=None, **tables):
@@ -253,6 +299,41 @@ def test_purchases_needed_are_the_least_that_keep_the_risk():
     assert summary(purchases=0.99 * needed)["probability_tight"][12:].max() > 0.2
 
 
+@pytest.mark.parametrize(("gap", "first_week"), [(3, 13), (-4, 1)])
+def test_the_report_says_what_the_store_holds(gap, first_week):
+    frame = reserveflow.simulate_market()[["reserves"]]
+    frame["reserves"] = 12 + 3 * np.sin(np.linspace(0, 6 * np.pi, len(frame)))
+    noise = np.random.default_rng(0).normal(size=len(frame))
+    frame["spread"] = (4 * (12 + gap / 2 - frame["reserves"]) + noise).round()
+    results = reserveflow.projection(
+        frame, size=20_000, rounding=1, simulation={"draws": 300}, record={"every": 26}
+    )
+    summary = results["summary"].to_dataset().isel(origin=0)
+    words = Projection.of(results)
+
+    def amounts(sentence):
+        return [int(text.replace(",", "")) for text in re.findall(r"\$([\d,]+)bn", sentence)]
+
+    def rounded(values):
+        return list(np.abs(np.ravel(values)).round())
+
+    band = [0.5, 0.05, 0.95]
+    reserves = summary["reserves"].sel(week=[13, 52], quantile=band)
+    assert amounts(words.where_they_head()) == rounded(reserves)
+    threshold = summary["latest_threshold"].sel(quantile=band)
+    assert amounts(words.where_they_turn_tight()) == rounded(threshold)
+    change = results["balance_sheet/change"].sel(span="month").item()
+    assert amounts(words.why_they_moved()) == rounded([change, summary["latest_reserves"]])
+    assert ("rose" in words.why_they_moved()) == (change > 0)
+    errors = results["scores/mean_absolute_error"].sel(period="all", horizon=13)
+    assert amounts(words.record_of_reserves()) == rounded(errors)
+    assert f"{summary['probability_tight'][-1].item():.0%} on" in words.when_they_turn_tight()
+    assert ("tight already" in words.when_they_turn_tight()) == (first_week > 1)
+    assert summary["first_covered_week"] == first_week
+    assert amounts(words.what_to_buy()) == rounded(summary["purchases_needed"])
+    assert ("Before then the chance goes higher" in words.what_to_buy()) == (first_week > 1)
+
+
 def test_scenarios_are_a_sweep_and_differ_only_by_their_purchases(run):
     job = {"kind": "projection", "data": {"simulated": True}, **QUICK}
     summary = run(job | {"sweep": {"scenario.purchases": [0, 30]}}, "sweep.zarr")["summary"]
@@ -325,7 +406,7 @@ def test_a_frame_without_a_size_is_projected_in_its_own_unit():
 @pytest.mark.parametrize(
     ("tables", "message"),
     [
-        ({"origins": {"dates": ["2001-02-01"]}}, "allow projections only from 2001-07"),
+        ({"origins": {"dates": ["2001-02-01"]}}, "allow origins only from 2001-07"),
         ({"data": {"end": "2001-04-01"}}, "once a week for over 26 weeks"),
         ({"scenario": {"debt_limit": {"start": "2030-01-01"}}}, "give both start and end"),
         (
@@ -339,6 +420,10 @@ def test_a_frame_without_a_size_is_projected_in_its_own_unit():
         (
             {"scenario": {"paths": [{"item": "rest", "date": "2002-01-01", "change": 1}]}},
             "Use a later date",
+        ),
+        (
+            {"scenario": {"paths": [{"item": "currency", "date": "2030-01-01", "change": -1e6}]}},
+            "takes currency below zero",
         ),
         ({"announcements": {"government": [{"anounced": 1}]}}, "Did you mean announced"),
     ],

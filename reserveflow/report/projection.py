@@ -15,9 +15,14 @@ def _findings(results: xr.DataTree) -> list[Block]:
     projection = Projection.of(results)
     market = title_of(results, "market")
     subject = f"as seen on {day(projection.summary['origin'])}."
+    tightness = [
+        projection.where_they_turn_tight(),
+        projection.when_they_turn_tight(),
+        projection.what_else_counts(),
+    ]
     sentences = [
         projection.where_they_head(),
-        f"{projection.where_they_turn_tight()} {projection.when_they_turn_tight()}".strip(),
+        " ".join(tightness).strip(),
     ]
     if projection.is_placed:
         sentences.append(f"{projection.what_to_buy()} {ASSUMPTION}")

@@ -51,7 +51,7 @@ def items(results: xr.DataTree) -> Chart | None:
     sheet = projection.sheet
     if sheet["level"].count() < 2:
         return None
-    sizes = abs(sheet["projected_contribution"]).max("week").to_series()
+    sizes = sheet["projected_contribution"].to_series().abs().groupby("item").max()
     largest = sizes.sort_values(ascending=False).index
     lines = []
     for item, (colour, dashes) in zip(largest, style.LINES, strict=False):

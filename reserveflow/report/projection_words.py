@@ -13,12 +13,16 @@ ASSUMPTION = "This assumes that the past relation between reserves and rates goe
 SCORED_WEEKS = 13
 SPANS = {"week": "the last week", "month": "the last four weeks", "year": "the last year"}
 _MOST_ITEMS = 3
+_NOTABLE = 0.01  # of reserves, from which their substitute is mentioned
 _LEAST_SHARE = 0.1  # of the largest item's part, below which a sentence leaves an item out
 
 
 @dataclass(frozen=True)
 class Projection:
-    """A projection's groups at its last origin. A group that it lacks is empty."""
+    """A projection's groups at its last origin. A group that it lacks is empty.
+
+    `lead_weeks` is the first week whose risk the purchases needed keep down.
+    """
 
     summary: xr.Dataset
     sheet: xr.Dataset
@@ -51,7 +55,7 @@ class Projection:
             scores=group("scores"),
             published=present(results["observed_data"].dataset["published_reserves"]).load(),
             risk=scenario["risk"],
-            lead_weeks=scenario["lead_weeks"],
+            lead_weeks=int(summary["first_covered_week"].fillna(1)),
             is_own_pace=scenario["purchases"] is not None,
             rate=title_of(results, "rate"),
             reserve_rate=title_of(results, "reserve_rate"),
@@ -163,24 +167,42 @@ class Projection:
             )
         chances = f"The chance that they are tight is {chance(now)} now, and {at_end}."
         first = int(summary["first_tight_week"])
+        peak = summary.isel(week=int(np.argmax(summary["probability_tight"].to_numpy())))
+        if chance(peak["probability_tight"]) != chance(last["probability_tight"]):
+            chances += f" It peaks at {chance(peak['probability_tight'])} on {day(peak['date'])}."
         if first == 0:
             return f"{chances} In no week is it more likely than not."
-        return f"{chances} It first passes one half on {day(summary['date'].sel(week=first))}."
+        return f"{chances} It first reaches one half on {day(summary['date'].sel(week=first))}."
+
+    def what_else_counts(self) -> str:
+        """Why the chance is lower than the bands suggest. It is empty with little substitute."""
+        first = self.summary.isel(week=0).sel(quantile=0.5)
+        if not (self.is_placed and first["substitute"] > _NOTABLE * first["reserves"]):
+            return ""
+        return (
+            f"These chances also count about {self.money(first['substitute'])} that is parked at "
+            "the central bank, since it would flow back into reserves before they turn tight."
+        )
 
     def what_to_buy(self) -> str:
         """The purchases that keep the risk down. It is empty if the threshold is unknown."""
         if not self.is_placed:
             return ""
         needed = float(self.summary["purchases_needed"])
-        week = min(self.lead_weeks, int(self.summary["week"][-1]))
-        start = day(self.summary["date"].sel(week=week))
-        aim = f"keep that chance under {self.risk:.0%} in every week from {start}"
+        aim = f"keep that chance under {100 * self.risk:g}% in every week"
+        excuse = ""
+        if self.lead_weeks > 1:
+            aim += f" from {day(self.summary['date'].sel(week=self.lead_weeks))}"
+            excuse = " Before then the chance goes higher, as purchases take time to add up."
         if not np.isfinite(needed):
             return f"No steady pace of purchases would {aim}."
         if needed <= 0:
-            runoff = self.money(-needed)
-            return f"No purchases are needed to {aim}. Runoff could reach {runoff} a month."
-        return f"To {aim}, net purchases would have to be {self.money(needed)} a month in all."
+            runoff = f"Runoff could reach {self.money(-needed)} a month."
+            return f"No purchases are needed to {aim}. {runoff}{excuse}"
+        return (
+            f"To {aim}, net purchases would have to be {self.money(needed)} a month, in place of "
+            f"the pace that is assumed here.{excuse}"
+        )
 
     def _scored(self) -> xr.Dataset | None:
         if "count" not in self.scores:
@@ -221,5 +243,5 @@ class Projection:
         year_ago = medians[: medians.index[-1] - pd.DateOffset(years=1)]
         if len(year_ago):
             then = f"{year_ago.index[-1]:%B %Y}"
-            sentences.append(f"In {then} it put the threshold at {self.money(year_ago.iloc[-1])}.")
+            sentences.append(f"In {then} the threshold was put at {self.money(year_ago.iloc[-1])}.")
         return " ".join(sentences)

@@ -33,7 +33,8 @@ class Course:
 
     These run from week 0, where they are zero: `path` is its expected change, `season` is the part
     of that which the calendar explains, and `doubt` is the standard deviation of the path itself.
-    `surprises` are its past weekly errors, of which the share `persistence` lasts another week.
+    `surprises` are its past weekly errors and then their opposites, so that they add no trend. The
+    share `persistence` of them lasts another week.
     """
 
     role: str
@@ -121,7 +122,8 @@ def baseline(sheet: BalanceSheet, origin: int, weeks: int) -> Baseline:
         seasonal += item.sign * np.diff(fit.season)[:now]
         courses[name] = _course(frame, item.role, item.sign, _level(levels, fit.expected), fit)
         levels_of[name] = levels
-    rest = _rest(frame, unexplained)
+    has_items = any(np.isfinite(levels).any() for levels in levels_of.values())
+    rest = _rest(frame, unexplained, has_items)
     seasonal += np.diff(rest.season)[:now]
     courses[REST] = _course(frame, REST, 1, np.nan, rest)
 
@@ -142,9 +144,8 @@ def _level(levels: Floats, expected: Floats) -> float:
 
 
 def _course(frame: _Weeks, role: str, sign: int, level: float, fit: _Fit) -> Course:
-    surprises = fit.surprises[-RECENT:]
-    if fit.persistence == 1:  # or their mean would become a trend
-        surprises = surprises - _mean(surprises)
+    recent = fit.surprises[-RECENT:]
+    surprises = np.nan_to_num(recent - _mean(recent))
     path = frame.ahead(fit.expected)
     return Course(
         role=role,
@@ -153,7 +154,7 @@ def _course(frame: _Weeks, role: str, sign: int, level: float, fit: _Fit) -> Cou
         path=path,
         season=frame.ahead(fit.season),
         doubt=np.broadcast_to(fit.doubt, path.shape),
-        surprises=np.where(np.isnan(surprises), 0.0, surprises),
+        surprises=np.concatenate([surprises, -surprises]),
         persistence=fit.persistence,
     )
 
@@ -169,8 +170,11 @@ def _mean(values: Floats) -> float:
 
 
 def _unchanged(frame: _Weeks, levels: Floats) -> _Fit:
+    """It stays where it is. Moves from when it was larger, as in a crisis, are scaled to today."""
     flat = np.zeros(len(frame.days))
-    return _Fit(expected=flat, season=flat, surprises=np.diff(levels))
+    latest = _mean(_known(levels)[-1:])
+    then = np.maximum(np.maximum(levels[:-1], levels[1:]), max(latest, 1e-12))
+    return _Fit(expected=flat, season=flat, surprises=np.diff(levels) * latest / then)
 
 
 def _currency(frame: _Weeks, levels: Floats) -> _Fit:
@@ -182,11 +186,16 @@ def _currency(frame: _Weeks, levels: Floats) -> _Fit:
     return _Fit(expected=trend + season, season=season, surprises=adjusted)
 
 
-def _rest(frame: _Weeks, changes: Floats) -> _Fit:
-    """It has a season but no trend. A crisis should not pass for a season, so jumps are trimmed."""
-    ordered = np.sort(_known(changes))
-    trimmed = len(ordered) // 50
-    season = frame.season.fit(np.clip(changes, ordered[trimmed], ordered[-1 - trimmed]))
+def _rest(frame: _Weeks, changes: Floats, has_items: bool) -> _Fit:
+    """It has a season but no trend. A crisis should not pass for a season, so jumps are trimmed.
+
+    With no items it holds every past operation of policy, which no season can be told from.
+    """
+    season = np.zeros(len(frame.days))
+    if has_items:
+        ordered = np.sort(_known(changes))
+        trimmed = len(ordered) // 50
+        season = frame.season.fit(np.clip(changes, ordered[trimmed], ordered[-1 - trimmed]))
     surprises = changes - np.diff(season)[: frame.now]
     return _Fit(season, season, surprises, doubt=frame.drift(surprises))
 
@@ -194,7 +203,8 @@ def _rest(frame: _Weeks, changes: Floats) -> _Fit:
 def _securities(frame: _Weeks, levels: Floats) -> _Fit:
     """They follow the announced pace. Runoff falls as far short of its caps as it has of late.
 
-    Where no amount is stated, the last quarter's pace goes on, and halves every quarter.
+    Where no amount is stated, the slower of the last month's and the last quarter's pace goes on,
+    and halves every quarter.
     """
     now = frame.now
     changes = np.diff(levels)
@@ -206,7 +216,8 @@ def _securities(frame: _Weeks, levels: Floats) -> _Fit:
 
     unstated = np.isnan(pace)
     weeks_ahead = np.arange(len(pace))[:, None] - now
-    fading = _mean(changes[-QUARTER:]) / 7 * 0.5 ** (np.maximum(weeks_ahead, 0) / QUARTER)
+    lately = np.median([0, _mean(changes[-4:]), _mean(changes[-QUARTER:])])
+    fading = lately / 7 * 0.5 ** (np.maximum(weeks_ahead, 0) / QUARTER)
     presumed = np.where(unstated & (weeks_ahead >= 0), fading, 0.0).sum(axis=1)
     stated = np.where(unstated, 0.0, pace).sum(axis=1)
     surprises = changes - stated[:now]

@@ -67,7 +67,8 @@ class Projector:
         levels = (threshold.with_substitute, threshold.draws)
         tight = paths.below(simulated, *levels)
         ceiling = threshold.ceiling
-        first_week = min(scenario.lead_weeks, scenario.weeks)
+        lead_weeks = min(scenario.lead_weeks, scenario.weeks)
+        needed, first_week = paths.purchases_needed(others, luck, levels, scenario.risk, lead_weeks)
         change, parts = moves(self.sheet, origin, int(days[0]))
         securities = assumed.courses[str(assumed.named("securities"))].path
         substitute = simulated.substitute
@@ -82,7 +83,8 @@ class Projector:
             "tight": tight.mean(axis=0),
             "tight_by": np.maximum.accumulate(tight[:, 1:], axis=1).mean(axis=0),
             "tight_at_most": paths.below(simulated, ceiling, ceiling).mean(axis=0),
-            "needed": paths.purchases_needed(others, luck, levels, scenario.risk, first_week),
+            "needed": needed,
+            "needed_from": float(first_week),
             "pace": np.diff(securities) * MONTH / 7,
             "effects": simulated.effects,
             "levels": [course.level for course in assumed.courses.values()],

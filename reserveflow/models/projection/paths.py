@@ -1,6 +1,7 @@
 """Paths of reserves from one origin, and the purchases that keep them above the threshold."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from .scenarios import FIXED, with_purchases
 _STREAM = 2417  # keeps these random numbers apart from others of the same seed and origin
 _HALVINGS = 10
 _MOST_DOUBLINGS = 12
+FASTEST = 0.05  # the share of reserves a month beyond which purchases cannot mend the first weeks
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,7 @@ class Luck:
 
     A path replays runs of a quarter from the past, with all items' surprises together: `rows` has
     the past week for each (draw, week). `tilts` (draw, item) multiply the doubt about each course.
+    The second half of the draws mirrors the first, so that chance does not move their centre.
     """
 
     rows: Integers
@@ -29,12 +32,14 @@ class Luck:
     def of(cls, baseline: Baseline, draws: int, seed: int) -> "Luck":
         """A week's numbers do not depend on how many weeks follow it."""
         rng = np.random.default_rng([seed, baseline.origin % 2**32, _STREAM])
-        tilts = rng.normal(size=(draws, len(baseline.courses)))
+        half = (draws + 1) // 2
+        tilts = rng.normal(size=(half, len(baseline.courses)))
         past_weeks = len(next(iter(baseline.courses.values())).surprises)
         run, within = np.divmod(np.arange(len(baseline.days) - 1), QUARTER)
-        starts = (past_weeks * rng.random((run[-1] + 1, draws))).astype(np.int64)
+        starts = (past_weeks * rng.random((run[-1] + 1, half))).astype(np.int64)
+        starts = np.hstack([starts, starts + past_weeks // 2])[:, :draws]
         rows = (starts.T[:, run] + within) % past_weeks
-        return cls(np.ascontiguousarray(rows), tilts)
+        return cls(np.ascontiguousarray(rows), np.vstack([tilts, -tilts])[:draws])
 
 
 @dataclass(frozen=True)
@@ -50,9 +55,30 @@ class Paths:
 
 
 def simulate(baseline: Baseline, luck: Luck) -> Paths:
-    """The paths that some courses and some luck give."""
+    """The paths that some courses and some luck give.
+
+    A floor at zero would give a trend to an item that is near it. So the small items have none, and
+    the substitute's own surprises can raise it only as far as they could lower it.
+    """
     courses = list(baseline.courses.values())
+    absorbing = _position(courses, "substitute")
+    if absorbing < 0:
+        return _simulate(courses, baseline.reserves, luck)
+    own = courses[absorbing]
+    courses[absorbing] = replace(own, doubt=0 * own.doubt, surprises=0 * own.surprises)
+    calm = _simulate(courses, baseline.reserves, luck)
+    assert calm.substitute is not None
+    shift = luck.tilts[:, [absorbing]] * own.doubt
+    shift[:, 1:] += own.surprises[luck.rows].cumsum(axis=1)
+    room = np.minimum(calm.substitute, calm.reserves)
+    shift = np.clip(shift, -room, room)
+    calm.effects[:, absorbing] -= shift.mean(axis=0)
+    return Paths(calm.reserves - shift, calm.substitute + shift, calm.effects)
+
+
+def _simulate(courses: list[Course], first_reserves: float, luck: Luck) -> Paths:
     is_known = np.array([np.isfinite(course.level) for course in courses])
+    is_small = np.array([course.role in ("asset", "liability") for course in courses])
     sign = np.array([float(course.sign) for course in courses])
     first = np.where(is_known, [course.level for course in courses], 0.0)
     expected = first + np.column_stack([course.path for course in courses])
@@ -67,12 +93,12 @@ def simulate(baseline: Baseline, luck: Luck) -> Paths:
         np.column_stack([course.doubt for course in courses]),
         season,
         np.array([course.persistence for course in courses]),
-        np.where(is_known, 0.0, -np.inf),
+        np.where(is_known & ~is_small, 0.0, -np.inf),
         sign,
         np.column_stack([course.surprises for course in courses]),
         luck.rows,
         luck.tilts,
-        baseline.reserves,
+        first_reserves,
         absorbing,
         HALF_ABSORBED,
         np.empty(len(courses)),
@@ -110,23 +136,33 @@ def below(paths: Paths, with_substitute: Floats, reserves_alone: Floats) -> Floa
 
 
 def purchases_needed(
-    baseline: Baseline, luck: Luck, thresholds: tuple[Floats, Floats], risk: float, first_week: int
-) -> float:
-    """The least net pace that keeps each week's risk within `risk`, from `first_week` on.
+    baseline: Baseline, luck: Luck, thresholds: tuple[Floats, Floats], risk: float, lead_weeks: int
+) -> tuple[float, float]:
+    """The least net pace that keeps each week's risk within `risk`, and the first week that counts.
 
-    It is found by bisection on the same paths as a scenario with that pace would have. It is NaN if
-    the threshold is unknown, or if no pace makes the difference.
+    That is week 1, unless even the `FASTEST` pace would not do, and then it is `lead_weeks`. The
+    paths are those of a scenario with that pace. Both are NaN if the threshold is unknown.
     """
     if np.isnan(thresholds[0]).any():
-        return np.nan
+        return np.nan, np.nan
 
-    def is_enough(pace: float) -> bool:
+    def is_enough(pace: float, first_week: int) -> bool:
         paths = simulate(with_purchases(baseline, pace), luck)
         return bool(below(paths, *thresholds)[:, first_week:].mean(axis=0).max() <= risk)
 
+    first_week = 1 if is_enough(FASTEST * baseline.reserves, 1) else lead_weeks
+    step = max(baseline.reserves, float(thresholds[1].mean())) / 50
+    pace = _least(lambda pace: is_enough(pace, first_week), step)
+    if first_week > 1 and np.isfinite(pace) and is_enough(pace, 1):
+        first_week = 1
+    return pace, first_week
+
+
+def _least(is_enough: Callable[[float], bool], step: float) -> float:
+    """The least pace that is enough, by bisection, or NaN if no pace makes the difference."""
     enough_at_zero = is_enough(0.0)
     near = 0.0
-    far = max(baseline.reserves, float(thresholds[1].mean())) / 50
+    far = step
     if enough_at_zero:
         far = -far
     for _ in range(_MOST_DOUBLINGS):

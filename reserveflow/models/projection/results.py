@@ -77,8 +77,14 @@ def summary(origins: Integers, made: Arrays, scenario: ScenarioSettings, money: 
             "origin",
             made["needed"],
             "net purchases in total, in place of the assumed pace, that keep the probability "
-            "within scenario.risk in every week from scenario.lead_weeks on",
+            "within scenario.risk in every week from first_covered_week on",
             monthly,
+        ),
+        "first_covered_week": variable(
+            "origin",
+            made["needed_from"],
+            "1, or scenario.lead_weeks if purchases come too late for the weeks before it",
+            "1",
         ),
         "pace": variable(
             "origin week", made["pace"], "net purchases that the paths assume", monthly
@@ -187,7 +193,7 @@ def _pace_notes(sheet: BalanceSheet, origin: int) -> list[str]:
     has_securities = any(sheet.items[name].role == "securities" for name in sheet.amounts)
     if has_securities and (not made or made[-1].net is None):
         found.append(
-            "No amount of purchases has been announced, so securities go on at the last quarter's "
+            "No amount of purchases has been announced, so securities go on at their recent "
             "pace, which halves every quarter. To assume another, set scenario.purchases."
         )
     return found

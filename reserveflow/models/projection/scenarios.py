@@ -71,6 +71,11 @@ def _with_path(baseline: Baseline, name: str, points: Sequence[Waypoint]) -> Bas
                 f"scenario.paths gives a level for {name}, but its level on "
                 f"{_date(baseline.days[0])} is not known. Give its change instead."
             )
+        if course.level + changes[day] < 0:
+            raise InputError(
+                f"scenario.paths takes {name} below zero on {point.date}, as it stood at "
+                f"{course.level:,.1f} on {_date(baseline.days[0])}. Give a smaller fall."
+            )
     none = np.zeros(len(baseline.days))
     given = replace(
         course,

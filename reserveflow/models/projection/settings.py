@@ -79,7 +79,8 @@ class ScenarioSettings(Settings):
     risk: Annotated[Probability, Field(ge=0.01, le=0.99)] = 0.1
     """The purchases needed keep each week's probability of tight reserves at or under this."""
     lead_weeks: Count = 13
-    """The first week for which they must do so, since purchases take time to add up."""
+    """If even purchases of 5% of reserves a month would come too late for the first weeks, the
+    purchases needed keep the risk down only from this week on."""
     paths: tuple[Waypoint, ...] = Field(
         default=(),
         examples=[[{"item": "government", "date": datetime.date(2026, 12, 31), "level": 1000}]],

@@ -80,10 +80,11 @@ class Forecast:
         step = ends[0] if len(ends) else self.risky_steps(1)[0]
         point = self.summary.sel(step=step)
         margin = float(point["margin"][point.sizes["margin"] // 2])
+        event = self.margin_in_words(margin)
         likely = chance(point["probability_above"].sel(margin=margin))
         return (
             f"At the {types[step]} on {day(point['date'])}, the spread should be about "
-            f"{self.one_day(step)}. The chance of a rate {self.margin_in_words(margin)} is {likely}."
+            f"{self.one_day(step)}. The chance of a rate {event} is {likely}."
         )
 
     def table(self, steps: list[int], title: str) -> Table:
@@ -91,7 +92,7 @@ class Forecast:
         points = [self.summary.sel(step=step) for step in steps]
         spreads = [point["spread"].sel(quantile=[0.05, 0.5, 0.95]) for point in points]
         columns = {
-            "Day": [day(point["date"]) for point in points],
+            "Day": [day(point["date"], short=True) for point in points],
             "Kind": [point["day_type"].item().capitalize() for point in points],
             "Spread, bp": [self.spread(median) for _, median, _ in spreads],
             "90% band": [f"{self.spread(low)} to {self.spread(high)}" for low, _, high in spreads],

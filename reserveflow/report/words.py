@@ -8,10 +8,10 @@ import xarray as xr
 from .findings import money, text_of
 
 
-def day(date: object, year: bool = True) -> str:
-    """A date such as 30 June 2025."""
+def day(date: object, short: bool = False) -> str:
+    """A date such as 15 December 2025, or for a table, 15 Dec."""
     stamp = pd.Timestamp(text_of(date))
-    return f"{stamp.day} {stamp:%B %Y}" if year else f"{stamp.day} {stamp:%B}"
+    return f"{stamp.day} {stamp:%b}" if short else f"{stamp.day} {stamp:%B %Y}"
 
 
 def amount(value: float, unit: str, usual: float, signed: bool = False) -> str:

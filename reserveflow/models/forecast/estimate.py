@@ -181,7 +181,8 @@ def prepare(
     history, notes = _history(panel, spread)
     known = _drivers(panel, history, day_numbers(came_out[: len(spread)]), model, notes)
 
-    scored_from = came_out.searchsorted(pd.Timestamp((scoring or RecordSettings()).first or usual))
+    first_scored = pd.Timestamp((scoring or RecordSettings()).first or usual)
+    scored_from = spread.index.searchsorted(first_scored)
     years = spread.index.year.to_numpy()
     pieces = []
     for year in np.unique(years[FIRST_DAY:]):

@@ -15,9 +15,9 @@ from .terms import RESERVES, Cases, Term, median_terms, scale_terms
 
 _HALF_LIFE = 1500  # business days, after which a case counts half
 _MEDIAN_PULL = 3000.0
-_SCALE_PULL = 5000.0
+_SCALE_PULL = 2000.0
 _LARGEST_ERROR = 4.0  # in scales. A larger one counts as this, so that one spike cannot set them
-_MOST_SKEW = 1.4  # the most by which one half's scale is stretched or shrunk
+_MOST_SKEW = 1.25  # the most by which one half's scale is stretched or shrunk
 _FEWEST_CASES = 40
 _ITERATIONS = 10
 _NEAR_STEPS = 5

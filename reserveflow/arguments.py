@@ -143,6 +143,7 @@ _ARGUMENTS = {
         _FOLDER,
         _MARKET,
         _SIZE,
+        _argument("--end", metavar="DATE", help="look ahead from this date (default: the latest)"),
         _argument(
             "--change",
             metavar="BN",

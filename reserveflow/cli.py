@@ -280,7 +280,7 @@ def _outlook(arguments: argparse.Namespace) -> None:
     out = _local_path(arguments.out)
     with _computer(arguments) as computer:
         results = run_chain(
-            data=_market_keys(arguments),
+            data=_market_keys(arguments) | {"end": arguments.end},
             reserve_changes=arguments.change,
             counterfactual=arguments.counterfactual,
             out=out,

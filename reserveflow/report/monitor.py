@@ -108,13 +108,13 @@ def _pressure(results: xr.DataTree) -> list[Block]:
     changes = parts.usual_changes(scenario.isel(rate=0))
     blocks: list[Block] = [
         Text("What if reserves change?", "section"),
-        Text(f"{parts.today_in_words(first)} On curves fitted since {first_day}:"),
+        Text(f"{parts.today_in_words(first)} From the days since {first_day}:"),
         *parts.threshold_items(curves, reserve_rate),
-        Text(f"{parts.NOT_CAUSAL} {parts.MONTHS_AHEAD}"),
+        Text(parts.how_to_read(first)),
         _slider(first, scenario, reserve_rate),
         Picture(
             "pressure",
-            "The curves start from today's residual. Month-ends and tax dates are left out.",
+            f"{parts.SHIFTED} Month-ends and tax dates are left out.",
         ),
     ]
     for name in curves:

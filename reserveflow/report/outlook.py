@@ -27,7 +27,8 @@ from .monitor_words import own_origins, reading_in_words
 
 _THRESHOLD_CAVEAT = (
     "The paper draws the line from ample to scarce where a fitted curve steepens fastest. That "
-    "threshold is fragile, and is no reading of today's market."
+    "bend is fragile. It is not the threshold at which the rate reaches the rate on reserves, and "
+    "is no reading of today's market."
 )
 
 
@@ -50,7 +51,7 @@ def _level_and_distance(point: xr.Dataset) -> str:
     ends = interval(point["distance_band"].sel(quantile=[0.05, 0.95]), "+z,.0f")
     level = money(float(point["reserves"]), _unit(point))
     distance = _above_or_below(point["distance"])
-    words = f"{level}, which is {distance} the curve's threshold (90% band {ends})"
+    words = f"{level}, which is {distance} the curve's bend (90% band {ends})"
     if "other_distance" not in point:
         return words
     words += f", or {_above_or_below(point['other_distance'])} it on the other fit of the curve"
@@ -88,7 +89,7 @@ def _on_the_curve(point: xr.Dataset, rate: str) -> str:
     words = f"{_if_reserves_change(point)} they are {_level_and_distance(point)}."
     words += f" The {rate} moves by "
     if abs(then - now) > 0.05:
-        words += f"between {now:+z.1f} bp (the latest curve) and {then:+z.1f} bp (the threshold's)."
+        words += f"between {now:+z.1f} bp (the latest curve) and {then:+z.1f} bp (the bend's)."
     else:
         words += f"{now:+z.1f} bp."
     if point["extrapolated"]:
@@ -136,7 +137,7 @@ def _monitor_section(results: xr.DataTree, summary: xr.Dataset) -> list[Block]:
         blocks.append(Text(_on_pressure_curves(point, scenario, reserve_rate), "finding"))
     blocks.append(Picture("pressure"))
     blocks += parts.threshold_items(curves, reserve_rate)
-    blocks.append(Text(f"{parts.NOT_CAUSAL} {parts.MONTHS_AHEAD}"))
+    blocks.append(Text(f"{parts.SHIFTED} {parts.how_to_read(first)}"))
     for name in curves:
         blocks.append(parts.scenario_table(scenario.sel(rate=name), name, reserve_rate, changes))
     return blocks
@@ -149,12 +150,12 @@ def _change_column(summary: xr.Dataset) -> dict[str, list[str]]:
 def _distance_table(summary: xr.Dataset, prefix: str, whose: str) -> Table:
     columns = _change_column(summary) | {
         "Reserves": formatted(summary["reserves"], ",.0f"),
-        "Above the threshold": formatted(summary[f"{prefix}distance"], "z,.0f"),
+        "Above the bend": formatted(summary[f"{prefix}distance"], "z,.0f"),
         "90% band": band(summary[f"{prefix}distance_band"], 0.05, 0.95, "z,.0f"),
         "Resamples below it": formatted(summary[f"{prefix}probability_scarce"], ".0%"),
     }
     period = summary[f"{prefix}threshold_period"].item()
-    return Table(f"Reserves and {whose} threshold of {period}, in {_unit(summary)}", columns)
+    return Table(f"Reserves and {whose} bend of {period}, in {_unit(summary)}", columns)
 
 
 def _extrapolations(results: xr.DataTree) -> list[str]:
@@ -176,7 +177,7 @@ def _spread_table(summary: xr.Dataset) -> Table:
         f"On the {years} curve": formatted(summary["spread_change_then"], "+z.1f"),
         "In the data": ["no" if outside else "yes" for outside in extrapolated],
     }
-    return Table("The spread, in bp", columns)
+    return Table("The spread on the paper's curve, in bp", columns)
 
 
 def _bank_table(summary: xr.Dataset) -> Table:
@@ -233,13 +234,20 @@ def _curve_alone(results: xr.DataTree, summary: xr.Dataset) -> list[Block]:
 def _findings(results: xr.DataTree) -> list[Block]:
     summary = _summary(results)
     if "monitor" in results:
-        blocks = _monitor_section(results, summary) + _curve_for_comparison(results, summary)
-    else:
-        blocks = _curve_alone(results, summary)
-    blocks.append(_distance_table(summary, prefix="", whose="the"))
+        blocks = _monitor_section(results, summary) + _banks(summary)
+        return blocks + _curve_for_comparison(results, summary) + _curve_tables(summary)
+    return _curve_alone(results, summary) + _curve_tables(summary) + _banks(summary)
+
+
+def _curve_tables(summary: xr.Dataset) -> list[Block]:
+    blocks: list[Block] = [_distance_table(summary, prefix="", whose="the curve's")]
     if "other_distance" in summary:
         blocks.append(_distance_table(summary, prefix="other_", whose="the other fit's"))
-    blocks.append(_spread_table(summary))
+    return [*blocks, _spread_table(summary)]
+
+
+def _banks(summary: xr.Dataset) -> list[Block]:
+    blocks: list[Block] = []
     if "lending_change" in summary:
         blocks.append(_bank_table(summary))
         if "lending_change_band" not in summary:
@@ -280,7 +288,7 @@ def _thresholds(summary: xr.Dataset, factor: float, horizontal: bool) -> list[Ru
     """Each fit's threshold, as money times `factor`."""
     rules = []
     for variable, colour, dashes, name in (
-        ("threshold", style.ORANGE, "--", f"Threshold, {summary['threshold_period'].item()}"),
+        ("threshold", style.ORANGE, "--", f"The bend, {summary['threshold_period'].item()}"),
         ("other_threshold", "grey", "-.", "The same, on the other fit"),
     ):
         if variable not in summary:
@@ -342,9 +350,9 @@ REPORT = Report(
     _findings,
     {"pressure": _pressure_chart, "outlook": _chart},
     limits=(
-        "The bands of the threshold and the spread come from resampling one fitted curve. They "
+        "The bands on the paper's curve come from resampling one fitted curve. They "
         "leave out any error in its shape, and any shift to come.",
-        "The paper fits the curve under two constraints, whose thresholds can differ by more than "
+        "The paper fits the curve under two constraints, whose bends can differ by more than "
         "those bands. `reserveflow outlook` fits both, and data.other_curve gives the second.",
     ),
     credit=f"{about.DEMAND}, and of {about.BANKING}",

@@ -16,6 +16,11 @@ _TIGHT = (
     "An ordinary day is tight if the rate is at or above the rate on reserves, and the threshold "
     f"is where the given share of them are. {parts.NOT_CAUSAL}"
 )
+_FORECASTS = {"curve": "Past days' curve, not shifted", "anchored curve": "This page's curve"}
+
+
+def _names(models: xr.DataArray) -> list[str]:
+    return [_FORECASTS.get(name, name.capitalize()) for name in models.to_numpy()]
 
 
 def _findings(results: xr.DataTree) -> list[Block]:
@@ -31,14 +36,14 @@ def _findings(results: xr.DataTree) -> list[Block]:
     )
     fitted = (
         f"The curves are fitted to {text_of(curves['first_day'])} to "
-        f"{text_of(curves['last_day'])}. Forecasts start from today's residual, which is "
+        f"{text_of(curves['last_day'])}. {parts.SHIFTED} That moves them by "
         f"{float(curves['residual']):+z.1f} bp."
     )
     blocks: list[Block] = [
         subject(results),
         Text(today, "finding"),
         Text(parts.threshold_in_words(curves, name, reserve_rate), "finding"),
-        Text(f"{parts.NOT_CAUSAL} {parts.MONTHS_AHEAD}", "finding"),
+        Text(parts.how_to_read(curves), "finding"),
         parts.scenario_table(scenario, name, reserve_rate, parts.usual_changes(scenario)),
         Text(fitted),
     ]
@@ -53,7 +58,7 @@ def _backtest(curves: xr.Dataset, scores: xr.Dataset) -> list[Block]:
     horizons = present(curves["count"])["horizon"].to_numpy()
     horizon = horizons[np.abs(horizons - _SHOWN_HORIZON).argmin()]
     ordinary = curves.sel(day="ordinary")
-    columns = {"Forecast": [name.capitalize() for name in curves["model"].to_numpy()]}
+    columns = {"Forecast": _names(curves["model"])}
     for days in horizons:
         columns[f"To {days} days"] = formatted(ordinary["pinball"].sel(horizon=days), ".2f")
     for day in ("month-end", "tax date"):
@@ -62,15 +67,24 @@ def _backtest(curves: xr.Dataset, scores: xr.Dataset) -> list[Block]:
             columns[f"{parts.DAYS[day].capitalize()}, to {horizon}"] = formatted(losses, ".2f")
     below = ordinary["coverage"].sel(horizon=horizon)
     held = below.sel(quantile=0.95) - below.sel(quantile=0.05)
-    columns[f"90% range held, to {horizon}"] = formatted(held, ".0%")
+    calibration = {"Forecast": columns["Forecast"], "90% range held": formatted(held, ".0%")}
+    if "brier" in curves:
+        for days in horizons:
+            brier = ordinary["brier"].sel(horizon=days)
+            calibration[f"Brier score, to {days} days"] = formatted(brier, ".3f")
     origins = present(scores["count"])["origin"]
     return [
-        Table("Out of sample: mean pinball loss in bp (lower is better), and coverage", columns),
+        Table("Out of sample: mean pinball loss in bp (lower is better)", columns),
+        Table(
+            f"Ordinary days: how often the range held to {horizon} days, and the mean squared "
+            "error of the probabilities",
+            calibration,
+        ),
         Text(
             f"Windows: {len(origins)}, ending {text_of(origins[0])} to {text_of(origins[-1])}. "
-            "The curves are given the reserves that came about, and the anchored one starts from "
-            "the window's last residual. The benchmarks are the last 220 days' quantiles, and the "
-            "recent median with its own past errors."
+            "The curves are given the reserves that came about. The one that is not shifted only "
+            "describes past days, and its range is not a forecast. The benchmarks are the last 220 "
+            "days' quantiles, and the recent median with its own past errors."
         ),
     ]
 
@@ -95,7 +109,7 @@ def _deposits(curve: xr.Dataset) -> list[Block]:
     ]
     if curve["count"] > 0:
         columns = {
-            "Forecast": [name.capitalize() for name in curve["model"].to_numpy()],
+            "Forecast": _names(curve["model"]),
             "RMSE": formatted(curve["rmse"], ".1f"),
             "Bias": formatted(curve["bias"], "+z.1f"),
         }
@@ -171,7 +185,8 @@ REPORT = Report(
     _findings,
     {"pressure": pressure_charts.fitted},
     limits=(
-        "The bands come from resampling blocks of days. They leave out any shift to come.",
+        "The band of a share or a median comes from resampling blocks of days, and leaves out any "
+        "shift to come. The table of scores says how often the range of the spread has held.",
         "Below the lowest reserves in the data, each curve goes on in a straight line. A real "
         "shortage may be far steeper.",
     ),

@@ -57,7 +57,7 @@ def _subplots(
 
 
 def forecasts(results: xr.DataTree) -> Chart:
-    """Every rate that a monitor watches, near today's level and from today's residual."""
+    """Every rate that a monitor watches, near today's level and shifted to today's rate."""
     rates = by_rate(results["pressure"].to_dataset(), "residual")
     first = next(iter(rates.values()))
     today = float(first["reserves_today"])
@@ -95,7 +95,9 @@ def fitted(results: xr.DataTree) -> Chart:
     curves = results["summary"].to_dataset()
     curves = curves.sel(level=present(curves["extrapolated"])["level"])
     factor, _ = reserves_axis(curves)
-    ordinary = _spread_line("Ordinary days", curves, "spread", style.BLUE, "-")
+    ordinary = _spread_line(
+        "Ordinary days", curves.sel(day="ordinary"), "forecast", style.BLUE, "-"
+    )
     spreads = [_observed_spreads(results, factor), ordinary]
     shares = []
     for (day, name), (colour, dashes) in zip(DAYS.items(), style.LINES, strict=False):
@@ -104,14 +106,14 @@ def fitted(results: xr.DataTree) -> Chart:
             continue
         shares.append(_share_line(name.capitalize(), curve, colour, dashes))
         if day != "ordinary":
-            median = curve["spread_by_day"].sel(quantile=0.5)
+            median = curve["forecast"].sel(quantile=0.5)
             spreads.append(Line(name.capitalize(), ordinary.x, median, colour, dashes))
     if "deposit_curve" in results:
         deposits = results["deposit_curve"].dataset["spread"].sel(level=curves["level"])
         spreads.append(Line("Deposit-adjusted curve", ordinary.x, deposits, style.PURPLE, ":"))
     reserve_rate = title_of(results, "reserve_rate")
-    spread_title = "The fitted median spread, and the range of 9 ordinary days in 10"
-    share_title = f"Days at or above the {reserve_rate}, from today's residual, with a 90% band"
+    spread_title = "The median spread, shifted to match today's rate, and 9 ordinary days in 10"
+    share_title = f"Days at or above the {reserve_rate}, with a 90% band"
     top, bottom = _subplots([curves], (spread_title, spreads), (share_title, shares))
     low, high = ordinary.bands["9 days in 10"]
     margin = 0.15 * (high.max() - low.min())

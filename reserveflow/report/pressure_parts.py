@@ -15,10 +15,16 @@ NOT_CAUSAL = (
     "Pressure curves describe where rates have been at each level of reserves. They are not "
     "causal, and the curve has shifted before."
 )
-MONTHS_AHEAD = (
+SHIFTED = "The curves are shifted to match where the rate is today."
+_MONTHS_AHEAD = (
     "Their ranges and shares include those past shifts. So they describe months at a level of "
     "reserves, and can differ from what recent weeks have shown."
 )
+_WIDENING = (
+    "At today's reserves their ranges follow recent weeks. They widen as reserves move away, since "
+    "the curve may shift on the way."
+)
+_FAR = 0.05  # a gap between two levels that needs a word, as a share of today's reserves
 OUTSIDE = "outside the data"
 _BP = "+z.1f"
 DAYS = {"ordinary": "ordinary days", "month-end": "month-ends", "tax date": "tax dates"}
@@ -102,6 +108,8 @@ def threshold_in_words(curves: xr.Dataset, name: str, reserve_rate: str) -> str:
     wanted = float(curves["threshold_probability"])
     event = f"{name} is at or above the {reserve_rate} on {wanted:.0%} of ordinary days"
     threshold = float(ordinary["threshold"])
+    if np.isnan(threshold) and "threshold_note" in curves:
+        return f"{name} has no threshold. {text_of(curves['threshold_note'])}{_crossing(curves)}"
     if np.isnan(threshold):
         known = present(ordinary["forecast_probability"])
         side = "more" if known.min() > wanted else "fewer"
@@ -117,7 +125,38 @@ def threshold_in_words(curves: xr.Dataset, name: str, reserve_rate: str) -> str:
     words = f"{event} when reserves are {level} (90% band {low} to {high})."
     if not curves["lowest_reserves"] <= threshold <= curves["highest_reserves"]:
         words += f" That level is {OUTSIDE}, so it is an extrapolation."
+    if "threshold_note" in curves:
+        words = f"{words} {text_of(curves['threshold_note'])}".rstrip() + _crossing(curves)
     return words
+
+
+def _crossing(curves: xr.Dataset) -> str:
+    """A remark, if the curve of shares passes the threshold's probability somewhere else."""
+    ordinary = curves.sel(day="ordinary")
+    wanted = float(curves["threshold_probability"])
+    threshold = float(ordinary["threshold"])
+    shares = present(ordinary["forecast_probability"])
+    tight = shares["level"].to_numpy()[shares.to_numpy() >= wanted]
+    if len(tight) in (0, len(shares)):
+        if np.isnan(threshold):
+            return ""
+        where = f"stays {'above' if len(tight) else 'below'} {wanted:.0%} at every level"
+    elif abs(tight.max() - threshold) <= _FAR * float(curves["reserves_today"]):
+        return ""
+    else:
+        where = f"passes {wanted:.0%} at {level_in_words(curves, tight.max())}"
+    if np.isnan(threshold):
+        return f" Its curve of shares {where}, but the data do not support that as a threshold."
+    return (
+        f" Its curve of shares {where}, because it is shifted to match where the rate is today. "
+        "The threshold is the lasting level, which leaves out a passing spell."
+    )
+
+
+def how_to_read(curves: xr.Dataset) -> str:
+    """What the curves and their ranges mean. A store with no threshold_note has pooled ranges."""
+    ranges = _WIDENING if "threshold_note" in curves else _MONTHS_AHEAD
+    return f"{NOT_CAUSAL} {ranges}"
 
 
 def threshold_items(rates: Mapping[str, xr.Dataset], reserve_rate: str) -> list[Text]:

@@ -1,11 +1,17 @@
 """Kind `pressure`: quantile curves of the daily spread against reserves, and their backtest."""
 
+import dataclasses
+
 import pandas as pd
 
 from ..data.daily import identity
+from ..data.daily.current import load_current
+from ..data.daily.folder_panel import FolderPanel
 from ..data.daily.keys import PanelKeys
-from ..data.daily.load import load_panel
+from ..data.daily.load import EXACT, load_panel
+from ..data.daily.market import read_market
 from ..data.daily.panel import Panel
+from ..data.sample import describe
 from ..engine.plan import Job, Kind, Plan, Task
 from ..errors import InputError, error_context
 from ..models.pressure import deposits
@@ -13,6 +19,7 @@ from ..models.pressure.curves import warm_up
 from ..models.pressure.days import usable_days
 from ..models.pressure.estimate import prepare
 from ..models.pressure.settings import BacktestSettings, BootstrapSettings, ModelSettings
+from ..models.threshold.estimate import Thresholds
 from ..report.pressure import REPORT
 from ._daily import with_panels
 
@@ -52,11 +59,28 @@ def _deposit_months(panel: Panel) -> pd.DataFrame | str:
     return months
 
 
+def _load(keys: PanelKeys, seed: int) -> tuple[Panel, pd.Timestamp]:
+    """The panel with its month-ends, and today's date. A folder is read as the monitor reads it."""
+    if keys.folder is None:
+        panel = load_panel(keys, seed, month_ends=True)
+        return panel, panel.frame.index[-1]
+    rate = keys.rate or read_market(keys.market).unsecured_rate
+    current = load_current(keys, (rate,), seed)
+    today = current.days[-1]
+    (latest,) = current.panels
+    assert isinstance(latest, FolderPanel)
+    frame = latest.vintages(month_ends=True)(today)
+    about_slopes = (EXACT, *latest.market.notes.monitor, *latest.market.notes.secured)
+    remarks = [describe(frame), *current.notes, *current.warnings, *latest.market.notes.all]
+    remarks += [remark for remark in latest.remarks if remark not in about_slopes]
+    return dataclasses.replace(latest, frame=frame, remarks=remarks), today
+
+
 def plan(job: PressureJob) -> Plan:
     """One task for each batch of resamples, and one for each window of the backtest."""
     if job.data.control != "none":
         raise InputError("pressure curves have no third variable. Remove data.control.")
-    panel = load_panel(job.data, job.seed, month_ends=True)
+    panel, today = _load(job.data, job.seed)
     notes = []
     months = None
     if job.data.folder is not None:
@@ -66,7 +90,11 @@ def plan(job: PressureJob) -> Plan:
         else:
             months = found
     with error_context(panel.place):
-        fitting = prepare(panel, months, job.model, job.bootstrap, job.backtest, job.seed)
+        thresholds = Thresholds.for_panel(panel, job.model.for_threshold())
+        threshold = thresholds.latest(today, job.seed)
+        fitting = prepare(
+            panel, threshold, months, job.model, job.bootstrap, job.backtest, job.seed
+        )
     if not fitting.windows:
         notes.append("The sample is too short for a backtest, so these curves are untested.")
     pieces = fitting.pieces

@@ -21,6 +21,7 @@ from ..pressure.days import check_enough
 from ..pressure.estimate import DaysAt
 from ..realtime.estimate import check_continues
 from ..sampling import Piece
+from ..threshold.estimate import Threshold, Thresholds
 from . import origins as schedule
 from . import results
 from .gauges import LONGEST_CARRY, Gauge, all_gauges
@@ -51,6 +52,7 @@ class Curves:
     panel: Panel
     sample: Sample
     batches: list[bootstrap.Resamples]
+    threshold: Threshold
 
 
 @dataclass(frozen=True)
@@ -88,11 +90,14 @@ class Monitoring:
         )
         levels = pressure.level_grid([curves.sample for curves in self.curves], self.today)
         fits = {}
+        by_level = []
         for curves in self.curves:
             panel = curves.panel
             batches = [next(remaining) for _ in curves.batches]
             fits[panel.name] = pressure.Fits.of(curves.sample, batches, Conventions.of(panel))
-        by_level = [pressure.by_level(fit, self.today, levels) for fit in fits.values()]
+            by_level.append(
+                pressure.by_level(fits[panel.name], self.today, levels, curves.threshold)
+            )
         by_change = [pressure.by_change(fit, self.today) for fit in fits.values()]
         tree["pressure"] = _by_rate(by_level, list(fits))
         tree["scenario"] = _by_rate(by_change, list(fits))
@@ -217,7 +222,9 @@ def _curves_at(panel: Panel, origin: pd.Timestamp, options: Options) -> Curves:
     days = DaysAt.for_panel(panel, options.pressure)(origin)
     check_enough(days)
     sample = Sample(days, panel.rate.rounding, options.pressure)
-    return Curves(panel, sample, bootstrap.batches(sample, options.pressure, options.seed))
+    batches = bootstrap.batches(sample, options.pressure, options.seed)
+    thresholds = Thresholds.for_panel(panel, options.pressure.for_threshold())
+    return Curves(panel, sample, batches, thresholds.latest(origin, options.seed))
 
 
 def _check_update(previous: xr.DataTree, stored: Stored, current: CurrentPanels) -> None:

@@ -180,10 +180,11 @@ def _distances(curve: xr.DataTree, levels: Floats, size: float, money: str) -> V
     fit = _in_threshold_period(curve, "summary")
     resamples = _in_threshold_period(curve, "bootstrap")
     period = np.array(fit["period"].item(), object)
-    threshold = fit["threshold"].to_numpy() * size / 100
-    thresholds = resamples["threshold"].to_numpy() * size / 100
+    # A fit can put its bend below zero, which only means that no level of reserves reaches it.
+    threshold = fit["threshold"].to_numpy().clip(min=0) * size / 100
+    thresholds = resamples["threshold"].to_numpy().clip(min=0) * size / 100
     distances = levels[:, None] - thresholds
-    what = "threshold from ample to scarce"
+    what = "bend of the paper's curve (its threshold from ample to scarce)"
     return {
         "threshold_period": variable("", period, "the period that the threshold is from", "text"),
         "threshold": variable("", threshold, f"{what}, at today's size", money),
@@ -269,11 +270,11 @@ def _extrapolations(curve: xr.DataTree, origin: pd.Timestamp, today: pd.Timestam
     last_day = curve["observed_data"].dataset.indexes["origin"][-1]
     notes = {}
     if len(crossed) == 0:
-        notes["threshold"] = "reserves never crossed the threshold in any period of the curve."
+        notes["threshold"] = "reserves never crossed the bend of the paper's curve in any period."
     elif crossed[-1].item() != last_period:
         notes["threshold"] = (
-            f"the threshold is that of {crossed[-1].item()}, the last period in which reserves "
-            "crossed it, as a share of today's size. The curve may have shifted since."
+            f"the bend of the paper's curve is that of {crossed[-1].item()}, the last period in "
+            "which reserves crossed it, as a share of today's size. It may have shifted since."
         )
     if origin < today - _STALE:
         notes["reading"] = f"the reading is from {origin:%Y-%m-%d}, long before today's reserves."

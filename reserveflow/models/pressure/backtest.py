@@ -10,8 +10,9 @@ from ...arrays import Arrays, Floats
 from ...errors import InputError
 from ...periods import label
 from ..labels import QUANTILES, Variables, variable
-from .curves import STORED, Sample
+from .curves import Sample, probability_above
 from .days import DAY_TYPES, FEWEST, ORDINARY, YEAR
+from .forecasts import Errors
 from .settings import BacktestSettings, ModelSettings
 
 MODELS = ("curve", "anchored curve", "recent quantiles", "no change")
@@ -40,7 +41,10 @@ def choose_origins(days: pd.DataFrame, settings: BacktestSettings) -> pd.Datetim
 
 @dataclass(frozen=True)
 class Window:
-    """Forecasts (model, later day, quantile) from the days that were known at `origin`."""
+    """Forecasts (model, later day, quantile) from the days that were known at `origin`.
+
+    Each comes with its probability (model, later day) that the spread is zero or more.
+    """
 
     days_at: Callable[[pd.Timestamp], pd.DataFrame]
     origin: pd.Timestamp
@@ -52,16 +56,21 @@ class Window:
         sample = Sample(self.days_at(self.origin), self.rounding, self.settings)
         day = self.later["day"].to_numpy()
         coefficients = sample.fit()
-        by_type = sample.quantiles(coefficients, self.later["reserves"].to_numpy())
-        of_own_type = by_type[day, np.arange(len(day))]
-        curve = of_own_type[:, STORED]
+        reserves = self.later["reserves"].to_numpy()
+        own_type = (day, np.arange(len(day)))
+        today = sample.days["reserves"].iloc[-1]
+        shift = float(np.median(sample.recent_residuals(coefficients)))
+        anchored = Errors.of(sample, coefficients).forecast(today, reserves, coefficients, shift)
         forecasts = [
-            curve,
-            curve + np.median(sample.recent_residuals(coefficients)),
+            sample.quantiles(coefficients, reserves)[own_type],
+            anchored.quantiles()[own_type],
             recent_quantiles(sample.days)[day],
             no_change(sample.days, self.settings.recent, len(day)),
         ]
-        return {}, {"forecast": np.stack(forecasts)}
+        quantiles = np.stack(forecasts)
+        probability = probability_above(quantiles, self.rounding)
+        probability[MODELS.index("anchored curve")] = anchored.probability_above()[own_type]
+        return {}, {"forecast": quantiles, "probability": probability}
 
 
 def recent_quantiles(days: pd.DataFrame) -> Floats:
@@ -106,12 +115,14 @@ def score(
     """The scores of all the windows together, and of each."""
     shape = (len(windows), len(DAY_TYPES), len(MODELS), len(horizons))
     loss = np.zeros(shape)
+    brier = np.zeros(shape)
     below = np.zeros((*shape, len(_LEVELS)))
     counts = np.zeros((len(windows), len(DAY_TYPES), len(horizons)))
     for origin, (window, output) in enumerate(zip(windows, outputs, strict=True)):
         forecast = output["forecast"]
         outcome = window.later["spread"].to_numpy()
         losses = pinball(outcome, forecast)
+        squares = (output["probability"] - (outcome.round(6) >= 0)) ** 2
         shares = share_below(outcome, forecast, window.rounding)
         day = window.later["day"].to_numpy()
         # A day that one model cannot forecast is left out for all.
@@ -122,19 +133,23 @@ def score(
                 rows[horizon:] = False
                 counts[origin, day_type, column] = rows.sum()
                 loss[origin, day_type, :, column] = losses[:, rows].sum(axis=1)
+                brier[origin, day_type, :, column] = squares[:, rows].sum(axis=1)
                 below[origin, day_type, :, column] = shares[:, rows].sum(axis=1)
-    pooled = _mean_scores("", loss.sum(axis=0), below.sum(axis=0), counts.sum(axis=0))
-    by_origin = _mean_scores("origin", loss, below, counts)
+    pooled = _mean_scores("", *(sums.sum(axis=0) for sums in (loss, brier, below, counts)))
+    by_origin = _mean_scores("origin", loss, brier, below, counts)
     return pooled, by_origin
 
 
-def _mean_scores(leading_dims: str, loss: Floats, below: Floats, counts: Floats) -> Variables:
+def _mean_scores(
+    leading_dims: str, loss: Floats, brier: Floats, below: Floats, counts: Floats
+) -> Variables:
     """The means that follow from sums over `counts` days. They are NaN where there were none."""
     divisor = np.where(counts > 0, counts, np.nan)[..., None, :]  # the same for every model
     coverage = below / divisor[..., None]
     dims = f"{leading_dims} day model horizon"
     return {
         "pinball": variable(dims, loss / divisor, "mean pinball loss over the quantiles", "bp"),
+        "brier": variable(dims, brier / divisor, "Brier score for a spread of zero or more", "1"),
         "coverage": variable(f"{dims} quantile", coverage, "share of days below the quantile", "1"),
         "count": variable(f"{leading_dims} day horizon", counts, "days that were scored", "1"),
     }

@@ -24,10 +24,8 @@ from .days import DAY_TYPES, ORDINARY
 from .kernels import Loss, Work, minimise
 from .settings import ModelSettings
 
-# The store's quantiles, and others that fill in the distribution for its probabilities.
-PROBABILITIES = np.array(sorted([*QUANTILES, 0.1, 0.25, 0.375, 0.625, 0.75, 0.9]))
-STORED = np.searchsorted(PROBABILITIES, QUANTILES)
-MEDIAN = int(np.searchsorted(PROBABILITIES, 0.5))
+PROBABILITIES = np.array(QUANTILES)
+MEDIAN = QUANTILES.index(0.5)
 _FEWEST_OF_A_TYPE = 30
 
 

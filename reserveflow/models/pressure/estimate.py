@@ -14,6 +14,7 @@ from ..elasticity import slope
 from ..elasticity.estimate import observed
 from ..labels import dataset, variable
 from ..sampling import Piece
+from ..threshold.estimate import Threshold
 from . import backtest, bootstrap, deposits, results
 from .curves import Sample
 from .days import DAY_TYPES, DayTypes, check_enough, usable_days
@@ -53,6 +54,7 @@ class Fitting:
 
     panel: Panel
     sample: Sample
+    threshold: Threshold
     batches: list[bootstrap.Resamples]
     windows: list[backtest.Window]
     horizons: list[int]
@@ -77,7 +79,7 @@ class Fitting:
 
         today = results.Today.of(self.panel.frame)
         levels = results.level_grid([self.sample], today)
-        summary = results.by_level(fits, today, levels)
+        summary = results.by_level(fits, today, levels, self.threshold)
         groups = {
             "/": xr.Dataset(attrs={"warnings": []}),
             "summary": summary,
@@ -113,6 +115,7 @@ class Fitting:
 
 def prepare(
     panel: Panel,
+    threshold: Threshold,
     months: pd.DataFrame | None,
     model: ModelSettings,
     resampling: BootstrapSettings,
@@ -149,6 +152,7 @@ def prepare(
     return Fitting(
         panel=panel,
         sample=sample,
+        threshold=threshold,
         batches=bootstrap.batches(sample, resampling, seed),
         windows=windows,
         horizons=horizons,

@@ -1,5 +1,6 @@
 """What the fitted curves say: by level of reserves, by change from today, and at the threshold."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,12 +12,14 @@ from ...arrays import Arrays, Floats
 from ...periods import label
 from ..conventions import Conventions
 from ..labels import Variables, dataset, variable
-from .curves import MEDIAN, STORED, Sample, probability_above
+from ..threshold.estimate import Threshold
+from .curves import Sample
 from .days import DAY_TYPES, ORDINARY
+from .forecasts import Errors, Forecast
 
 BOUNDS = (0.05, 0.95)
 _BAND = "its bootstrap band"
-_ANCHORED = "from today's residual"
+_ANCHORED = "given where the rate is today"
 _LEVEL_COUNT = 301
 _STEPS = 40  # on each side of today
 
@@ -52,23 +55,12 @@ class Today:
 
 
 def level_grid(samples: Sequence[Sample], today: Today) -> Floats:
-    """Levels that reach well beyond the data, and beyond today's changes."""
+    """Levels that reach well beyond the data, and beyond today's changes. Today's is one."""
     lowest = min(0.55 * today.reserves, *(0.75 * sample.knots[0] for sample in samples))
     highest = max(1.45 * today.reserves, *(1.1 * sample.knots[-1] for sample in samples))
-    return np.linspace(lowest, highest, _LEVEL_COUNT)
-
-
-def _threshold(levels: Floats, probability: Floats, wanted: float) -> Floats:
-    """Where each falling curve (..., level) passes `wanted`: -inf or inf if beyond the levels."""
-    found = np.empty(probability.shape[:-1])
-    for place in np.ndindex(found.shape):
-        curve = np.minimum.accumulate(probability[place])
-        found[place] = np.interp(wanted, curve[::-1], levels[::-1], left=np.inf, right=-np.inf)
-    return found
-
-
-def _finite(values: Floats) -> Floats:
-    return np.where(np.isfinite(values), values, np.nan)
+    levels = np.linspace(lowest, highest, _LEVEL_COUNT)
+    levels[np.abs(levels - today.reserves).argmin()] = today.reserves
+    return levels
 
 
 def _band(draws: Floats) -> Floats:
@@ -118,13 +110,13 @@ class Fits:
         rate = self.conventions.rate
         return f"probability that the {rate} is at or above the {self.conventions.reserve_rate}"
 
-    def curves(self, reserves: Floats) -> Floats:
-        """Quantiles (fit, day type, level, probability)."""
-        return self.sample.quantiles(self.coefficients, reserves)
+    @functools.cached_property
+    def _errors(self) -> Errors:
+        return Errors.of(self.sample, self.coefficients[0])
 
-    def forecasts(self, reserves: Floats) -> Floats:
-        """The same, moved by each fit's residual of today."""
-        return self.curves(reserves) + self.residuals[:, None, None, None]
+    def forecasts(self, today: Today, reserves: Floats) -> Forecast:
+        """The spread (fit, day type, level), with each fit shifted to where the rate is today."""
+        return self._errors.forecast(today.reserves, reserves, self.coefficients, self.residuals)
 
     def extrapolated(self, dim: str, reserves: Floats) -> xr.Variable:
         """Which levels lie beyond the data."""
@@ -134,61 +126,60 @@ class Fits:
 
 
 def _fitted(fits: Fits, levels: Floats) -> Variables:
-    """The curves as they were fitted."""
-    curves = fits.curves(levels)
-    spreads = curves[..., STORED]
-    probabilities = probability_above(curves, fits.sample.rounding)
-    spread = spreads[0]
-    probability = probabilities[0]
-    spread_band = _band(spreads[1:, ORDINARY])
-    probability_band = _band(probabilities[1:, ORDINARY])
-    spread_meaning = fits.conventions.spread
+    """The curves as they were fitted, which describe the past."""
+    spread = fits.sample.quantiles(fits.coefficients[0], levels)
+    band = _band(fits.sample.quantiles(fits.coefficients[1:, ORDINARY], levels))
+    meaning = f"{fits.conventions.spread}, as fitted to past"
     return {
-        "spread": variable(
-            "level quantile", spread[ORDINARY], f"{spread_meaning}, on ordinary days", "bp"
-        ),
-        "spread_band": variable("level quantile bound", spread_band, _BAND, "bp"),
-        "spread_by_day": variable("day level quantile", spread, spread_meaning, "bp"),
-        "probability_above": variable(
-            "level", probability[ORDINARY], f"{fits.probability_meaning}, on ordinary days", "1"
-        ),
-        "probability_above_band": variable("level bound", probability_band, _BAND, "1"),
-        "probability_above_by_day": variable(
-            "day level", probability, fits.probability_meaning, "1"
-        ),
+        "spread": variable("level quantile", spread[ORDINARY], f"{meaning} ordinary days", "bp"),
+        "spread_band": variable("level quantile bound", band, _BAND, "bp"),
+        "spread_by_day": variable("day level quantile", spread, f"{meaning} days", "bp"),
         "extrapolated": fits.extrapolated("level", levels),
     }
 
 
 def _anchored(fits: Fits, levels: Floats, today: Today) -> Variables:
-    """The curves moved by today's residual, and the threshold that they give."""
+    """The forecasts. There is one probability for each level, whichever name it is asked by."""
+    forecasts = fits.forecasts(today, levels)
+    probabilities = forecasts.probability_above()
+    probability = probabilities[0]
+    band = _band(probabilities[1:])
+    meaning = f"{fits.probability_meaning}, {_ANCHORED}"
+    shift_meaning = "the shift to today's rate: recent spreads less their median curve"
+    return {
+        "residual": variable("", fits.residuals[0], shift_meaning, "bp"),
+        "forecast": variable(
+            "day level quantile", forecasts.quantiles()[0], f"spread, {_ANCHORED}", "bp"
+        ),
+        "forecast_probability": variable("day level", probability, meaning, "1"),
+        "forecast_probability_band": variable("day level bound", band, _BAND, "1"),
+        "probability_above": variable(
+            "level", probability[ORDINARY], "forecast_probability on ordinary days", "1"
+        ),
+        "probability_above_band": variable("level bound", band[ORDINARY], _BAND, "1"),
+        "probability_above_by_day": variable("day level", probability, meaning, "1"),
+    }
+
+
+def _threshold(fits: Fits, today: Today, threshold: Threshold) -> Variables:
+    """The threshold that a projection gives too. Only ordinary days have one."""
+    amounts = np.full((len(DAY_TYPES), 1 + len(BOUNDS)), np.nan)
+    amounts[ORDINARY] = np.quantile(threshold.draws, (0.5, *BOUNDS))
+    shares = amounts / today.per_point
+    if np.isnan(today.size):
+        amounts[:] = np.nan
     share = fits.conventions.share
     money = fits.conventions.money
-    forecasts = fits.forecasts(levels)
-    probabilities = probability_above(forecasts, fits.sample.rounding)
-    forecast = forecasts[0][..., STORED]
-    probability_band = _band(probabilities[1:])
-    residual = fits.residuals[0]
     wanted = fits.sample.settings.probability
-    thresholds = _threshold(levels, probabilities, wanted)
-    threshold = _finite(thresholds[0])
-    threshold_band = _finite(_band(thresholds[1:]))
-    per_point = today.size / 100
-    meaning = "reserves at which forecast_probability passes threshold_probability"
+    meaning = "reserves below which threshold_probability of ordinary days are under pressure"
+    note = np.array(" ".join(threshold.notes), object)
     return {
-        "residual": variable("", residual, "today's: recent spreads less their median curve", "bp"),
-        "forecast": variable("day level quantile", forecast, f"spread, {_ANCHORED}", "bp"),
-        "forecast_probability": variable(
-            "day level", probabilities[0], f"{fits.probability_meaning}, {_ANCHORED}", "1"
-        ),
-        "forecast_probability_band": variable("day level bound", probability_band, _BAND, "1"),
-        "threshold": variable("day", threshold, meaning, share),
-        "threshold_band": variable("day bound", threshold_band, _BAND, share),
-        "threshold_money": variable(
-            "day", threshold * per_point, "the same, at today's size", money
-        ),
-        "threshold_money_band": variable("day bound", threshold_band * per_point, _BAND, money),
+        "threshold": variable("day", shares[:, 0], meaning, share),
+        "threshold_band": variable("day bound", shares[:, 1:], "its 90% band", share),
+        "threshold_money": variable("day", amounts[:, 0], "the same, at today's size", money),
+        "threshold_money_band": variable("day bound", amounts[:, 1:], "its 90% band", money),
         "threshold_probability": variable("", wanted, "the probability at the threshold", "1"),
+        "threshold_note": variable("", note, "why it is unknown, or what limits it", "text"),
     }
 
 
@@ -210,9 +201,10 @@ def _extent(fits: Fits, today: Today) -> Variables:
     }
 
 
-def by_level(fits: Fits, today: Today, levels: Floats) -> xr.Dataset:
-    """The curves as fitted, the forecasts from today's residual, and the threshold."""
-    variables = _fitted(fits, levels) | _anchored(fits, levels, today) | _extent(fits, today)
+def by_level(fits: Fits, today: Today, levels: Floats, threshold: Threshold) -> xr.Dataset:
+    """The curves as fitted, the forecasts, and the threshold."""
+    variables = _fitted(fits, levels) | _anchored(fits, levels, today)
+    variables |= _threshold(fits, today, threshold) | _extent(fits, today)
     curves = dataset(variables, level=levels, day=DAY_TYPES, bound=BOUNDS)
     curves["level"].attrs |= {"long_name": "level of reserves", "units": fits.conventions.share}
     return curves
@@ -221,10 +213,10 @@ def by_level(fits: Fits, today: Today, levels: Floats) -> xr.Dataset:
 def by_change(fits: Fits, today: Today) -> xr.Dataset:
     """The forecasts at round changes from today's reserves."""
     reached = today.reserves + today.changes / today.per_point
-    forecasts = fits.forecasts(reached)
-    probabilities = probability_above(forecasts, fits.sample.rounding)
-    spread = forecasts[0][..., STORED]
-    median_band = _band(forecasts[1:, ..., MEDIAN])
+    forecasts = fits.forecasts(today, reached)
+    probabilities = forecasts.probability_above()
+    spread = forecasts.quantiles()[0]
+    median_band = _band(forecasts.median[1:])
     probability_band = _band(probabilities[1:])
     unit = "percentage points" if np.isnan(today.size) else fits.conventions.money
     variables = {

@@ -6,6 +6,7 @@ from typing import Annotated
 from pydantic import Field
 
 from ...schema import Count, Date, LastDate, NonNegative, Probability, Settings, Whole, listed
+from ..threshold.settings import ThresholdSettings
 
 
 class ModelSettings(Settings):
@@ -19,9 +20,13 @@ class ModelSettings(Settings):
     smoothness: NonNegative = 0.001
     """The penalty on changes in slope. It settles the curves where there are few days."""
     recent: Annotated[Count, Field(le=220)] = 20
-    """Days whose median residual is today's, from which forecasts start."""
+    """The curves are shifted to match where the rate has been on this many ordinary days."""
     probability: Probability = 0.5
     """The threshold is the level at which the rate reaches the rate on reserves this often."""
+
+    def for_threshold(self) -> ThresholdSettings:
+        """Those of these keys that the threshold has too."""
+        return ThresholdSettings(probability=self.probability, since=self.since)
 
 
 class BootstrapSettings(Settings):

@@ -8,6 +8,7 @@ the size grow and the curve drift from there. Each quarter also has a passing sp
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -25,6 +26,8 @@ WIDEST_BAND = 5.0  # the top of the 90% band over its bottom, beyond which it sa
 _BOUND_WEEKS = 2 * YEAR
 _OLD = 0.4  # years, which is more than a quarterly series waits for its next value
 _STREAM = 1907  # keeps these random numbers apart from others of the same seed and origin
+DRAWS = 2000  # behind a threshold that is printed
+_made: "WeakKeyDictionary[Panel, dict[object, Thresholds]]" = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -56,12 +59,23 @@ class Thresholds:
 
     @classmethod
     def for_panel(cls, panel: Panel, settings: ThresholdSettings) -> "Thresholds":
-        """Run the filter once over a panel, which may have its month-ends or not."""
+        """Run the filter once over a panel, which may have its month-ends or not.
+
+        All who ask with the same panel and settings share one result.
+        """
         since = settings.since or panel.keys.start or panel.market.dates.pressure_start
-        weeks = Weeks.of(panel, since)
-        posterior = run_filter(weeks.ratios, weeks.pressure, DRIFTS)
-        titles = (panel.rate.title, panel.market.reserve_rate.title)
-        return cls(weeks, posterior, settings.probability, *titles)
+        made = _made.setdefault(panel, {})
+        key = (since, settings.probability)
+        if key not in made:
+            weeks = Weeks.of(panel, since)
+            posterior = run_filter(weeks.ratios, weeks.pressure, DRIFTS)
+            titles = (panel.rate.title, panel.market.reserve_rate.title)
+            made[key] = cls(weeks, posterior, settings.probability, *titles)
+        return made[key]
+
+    def latest(self, origin: pd.Timestamp, seed: int) -> Threshold:
+        """The threshold at the origin itself."""
+        return self.at(origin, [origin], DRAWS, seed)
 
     def at(
         self,
@@ -94,7 +108,8 @@ class Thresholds:
             change_since = np.hypot(drift * np.sqrt(years_ago[chosen]), spell)
             start = lowest[chosen] + change_since * rng.normal(size=draws)
         days = (pd.DatetimeIndex(dates) - self.weeks.fridays[week]).days.to_numpy()
-        ahead = np.maximum(np.round(days / 7), 0).astype(int)
+        ahead = np.round(days / 7).astype(int)
+        ahead[pd.DatetimeIndex(dates) <= origin] = 0  # an origin has one threshold
         walk, spells = rng.spawn(2)
         # Time comes first, so that a date's draws do not depend on which others are asked for.
         passing = spells.normal(size=(ahead.max(initial=0) // QUARTER + 1, draws))[ahead // QUARTER]

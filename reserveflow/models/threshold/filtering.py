@@ -12,13 +12,14 @@ rule is applied to the weeks so far, so that no week's result can depend on a la
 """
 
 import functools
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import special
 
 from ...arrays import Floats
+from .kernels import convolve
 from .weeks import QUARTER, YEAR
 
 DRIFTS = (0.025, 0.05, 0.1, 0.2, 0.4)  # standard deviations over a year
@@ -29,6 +30,7 @@ STEP = 0.02
 OFFSETS = STEP * np.arange(-175, 176)  # of the midpoint from the first week's x
 POINTS = 200
 _FLOOR = 1e-30  # keeps every midpoint and every size possible
+_FARTHEST = 10.0  # an x beyond this is far off the grid, and its odds would overflow
 
 
 @dataclass(frozen=True)
@@ -45,19 +47,39 @@ class Curves:
 class Posterior:
     """What was known in each week: the sizes' `weights`, and equally likely curves for each size.
 
-    `cells` is (week, size, point). It holds positions in the flattened grid of midpoint, drift,
-    spell and slope.
+    `priors` has each quarter's density before its first week, as (drift, size, spell, slope,
+    midpoint). Few weeks' curves are ever asked for, so each is worked out from these when it is.
     """
 
-    weights: Floats
-    cells: np.ndarray
-    centres: Floats
+    ratios: Floats
+    pressure: Floats
     drifts: tuple[float, ...]
+    centres: Floats
+    weights: Floats
+    priors: list[np.ndarray]
+    _curves: dict[int, Curves] = field(default_factory=dict)
+
+    def __reduce__(self) -> tuple[Callable[..., "Posterior"], tuple[object, ...]]:
+        """The priors are large, so a worker is sent the weeks and runs the filter itself."""
+        return run_filter, (self.ratios, self.pressure, self.drifts)
 
     def curves(self, week: int) -> Curves:
         """Those of one week."""
-        shape = (len(OFFSETS), len(self.drifts), len(SPELLS), len(SLOPES))
-        offset, drift, spell, slope = np.unravel_index(self.cells[week], shape)
+        if week not in self._curves:
+            self._curves[week] = self._draw(week)
+        return self._curves[week]
+
+    def _draw(self, week: int) -> Curves:
+        so_far = slice(week - week % QUARTER, week + 1)
+        likelihood = _likelihoods(self.ratios[so_far] - self.centres, self.pressure[so_far])[-1]
+        density = self.priors[week // QUARTER] * _with_spells(likelihood)
+        by_size = density.transpose(1, 4, 0, 2, 3)
+        levels = (np.arange(POINTS) + 0.5) / POINTS
+        cells = []
+        for one_size in by_size:
+            cumulative = one_size.cumsum()
+            cells.append(cumulative.searchsorted(levels * cumulative[-1]))
+        offset, drift, spell, slope = np.unravel_index(np.array(cells), by_size.shape[1:])
         return Curves(
             midpoint=self.centres[:, None] + OFFSETS[offset],
             drift=np.take(self.drifts, drift),
@@ -76,40 +98,62 @@ def _shifts(deviation: float) -> Floats:
 
 
 def _blurred(values: Floats, deviation: float) -> Floats:
-    return ndimage.convolve1d(values, _shifts(deviation), axis=0)
+    """Values (..., midpoint) after such a shift."""
+    rows = np.ascontiguousarray(values).reshape(-1, len(OFFSETS))
+    blurred = np.empty_like(rows)
+    convolve(rows, _shifts(deviation), blurred)
+    return blurred.reshape(values.shape)
 
 
-def _likelihood(distance: float, pressure: float) -> Floats:
-    """That of a week with no spell, as (midpoint, slope). `distance` is x less the centre."""
-    log_odds = np.outer(OFFSETS - distance, SLOPES)
-    return np.exp(pressure * log_odds - np.logaddexp(0, log_odds))
+def _likelihoods(distances: Floats, pressure: Floats) -> Floats:
+    """That of a quarter's weeks so far with no spell, as (week, size, slope, midpoint).
+
+    `distances` is x less the centre, as (week, size). The odds are a factor for the midpoint times
+    one for the week, which saves most of the exponentials.
+    """
+    is_seen = np.isfinite(distances + pressure[:, None])
+    distances = np.where(is_seen, distances, 0).clip(-_FARTHEST, _FARTHEST)
+    of_week = -distances[:, :, None, None] * np.array(SLOPES)[:, None]
+    of_midpoint = np.outer(SLOPES, OFFSETS)
+    share = np.nan_to_num(pressure)[:, None, None, None]
+    likelihoods = np.exp(share * of_week) * np.exp(share * of_midpoint)
+    likelihoods /= 1 + np.exp(of_week) * np.exp(of_midpoint)
+    likelihoods[~is_seen] = 1
+    for week in range(1, len(likelihoods)):
+        likelihoods[week] *= likelihoods[week - 1]
+        likelihoods[week] += _FLOOR**2  # arithmetic on numbers that underflow is slow
+    return likelihoods
+
+
+def _with_spells(likelihood: Floats) -> Floats:
+    """From (size, slope, midpoint) to (size, spell, slope, midpoint)."""
+    return np.stack([_blurred(likelihood, spell) for spell in SPELLS], axis=1) + _FLOOR
 
 
 def _follow(
     distances: Floats, pressure: Floats, drifts: Sequence[float]
-) -> tuple[np.ndarray, Floats]:
-    """For one size: the cells (week, point), and each week's likelihood given the earlier ones."""
-    levels = (np.arange(POINTS) + 0.5) / POINTS
-    density = np.ones((len(OFFSETS), len(drifts), len(SPELLS), len(SLOPES)))
-    cells = np.empty((len(pressure), POINTS), np.uint16)
-    evidence = np.empty(len(pressure))
-    is_seen = np.isfinite(distances + pressure)
+) -> tuple[list[np.ndarray], Floats]:
+    """Each quarter's prior, and each week's likelihood given the earlier ones, as (week, size)."""
+    sizes = distances.shape[1]
+    density = np.ones((len(drifts), sizes, len(SPELLS), len(SLOPES), len(OFFSETS)))
+    priors = []
+    evidence = np.empty(distances.shape)
     for first in range(0, len(pressure), QUARTER):
-        prior = density / density.sum() + _FLOOR
+        density /= density.sum(axis=(0, 2, 3, 4), keepdims=True)
+        density += _FLOOR
         for number, drift in enumerate(drifts):
-            prior[:, number] = _blurred(prior[:, number], drift * np.sqrt(QUARTER / YEAR))
-        without_spell = np.ones((len(OFFSETS), len(SLOPES)))
-        so_far = 1.0
-        for week in range(first, min(first + QUARTER, len(pressure))):
-            if is_seen[week]:
-                without_spell *= _likelihood(distances[week], pressure[week])
-            likelihood = np.stack([_blurred(without_spell, spell) for spell in SPELLS], axis=1)
-            density = prior * (likelihood[:, None] + _FLOOR)
-            cumulative = density.cumsum()
-            cells[week] = cumulative.searchsorted(levels * cumulative[-1])
-            evidence[week] = cumulative[-1] / so_far
-            so_far = cumulative[-1]
-    return cells, np.where(is_seen, evidence, np.nan)
+            density[number] = _blurred(density[number], drift * np.sqrt(QUARTER / YEAR))
+        priors.append(density.astype(np.float32))
+
+        quarter = slice(first, first + QUARTER)
+        likelihoods = _likelihoods(distances[quarter], pressure[quarter])
+        # Shifting the prior by a spell, once, is the same as shifting each week's likelihood.
+        any_drift = density.sum(axis=0)
+        shifted = sum(_blurred(any_drift[:, n], spell) for n, spell in enumerate(SPELLS))
+        so_far = np.einsum("wskm,skm->ws", likelihoods, shifted) + _FLOOR
+        evidence[quarter] = so_far / np.vstack([np.ones(sizes), so_far[:-1]])
+        density *= _with_spells(likelihoods[-1])
+    return priors, np.where(np.isfinite(distances + pressure[:, None]), evidence, np.nan)
 
 
 def _weights(evidence: Floats) -> Floats:
@@ -128,7 +172,5 @@ def _weights(evidence: Floats) -> Floats:
 def run_filter(ratios: Floats, pressure: Floats, drifts: Sequence[float] = DRIFTS) -> Posterior:
     """Learn from `ratios` (week, size) and `pressure` (week). Either may be NaN."""
     centres = np.array([next(iter(x[np.isfinite(x)]), np.nan) for x in ratios.T])
-    by_size = [_follow(distances, pressure, drifts) for distances in (ratios - centres).T]
-    cells, evidence = zip(*by_size, strict=True)
-    weights = _weights(np.stack(evidence, axis=1))
-    return Posterior(weights, np.stack(cells, axis=1), centres, tuple(drifts))
+    priors, evidence = _follow(ratios - centres, pressure, drifts)
+    return Posterior(ratios, pressure, tuple(drifts), centres, _weights(evidence), priors)

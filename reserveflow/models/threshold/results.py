@@ -8,13 +8,13 @@ import xarray as xr
 
 from ...arrays import Floats
 from ..labels import QUANTILES, dataset, variable
-from .estimate import Thresholds
+from .estimate import DRAWS, Thresholds
 from .filtering import run_filter
 
 HORIZONS = (13, 26, 52)  # weeks
 MODELS = ("threshold", "one size, no drift", "no change")
 MONTH = 4  # weeks between past origins, and over which an outcome is measured
-_DRAWS = 2000
+_RECORD_DRAWS = 400
 
 
 def summarise(thresholds: Thresholds, origin: pd.Timestamp, seed: int, money: str) -> xr.Dataset:
@@ -23,7 +23,7 @@ def summarise(thresholds: Thresholds, origin: pd.Timestamp, seed: int, money: st
     last = thresholds.week_of(origin)
     past = np.arange(0, last + 1, MONTH)
     dates = weeks.fridays[past].union(pd.DatetimeIndex([origin])).as_unit("ns")
-    revised = [thresholds.at(date, [date], _DRAWS, seed) for date in dates]
+    revised = [thresholds.latest(date, seed) for date in dates]
     reserves = pd.Series(weeks.reserves, weeks.fridays).reindex(dates, method="ffill")
 
     titles = weeks.sizes.titles
@@ -32,7 +32,7 @@ def summarise(thresholds: Thresholds, origin: pd.Timestamp, seed: int, money: st
     if revised[-1].status == "estimated":
         weights = thresholds.weights(last)
         for size in np.flatnonzero(weights):
-            by_size[size] = _band(thresholds.at(origin, [origin], _DRAWS, seed, int(size)).draws)
+            by_size[size] = _band(thresholds.at(origin, [origin], DRAWS, seed, int(size)).draws)
 
     brier, scored, tight = _record(thresholds, past, last, seed)
     variables = {
@@ -92,7 +92,7 @@ def _record(
         middles = origin + pd.to_timedelta(7 * (np.array(HORIZONS) - MONTH // 2), "D")
         chances = np.full((len(MODELS), len(HORIZONS)), months["pressure"].iloc[week])
         for number, model in enumerate((thresholds, rival)):
-            paths = model.at(origin, middles, _DRAWS, seed).with_substitute
+            paths = model.at(origin, middles, _RECORD_DRAWS, seed).with_substitute
             # An unknown threshold, or a month that is not yet over, stays NaN.
             chances[number] = np.heaviside(paths - later["total"].to_numpy(), 0).mean(axis=0)
         errors[row] = (chances - outcomes[row]) ** 2

@@ -1,0 +1,30 @@
+"""The filter's one hot loop. It calls no BLAS, so results never depend on a thread pool."""
+
+import numpy as np
+
+from ...arrays import Floats
+from ...kernels.jit import kernel
+
+
+@kernel
+def convolve(values: Floats, chances: Floats, out: Floats) -> None:
+    """Set out[r, i] = sum_k chances[k] values[r, i + k - reach], with the ends as mirrors.
+
+    `values` and `out` are (row, cell), and `chances` is (2 reach + 1,), with reach <= cells.
+    """
+    rows, cells = values.shape
+    reach = len(chances) // 2
+    padded = np.empty(cells + 2 * reach)
+    for r in range(rows):
+        total = out[r]
+        for i in range(cells):
+            padded[reach + i] = values[r, i]
+            total[i] = 0.0
+        for i in range(reach):
+            padded[reach - 1 - i] = values[r, i]
+            padded[reach + cells + i] = values[r, cells - 1 - i]
+        for k in range(len(chances)):
+            chance = chances[k]
+            shifted = padded[k : k + cells]
+            for i in range(cells):
+                total[i] += chance * shifted[i]

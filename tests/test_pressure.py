@@ -59,15 +59,16 @@ def test_known_quantiles_and_probabilities_are_recovered(fitted):
     low, high = summary["spread_band"].transpose("bound", ...)
     assert 0.6 < ((low < truth) & (truth < high)).mean() < 1
     probability = stats.norm.sf(0, true_median(x), true_sd(x))
-    assert np.abs(summary["probability_above"] - probability).max() < 0.06
+    of_fit = curves.probability_above(summary["spread"].to_numpy(), rounding=0)
+    assert np.abs(of_fit - probability).max() < 0.06
     premium = summary["spread_by_day"].sel(quantile=0.5).diff("day").sel(day="month-end")
     assert premium.mean() == pytest.approx(5, abs=0.4)
     assert summary["spread_by_day"].sel(day="tax date").isnull().all()
 
 
-def test_the_threshold_is_where_the_anchored_curve_crosses_zero(fitted):
+def test_the_threshold_is_where_the_true_curve_crosses_zero(fitted):
     summary = fitted["summary"].to_dataset().sel(day="ordinary")
-    crossing = 8 - 3 * np.log((8 - float(summary["residual"])) / 14)
+    crossing = 8 - 3 * np.log(8 / 14)
     assert summary["threshold"] == pytest.approx(crossing, abs=0.2)
     assert summary["threshold_money"] == pytest.approx(200 * float(summary["threshold"]))
     low, high = summary["threshold_band"]
@@ -90,7 +91,7 @@ def test_a_level_that_the_curves_never_reach_is_unknown():
     results = reserveflow.pressure(market(500) - [0, 300], bootstrap=FEW, backtest={"dates": []})
     assert results["summary/threshold"].isnull().all()
     text = reserveflow.page(results)._repr_html_()
-    assert "where that changes is unknown" in text
+    assert "has no threshold" in text
     assert "under 1%" in text
     assert ">0%<" not in text
 
@@ -150,7 +151,7 @@ def test_the_minimum_is_at_least_as_good_as_scipys(seed, probability, half_width
     assert plain(ours) <= peer.fun + 1e-9
 
 
-@pytest.mark.parametrize("column", [1, curves.MEDIAN, 9])
+@pytest.mark.parametrize("column", [1, curves.MEDIAN, 4])
 def test_the_fit_has_the_loss_of_an_exact_linear_programme(column):
     days = market(600).assign(day=ORDINARY)
     sample = curves.Sample(days, 0.0, ModelSettings(smoothness=0))

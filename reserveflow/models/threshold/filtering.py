@@ -101,7 +101,8 @@ def _blurred(values: Floats, deviation: float) -> Floats:
     """Values (..., midpoint) after such a shift."""
     rows = np.ascontiguousarray(values).reshape(-1, len(OFFSETS))
     blurred = np.empty_like(rows)
-    convolve(rows, _shifts(deviation), blurred)
+    chances = _shifts(deviation)
+    convolve(rows, chances, np.empty(len(OFFSETS) + len(chances) - 1), blurred)
     return blurred.reshape(values.shape)
 
 

@@ -1,20 +1,18 @@
 """The filter's one hot loop. It calls no BLAS, so results never depend on a thread pool."""
 
-import numpy as np
-
 from ...arrays import Floats
 from ...kernels.jit import kernel
 
 
 @kernel
-def convolve(values: Floats, chances: Floats, out: Floats) -> None:
+def convolve(values: Floats, chances: Floats, padded: Floats, out: Floats) -> None:
     """Set out[r, i] = sum_k chances[k] values[r, i + k - reach], with the ends as mirrors.
 
     `values` and `out` are (row, cell), and `chances` is (2 reach + 1,), with reach <= cells.
+    `padded` is room for cells + 2 reach numbers.
     """
     rows, cells = values.shape
     reach = len(chances) // 2
-    padded = np.empty(cells + 2 * reach)
     for r in range(rows):
         total = out[r]
         for i in range(cells):

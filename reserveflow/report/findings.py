@@ -26,11 +26,11 @@ _MOST_POINTS = 12
 
 @dataclass(frozen=True)
 class Text:
-    """A paragraph. It is never markup."""
+    """A paragraph. It is never markup. A "part" is a section that starts a new printed page."""
 
     text: str
     role: Literal[
-        "headline", "section", "heading", "subject", "finding", "item", "note", "warning"
+        "headline", "part", "section", "heading", "subject", "finding", "item", "note", "warning"
     ] = "note"
 
 

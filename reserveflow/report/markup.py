@@ -20,6 +20,9 @@ from .findings import Slider, SliderStep, Table, Text
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+# Not in page.css, which a notebook also takes, and whose paper is not ours to set.
+_PAPER = "@page { margin: 14mm; @bottom-center { content: counter(page); font: 8pt sans-serif } }"
+
 
 def asset(name: str) -> str:
     """A file that lies beside this module."""
@@ -38,6 +41,8 @@ def tag(name: str, text: str, role: str = "") -> str:
 
 def paragraph(block: Text) -> str:
     """A paragraph or a heading."""
+    if block.role == "part":
+        return tag("h2", block.text, "part")
     if block.role == "section":
         return tag("h2", block.text)
     if block.role == "heading":
@@ -162,6 +167,6 @@ def save_page(path: Path, title: str, content: str, live: bool) -> Path:
         f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
         f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"{tag('title', title)}</head>\n<body>{content}</body></html>\n"
+        f"<style>{_PAPER}</style>{tag('title', title)}</head>\n<body>{content}</body></html>\n"
     )
     return write_file(path, page)

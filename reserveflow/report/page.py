@@ -202,10 +202,7 @@ class Page:
         if self._results.attrs["simulated"]:
             yield tag("p", SIMULATED, "warning")
         if self._remaining_warnings():
-            advice = (
-                "Read the warnings under Convergence and checks before relying on these results."
-            )
-            yield tag("p", advice, "warning")
+            yield tag("p", "Read the warnings under Convergence and checks.", "warning")
         yield from map(self._html, self._overview)
         for number, point in enumerate(self._points):
             for block in point.heading + point.ordered:

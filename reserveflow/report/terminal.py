@@ -18,6 +18,7 @@ _WIDEST = 200
 _NARROWEST = 16
 _STYLES = {
     "headline": "bold reverse",
+    "part": "bold underline",
     "section": "bold underline",
     "heading": "bold underline",
     "finding": "bold",

@@ -33,7 +33,7 @@ def print_scores(folder):
     periods["All"] = origins.notna()
     scores = record.scores(past, periods)
     for name in ("mean_absolute_error", "error_ratio", "coverage", "band_width", "brier"):
-        print(f"\n{name}\n{scores[name].to_series().unstack('horizon').round(2)}")
+        print(f"\n{name}\n{scores[name].to_series().unstack('horizon').round(2).to_string()}")
 
     first, last = map(pd.Timestamp, SPRING_2020)
     spans_spring = (past["outcome_date"] >= first) & (past["past_origin"] <= last)

@@ -275,6 +275,7 @@ def test_later_data_announcements_and_other_origins_move_nothing(us_folder):
     changed = project(us_folder, data={"end": origin}, announcements=later, record={"every": 13})
     for group in ("summary", "balance_sheet", "record", "scores"):
         xr.testing.assert_identical(changed[group].to_dataset(), alone[group].to_dataset())
+    assert any("announcements of 2022-06-02 are not used" in n for n in changed.attrs["notes"])
     next_day = project(us_folder, data={"end": "2022-06-02"}, announcements=later)
     np.testing.assert_allclose(next_day["summary/pace"], 500)
 

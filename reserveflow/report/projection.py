@@ -137,12 +137,12 @@ def _answers(results: xr.DataTree) -> list[Answer]:
     summary = projection.summary
     last = summary.isel(week=-1)
     changes = 100 * (summary["reserves"] / summary["latest_reserves"] - 1)
-    weeks = f"{int(last['week'])} weeks"
     tight = float(last["probability_tight"])
     estimates = [
-        Estimate.of(f"Reserves in {weeks}", projection.unit, last["reserves"], ",.0f"),
-        Estimate.of(f"Change in {weeks}", "%", changes.isel(week=-1), "+z.0f"),
-        Estimate(f"Tight in {weeks}", "chance", tight, words=chance(tight), meaning=ASSUMPTION),
+        Estimate("Horizon", "weeks", float(last["week"]), spec=".0f"),
+        Estimate.of("Reserves then", projection.unit, last["reserves"], ",.0f"),
+        Estimate.of("Change by then", "%", changes.isel(week=-1), "+z.0f"),
+        Estimate("Tight then", "chance", tight, words=chance(tight), meaning=ASSUMPTION),
         Estimate(
             "Purchases needed",
             f"{projection.unit} a month",

@@ -199,6 +199,8 @@ class Projection:
         if needed <= 0:
             runoff = f"Runoff could reach {self.money(-needed)} a month."
             return f"No purchases are needed to {aim}. {runoff}{excuse}"
+        if self.lead_weeks > 1:
+            excuse += " A later date, set by scenario.lead_weeks, may allow a gentler pace."
         return (
             f"To {aim}, net purchases would have to be {self.money(needed)} a month, in place of "
             f"the pace that is assumed here.{excuse}"
@@ -217,7 +219,7 @@ class Projection:
             return "The projection has no record yet, so its band is untested."
         ours, rival = scores["mean_absolute_error"].to_numpy()
         ratios = self.scores["error_ratio"].drop_sel(period="all").sel(horizon=SCORED_WEEKS)
-        years = f"{int((ratios < 1).sum())} of {int(ratios.count())} years"
+        years = f"{int((ratios.round(2) < 1).sum())} of {int(ratios.count())} years"
         return (
             f"In {int(scores['count'])} past projections, reserves {SCORED_WEEKS} weeks ahead were "
             f"missed by {self.money(ours)} on average, against {self.money(rival)} for assuming no "

@@ -155,6 +155,7 @@ def prepare(
             projector.assumed(int(origin))  # only to check them
     expected, _ = projector.assumed(latest)
     notes = results.notes(sheet, expected, scenario)
+    notes += results.unseen_notes(announcements or Announcements(), latest)
     notes += projector.threshold(latest, expected.days[:1], draws=1).notes
     past_origins = _past_origins(scoring or RecordSettings(), earliest, usual, latest)
     if not len(past_origins):

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ...arrays import Arrays, Floats, Integers
+from ...data.daily.announcements import Announcements
 from ...data.daily.balance_sheet import BalanceSheet, day_numbers
 from ...data.daily.market import REST
 from ..labels import dataset, variable
@@ -167,6 +168,20 @@ def notes(sheet: BalanceSheet, expected: Baseline, scenario: ScenarioSettings) -
         found += _pace_notes(sheet, expected.origin)
     balances = [one.announced for one in sheet.announcements.government]
     return found + _age_notes(balances, expected.origin, "the government's balance", "government")
+
+
+def unseen_notes(added: Announcements, origin: int) -> list[str]:
+    """A note if some of a job's own announcements are dated after the last origin."""
+    dates = {one.announced for one in added.securities} | {
+        one.announced for one in added.government
+    }
+    later = sorted(str(day) for day in dates if day_numbers(day) > origin)
+    if not later:
+        return []
+    return [
+        f"The job's announcements of {', '.join(later)} are not used, as the projection is made on "
+        f"{np.datetime64(origin, 'D')}. To assume them, set scenario.purchases or scenario.paths."
+    ]
 
 
 def _item_notes(sheet: BalanceSheet, expected: Baseline) -> list[str]:

@@ -77,12 +77,12 @@ def test_a_pressure_table_is_in_money_and_marks_what_is_outside_the_data():
     results = stored("pressure")
     curves = results["summary"].to_dataset()
     table = reserveflow.page(results).chart_table()
-    found = rows(table, "Ordinary days", "The fitted")
+    found = rows(table, "Ordinary days", "The median")
     factor = float(curves["size"]) / 100
     np.testing.assert_allclose(found["reserves, $bn at today's size"], factor * curves["level"])
     np.testing.assert_array_equal(
         found[["9 days in 10, low", "value", "9 days in 10, high"]],
-        curves["spread"].sel(quantile=[0.05, 0.5, 0.95]),
+        curves["forecast"].sel(day="ordinary", quantile=[0.05, 0.5, 0.95]),
     )
     np.testing.assert_array_equal(found["shading"] == "Outside the data", curves["extrapolated"])
     np.testing.assert_allclose(

@@ -110,6 +110,12 @@ def test_one_command_goes_from_a_folder_to_the_page_and_keeps_it_current(
     threshold = other["summary/threshold"].sel(period=results["summary/other_threshold_period"])
     distance = results["summary/reserves"] - threshold * results["summary/size"] / 100
     assert results["summary/other_distance"].to_numpy() == approx(distance.to_numpy())
+    for name in ("threshold_band", "other_threshold_band"):
+        assert (results["summary"][name] >= 0).all()
+    assert main([*command, "--end", "2022-10-14"]) == 0
+    earlier = reserveflow.open("outputs/outlook/outlook.zarr")
+    assert earlier["monitor/origin"][-1] == np.datetime64("2022-10-14")
+    assert earlier["observed_data/time"][-1] <= np.datetime64("2022-10-14")
     assert main([*command, "--set", "sampler.draws=5"]) == 2
     Path("outputs/outlook/stores.txt").unlink()
     assert main(command) == 2

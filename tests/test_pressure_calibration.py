@@ -90,6 +90,17 @@ def test_more_reserves_never_bring_more_pressure_than_today(seed):
     assert probability.max() <= max(probability[0], 0.01) + 1e-9
 
 
+def test_pressure_stays_unlikely_at_high_reserves_that_never_had_any():
+    market = shifting_market(0, days=660)
+    market["spread"] += np.round(6 - 2 * (market["reserves"] - 10))
+    sample, coefficients, shift = fit(market)
+    today = market["reserves"].iloc[-1]
+    high = np.array([15.8])
+    assert (market["spread"][market["reserves"] > 15.5] < 0).all()
+    forecast = Errors.of(sample, coefficients).forecast(today, high, coefficients, shift)
+    assert forecast.probability_above()[ORDINARY, 0] < 0.03
+
+
 @pytest.mark.parametrize("recent_median", [-3, -1, 2])
 def test_every_probability_for_today_is_the_same_and_near_the_forecasts(recent_median):
     market = shifting_market(1)

@@ -10,6 +10,7 @@ Here x_0 is today's reserves and m the median curve. `noise` is the recent days'
 their own median, and `miss` is all the days' mean distance from the curve. `instability` is 1 if
 the curve's past shifts were as large as the noise, and near 0 if it has stood still. Each side is
 then widened if the same rule would have been too narrow over the days that were fitted.
+Within the data, it never exceeds the noise plus what today's shift and the fitted range allow.
 """
 
 from dataclasses import dataclass, replace
@@ -61,6 +62,7 @@ class Errors:
     coefficients: Floats
     least_noise: float
     noise: float
+    shift: float
     miss: float
     instability: float
     stretch: Floats
@@ -86,6 +88,7 @@ class Errors:
             coefficients=coefficients,
             least_noise=least_noise,
             noise=noises[0],
+            shift=shifts[0],
             miss=np.abs(residuals[ordinary]).mean(),
             instability=min(1.0, (np.abs(shifts).mean() / noises.mean()) ** 2),
             stretch=np.ones(2),
@@ -113,6 +116,13 @@ class Errors:
         move = np.abs(stop[..., MEDIAN] - start[..., MEDIAN])
         return noise + self.instability * (_PER_DISTANCE * self.miss * distance + _PER_MOVE * move)
 
+    def _widest(self, levels: Floats, curves: Floats) -> Floats:
+        """The most that the scales (level, side) can be: a level that was seen is not unknown."""
+        nearest = np.clip(levels, *self.sample.knots[[0, -1]])
+        seen = self.sample.quantiles(self.coefficients[ORDINARY], nearest)
+        beyond = self._scale(self.noise, levels / nearest, seen, curves)
+        return beyond[:, None] * self.stretch + (_reach(seen) + abs(self.shift)) / _T_95
+
     def forecast(
         self, today: float, reserves: Floats, coefficients: Floats, shift: Floats | float
     ) -> Forecast:
@@ -124,9 +134,10 @@ class Errors:
         curves = self.sample.quantiles(self.coefficients, levels)
         ordinary = curves[ORDINARY]
         scale = self._scale(self.noise, levels / today, ordinary[-1], ordinary)
+        scales = np.minimum(scale[:, None] * self.stretch, self._widest(levels, ordinary))
         # Month-ends and tax dates add as much as their own curves are wider.
         wider = np.maximum(_reach(curves) - _reach(ordinary), 0) / _T_95
-        lower, upper = np.moveaxis(scale[:, None] * self.stretch + wider, -1, 0)
+        lower, upper = np.moveaxis(scales + wider, -1, 0)
         median = self.sample.quantiles(coefficients, levels)[..., MEDIAN]
         median = median + np.asarray(shift)[..., None, None]
 

@@ -164,7 +164,8 @@ def _add_rule_of_slopes(results: xr.DataTree, group: str = "summary") -> None:
     summary["lending_share"] = xr.full_like(by_origin, np.nan, float)
     if "gauges" in results:
         shape = summary.dataset["rate"], results["gauges"].dataset["time"]
-        results["gauges"]["lift"] = xr.full_like(xr.broadcast(*shape)[0], np.nan, float)
+        for name in ("level", "lift"):
+            results["gauges"][name] = xr.full_like(xr.broadcast(*shape)[0], np.nan, float)
 
 
 def _blank_absent_products(results: xr.DataTree) -> None:

@@ -152,23 +152,12 @@ class MonitorPressure(TypedDict, total=False):
     smoothness: float
     """The penalty on changes in slope. It settles the curves where there are few days."""
     recent: int
-    """Days whose median residual is today's, from which forecasts start."""
+    """The curves are shifted to match where the rate has been on this many ordinary days."""
     probability: float
     """The threshold is the level at which the rate reaches the rate on reserves this often."""
 
 
-class ProjectionOrigins(TypedDict, total=False):
-    """The dates from which reserves are projected. By default, the latest day alone."""
-
-    dates: Sequence[Day] | Day | None
-    """The dates themselves. Each sees only what had been published and announced by then."""
-    every: int | None
-    """In place of dates, one every so many business days, and the latest day."""
-    first: Day | None
-    """With origins.every, the first of them. By default, where the market's history starts."""
-
-
-class ProjectionScenarioDebt_Limit(TypedDict, total=False):
+class MonitorProjectionDebt_Limit(TypedDict, total=False):
     """A spell in which the government cannot borrow, so it runs its account down."""
 
     start: Day | None
@@ -181,7 +170,7 @@ class ProjectionScenarioDebt_Limit(TypedDict, total=False):
     """The weeks that it then takes to return to its usual path."""
 
 
-class ProjectionScenario(TypedDict, total=False):
+class MonitorProjection(TypedDict, total=False):
     """What is assumed. To compare scenarios, sweep any of these keys."""
 
     weeks: int
@@ -197,10 +186,10 @@ class ProjectionScenario(TypedDict, total=False):
     paths: Sequence[Mapping[str, object]]
     """Your own path for any item. Each point has an item, a date, and a level or a change in
     billions. The item moves in straight lines between its points, and stays at the last."""
-    debt_limit: ProjectionScenarioDebt_Limit
+    debt_limit: MonitorProjectionDebt_Limit
 
 
-class ProjectionAnnouncements(TypedDict, total=False):
+class MonitorAnnouncements(TypedDict, total=False):
     """Dated announcements. A projection sees only those that were made by its origin."""
 
     securities: Sequence[Mapping[str, object]]
@@ -209,6 +198,33 @@ class ProjectionAnnouncements(TypedDict, total=False):
     government: Sequence[Mapping[str, object]]
     """The government's expected balances, in billions, for the end of the quarter in which they
     were announced and of the following quarters. A job's are added to the market's."""
+
+
+class MonitorForecast(TypedDict, total=False):
+    """What is forecast, and from what."""
+
+    margins: Sequence[float] | float
+    """The spreads, in basis points, for which to give the probability of reaching them."""
+    reserves: Literal["auto", "always", "never"]
+    """Whether to use the projection of reserves. With "auto", a year's forecasts use it if it made
+    those of earlier years better."""
+
+
+class ProjectionOrigins(TypedDict, total=False):
+    """The dates from which reserves are projected. By default, the latest day alone."""
+
+    dates: Sequence[Day] | Day | None
+    """The dates themselves. Each sees only what had been published and announced by then."""
+    every: int | None
+    """In place of dates, one every so many business days, and the latest day."""
+    first: Day | None
+    """With origins.every, the first of them. By default, where the market's history starts."""
+
+
+ProjectionScenario: TypeAlias = MonitorProjection
+
+
+ProjectionAnnouncements: TypeAlias = MonitorAnnouncements
 
 
 class ProjectionThreshold(TypedDict, total=False):
@@ -250,7 +266,7 @@ class PressureModel(TypedDict, total=False):
     smoothness: float
     """The penalty on changes in slope. It settles the curves where there are few days."""
     recent: int
-    """Days whose median residual is today's, from which forecasts start."""
+    """The curves are shifted to match where the rate has been on this many ordinary days."""
     probability: float
     """The threshold is the level at which the rate reaches the rate on reserves this often."""
 
@@ -284,14 +300,7 @@ class ForecastOrigins(TypedDict, total=False):
     """With origins.every, the first of them. By default, where the market's history starts."""
 
 
-class ForecastModel(TypedDict, total=False):
-    """What is forecast, and from what."""
-
-    margins: Sequence[float] | float
-    """The spreads, in basis points, for which to give the probability of reaching them."""
-    reserves: Literal["auto", "always", "never"]
-    """Whether to use the projection of reserves. With "auto", a year's forecasts use it if it made
-    those of earlier years better."""
+ForecastModel: TypeAlias = MonitorForecast
 
 
 class ForecastRecord(TypedDict, total=False):

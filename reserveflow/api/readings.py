@@ -23,6 +23,9 @@ def monitor(
     model: options.ElasticityModel | None = None,
     sampler: options.MonitorSampler | None = None,
     pressure: options.MonitorPressure | None = None,
+    projection: options.MonitorProjection | None = None,
+    announcements: options.MonitorAnnouncements | None = None,
+    forecast: options.MonitorForecast | None = None,
     seed: int = 1,
 ) -> Results:
     """Read whether reserves are abundant, nearing ample, ample or scarce.
@@ -40,6 +43,9 @@ def monitor(
         model: The VAR's lags, training sample and priors.
         sampler: The chains of each rate at each origin.
         pressure: The pressure curves at the latest origin.
+        projection: The scenario on which reserves are projected from there.
+        announcements: Announcements to add to the market's.
+        forecast: The margins of the rate's forecast.
         seed: The same seed gives the same numbers as the job does on a file.
 
     Returns:
@@ -68,6 +74,9 @@ def monitor(
         model=model,
         sampler=sampler,
         pressure=pressure,
+        projection=projection,
+        announcements=announcements,
+        forecast=forecast,
         seed=seed,
     )
 

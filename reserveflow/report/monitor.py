@@ -1,11 +1,9 @@
-"""The page of a `monitor` store: the reading, its evidence, what comes next, and its record."""
-
-import datetime
+"""The page of a `monitor` store: the reading, its evidence, what comes next, and its history."""
 
 import numpy as np
 import xarray as xr
 
-from . import about, monitor_charts, pressure_charts
+from . import about, briefing, monitor_charts, pressure_charts
 from . import monitor_words as words
 from . import pressure_parts as parts
 from .bands import band
@@ -25,6 +23,8 @@ from .findings import (
     title_of,
 )
 from .lending import HOW_TO_GET_ONE, ends_of, in_brackets
+from .monitor_evidence import evidence
+from .projection import moves_table, path_table
 
 _LENDING_SOURCE = (
     "Lending comes from the counterfactual job, with that job's parameters (by default the "
@@ -32,20 +32,14 @@ _LENDING_SOURCE = (
 )
 
 
-def opening(summary: xr.Dataset, market: str) -> list[Block]:
-    """The reading, its date, what it means, and since when."""
-    details = [words.since(summary), words.meaning(summary), *words.qualifications(summary)]
-    return [Text(words.headline(summary, market), "headline"), Text(" ".join(details), "finding")]
-
-
 def _findings(results: xr.DataTree) -> list[Block]:
-    summary = words.own_origins(results["summary"].to_dataset())
-    warnings = [*words.out_of_date(results, datetime.date.today()), *results.attrs["warnings"]]
+    summary = words.own_origins(results["summary"].to_dataset()).load()
     return [
-        *opening(summary, title_of(results, "market")),
-        *(Text(f"WARNING: {text}", "warning") for text in warnings),
-        Picture("reading", _caption(results)),
+        *briefing.briefing(results),
+        Text("The evidence", "part"),
         *_evidence(results, summary),
+        Picture("reading", _caption(results)),
+        *_ahead(results),
         *_pressure(results),
         Text("Gauges", "section"),
         _gauges(results, summary),
@@ -55,32 +49,44 @@ def _findings(results: xr.DataTree) -> list[Block]:
         *_history(results, summary),
         Text("How old the inputs are", "section"),
         _ages(results, summary),
+        Text("For whoever runs the monitor", "section"),
+        *(Text(sentence) for sentence in words.advice(summary)),
+        _slope_table(results, summary),
     ]
 
 
 def _caption(results: xr.DataTree) -> str:
-    caption = (
-        "Shading is the reading, which stands until the next one. A slope below zero means that "
-        "the rate rises when reserves fall. One well above zero means that the method fails for "
-        "that rate at that time."
-    )
-    for number, (day, what) in enumerate(monitor_charts.events(results), 1):
-        caption += f" {number}: {what} ({day})."
+    caption = "The shading shows the reading, which stands until the next one."
+    for number, (date, what) in enumerate(monitor_charts.events(results), 1):
+        caption += f" {number}: {what} ({date})."
     return caption
 
 
 def _evidence(results: xr.DataTree, summary: xr.Dataset) -> list[Block]:
-    found = words.evidence(results)
-    blocks: list[Block] = [Text("The evidence", "section")]
+    found = evidence(results)
+    blocks: list[Block] = []
     for title, sentences in (
-        ("For this reading", found.supporting or ["Nothing."]),
-        ("Against it", found.against or ["Nothing that the rule looks at."]),
-        ("Inconclusive", found.inconclusive),
+        ("What points to tighter reserves", found.tighter or ["Nothing does."]),
+        ("What points to looser reserves", found.looser or ["Nothing does."]),
+        ("What points neither way", found.inconclusive),
     ):
         if sentences:
             blocks.append(Text(title, "heading"))
             blocks += [Text(sentence, "item") for sentence in sentences]
-    blocks.append(_slope_table(results, summary))
+    return blocks + [Text(caveat) for caveat in words.caveat(summary)]
+
+
+def _ahead(results: xr.DataTree) -> list[Block]:
+    """The tables and the chart behind the briefing."""
+    blocks: list[Block] = []
+    projection = briefing.projection_of(results)
+    if projection is not None:
+        heading = Text("The balance sheet", "section")
+        blocks += [heading, moves_table(projection), path_table(projection)]
+    forecast = briefing.forecast_of(results)
+    if forecast is not None:
+        remarks = f"{forecast.worst_miss()} {forecast.use_of_reserves()}"
+        blocks += [Text("The coming days", "section"), Picture("forecast", remarks)]
     return blocks
 
 
@@ -197,44 +203,46 @@ def _gauges(results: xr.DataTree, summary: xr.Dataset) -> Table:
 
 
 def _history(results: xr.DataTree, summary: xr.Dataset) -> list[Block]:
-    origins = summary["origin"].to_numpy()
-    heading = Text("The record", "section")
-    if len(origins) == 1:
-        return [heading, Text("This store has no history of readings.")]
-    borderline = int(summary["borderline"].sum())
-    longest_gap = int(np.diff(origins).max() / np.timedelta64(1, "D"))
-    introduction = Text(
-        f"There are {len(origins)} readings, of which {borderline} could change with other random "
-        f"numbers. They are up to {longest_gap} days apart, so delays are known no more finely "
-        "than that. An alarm is a run of readings of ample or scarce, and it is false if it ends "
-        "without meeting a known episode."
+    dates = summary["origin"].to_numpy()
+    heading = Text("The history of readings", "section")
+    if len(dates) == 1:
+        return [heading, Text("This store has no earlier readings.")]
+    longest_gap = int(np.diff(dates).max() / np.timedelta64(1, "D"))
+    introduction = (
+        f"There are {len(dates)} readings. They are up to {longest_gap} days apart, so the dates "
+        "of changes are known no more finely than that."
     )
+    if summary["borderline"].any():
+        introduction += " Close calls, which other random numbers could change, are in the table."
+    if len(set(summary["rule"].to_numpy())) > 1:
+        last = text_of(dates[(summary["rule"] != summary["rule"][-1]).to_numpy()][-1])
+        introduction += f" Some readings up to {last} were made by an earlier rule."
     items = [Text(sentence, "item") for sentence in words.record(results)]
-    return [heading, introduction, *items, _history_table(results, summary)]
+    return [heading, Text(introduction), *items, _history_table(results, summary)]
 
 
 def _history_table(results: xr.DataTree, summary: xr.Dataset) -> Table:
     """A row for each spell of one reading."""
-    origins = summary["origin"].to_numpy()
-    next_origins = np.append(origins[1:], origins[-1] + np.timedelta64(1, "D"))
+    dates = summary["origin"].to_numpy()
+    next_dates = np.append(dates[1:], dates[-1] + np.timedelta64(1, "D"))
+    is_close = summary["borderline"].to_numpy() == 1
     events = monitor_charts.events(results)
-    columns: dict[str, list[str]] = {"From": [], "To": [], "Reading": []}
-    events_by_spell = []
+    rows = []
     for first, last in monitor_charts.spells(summary):
+        spell = slice(first, last + 1)
+        during = [(date, what) for date, what in events if dates[first] <= date < next_dates[last]]
         reading = text_of(summary["reading"][first])
-        if summary["weak"][first]:
-            reading = words.CANNOT_TELL
-        columns["From"].append(text_of(origins[first]))
-        columns["To"].append(text_of(origins[last]))
-        columns["Reading"].append(reading)
-        during = [
-            f"{day}: {what}." for day, what in events if origins[first] <= day < next_origins[last]
-        ]
-        events_by_spell.append(" ".join(during))
-    events_heading = "Events before the next reading"
-    if events:
-        columns[events_heading] = events_by_spell
-    return Table("The history of readings", columns, wordy=("Reading", events_heading))
+        row = {
+            "From": text_of(dates[first]),
+            "To": text_of(dates[last]),
+            "Reading": words.CANNOT_TELL if summary["weak"][first] else reading,
+            "Close calls": ", ".join(text_of(date) for date in dates[spell][is_close[spell]]),
+            "Events": " ".join(f"{date}: {what}." for date, what in during),
+        }
+        rows.append(row)
+    columns = {name: [row[name] for row in rows] for name in rows[0]}
+    columns = {name: cells for name, cells in columns.items() if any(cells)}
+    return Table("Spells of one reading", columns, wordy=("Reading", "Close calls", "Events"))
 
 
 def _ages(results: xr.DataTree, summary: xr.Dataset) -> Table:
@@ -258,6 +266,8 @@ REPORT = Report(
     _findings,
     {
         "reading": monitor_charts.reading,
+        "projection": briefing.fan_chart,
+        "forecast": briefing.days_chart,
         "pressure": pressure_charts.forecasts,
         "gauges": monitor_charts.gauges,
     },

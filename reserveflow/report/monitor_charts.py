@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from . import style
+from . import compare_slopes, style
 from .charts import ZERO, Chart, Line, Rule, Shade, Subplot, quantile_bands
 from .findings import job_of, present, text_of, title_of
 from .monitor_words import own_origins
@@ -68,22 +68,30 @@ def reading(results: xr.DataTree) -> Chart:
         history = history.sel(time=slice(origins[0], None))
     time = history["time"].to_numpy()
     end = origins[-1] + (origins[-1] - time[0]) / 80  # room for the last reading's shade
+    by_rate = [compare_slopes.rises(rate, results) for rate in summary["elasticity"]]
+    rises = xr.concat(by_rate, "rate")
     spreads = []
     lifts = []
     slopes = []
     drawn_gauges = set()
     for name, (colour, dashes) in zip(summary["rate"].to_numpy(), style.rate_lines(), strict=False):
         rate = summary.sel(rate=name)
-        median = rate["elasticity"].sel(quantile=0.5)
-        bands = quantile_bands(rate["elasticity"], 95)
-        slopes.append(Line(name, origins, median, colour, dashes, bands=bands, marker="o"))
+        rise = rises.sel(rate=name)
+        median = rise.sel(quantile=0.5)
+        bands = quantile_bands(rise, 95)
+        if len(origins) > 1:
+            slopes.append(Line(name, origins, median, colour, dashes, bands=bands, marker="o"))
         lift = gauges["lift"].sel(rate=name, time=time)
         if lift.notnull().any():
             lifts.append(Line(name, time, lift.to_numpy(), colour, dashes))
+        level = gauges["level"].sel(rate=name, time=time)
+        # A store of an earlier release has only the gauges' medians.
         gauge = "repo_median" if rate["secured"] else "unsecured_median"
         if gauge not in drawn_gauges and gauge in history["gauge"]:
-            spreads.append(Line(name, time, history.sel(gauge=gauge).to_numpy(), colour, dashes))
+            level = level.fillna(history.sel(gauge=gauge))
         drawn_gauges.add(gauge)
+        if level.notnull().any():
+            spreads.append(Line(name, time, level.to_numpy(), colour, dashes))
     shades = _shades(summary, end)
     rules = [
         Rule(day, label=str(number), hover_text=f"{day}: {what}")
@@ -100,10 +108,9 @@ def reading(results: xr.DataTree) -> Chart:
     )
     bottom = replace(
         top,
-        title="How far each rate moves when reserves rise by a point, with 95% bands",
-        unit="slope, bp per point",
+        title="How far each rate rises if reserves fall by a tenth, with 95% bands",
         lines=slopes,
-        y_range=_slope_range(summary["elasticity"]),
+        y_range=_slope_range(rises),
     )
     needed = job_of(results)["rule"].get("lift", np.nan)
     middle = replace(

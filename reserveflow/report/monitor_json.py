@@ -9,6 +9,7 @@ import xarray as xr
 from . import JSON_FORMAT
 from . import monitor_words as words
 from .findings import text_of, title_of
+from .monitor_evidence import evidence, why
 from .pressure_parts import by_rate
 
 
@@ -20,7 +21,9 @@ def latest_reading(results: xr.DataTree) -> dict[str, Any]:
     """The reading and its evidence, as plain values."""
     summary = words.own_origins(results["summary"].to_dataset())
     latest = summary.isel(origin=-1)
-    evidence = words.evidence(results)
+    found = evidence(results)
+    sides = [found.tighter, found.looser]
+    supporting, against = sides[::-1] if text_of(latest["reading"]) == "abundant" else sides
     out_of_date = words.out_of_date(results, datetime.date.today())
     inputs = _inputs(results["ages"].to_dataset().load())
     warnings = [*out_of_date, *results.attrs["warnings"]]
@@ -38,11 +41,12 @@ def latest_reading(results: xr.DataTree) -> dict[str, Any]:
         "since": since if summary.sizes["origin"] > 1 else None,
         "stale": any(warning.startswith("STALE") for warning in warnings),
         "headline": words.headline(summary, title_of(results, "market")),
-        "qualifications": words.qualifications(summary),
+        "why": why(results),
+        "qualifications": [*words.qualifications(summary), *words.caveat(summary)],
         "evidence": {
-            "for": evidence.supporting,
-            "against": evidence.against,
-            "inconclusive": evidence.inconclusive,
+            "for": supporting,
+            "against": against,
+            "inconclusive": found.inconclusive,
         },
         "slopes": [_slope(latest.sel(rate=name)) for name in latest["rate"].to_numpy()],
         "rule": text_of(latest["rule"]),

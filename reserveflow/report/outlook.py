@@ -22,8 +22,7 @@ from .findings import (
     title_of,
 )
 from .lending import HOW_TO_GET_ONE, ends_of, in_a_cell, in_brackets
-from .monitor import opening
-from .monitor_words import own_origins, reading_in_words
+from .monitor_words import headline, own_origins, qualifications, reading_in_words, since
 
 _THRESHOLD_CAVEAT = (
     "The paper draws the line from ample to scarce where a fitted curve steepens fastest. That "
@@ -131,7 +130,10 @@ def _monitor_section(results: xr.DataTree, summary: xr.Dataset) -> list[Block]:
     first = next(iter(curves.values()))
     scenario = results["scenario"].to_dataset().sel(change=summary["change"])
     changes = list(summary["change"].to_numpy())
-    blocks = opening(readings, title_of(results, "market"))
+    blocks: list[Block] = [
+        Text(headline(readings, title_of(results, "market")), "headline"),
+        Text(" ".join([since(readings), *qualifications(readings)]), "finding"),
+    ]
     blocks.append(Text(parts.today_in_words(first)))
     for point in _changed_points(summary):
         blocks.append(Text(_on_pressure_curves(point, scenario, reserve_rate), "finding"))

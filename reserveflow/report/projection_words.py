@@ -200,7 +200,7 @@ class Projection:
             runoff = f"Runoff could reach {self.money(-needed)} a month."
             return f"No purchases are needed to {aim}. {runoff}{excuse}"
         if self.lead_weeks > 1:
-            excuse += " A later date, set by scenario.lead_weeks, may allow a gentler pace."
+            excuse += " The pace must soon lift reserves over most of the threshold's band."
         return (
             f"To {aim}, net purchases would have to be {self.money(needed)} a month, in place of "
             f"the pace that is assumed here.{excuse}"

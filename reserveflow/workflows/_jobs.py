@@ -146,14 +146,27 @@ def read_findings(results: xr.DataTree) -> list[Block]:
 
 
 def short_findings(results: xr.DataTree) -> list[Block]:
-    """The same, but a sweep is one table."""
+    """The same, but a sweep is one table, and findings in several parts give only the first."""
     if point_count(results) == 1:
-        return read_findings(results)
+        return _first_part(read_findings(results))
     more = (
         "For each point's findings, notes and warnings, run `reserveflow show STORE --full`. For a "
         "page with a chart of all the points, run `reserveflow compare STORE`."
     )
     return [*sweep_summary(results, report_of(results)), Text(more)]
+
+
+def _first_part(blocks: list[Block]) -> list[Block]:
+    """The blocks before the next part, and every warning."""
+    roles = [block.role if isinstance(block, Text) else "" for block in blocks]
+    if "part" not in roles:
+        return blocks
+    end = roles.index("part")
+    warnings = [
+        block for block, role in zip(blocks[end:], roles[end:], strict=True) if role == "warning"
+    ]
+    more = "The page has the evidence and the history. To print them here, use `show STORE --full`."
+    return [*blocks[:end], *warnings, Text(more)]
 
 
 def compare_results(

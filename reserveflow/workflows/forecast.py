@@ -3,12 +3,12 @@
 from ..data.daily.current import load_current
 from ..data.daily.keys import PanelKeys
 from ..data.daily.market import read_market
-from ..engine.plan import Job, Kind, Plan, Task
+from ..engine.plan import Job, Kind, Plan
 from ..errors import InputError, error_context
 from ..models.forecast.estimate import prepare
 from ..models.forecast.settings import ModelSettings, OriginSettings, RecordSettings
 from ..report.forecast import REPORT
-from ._daily import with_panels
+from ._ahead import as_own_job, plan_forecast
 
 __all__ = ["KIND", "REPORT"]
 
@@ -24,7 +24,7 @@ class ForecastJob(Job):
 
 
 def plan(job: ForecastJob) -> Plan:
-    """One task for the origins of each calendar year."""
+    """Read the data, and check the origins against them."""
     if job.data.control != "none":
         raise InputError("a forecast has no third variable. Remove data.control.")
     rate = job.data.rate
@@ -34,16 +34,7 @@ def plan(job: ForecastJob) -> Plan:
     panel = current.panels[0]
     with error_context(panel.place):
         forecasting = prepare(panel, current.days, job.origins, job.model, job.record)
-    forecasts = Plan(
-        tasks=[Task(piece, [1]) for piece in forecasting.pieces],
-        assemble=lambda outputs: forecasting.summarise([step for task in outputs for step in task]),
-        size=300_000 + 6000 * len(forecasting.origins),
-        unit="years of origins",
-        notes=[*current.notes, *forecasting.notes],
-        warnings=current.warnings,
-        seconds=0.1 * len(forecasting.pieces),
-    )
-    return with_panels(forecasts, [panel])
+    return as_own_job(plan_forecast(forecasting), current, panel)
 
 
 KIND = Kind(ForecastJob, plan)

@@ -4,25 +4,35 @@ import dataclasses
 from collections.abc import Callable, Iterable, Sequence
 from typing import Annotated, Self
 
+import pandas as pd
 import xarray as xr
 from pydantic import Field, model_validator
 
 from ..arrays import Arrays
+from ..data.daily.announcements import Announcements
 from ..data.daily.current import load_current
 from ..data.daily.keys import PanelKeys
 from ..engine.plan import Job, Kind, Plan, Task, assemble_each
+from ..errors import InputError, error_context
 from ..models.elasticity.settings import ModelSettings
+from ..models.forecast import estimate as forecast
+from ..models.forecast.settings import ModelSettings as ForecastSettings
 from ..models.monitor.estimate import Monitoring, Options, prepare
 from ..models.monitor.lending import solved_changes, with_lending
 from ..models.monitor.settings import OriginSettings, PressureSettings, Rule, SlopeSampler
 from ..models.pressure import curves
+from ..models.projection import estimate as projection
+from ..models.projection.settings import ScenarioSettings
 from ..models.tvpvar.chain import warm_ups
 from ..report.monitor import REPORT
-from ..schema import InputPath, listed
+from ..schema import InputPath, keys, listed
+from ._ahead import add_part, plan_forecast, plan_projection
 from ._banks_response import banks_response
 from ._daily import MAY_CHANGE, as_continued, check_same_market, check_same_source, with_panels
 
 __all__ = ["KIND", "REPORT"]
+# These tables do not touch the stored readings, so an update may change them.
+_OF_THE_DAY = ("origins", "pressure", "projection", "announcements", "forecast")
 
 
 class Data(PanelKeys):
@@ -59,6 +69,9 @@ class MonitorJob(Job):
     model: ModelSettings = ModelSettings()
     sampler: SlopeSampler = SlopeSampler()
     pressure: PressureSettings = PressureSettings()
+    projection: ScenarioSettings = ScenarioSettings()
+    announcements: Announcements = Announcements()
+    forecast: ForecastSettings = ForecastSettings()
 
     @model_validator(mode="after")
     def _one_threshold(self) -> Self:
@@ -85,8 +98,41 @@ def _plan_readings(monitoring: Monitoring) -> Plan:
     )
 
 
+def _plan_ahead(job: MonitorJob, monitoring: Monitoring) -> tuple[dict[str, Plan], list[str]]:
+    """The projection and the forecast of the repo rate, or else of the first rate, and notes.
+
+    The reading does not need them, so data that are too short for one only cost a note.
+    """
+    live = [curves.panel for curves in monitoring.curves]
+    panel = next((panel for panel in live if panel.rate.secured), live[0])
+    days = monitoring.current.days
+    days = days[days < monitoring.latest].append(pd.DatetimeIndex([monitoring.latest]))
+    plans = {}
+    notes = []
+    try:
+        with error_context(panel.place):
+            projecting = projection.prepare(
+                panel,
+                days,
+                seed=job.seed,
+                scenario=job.projection,
+                announcements=job.announcements,
+                threshold=job.pressure.for_threshold(),
+            )
+        plans["projection"] = plan_projection(projecting)
+    except InputError as error:
+        if job.projection != ScenarioSettings():
+            raise
+        notes.append(f"There is no projection, because the data fall short in {error}")
+    try:
+        plans["forecast"] = plan_forecast(forecast.prepare(panel, days, model=job.forecast))
+    except InputError as error:
+        notes.append(f"There is no forecast, because {error}")
+    return plans, [*notes, *(note for part in plans.values() for note in part.notes)]
+
+
 def plan(job: MonitorJob, previous: xr.DataTree | None = None) -> Plan:
-    """The slopes that `previous` lacks, the pressure curves, and the banks."""
+    """The slopes that `previous` lacks, the pressure curves, the outlook, and the banks."""
     data = as_continued(job.data, previous)
     current = load_current(data, (data.rate,) if data.rate else data.rates, job.seed)
     if previous is not None:
@@ -94,22 +140,29 @@ def plan(job: MonitorJob, previous: xr.DataTree | None = None) -> Plan:
     options = Options(job.origins, job.rule, job.model, job.sampler, job.pressure, job.seed)
     monitoring = prepare(current, options, previous)
     readings = _plan_readings(monitoring)
+    ahead, ahead_notes = _plan_ahead(job, monitoring)
     changes = [] if data.counterfactual is None else solved_changes(monitoring.today)
     banks = banks_response(data.counterfactual, changes)
+    parts = [readings, *ahead.values(), *banks.plans]
 
     def assemble(outputs: Sequence[Iterable[Arrays]]) -> xr.DataTree:
-        results, *effects = assemble_each([readings, *banks.plans], outputs)
+        results, *others = assemble_each(parts, outputs)
+        for kind, part in zip(ahead, others, strict=False):
+            add_part(results, kind, part)
+        effects = others[len(ahead) :]
         return with_lending(results, changes, effects) if effects else results
 
     whole = dataclasses.replace(
         readings,
-        tasks=[task for part in (readings, *banks.plans) for task in part.tasks],
+        tasks=[task for part in parts for task in part.tasks],
         assemble=assemble,
         inputs=banks.inputs,
-        notes=banks.notes,
+        size=sum(part.size for part in (readings, *ahead.values())),
+        warm_ups=[warm_up for part in (readings, *ahead.values()) for warm_up in part.warm_ups],
+        notes=[*ahead_notes, *banks.notes],
         warnings=current.warnings,
         simulated=banks.simulated,
-        seconds=readings.seconds + sum(part.seconds for part in banks.plans),
+        seconds=sum(part.seconds for part in parts),
     )
     planned = with_panels(whole, monitoring.current.panels)
     notes = [*monitoring.current.notes, *planned.notes]  # a run starts by printing the first
@@ -129,7 +182,6 @@ KIND = Kind(
     may_change=(
         *MAY_CHANGE,
         "data.counterfactual",
-        *(f"origins.{key}" for key in OriginSettings.model_fields),
-        *(f"pressure.{key}" for key in PressureSettings.model_fields),
+        *(key for key, _ in keys(MonitorJob) if key.partition(".")[0] in _OF_THE_DAY),
     ),
 )

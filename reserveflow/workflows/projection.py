@@ -1,21 +1,14 @@
 """Kind `projection`: why reserves moved, where they are heading, and when they turn tight."""
 
-import dataclasses
-from collections.abc import Iterable, Sequence
-
-import xarray as xr
-
-from ..arrays import Arrays
 from ..data.daily.announcements import Announcements
 from ..data.daily.current import load_current
 from ..data.daily.folder import Folder
 from ..data.daily.keys import PanelKeys
-from ..data.daily.load import EXACT
 from ..data.daily.market import read_market
 from ..data.daily.panel import CurrentPanels
-from ..engine.plan import Job, Kind, Plan, Task
+from ..engine.plan import Job, Kind, Plan
 from ..errors import InputError, error_context
-from ..models.projection.estimate import prepare, warm_up
+from ..models.projection.estimate import prepare
 from ..models.projection.settings import (
     OriginSettings,
     RecordSettings,
@@ -24,7 +17,7 @@ from ..models.projection.settings import (
 )
 from ..models.threshold.settings import ThresholdSettings
 from ..report.projection import REPORT
-from ._daily import with_panels
+from ._ahead import as_own_job, plan_projection
 
 __all__ = ["KIND", "REPORT"]
 
@@ -56,7 +49,7 @@ def _load(keys: PanelKeys, seed: int) -> CurrentPanels:
 
 
 def plan(job: ProjectionJob) -> Plan:
-    """One task for each batch of origins, and for each batch of the past ones that are scored."""
+    """Read the data, and check the scenario against them."""
     if job.data.control != "none":
         raise InputError("a projection has no third variable. Remove data.control.")
     current = _load(job.data, job.seed)
@@ -73,26 +66,7 @@ def plan(job: ProjectionJob) -> Plan:
             simulation=job.simulation,
             scoring=job.record,
         )
-
-    def assemble(outputs: Sequence[Iterable[Arrays]]) -> xr.DataTree:
-        results = projecting.summarise([step for task in outputs for step in task])
-        results["threshold"] = projecting.threshold_history()
-        return results
-
-    projections = Plan(
-        tasks=[Task(piece, [1]) for piece in projecting.pieces],
-        assemble=assemble,
-        size=400_000 + 300 * job.scenario.weeks * len(projecting.origins),
-        unit="batches of origins",
-        warm_ups=[warm_up],
-        notes=[*current.notes, *projecting.notes],
-        warnings=current.warnings,
-        seconds=projecting.seconds,
-    )
-    whole = with_panels(projections, [panel])
-    about_slopes = (EXACT, *panel.market.notes.monitor, *panel.market.notes.secured)
-    notes = [note for note in whole.notes if note not in about_slopes]
-    return dataclasses.replace(whole, notes=notes)
+    return as_own_job(plan_projection(projecting), current, panel)
 
 
 KIND = Kind(ProjectionJob, plan)

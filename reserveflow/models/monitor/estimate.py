@@ -67,6 +67,7 @@ class Monitoring:
     stored: Stored
     curves: list[Curves]
     today: pressure.Today
+    latest: pd.Timestamp
 
     @property
     def pieces(self) -> list[Piece]:
@@ -195,6 +196,7 @@ def prepare(
         slopes=slopes,
         stored=stored,
         curves=curves,
+        latest=latest,
         today=pressure.Today.of(live[0].vintages(month_ends=True)(latest)),
     )
 

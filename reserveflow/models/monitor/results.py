@@ -45,7 +45,9 @@ def summarise(
     gauge_values = kept_over(gauge_values.rename("gauge_value"), stored.summary, "origin")
     axes = {"rate": names, "origin": origins, "gauge": list(histories["gauge"].to_numpy())}
     positions = [floors.position_of(panel, settings) for panel in current.panels]
-    histories["lift"] = _lift_history(positions, names, histories.indexes["time"], stored.gauges)
+    histories = histories.assign(
+        _by_rate(positions, names, histories.indexes["time"], stored.gauges)
+    )
     evidence = gather_evidence(current.panels, positions, tables, gauge_values)
     judged = dataset(_judgements(evidence, settings, current.expected), **axes)
     judged = judged.map(kept_over, keep_attrs=True, stored=stored.summary, dim="origin")
@@ -97,12 +99,19 @@ def _table(
     return cells
 
 
-def _lift_history(
+def _by_rate(
     positions: Sequence[pd.DataFrame], names: list[str], dates: pd.DatetimeIndex, stored: xr.Dataset
-) -> xr.DataArray:
+) -> xr.Dataset:
+    """The history of each rate's level and lift."""
     lifts = [gauges.known_on(position["lift"], dates) for position in positions]
-    history = variable("rate time", lifts, *floors.FIELDS["lift"])
-    return kept_over(dataset({"lift": history}, rate=names, time=dates)["lift"], stored, "time")
+    floor = [gauges.known_on(position["floor"], dates) for position in positions]
+    level_meaning = "median spread of the last 20 ordinary days"
+    variables = {
+        "level": variable("rate time", np.add(floor, lifts).round(8), level_meaning, "bp"),
+        "lift": variable("rate time", lifts, *floors.FIELDS["lift"]),
+    }
+    history = dataset(variables, rate=names, time=dates)
+    return history.map(kept_over, keep_attrs=True, stored=stored, dim="time")
 
 
 def gather_evidence(

@@ -27,7 +27,7 @@ def listed():
     jobs = {}
     for line in (ROOT / "docs/papers.md").read_text(encoding="utf-8").splitlines():
         cells = line.split(" | ")
-        if len(cells) < 6 or cells[2] in ("Job", "None"):
+        if len(cells) < 5 or cells[2] in ("Job", "None"):
             continue
         job = re.match(r"`(jobs/[\w-]+\.toml)`", cells[2])[1]
         figures = re.findall(r"figure `([\w-]+)`", cells[3])

@@ -23,13 +23,15 @@ def fan(projection: Projection) -> Subplot:
         Line("Reserves", past["published"], past, "black", width=1.2),
         Line("Projected", dates, median, bands=quantile_bands(reserves, 90, 68)),
     ]
+    title = "Reserves so far, and where they are heading"
     if projection.is_placed:
+        title = "Reserves, and the level below which they are tight"
         threshold = summary["threshold"]
         median = threshold.sel(quantile=0.5)
         bands = quantile_bands(threshold, 90)
         line = Line("Tight below", dates, median, style.ORANGE, "--", bands=bands, outlined=True)
         lines.append(line)
-    return Subplot("Where reserves are heading", projection.unit, lines)
+    return Subplot(title, projection.unit, lines)
 
 
 def paths(results: xr.DataTree) -> Chart:

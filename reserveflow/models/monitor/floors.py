@@ -48,7 +48,7 @@ def position_of(panel: Panel, rule: Rule) -> pd.DataFrame:
 def position(
     spread: pd.Series, reserves: pd.Series, changes: Sequence[FrameworkChange], rule: Rule
 ) -> pd.DataFrame:
-    """The FIELDS on each day of a spread, from the first that has a floor."""
+    """The FIELDS and the unadjusted level on each day, from the first that has a floor."""
     # A value that comes out on the day of a change may belong to either framework.
     spread = spread.drop([pd.Timestamp(change.date) for change in changes], errors="ignore")
     shifts = _shifts(spread, changes)
@@ -66,7 +66,8 @@ def position(
     ).dropna(subset="long_median")
     found = _walk(days, rule)
     found["jumpiness"] = days["jumpiness"]
-    return found[list(FIELDS)].round(8)
+    found["level"] = spread.rolling(LEVEL_DAYS).median()
+    return found[[*FIELDS, "level"]].round(8)
 
 
 def _shifts(spread: pd.Series, changes: Sequence[FrameworkChange]) -> pd.Series:

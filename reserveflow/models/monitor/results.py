@@ -104,10 +104,10 @@ def _by_rate(
 ) -> xr.Dataset:
     """The history of each rate's level and lift."""
     lifts = [gauges.known_on(position["lift"], dates) for position in positions]
-    floor = [gauges.known_on(position["floor"], dates) for position in positions]
+    levels = [gauges.known_on(position["level"], dates) for position in positions]
     level_meaning = "median spread of the last 20 ordinary days"
     variables = {
-        "level": variable("rate time", np.add(floor, lifts).round(8), level_meaning, "bp"),
+        "level": variable("rate time", levels, level_meaning, "bp"),
         "lift": variable("rate time", lifts, *floors.FIELDS["lift"]),
     }
     history = dataset(variables, rate=names, time=dates)

@@ -1,4 +1,4 @@
-"""The latest reading of a `monitor` store for scripts. docs/monitor.md describes each key."""
+"""The latest reading of a `monitor` store for scripts. docs/scheduling.md describes each key."""
 
 import datetime
 from typing import Any

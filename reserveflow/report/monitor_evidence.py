@@ -60,7 +60,7 @@ def evidence(results: xr.DataTree) -> Evidence:
         _add_position(found, latest.sel(rate=name))
         _add_slope(found, latest.sel(rate=name), fall)
     lent = float(latest["lending_share"])
-    if lent >= rule["lending"]:
+    if lent >= rule.get("lending", np.inf):  # an earlier rule has no such key
         found.decides("central bank", f"is routinely lending {lent:.1%} of reserves")
     elif not np.isnan(lent):
         found.looser.append(f"The central bank's routine lending is only {lent:.1%} of reserves.")

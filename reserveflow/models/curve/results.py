@@ -28,7 +28,8 @@ def _derived(problem: Problem, x: Floats, size: Floats) -> dict[str, Floats]:
     # A product with this (date, period) matrix gives the mean of each period.
     averaging = np.eye(len(problem.periods))[problem.period] / np.bincount(problem.period)
     horizontal_shift = horizontal_path @ averaging
-    threshold = location + scale / np.sqrt(3) + horizontal_shift
+    # A curve may bend below zero reserves, and then no level of reserves is scarce.
+    threshold = np.maximum(location + scale / np.sqrt(3) + horizontal_shift, 0)
     values: dict[str, Floats] = {
         "theta": theta,
         "vertical_shift": vertical_path @ averaging,

@@ -153,7 +153,7 @@ def test_predictions_with_lags_go_on_from_the_last_row():
         ({"threshold": "none"}, "needs a limit"),
         ({"upper": "ceiling"}, "no column ceiling"),
         ({"threshold": "high", "upper": "low"}, "not above model.threshold"),
-        ({"lags": 1, "log_likelihood": True}, "no product over rows"),
+        ({"lags": 1, "log_likelihood": True}, "no separate likelihood for each row"),
     ],
 )
 def test_limits_that_do_not_fit_are_refused(model, message):

@@ -48,7 +48,7 @@ def test_the_key_takes_the_place_of_the_table_with_a_note(table):
     results = estimate(table, [40])
     expected = estimate(table[:-8], [40])
     np.testing.assert_allclose(results["summary/forecast"], expected["summary/forecast"])
-    assert "pass over the table's values" in str(results.attrs["notes"])
+    assert "ignore the table's values" in str(results.attrs["notes"])
 
 
 def test_a_blank_or_an_absent_row_in_the_path_is_refused(table):

@@ -92,7 +92,10 @@ def _findings(results: xr.DataTree) -> list[Block]:
         _shift_table(summary),
         _shape_table(summary),
         _bounds_table(results["diagnostics"].to_dataset()),
-        Text(f"{int(at_best_fit.sum())} of {len(objective)} starts reach the best fit."),
+        Text(
+            f"Of the {len(objective)} starting points, {int(at_best_fit.sum())} led to the "
+            "best fit."
+        ),
     ]
     below_data = summary["threshold"] < summary["lowest_reserves"]
     above_data = summary["threshold"] > summary["highest_reserves"]
@@ -193,8 +196,10 @@ REPORT = Report(
     {"curve": _chart},
     limits=(
         "The curve's shape is assumed, and is the same in every period.",
-        "The threshold describes the fitted curve. Today's reading is the monitor's.",
-        "A period that never reaches the bend says little about its threshold.",
+        "The threshold only describes the fitted curve. For today's reading, use `reserveflow "
+        "monitor`.",
+        "If reserves never fell to the bend of the curve in some period, the data say little "
+        "about that period's threshold.",
     ),
     credit=about.DEMAND,
     answers=_answers,

@@ -48,7 +48,7 @@ def _findings(results: xr.DataTree) -> list[Block]:
     blocks += _coverage(results)
     rate = float(results["diagnostics"].dataset["acceptance_rate"].min())
     if rate < 1:
-        words = f"{rate:.1%} of unrestricted draws of the coefficients were stationary."
+        words = f"Of the proposed draws of the coefficients, {rate:.1%} were stationary."
         blocks.append(Text(words))
     return blocks + _predictions(results)
 
@@ -141,10 +141,10 @@ REPORT = Report(
         "chains": figures.chains,
     },
     limits=(
-        "Regressors are taken as exogenous, and errors as normal.",
+        "The model assumes that the regressors are exogenous and that the errors are normal.",
         "Drifting coefficients move slowly, so they can show no pattern within the maintenance "
-        "period even where there is a strong one. To test for it, add a regressor's product with "
-        "the day of the period.",
+        "period even where there is a strong one. To test for one, add the product of a "
+        "regressor and the day of the period.",
         "The desk's own projections of reserves are not public.",
     ),
     credit=about.DESK,

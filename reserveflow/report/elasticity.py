@@ -20,8 +20,8 @@ from .findings import (
 )
 
 ONE_RATE = (
-    "One rate's slope can miss a tightening that another shows. For whether reserves are abundant, "
-    "ample or scarce, `reserveflow monitor` weighs all the evidence."
+    "One rate's slope can miss a tightening that another rate shows. To judge whether reserves "
+    "are abundant, ample or scarce, use `reserveflow monitor`, which weighs all the evidence."
 )
 _SLOPES = {"ample": "negative", "abundant": "not significant"}
 
@@ -154,8 +154,9 @@ REPORT = Report(
         "ols": elasticity_figures.ols,
     },
     limits=(
-        "A wide band is never significant: look at the probability too.",
-        "The slope moves smoothly by assumption, so it understates fast changes.",
+        "A slope that is not significant may only be imprecise, so look also at the probability "
+        "that it is negative.",
+        "The model assumes that the slope moves smoothly, so it understates fast changes.",
     ),
     credit=about.DEMAND,
     answers=slope_answers,

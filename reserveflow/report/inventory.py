@@ -72,17 +72,18 @@ def _elasticity_table(summary: xr.Dataset) -> Table:
 
 
 def _costs(scalars: dict[str, float], discounted: bool) -> Text:
-    cost = "Expected discounted cost at the target" if discounted else "Average cost a year"
+    cost = "The expected discounted cost at the target" if discounted else "The average cost a year"
     return Text(
-        f"{cost}: {scalars['value']:.6g}. Adjustments a year: {scalars['adjustments_up']:.3g} up, "
-        f"{scalars['adjustments_down']:.3g} down, and {scalars['adjustments_forced']:.3g} forced "
-        "by runs."
+        f"{cost} is {scalars['value']:.6g}. In an average year, the bank adjusts "
+        f"{scalars['adjustments_up']:.3g} times because ordinary flows use up its reserves, "
+        f"{scalars['adjustments_down']:.3g} times because they reach the trigger, and "
+        f"{scalars['adjustments_forced']:.3g} times because of a run."
     )
 
 
 def _optimality(scalars: dict[str, float]) -> Text:
     if scalars["one_band"]:
-        return Text("One band is optimal: it meets the variational inequality everywhere.")
+        return Text("One band is optimal, whatever level of reserves the bank starts from.")
     words = (
         "One band is not optimal everywhere: a bank that starts above the trigger, between "
         f"{scalars['waiting_from']:.4g} and {scalars['waiting_to']:.4g} or close by, does better "
@@ -98,7 +99,7 @@ def _rival_minima(summary: xr.Dataset) -> Text:
     listed = "; ".join(
         f"{target}, costing {cost} more" for target, cost in zip(targets, costs, strict=True)
     )
-    return Text(f"Rival local minima of the value function: {listed or 'none'}.")
+    return Text(f"Other targets at which the cost has a local minimum: {listed or 'none'}.")
 
 
 def _simulation(simulation: xr.Dataset, trigger: float) -> Text:
@@ -106,9 +107,9 @@ def _simulation(simulation: xr.Dataset, trigger: float) -> Text:
     gaps = abs(simulation["simulated_density"] - simulation["expected_density"])
     distance = float(gaps.mean() * trigger / 2)
     return Text(
-        f"A simulation of {float(simulation['simulated_years']):,.0f} years has a mean of "
-        f"{float(simulation['simulated_mean_reserves']):.4g}, and differs from the density by "
-        f"{distance:.1%} of its mass."
+        f"In a simulation of {float(simulation['simulated_years']):,.0f} years, reserves average "
+        f"{float(simulation['simulated_mean_reserves']):.4g} of deposits. Their distribution "
+        f"differs from the computed one by {distance:.1%} of its mass."
     )
 
 
@@ -183,7 +184,7 @@ def _jumps(jumps: xr.Dataset) -> list[Block]:
     held = ", ".join(f"{value['parameter'].item()} {float(value):.4g}" for value in fixed)
     return [
         Table(f"Jumps in policy, with {held}", columns),
-        Text(f"The group jumps locates all {count:,} jumps between neighbouring points."),
+        Text(f"The store's group `jumps` lists all {count:,} jumps between neighbouring points."),
     ]
 
 
@@ -240,7 +241,7 @@ def _explanation_tables(results: xr.DataTree) -> list[Block]:
             "Given": [f"{given[name]:.4g}" for name in names],
             "Answer": [_answer(rows.sel(unknown=name), given[name]) for name in names],
         }
-        title = f"What alone would make them {100 * observed:.4g}% of deposits?"
+        title = f"Which one change would make excess reserves {100 * observed:.4g}% of deposits?"
         blocks.append(Table(title, columns))
     return blocks
 

@@ -85,9 +85,9 @@ def _scores(summary: xr.Dataset) -> list[Block]:
     counts = whole_sample["count"].sel(model="tvpvar").max("horizon")
     reserves, spread = counts.sel(variable=["reserves", "spread"]).to_numpy()
     note = Text(
-        f"* differs from the time-varying VAR at 5% (Diebold-Mariano). Up to {reserves:.0f} "
-        f"forecasts of reserves and {spread:.0f} of the spread are scored: only those whose "
-        "outcome was published."
+        "A star marks a score that differs from the time-varying VAR's at the 5% level, by the "
+        "Diebold-Mariano test. A forecast is scored only if its outcome was published, which "
+        f"leaves up to {reserves:.0f} forecasts of reserves and {spread:.0f} of the spread."
     )
     return [rmse, log_score, *_scores_by_period(summary), note]
 
@@ -98,8 +98,8 @@ def _convergence(checks: xr.Dataset) -> list[Block]:
     if len(ess) == 0:
         return []
     sentence = (
-        f"Convergence at {len(ess):,} origins: a median of {float(ess.median()):.0f} "
-        f"effective draws (lowest {float(ess.min()):.0f}), and a median R-hat of "
+        f"Convergence was checked at {len(ess):,} origins. The median number of effective draws "
+        f"is {float(ess.median()):.0f} (lowest {float(ess.min()):.0f}), and the median R-hat is "
         f"{float(r_hat.median()):.3f} (highest {float(r_hat.max()):.3f})."
     )
     return [Text(sentence)]
@@ -119,7 +119,7 @@ def _findings(results: xr.DataTree) -> list[Block]:
     return [
         subject(results),
         latest_reading(summary, "origin"),
-        Table("The last origins, in bp per point", columns),
+        Table("The latest slopes, in bp per percentage point of reserves", columns),
         Text(ONE_RATE),
         *_scores(summary),
         *_convergence(results["diagnostics"].to_dataset()),
@@ -205,8 +205,10 @@ REPORT = Report(
     _findings,
     {"elasticity": _elasticity, "calibration": _calibration, "forecasts": _forecasts},
     limits=(
-        "A reading at the end of a sample is less sure than the same day's with hindsight.",
-        "A wide band is never significant: look at the probability too.",
+        "An estimate for the last day of a sample is less certain than one made for the same day "
+        "with hindsight.",
+        "A slope that is not significant may only be imprecise, so look also at the probability "
+        "that it is negative.",
     ),
     credit=about.DEMAND,
     answers=lambda results: slope_answers(results, "origin"),

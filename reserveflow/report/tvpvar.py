@@ -100,8 +100,8 @@ def _sign_acceptance(results: xr.DataTree) -> list[Block]:
     rotations = float(results["signs/accepted_rotations"])
     words = (
         f"The signs were met in {float(draws):.1%} of posterior draws, and by {rotations:.1%} of "
-        "all rotations. Signs only narrow a shock down, so its bands also reflect a uniform prior "
-        "on the rotations."
+        "all rotations. Sign restrictions do not identify a shock exactly, so its bands also "
+        "reflect the prior that all rotations are equally likely."
     )
     return [Text(words, "finding")]
 

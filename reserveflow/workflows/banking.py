@@ -30,26 +30,30 @@ _IN_BP = {"bp": 1, "percent": 100, "fraction": 10_000}
 
 
 class Data(BankFiles):
-    """The tables. `reserveflow tables` builds the first three from public files, less the rates."""
+    """The tables of data. `reserveflow tables` builds the first three from public files, but you
+    must add the rates."""
 
     markets: InputTable | None = Field(
         default=None, examples=["markets.csv"], json_schema_extra={"usual": True}
     )
-    """Columns year, product (deposits, mortgages or loans), market, bank, quantity ($mn) and rate;
-    branches for deposits; outside ($mn), and optionally segment, for loans."""
+    """A table of each bank's business in each market. Its columns are year, product (deposits,
+    mortgages or loans), market, bank, quantity ($mn) and rate. Deposits also need branches. Loans
+    need outside, the market's outside option ($mn), and may have a segment."""
     banks: InputTable | None = Field(
         default=None, examples=["banks.csv"], json_schema_extra={"usual": True}
     )
-    """Columns year, bank, branches, deposits, lending and securities ($mn); optionally provision
-    and insured, as ratios."""
+    """A table of banks' balance sheets. Its columns are year, bank, branches, deposits, lending and
+    securities, with amounts in $mn. It may also have the ratios provision and insured."""
     counties: InputTable | None = Field(
         default=None, examples=["counties.csv"], json_schema_extra={"usual": True}
     )
-    """Columns year, market and damage ($); and state, its loan market, unless it is a FIPS code."""
+    """A table of disaster damage, with the columns year, market and damage (in dollars). Unless the
+    market is a FIPS code, it also needs the column state, which names the county's loan market."""
     firms: InputTable | None = Field(default=None, examples=["firms.csv"])
-    """Each loan's year, firm, market, bank and quantity, for the outside option and appendix C."""
+    """A table of loans to firms, with the columns year, firm, market, bank and quantity. It is used
+    for the outside option of loans, and for lending relationships (appendix C)."""
     rate_unit: Literal["bp", "percent", "fraction"] = "bp"
-    """The unit of the column rate."""
+    """The unit in which the markets' table gives its rates."""
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

@@ -40,18 +40,22 @@ class Data(BankFiles):
     markets: InputTable | None = Field(
         default=None, examples=["markets.csv"], json_schema_extra={"usual": True}
     )
-    """Columns year, product (deposits, mortgages or loans), market, bank and quantity ($mn); and
-    for loans outside, the market's outside option ($mn)."""
+    """A table of each bank's business in each market. Its columns are year, product (deposits,
+    mortgages or loans), market, bank and quantity ($mn). Loans also need outside, the market's
+    outside option in the same unit."""
     banks: InputTable | None = Field(
         default=None, examples=["banks.csv"], json_schema_extra={"usual": True}
     )
-    """Columns year, bank and branches; optionally securities ($mn), and treated (1 or 0)."""
+    """A table of banks, with the columns year, bank and branches. It may also have securities
+    ($mn), and treated, which is 1 if the bank's funding cost rises and otherwise 0."""
     folder: InputPath | None = Field(default=None, examples=["data/banks"])
-    """In place of the tables: Summary of Deposits, Call Report and HMDA files, as published."""
+    """A folder of Summary of Deposits, Call Report and HMDA files as they are published, to use in
+    place of the tables."""
     years: Annotated[tuple[Whole, ...], listed] = Field(default=(), examples=[[2018]])
-    """The years to solve. By default, all."""
+    """The years to solve. By default, every year in the data is solved."""
     store: StorePath | None = Field(default=None, examples=["outputs/banking.zarr"])
-    """The store of a banking job, whose estimates replace [model]."""
+    """The store of a banking job. Its estimates are used in place of the parameters under
+    [model]."""
     aggregates: InputPath | None = Field(default=None, examples=["data"])
     """The folder of public US series, for a figure of reserves and banks' illiquid assets."""
     assume: Assumptions = Assumptions()
@@ -95,7 +99,7 @@ def _tables(job: CounterfactualJob) -> Tables:
     absent = list(set(data.years) - set(tables.frames["markets"]["year"]))
     if absent:
         origin = data.markets or "the simulation"
-        raise InputError(f"{origin}: no row is of {absent[0]}. Change data.years.")
+        raise InputError(f"{origin}: there are no rows for {absent[0]}. Change data.years.")
     if data.years:
         for name, frame in tables.frames.items():
             rows = tidy(frame, name, [], [])

@@ -33,10 +33,11 @@ class Data(Dialect):
     )
     """The store of an elasticity job, whose forecast draws are fitted."""
     file: InputTable | None = Field(default=None, examples=["points.csv"])
-    """In place of a store, a table of date, reserves (% of assets) and spread (bp), and optionally
-    size (billions). Its dates may repeat."""
+    """A table of points to fit, to use in place of a store. Its columns are date, reserves (% of
+    assets) and spread (bp), and it may have size (billions). A date may appear more than once."""
     market: MarketKey = DEFAULT
-    """For a file: a shipped market or a market file, for labels and default periods."""
+    """The name of a shipped market, or the path of a market file. With data.file, it supplies the
+    labels and the default periods."""
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

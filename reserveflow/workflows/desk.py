@@ -62,7 +62,10 @@ def plan(job: DeskJob) -> Plan:
             f"The response is blank in {unknown:,} rows, which count as unknown, not zero."
         )
     if job.model.time_varying:
-        notes.append("The drift has a weak proper prior (model.drift), as the paper's is improper.")
+        notes.append(
+            "The drift has a weak proper prior, which model.drift sets. The paper's prior is "
+            "improper."
+        )
     return dataclasses.replace(
         plan_chains(estimation),
         inputs=inputs,

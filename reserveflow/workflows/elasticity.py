@@ -29,8 +29,9 @@ class ElasticityData(PanelKeys):
     exogenous: Annotated[tuple[str, ...], listed] = Field(
         default=(), examples=[["tax_date", "mid_month"]]
     )
-    """Regressors with a constant effect on the same day: the calendar's tax_date, mid_month,
-    month_end, quarter_end and year_end, columns of the file, or series in the folder."""
+    """Extra regressors, each with a constant effect on the same day. Name a column of the file, a
+    series in the folder, or one of the calendar's dummies: tax_date, mid_month, month_end,
+    quarter_end and year_end."""
 
     def scrutiny(self) -> Scrutiny:
         """With hindsight, the reserves of the last days also rest on the next publication."""

@@ -28,19 +28,22 @@ class Data(Sample):
     folder: InputPath | None = Field(
         default=None, examples=["data"], json_schema_extra={"usual": True}
     )
-    """Files named by FRED id: CURRSL, TCDSL, REQRESNS, EXCSRESNS, M1SL and BOGMBASE; TOTRESNS for
-    the months after March 2020; MPRIME, IOER and IORB for the opportunity cost."""
+    """A folder of monthly series, each named by its FRED id. It needs CURRSL, TCDSL, REQRESNS,
+    EXCSRESNS, M1SL and BOGMBASE. Months after March 2020 need TOTRESNS, and the opportunity cost
+    needs MPRIME, IOER and IORB."""
     file: InputTable | None = Field(default=None, examples=["money.csv"])
-    """In place of the folder, one table: date, deposits, currency, required and excess, in $bn;
-    and optionally m1, base, loan_rate, reserve_rate and stress."""
+    """One table to use in place of the folder. Its columns are date, deposits, currency, required
+    and excess, with amounts in $bn. It may also have m1, base, loan_rate, reserve_rate and
+    stress."""
     deposits: Literal["m1", "checkable"] = "m1"
-    """From May 2020: follow M1, which takes in savings deposits, or keep to checkable deposits."""
+    """What counts as deposits from May 2020. With "m1" they include savings deposits, as M1 does
+    from then on. With "checkable" they do not."""
     stress: InputTable | None = Field(default=None, examples=["libor_ois.csv"])
     """A dated series of financial stress, to draw beside the excess ratio."""
     stress_column: str | None = Field(default=None, examples=["spread"])
-    """Its column. Needed only if the file has several."""
+    """The column of data.stress to draw. It is needed only if that file has several."""
     simulated: bool = False
-    """Label the results as coming from simulated data."""
+    """If true, the results are labelled as coming from simulated data."""
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

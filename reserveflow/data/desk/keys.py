@@ -17,23 +17,24 @@ _Columns = Annotated[
 
 
 class Ingredients(Settings):
-    """The columns behind the derived regressors. A list of columns (estimates) is averaged."""
+    """The columns from which the paper's regressors are derived. If a key lists several columns,
+    such as the Board's and the New York Fed's estimates, they are averaged."""
 
     required: _Columns = "required"
-    """Required reserves, as an average over the maintenance period. Here and below, a list of
-    columns is averaged, such as the Board's and the New York Fed's estimates."""
+    """The column of required reserves, as an average over the maintenance period. A list of columns
+    is averaged."""
     excess: _Columns = "excess"
-    """Desired excess reserves."""
+    """The column of the excess reserves that banks want to hold."""
     borrowed: _Columns = "borrowed"
-    """Reserves borrowed at the discount window."""
+    """The column of reserves borrowed at the discount window."""
     average_supply: _Columns = "average_supply"
-    """Projected nonborrowed reserves, as an average over the maintenance period."""
+    """The column of projected nonborrowed reserves, as an average over the maintenance period."""
     supply: _Columns = "supply"
-    """Projected nonborrowed reserves on the day."""
+    """The column of projected nonborrowed reserves on the day."""
     rate: _Columns = "rate"
-    """The morning federal funds rate."""
+    """The column of the morning's federal funds rate."""
     target: _Columns = "target"
-    """Its target."""
+    """The column of the target for the federal funds rate."""
 
 
 class DeskKeys(Sample):
@@ -46,19 +47,23 @@ class DeskKeys(Sample):
     response: str | None = Field(
         default=None, examples=["operations"], json_schema_extra={"usual": True}
     )
-    """The column of the response. A blank cell is unknown, not censored."""
+    """The column that holds the response. A blank cell counts as unknown, and not as censored."""
     regressors: tuple[str, ...] | None = Field(
         default=None, examples=[["need", "deficiency", "rate_gap"]]
     )
-    """Columns; by default all the others. If they are not columns, need, deficiency,
-    cumulative_deficiency and rate_gap are derived from those in [data.ingredients]."""
+    """The columns to use as regressors, which by default are all the others. You may also list
+    need, deficiency, cumulative_deficiency and rate_gap, which are derived from [data.ingredients]
+    if the table lacks them."""
     operations: InputTable | None = Field(default=None, examples=["operations.csv"])
-    """In place of a response, a list of operations: date, amount, and maybe type and maturity."""
+    """A table that lists the desk's operations, to use in place of data.response. It has the
+    columns date and amount, and may have type and maturity."""
     folder: InputPath | None = Field(default=None, examples=["data"])
-    """In place of a file, the public series RPONTTLD, DFF and DFEDTAR. The regressors are then
-    rate_gap, settlement_day and month_end, or also before_weekend and treasury_change (WDTGAL)."""
+    """A folder with the public series RPONTTLD, DFF and DFEDTAR, to use in place of a file. The
+    regressors are then rate_gap, settlement_day and month_end. You may also list before_weekend,
+    and treasury_change, which needs the series WDTGAL."""
     simulated: bool = False
-    """Label the results as simulated. With no file or folder, simulate from the paper's Table 1."""
+    """If true, the results are labelled as simulated. If no file or folder is given, the job
+    simulates data from the paper's Table 1."""
     exclude: tuple[Span, ...] = Field(
         default=(), examples=[[[datetime.date(2001, 9, 11), datetime.date(2001, 9, 21)]]]
     )

@@ -84,7 +84,10 @@ def prepare(tables: Mapping[str, pd.DataFrame], settings: ModelSettings) -> Prep
         notes.append(f"There are no rates for {', '.join(unpriced)}, so their demand is left out.")
     treasury = tables.get("treasury")
     if treasury is None:
-        notes.append(f"H_SS is not estimated: it is model.reserve_cost, {settings.reserve_cost:g}.")
+        notes.append(
+            "The cost of holding reserves, H_SS, is not estimated. It is taken from "
+            f"model.reserve_cost, which is {settings.reserve_cost:g}."
+        )
     else:
         treasury = _with_calendar(treasury)
 
@@ -251,7 +254,8 @@ def _check_rates(markets: pd.DataFrame) -> None:
         )
     if not (markets["product"] == "deposits").any():
         raise InputError(
-            f"{source}: there are no deposits. Add them, as they are the branch network."
+            f"{source}: there are no deposits. Add them, because they show where each bank has "
+            "branches."
         )
 
 

@@ -32,32 +32,39 @@ def _is_segment(system: str) -> bool:
 
 
 class DepositDemand(Settings):
-    """Tables 2 and 3."""
+    """The demand for deposits. The defaults are from the paper's Tables 2 and 3."""
 
     sensitivity: Positive = 151.32
-    """alpha: the change in a bank's log share for a unit of its rate, where 0.01 is 1%."""
+    """How the log of a bank's share of deposits responds to its deposit rate, with a rate of 1%
+    written as 0.01 (the paper's alpha)."""
     outside_elasticity: Share = 0.05
-    """beta_o: how much a market's log quantity follows the appeal of all its banks."""
+    """The elasticity of a market's total deposits to the combined appeal of its banks (the paper's
+    beta_o)."""
 
 
 class MortgageDemand(Settings):
-    """Tables 2 and 3."""
+    """The demand for mortgages. The defaults are from the paper's Tables 2 and 3."""
 
     sensitivity: Negative = -533.93
-    """alpha, as for deposits."""
+    """How the log of a bank's share of mortgages responds to its mortgage rate, with a rate of 1%
+    written as 0.01 (the paper's alpha)."""
     outside_elasticity: Share = 0.05
-    """beta_o, as for deposits."""
+    """The elasticity of a market's total mortgages to the combined appeal of its banks (the paper's
+    beta_o)."""
 
 
 class LoanDemand(Settings):
-    """Table 2."""
+    """The demand for loans to firms. The default is from the paper's Table 2."""
 
     sensitivity: Negative = -310.37
-    """alpha, as for deposits."""
+    """How the log of a bank's share of loans responds to its loan rate, with a rate of 1% written
+    as 0.01 (the paper's alpha)."""
     outside_elasticity: Share | None = Field(default=None, examples=[0.41])
-    """beta_o, in place of the markets' column outside (appendix C)."""
+    """The elasticity of a market's total loans to the combined appeal of its banks (beta_o in
+    appendix C). If it is given, it replaces the markets' column outside."""
     segments: dict[str, Negative] = Field(default={}, examples=[{"high": -442.47, "low": -265.69}])
-    """alpha for each value of the markets' column segment (appendix D)."""
+    """A separate sensitivity for each group of borrowers that the markets' column segment names, as
+    in appendix D."""
 
 
 @dataclass(frozen=True)
@@ -98,14 +105,15 @@ class Parameters:
 
 
 class ParameterSettings(Settings):
-    """The defaults are the published estimates."""
+    """The model's parameters. The defaults are the published estimates."""
 
     hessian: tuple[_Row, _Row, _Row] = (
         (1.06, -0.66, -0.70),
         (-0.66, 0.53, 0.39),
         (-0.70, 0.39, 0.51),
     )
-    """H of Table 6, over deposits, lending and securities, in bp for each $mn a branch."""
+    """How a bank's marginal costs of deposits, lending and securities change, in bp, with $1mn more
+    of each in every branch. This is the matrix H of the paper's Table 6."""
     deposits: DepositDemand = DepositDemand()
     mortgages: MortgageDemand = MortgageDemand()
     loans: LoanDemand = LoanDemand()

@@ -324,8 +324,9 @@ def _hessian_warnings(summary: xr.Dataset, losses: Mapping[str, Loss]) -> list[s
         return [message]
     if summary["hessian"][SECURITIES, SECURITIES] <= 0:
         return [
-            "The Treasury regression gives an H_SS that is not positive, so no counterfactual can "
-            "use the Hessian. Remove data.series to take model.reserve_cost."
+            "The Treasury regression gives a cost of holding reserves (H_SS) that is not "
+            "positive, so no counterfactual can use the Hessian. Remove data.series, and "
+            "model.reserve_cost will be used instead."
         ]
     if least <= 0:
         return [

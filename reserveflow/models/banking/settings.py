@@ -10,23 +10,28 @@ _Names = Annotated[tuple[str, ...], listed] | None
 
 
 class ControlSettings(Settings):
-    """Columns of the tables to control for. By default, those of the paper's that they have."""
+    """The control variables. By default, each regression uses those of the paper's controls that
+    the tables contain."""
 
     deposits: _Names = Field(default=None, examples=[["provision", "lagged_insured", "log_damage"]])
-    """In deposit demand: columns of the markets or the banks. The last two are derived."""
+    """The controls in the demand for deposits, which are columns of the markets' or the banks'
+    table. The job derives lagged_insured and log_damage itself."""
     mortgages: _Names = Field(default=None, examples=[["provision", "log_damage"]])
-    """In mortgage demand."""
+    """The controls in the demand for mortgages, which are columns of the markets' or the banks'
+    table."""
     loans: _Names = Field(default=None, examples=[["provision"]])
-    """In loan demand."""
+    """The controls in the demand for loans, which are columns of the markets' or the banks'
+    table."""
     outside: _Names = Field(
         default=None,
         examples=[
             ["log_damage", "age", "income", "college", "log_population", "house_price_growth"]
         ],
     )
-    """In the outside-option regressions: columns of the counties."""
+    """The controls in the regressions for the outside option, which are columns of the counties'
+    table."""
     costs: _Names = Field(default=None, examples=[["provision"]])
-    """In the cost regressions: columns of the banks."""
+    """The controls in the regressions for costs, which are columns of the banks' table."""
 
     def wanted(self, stage: str) -> tuple[str, ...]:
         """The names that were given for a stage, or else all the paper's."""
@@ -46,18 +51,23 @@ class ModelSettings(Settings):
     """The regressions."""
 
     high_exposure: bool = True
-    """Estimate deposit demand only where the instrument is above its median, as the paper does."""
+    """If true, the demand for deposits is estimated only on rows where the instrument is above its
+    median, as in the paper."""
     reserve_cost: Positive = 0.51
-    """H_SS, in bp for each $mn a branch. It is used only if there are no series to estimate it."""
+    """How much a bank's marginal cost of holding reserves rises, in bp, with $1mn more in each
+    branch (the paper's H_SS). It is used only if data.series is not given."""
     branch_year: Whole = 2007
-    """H_SS is scaled by the number of branches in this year, or in the nearest that has data."""
+    """The year whose number of branches converts the estimated cost of reserves into a cost for
+    each branch. If that year has no data, the nearest one is used."""
     national_shares: bool = False
-    """In appendix C, compare a firm's choice with new borrowers' everywhere, not in its market."""
+    """If true, appendix C compares a firm's choice of bank with that of new borrowers in the whole
+    country, as the paper does. Otherwise it uses those in the firm's own market."""
     controls: ControlSettings = ControlSettings()
 
 
 class BootstrapSettings(Settings):
-    """The cluster bootstrap of the whole chain."""
+    """The bootstrap, which repeats every step of the estimation."""
 
     replications: Annotated[Whole, Field(le=100_000)] = 100
-    """0 skips it. A counterfactual takes its parameter draws from these."""
+    """The number of bootstrap resamples, or 0 to skip the bootstrap. A counterfactual job uses them
+    for its intervals."""

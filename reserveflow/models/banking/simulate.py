@@ -34,13 +34,14 @@ class SimulationSettings(ParameterSettings):
     """The simulated economy, and its true parameters. The paper has 3,600 banks."""
 
     banks: Annotated[Count, Field(ge=20, le=1_000_000)] = 600
-    """Each has about 10.5 rates a year."""
+    """The number of simulated banks. Each sets about 10.5 rates a year."""
     years: Annotated[Count, Field(le=100)] = 10
-    """Years, from 2008."""
+    """The number of years to simulate, starting in 2008."""
     firms: Whole = 0
-    """New firms in each loan market and year, for appendix C. They borrow again in later years."""
+    """The number of new firms in each loan market and year, for appendix C. They borrow again in
+    later years."""
     seed: Whole = 0
-    """The seed of the data, which is apart from the job's."""
+    """The random seed of the simulated data, which is separate from the job's own seed."""
 
     @model_validator(mode="after")
     def _fits(self) -> Self:

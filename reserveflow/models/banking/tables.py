@@ -183,8 +183,9 @@ def approximation_note(markets: pd.DataFrame) -> list[str]:
         return []
     return [
         f"APPROXIMATION: {count:,} rows spread a bank's lending over its branch markets in "
-        "proportion to its deposits. `reserveflow tables` takes new lending as 1/4 of the stock, "
-        "mortgages as 25% of loans unless reported, and 39% of each loan market as idle."
+        "proportion to its deposits. `reserveflow tables` assumes that a quarter of loans are "
+        "new each year, that 25% of loans are mortgages unless the bank reports the share, and "
+        "that 39% of each loan market borrows nothing."
     ]
 
 

@@ -69,5 +69,8 @@ def choose_parameters(
         )
     parameters, draws = stored_parameters(estimates)
     if wanted and not draws:
-        raise InputError("it has no resamples to draw. Estimate it with bootstrap.replications.")
+        raise InputError(
+            "it has no resamples from which to draw parameters. Run the banking job again "
+            "with bootstrap.replications above 0."
+        )
     return parameters, draws[:count]

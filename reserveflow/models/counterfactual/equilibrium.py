@@ -45,15 +45,15 @@ def here(functions: Sequence[Callable[..., Any]]) -> AbstractContextManager[Call
 
 
 class SolverSettings(Settings):
-    """Newton's method."""
+    """The search for the equilibrium, by Newton's method."""
 
     tolerance: Positive = 1e-6
-    """The largest error in any first-order condition, in bp."""
+    """The solver stops when no first-order condition has an error larger than this, in bp."""
     iterations: Count = 60
-    """The most Newton steps."""
+    """The largest number of Newton steps to take."""
     blocks: Count = 1
-    """Above 1, each step farms out this many blocks of markets as tasks. The answer is the same.
-    See the performance page for when that pays."""
+    """The number of parallel tasks among which each step divides the markets. It does not change
+    the answer, and the performance page says when it saves time."""
 
 
 @dataclass(frozen=True)

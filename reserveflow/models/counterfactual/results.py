@@ -399,15 +399,15 @@ def _warnings(years: list[int], totals: Output) -> list[str]:
     for i, year in enumerate(years):
         if not totals["converged"][i]:
             messages.append(
-                f"The solve for {year} did not converge: an error of "
-                f"{totals['residual'][i]:.3g} bp remains, so this is no equilibrium. Raise "
-                "solver.iterations, or shrink the change."
+                f"The solution for {year} did not converge: an error of "
+                f"{totals['residual'][i]:.3g} bp remains, so it is not an equilibrium. Raise "
+                "solver.iterations, or try a smaller change."
             )
         if np.isnan(totals["quantity_change"][i, _LENDING]).all():
             messages.append(
                 f"The data for {year} have no loans and no mortgages, so the effect on lending is "
-                "unknown, and the rest assumes that banks lend nothing. Add lending: for public "
-                "files, `reserveflow fetch --only deposits` says which."
+                "unknown, and the other results assume that banks lend nothing. Add data on "
+                "lending. `reserveflow fetch --only deposits` says which public files have them."
             )
         count = totals["negative_holdings"][i]
         if count:
@@ -435,5 +435,8 @@ def _draw_warnings(draws: xr.Dataset) -> list[str]:
             f"{sound - used:,} draws did not converge, and are left out of the intervals."
         )
     if used < 20:
-        messages.append(f"Only {used} draws could be used, too few for an interval. Draw more.")
+        messages.append(
+            f"Only {used} draws could be used, which is too few for an interval. Raise "
+            "uncertainty.draws."
+        )
     return messages

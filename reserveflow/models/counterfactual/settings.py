@@ -15,18 +15,20 @@ _Yearly: TypeAlias = Annotated[
 
 
 class ScenarioSettings(Settings):
-    """What changes. With none of these set, $1,000bn of reserves are injected."""
+    """The change to study. If none of these keys is set, $1,000bn of reserves are added."""
 
     injection: _Yearly = Field(default=None, examples=[1000], json_schema_extra={"usual": True})
-    """$bn of reserves added, or withdrawn if negative: one figure, or one for each year in
-    order."""
+    """The reserves to add, in $bn. A negative figure withdraws them. Give one figure, or one for
+    each year in order."""
     spread: _Yearly = Field(default=None, examples=[10])
-    """In place of an injection, the change in the spread on reserves, in bp."""
+    """The change in the spread on reserves, in bp. Give this in place of an injection, and the job
+    finds the injection that causes it."""
     funding_cost: Number | None = Field(default=None, examples=[7.44])
-    """Appendix I: bp added to treated banks' marginal cost of every asset. Alone, it leaves the
-    spread as it is."""
+    """A rise, in bp, in the marginal cost of every asset at some banks, called the treated banks
+    (appendix I). If nothing else is set, the spread on reserves stays as it is."""
     treated_share: Annotated[Positive, Field(le=1)] = 0.291
-    """The share of banks that are treated at random, unless the banks have a column treated."""
+    """The share of banks, chosen at random, whose funding cost rises. It is ignored if the banks'
+    table has a column named treated."""
 
     @model_validator(mode="after")
     def _one_instrument(self) -> Self:
@@ -63,9 +65,9 @@ class ScenarioSettings(Settings):
 
 
 class UncertaintySettings(Settings):
-    """Intervals from draws of the parameters."""
+    """The intervals, which come from solving the model again for draws of its parameters."""
 
     draws: Annotated[Whole, Field(le=1_000_000)] | None = Field(default=None, examples=[1000])
-    """How many to solve in full, or 0 for no intervals. By default, 1,000 are solved quickly, with
-    similar banks merged. They come from a banking store's bootstrap, or else from the published
-    errors."""
+    """The number of draws to solve in full, or 0 for no intervals. By default, up to 1,000 draws
+    are solved quickly by merging similar banks. The draws come from a banking store's bootstrap, or
+    else from the published standard errors."""

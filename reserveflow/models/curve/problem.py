@@ -143,7 +143,10 @@ def build_problem(
     ranges = {name: _with_settings(name, default, settings) for name, default in defaults.items()}
     for name, allowed in ranges.items():
         if not np.all(allowed.lower < allowed.upper):
-            raise InputError(f"the data leave no room for {name}. Give model.bounds.{name}.")
+            raise InputError(
+                f"the data leave no room between the default bounds on {name}. Set "
+                f"model.bounds.{name} yourself."
+            )
 
     period_of_group = period if settings.shifts == "smooth" else np.arange(len(spans))
 

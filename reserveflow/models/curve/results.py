@@ -188,8 +188,9 @@ def _on_bounds(problem: Problem, x: Floats) -> list[str]:
         for i in np.flatnonzero(np.abs(x - bound) < _TOUCHING * width):
             name, when = elements[i]
             warnings.append(
-                f"The {name}{when} sits on its {side} bound ({bound[i]:.4g}), so the bound and "
-                f"not the data sets it. Widen model.bounds.{name} to see how much that matters."
+                f"The {name}{when} sits on its {side} bound ({bound[i]:.4g}), so it is set by the "
+                f"bound and not by the data. Widen model.bounds.{name} to see how much that "
+                "matters."
             )
     return list(dict.fromkeys(warnings))  # smooth shifts repeat a period's warning
 
@@ -233,8 +234,9 @@ def _weakly_identified(
     if not weak:
         return []
     return [
-        f"The data barely identify these, going by their 90% bands: {'; '.join(weak)}. Each period "
-        "needs reserves that reach the bend of the curve: merge periods, or lengthen the sample."
+        f"The data barely identify these parameters, whose 90% bands are wide: {'; '.join(weak)}. "
+        "In each period, reserves need to reach the bend of the curve. Merge some periods, or "
+        "lengthen the sample."
     ]
 
 

@@ -12,33 +12,38 @@ _PositiveInterval = Annotated[tuple[Positive, Positive], AfterValidator(ordered)
 
 
 class Bounds(Settings):
-    """Each is [lower, upper]. By default they follow from the data as in the paper's Table 6."""
+    """The bounds on the curve's parameters, each written as [lower, upper]. By default they follow
+    from the data, as in the paper's Table 6."""
 
     location: _Interval | None = Field(default=None, examples=[[0.18, 37.17]])
-    """Theta 1: the level of reserves at which the curve is steepest."""
+    """The bounds on the level of reserves at which the curve is steepest (theta 1)."""
     scale: _PositiveInterval | None = Field(default=None, examples=[[0.18, 37.17]])
-    """Theta 2: the width of the steep part, in points of reserves."""
+    """The bounds on the width of the curve's steep part (theta 2), in percentage points of
+    reserves."""
     height: _Interval | None = Field(default=None, examples=[[0.0, 25.5]])
-    """Theta 3: the distance between the asymptotes over pi, in bp."""
+    """The bounds on theta 3, which is the distance from the curve's floor to its ceiling, in bp,
+    divided by pi."""
     vertical_shift: _Interval | None = Field(default=None, examples=[[-25.0, 0.0]])
-    """The lower asymptote in every period, in bp."""
+    """The bounds on the curve's floor in every period, in bp."""
     horizontal_shift: _Interval | None = Field(default=None, examples=[[-37.17, 37.17]])
-    """The shift from the first period, in points of reserves."""
+    """The bounds on how far the curve shifts to the right after the first period, in percentage
+    points of reserves."""
 
 
 class Start(Settings):
-    """The first start. By default it follows from the data as in the paper's Table 6."""
+    """The values from which the fit first starts. By default they follow from the data, as in the
+    paper's Table 6."""
 
     location: float | None = Field(default=None, examples=[7.3])
-    """Theta 1."""
+    """The starting value of the level of reserves at which the curve is steepest (theta 1)."""
     scale: Positive | None = Field(default=None, examples=[2.89])
-    """Theta 2."""
+    """The starting value of the width of the curve's steep part (theta 2)."""
     height: float | None = Field(default=None, examples=[15.3])
-    """Theta 3."""
+    """The starting value of the curve's height divided by pi (theta 3)."""
     vertical_shift: float | None = Field(default=None, examples=[-20.0])
-    """The lower asymptote in every period."""
+    """The starting value of the curve's floor in every period, in bp."""
     horizontal_shift: float | None = Field(default=None, examples=[0.0])
-    """The shift of every later period."""
+    """The starting value of the curve's shift to the right in every period after the first."""
 
 
 class ModelSettings(Settings):
@@ -48,31 +53,37 @@ class ModelSettings(Settings):
         default=None,
         examples=[[[datetime.date(2010, 1, 1), datetime.date(2014, 12, 31)]]],
     )
-    """The [first, last] date of each period in which the curve stays put. By default the sample is
-    cut at the market's dates.breaks, which for the US are the paper's."""
+    """The [first, last] date of each period within which the curve does not shift. By default the
+    sample is cut at the market's dates.breaks, which for the US are the paper's."""
     shifts: Literal["periods", "smooth"] = "periods"
-    """One shift for each of the "periods", or "smooth" shifts that change at every forecast."""
+    """With "periods", the curve shifts only between periods. With "smooth", it shifts a little at
+    every forecast date."""
     smoothness: Positive = 520.0**2
-    """Lambda: the penalty on the second differences of smooth shifts."""
+    """The penalty on the second differences of smooth shifts (the paper's lambda). A larger value
+    makes them smoother."""
     constraint: Literal["right", "wide"] = "right"
-    """The data lie to the "right" of the steepest point, or ("wide") of the upper bend."""
+    """With "right", all the data must lie to the right of the curve's steepest point. With "wide",
+    they need only lie to the right of its upper bend."""
     draws: Count = 100
-    """Forecast draws to fit at each date."""
+    """The number of forecast draws to fit at each date."""
     starts: Annotated[Count, Field(le=1000)] = 8
-    """Starting points. After the first, they are drawn at random round it."""
+    """The number of starting points for the fit. All but the first are drawn at random around the
+    first."""
     bounds: Bounds = Bounds()
     start: Start = Start()
     constraint_quantile: Annotated[Probability, Field(le=0.5)] | None = Field(
         default=None, examples=[0.05]
     )
-    """Put the constraint on this quantile of each period's draws of reserves. By default it is on
-    the lowest draw, as in the paper, and the threshold can then move with the seed."""
+    """The quantile of each period's forecasts of reserves to which the constraint applies. By
+    default it applies to the lowest forecast, as in the paper, and the threshold can then change
+    with the seed."""
 
 
 class BootstrapSettings(Settings):
     """The circular block bootstrap of forecast dates, within each period."""
 
     replications: Annotated[Count, Field(ge=20, le=100_000)] = 200
-    """Resamples."""
+    """The number of bootstrap resamples behind the bands."""
     block: Count = 12
-    """Forecast dates in a block; 12 are about a quarter. At most a third of a period is used."""
+    """The number of consecutive forecast dates that are resampled together. Twelve dates are about
+    a quarter. A block is never longer than a third of its period."""

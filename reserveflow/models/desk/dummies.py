@@ -18,7 +18,8 @@ def with_dummies(
     unknown = [name for name in references if name not in categorical]
     if unknown:
         raise InputError(
-            f"model.reference has {unknown[0]}, which is not a regressor of words. Remove it."
+            f"model.reference has {unknown[0]}, which is not a regressor that holds categories. "
+            "Remove it."
         )
     parts = []
     notes = []
@@ -34,7 +35,8 @@ def with_dummies(
                 dummy = (values == category).astype(float).where(values.notna())
                 parts.append(dummy.rename(f"{name}[{category}]"))
         notes.append(
-            f"{name} enters as dummies, measured from {reference}. model.reference changes that."
+            f"{name} enters as dummies, measured from {reference}. To choose another category as "
+            "the base, set model.reference."
         )
     return pd.concat(parts, axis=1), notes
 

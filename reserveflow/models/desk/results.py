@@ -184,7 +184,7 @@ def summarise(
     rate = float(groups["diagnostics"]["acceptance_rate"].min())
     if rate < 0.05:
         warnings.append(
-            f"Only {rate:.1%} of unrestricted draws were stationary, so that restriction shapes "
+            f"Only {rate:.1%} of proposed draws were stationary, so that restriction shapes "
             "the results. Look for a trend or a missing regressor, or lower model.lags."
         )
     groups["observed_data"] = _observed(frame, problems)

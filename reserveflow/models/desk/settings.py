@@ -40,30 +40,33 @@ class Limits(NamedTuple):
 
 
 class ModelSettings(Settings):
-    """The Tobit."""
+    """The Tobit model."""
 
     lags: Annotated[Whole, Field(le=50)] = 0
-    """Lags of the latent response. With 0 the Tobit is static, as in the paper's Table 1."""
+    """The number of lags of the latent response. With 0 the model is static, as in the paper's
+    Table 1."""
     threshold: Limit = 0.0
-    """The level that the latent response must pass for there to be an operation: a number, a
-    column if it varies by row, or "none" if model.upper is the only limit."""
+    """The level that the latent response must pass for there to be an operation. Give a number, the
+    name of a column if it varies by row, or "none" if model.upper is the only limit."""
     upper: Limit | None = Field(default=None, examples=[2.0])
-    """A second limit, above the threshold, at which larger responses are recorded. It may be a
-    column too."""
+    """A second limit, above the threshold. Any larger response is recorded at this limit. Give a
+    number or the name of a column."""
     censoring: Literal["below", "above"] = "below"
-    """Whether responses "below" the threshold are hidden (adding reserves) or those "above" it
-    (draining). A censored day is recorded as the threshold, or as 0 if 0 is on the hidden side."""
+    """With "below", responses below the threshold are hidden, as when the desk adds reserves. With
+    "above", those above it are hidden, as when it drains them. A censored day is recorded as the
+    threshold, or as 0 if 0 is on the hidden side."""
     time_varying: bool = False
-    """Let the coefficients follow random walks."""
+    """If true, the coefficients follow random walks."""
     drift: Positive = 0.005
-    """The prior size of a daily step, for standardised regressors, as a share of a typical
-    operation. The data can override it."""
+    """How far the prior expects a coefficient to move in a day, as a share of a typical operation,
+    when the regressors are standardised. The prior is weak, so the data can override it."""
     breaks: _Spans | None = Field(
         default=None, examples=[[[datetime.date(1987, 10, 1), datetime.date(1987, 10, 31)]]]
     )
     """The [first, last] date of each window in which the coefficients may move faster."""
     break_factor: Annotated[Positive, Field(le=1e6)] = 10.0
-    """What multiplies the variance of their steps inside those windows."""
+    """The factor that multiplies the variance of the coefficients' steps inside the windows of
+    model.breaks."""
     periods: _Spans | None = Field(
         default=None, examples=[[[datetime.date(1994, 5, 5), datetime.date(1998, 6, 4)]]]
     )
@@ -71,9 +74,11 @@ class ModelSettings(Settings):
     maintenance_start: Date = datetime.date(1984, 2, 2)
     """The first day of any 14-day maintenance period. The default gives the US calendar."""
     reference: dict[str, str] = Field(default={}, examples=[{"region": "west"}])
-    """For a regressor that holds words, the one that gets no dummy. By default the first."""
+    """For each regressor that holds categories, the category that gets no dummy. By default it is
+    the first."""
     log_likelihood: bool = False
-    """Keep each draw's log-likelihood of each row, for ArviZ. It needs a model with no lags."""
+    """If true, the log-likelihood of each row is stored for every draw, for use with ArviZ. The
+    model must have no lags."""
 
     @property
     def limits(self) -> Limits:
@@ -99,7 +104,7 @@ class ModelSettings(Settings):
             )
         if self.log_likelihood and self.lags:
             raise ValueError(
-                "with lags of a hidden response, the likelihood is no product over rows. Remove "
+                "a model with lags has no separate likelihood for each row. Remove "
                 "log_likelihood or lags"
             )
         return self
@@ -107,7 +112,10 @@ class ModelSettings(Settings):
     @model_validator(mode="after")
     def _spans_make_sense(self) -> Self:
         if self.breaks and not self.time_varying:
-            raise ValueError("breaks need time_varying = true. Else split the sample with periods")
+            raise ValueError(
+                "breaks need time_varying = true. With constant coefficients, use periods to "
+                "split the sample"
+            )
         for first, last in (*(self.breaks or ()), *(self.periods or ())):
             if first > last:
                 raise ValueError(f"the span {first} to {last} ends before it starts. Swap them")

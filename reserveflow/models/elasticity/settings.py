@@ -12,17 +12,22 @@ class ModelSettings(Settings):
     """The time-varying VAR, and the instrument built from its forecast errors."""
 
     lags: Lags = 10
-    """Business days of lags."""
+    """The number of lags in the VAR, in business days."""
     training: Training | None = Field(default=None, examples=[226])
-    """The sample that sets the priors: a count of observations after the lags, or a last date.
-    By default 226, or up to the market's dates.training_end for a sample with its usual start."""
+    """The training sample, which sets the priors. Give a number of observations after the lags, or
+    its last date. By default it has 226 observations, or ends at the market's dates.training_end if
+    the sample starts on the market's usual date."""
     horizon: Count = 5
-    """Business days from the forecast error in reserves to the responses that are compared."""
+    """The number of business days from a forecast error in reserves to the two responses whose
+    ratio is the slope."""
     confidence: Annotated[float, Field(gt=0, lt=1)] = 0.95
-    """Reserves read as ample when the central band of this probability lies below zero."""
+    """The probability of the band that must lie wholly below zero for the slope to count as
+    significant, which the paper reads as ample reserves."""
     degrees_of_freedom: DegreesOfFreedom | None = Field(default=None, examples=[5])
-    """Give each shock a Student-t distribution with these, for days like 17 September 2019."""
+    """If this is set, the shocks have Student-t distributions with this many degrees of freedom.
+    That allows for wild days such as 17 September 2019."""
     reject_explosive: bool = False
-    """Allow only coefficients that are stable on every day. Long daily samples may have none. In
-    real time every iteration then redraws the whole sample, whatever sampler.method says."""
+    """If true, the coefficients must be stable on every day. This is much slower, and a long sample
+    may have no such path. In real time, every iteration then redraws the whole sample, whatever
+    sampler.method says."""
     prior: PriorSettings = PriorSettings()

@@ -38,20 +38,25 @@ UNITS = {
 
 
 class ModelSettings(Settings):
-    """The paper's values are lost with its figures, so these defaults are only illustrative."""
+    """The model's parameters. Our copy of the paper lacks its values, so these defaults are only
+    illustrative."""
 
     opportunity_cost: Positive = 0.03
-    """R: the return forgone on excess reserves, a year. 0.03 is 3%."""
+    """The yearly return that the bank forgoes on excess reserves (the paper's R). Write 3% as
+    0.03."""
     adjustment_cost: Positive = 0.01
-    """b: the fixed cost of one adjustment, as a share of deposits."""
+    """The fixed cost of one adjustment, as a share of deposits (the paper's b)."""
     volatility: Positive = 0.05
-    """sigma: the standard deviation of a year's ordinary flows, as a share of deposits."""
+    """The standard deviation of a year's ordinary flows, as a share of deposits (the paper's
+    sigma)."""
     run_rate: NonNegative = 0.5
-    """kappa: runs a year. With 0 here and for the discount rate, this is Miller and Orr's model."""
+    """The average number of runs in a year (the paper's kappa). If this and the discount rate are
+    both 0, the model is Miller and Orr's."""
     run_size: Positive = 0.3
-    """z: what a run takes, as a share of deposits."""
+    """The share of deposits that a run withdraws (the paper's z)."""
     discount_rate: NonNegative = 0.02
-    """r, a year. With 0 the bank minimises its average cost."""
+    """The bank's yearly discount rate (the paper's r). With 0, the bank minimises its average
+    cost."""
 
     @property
     def parameters(self) -> Parameters:
@@ -60,33 +65,36 @@ class ModelSettings(Settings):
 
 
 class ProfileSettings(Settings):
-    """The value function, the density and the simulation, which are large beside the rest."""
+    """The value function, the density of reserves and the simulation, which take most of a store's
+    space."""
 
     levels: Annotated[Whole, Field(ge=10, le=100_000)] = 1001
-    """Levels of reserves at which to store the value function and the density."""
+    """The number of levels of reserves at which the value function and the density are stored."""
     steps: Annotated[Whole, Field(le=10**10)] = 10_000_000
-    """Time steps of the simulation that checks the density. 0 skips it."""
+    """The number of time steps in the simulation that checks the density, or 0 to skip it."""
     most_points: Whole = 50
-    """A sweep of the model's keys with more points than this stores none of the three."""
+    """If a sweep of the model's keys has more points than this, no value function, density or
+    simulation is stored."""
 
 
 class ExplainSettings(Settings):
     """Which value of one parameter, with the others fixed, gives an observed reserve ratio?"""
 
     reserves: Annotated[tuple[Positive, ...], listed] = Field(default=(), examples=[[1.066]])
-    """Observed ratios of excess reserves to deposits. By default nothing is explained."""
+    """The observed ratios of excess reserves to deposits that the job should try to explain. By
+    default there are none."""
     parameters: Annotated[tuple[Unknown, ...], listed, Field(min_length=1)] = get_args(Unknown)
     """The parameters to try, one at a time."""
     run_rate: tuple[Positive, Positive] = (1e-4, 365.0)
-    """The run rates to search between."""
+    """The lowest and the highest run rate to try."""
     run_size: tuple[Positive, Positive] = (1e-3, 10.0)
-    """The run sizes to search between."""
+    """The lowest and the highest run size to try."""
     adjustment_cost: tuple[Positive, Positive] = (1e-8, 10.0)
-    """The adjustment costs to search between."""
+    """The lowest and the highest adjustment cost to try."""
     opportunity_cost: tuple[Positive, Positive] = (1e-6, 1.0)
-    """The opportunity costs to search between."""
+    """The lowest and the highest opportunity cost to try."""
     volatility: tuple[Positive, Positive] = (1e-3, 10.0)
-    """The volatilities to search between."""
+    """The lowest and the highest volatility to try."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:

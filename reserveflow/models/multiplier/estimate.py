@@ -43,9 +43,11 @@ class CompareSettings(Settings):
     """The two months between which the multiplier's change is attributed."""
 
     before: Date | None = Field(default=None, examples=[datetime.date(2008, 8, 1)])
-    """Any day of the first month. By default August 2008 if the sample spans it, else its first."""
+    """Any day in the earlier of the two months to compare. By default it is August 2008 if the
+    sample covers it, and otherwise the sample's first month."""
     after: Date | None = Field(default=None, examples=[datetime.date(2009, 1, 1)])
-    """Any day of the second. By default January 2009 if the sample spans it, else its last."""
+    """Any day in the later of the two months to compare. By default it is January 2009 if the
+    sample covers it, and otherwise the sample's last month."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -133,7 +135,7 @@ def _months(index: pd.DatetimeIndex, compare: CompareSettings) -> tuple[pd.Times
         if month not in index or (given and before >= after):
             raise InputError(
                 f"compare.{key} is in {month:%B %Y}, which has no data to compare. Choose two "
-                f"months from {index[0]:%B %Y} to {index[-1]:%B %Y} that have."
+                f"months that have data, from {index[0]:%B %Y} to {index[-1]:%B %Y}."
             )
     return before, after
 

@@ -269,8 +269,8 @@ def _warnings(
             return []
         return [
             f"At {len(short)} of {len(origins)} origins (the last is {label(short[-1])}) the "
-            f"chains stopped at sampler.most_iterations, short of {target:,} effective draws with "
-            "a sound R-hat. Raise that limit, and run the job again with --overwrite."
+            f"chains stopped at sampler.most_iterations, before they agreed and had {target:,} "
+            "effective draws. Raise that limit, and run the job again with --overwrite."
         ]
     high = ~(r_hat <= HIGHEST_R_HAT)  # NaN counts as high
     if np.median(ess) >= LOWEST_ESS and high.mean() <= 0.1 and not high[-1]:

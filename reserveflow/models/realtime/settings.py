@@ -17,23 +17,24 @@ _MOST_ROUNDS_WITHOUT_TARGET = 4
 
 
 class OriginSettings(Settings):
-    """The dates on which the model is estimated afresh."""
+    """The origins, which are the dates on which the model is estimated again."""
 
     every: Count | None = Field(default=None, examples=[5])
-    """Days of the panel between origins. By default 5."""
+    """The number of days in the daily data from one origin to the next. By default it is 5."""
     first: Date | None = Field(default=None, examples=[datetime.date(2010, 1, 20)])
-    """Where those origins start. By default, on the first day after the training sample."""
+    """The date of the first origin. By default it is the first day after the training sample."""
     dates: Annotated[tuple[LastDate, ...], Field(min_length=1)] | None = Field(
         default=None, examples=[[datetime.date(2019, 9, 13), datetime.date(2021, 3, 29)]]
     )
-    """The origins themselves, in place of `every` and `first`."""
+    """A list of the origins' dates, to use in place of origins.every and origins.first."""
     block: Count = 25
-    """Neighbouring origins that continue one chain. With 1, every origin starts cold."""
+    """The number of neighbouring origins that continue one Markov chain, which saves time. With 1,
+    every origin starts from scratch."""
 
     @model_validator(mode="after")
     def _one_rule(self) -> Self:
         if self.dates and (self.every or self.first):
-            raise ValueError("give either dates, or every and first. Remove the one or the others")
+            raise ValueError("give either dates, or every and first, but not both")
         return self
 
 
@@ -45,30 +46,32 @@ class ForecastSettings(Settings):
         10,
         20,
     )
-    """Days of the panel from the origin to each forecast."""
+    """How many days ahead to forecast from each origin, counted in days of the daily data."""
     window: Count = 260
-    """Days on which the benchmark VAR and AR models are estimated."""
+    """The number of recent days on which the rival models, a constant VAR and autoregressions, are
+    estimated."""
 
 
 class OriginSampler(SamplerSettings):
     """The Markov chains at each origin."""
 
     chains: Annotated[Count, Field(le=1000)] = 2
-    """Independent chains, from dispersed starts."""
+    """The number of independent chains at each origin. They start from different values."""
     burn: Whole = 1000
-    """Iterations discarded after a cold start."""
+    """The number of iterations to discard when a chain starts from scratch."""
     warm_burn: Annotated[Whole, Field(le=1_000_000)] = 50
-    """Iterations discarded after starting from the previous origin's chain."""
+    """The number of iterations to discard when a chain continues from the previous origin."""
     draws: Count = 250
-    """Draws kept from each chain. Each gives four forecasts."""
+    """The number of draws to keep from each chain. Each draw gives four forecasts."""
     thin: Count = 3
-    """Iterations for each kept draw."""
+    """The number of iterations for each draw that is kept."""
     target_ess: TargetEss | None = Field(default=None, examples=[200])
-    """At each origin, repeat the draws until the slope has this many effective ones, and a sound
-    R-hat. More draws are kept if that takes it."""
+    """If this is set, the chains at each origin run until they agree and the slope has this many
+    effective draws. More than sampler.draws are kept if that is needed."""
     method: Literal["recent", "whole"] = "recent"
-    """With "recent", five iterations in six redraw only the latest months. With "whole", all redraw
-    every day. The posterior is the same. A store that is updated keeps its own method."""
+    """With "recent", five iterations in six redraw only the latest months, which is faster. With
+    "whole", every iteration redraws every day. Both give the same posterior, and a store that is
+    updated keeps the method that made it."""
 
     def rule_after(self, burn: int) -> Rule:
         """The rule at an origin whose chains first discard `burn` iterations."""

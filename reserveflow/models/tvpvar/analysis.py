@@ -53,7 +53,9 @@ def observations(
     """The columns that are neither exogenous nor the instrument are the VAR's variables."""
     keys = dict.fromkeys(exogenous, "data.exogenous")
     if len(keys) < len(exogenous) or instrument in keys:
-        raise InputError("name each exogenous regressor once, and not the instrument among them.")
+        raise InputError(
+            "name each exogenous regressor once, and do not list the instrument as one."
+        )
     if instrument is not None:
         keys[instrument] = "identification.instrument"
     for name, key in keys.items():
@@ -112,16 +114,20 @@ def _training(
     data: Observations, model: ModelSettings
 ) -> tuple[int | datetime.date | None, list[str]]:
     if model.prior.kind == "minnesota":
-        return None, ["The prior is Minnesota's, scaled on the whole sample, with no training."]
+        return None, [
+            "The model uses the Minnesota prior, which is scaled on the whole sample and needs "
+            "no training sample."
+        ]
     if isinstance(model.training, str):
         _, last = days_of("model.training", model.training, months_between(data.index))
         return last, []
     needed = shortest_training(len(data.names), model.lags, data.exogenous_count)
     if model.prior.kind is None and model.training == USUAL_TRAINING and needed > USUAL_TRAINING:
         return None, [
-            f"The prior is Minnesota's, as a training sample would take {needed:,} observations. "
-            f"Each variable's own first lag has a prior mean of {model.prior.own_lag:g} "
-            "(model.prior.own_lag): 1 suits levels, and 0 growth rates."
+            f"The model uses the Minnesota prior, because a training sample would take {needed:,} "
+            "observations. Each variable's own first lag has a prior mean of "
+            f"{model.prior.own_lag:g}. Set model.prior.own_lag to 1 for levels, or to 0 for "
+            "growth rates."
         ]
     return model.training, []
 

@@ -33,7 +33,7 @@ def exogenous_future(
             path = list(given[name])
             if in_table:
                 notes.append(
-                    f"Forecasts take {name} from forecast.exogenous, and pass over the table's "
+                    f"Forecasts take {name} from forecast.exogenous, and ignore the table's "
                     "values after the sample."
                 )
         elif in_table:

@@ -33,8 +33,8 @@ class Signs:
         """From the key identification.signs."""
         if len(signs) > len(variables):
             raise InputError(
-                f"identification.signs has {len(signs)} shocks, but {len(variables)} variables "
-                f"have only {len(variables)}. Remove some."
+                f"identification.signs has {len(signs)} shocks, but a VAR with {len(variables)} "
+                f"variables has only {len(variables)}. Remove some."
             )
         pattern = np.zeros((len(signs), horizon + 1, len(variables)))
         for shock, (name, responses) in enumerate(signs.items()):

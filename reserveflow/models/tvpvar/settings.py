@@ -29,55 +29,65 @@ class PriorSettings(Settings):
     """The priors, which are scaled by least squares on the training sample."""
 
     coefficients: Positive = 0.04
-    """Lambda 1: how fast the coefficients drift."""
+    """How fast the prior expects the coefficients to drift (lambda 1)."""
     covariance: Positive = 0.1
-    """Lambda 2: how fast the simultaneous relations drift."""
+    """How fast the prior expects the same-period relations among the variables to drift (lambda
+    2)."""
     volatility: Positive = 0.01
-    """Lambda 3: how fast the log standard deviations drift."""
+    """How fast the prior expects the logs of the shocks' standard deviations to drift (lambda
+    3)."""
     initial_volatility: Positive = 1.0
-    """Variance of the first log standard deviation."""
+    """The prior variance of the log of each shock's standard deviation at the start of the
+    sample."""
 
 
 class VarPriorSettings(PriorSettings):
     """The priors, from a training sample or in the Minnesota style."""
 
     kind: Literal["training", "minnesota"] | None = Field(default=None, examples=["minnesota"])
-    """By default "training", unless the usual 40 observations are too few for the model. The
-    "minnesota" prior needs no training sample."""
+    """With "training", the priors come from a training sample. The "minnesota" prior needs none,
+    and is the default only if the usual 40 training observations are too few for the model."""
     tightness: Positive = 0.2
-    """For the Minnesota prior: the sd of each variable's own first lag."""
+    """In the Minnesota prior, the standard deviation of the coefficient on each variable's own
+    first lag."""
     own_lag: Number = 1.0
-    """For the Minnesota prior: the mean of that lag. 1 suits levels, and 0 growth rates."""
+    """In the Minnesota prior, the mean of the coefficient on each variable's own first lag. Use 1
+    for levels and 0 for growth rates."""
 
 
 class ModelSettings(Settings):
     """The time-varying VAR."""
 
     lags: Lags = 2
-    """Lags of each variable."""
+    """The number of lags of each variable."""
     training: Annotated[Count | DateOrPeriod, _FIRST_THAT_FITS, _A_TRAINING_SAMPLE] = USUAL_TRAINING
-    """The sample that sets the priors: a count of observations after the lags, or a last date."""
+    """The training sample, which sets the priors. Give a number of observations after the lags, or
+    its last date."""
     horizon: Count = 20
-    """Steps of the impulse responses, and of the forecast from the last date."""
+    """The number of steps in the impulse responses, and in the forecast from the last date."""
     response_dates: Annotated[
         Annotated[tuple[DateOrPeriod, ...], Field(min_length=1)] | Literal["all"] | None,
         one_of('a list of dates or "all"'),
     ] = Field(default=None, examples=[["1975Q1", "1996-01-01"]])
-    """Dates or periods of the impulse responses, or "all". By default five dates, evenly spaced."""
+    """The dates or periods at which impulse responses are computed, or "all". By default there are
+    five, evenly spaced."""
     keep_coefficients: bool = False
-    """Keep every draw of every coefficient path, which is large, besides their means."""
+    """If true, every draw of the coefficients' paths is stored as well as their means. This can
+    take gigabytes."""
     constant_coefficients: bool = False
-    """Hold the coefficients constant."""
+    """If true, the coefficients do not drift."""
     constant_volatility: bool = False
-    """Hold the covariance of the errors constant."""
+    """If true, the covariance of the errors does not drift."""
     drifting_exogenous: bool = False
-    """Let the coefficients of data.exogenous drift too."""
+    """If true, the coefficients of the regressors in data.exogenous drift too. Otherwise they are
+    constant."""
     degrees_of_freedom: DegreesOfFreedom | None = Field(default=None, examples=[5])
-    """Give each shock a Student-t distribution with these, for rare large ones."""
+    """If this is set, the shocks have Student-t distributions with this many degrees of freedom,
+    which allows for rare large shocks."""
     reject_explosive: bool = False
-    """Allow only coefficients that are stable at every date."""
+    """If true, the coefficients must be stable at every date."""
     log_likelihood: bool = False
-    """Keep each draw's log-likelihood at each date, for ArviZ."""
+    """If true, the log-likelihood at each date is stored for every draw, for use with ArviZ."""
     prior: VarPriorSettings = VarPriorSettings()
 
 
@@ -96,17 +106,20 @@ _Signs = Annotated[str, AfterValidator(_checked_signs)]
 
 
 class IdentificationSettings(Settings):
-    """Shocks that are identified beside those of the recursive order."""
+    """Ways to identify shocks, in addition to the order of the columns."""
 
     signs: dict[str, dict[str, _Signs]] = Field(
         default={}, examples=[{"policy": {"rate": "++++", "inflation": "..--"}}]
     )
-    """For each shock, the signs of some variables' responses at each of model.response_dates:
-    one character a step, starting on impact, with "." for a step that is free."""
+    """For each shock, the signs that some variables' responses must have at each of
+    model.response_dates. Write one character for each step, starting on impact, and "." for a step
+    that is free."""
     rotations: Annotated[Count, Field(le=100_000)] = 300
-    """Rotations that are tried on each draw."""
+    """The number of random rotations that are tried on each draw, in search of one with the right
+    signs."""
     instrument: str | None = Field(default=None, examples=["surprise"])
-    """A column that is correlated with one shock and no other. It may have blanks."""
+    """A column that is correlated with one shock and with no other, and so identifies that shock.
+    It may have blanks."""
 
 
 _Path = Annotated[tuple[Number | Literal["."], ...], listed, Field(min_length=1)]
@@ -116,13 +129,16 @@ class ForecastSettings(Settings):
     """Forecasts from the last date, and scores of past ones."""
 
     conditions: dict[str, _Path] = Field(default={}, examples=[{"rate": [3, 3, ".", 2.5]}])
-    """A path for some variables, from the first step on, with "." for a step that is free."""
+    """The paths that some variables must follow in a conditional forecast. Give one value for each
+    step, and "." for a step that is free."""
     exogenous: dict[str, Annotated[tuple[Number, ...], listed, Field(min_length=1)]] = Field(
         default={}, examples=[{"crisis": [1, 0]}]
     )
-    """The future of exogenous regressors, in place of any that the table gives in rows after the
-    sample. Each then stays at the last value that is given or seen."""
+    """The future values of exogenous regressors. They replace any that the table gives after the
+    sample. When its values run out, a regressor stays at the last one."""
     scored: Whole = 0
-    """Score one-step forecasts of this many last dates, each from an estimate on earlier data."""
+    """The number of dates at the end of the sample whose one-step forecasts are scored. For each,
+    the model is estimated again on earlier data alone."""
     scoring_iterations: Annotated[Count, Field(ge=3, le=1_000_000)] = 1500
-    """The length of the chain behind each score. Its first third is discarded."""
+    """The number of iterations in the chain behind each score. The first third of them are
+    discarded."""

@@ -186,7 +186,7 @@ def test_every_option_that_shapes_kubernetes_reaches_its_specification():
         ("slurm", "workers = 2\n[options]\nn_workers = 3", "disagree"),
         ("slurm", '[options]\nprotocol = "tcp://"', "security = false"),
         ("slurm", '[options]\njob_name = "a\\ntouch MARK"', "job_name has a line break"),
-        ("slurm", 'image = "example"', "an image is for"),
+        ("slurm", 'image = "example"', "the key image applies only to"),
         ("slurm", 'memory = "lots"', "should be a size"),
     ],
 )

@@ -17,9 +17,9 @@ class Sample(FolderDialect):
     """The span of the data to use."""
 
     start: Date | None = Field(default=None, examples=[datetime.date(2009, 1, 5)])
-    """The first date, training sample included."""
+    """The first date of the sample, including any training sample."""
     end: LastDate | None = Field(default=None, examples=[datetime.date(2021, 3, 29)])
-    """The last date. By default, the last that the data allow."""
+    """The last date of the sample. By default, it is the last date that the data allow."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:

@@ -20,26 +20,28 @@ class VarKeys(Dialect):
     """The table."""
 
     start: DateOrPeriod | None = Field(default=None, examples=["1959Q1"])
-    """The first date or period, training sample included."""
+    """The first date or period of the sample, including the training sample."""
     end: DateOrPeriod | None = Field(default=None, examples=["2019Q4"])
-    """The last date or period. By default, the last that the data allow."""
+    """The last date or period of the sample. By default, it is the last one that the data allow."""
     file: InputTable = Field(examples=["data.csv"])
-    """A table with one row for each date. Blank cells are missing, and are drawn by the sampler.
-    A table with no dates is taken in row order."""
+    """A table with one row for each date. The sampler treats blank cells as missing, and draws
+    their values. If the table has no dates, its rows are taken in order."""
     columns: Annotated[tuple[str, ...], Field(min_length=1)] | None = Field(
         default=None, examples=[["inflation", "unemployment", "rate"]]
     )
-    """The variables, in the order that identifies the shocks. By default all other columns."""
+    """The columns that are the VAR's variables, in the order that identifies the shocks. By
+    default, every column that has no other use is a variable."""
     exogenous: Annotated[tuple[str, ...], listed] = Field(default=(), examples=[["crisis"]])
-    """Columns that enter every equation at the same date, and are not explained, as dummies.
-    Forecasts follow their values in any last rows that leave the variables blank."""
+    """Columns, such as dummies, that enter every equation without a lag and are not explained. To
+    give their future values for a forecast, add last rows that leave the variables blank."""
     rounding: dict[str, NonNegative] = Field(default={}, examples=[{"rate": 0.25}])
-    """The step to which a column is rounded, if that is coarse beside its changes."""
+    """The step to which each column is rounded. Give it if the step is large compared with the
+    column's changes."""
     keep_blank_ends: bool = False
-    """Keep the first and last rows even if all their variables are blank, and draw them as missing.
-    Last rows that give the future of exogenous columns still stay out of the sample."""
+    """If true, first and last rows in which every variable is blank stay in the sample as missing
+    values. Last rows that give the future of exogenous columns are still left out."""
     simulated: bool = False
-    """Label the results as coming from simulated data."""
+    """If true, the results are labelled as coming from simulated data."""
 
 
 @dataclass(frozen=True)
@@ -87,8 +89,8 @@ def _columns(table: Table, names: tuple[str, ...] | None, others: list[str]) -> 
     repeated = len(set(positions)) < len(names) + len(taken)
     if repeated or dates & set(positions):
         raise InputError(
-            f"{table.path}: data.columns should name each variable once, and no dates, exogenous "
-            "regressor or instrument."
+            f"{table.path}: data.columns should name each variable once. It should not name the "
+            "column of dates, an exogenous regressor or the instrument."
         )
     return columns | taken
 

@@ -33,11 +33,11 @@ class Tls(Settings):
     """The files for a scheduler at a tls:// address."""
 
     ca_file: InputPath | None = Field(default=None, examples=["ca.pem"])
-    """The certificate of the authority that signed the scheduler's."""
+    """The certificate of the authority that signed the scheduler's certificate."""
     certificate: InputPath | None = Field(default=None, examples=["client.pem"])
-    """This client's certificate."""
+    """The certificate of this client."""
     key: InputPath | None = Field(default=None, examples=["client.key"])
-    """Its private key, unless that is in the same file."""
+    """The client's private key, unless it is in the same file as the certificate."""
 
     def security(self) -> "Security | None":
         """These files as Dask takes them. With no files, Dask's own configuration applies."""
@@ -57,23 +57,26 @@ class ClusterSettings(Settings):
     """A cluster file. Paths are relative to it."""
 
     kind: Literal["local", "scheduler", "slurm", "kubernetes", "coiled"] = "local"
-    """Processes on this machine, a scheduler that is running, or a cluster to start."""
+    """Where the job runs: "local" for processes on this machine, "scheduler" for a Dask scheduler
+    that is already running, or "slurm", "kubernetes" or "coiled" to start a cluster."""
     workers: Count | None = Field(default=None, examples=[4])
-    """Workers to start. By default one for each core here, or 4 elsewhere; at most one a task."""
+    """The number of workers to start. By default, there is one for each core on this machine, or 4
+    on a cluster. There are never more workers than tasks."""
     address: str | None = Field(default=None, examples=["tcp://127.0.0.1:8786"])
-    """The running scheduler."""
+    """The address of the scheduler that is already running."""
     timeout: Positive = SCHEDULER_TIMEOUT
-    """Seconds to wait for a scheduler to answer. A run that is under way says when they have
-    passed, and stops after four times as long."""
+    """The seconds to wait for a scheduler to answer. A run that is under way tells you when they
+    have passed, and stops after four times as long."""
     worker_timeout: Positive | None = Field(default=None, examples=[3600])
-    """Seconds to wait with no worker. By default 600 for the first and 60 after the last has gone,
-    but 600 on Kubernetes and Coiled, and no limit while SLURM has jobs pending."""
+    """The seconds to wait while there is no worker. By default, a run waits 600 for its first
+    worker, and 60 after the last has gone (600 on Kubernetes and Coiled). It waits without limit
+    while SLURM has jobs pending."""
     memory: str = "2GiB"
-    """For each worker on SLURM, Kubernetes or Coiled."""
+    """The memory of each worker on SLURM, Kubernetes or Coiled."""
     image: str | None = Field(default=None, examples=["registry.example/reserveflow:0.3.0"])
-    """On Kubernetes or Coiled, an image built from cluster/Dockerfile."""
+    """The image that workers run on Kubernetes or Coiled. Build it from cluster/Dockerfile."""
     options: dict[str, Any] = Field(default={}, examples=[{"queue": "short"}])
-    """Further arguments of SLURMCluster, KubeCluster or coiled.Cluster."""
+    """Further arguments to pass to SLURMCluster, KubeCluster or coiled.Cluster."""
     tls: Tls = Tls()
 
     @model_validator(mode="after")
@@ -81,16 +84,22 @@ class ClusterSettings(Settings):
         if (self.kind == "scheduler") != (self.address is not None):
             raise ValueError('kind = "scheduler" and address go together. Give both or neither')
         if self.kind == "scheduler" and self.workers is not None:
-            raise ValueError("a running scheduler has its own workers. Leave the count out")
+            raise ValueError(
+                "a running scheduler has its own workers. Do not give a number of workers"
+            )
         own_image = {"image", "custom_cluster_spec"} & set(self.options)
         if self.kind == "kubernetes" and self.image is None and not own_image:
             raise ValueError("Kubernetes needs an image. Build one from cluster/Dockerfile")
         if self.image is not None and self.kind not in ("kubernetes", "coiled"):
-            raise ValueError("an image is for kubernetes and coiled. Remove it")
+            raise ValueError("the key image applies only to kubernetes and coiled. Remove it")
         if "memory" in self.model_fields_set and self.kind in ("local", "scheduler"):
-            raise ValueError("memory is for slurm, kubernetes and coiled. Remove it")
+            raise ValueError(
+                "the key memory applies only to slurm, kubernetes and coiled. Remove it"
+            )
         if self.options and self.kind in ("local", "scheduler"):
-            raise ValueError("options are for slurm, kubernetes and coiled. Remove them")
+            raise ValueError(
+                "the table [options] applies only to slurm, kubernetes and coiled. Remove it"
+            )
         if self.tls != Tls():
             self._check_tls()
         return self

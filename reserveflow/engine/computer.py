@@ -109,7 +109,7 @@ def _check_cluster(cluster: Any, workers: int | None) -> "Client | ClusterSettin
         if not isinstance(cluster, Client):
             raise InputError("client should be a Dask Client, an address or a cluster file.")
         if workers is not None:
-            raise InputError("a client has its own workers. Leave the count out.")
+            raise InputError("a client has its own workers. Do not give a number of workers.")
         return cluster
     values: dict[str, Any] = {}
     if isinstance(cluster, str) and _ADDRESS.fullmatch(cluster):

@@ -20,7 +20,7 @@ import psutil
 from ..errors import InputError
 
 SECONDS = 120  # after its last renewal, a lock is free
-BUSY = "another run is writing here. Wait, or use --out."
+BUSY = "another run is writing here. Wait for it to finish, or choose another store with --out."
 
 
 class LockFolder(Protocol):
@@ -69,7 +69,9 @@ def _acquire(folder: LockFolder, store: str) -> tuple[int, list[int]]:
         mine = max(earlier, default=0) + 1
         folder.write(str(mine), _lock_content(), mode="create")
     except FileExistsError:
-        raise InputError(f"{store}: {BUSY} A run that died frees it in {SECONDS} s.") from None
+        raise InputError(
+            f"{store}: {BUSY} If that run has died, the store will be free within {SECONDS} s."
+        ) from None
     except OSError as error:
         raise InputError(
             f"cannot write to {store}. Check the bucket and credentials ({error})."
@@ -86,7 +88,8 @@ def leased(folder: LockFolder, store: str) -> Iterator[Callable[[], None]]:
     def check() -> None:
         if max(_numbers(folder), default=None) != mine:
             raise InputError(
-                f"{store}: another run took over while this one was stalled. Use --out."
+                f"{store}: another run took over while this one was stalled. Choose another store "
+                "with --out."
             )
 
     def keep_renewing() -> None:

@@ -22,7 +22,8 @@ class Job(Settings):
 
     kind: str
     seed: Annotated[Whole, Field(lt=2**63)] = 1
-    """The same job and seed give the same numbers, on any number of workers."""
+    """The seed of the random numbers. The same job and seed give the same results on any number of
+    workers."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,10 @@ from .store import open_store
 from .study import Study
 from .workers import Workers, one_thread, run_steps
 
-_COMPILING = "Compiling the kernels. This is done once on a machine, and takes up to a minute."
+_COMPILING = (
+    "Compiling the kernels. This is done once for each model on a machine, and takes up to a "
+    "minute."
+)
 
 
 def execute(study: Study, folder: Folder, computer: Computer, overwrite: bool) -> None:

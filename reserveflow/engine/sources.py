@@ -57,7 +57,8 @@ def opened(results: xr.DataTree | str | Path) -> xr.DataTree:
         return open_store(results)
     if not isinstance(results, xr.DataTree) or "kind" not in results.attrs:
         raise InputError(
-            "this is not a whole result of reserveflow. Give all of one, or its store."
+            "this is not a whole result of reserveflow. Pass the result itself, and not one of "
+            "its groups, or give the path of its store."
         )
     return results
 

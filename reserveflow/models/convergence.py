@@ -88,7 +88,7 @@ def _warnings(blocks: list[str], r_hat: NDArray[Any], ess: NDArray[Any]) -> list
     message = (
         f"The chains have not converged for: {'; '.join(poor)}. R-hat should be at most "
         f"{HIGHEST_R_HAT}, with at least {LOWEST_ESS} effective draws. Run the job again with "
-        f"sampler.target_ess {factor} times as large, or sampler.draws if it has no target. The "
-        "chains in a store go on from where they stopped."
+        f"sampler.target_ess {factor} times as large. If the job has no target, raise "
+        "sampler.draws by that factor. The chains in a store go on from where they stopped."
     )
     return [message]

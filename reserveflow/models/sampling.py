@@ -36,18 +36,19 @@ class SamplerSettings(Settings):
     """The Markov chains. Each makes burn + draws x thin iterations, unless target_ess is set."""
 
     chains: Annotated[Count, Field(le=1000)] = 4
-    """Independent chains, from dispersed starts."""
+    """The number of independent chains. They begin from widely different starting values."""
     burn: Whole = 1500
-    """Iterations discarded at the start of each chain."""
+    """The number of iterations that are discarded at the start of each chain."""
     draws: Count = 1000
-    """Draws kept from each chain."""
+    """The number of draws that are kept from each chain."""
     thin: Count = 3
-    """Iterations for each kept draw."""
+    """The number of iterations from one kept draw to the next."""
     target_ess: TargetEss | None = Field(default=None, examples=[400])
-    """Run until all that is reported has this many effective draws, and a sound R-hat. The burn-in
-    is then chosen automatically, thin is a minimum, and draws is roughly the most that are kept."""
+    """If you set this target, the chains run until everything that is reported has this many
+    effective draws and a sound R-hat. The burn-in is then chosen automatically, `thin` becomes a
+    minimum, and `draws` is roughly the most that are stored."""
     most_iterations: Annotated[Count, Field(ge=20, le=_MOST_ITERATIONS)] = 50_000
-    """With target_ess, the length at which a chain stops anyway, with a warning."""
+    """The length at which a chain stops, with a warning, if it has not yet met `target_ess`."""
 
     @model_validator(mode="after")
     def _not_endless(self) -> Self:

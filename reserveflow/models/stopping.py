@@ -174,10 +174,11 @@ class Target:
         if self.is_met(selection):
             return []
         return [
-            f"The chains stopped at sampler.most_iterations ({self.most_iterations:,}) with "
-            f"{selection.ess:,.0f} of {self.target_ess:,} effective draws and an R-hat of "
-            f"{selection.r_hat:.3f}, where {SOUND_R_HAT} is sound. Raise that limit and run the "
-            "job again. The chains in a store go on from where they stopped."
+            f"The chains stopped at sampler.most_iterations ({self.most_iterations:,}) before "
+            f"they met the target. They have {selection.ess:,.0f} of {self.target_ess:,} "
+            f"effective draws, and their R-hat is {selection.r_hat:.3f}, which should be at most "
+            f"{SOUND_R_HAT}. Raise that limit and run the job again. The chains in a store go on "
+            "from where they stopped."
         ]
 
 

@@ -12,9 +12,9 @@ class Pace(Settings):
     """A pace of purchases or of runoff. With neither key, it is purchases of no stated amount."""
 
     announced: Date
-    """The day on which it became public."""
+    """The day on which the pace was announced."""
     start: Date
-    """The day from which it applies. It holds until another takes its place."""
+    """The day from which the pace applies. It holds until another takes its place."""
     purchases: Number | None = None
     """Net purchases of securities, in billions a month."""
     caps: Annotated[tuple[NonNegative, ...], listed] = ()
@@ -36,9 +36,10 @@ class CashBalance(Settings):
     """The balances that the government expects to have in its account."""
 
     announced: Date
-    """The day on which they became public."""
+    """The day on which the expected balances were announced."""
     balances: Annotated[tuple[NonNegative, ...], listed, Field(min_length=1)]
-    """In billions, for the end of that day's quarter, and then of each following quarter."""
+    """The expected balances in billions, first for the end of the quarter of the announcement, and
+    then for the end of each following quarter."""
 
 
 class Announcements(Settings):
@@ -56,13 +57,14 @@ class Announcements(Settings):
             ]
         ],
     )
-    """Paces of the central bank's securities. Each has the dates announced and start, and either
-    net purchases or caps on runoff, in billions a month. A job's are added to the market's."""
+    """The announced paces at which the central bank buys securities or lets them run off. Each has
+    two dates, announced and start, and either purchases or caps, in billions a month. Those in a
+    job are added to the market's."""
     government: tuple[CashBalance, ...] = Field(
         default=(), examples=[[{"announced": datetime.date(2026, 11, 2), "balances": [850, 850]}]]
     )
-    """The government's expected balances, in billions, for the end of the quarter in which they
-    were announced and of the following quarters. A job's are added to the market's."""
+    """The balances that the government has said it expects, in billions, at the end of the current
+    quarter and the following ones. Those in a job are added to the market's."""
 
     def joined(self, others: "Announcements") -> "Announcements":
         """Both sets in the order of their dates. Of two on one day, the other's comes last."""

@@ -25,16 +25,17 @@ class Calendar(Settings):
     """The days on which a market is open."""
 
     holidays: str = Field(examples=["SE"])
-    """A calendar of the Python package holidays: a country such as "SE", a part of one such as
-    "GB-ENG", or a financial market such as "XECB". With "none", only the keys below close it."""
+    """The public holidays, as a code of the Python package holidays. It may be a country such as
+    "SE", a region such as "GB-ENG", or a financial market such as "XECB". With "none", the only
+    holidays are those that you list."""
     weekend: Annotated[tuple[Weekday, ...], listed, Field(max_length=3)] = ("Saturday", "Sunday")
-    """The days of the week on which it is closed."""
+    """The days of the week on which the market is closed."""
     easter: tuple[Annotated[int, Field(ge=-70, le=70)], ...] = ()
-    """Further holidays, in days from Easter Sunday. Good Friday is -2."""
+    """Further holidays, counted in days from Easter Sunday. Good Friday is -2."""
     closed: tuple[Date, ...] = ()
-    """Further dates on which it is closed."""
+    """Further dates on which the market is closed."""
     open: tuple[Date, ...] = ()
-    """Dates on which it is open all the same."""
+    """Dates on which the market is open although they are holidays or fall on a weekend."""
 
     @field_validator("holidays")
     @classmethod

@@ -10,7 +10,7 @@ import pandas as pd
 from ...errors import InputError
 from ...remembering import remembered
 from ..sample import describe
-from ..simulate import SIMULATED_SIZE, simulate_repo
+from ..simulate import SIMULATED_SIZE, simulate_repo, with_month_ends
 from .folder import Folder
 from .folder_panel import FAR_BEHIND, FolderPanel, needed_releases, size_release
 from .keys import PanelKeys
@@ -63,6 +63,15 @@ def _simulated(keys: PanelKeys, market: Market, seed: int) -> list[TablePanel]:
     return panels
 
 
+def with_simulated_month_ends(current: CurrentPanels, seed: int) -> CurrentPanels:
+    """The simulated market with jumps at its month-ends. The slopes' rows stay as they are."""
+    panels = []
+    for panel in current.panels:
+        assert isinstance(panel, TablePanel)
+        panels.append(dataclasses.replace(panel, rows=with_month_ends(panel.rows, seed)))
+    return dataclasses.replace(current, panels=panels)
+
+
 def _from_tables(panels: Sequence[TablePanel], end: datetime.date | None) -> CurrentPanels:
     rows = panels[0].rows.index
     last = rows[-1]
@@ -74,7 +83,7 @@ def _from_tables(panels: Sequence[TablePanel], end: datetime.date | None) -> Cur
         expected=len(panels),
         notes=[
             describe(panels[0].frame),
-            "Each row counts as public on its own date, with no delay.",
+            "Each row of the data is taken to have been public on its own date, with no delay.",
         ],
     )
 
@@ -135,7 +144,8 @@ def _with_a_size(keys: PanelKeys, folder: Folder, notes: list[str]) -> PanelKeys
     lack = "The market file names no size" if name is None else f"There is no {name} file"
     notes.append(
         f"{lack}, so reserves are a percentage of a fixed size, {fixed:,.10g} in {market.money}. "
-        "Slopes are per point of that size. To choose another, set data.size."
+        "Slopes are measured for each percentage point of that size. To choose another size, set "
+        "data.size."
     )
     return keys.model_copy(update={"size": fixed})
 
@@ -216,7 +226,10 @@ def _panel(
     frame = public_vintages(sources, keys, first)(latest)
     remarks = []
     if len(sources.rate.names) > 1:
-        remarks.append("A series that extends a rate back may not have been public at the time.")
+        remarks.append(
+            "The rate's early history comes from an older series, which may not have been public "
+            "at the time."
+        )
     if sources.balances and not sources.noisy:
         remarks.append(EXACT)
     size = size_release(sources)

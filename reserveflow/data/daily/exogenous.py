@@ -29,8 +29,8 @@ def exogenous_regressors(panel: Panel, names: Sequence[str]) -> pd.DataFrame:
 def _dummy(panel: Panel, name: str, days: pd.DatetimeIndex) -> pd.Series:
     if name not in DUMMIES:
         raise InputError(
-            f"data.exogenous has {name}, which is neither in the data nor one of the calendar's. "
-            + suggestion(name, DUMMIES)
+            f"data.exogenous has {name}, which is neither in the data nor one of the calendar's "
+            "dummies. " + suggestion(name, DUMMIES)
         )
     calendar = panel.market.calendar.including(panel.frame["spread"].dropna().index)
     dummy = calendar_dummies(calendar, panel.market.dates.tax_days, days)[name]

@@ -29,12 +29,13 @@ class FolderDialect(Dialect):
     """The same, for a kind of job that may read a folder of series."""
 
     series_columns: dict[str, str] = Field(default={}, examples=[{"REPO": "Treasury repo"}])
-    """For a series of the folder, its column. Needed only if its file has several, or if the
-    column is headed as another series."""
+    """The column to read for each series in the folder. You need it only if a file has several
+    columns, or if its column has the title of another series."""
     accept: Annotated[tuple[Date, ...], listed] = Field(
         default=(), examples=[[datetime.date(2020, 3, 25)]]
     )
-    """Dates whose values are right, though they lie far from the rest of their series."""
+    """Dates whose values you know to be right, although they lie far from the rest of their
+    series."""
 
     def scrutiny(self) -> Scrutiny:
         """Which values are judged against their series."""

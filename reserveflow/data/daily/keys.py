@@ -30,40 +30,47 @@ class PanelKeys(Sample):
     folder: InputPath | None = Field(
         default=None, examples=["data"], json_schema_extra={"usual": True}
     )
-    """The market's series, each in a file named after it, as `reserveflow fetch` leaves them."""
+    """A folder with one file for each of the market's series, as `reserveflow fetch` leaves it."""
     file: InputTable | None = Field(default=None, examples=["daily.csv"])
-    """In place of a folder, a table of date, reserves (% of assets) and spread (bp)."""
+    """Your own table, in place of a folder. Its columns are date, reserves (% of bank assets) and
+    spread (bp)."""
     simulated: bool = False
-    """Label the results as simulated. With no folder or file, simulate a market."""
+    """If true, the results are labelled as simulated. If there is no folder or file, the job also
+    simulates its own market."""
     scale: Scale = "assets"
-    """What reserves are a percentage of: banks' "assets", their "deposits", or "gdp". A market
+    """The size by which reserves are divided: banks' "assets", their "deposits", or "gdp". A market
     that has no series of assets uses GDP."""
     control: Literal["none", "repo", "treasury", "control"] = "none"
-    """A third variable: "none", a "repo" rate, or the market's "treasury" yield. In a file it is
-    the column of that name, which may also be "control", in bp over the rate on reserves."""
+    """A third variable for the VAR: "none", a "repo" rate, or the market's "treasury" yield. In
+    your own file, it is the column of that name or the column "control", in bp over the rate on
+    reserves."""
     repo_series: str | None = "SOFR"
-    """The file in the folder with that repo rate, in percent. The sample starts when it does.
-    Outside the US, the default is the market's own repo rate."""
+    """The file in the folder that holds the repo rate for data.control, in percent. The sample
+    starts when that series does. Outside the US, the default is the market's own repo rate."""
     rounding: NonNegative | None = Field(default=None, examples=[1.0])
-    """The step to which rates are rounded, in bp. By default the rate's, but 0 (exact) for a
-    file."""
+    """The step to which rates are rounded, in bp. By default, the market file gives it, but the
+    spreads in your own file are taken as exact."""
     rounded_from: Date | None = Field(default=None, examples=[datetime.date(2016, 3, 1)])
-    """The date from which the slope allows for that rounding. Earlier rates are taken as they are
-    published. By default it is the rate's own date in the market file, and a file has none."""
+    """The date from which the slope's model allows for rounding. Earlier rates are taken as exact.
+    By default, the market file gives this date, and your own file has none."""
     drop_month_ends: bool | None = Field(default=None, examples=[True])
-    """Drop each month's last business day and one either side. By default only for a folder."""
+    """Whether to drop each month's last business day, and one day on either side. By default, they
+    are dropped from a folder's data but not from your own file."""
     market: MarketKey = DEFAULT
-    """The central bank: "us", "euro", "uk", "canada", "australia", or a market file of your own."""
+    """The central bank, which is "us", "euro", "uk", "canada", "australia", or the path of your own
+    market file."""
     rate: Annotated[str, Field(min_length=1)] | None = Field(default=None, examples=["SOFR"])
-    """The rate whose spread is explained: one of the market's, or any file in the folder (in
-    percent). By default the unsecured rate. In a file, the column to use in place of spread."""
+    """The rate whose spread is explained. It may be one of the market's rates, or any file in the
+    folder that holds a rate in percent. By default, it is the unsecured rate. In your own file, it
+    names the column to use as the spread."""
     column: Annotated[str, Field(min_length=1)] | None = Field(default=None, examples=["spread"])
-    """In a file, the column of the spread, if it is not named as data.rate is."""
+    """The column of your own file that holds the spread, if its title differs from data.rate."""
     size: Positive | None = Field(default=None, examples=[38000])
-    """A fixed size in billions, in place of the series of data.scale."""
+    """A fixed size in billions, by which reserves are divided in place of the series that
+    data.scale names."""
     daily_reserves: Treatment | None = Field(default=None, examples=["noisy"])
-    """Whether reserves that are derived between publications are "exact" or "noisy". By default
-    they are exact, but a store that is continued keeps its own treatment."""
+    """Whether the reserves that are derived between publications are treated as "exact" or "noisy".
+    By default they are exact, but a store that is continued keeps its own treatment."""
 
     @model_validator(mode="before")
     @classmethod

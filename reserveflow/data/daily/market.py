@@ -53,17 +53,18 @@ class Dates(Settings):
     since: Date | None = None
     """Values before this date are not read."""
     start: Date | None = None
-    """The first day of a sample, if the series reach back to it."""
+    """The default first day of a sample, if the series reach back that far."""
     training_end: LastDate | None = None
-    """The last day of the training sample, when a sample starts in the month of `start`."""
+    """The last day of the training sample. It applies if a sample starts in the same month as
+    dates.start."""
     breaks: tuple[Date, ...] = ()
     """The dates on which `curve` lets the demand curve shift."""
     scarcest: Annotated[Span, AfterValidator(ordered)] | None = None
-    """The first and last day of a spell of scarcity. It only sets a starting value of `curve`."""
+    """The first and last day of a spell of scarcity. They only set a starting value for `curve`."""
     pressure_start: Date | None = None
     """The first day that `pressure` fits, if earlier days lie on another curve."""
     history_start: Date | None = None
-    """Where the history of `monitor` starts. By default, after the training sample."""
+    """The first day of the monitor's history. By default, it starts after the training sample."""
     tax_days: tuple[Annotated[str, AfterValidator(_day_of_year)], ...] = ()
     """The days of each year on which large taxes are due, such as "04-15"."""
 
@@ -72,51 +73,58 @@ class Factor(Settings):
     """A daily item of the central bank's balance sheet that moves reserves one for one."""
 
     series: Name
-    """Its series."""
+    """The series that holds this daily item."""
     effect: Literal["drains", "adds"]
-    """Whether it "drains" reserves or "adds" to them."""
+    """Whether a rise in the item "drains" reserves or "adds" to them."""
     essential: bool = True
-    """If true, reserves are unknown where it is. If false, it counts as zero there."""
+    """If true, reserves are unknown on days when the item is unknown. If false, the item counts as
+    zero on those days."""
     operations: bool = False
-    """If true, it is the result of overnight operations, so a blank is zero."""
+    """If true, the item is the result of overnight operations, so a blank counts as zero."""
     opened: Date | None = None
-    """For operations: the day from which there has been one nearly every day."""
+    """If the item is an operation, this is the date since which it has been held nearly every
+    day."""
     calendar: str | None = None
-    """For operations: the one of `calendars` on whose holidays they stay outstanding."""
+    """If the item is an operation, this names the table under `calendars` on whose holidays the
+    last operation stays outstanding."""
 
 
 class Reserves(Settings):
     """Banks' reserves."""
 
     series: Name
-    """Their published level, daily or weekly."""
+    """The series of the published level of reserves, which may be daily or weekly."""
     daily_parts: tuple[Name, ...] = ()
     """Daily series that add up to reserves. Their sum is preferred on the days that it covers."""
     factors: tuple[Factor, ...] = ()
-    """Daily items from which reserves between two publications are derived."""
+    """Daily items of the balance sheet, from which reserves are derived between two
+    publications."""
     required: Name | None = None
-    """Required reserves. They only bound the fit of `curve`."""
+    """The series of required reserves. It only sets a bound in the fit of `curve`."""
     substitute: Name | None = None
-    """A facility into which reserves drain. With it they instrument the deposit-adjusted curve."""
+    """The series of a facility into which reserves drain, such as reverse repos. Its sum with
+    reserves is the instrument of the deposit-adjusted curve."""
     lending: Name | None = None
     """What the central bank lends in routine operations, such as overnight repos. The monitor
     reads regular use as a sign of tightness, so do not name emergency credit or long-term loans."""
     balance_sheet: Name | None = None
-    """The central bank's total assets. They only serve a figure of its liabilities."""
+    """The series of the central bank's total assets. It is only used in a figure of the
+    liabilities."""
     banknotes: Name | None = None
-    """Currency in circulation. Likewise."""
+    """The series of currency in circulation. It is only used in a figure of the liabilities."""
 
 
 class Item(Settings):
     """An item of the central bank's balance sheet, other than reserves."""
 
     series: Name
-    """Its series."""
+    """The series that holds this item of the balance sheet."""
     title: _Text
-    """What reports call it."""
+    """The name of the item in reports."""
     role: Literal["securities", "currency", "government", "substitute", "asset", "liability"]
-    """How `projection` carries it forward: as "securities", "currency", the "government" account,
-    or the "substitute" into which reserves drain. Any other "asset" or "liability" has no trend."""
+    """How `projection` carries the item forward: as "securities", "currency", the "government"
+    account, or the "substitute" into which reserves drain. Any other item is an "asset" or a
+    "liability", and has no trend."""
 
     @property
     def sign(self) -> int:
@@ -128,34 +136,39 @@ class Size(Settings):
     """What reserves are a percentage of."""
 
     assets: Name | None = None
-    """Banks' total assets."""
+    """The series of banks' total assets."""
     gdp: Name | None = None
-    """Nominal GDP."""
+    """The series of nominal GDP."""
     gdp_at_annual_rate: bool = True
-    """False if each value of GDP is that of one quarter."""
+    """Whether GDP is given at an annual rate. Set it to false if each value is one quarter's
+    GDP."""
     fixed: Positive | None = None
-    """A size in billions, for a market with neither series. The monitor also uses it if the
-    folder lacks the series."""
+    """A fixed size in billions, for a market that has no series of assets or GDP. The monitor also
+    uses it if the folder lacks that series."""
     deposits: Name | None = None
-    """Banks' deposits, for data.scale = "deposits" and the deposit-adjusted curve of `pressure`."""
+    """The series of banks' deposits. It is used by data.scale = "deposits", and by the
+    deposit-adjusted curve of `pressure`."""
     others: Annotated[tuple[Name, ...], listed] = ()
-    """Further amounts with which the need for reserves may grow, such as the government's debt.
-    The threshold's band spans these and the series above, as far as the folder has them."""
+    """Further series with which the need for reserves may grow, such as the government's debt. The
+    threshold's band allows for each of these, and for assets, deposits and GDP, if the folder has
+    them."""
 
 
 class ReserveRate(Settings):
     """The rate paid on reserves."""
 
     series: Annotated[tuple[Name, ...], listed, Field(min_length=1)]
-    """Its series, or several that follow one another."""
+    """The series of the rate paid on reserves, or a list of series that follow one another."""
     changeovers: tuple[Date, ...] = ()
-    """The first day of each series but the first."""
+    """If there are several series, these are the dates on which each later one takes over."""
     title: _Text = "rate on reserves"
-    """What reports call it."""
+    """The name of the rate on reserves in reports."""
     ceiling: Name | None = None
-    """The rate at which the central bank lends. It only bounds the fit of `curve`."""
+    """The series of the rate at which the central bank lends. It only sets a bound in the fit of
+    `curve`."""
     floor: Name | None = None
-    """The lowest rate at which it borrows, taken as zero before the series starts. Likewise."""
+    """The series of the lowest rate at which the central bank borrows, which counts as zero before
+    the series starts. It only sets a bound in the fit of `curve`."""
 
     @model_validator(mode="after")
     def _dated(self) -> Self:
@@ -170,31 +183,34 @@ class Rate(Settings):
     """A market rate whose spread can be explained."""
 
     title: _Text
-    """What reports call it, after "the"."""
+    """The name of the rate in reports, which put "the" before it."""
     rounding: NonNegative
-    """The step to which it is published, in bp. A rate such as 2.41% has 1."""
+    """The step to which the rate is published, in bp. It is 1 for a rate such as 2.41%."""
     rounded_from: Date | None = None
-    """The date from which the slope allows for that rounding. Earlier values are taken as they are
-    published. By default it allows for it throughout."""
+    """The date from which the slope's model allows for rounding. Earlier values are taken as exact.
+    By default, the model allows for rounding throughout."""
     series: Name | None = None
-    """Its series. By default, the rate's own name."""
+    """The series that holds the rate. By default, it has the rate's own name."""
     calendar: str | None = None
-    """The one of `calendars` on which it is published, if that is not the market's."""
+    """The table under `calendars` that gives the days on which the rate is published, if they
+    differ from the market's business days."""
     secured: bool = False
-    """Whether it is a repo rate."""
+    """Whether this is a repo rate."""
     earlier: Name | None = None
-    """A series that extends it backward, where that file is present."""
+    """An older series that extends the rate back in time, if the folder has its file."""
     earlier_shift: Number = 0.0
-    """The basis points to add to that earlier series, if it lies at another level."""
+    """The basis points to add to the older series, if it lies at another level than the rate."""
     earlier_start: Date | None = None
-    """The date from which the earlier series is read. A sample starts then if data.end is too
-    early for one that starts on dates.start."""
+    """The date from which the older series is read. A sample starts on this date if data.end is too
+    early for it to start on dates.start."""
     stand_in: Name | None = None
-    """A series to read if its own file is absent."""
+    """Another series to read if the folder has no file for the rate itself."""
     widest_gap: Positive = 5.0
-    """The most points by which it can differ from the rate on reserves. More is a wrong unit."""
+    """The most percentage points by which the rate can differ from the rate on reserves. A wider
+    gap is refused, because it suggests a wrong unit."""
     percentiles: dict[Annotated[int, Field(gt=0, lt=100)], Name] = Field(default={})
-    """For a rate that is a median: the series of other percentiles, as { 99 = "..." }."""
+    """If the rate is a median, this names the series of its other percentiles, as in { 99 = "..."
+    }."""
 
 
 def _words(name: str) -> list[str]:
@@ -217,18 +233,18 @@ class Notes(Settings):
     """What a reader of results should know. Reports repeat these sentences."""
 
     all: tuple[str, ...] = ()
-    """For every result."""
+    """Sentences that are added to the notes of every result for this market."""
     secured: tuple[str, ...] = ()
-    """For results on a repo rate."""
+    """Sentences that are added to the notes of results for a repo rate."""
     monitor: tuple[str, ...] = ()
-    """For the record of `monitor`."""
+    """Sentences that are added to the monitor's notes, about its record."""
 
 
 class Event(Settings):
     """A dated event."""
 
     date: Date
-    """Its date."""
+    """The date of the event."""
     what: _Text
     """What happened, in a few words."""
 
@@ -237,11 +253,11 @@ class Episode(Settings):
     """A spell in which reserves are known not to have been abundant."""
 
     first: Date
-    """The day on which that became plain."""
+    """The day on which it became plain that reserves were no longer abundant."""
     last: LastDate | None = None
-    """Its last day, if it is over."""
+    """The last day of the episode, if it is over."""
     what: _Text
-    """Its name."""
+    """The name of the episode."""
 
 
 class FrameworkChange(Settings):
@@ -250,9 +266,9 @@ class FrameworkChange(Settings):
     date: Date
     """The first day under the new framework."""
     shift: Number | None = None
-    """The basis points by which it raises the floor of the spreads, such as 5 if the lowest rate at
-    which the central bank borrows moves 5 bp up toward the rate on reserves. By default it is
-    measured, as the step in each spread between the 20 days before and the 20 days after."""
+    """The basis points by which the change raises the floor of the spreads. It is 5 if the lowest
+    rate at which the central bank borrows moves 5 bp up toward the rate on reserves. By default, it
+    is measured as the step in each spread between the 20 days before and the 20 days after."""
     what: _Text
     """What changed, in a few words."""
 
@@ -261,25 +277,27 @@ class Market(Settings):
     """One central bank and its market for reserves."""
 
     name: _Text
-    """The country or area."""
+    """The name of the country or area."""
     currency: _Text
-    """What stands before an amount, such as "$" or "SEK"."""
+    """The sign or code that is printed before an amount, such as "$" or "SEK"."""
     currency_name: str | None = None
     """The currency in words, such as "dollars"."""
     unsecured_rate: str
-    """The one of `rates` that is explained by default. If there is only a repo rate, name that."""
+    """The name of the rate, among `rates`, that jobs explain by default. If the market has only a
+    repo rate, name that one."""
     repo_rate: str | None = None
-    """The one of `rates` that is the main repo rate."""
+    """The name of the main repo rate, among `rates`."""
     treasury_yield: Name | None = None
-    """The series for data.control = "treasury"."""
+    """The series of the government bond yield that data.control = "treasury" uses."""
     rates_reach: Range | None = None
-    """The key `largest` of every rate that has none."""
+    """The range, in percent, in which the largest value of a rate must lie. It catches a wrong
+    unit, and applies to every rate whose series has no key `largest`."""
     bank_survey: bool = False
     """Whether `fetch` also gets the FDIC's Summary of Deposits, and those banks' balance sheets."""
     bank_survey_years: tuple[Whole, ...] = ()
-    """The years that it gets by default, besides the latest."""
+    """The years of the Summary of Deposits that `fetch` gets by default, besides the latest."""
     gauges: tuple[Name, ...] = ()
-    """Further series for `monitor` to show: amounts, or rates as their spread."""
+    """Further series for the monitor to show. A rate is shown as its spread."""
     calendar: Calendar
     calendars: dict[str, Calendar] = Field(default={})
     dates: Dates = Dates()

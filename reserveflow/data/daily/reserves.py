@@ -97,7 +97,10 @@ def policy_context(
                 continue
             series = folder.read(name)
         except InputError as error:
-            notes.append(f"Left out, as it is not needed here: {error}")
+            notes.append(
+                "A series that is not needed here is left out, because it could not be read: "
+                f"{error}"
+            )
             continue
         values = series.reindex(panel.index, method="ffill")
         if column == "required":

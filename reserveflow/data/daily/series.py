@@ -47,18 +47,19 @@ class Source(Settings):
         "treasury",
         "url",
     ]
-    """Who publishes it. With "url", `id` is the address of a table."""
+    """The service that publishes the series. With "url", the key `id` is the address of a table."""
     id: str | None = None
-    """What the service calls it. By default, the name of the series."""
+    """The service's name for the series. By default, it is the name in the market file."""
     field: str = "percentRate"
-    """For "nyfed": the figure to take from each day's record."""
+    """The figure to take from each day's record, if the service is "nyfed"."""
     since: Annotated[Whole, Field(ge=1900, le=2200)] = 2000
-    """For "nyfed", "nyfed_operations", "rba" and the Treasury's auctions: the first year to get."""
+    """The first year to download from "nyfed", "nyfed_operations", "rba" or the Treasury's
+    auctions."""
     table: Name | None = None
-    """For "rba": the file of the table that holds the series, such as "f1-data.csv"."""
+    """The file that holds the series, such as "f1-data.csv", if the service is "rba"."""
     changes_only: bool = False
-    """For "rba": true if the table lists a rate only at its dates of change. The last value then
-    holds until the day of the download."""
+    """Set this to true if a table of "rba" lists a rate only on the dates when it changed. The last
+    value then holds until the day of the download."""
 
     @model_validator(mode="after")
     def _has_address(self) -> Self:
@@ -73,39 +74,49 @@ class Series(Settings):
     """One dated series, in a file of the data folder that is named after it."""
 
     unit: Annotated[tuple[Unit, ...], listed, Field(min_length=1)]
-    """For a rate: "percent", "basis points" or "fractions". For money: "ones", "thousands",
-    "millions", "billions" or "trillions". Of a list, the first that fits `largest` is taken."""
+    """A rate is in "percent", "basis points" or "fractions". Money is in "ones", "thousands",
+    "millions", "billions" or "trillions". If you list several units, the first that fits the key
+    `largest` is used."""
     title: str | None = None
-    """What reports call it."""
+    """The name of the series in reports."""
     frequency: Literal["daily", "weekly", "monthly", "quarterly"] = "daily"
-    """How often it is published. A monthly amount is that of the month's end."""
+    """How often the series is published. A monthly amount is taken to be that of the month's
+    end."""
     weekday: Weekday = "Friday"
-    """The day that a date such as 2026-W36 stands for."""
+    """The day of the week that a date such as 2026-W36 stands for."""
     delay: Annotated[Whole, Field(le=100)] = 0
-    """Business days from the date of a value, or the end of its period, until it is published."""
+    """The business days from the date of a value, or the end of its period, until it is
+    published."""
     largest: Range | None = None
-    """Wide bounds on its largest value, in billions or in percent. They catch a wrong unit."""
+    """A wide range in which the largest value of the series must lie, in billions or in percent. It
+    catches a wrong unit."""
     never_zero: bool = False
-    """Refuse a 300-fold jump, which means mixed units. Reserves and size always do."""
+    """If true, a 300-fold jump in the series is refused, because it suggests mixed units. Reserves
+    and their size are always checked in this way."""
     file: Name | None = None
-    """The series whose file also holds this one."""
+    """The name of another series, if this one is stored in the same file."""
     saved_as: Annotated[tuple[Name, ...], listed] = ()
-    """How the name of its file may begin if it was saved by hand from its publisher's site. Such a
-    file is read only if none is named after the series."""
+    """How the file's name may begin if you saved it from the publisher's site. Such a file is read
+    only if no file is named after the series."""
     sheet: str | None = None
-    """Its sheet, in a workbook that has several."""
+    """The sheet that holds the series, if its workbook has several."""
     columns: Annotated[tuple[str, ...], listed] = ()
-    """Other titles that its column may have."""
+    """Other titles that the column of the series may have."""
     near_columns: dict[str, str] = Field(default={})
-    """Titles of columns that may stand in for it, each with how it differs, which a note says."""
+    """The titles of columns that may stand in for the series, each with a few words on how it
+    differs. A note repeats those words."""
     rows: Annotated[tuple[str, ...], listed] = ()
-    """The labels of its rows, in a table that stacks several series. By default, its name."""
+    """The labels that mark the rows of this series in a table that stacks several. By default, the
+    label is the name of the series."""
     sources: Annotated[tuple[Source, ...], BeforeValidator(_as_sources)] = ()
-    """Where `fetch` gets it, in the order to try them: names of services, or tables."""
+    """The places from which `fetch` downloads the series, in the order in which it tries them. Each
+    is the name of a service, or a table of keys."""
     optional: bool = False
-    """If true, a failed download is only reported, unless `fetch` is run with --strict."""
+    """If true, a failed download is reported but is not an error, unless `fetch` is run with
+    --strict."""
     agrees_with: Name | None = None
-    """A series that should equal it on their common dates. `fetch` warns if it does not."""
+    """Another series that should equal this one on their common dates. `fetch` warns if it does
+    not."""
 
     @property
     def is_rate(self) -> bool:

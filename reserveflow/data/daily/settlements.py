@@ -18,19 +18,21 @@ class Settlements(Settings):
     """A file with one row for each auction of government debt."""
 
     series: Name
-    """The name of the file. Its table under `series` gives the unit of the amounts, and may give
-    `largest`, `saved_as`, `sheet` and `sources`."""
+    """The name of the file of auctions. Its table under `series` gives the unit of the amounts, and
+    may give `largest`, `saved_as`, `sheet` and `sources`."""
     announced: _Words = ("announced",)
-    """The column of the day on which an auction became public. Here and below, a list gives
+    """The column with the day on which an auction was announced. For each column you may list
     several titles, and the first that the file has is read."""
     settles: _Words = ("settles",)
-    """The column of the day on which the securities are paid for."""
+    """The column with the day on which the securities are paid for."""
     amount: _Words = ("amount",)
-    """The column of the amount offered. The amount sold was not known at the announcement."""
+    """The column with the amount offered. Do not use the amount sold, which was not known at the
+    announcement."""
     security: _Words = ("security",)
-    """The column of the type of security."""
+    """The column with the type of security."""
     coupons: _Words
-    """The types that are notes or bonds, in any letter case. Any other type counts as a bill."""
+    """The types of security that are notes or bonds, in any letter case. Any other type counts as a
+    bill."""
 
     @property
     def titles(self) -> tuple[str, ...]:

@@ -131,8 +131,9 @@ def _explained_rate(folder: Folder, name: str, notes: list[str]) -> Rate:
     # Only its first values are looked at, so that no real-time result depends on later ones.
     step = _rounding_of(100 * folder.rate(name).to_numpy()[:200])
     notes.append(
-        f"{name} is not a rate of the market file. It follows the market's calendar, and its "
-        f"values suggest data.rounding = {step:g}, which is the default."
+        f"{name} is not a rate of the market file, so it is taken to follow the market's "
+        f"calendar. Its values suggest data.rounding = {step:g}, which is used unless you set "
+        "that key."
     )
     return own_rate(name, step).model_copy(update={"series": name})
 

@@ -192,7 +192,10 @@ def _in_percent(
     named_as_money = table.find("reserves") is None
     if size is None:
         if named_as_money:
-            raise InputError("reserves_bn is in billions. Set data.size, to make it a percentage.")
+            raise InputError(
+                "the column reserves_bn is in billions. Set data.size, so that reserves can be "
+                "taken as a percentage of it."
+            )
         return rows, []
     if named_as_money or rows["reserves"].max() > 100:
         note = "Reserves are read as billions, and divided by data.size."
@@ -233,7 +236,9 @@ def _frequency_notes(frame: pd.DataFrame) -> list[str]:
     """Notes on a panel, or its reserves, if they are published less often than daily."""
     notes = []
     if frame.index.to_series().diff().median() > pd.Timedelta(days=3):
-        notes.append("The data are not daily: model.lags and model.horizon count rows, not days.")
+        notes.append(
+            "The data are not daily, so model.lags and model.horizon count rows, not days."
+        )
     repeated = (frame["reserves"].diff() == 0).mean()
     if repeated > 0.6:
         notes.append(

@@ -17,7 +17,10 @@ from .keys import PanelKeys
 from .reserves import build_panel
 from .sources import Balance, Input, Sources
 
-REVISIONS = "Revisions to bank assets, deposits or GDP are not undone: origins see today's values."
+REVISIONS = (
+    "Revisions to bank assets, deposits or GDP are not undone, so results for past dates use "
+    "those series as they stand today."
+)
 Vintages: TypeAlias = Callable[[pd.Timestamp], pd.DataFrame]
 _Delay = Annotated[Whole, Field(le=100)]
 
@@ -26,13 +29,15 @@ class PublicationLags(Settings):
     """Business days from the date of an observation until it is known."""
 
     reserves: _Delay = 0
-    """For reserves. In the US the Wednesday level is published after 1."""
+    """The business days until reserves are published. In the US, the Wednesday level takes 1."""
     size: _Delay = 0
-    """For bank assets or deposits (in the US, after 7), or from a quarter's end for GDP (20)."""
+    """The business days until the size is published. In the US, bank assets and deposits take 7,
+    and GDP takes 20 from the end of the quarter."""
     rates: _Delay = 0
-    """For market rates, which are published after 1."""
+    """The business days until market rates are published, which is usually 1."""
     balances: _Delay = 0
-    """For the daily factors. In the US the Treasury's account is published after 1."""
+    """The business days until the daily items of the balance sheet are published. In the US, the
+    Treasury's account takes 1."""
 
 
 def market_lags(sources: Sources) -> PublicationLags:

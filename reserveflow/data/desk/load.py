@@ -94,9 +94,10 @@ def _from_folder(data: DeskKeys, folder: Folder, needs: Needs) -> Desk:
     frame["settlement_day"] = matures_next_period.astype(float)
     frame["overnight_repos"] = variables.impact(listed, start)
     note = (
-        "The response is overnight repos' effect on period-average reserves, in $bn. The desk's "
-        "reserve projections are not public, so need and deficiency are left out, and rate_gap is "
-        "the previous day's: these are not the paper's coefficients."
+        "The response is the effect of overnight repos on the period's average reserves, in $bn. "
+        "The desk's reserve projections are not public, so need and deficiency are left out, and "
+        "rate_gap is that of the previous day. For those reasons, these are not the paper's "
+        "coefficients."
     )
     notes = [note, *folder.notes]
     frame = frame[["overnight_repos", *names]]
@@ -143,7 +144,7 @@ def _from_file(data: DeskKeys, path: Path | InMemory, needs: Needs) -> Desk:
         impacts = variables.impact(operations.read_operations(listing), needs.maintenance_start)
         days = frame.dropna(how="all").index if names else frame.index
         if days.empty:
-            raise InputError(f"{path}: no row has its regressors. Fill them in.")
+            raise InputError(f"{path}: no row has its regressors filled in. Give their values.")
         daily_impact, left_out = _daily_impact(impacts, days, needs)
         frame[response] = daily_impact
         notes += [*listing.notes, *left_out]
@@ -166,8 +167,8 @@ def _blank_incomplete_periods(frame: pd.DataFrame, table: Table, keys: Ingredien
         return []
     frame.loc[days] = float("nan")
     return [
-        f"{len(days):,} days are left out, first {label(days[0])}: the file lacks "
-        "earlier days of their maintenance period, which cumulative_deficiency sums."
+        f"{len(days):,} days are left out, starting with {label(days[0])}. The file lacks earlier "
+        "days of their maintenance period, and cumulative_deficiency is a sum over those days."
     ]
 
 
@@ -222,7 +223,8 @@ def _daily_impact(impacts: pd.Series, days: pd.Index, needs: Needs) -> tuple[pd.
     lost = daily.index.difference(days)
     if not lost.empty:
         notes.append(
-            f"{len(lost):,} days with operations have no regressors, first {label(lost[0])}."
+            f"{len(lost):,} days with operations have no regressors, and are left out. The first "
+            f"is {label(lost[0])}."
         )
     return daily.reindex(days, fill_value=0.0), notes
 
@@ -239,7 +241,7 @@ def _coverage_warnings(path: Path, listed: pd.Index, days: pd.Index) -> list[str
         return []
     outside = int(((days < first) | (days > last)).sum())
     return [
-        f"{path} runs only from {label(first)} to {label(last)}, so {outside:,} days "
-        "outside it count as having no operation. If the list is incomplete, that biases every "
-        "coefficient: set data.start and data.end."
+        f"{path} runs only from {label(first)} to {label(last)}, so {outside:,} days outside it "
+        "count as having no operation. If the list is incomplete, that biases every coefficient. "
+        "To leave those days out, set data.start and data.end."
     ]

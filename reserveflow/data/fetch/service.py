@@ -50,7 +50,7 @@ def trusted_certificates() -> ssl.SSLContext:
                 context.load_verify_locations(cafile=place)
         except OSError:
             raise InputError(
-                f"{place}: {variable} names this, but it is no file of certificates in PEM form. "
+                f"{place}: {variable} names this file, but it holds no certificates in PEM form. "
                 "Correct the variable, or unset it."
             ) from None
     return context

@@ -117,7 +117,10 @@ def _write(path: Path, content: sources.Rows | bytes) -> None:
 
 
 def _kept_message(path: Path) -> str:
-    return f"kept {path}, which was not downloaded. Remove it to download it."
+    return f"kept {path}, which was not downloaded by fetch. Remove the file to have the series "
+
+
+"downloaded."
 
 
 def _update_series(

@@ -164,7 +164,7 @@ def _chosen_sheet(
     rows = tables.get(name, [])
     notes = []
     if had_choice:
-        notes.append(f"{path.name}: the sheet {name} is used. data.sheet names another.")
+        notes.append(f"{path.name}: the sheet {name} is used. To read another, set data.sheet.")
     return Grid(
         head=rows[:HEAD],
         rest=lambda width: iter([as_block(path, rows[HEAD:], width)]),

@@ -40,14 +40,14 @@ def as_frame(data: Any) -> pd.DataFrame:
         elif isinstance(data, np.ndarray | Mapping):
             data = pd.DataFrame(data)
     except (ValueError, TypeError) as error:
-        raise InputError(f"the data are no table: {error}. Give a pandas DataFrame.") from None
+        raise InputError(f"the data are not a table: {error}. Give a pandas DataFrame.") from None
     if not isinstance(data, pd.DataFrame):
         raise InputError(f"the data are of type {type(data).__name__}. Give a pandas DataFrame.")
     if data.empty:
         raise InputError("the data have no rows or no columns. Supply some.")
     names = [_column_name(label) for label in data.columns]
     if len(set(names)) < len(names):
-        raise InputError("two columns of the data have one name. Rename one.")
+        raise InputError("two columns of the data have the same name. Rename one.")
     frame = data.set_axis(names, axis=1)
     frame.attrs = attributes
     return frame

@@ -30,19 +30,23 @@ class Dialect(Settings):
     """Keys that settle what a file leaves ambiguous."""
 
     decimal: Literal[".", ","] | None = Field(default=None, examples=["."])
-    """The decimal mark. Needed only if a file's numbers, such as 1,234, could have either."""
+    """The decimal mark. You need it only if a file's numbers, such as 1,234, can be read either
+    way."""
     day_first: bool | None = Field(default=None, examples=[False])
-    """Whether 01/02/2020 is 1 February. Needed only if no date in the file settles it."""
+    """Whether 01/02/2020 means 1 February. You need it only if no date in the file settles that."""
     code_page: str | None = Field(default=None, examples=["cp1251"])
-    """The encoding of files that are not Unicode, if it is not Windows-1252 (Western European)."""
+    """The encoding of files that are not in Unicode. By default, it is Windows-1252 (Western
+    European)."""
     sheet: str | None = Field(default=None, examples=["Data"])
-    """The sheet to read. Needed only if several sheets of a workbook hold data."""
+    """The sheet to read. You need it only if several sheets of a workbook hold data."""
     missing_codes: tuple[float, ...] | None = Field(default=None, examples=[[-999]])
-    """The numbers that stand for a missing value. By default, usual codes such as -999 do if they
-    lie far from the rest of their column. An empty list makes every number a value."""
+    """The numbers that stand for a missing value. By default, common codes such as -999 count as
+    missing if they lie far from the rest of their column. With an empty list, every number is a
+    real value."""
     epoch: Epoch | None = Field(default=None, examples=["stata"])
-    """The program whose counts of days are the dates: "excel", "stata" (also for SAS), "r" or
-    "matlab". Needed only if the counts do not show it."""
+    """If dates are written as counts of days, this names the program that counted them: "excel",
+    "stata" (also for SAS), "r" or "matlab". You need it only if the counts could come from
+    several."""
 
     @field_validator("code_page")
     @classmethod

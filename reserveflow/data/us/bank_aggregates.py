@@ -29,8 +29,8 @@ def bank_aggregates(folder: Folder) -> pd.DataFrame:
         months[name] = np.nan if series in absent else _part_of(assets, folder, series)
     if absent:
         folder.notes.append(
-            "The illiquid share of banks' assets has only an upper bound. For the share itself, "
-            f"download {', '.join(absent)} from FRED into {folder.path}."
+            "Only an upper bound on the illiquid share of banks' assets is known. For the share "
+            f"itself, download {', '.join(absent)} from FRED into {folder.path}."
         )
     known_liquid = months["cash"] + months["securities"]
     liquid = known_liquid + months["repos"]
@@ -53,6 +53,7 @@ def _part_of(assets: pd.Series, folder: Folder, name: str) -> pd.Series:
         if (values / unit / assets).dropna().between(0, 1).all():
             return values / unit
     raise InputError(
-        f"{folder.file(name)}: neither in billions nor in millions of dollars do these values lie "
-        "between zero and banks' total assets. Download the series again."
+        f"{folder.file(name)}: these values should lie between zero and banks' total assets, but "
+        "they do not, whether they are in billions or in millions of dollars. Download the "
+        "series again."
     )

@@ -29,9 +29,10 @@ class BankFiles(FolderDialect):
     """The keys that `banking` and `counterfactual` both have."""
 
     series: InputPath | None = Field(default=None, examples=["data"])
-    """The folder of public US series, for the Treasury's account and the spread on reserves."""
+    """The folder of public US series, from which the Treasury's account and the spread on reserves
+    are read."""
     simulated: bool = False
-    """Use the economy that [simulation] describes, in place of any tables."""
+    """If true, the job reads no tables, and uses the economy that [simulation] describes."""
 
 
 @dataclass

@@ -38,12 +38,14 @@ class Assumptions(Settings):
     """What stands in for lending by market, where the public files do not give it."""
 
     mortgage_share: _Share = 0.25
-    """Residential mortgages as a share of a bank's loans, if its Call Report does not split
-    them."""
+    """The share of a bank's loans that are taken to be residential mortgages, if its Call Report
+    does not say."""
     maturity: Positive = 4.0
-    """Years. A year's new lending is the stock divided by this. The paper's loans last four."""
+    """The life of a loan, in years. A year's new lending is the stock of loans divided by this
+    number. The paper's loans last four years."""
     outside_share: _Share = 0.39
-    """The share of a state's loan market that borrows nothing. This is Table OA1's for 2017."""
+    """The share of a state's loan market that borrows nothing. The default is the figure for 2017
+    in the paper's Table OA1."""
 
 
 @dataclass(frozen=True)
@@ -91,7 +93,7 @@ def _sort_files(folder: Path, dialect: Dialect) -> tuple[dict[str, list[Path]], 
     notes = []
     if others:
         names = ", ".join(path.name for path in others[:5])
-        notes.append(f"Not read, as they are of no known layout: {names}.")
+        notes.append(f"These files are not read, because they have no known layout: {names}.")
     return files, notes
 
 

@@ -69,7 +69,8 @@ def treasury_changes(folder: Folder, first: int, last: int) -> pd.DataFrame:
     complete_days = len(changes.dropna())
     if complete_days < 60:
         raise InputError(
-            f"{treasury.name}: with the other series it has {complete_days} days in {first} "
-            f"to {last}, the years of the banks' data. Supply more, or remove data.series."
+            f"{treasury.name}: the banks' data run from {first} to {last}, and in those years "
+            f"this series shares only {complete_days} days with the others. Supply longer series, "
+            "or remove data.series."
         )
     return changes

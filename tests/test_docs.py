@@ -4,6 +4,7 @@ import re
 import shlex
 import shutil
 import tomllib
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -13,9 +14,9 @@ from reserveflow.cli import COMMANDS
 from reserveflow.data.daily.market import Market
 from reserveflow.engine.sweep import read_axes
 from reserveflow.schema import validate
-from reserveflow.workflows import workflow
+from reserveflow.workflows import KINDS, workflow
 from tools import tutorials
-from tools.reference_pages import DOCS, key_sections
+from tools.reference_pages import DOCS, key_sections, keys_of, section_on_page
 
 ROOT = DOCS.parent
 PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
@@ -58,6 +59,22 @@ def test_each_tutorial_prints_what_is_documented(page):
 def test_the_keys_are_documented():
     for section in key_sections():
         assert section.on_page() == section.text, "run: python3 bootstrap.py docs keys"
+
+
+@pytest.mark.parametrize("page", ["keys.md", "results.md"])
+def test_no_row_of_the_reference_repeats(page):
+    rows = re.findall(r"^\| `.*", (DOCS / page).read_text(encoding="utf-8"), re.M)
+    assert len(rows) > 100
+    assert [row for row, count in Counter(rows).items() if count > 1] == []
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_key_is_found_from_its_kinds_section(kind):
+    section = section_on_page("keys.md", f"`{kind}`")
+    shared = re.findall(r"\[([A-Z].*?)\]\(#", section.splitlines()[2])
+    text = section + "".join(section_on_page("keys.md", title) for title in shared)
+    names = [key.name for key in keys_of(workflow(kind).KIND.schema)]
+    assert [name for name in names if f"`{name}`" not in text] == []
 
 
 @pytest.mark.parametrize("page", EXAMPLES, ids=lambda page: page.stem)

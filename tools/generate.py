@@ -24,7 +24,9 @@ def write_options():
 
 
 def write_keys():
-    for section in reference_pages.key_sections():
+    sections = list(reference_pages.key_sections())
+    reference_pages.clear("keys.md")
+    for section in sections:
         section.write()
 
 
@@ -38,9 +40,12 @@ def write_results():
             )
         return results
 
-    for kind in KINDS:
-        results = run(made_up.small_job(kind, run), f"{kind}.zarr")
-        reference_pages.result_section(results).write()
+    results = {kind: run(made_up.small_job(kind, run), f"{kind}.zarr") for kind in KINDS}
+    reference_pages.clear("results.md")
+    for section in reference_pages.shared_result_sections(results):
+        section.write()
+    for kind in reference_pages.ORDER:  # each refers to those that are already on the page
+        reference_pages.result_section(results[kind]).write()
 
 
 def write_tutorial(page):

@@ -23,7 +23,7 @@ def _findings(results: xr.DataTree) -> list[Block]:
         Text(forecast.record(), "finding"),
         Text(f"{forecast.worst_miss()} {forecast.use_of_reserves()}"),
         Picture("forecast"),
-        forecast.table(steps, f"The next day and the risky days, as seen on {origin}"),
+        forecast.table(steps, f"The next day and the risky days as seen on {origin}"),
     ]
     if not forecast.is_scored:
         return blocks

@@ -99,8 +99,8 @@ class Forecast:
         }
         for margin in self.summary["margin"].to_numpy():
             chances = [point["probability_above"].sel(margin=margin) for point in points]
-            columns[f"Chance of {margin:g} or more"] = [chance(value) for value in chances]
-        return Table(title, columns, wordy=("Kind",))
+            columns[f"{margin:g} bp"] = [chance(value) for value in chances]
+        return Table(f"{title}, with the chance of reaching each spread", columns, ("Kind",))
 
     @property
     def is_scored(self) -> bool:

@@ -127,7 +127,16 @@ class Projection:
             median = self.money(point["reserves"].sel(quantile=0.5))
             band = self.band(point["reserves"])
             clauses.append(f"{median} on {day(point['date'])} (90% band {band})")
+        if self._has_no_items and not self.is_own_pace and not self.summary["pace"].any():
+            return (
+                "The data have no items of the balance sheet and no announced purchases or runoff, "
+                f"so the projection only assumes no change. That gives {listed(clauses)}."
+            )
         return f"With {self.pace()}, reserves head for {listed(clauses)}."
+
+    @property
+    def _has_no_items(self) -> bool:
+        return bool(self.sheet["level"].count() == 0)
 
     def where_they_turn_tight(self) -> str:
         """Today's threshold, and what it means."""
@@ -220,11 +229,16 @@ class Projection:
         ours, rival = scores["mean_absolute_error"].to_numpy()
         ratios = self.scores["error_ratio"].drop_sel(period="all").sel(horizon=SCORED_WEEKS)
         years = f"{int((ratios.round(2) < 1).sum())} of {int(ratios.count())} years"
-        return (
+        missed = (
             f"In {int(scores['count'])} past projections, reserves {SCORED_WEEKS} weeks ahead were "
-            f"missed by {self.money(ours)} on average, against {self.money(rival)} for assuming no "
-            f"change. The projection did better in {years}, and its 90% band held "
-            f"{float(scores['coverage'][0]):.0%} of outcomes."
+            f"missed by {self.money(ours)} on average"
+        )
+        held = f"90% band held {float(scores['coverage'][0]):.0%} of outcomes"
+        if self.money(ours) == self.money(rival):
+            return f"{missed}, just as by assuming no change. The {held}."
+        return (
+            f"{missed}, against {self.money(rival)} for assuming no change. The projection did "
+            f"better in {years}, and its {held}."
         )
 
     def record_of_threshold(self) -> str:

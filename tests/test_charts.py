@@ -1,5 +1,6 @@
 """One description of a chart gives its picture, its form in a page, and its table."""
 
+import csv
 import shutil
 from pathlib import Path
 
@@ -7,14 +8,15 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from browser import ask_chromium
+from browser import Tab, ask_chromium
 
 import reserveflow
 from reserveflow.cli import main
 from reserveflow.report import pressure_parts
 from reserveflow.report.bands import interval
 from reserveflow.report.charts import Chart, Line, Rule, Shade, Subplot
-from reserveflow.report.findings import Report, Text
+from reserveflow.report.export import save_table
+from reserveflow.report.findings import Report, Table, Text
 from reserveflow.report.page import Page
 from reserveflow.report.style import panels
 
@@ -90,11 +92,17 @@ def test_a_pressure_table_is_in_money_and_marks_what_is_outside_the_data():
     )
 
 
-def test_a_figure_of_another_nature_says_which_have_tables():
-    page = reserveflow.page(stored("counterfactual"))
+def test_a_histogram_gives_its_counts():
+    results = stored("counterfactual")
+    page = reserveflow.page(results)
     assert page.chart_table("years")["year"].dtype == "Int64"
-    with pytest.raises(reserveflow.InputError, match=r"no table\. Try: years\."):
-        page.chart_table("markets")
+    bars = rows(page.chart_table("draws"), "Count")
+    assert bars["value"].sum() == results["draws/used"].sum()
+
+
+def test_a_figure_of_another_nature_says_which_have_tables(page):
+    with pytest.raises(reserveflow.InputError, match=r"no table\. Try: parts\."):
+        page.chart_table("own")
 
 
 def every_part(results):
@@ -156,7 +164,7 @@ def test_a_page_with_scripts_draws_the_same_chart(page):
       return {
         injected: page.querySelectorAll("img:not([src^=data])").length,
         pictures: [...page.images].filter(image => image.offsetHeight).length,
-        areas: charts[0].data.filter(trace => trace.fill).map(trace => trace.y),
+        areas: charts[0].data.filter(trace => trace.line?.width === 0).map(edge => edge.y),
         small: charts[1].data[0].y,
         legend: [...charts[0].querySelectorAll(".legendtext")].map(text => text.textContent),
       }"""
@@ -165,10 +173,63 @@ def test_a_page_with_scripts_draws_the_same_chart(page):
     assert shown == {
         "injected": 0,
         "pictures": 1,
-        "areas": [[0, 1, 2, 6, 5, 4], [1, 2, 3, 5, 4, 3]],
+        "areas": [[0, 1, 2], [4, 5, 6], [1, 2, 3], [3, 4, 5]],
         "small": [0.00001234, 0.00002],
         "legend": [words, "edges", "floor", words],
     }
+
+
+@pytest.mark.parametrize("scripts", [True, False])
+def test_a_charts_numbers_can_be_downloaded(page, scripts):
+    saved = Tab(page.save("page.html"), scripts=scripts).download("page.links[0]")
+    assert saved.name == "outlook-parts.csv"
+    assert "SIMULATED DATA" in saved.read_text(encoding="utf-8").splitlines()[0]
+    sheet = pd.read_csv(saved, skiprows=1)
+    quoted = f"'{HOSTILE}"
+    assert list(sheet["date"][:3]) == ["2020-01-01", "2020-01-02", "2020-01-03"]
+    assert list(sheet[f"{quoted}: {HOSTILE} ({HOSTILE})"][:3]) == [2, 3, 4]
+    assert list(sheet[f"{quoted}: edges, 50% band, high ({HOSTILE})"][:3]) == [3, 4, 5]
+    assert list(sheet[f"{quoted}: floor ({HOSTILE})"].dropna()) == [-1.5]
+    assert list(sheet["shading"][:3].fillna("")) == ["", quoted, quoted]
+    points = sheet[[quoted, "names: points (bp)"]].dropna()
+    assert points.to_numpy().tolist() == [[quoted, 0.00001234], ["b", 0.00002]]
+
+
+def exported(columns, wordy=()):
+    path = save_table(Table("Title", columns, wordy), Path("table.csv"), simulated=False)
+    _, *lines = csv.reader(path.read_text(encoding="utf-8").splitlines())
+    return {heading: cells for heading, *cells in zip(*lines, strict=True)}
+
+
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        (["+$1,200.5bn", "-$3bn", "$-4bn"], {"A, $bn": ["1200.5", "-3", "-4"]}),
+        (["NLK 5bn", "unknown"], {"A, NLK bn": ["5", ""]}),
+        (["-5.6 to +0.7", ""], {"A, low": ["-5.6", ""], "A, high": ["0.7", ""]}),
+        (["5% (2% to 9%)"], {"A, %": ["5"], "A, low, %": ["2"], "A, high, %": ["9"]}),
+        (
+            ["+€2.0bn (90% interval -1.0 to +3.5)"],
+            {"A, €bn": ["2.0"], "A, low, €bn": ["-1.0"], "A, high, €bn": ["3.5"]},
+        ),
+        (["0.4 (0.6)", "(1e+03)"], {"A": ["0.4", ""], "A, in brackets": ["0.6", "1e+03"]}),
+        (["7%", "-9.5 bp"], {"A": ["7", "-9.5"], "A, unit": ["%", "bp"]}),
+        (["under 1%", "8%"], {"A, %": ["1", "8"], "A, note": ["under 1%", ""]}),
+        (["0.42 *", "=A1"], {"A": ["0.42", ""], "A, note": ["*", "'=A1"]}),
+        (["2020-01-02", "3 lags"], {"A": ["2020-01-02", "3 lags"]}),
+    ],
+)
+def test_exported_cells_are_numbers(cells, expected):
+    names = {"Name": ["x"] * len(cells)}
+    assert exported(names | {"A": cells}) == names | expected
+
+
+def test_names_that_look_like_figures_stay_as_they_are():
+    names = {"Name": ["5%", "1,000"], "Words": ["$3bn", "1 to 2"]}
+    assert exported(names, wordy=("Words",)) == names
+    assert exported({"Change": ["-$100bn", "none"]}) == {"Change, $bn": ["-100", "0"]}
+    latex = save_table(Table("Title", {"A": ["x"], "B": ["+5%"]}), Path("table.tex"), False)
+    assert r"x & +5\%" in latex.read_text()
 
 
 def test_a_line_needs_a_value_at_each_position():

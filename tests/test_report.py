@@ -44,6 +44,7 @@ def test_every_kind_has_a_page_and_documented_results(kind, small_job, run):
     for words in ("class=finding", "Convergence", "limits", "reproduce"):
         assert words in page
     assert ("SIMULATED DATA" in page) == results.attrs["simulated"]
+    assert page.count('href="data:text/csv') == page.count("<img")
     without_images = re.sub(r"base64,[^\"]*", "", page)
     assert not re.search(r"(src|href)=\"(?!data:)", without_images)
     assert not re.search(r"\bnan\b", without_images)

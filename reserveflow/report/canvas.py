@@ -3,7 +3,6 @@
 import io
 from typing import Any
 
-from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 from matplotlib.ticker import FixedLocator
@@ -17,7 +16,7 @@ class Canvas(Figure):
 
     def draw(self, renderer: Any) -> None:
         """Draw, with a font for every character of users' names."""
-        for axis in self.findobj(Axis):
+        for axis in [axis for panel in self.axes for axis in (panel.xaxis, panel.yaxis)]:
             if isinstance(axis.get_major_locator(), FixedLocator):  # its labels may be names
                 names = [label.get_text() for label in axis.get_ticklabels()]
                 if any(name != printable(name) for name in names):

@@ -27,6 +27,8 @@ _MARKERS: dict[str, dict[str, Any]] = {
 
 def draw(results: xr.DataTree, chart: Chart) -> "Figure":
     """The figure, which says so if the results are of simulated data."""
+    if chart.picture is not None:
+        return chart.picture()
     rows = math.ceil(len(chart.subplots) / chart.columns)
     title = textwrap.fill(chart.title, 90)
     figure, axes = style.panels(results, title, rows, chart.columns, chart.share_x)

@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 
 from . import style
+from .chart_sheet import LineCells, Sheet
 from .charts import Line, Rule, Subplot
 
 _DASHES = {"-": "solid", "--": "dash", "-.": "dashdot", ":": "dot"}
 _SYMBOLS = {"x": "x", "s": "square", "D": "diamond"}
 
 
-def for_plotly(subplot: Subplot) -> dict[str, Any]:
-    """What page.js passes to Plotly."""
+def for_plotly(subplot: Subplot, sheet: Sheet) -> dict[str, Any]:
+    """What page.js passes to Plotly, and what it needs to read out values under the pointer."""
     layout = {
         "xaxis": _x_axis(subplot),
         "yaxis": {
@@ -27,17 +28,65 @@ def for_plotly(subplot: Subplot) -> dict[str, Any]:
         "shapes": _shapes(subplot),
         "annotations": _annotations(subplot),
         "showlegend": subplot.legend != "none",
-        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
-        "margin": {"l": 10, "r": 10, "t": 30, "b": 10},
-        "hovermode": "x unified",
+        "legend": {
+            "orientation": "h",
+            "x": 0,
+            "y": 1,
+            "yanchor": "bottom",
+            "tracegroupgap": 0,
+            "itemdoubleclick": False,
+        },
+        "margin": {"l": 10, "r": 10, "t": 10, "b": 10},
+        "hovermode": False,
         "scattermode": "group" if subplot.x_kind == "name" else "overlay",
         "separators": ".,",
         "font": {"family": "system-ui, sans-serif", "size": 12},
     }
     traces = []
     for line in subplot.lines:
-        traces += [*_band_traces(line), _trace(line)]
-    return {"data": traces, "layout": layout, "followsSlider": subplot.follows_slider}
+        cells = sheet.cells[line]
+        x = _for_json(line.x) if subplot.x_kind == "name" else cells.x
+        traces += [{"x": x} | trace for trace in (*_band_traces(line, cells), _trace(line, cells))]
+    return {
+        "data": traces,
+        "layout": layout,
+        "followsSlider": subplot.follows_slider,
+        "sharedAxis": _shared_axis(subplot),
+        "readout": _readout(subplot, sheet),
+    }
+
+
+def _shared_axis(subplot: Subplot) -> str:
+    """Subplots of one chart zoom together if they have the same one, and it is not blank."""
+    if subplot.x_kind == "date":
+        return "date"
+    if subplot.x_kind == "name" or subplot.log_x:
+        return ""
+    return subplot.x_unit
+
+
+def _readout(subplot: Subplot, sheet: Sheet) -> dict[str, Any]:
+    """Its words are not escaped, because page.js writes them as text."""
+    has_names = subplot.x_kind == "name"
+    lines = [
+        {
+            "name": line.name,
+            "colour": line.colour,
+            "x": _for_json(line.x) if has_names else sheet.cells[line].x,
+            "y": sheet.cells[line].y,
+            "bands": sheet.cells[line].bands,
+            "decimals": _decimals(line.y, 2),
+            "hasDots": bool(line.marker),
+        }
+        for line in subplot.lines
+        if line.marker != "."
+    ]
+    shades = [
+        {"name": shade.name, "start": _for_json(shade.start), "stop": _for_json(shade.stop)}
+        for shade in subplot.shades
+    ]
+    names = list(map(str, subplot.x)) if has_names else []
+    return {"lines": lines, "shades": shades, "names": names}
 
 
 def _escaped(text: str) -> str:
@@ -64,17 +113,14 @@ def _for_json(values: Any) -> Any:
     return np.where(np.isfinite(values), rounded, np.array(None)).tolist()
 
 
-def _trace(line: Line) -> dict[str, Any]:
+def _trace(line: Line, cells: LineCells) -> dict[str, Any]:
     name = _escaped(line.name)
-    spec = f".{_decimals(line.y, 2)}f"
     trace: dict[str, Any] = {
         "name": name,
         "legendgroup": name,
         "showlegend": line.in_legend,
-        "x": _for_json(line.x),
-        "y": _for_json(line.y),
+        "y": cells.y,
         "marker": {"color": line.colour},
-        "hovertemplate": f"%{{y:{spec}}}",
     }
     if line.marker == "bar":
         return trace | {"type": "bar"}
@@ -87,17 +133,9 @@ def _trace(line: Line) -> dict[str, Any]:
     }
     trace["marker"] |= {"size": 5, "symbol": _SYMBOLS.get(line.marker, "circle")}
     if line.marker == ".":
-        trace |= {"opacity": 0.6, "hovertemplate": None, "hoverinfo": "skip"}
+        trace["opacity"] = 0.6
     if line.labels:
         trace |= {"text": _for_json(line.labels), "textposition": "top center"}
-    if line.bands and line.marker != ".":
-        ends = [end for band in line.bands.values() for end in band]
-        trace["customdata"] = _for_json(np.column_stack(ends))
-        for depth, band in enumerate(line.bands):
-            low = f"%{{customdata[{2 * depth}]:{spec}}}"
-            high = f"%{{customdata[{2 * depth + 1}]:{spec}}}"
-            which = f"{_escaped(band)} " if len(line.bands) > 1 else ""
-            trace["hovertemplate"] += f" ({which}{low} to {high})"
     if line.has_whiskers:
         lows, highs = next(iter(line.bands.values()))
         trace["error_y"] = {
@@ -110,27 +148,25 @@ def _trace(line: Line) -> dict[str, Any]:
     return trace
 
 
-def _band_traces(line: Line) -> list[dict[str, Any]]:
-    """For each band, a polygon that runs along the lower edge, and back along the upper."""
+def _band_traces(line: Line, cells: LineCells) -> list[dict[str, Any]]:
+    """For each band its lower edge, and then its upper edge, which is filled down to the lower."""
     if not line.dashes:
         return []
     traces = []
-    for depth, (low, high) in enumerate(line.bands.values()):
-        known = np.isfinite(low) & np.isfinite(high)
-        trace: dict[str, Any] = {
-            "x": _for_json(np.concatenate([line.x[known], line.x[known][::-1]])),
-            "y": _for_json(np.concatenate([low[known], high[known][::-1]])),
+    for depth, (low, high) in enumerate(cells.bands.values()):
+        edge: dict[str, Any] = {
             "mode": "lines",
-            "hoverinfo": "skip",
+            "connectgaps": True,
             "legendgroup": _escaped(line.name),
             "showlegend": False,
         }
+        fill = {}
         if line.outlined:
-            trace["line"] = {"color": line.colour, "dash": "dot", "width": 1}
+            edge["line"] = {"color": line.colour, "dash": "dot", "width": 1}
         else:
-            trace |= {"fill": "toself", "fillcolor": line.colour, "line": {"width": 0}}
-            trace["opacity"] = style.band_opacity(depth)
-        traces.append(trace)
+            edge |= {"line": {"width": 0}, "opacity": style.band_opacity(depth)}
+            fill = {"fill": "tonexty", "fillcolor": line.colour}
+        traces += [edge | {"y": low}, edge | fill | {"y": high}]
     return traces
 
 
@@ -164,7 +200,7 @@ def _across(start: Any, stop: Any, horizontal: bool = False) -> dict[str, Any]:
 
 
 def _shapes(subplot: Subplot) -> list[dict[str, Any]]:
-    """The rules, their bands and the shades. A rule is first, as page.js moves the first shape."""
+    """The rules, their bands and the shades."""
     area = {"type": "rect", "line": {"width": 0}, "layer": "below"}
     shapes: list[dict[str, Any]] = []
     for rule in subplot.rules:
@@ -195,7 +231,6 @@ def _x_axis(subplot: Subplot) -> dict[str, Any]:
         "title": {"text": _escaped(subplot.x_unit)},
         "showgrid": False,
         "automargin": True,
-        "hoverformat": "%Y-%m-%d" if subplot.x_kind == "date" else ",.4~r",
     }
     if subplot.x_kind == "name":
         return axis | {"type": "category"}

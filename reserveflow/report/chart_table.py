@@ -1,13 +1,13 @@
 """A chart's own numbers, with a row for each point and a column for each end of each band."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..printable import printable_line
-from .charts import Chart, Line, Rule, Subplot
+from .charts import Chart, Line, Rule, Shade, Subplot
 
 
 def chart_table(chart: Chart, simulated: bool) -> pd.DataFrame:
@@ -18,7 +18,7 @@ def chart_table(chart: Chart, simulated: bool) -> pd.DataFrame:
         own += [_rule(rule, subplot) for rule in subplot.rules if rule.name or rule.label]
         parts += [part.assign(subplot=subplot.title) for part in own]
     table = pd.concat(parts, ignore_index=True)
-    positions = dict.fromkeys(_x_column(subplot) for subplot in chart.subplots)
+    positions = dict.fromkeys(x_column(subplot) for subplot in chart.subplots)
     first = ["subplot", "series", *positions, "value"]
     last = [name for name in ("unit", "label", "shading") if name in table]
     band_ends = [name for name in table if name not in first + last]
@@ -28,7 +28,7 @@ def chart_table(chart: Chart, simulated: bool) -> pd.DataFrame:
     return table
 
 
-def _x_column(subplot: Subplot) -> str:
+def x_column(subplot: Subplot) -> str:
     """Each horizontal axis has its own column, so that dates and numbers never share one."""
     if subplot.x_kind == "date":
         return "date"
@@ -51,16 +51,22 @@ def _points(line: Line, subplot: Subplot) -> pd.DataFrame:
     table = _numbers(line.y, line.bands)
     is_drawn = np.isfinite(table.to_numpy()).any(axis=1)
     x_type = "Int64" if subplot.x_kind == "whole number" else None  # stays whole beside blanks
-    table[_x_column(subplot)] = pd.Series(line.x, dtype=x_type)
+    table[x_column(subplot)] = pd.Series(line.x, dtype=x_type)
     table["series"] = line.name
     table["unit"] = subplot.unit
     if line.labels:
         table["label"] = list(line.labels)
     if subplot.shades:
-        table["shading"] = ""
-    for shade in subplot.shades:
-        table.loc[(shade.start <= line.x) & (line.x <= shade.stop), "shading"] = shade.name
+        table["shading"] = shading(line.x, subplot.shades)
     return table[is_drawn]
+
+
+def shading(x: np.ndarray, shades: Sequence[Shade]) -> list[str]:
+    """The name of any shade at each position. Where two meet, it is the later one's."""
+    names = np.full(len(x), "", dtype=object)
+    for shade in shades:
+        names[(shade.start <= x) & (x <= shade.stop)] = shade.name
+    return list(names)
 
 
 def _rule(rule: Rule, subplot: Subplot) -> pd.DataFrame:

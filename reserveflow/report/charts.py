@@ -1,12 +1,12 @@
 """A chart of lines with bands, as a description that holds its own numbers.
 
 `chart_picture` draws it with matplotlib, `chart_plotly` prepares it for a page with scripts, and
-`chart_table` lists its numbers.
+`chart_table` and `chart_sheet` list its numbers.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any, Literal, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from . import style
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Bands: TypeAlias = Mapping[str, tuple[ArrayLike, ArrayLike]]  # low and high ends, widest first
 # "." is a faint dot, for a cloud of observations. "s" is a square, and "D" a diamond.
@@ -96,6 +99,12 @@ class Line:
             width=1.3,
         )
 
+    @classmethod
+    def histogram(cls, name: str, values: ArrayLike, span: Any = None) -> Self:
+        """How many values lie in each of 40 equal bins over a span, at the bins' middles."""
+        counts, edges = np.histogram(values, bins=40, range=span)
+        return cls(name, (edges[:-1] + edges[1:]) / 2, counts, marker="bar", in_legend=False)
+
     @property
     def has_whiskers(self) -> bool:
         """Whether its widest band is also drawn as a stroke through each point."""
@@ -142,7 +151,7 @@ class Subplot:
     """One pair of axes. `unit` titles the vertical one, and `note` says why something is missing.
 
     Its `legend` joins the one below the chart, or is its own: inside it, or in room at its top.
-    With `follows_slider`, a page's slider moves its first rule.
+    With `follows_slider`, a page's slider moves a line of its own across it.
     """
 
     title: str
@@ -182,6 +191,7 @@ class Chart:
 
     With `share_x`, all have one horizontal axis, and a title or unit that only repeats its
     neighbour's is left out of the picture. With `share_y`, each row has one vertical axis.
+    A `picture`, such as a heat map, shows the same numbers in another way, and is drawn instead.
     """
 
     title: str
@@ -191,3 +201,4 @@ class Chart:
     share_x: bool = False
     share_y: bool = False
     row_height: float = 2.5
+    picture: Callable[[], "Figure"] | None = None

@@ -40,7 +40,9 @@ class Comparison:
 
     def save(self, path: str | Path) -> Path:
         """Write the page as one HTML file, which needs nothing else."""
-        return markup.save_page(Path(path), self._compared.title, self._repr_html_(), live=False)
+        title = self._compared.title
+        content = self._repr_html_()
+        return markup.save_page(Path(path), title, content, live=False, simulated=self._simulated)
 
     def save_figures(self, prefix: str | Path, format: str = "png") -> list[Path]:
         """Write the chart as PREFIX-chart.png, .svg or .pdf."""
@@ -89,7 +91,8 @@ class Comparison:
         elements.append(markup.table(compare.table(rows)))
         elements += [markup.paragraph(Text(note)) for note in compare.notes(self._compared)]
         if self._chart is not None:
-            elements.append(markup.image(self.plot()))
+            name = "compare-chart.csv"
+            elements.append(markup.chart(self.plot(), self._chart, name, self._simulated, None))
         if warnings:
             elements.append(tag("h2", "Warnings"))
             elements += [tag("p", text, "warning") for text in warnings]

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,13 +14,13 @@ from ..errors import InputError
 from ..printable import printable_line
 from ..writing import write_file
 from .findings import Table
+from .table_numbers import Column, in_numbers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _DPI = 150
-_NUMBER = re.compile(r"[-+]?[\d,]*\.?\d+(e[-+]?\d+)?%?")
-_INTERVAL = re.compile(rf"{_NUMBER.pattern}( +(to )? *{_NUMBER.pattern}| ?\*| )*")
+_NUMBER = re.compile(r"-?\d*\.?\d+(e[-+]?\d+)?")
 _LATEX_ESCAPES = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -81,36 +81,41 @@ def save_table(table: Table, path: Path, simulated: bool) -> Path:
     """In the format that the path's suffix names, with its title."""
     if path.suffix not in (".csv", ".tex"):
         raise InputError(f"{path}: tables are saved as csv or tex. Choose one.")
-    title = f"{table.title} (SIMULATED DATA)" if simulated else table.title
-    text = _csv(table, title) if path.suffix == ".csv" else _latex(table, title)
-    return write_file(path, text)
+    title = labelled(table.title, simulated)
+    if path.suffix == ".csv":
+        return write_file(path, as_csv(title, in_numbers(table)))
+    return write_file(path, _latex(table, title))
+
+
+def labelled(title: str, simulated: bool) -> str:
+    """A title that says so if the data are simulated."""
+    return f"{title} (SIMULATED DATA)" if simulated else title
 
 
 def save_numbers(title: str, numbers: pd.DataFrame, path: Path, simulated: bool) -> Path:
     """A chart's table, with every digit of its numbers."""
     cells = numbers.astype("string").fillna("")
-    columns = {str(name): column.tolist() for name, column in cells.items()}
-    return save_table(Table(title, columns), path, simulated)
+    columns = [(str(name), column.tolist()) for name, column in cells.items()]
+    return write_file(path, as_csv(labelled(title, simulated), columns))
 
 
 def _csv_cell(cell: str) -> str:
-    """A number loses its commas, and text that a spreadsheet would run gains an apostrophe."""
+    """Text that a spreadsheet would run gains an apostrophe."""
+    if not cell or _NUMBER.fullmatch(cell):
+        return cell
     cell = printable_line(cell)
-    if _NUMBER.fullmatch(cell):
-        return cell.replace(",", "")
-    starts_like_formula = cell.lstrip().startswith(("=", "+", "-", "@"))
-    if starts_like_formula and not _INTERVAL.fullmatch(cell):
+    if cell.lstrip().startswith(("=", "+", "-", "@")):
         return f"'{cell}"
     return cell
 
 
-def _csv(table: Table, title: str) -> str:
+def as_csv(title: str, columns: Sequence[Column]) -> str:
+    """The title as a comment, the headings, and then one line for each row."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow([f"# {printable_line(title)}"])
-    writer.writerow([_csv_cell(name) for name in table.columns])
-    for row in table.rows:
-        writer.writerow([_csv_cell(cell) for cell in row])
+    cells = [map(_csv_cell, [heading, *column]) for heading, column in columns]
+    writer.writerows(zip(*cells, strict=True))
     return text.getvalue()
 
 

@@ -19,6 +19,7 @@ _RESERVES_LABEL = "excess reserves, share of deposits"
 _COST_LABEL = "cost above the target's, share of deposits"
 # The paper's symbols, in the order of the job's [model] table. The escapes are sigma and kappa.
 _SYMBOLS = ("R", "b", "\u03c3", "\u03ba", "z", "r")
+_MAP_TITLE = "Mean excess reserves"
 _MOST_CELLS = 125  # along each side of the map; more would not show
 
 
@@ -256,7 +257,7 @@ def _target_moves(jumps: xr.Dataset) -> xr.DataArray:
     return abs(change) > 1e-3 * targets.max("side")
 
 
-def map_of_means(results: xr.DataTree) -> "Figure | None":
+def map_of_means(results: xr.DataTree) -> Chart | None:
     """Mean reserves over the first two axes, with the jumps marked."""
     centre = nearest(results)
     dims = [dim for dim in centre if results["summary"].sizes[dim] > 4][:2]
@@ -266,17 +267,24 @@ def map_of_means(results: xr.DataTree) -> "Figure | None":
     x_dim, y_dim = dims
     means = means.isel(centre | {x_dim: slice(None), y_dim: slice(None)}).sortby(dims)
     means = means.thin({dim: math.ceil(means.sizes[dim] / _MOST_CELLS) for dim in dims})
-    figure, (panel,) = style.panels(results, "Mean excess reserves", 1)
+    heights = means.transpose(y_dim, x_dim).load()
+    lines = [Line(f"{y_dim} = {float(row[y_dim]):g}", row[x_dim], row) for row in heights]
+    subplot = Subplot("", "share of deposits", lines, x_dim)
+    return Chart(_MAP_TITLE, [subplot], picture=lambda: _heat_map(results, heights))
+
+
+def _heat_map(results: xr.DataTree, means: xr.DataArray) -> "Figure":
+    y_dim, x_dim = map(str, means.dims)
+    figure, (panel,) = style.panels(results, _MAP_TITLE, 1)
     figure.set_figheight(5.5)
     x = means[x_dim].to_numpy()
     y = means[y_dim].to_numpy()
-    heights = means.transpose(y_dim, x_dim)
-    cells = panel.pcolormesh(x, y, heights, norm="log", shading="gouraud", rasterized=True)
+    cells = panel.pcolormesh(x, y, means, norm="log", shading="gouraud", rasterized=True)
     figure.colorbar(cells, label="share of deposits", format="%g")
 
     jumps = results["jumps"].to_dataset()
-    given = parameter_values(results.isel(centre))
-    shown = _at_given(jumps, given, free=dims) & _target_moves(jumps)
+    given = parameter_values(results.isel(nearest(results)))
+    shown = _at_given(jumps, given, free=[x_dim, y_dim]) & _target_moves(jumps)
     places = jumps["parameters"].isel(jump=shown.to_numpy())
     panel.plot(places.sel(parameter=x_dim), places.sel(parameter=y_dim), ".", color="white", ms=2)
     style.label(panel, "White dots mark jumps in the target", f"{y_dim}, {means[y_dim].units}")

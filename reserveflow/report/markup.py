@@ -9,13 +9,15 @@ from collections.abc import Iterable
 from importlib import resources
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from urllib.parse import quote
 
 from ..printable import printable
 from ..writing import write_file
 from .chart_plotly import for_plotly
+from .chart_sheet import Sheet
 from .charts import Chart
-from .export import as_png
-from .findings import Slider, SliderStep, Table, Text
+from .export import as_csv, as_png, labelled
+from .findings import SIMULATED, Slider, SliderStep, Table, Text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -92,22 +94,35 @@ def _printable_values(values: Any) -> Any:
 
 def _json_element(values: Any) -> str:
     """JSON for the page's script. With no < in it, it cannot close its element."""
-    text = json.dumps(_printable_values(values), allow_nan=False).replace("<", "\\u003c")
+    text = json.dumps(_printable_values(values), allow_nan=False, separators=(",", ":"))
+    text = text.replace("<", "\\u003c")
     return f'<script type="application/json">{text}</script>'
 
 
-def live_figure(figure: "Figure", chart: Chart, point: int, simulated: bool) -> str:
-    """A picture, and the charts that take its place where scripts run."""
-    suffix = " (SIMULATED DATA)" if simulated else ""
+def chart(figure: "Figure", described: Chart, name: str, simulated: bool, point: int | None) -> str:
+    """A picture, with a link to its numbers.
+
+    Given the number of its `point` in a live page, charts take its place where scripts run.
+    """
+    sheet = Sheet(described)
+    numbers = as_csv(labelled(described.title, simulated), sheet.columns)
+    # The mark of the byte order tells a spreadsheet that the text is UTF-8.
+    address = "data:text/csv;charset=utf-8," + quote(f"\ufeff{numbers}", safe=", ")
+    link = (
+        f'<a class=numbers download="{_escape(name)}" href="{address}">'
+        "Download this chart's numbers (CSV)</a>"
+    )
+    if point is None or described.picture is not None:
+        return f"<figure>{image(figure)}{link}</figure>"
     boxes = ""
-    for subplot in chart.subplots:
-        title = tag("p", subplot.title + suffix, "chart-title")
-        boxes += f"<div>{title}<div class=chart></div></div>"
-    charts = _json_element([for_plotly(subplot) for subplot in chart.subplots])
-    layout = "interactive several" if chart.columns > 1 else "interactive"
+    for subplot in described.subplots:
+        title = tag("p", labelled(subplot.title, simulated), "chart-title")
+        boxes += f"<div><header>{title}</header><div class=chart></div></div>"
+    charts = _json_element([for_plotly(subplot, sheet) for subplot in described.subplots])
+    layout = "interactive several" if described.columns > 1 else "interactive"
     return (
         f"<figure class=charts data-point={point}>{image(figure)}"
-        f'<div class="{layout}">{boxes}</div>{charts}</figure>'
+        f'<div class="{layout}">{boxes}</div>{link}{charts}</figure>'
     )
 
 
@@ -124,14 +139,36 @@ def _step_for_json(step: SliderStep) -> dict[str, Any]:
     }
 
 
-def slider(block: Slider, point: int) -> str:
-    """A slider, and the table that it fills."""
+def _some_steps(block: Slider) -> str:
+    """Tables that stand for a slider: one for each of its columns, with a row for a few steps."""
+    last = len(block.steps) - 1
+    positions = {block.start, *(quarter * last // 4 for quarter in range(5))}
+    steps = [block.steps[position] for position in sorted(positions)]
+    (_, measures), *others = steps[0].table.columns.items()
+    elements = []
+    for name, _ in others:
+        columns = {block.label: [step.label for step in steps]}
+        for row, measure in enumerate(measures):
+            columns[measure] = [step.table.columns[name][row] for step in steps]
+        elements.append(table(Table(f"{name}, with bands", columns, wide=True)))
+    elements += [tag("p", f"{step.label}: {step.remark}", "item") for step in steps if step.remark]
+    return f"<div class=steps>{''.join(elements)}</div>"
+
+
+def slider(block: Slider, point: int | None) -> str:
+    """A slider with the table that it fills, and what stands for it in print or without scripts.
+
+    Only a live page has the number of a `point`.
+    """
+    if point is None:
+        return _some_steps(block)
     steps = [_step_for_json(step) for step in block.steps]
     control = f"<input type=range min=0 max={len(steps) - 1} step=1 value={block.start}>"
     first_table = table(block.steps[block.start].table)
     return (
         f"<div class=slider data-point={point}><label>{_escape(block.label)} <output></output>"
         f"{control}</label>{first_table}<p class=remark></p>{_json_element(steps)}</div>"
+        + _some_steps(block)
     )
 
 
@@ -156,9 +193,11 @@ def body(elements: Iterable[str]) -> str:
     return f"<style>{asset('page.css')}</style><main class=reserveflow>{parts}</main>"
 
 
-def save_page(path: Path, title: str, content: str, live: bool) -> Path:
+def save_page(path: Path, title: str, content: str, live: bool, simulated: bool) -> Path:
     """Write a page that can load nothing else. Only a `live` page has scripts."""
     policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+    if simulated:
+        content = tag("p", SIMULATED, "reserveflow-stamp") + content
     if live:
         scripts, script_policy = _scripts()
         content += scripts

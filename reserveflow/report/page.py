@@ -94,7 +94,8 @@ class Page:
     def save(self, path: str | Path) -> Path:
         """Write the page as one HTML file, which needs nothing else."""
         live = self._report.interactive
-        return markup.save_page(Path(path), self._title, self._body(live), live)
+        simulated = self._results.attrs["simulated"]
+        return markup.save_page(Path(path), self._title, self._body(live), live, simulated)
 
     def save_figures(self, prefix: str | Path, format: str = "png") -> list[Path]:
         """Write each figure as PREFIX-NAME.png, .svg or .pdf."""
@@ -178,15 +179,18 @@ class Page:
             return markup.paragraph(block)
         if isinstance(block, Table):
             return markup.table(block)
+        live_point = number if live else None
         if isinstance(block, Slider):
-            return markup.slider(block, number) if live else ""
+            return markup.slider(block, live_point)
         point = self._points[number]
         figure = point.figures[block.name]
         caption = tag("p", block.caption) if block.caption else ""
-        if live and block.name in point.charts:
-            simulated = self._results.attrs["simulated"]
-            return markup.live_figure(figure, point.charts[block.name], number, simulated) + caption
-        return markup.image(figure) + caption
+        if block.name not in point.charts:
+            return markup.image(figure) + caption
+        attrs = self._results.attrs
+        name = export.file_name(attrs["kind"], block.name, point.labels, "csv").name
+        chart = point.charts[block.name]
+        return markup.chart(figure, chart, name, attrs["simulated"], live_point) + caption
 
     def _remaining_warnings(self) -> list[str]:
         """The run's warnings, but for those that the findings have already put first."""

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import xarray as xr
 
@@ -56,7 +56,13 @@ def panels(
 
 def label(panel: "Axes", title: str, units: str, centred: bool = False) -> None:
     """Title a panel and its vertical axis. Dollar signs stay text."""
-    panel.set_title(title, loc="center" if centred else "left", fontsize=11, parse_math=False)
+    # Left to find a title's height, matplotlib measures both axes again at each step of the layout.
+    # That is worth its time only if a factor such as 1e6 stands in the title's way.
+    formatter = panel.yaxis.get_major_formatter()
+    formatter.set_locs(list(panel.get_yticks()))
+    height = None if formatter.get_offset() else 1.0
+    side: Literal["center", "left"] = "center" if centred else "left"
+    panel.set_title(title, loc=side, y=height, fontsize=11, parse_math=False)
     panel.set_ylabel(units, parse_math=False)
 
 

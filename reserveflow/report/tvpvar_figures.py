@@ -132,29 +132,35 @@ def variance_shares(results: xr.DataTree) -> Chart | None:
     return Chart(title, subplots, share_x=True)
 
 
-def history(group: str, results: xr.DataTree) -> "Figure | None":
+def history(group: str, results: xr.DataTree) -> Chart | None:
     """Each source's part in the data, stacked above and below zero."""
     parts = optional_variable(results, f"{group}/historical_decomposition")
     if parts is None:
         return None
     parts = parts.drop_sel(source="baseline")
-    names = _shown_names(parts)
-    time = parts["time"].to_numpy()
-    title = f"What moved the data, with shocks identified {SCHEMES[group]}"
-    figure, axes = style.panels(results, title, len(names))
-    for panel, name in zip(axes, names, strict=True):
+    subplots = []
+    for name in _shown_names(parts):
         by_source = parts.sel(variable=name).transpose("source", "time")
+        lines = [Line(f"From {text_of(part['source'])}", part["time"], part) for part in by_source]
+        subplots.append(Subplot(name, _UNITS, lines))
+    title = f"What moved the data, with shocks identified {SCHEMES[group]}"
+    return Chart(title, subplots, picture=lambda: _stacked(results, title, subplots))
+
+
+def _stacked(results: xr.DataTree, title: str, subplots: list[Subplot]) -> "Figure":
+    time = subplots[0].lines[0].x
+    figure, axes = style.panels(results, title, len(subplots))
+    for panel, subplot in zip(axes, subplots, strict=True):
         above = np.zeros(len(time))
         below = np.zeros(len(time))
-        for part, colour in zip(by_source, itertools.cycle(style.FILLS), strict=False):
-            values = part.to_numpy()
+        for line, colour in zip(subplot.lines, itertools.cycle(style.FILLS), strict=False):
+            values = line.y
             start = np.where(values > 0, above, below)
-            label = f"From {text_of(part['source'])}"
-            panel.fill_between(time, start, start + values, step="mid", fc=colour, label=label)
+            panel.fill_between(time, start, start + values, step="mid", fc=colour, label=line.name)
             above += np.maximum(values, 0)
             below += np.minimum(values, 0)
         panel.plot(time, above + below, color="black", lw=1, label="Data less baseline")
-        style.label(panel, textwrap.fill(name, 90, max_lines=2), _UNITS)
+        style.label(panel, textwrap.fill(subplot.title, 90, max_lines=2), _UNITS)
     handles, labels = axes[0].get_legend_handles_labels()
     style.legend_below(figure, dict(zip(labels, handles, strict=True)))
     return figure

@@ -2,6 +2,7 @@
 
 import argparse
 import itertools
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, NoReturn
 
@@ -46,6 +47,18 @@ def _out(metavar: str, *, default: str | None = None, described: str | None = No
     """--out, with a fixed `default`, or with one that the command works out and help describes."""
     text = f"where to write (default: {default or described})"
     return _argument("--out", metavar=metavar, default=default, help=text)
+
+
+def _probability(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not 0 < value < 1:
+        raise argparse.ArgumentTypeError(
+            f"{text} is not between 0 and 1. For a chance of 25%, give 0.25."
+        )
+    return value
 
 
 _JOB = _argument("job", metavar="JOB", help="a TOML job file")
@@ -119,6 +132,7 @@ _ARGUMENTS = {
             help="fail if any download fails (by default, fetch fails only if a series that the "
             "monitor needs is missing or stale)",
         ),
+        _argument("--quiet", action="store_true", help="print nothing but errors"),
     ],
     "monitor": [
         _FOLDER,
@@ -128,6 +142,35 @@ _ARGUMENTS = {
             "--end", metavar="DATE", help="give the reading of this date (default: the latest)"
         ),
         _argument("--json", action="store_true", help="print the reading and its evidence as JSON"),
+        _argument(
+            "--full", action="store_true", help="after the briefing, print the evidence and history"
+        ),
+        _argument(
+            "--quiet",
+            action="store_true",
+            help="print nothing but errors, and whatever --json or --if-changed asks for",
+        ),
+        _argument(
+            "--if-changed",
+            action="store_true",
+            help="print only if the reading or a warning has changed since the last run, or a "
+            "chance has crossed the level of an --alert",
+        ),
+        _argument(
+            "--alert",
+            metavar="CHANCE",
+            type=_probability,
+            action="append",
+            default=[],
+            help="count it as a change when the highest weekly chance of tight reserves, or the "
+            "highest daily chance of a high rate, crosses this level, such as 0.25; may be "
+            "repeated",
+        ),
+        _argument(
+            "--exit-status",
+            action="store_true",
+            help="exit with 3 if something has changed, or else with 4 if the data are stale",
+        ),
         _argument("--no-history", action="store_true", help="compute only the latest reading"),
         _argument(
             "--counterfactual",
@@ -167,7 +210,9 @@ _ARGUMENTS = {
     "show": [
         _STORE,
         _argument(
-            "--full", action="store_true", help="of a sweep, print each point's own findings"
+            "--full",
+            action="store_true",
+            help="print all of a monitor's findings, or those of each point of a sweep",
         ),
     ],
     "compare": [
@@ -214,7 +259,7 @@ _ARGUMENTS = {
 
 
 def build_parser(
-    functions: Sequence[Callable[[argparse.Namespace], None]],
+    functions: Sequence[Callable[[argparse.Namespace], int | None]],
 ) -> argparse.ArgumentParser:
     """Each function is a command: `_run` is `run`, and its docstring is the help."""
     parser = _Parser(

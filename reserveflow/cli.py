@@ -1,10 +1,13 @@
 """The command line: what each command calls and prints. Each command imports only what it needs."""
 
 import argparse
+import contextlib
 import json
+import logging
 import os
 import sys
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
@@ -44,7 +47,7 @@ def _local_path(out: str | Path) -> Path:
 def _demo(arguments: argparse.Namespace) -> None:
     """Run the slope and the monitor on simulated data, with no network and no files."""
     from .report.terminal import print_blocks
-    from .workflows._jobs import DEMO, read_findings
+    from .workflows._jobs import DEMO, short_findings
     from .workflows._monitor_command import DEMO_MONITOR, run_monitor, save_page
 
     _print("The demo runs on simulated data, from a known demand curve.", file=sys.stderr)
@@ -54,7 +57,7 @@ def _demo(arguments: argparse.Namespace) -> None:
         _run_and_print(DEMO, {}, arguments, computer)
         results, store = run_monitor(DEMO_MONITOR, {}, out, computer, overwrite=arguments.overwrite)
     print()
-    print_blocks(read_findings(results)[:4])
+    print_blocks(short_findings(results, store))
     _print(f"Store: {store}", f"Page: {save_page(results, store)}")
 
 
@@ -70,49 +73,16 @@ def _market_keys(arguments: argparse.Namespace) -> dict[str, Any]:
     return {"folder": arguments.folder, "market": arguments.market, "size": arguments.size}
 
 
-def _monitor(arguments: argparse.Namespace) -> None:
+def _monitor(arguments: argparse.Namespace) -> int:
     """Say whether reserves are abundant, ample or scarce, and write one page on it."""
-    from .engine.progress import Reporter
-    from .report.monitor_json import latest_reading
-    from .report.terminal import print_blocks
-    from .workflows._jobs import read_findings, short_findings
-    from .workflows._monitor_command import default_store, run_monitor, save_page
+    from .cli_monitor import monitor
 
     data = _market_keys(arguments) | {
         "end": arguments.end,
         "counterfactual": arguments.counterfactual,
     }
     job = {"kind": "monitor", "data": data, "origins": {"history": not arguments.no_history}}
-    changes = _changes(arguments)
-    if arguments.json and any(key.startswith("sweep") for key in changes):
-        raise InputError("--json gives one reading, so it cannot go with a sweep. Remove one.")
-    reporter = Reporter()
-
-    def show_early(results: Any, page: Path) -> None:
-        """The reading, while its history is still to come."""
-        if arguments.json:
-            reporter.say(latest_reading(results)["headline"])
-        else:
-            blocks = read_findings(results)
-            roles = ("headline", "warning")
-            print_blocks([block for block in blocks if getattr(block, "role", "") in roles])
-            sys.stdout.flush()
-        reporter.say(f"Its page is {page}. The history follows: Ctrl-C stops, and a rerun resumes.")
-
-    out = arguments.out or default_store(job, changes)
-    with _computer(arguments) as computer:
-        results, store = run_monitor(
-            job, changes, out, computer, overwrite=arguments.overwrite, show_early=show_early
-        )
-    page = save_page(results, store)
-    if arguments.json:
-        reading = latest_reading(results) | {"store": str(store), "page": str(page)}
-        print(json.dumps(reading, indent=2))
-        for warning in reading["warnings"]:
-            _print(f"WARNING: {warning}", file=sys.stderr)
-    else:
-        print_blocks(short_findings(results))
-        _print(f"Store: {store}", f"Page: {page}")
+    return monitor(job, _changes(arguments), arguments)
 
 
 def _new(arguments: argparse.Namespace) -> None:
@@ -156,7 +126,7 @@ def _run_and_print(
     results, store, figures = run_job(
         job, computer, changes=changes, out=arguments.out, overwrite=arguments.overwrite
     )
-    print_blocks(short_findings(results))
+    print_blocks(short_findings(results, store))
     _print(f"Store: {store}")
     if len(figures) > _MOST_FIGURES_LISTED:
         _print(f"Figures: {figures[0]}, and {len(figures) - 1} more beside it")
@@ -176,7 +146,10 @@ def _show(arguments: argparse.Namespace) -> None:
     from .workflows._jobs import read_findings, short_findings
 
     results = open_store(arguments.store)
-    print_blocks(read_findings(results) if arguments.full else short_findings(results))
+    if arguments.full:
+        print_blocks(read_findings(results))
+    else:
+        print_blocks(short_findings(results, arguments.store))
 
 
 def _spread(arguments: argparse.Namespace) -> None:
@@ -207,6 +180,7 @@ def _fetch(arguments: argparse.Namespace) -> None:
         years=arguments.deposits,
         timeout=arguments.timeout,
         strict=arguments.strict,
+        quiet=arguments.quiet,
     )
 
 
@@ -308,8 +282,30 @@ COMMANDS = (
 )
 
 
+@contextlib.contextmanager
+def _without_libraries_warnings() -> Iterator[None]:
+    """Cron mails whatever is printed, even matplotlib's word that it is listing fonts."""
+    disabled = logging.root.manager.disable
+    logging.disable(logging.WARNING)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    finally:
+        logging.disable(disabled)
+
+
+def _call(arguments: argparse.Namespace) -> int:
+    """Run the chosen command. Only the monitor has exit statuses of its own."""
+    is_scheduled = getattr(arguments, "quiet", False) or getattr(arguments, "if_changed", False)
+    with _without_libraries_warnings() if is_scheduled else contextlib.nullcontext():
+        return arguments.command(arguments) or 0
+
+
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command. The status is 0 when done, 2 for a bad job or bad data, and else 1."""
+    """Run a command. The status is 0 when done, 2 for a bad job or bad data, and else 1.
+
+    `monitor --exit-status` adds 3 for a change, and 4 for stale data.
+    """
     if argv is None:  # run as a program, not called from someone else's Python
         quicken()
         argv = sys.argv[1:]
@@ -325,9 +321,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser = build_parser(COMMANDS)
         arguments = parser.parse_args(argv)
         if "command" in arguments:
-            arguments.command(arguments)
-        else:
-            parser.print_help()
+            return _call(arguments)
+        parser.print_help()
     except UsageError as error:
         error.parser.print_usage(sys.stderr)
         _print(f"{error.parser.prog}: error: {error}", file=sys.stderr)

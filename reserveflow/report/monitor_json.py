@@ -8,13 +8,23 @@ import xarray as xr
 
 from . import JSON_FORMAT
 from . import monitor_words as words
+from .briefing import forecast_of, projection_of
 from .findings import text_of, title_of
+from .forecast_words import Forecast
+from .monitor_changes import State
 from .monitor_evidence import evidence, why
 from .pressure_parts import by_rate
+from .projection_words import SCORED_WEEKS, Projection
 
 
 def _number(value: xr.DataArray) -> float | None:
-    return None if np.isnan(value) else round(float(value), 6)
+    return round(float(value), 6) if np.isfinite(value) else None
+
+
+def _band(values: xr.DataArray) -> dict[str, float | None]:
+    """The median, and the ends of the 90% band."""
+    low, median, high = values.sel(quantile=[0.05, 0.5, 0.95])
+    return {"median": _number(median), "low": _number(low), "high": _number(high)}
 
 
 def latest_reading(results: xr.DataTree) -> dict[str, Any]:
@@ -24,9 +34,10 @@ def latest_reading(results: xr.DataTree) -> dict[str, Any]:
     found = evidence(results)
     sides = [found.tighter, found.looser]
     supporting, against = sides[::-1] if text_of(latest["reading"]) == "abundant" else sides
-    out_of_date = words.out_of_date(results, datetime.date.today())
+    state = State.of(results, datetime.date.today())
+    projection = projection_of(results)
+    forecast = forecast_of(results)
     inputs = _inputs(results["ages"].to_dataset().load())
-    warnings = [*out_of_date, *results.attrs["warnings"]]
     gauges = results["gauges"].to_dataset().load()
     since = text_of(latest["since"])
     curves_by_rate = by_rate(results["pressure"].to_dataset(), "residual")
@@ -39,7 +50,7 @@ def latest_reading(results: xr.DataTree) -> dict[str, Any]:
         "weak": bool(latest["weak"]),
         "borderline": bool(latest["borderline"]),
         "since": since if summary.sizes["origin"] > 1 else None,
-        "stale": any(warning.startswith("STALE") for warning in warnings),
+        "stale": state.stale,
         "headline": words.headline(summary, title_of(results, "market")),
         "why": why(results),
         "qualifications": [*words.qualifications(summary), *words.caveat(summary)],
@@ -56,8 +67,10 @@ def latest_reading(results: xr.DataTree) -> dict[str, Any]:
             _pressure(name, curves, results["scenario"].dataset.sel(rate=name, change=0))
             for name, curves in curves_by_rate.items()
         ],
+        "projection": None if projection is None else _projection(projection, state),
+        "forecast": None if forecast is None else _forecast(forecast, state),
         "inputs": inputs,
-        "warnings": warnings,
+        "warnings": state.warnings,
         "notes": list(results.attrs["notes"]),
     }
 
@@ -105,6 +118,114 @@ def _pressure(name: str, curves: xr.Dataset, today: xr.Dataset) -> dict[str, Any
             curves["lowest_reserves"] <= threshold <= curves["highest_reserves"]
         ),
         "unit": curves["size"].attrs["units"],
+    }
+
+
+def _projection(projection: Projection, state: State) -> dict[str, Any]:
+    summary = projection.summary
+    first_tight = summary["first_tight_date"]
+    needed_from = None
+    if np.isfinite(summary["purchases_needed"]):
+        needed_from = text_of(summary["date"].sel(week=projection.lead_weeks))
+    return {
+        "rate": projection.rate,
+        "unit": projection.unit,
+        "latest_date": text_of(summary["latest_date"]),
+        "latest_reserves": _number(summary["latest_reserves"]),
+        "threshold": _band(summary["latest_threshold"]),
+        "threshold_status": text_of(summary["threshold_status"]),
+        "probability_tight_now": _number(summary["probability_tight_now"]),
+        "highest_probability_tight": state.highest_probability_tight,
+        "first_tight_date": None if first_tight.isnull() else text_of(first_tight),
+        "purchases_assumed": _number(summary["pace"].mean()),
+        "purchases_needed": _number(summary["purchases_needed"]),
+        "purchases_cover_from": needed_from,
+        "risk": projection.risk,
+        "weeks": [_week(summary.sel(week=week)) for week in summary["week"].to_numpy()],
+        "moves": [_move(projection.sheet.sel(span=span)) for span in projection.sheet["span"]],
+        "record": _projection_record(projection),
+    }
+
+
+def _week(point: xr.Dataset) -> dict[str, Any]:
+    return {
+        "week": int(point["week"]),
+        "date": text_of(point["date"]),
+        "reserves": _band(point["reserves"]),
+        "threshold": _band(point["threshold"]),
+        "probability_tight": _number(point["probability_tight"]),
+        "probability_tight_at_most": _number(point["probability_tight_at_most"]),
+    }
+
+
+def _move(sheet: xr.Dataset) -> dict[str, Any]:
+    items = [sheet.sel(item=name) for name in sheet["item"].to_numpy()]
+    return {
+        "span": text_of(sheet["span"]),
+        "change": _number(sheet["change"]),
+        "items": [
+            {
+                "name": text_of(item["item"]),
+                "title": text_of(item["item_title"]),
+                "contribution": _number(item["contribution"]),
+            }
+            for item in items
+        ],
+    }
+
+
+def _projection_record(projection: Projection) -> dict[str, Any] | None:
+    if "count" not in projection.scores:
+        return None
+    scores = projection.scores.sel(period="all", horizon=SCORED_WEEKS)
+    if not scores["count"] > 0:
+        return None
+    ours = scores.sel(model="projection")
+    rival = scores.sel(model="no change")
+    return {
+        "weeks_ahead": SCORED_WEEKS,
+        "count": int(scores["count"]),
+        "error": _number(ours["mean_absolute_error"]),
+        "error_of_no_change": _number(rival["mean_absolute_error"]),
+        "coverage": _number(ours["coverage"]),
+        "brier": _number(ours["brier"]),
+        "brier_of_no_change": _number(rival["brier"]),
+    }
+
+
+def _forecast(forecast: Forecast, state: State) -> dict[str, Any]:
+    summary = forecast.summary
+    margins = summary["margin"].to_numpy().tolist()
+    return {
+        "rate": forecast.rate,
+        "level": _number(summary["level"]),
+        "margins": margins,
+        "alert_margin": margins[len(margins) // 2],
+        "highest_probability_above": state.highest_probability_above,
+        "days": [_day(summary.sel(step=step)) for step in summary["step"].to_numpy()],
+        "record": _forecast_record(forecast),
+    }
+
+
+def _day(point: xr.Dataset) -> dict[str, Any]:
+    return {
+        "date": text_of(point["date"]),
+        "kind": text_of(point["day_type"]),
+        "spread": _band(point["spread"]),
+        "probability_above": [_number(chance) for chance in point["probability_above"]],
+    }
+
+
+def _forecast_record(forecast: Forecast) -> dict[str, Any] | None:
+    if not forecast.is_scored:
+        return None
+    scores = forecast.scores.sel(period="all", horizon="all", day="all")
+    ours, rival = scores["pinball"]
+    return {
+        "count": int(scores["count"]),
+        "error": _number(ours),
+        "error_of_no_change": _number(rival),
+        "coverage": _number(scores["coverage"].sel(model="forecast")),
     }
 
 

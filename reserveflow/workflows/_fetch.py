@@ -20,6 +20,7 @@ def fetch_folder(
     years: Sequence[int],
     timeout: float | None,
     strict: bool = False,
+    quiet: bool = False,
 ) -> None:
     """Fill a data folder. With no `timeout`, each service gets the time that suits it.
 
@@ -31,7 +32,7 @@ def fetch_folder(
     path = Path(folder).expanduser()
     market = read_market(market_name)
     wanted = choose(market, only, years)
-    reporter = Reporter()
+    reporter = Reporter(quiet)
     outcomes = []
     for outcome in fetch(path, market, wanted, timeout, reporter.say):
         outcomes.append(outcome)

@@ -1,5 +1,6 @@
 """Checking, running and reading a job of any kind: what the command line and the API share."""
 
+import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -145,18 +146,19 @@ def read_findings(results: xr.DataTree) -> list[Block]:
     return findings(results, report_of(results))
 
 
-def short_findings(results: xr.DataTree) -> list[Block]:
+def short_findings(results: xr.DataTree, place: Folder | str) -> list[Block]:
     """The same, but a sweep is one table, and findings in several parts give only the first."""
+    name = shlex.quote(str(place))
     if point_count(results) == 1:
-        return _first_part(read_findings(results))
+        return _first_part(read_findings(results), name)
     more = (
-        "For each point's findings, notes and warnings, run `reserveflow show STORE --full`. For a "
-        "page with a chart of all the points, run `reserveflow compare STORE`."
+        f"For each point's findings, notes and warnings, run `reserveflow show {name} --full`. For "
+        f"a page with a chart of all the points, run `reserveflow compare {name}`."
     )
     return [*sweep_summary(results, report_of(results)), Text(more)]
 
 
-def _first_part(blocks: list[Block]) -> list[Block]:
+def _first_part(blocks: list[Block], store_name: str) -> list[Block]:
     """The blocks before the next part, and every warning."""
     roles = [block.role if isinstance(block, Text) else "" for block in blocks]
     if "part" not in roles:
@@ -165,7 +167,7 @@ def _first_part(blocks: list[Block]) -> list[Block]:
     warnings = [
         block for block, role in zip(blocks[end:], roles[end:], strict=True) if role == "warning"
     ]
-    more = "The page has the evidence and the history. To print them here, use `show STORE --full`."
+    more = f"To print the evidence and the history, run `reserveflow show {store_name} --full`."
     return [*blocks[:end], *warnings, Text(more)]
 
 

@@ -159,6 +159,12 @@ def test_hover_answers_on_any_date_with_what_was_then_known(page):
     assert readout(tab, 0) == ["4", "Spread: 1.00"]
 
 
+def test_a_band_does_not_hide_its_line(page):
+    script = """const fill = [...charts[2].querySelectorAll(".js-fill")].find(one => one.style.fill);
+      return Number(getComputedStyle(fill).fillOpacity)"""
+    assert 0 < ask_chromium(page, script) < 0.5
+
+
 def test_subplots_that_share_dates_zoom_together(page):
     tab = Tab(page)
     before = tab.ask(RANGES)
@@ -232,6 +238,7 @@ def test_print(page, paper):
         assert all("SIMULATED DATA" in sheet for sheet in sheets)
         assert all(f"{x} (0 to 1{x})" in text for x in (0, 2, 4, 6, 8))
         listed = subprocess.check_output(["pdfimages", "-list", pdf], encoding="utf-8")
-        assert listed.count(" rgb ") == 2  # one that is split is listed on both its pages
+        types = [line.split()[2] for line in listed.splitlines()[2:]]
+        assert types.count("image") == 2  # one that is split is listed on both its pages
         if not landscape:
             assert "The evidence" in sheets[2]

@@ -164,10 +164,17 @@ def _band_traces(line: Line, cells: LineCells) -> list[dict[str, Any]]:
         if line.outlined:
             edge["line"] = {"color": line.colour, "dash": "dot", "width": 1}
         else:
-            edge |= {"line": {"width": 0}, "opacity": style.band_opacity(depth)}
-            fill = {"fill": "tonexty", "fillcolor": line.colour}
+            edge["line"] = {"width": 0}
+            fill = {"fill": "tonexty", "fillcolor": _faint(line.colour, style.band_opacity(depth))}
         traces += [edge | {"y": low}, edge | fill | {"y": high}]
     return traces
+
+
+def _faint(colour: str, opacity: float) -> str:
+    from matplotlib.colors import to_rgb
+
+    red, green, blue = (round(255 * share) for share in to_rgb(colour))
+    return f"rgba({red}, {green}, {blue}, {opacity:.2f})"
 
 
 def _annotations(subplot: Subplot) -> list[dict[str, Any]]:

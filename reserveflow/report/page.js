@@ -65,12 +65,14 @@ function addToolbar(chart) {
   }
 }
 
-// Plotly changes only what the reader touched. The same must happen to all that belongs with it.
-function spread(chart, changes) {
-  const { box } = chart;
+function followDrag(chart, changes) {
   if ("xaxis.range[0]" in changes || "xaxis.range[1]" in changes) {
-    showRange(chart, box.layout.xaxis.range);
+    showRange(chart, chart.box.layout.xaxis.range);
   }
+}
+
+// A click in the legend hides or shows only the first spell of a shade. The others must follow.
+function followLegend(box) {
   const shapes = box.layout.shapes ?? [];
   const spells = {};
   for (const clicked of shapes.filter((shape) => shape.showlegend)) {
@@ -192,7 +194,8 @@ function draw(chart) {
   let byMouse = false;
   box.addEventListener("pointerdown", (event) => (byMouse = event.pointerType === "mouse"));
   box.on("plotly_doubleclick", () => byMouse && reset(chart));
-  box.on("plotly_relayout", (changes) => spread(chart, changes));
+  box.on("plotly_relayout", (changes) => followDrag(chart, changes));
+  box.on("plotly_update", () => followLegend(box));
   addToolbar(chart);
   addReadout(chart);
 }

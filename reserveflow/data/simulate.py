@@ -65,6 +65,22 @@ def simulate_repo(seed: int, days: int = _DAYS) -> pd.Series:
     return np.round(-11 + curve + noise)
 
 
+def with_month_ends(rows: pd.DataFrame, seed: int) -> pd.DataFrame:
+    """Some simulated rows, with the three days around each month's end that they leave out.
+
+    Those days lie on a line between their neighbours, and then the spread jumps. It jumps more at
+    a quarter's end, and more when reserves are low. Half of the jump is left on the next day.
+    """
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2**32 + 2,)))
+    days = read_market().calendar.business_days(rows.index[0], rows.index[-1])
+    filled = rows.reindex(days).interpolate()
+    is_last = np.append(days.month[1:] != days.month[:-1], False)
+    usual_jump = np.where(days.month % 3 == 0, 8.0, 3.0) * (10 / filled["reserves"]) ** 2
+    jumps = is_last * usual_jump * rng.lognormal(0, 0.3, len(days))
+    filled["spread"] = np.round(filled["spread"] + jumps + jumps.shift(fill_value=0) / 2)
+    return filled
+
+
 def simulate_balance_sheet(reserves: pd.Series, size: float) -> tuple[pd.DataFrame, Announcements]:
     """Items in billions that account for the simulated reserves (% of `size`), and announcements.
 

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 
 from ..arrays import Arrays
 from ..data.daily.announcements import Announcements
-from ..data.daily.current import load_current
+from ..data.daily.current import load_current, with_simulated_month_ends
 from ..data.daily.keys import PanelKeys
 from ..engine.plan import Job, Kind, Plan, Task, assemble_each
 from ..errors import InputError, error_context
@@ -135,6 +135,8 @@ def plan(job: MonitorJob, previous: xr.DataTree | None = None) -> Plan:
     """The slopes that `previous` lacks, the pressure curves, the outlook, and the banks."""
     data = as_continued(job.data, previous)
     current = load_current(data, (data.rate,) if data.rate else data.rates, job.seed)
+    if data.folder is None and data.file is None:
+        current = with_simulated_month_ends(current, job.seed)
     if previous is not None:
         check_same_market(previous, current.panels)
     options = Options(job.origins, job.rule, job.model, job.sampler, job.pressure, job.seed)

@@ -209,6 +209,7 @@ def test_errors_are_never_silenced(monitor, capsys):
 
 def test_a_quiet_fetch_prints_nothing_and_nor_do_its_libraries(monkeypatch, capsys, caplog):
     def fetch(folder, market, wanted, timeout, say):
+        folder.mkdir(exist_ok=True)
         say("Trying again.")
         logging.getLogger("library").warning("Listing the fonts.")
         warnings.warn("Old interface.", stacklevel=1)

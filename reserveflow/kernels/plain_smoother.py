@@ -7,6 +7,9 @@ With P the variance of b_t given earlier days, and e the forecast error, the Kal
 and the smoothed increment is Q r_t, where r_t = r_(t+1) + Z' (inv(F) e - K' r_(t+1)).
 """
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from ..arrays import Floats
@@ -14,6 +17,24 @@ from .random import Stream, fill_normal
 from .simd import LANES, padded, round_up
 
 CHUNK = 32  # days whose increments are simulated together
+
+
+class Relaxation(NamedTuple):
+    """Adler's (1981) overrelaxation, which sends a path to the far side of its conditional mean.
+
+        new path = correlation earlier path + (1 - correlation) draw
+
+    This keeps the conditional distribution if the draw's deviation from the mean is `amplitude`
+    times the usual one. To get such a draw, multiply the factors of H, Q and V by `amplitude`.
+    """
+
+    correlation: float
+    steps: Floats  # (T + 1, k): b_0 and each v_t of the earlier path, which the new one replaces
+
+    @property
+    def amplitude(self) -> float:
+        """It is 1 if there is no correlation."""
+        return math.sqrt((1 + self.correlation) / (1 - self.correlation))
 
 
 class PlainSmoother:
@@ -81,7 +102,9 @@ class PlainSmoother:
     def filtered(self, y: Floats) -> tuple[Floats, Floats]:
         return self._mean.copy(), self._variance.copy()
 
-    def finish(self, stream: Stream, y: Floats, noise_root: Floats) -> int:
+    def finish(
+        self, stream: Stream, y: Floats, noise_root: Floats, relaxation: Relaxation | None = None
+    ) -> int:
         days = len(y)
         failed = self.advance(stream, y, noise_root, days)
         if failed >= 0:
@@ -93,6 +116,12 @@ class PlainSmoother:
             weight += self._design(day).T @ surprise
             self._increments[day] += drift @ weight
         start = self._simulated_start + self._start_variance @ weight
+        if relaxation is not None:
+            correlation, steps = relaxation
+            drawn = np.vstack([start, self._increments[:days]])
+            steps[:] = correlation * steps + (1 - correlation) * drawn
+            start = steps[0]
+            self._increments[:days] = steps[1:]
         levels = start + np.cumsum(self._increments[:days], axis=0)
         self.path[:] = levels.reshape(self.path.shape)
         self.residuals[:] = y - np.einsum("tij,tj->ti", self.path, self.regressors)

@@ -5,7 +5,8 @@
 
 It is Durbin and Koopman's (2002) mean correction: simulate from the model, then add the smoothed
 mean of what the simulation leaves unexplained. That costs O(n k^2) a day for k coefficients, and
-stores the gains alone. `plain_smoother` makes the same draw in a few lines of NumPy.
+stores the gains alone. `plain_smoother` makes the same draw in a few lines of NumPy, and explains
+how a draw is overrelaxed.
 
 Inside the kernels, each equation's coefficients are padded with zeros to `stride` columns, which
 is a whole number of vectors, and all n equations to `width` columns, a whole number of panels.
@@ -20,7 +21,7 @@ import numpy as np
 from ..arrays import Floats, Integers
 from .jit import Size, inline, kernel, size
 from .linalg import add_product, cholesky, invert_lower
-from .plain_smoother import CHUNK, PlainSmoother
+from .plain_smoother import CHUNK, PlainSmoother, Relaxation
 from .random import Stream, fill_normal, normal
 from .simd import (
     CACHE_LINE,
@@ -117,6 +118,7 @@ class TunedSmoother:
         )
         self._simulated_start = np.zeros(k)
         self._scratch = np.zeros(k)
+        self._no_relaxation = Relaxation(0.0, np.zeros((1, k)))
 
     def draw(
         self,
@@ -167,13 +169,16 @@ class TunedSmoother:
         covariance = wide.variance.take(self._lower_cells) - last_gains.T @ last_gains
         return mean[0, self._columns], covariance
 
-    def finish(self, stream: Stream, y: Floats, noise_root: Floats) -> int:
+    def finish(
+        self, stream: Stream, y: Floats, noise_root: Floats, relaxation: Relaxation | None = None
+    ) -> int:
         """Filter the days that are left, and smooth them all. Returns as `draw` does."""
         failed = self.advance(stream, y, noise_root, len(y))
         if failed >= 0:
             return failed
         wide = self._wide
-        _smooth(*self._sizes, wide, self._narrow)
+        correlation, steps = relaxation or self._no_relaxation
+        _smooth(*self._sizes, wide, self._narrow, correlation, steps[1:])
         _smooth_start(
             self._simulated_start,
             self._start_root,
@@ -182,6 +187,9 @@ class TunedSmoother:
             self._scratch,
             wide.level,
         )
+        if relaxation is not None:
+            steps[0] = correlation * steps[0] + (1 - correlation) * wide.level[0][self._columns]
+            wide.level[0][self._columns] = steps[0]
         _accumulate(*self._sizes, self.padded_regressors, y, wide.level, wide.path, self.residuals)
         return -1
 
@@ -439,6 +447,22 @@ def _correct_increments(n: Size, regressors: int, stride: int, day: int, wide: _
 
 
 @inline
+def _relax_increments(
+    n: Size, stride: int, correlation: float, earlier: Floats, increments: Floats
+) -> None:
+    """v_t = correlation earlier_t + (1 - correlation) v_t, in both. `earlier` has no padding."""
+    regressors = earlier.shape[1] // len(n)
+    for day in range(len(earlier)):
+        for equation in range(len(n)):
+            old = earlier[day, equation * regressors :]
+            new = increments[day, equation * stride :]
+            for j in range(regressors):
+                value = correlation * old[j] + (1.0 - correlation) * new[j]
+                old[j] = value
+                new[j] = value
+
+
+@inline
 def _add_squares(increments: Floats, squares: Floats) -> None:
     """squares += increments' increments, for each panel from its diagonal block down."""
     for column in range(0, squares.shape[1], PANEL):
@@ -446,13 +470,16 @@ def _add_squares(increments: Floats, squares: Floats) -> None:
 
 
 @kernel
-def _smooth(n: Size, vectors: Size, wide: _Wide, narrow: _Narrow) -> None:
+def _smooth(
+    n: Size, vectors: Size, wide: _Wide, narrow: _Narrow, correlation: float, earlier: Floats
+) -> None:
     """Correct the simulated increments, from the last day back, and add up their squares.
 
         r_t = r_(t+1) + Z' inv(C') (inv(C) e - G r_(t+1)),      r_(T+1) = 0
         v_t += Q r_t
 
-    On return `weight` holds r_1.
+    They are overrelaxed against the `earlier` increments (T, k), unless that has no rows. On return
+    `weight` holds r_1.
     """
     stride, width = _widths(n, vectors)
     (x,) = with_width(stride, (narrow.x,))
@@ -484,7 +511,9 @@ def _smooth(n: Size, vectors: Size, wide: _Wide, narrow: _Narrow) -> None:
         if day % _SMOOTHED_TOGETHER == 0:
             _correct_increments(n, narrow.regressors, stride, day, wide)
         if day % CHUNK == 0:
-            _add_squares(wide.path[day : min(day + CHUNK, days)], wide.squares)
+            chunk = wide.path[day : min(day + CHUNK, days)]
+            _relax_increments(n, stride, correlation, earlier[day : day + CHUNK], chunk)
+            _add_squares(chunk, wide.squares)
 
 
 @kernel

@@ -170,5 +170,6 @@ def _warm_up(variables: int, lags: int, backward: bool) -> None:
     for step in steps:
         step()
     dynamics.responses(sampler, np.arange(2), 0, 1)
+    dynamics.forecast(sampler, np.arange(2), 2)
     stream = sampler.state["stream"]
     relax_inverse_wishart_root(stream, np.eye(2), 9.0, -0.5, np.eye(2), np.eye(2))

@@ -51,8 +51,7 @@ def draw_future(sampler: Sampler, days: Integers, horizon: int) -> Future:
         steps = _normals(stream, horizon * len(days), len(root)) @ root.T
         path = steps.reshape(horizon, *start.shape)
         path[0] += start
-        for step in range(1, horizon):
-            path[step] += path[step - 1]
+        kernels.add_up(path.reshape(horizon, -1))
         return path
 
     coefficients = walk(sampler.path[days], state["q_root"])
@@ -73,18 +72,14 @@ def simulate(sampler: Sampler, days: Integers, coefficients: Floats, errors: Flo
     problem = sampler.problem
     lags = problem.lags
     horizon, _, n = errors.shape
-    lagged = slice(1, 1 + n * lags)
     history = np.empty((len(days), horizon + lags, n))  # newest first, as the regressors are
     history[:, horizon:] = sampler.state["y"][days[:, None] + lags - np.arange(lags)]
-    for step in range(horizon):
-        newest = horizon - step
-        x = history[:, newest : newest + lags].reshape(len(days), -1)
-        now = coefficients[step]
-        mean = now[:, :, 0] + np.einsum("dij,dj->di", now[..., lagged], x)
-        if problem.exogenous is not None:
-            given = problem.exogenous.on(days + 1 + step)
-            mean += np.einsum("dij,dj->di", now[..., lagged.stop :], given)
-        history[:, newest - 1] = mean + errors[step]
+    given = np.array(errors, order="C")
+    if problem.exogenous is not None:
+        for step in range(horizon):
+            effects = coefficients[step, ..., 1 + n * lags :]
+            given[step] += np.einsum("dij,dj->di", effects, problem.exogenous.on(days + 1 + step))
+    kernels.run_forward(np.ascontiguousarray(coefficients), given, history.reshape(len(days), -1))
     return history[:, :horizon][:, ::-1]
 
 

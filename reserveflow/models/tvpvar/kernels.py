@@ -15,7 +15,7 @@ import numpy as np
 from ...arrays import Floats, Integers
 from ...kernels.jit import Size, inline, kernel, twin_of
 from ...kernels.linalg import exp, invert_lower
-from ...kernels.random import Stream, truncated_normal, uniform
+from ...kernels.random import Stream, normal, truncated_normal, uniform
 from ...kernels.simd import item, local_matrix, local_vector
 
 # Omori, Chib, Shephard and Nakajima's (2007) normal mixture for the log of a chi-square(1).
@@ -31,6 +31,7 @@ VARIANCES = np.array(
 _COMPONENTS = len(WEIGHTS)
 _HEIGHTS = WEIGHTS / np.sqrt(VARIANCES)
 _DECAYS = -0.5 / VARIANCES
+_WIDE = 4.0  # standard deviations between a cell's bounds, beyond which it is overrelaxed
 
 
 class Measurements(NamedTuple):
@@ -230,6 +231,7 @@ def draw_cells(
     upper: Floats,
     equations: Equations,
     measured: Measurements,
+    correlation: float,
 ) -> None:
     """Draw each (day, variable) in `cells`, in turn, between its bounds `lower` and `upper` (T, n).
 
@@ -240,8 +242,10 @@ def draw_cells(
         cell ~ N(old - gradient / precision, 1 / precision),
         precision = sum of slope^2,      gradient = sum of slope * shock.
 
-    `y` and the residuals are kept up to date.
+    Where the bounds are wide, the draw is overrelaxed: it has `correlation` with the old value, and
+    is rejected if it falls outside them. `y` and the residuals are kept up to date.
     """
+    fresh = math.sqrt(1.0 - correlation**2)
     residuals = equations.residuals
     days = residuals.shape[0]
     lags = equations.effects.shape[0] - 1
@@ -262,13 +266,49 @@ def draw_cells(
         high = upper[day, variable]
         mean = old - gradient / precision
         inverse_sd = math.sqrt(precision)
-        standard = truncated_normal(stream, (low - mean) * inverse_sd, (high - mean) * inverse_sd)
-        new = min(max(mean + standard / inverse_sd, low), high)
+        if (high - low) * inverse_sd > _WIDE and low < mean < high:
+            new = mean + correlation * (old - mean) + fresh * normal(stream) / inverse_sd
+            if not low <= new <= high:
+                continue
+        else:
+            bounds = ((low - mean) * inverse_sd, (high - mean) * inverse_sd)
+            new = min(max(mean + truncated_normal(stream, *bounds) / inverse_sd, low), high)
 
         y[lags + day, variable] = new
         for lag in range(reach):
             for i in range(len(n)):
                 residuals[np.uint64(day + lag), i] += (new - old) * equations.effects[lag, i]
+
+
+@kernel
+def add_up(steps: Floats) -> None:
+    """Replace each row by the sum of the rows up to it. NumPy is slow to do this down columns."""
+    for row in range(1, steps.shape[0]):
+        before = steps[row - 1]
+        now = steps[row]
+        for column in range(len(now)):
+            now[column] += before[column]
+
+
+@kernel
+def run_forward(coefficients: Floats, given: Floats, history: Floats) -> None:
+    """y_h = c_h + B_h1 y_(h-1) + ... + B_hp y_(h-p) + given_h, for several futures.
+
+    `coefficients` is (steps, futures, n, regressors) and `given` (steps, futures, n). Each row of
+    `history` (futures, (steps + p) n) runs from the newest day back. The last p days are known.
+    """
+    steps, futures, n = given.shape
+    lagged = history.shape[1] - steps * n
+    for step in range(steps):
+        newest = (steps - step) * n
+        for future in range(futures):
+            x = history[future, newest:]
+            for i in range(n):
+                slopes = coefficients[step, future, i, 1:]
+                value = coefficients[step, future, i, 0] + given[step, future, i]
+                for j in range(lagged):
+                    value += slopes[j] * x[j]
+                history[future, newest - n + i] = value
 
 
 @kernel

@@ -30,8 +30,7 @@ from .kernels import Measurements, relation_columns
 from .problem import Problem
 from .sampler import Sampler
 
-_DAYS = 96
-_REPEATS = 2  # iterations of the recent days that count as one
+_DAYS = 96  # the fewest. In a long sample, the recent iterations together cost about a whole one
 _WHOLE_EVERY = 6
 _MOST_TRIES = 2000  # iterations in search of a first stable path
 
@@ -42,7 +41,7 @@ class LastDayChain:
     def __init__(self, whole: Sampler, recent: bool) -> None:
         self.whole = whole
         self.whole_iterations = 0
-        self._first = _first_day(whole.problem, _DAYS)
+        self._first = _first_day(whole.problem, max(_DAYS, len(whole.path) // _WHOLE_EVERY))
         self._recent = None
         self._turn = 0
         self._latest = whole
@@ -88,8 +87,7 @@ class LastDayChain:
             if not conditioned:
                 self.fall_back()
         if turn > 0 and self._recent is not None:
-            for _ in range(_REPEATS):
-                self._recent.iterate()
+            self._recent.iterate()
             return self._recent
         if self._recent is not None:
             self.whole.refresh()
@@ -110,6 +108,7 @@ class LastDayChain:
         alpha = self.whole.state["alpha"][self._first - 1]
         for row, relation in enumerate(prior.relations, 1):
             relation.mean[:] = alpha[relation_columns(row)]
+        recent.forget_coefficients()
         recent.refresh()
         return True
 

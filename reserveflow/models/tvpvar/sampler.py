@@ -6,7 +6,9 @@ B, the free elements alpha of A, and log sigma are random walks whose steps have
 S (one block for each row of A) and W. An iteration draws, in the order of Del Negro and Primiceri
 (2015): B and Q; the rounded, noisy and missing cells; alpha and S; the mixture indicators;
 log sigma and W. The paths of alpha and log sigma are interwoven before S and W are drawn. If cells
-are noisy or missing, they are then drawn again, and so is W.
+are often noisy or missing, they are then drawn again, and so is W.
+
+Unobserved cells and B hold each other back, so where there are many, both are overrelaxed.
 
 `variants` has the steps that replace some of these, or join them, in other versions of the model.
 """
@@ -21,7 +23,8 @@ from ...errors import NumericalError
 from ...kernels.interweave import Likelihood
 from ...kernels.jit import size
 from ...kernels.overrelax import relax_inverse_wishart_root
-from ...kernels.random import generator, inverse_wishart_root, new_stream
+from ...kernels.plain_smoother import Relaxation
+from ...kernels.random import Stream, generator, inverse_wishart_root, new_stream
 from ...kernels.smoother import Smoother
 from ...kernels.walk import Walk, WalkPrior
 from ...periods import label
@@ -32,6 +35,12 @@ from .problem import Problem
 _RELATION_KNOTS = (128, 1024)
 _VOLATILITY_KNOTS = (96, 24)
 _MIXTURE_BATCH = 128  # cells
+# These too change the mixing alone.
+_CELL_CORRELATION = -0.7
+_COEFFICIENT_CORRELATION = -0.6
+_MANY_CELLS = 0.05  # for each day
+_START_ROUNDING = 1 / 16  # of the step of rounding, within which a cell starts near its value
+_START_WINDOW = 8  # days whose changes give a first guess at their volatility
 
 
 def initial_state(problem: Problem, seed: np.random.SeedSequence) -> Arrays:
@@ -51,16 +60,23 @@ def initial_state(problem: Problem, seed: np.random.SeedSequence) -> Arrays:
     y = problem.guess.copy()
     width = np.nan_to_num(problem.upper - problem.lower, posinf=0.0)
     y[problem.lags :] += problem.guess_sd * rng.normal(size=width.shape)
-    y[problem.lags :] += width * rng.uniform(-0.5, 0.5, size=width.shape)
+    y[problem.lags :] += _START_ROUNDING * width * rng.uniform(-1, 1, size=width.shape)
     state = {
         "stream": new_stream(seed),
         "forecast_stream": new_stream(seed, purpose=1),
         "y": y,
         "alpha": np.hstack([np.empty((days, 0)), *map(level, prior.relations)]),
         "log_sd": level(prior.volatility),
-        "q_root": step_root(prior.coefficients),
         "w_root": step_root(prior.volatility),
     }
+    state["q_root"] = _first_drift_root(state["stream"], prior.coefficients)
+    if not problem.variant.constant_volatility:
+        log_sd, step_variances = _rough_volatility(problem)
+        state["log_sd"] = log_sd + rng.normal(size=len(step_variances)) / 4
+        state["alpha"][:] = 0.0  # as that guess assumes
+        drift = state["w_root"] @ state["w_root"].T
+        drift += np.diag(step_variances) * np.exp(rng.uniform(-1, 1))
+        state["w_root"] = np.linalg.cholesky(drift)
     for row, block in enumerate(prior.relations, 1):
         state[f"s_root{row}"] = step_root(block)
     if prior.drifting is not None:
@@ -76,6 +92,33 @@ def initial_state(problem: Problem, seed: np.random.SeedSequence) -> Arrays:
     if problem.variant.reject_explosive:
         state["stable_moves"] = np.zeros(2)  # accepted, and proposed
     return state
+
+
+def _first_drift_root(stream: Stream, prior: WalkPrior) -> Floats:
+    """The factor of a Q from its prior, with thinner tails if that has few degrees of freedom."""
+    degrees_of_freedom = max(prior.degrees_of_freedom, 2.0 * len(prior.scale) + 2.0)
+    scale = prior.scale * (degrees_of_freedom / prior.degrees_of_freedom)
+    root = np.zeros_like(scale)
+    inverse_wishart_root(stream, scale, float(degrees_of_freedom), root)
+    return root
+
+
+def _rough_volatility(problem: Problem) -> tuple[Floats, Floats]:
+    """A guess at log sigma (days, n) and at the diagonal of W, from the changes in the data.
+
+    W's prior is often a thousand times too small, and a chain is slow to climb from there.
+    """
+    days = len(problem.time)
+    rounding = np.nan_to_num(problem.upper - problem.lower, posinf=0.0)
+    changes = np.diff(problem.guess, axis=0)[-days:]
+    squares = changes**2 + problem.guess_sd**2 + problem.prior.offset
+    squares += (_START_ROUNDING * rounding) ** 2
+    starts = np.arange(0, days, _START_WINDOW)
+    lengths = np.diff(starts, append=days)
+    log_sd = np.log(np.add.reduceat(squares, starts) / lengths[:, None]) / 2
+    moves = (np.diff(log_sd, axis=0) ** 2).sum(axis=0) / len(starts)
+    by_chance = 1 / _START_WINDOW  # what the moves would be if the volatility were constant
+    return log_sd.repeat(lengths, axis=0), np.maximum(moves - by_chance, 0) / _START_WINDOW
 
 
 def overrelaxation(days: int, prior_degrees_of_freedom: float) -> float:
@@ -113,6 +156,12 @@ class Sampler:
         self._whiten = np.zeros((days, n, n))
         self.cells = np.ascontiguousarray(np.argwhere(problem.lower < problem.upper))
         self._missing = np.ascontiguousarray(np.argwhere(np.isinf(problem.lower)))
+        if len(self._missing) < _MANY_CELLS * days:
+            self._missing = self._missing[:0]
+        # Whether B is overrelaxed. If so, the state keeps its steps from one iteration to the next.
+        self._relaxes = len(self.cells) >= _MANY_CELLS * days
+        if problem.variant.reject_explosive:
+            self._relaxes = False
         self._measured = problem.measured or kernels.Measurements.zeros(days, n)
         self._equations = kernels.Equations(
             path=self.smoother.padded_path,
@@ -163,8 +212,10 @@ class Sampler:
     def filter_until(self, day: int) -> tuple[Floats, Floats]:
         """The mean and covariance of B on the day before, given the state up to that day.
 
-        The next iteration goes on from this pass, so until then only later days may change.
+        The next iteration goes on from this pass, so until then only later days may change. Its
+        draw of B is not overrelaxed.
         """
+        self.forget_coefficients()
         y = self.state["y"][self.problem.lags :]
         self._start_coefficients()
         failed = self.smoother.advance(self.state["stream"], y, self.impact, day)
@@ -172,9 +223,23 @@ class Sampler:
             self._fail("coefficients", failed)
         return self.smoother.filtered(y)
 
-    def _start_coefficients(self) -> None:
+    def forget_coefficients(self) -> None:
+        """Have the next draw of B ignore the last, which no longer goes with the other blocks."""
+        self.state.pop("coefficient_steps", None)
+
+    def _relaxation(self) -> Relaxation | None:
+        if not self._relaxes or self._started:
+            return None
+        if "coefficient_steps" in self.state:
+            return Relaxation(_COEFFICIENT_CORRELATION, self.state["coefficient_steps"])
+        steps = np.zeros((len(self.path) + 1, self.path[0].size))
+        self.state["coefficient_steps"] = steps
+        return Relaxation(0.0, steps)
+
+    def _start_coefficients(self, amplitude: float = 1.0) -> None:
         prior = self.problem.prior.coefficients
-        self.smoother.start(self.state["stream"], self.state["q_root"], prior.mean, prior.root)
+        drift_root = amplitude * self.state["q_root"]
+        self.smoother.start(self.state["stream"], drift_root, prior.mean, amplitude * prior.root)
         self._started = True
 
     def _fill_regressors(self) -> None:
@@ -190,10 +255,12 @@ class Sampler:
     def _draw_coefficients(self) -> None:
         y = self.state["y"][self.problem.lags :]
         stream = self.state["stream"]
+        relaxation = self._relaxation()
+        amplitude = 1.0 if relaxation is None else relaxation.amplitude
         if not self._started:
-            self._start_coefficients()
+            self._start_coefficients(amplitude)
         self._started = False
-        failed = self.smoother.finish(stream, y, self.impact)
+        failed = self.smoother.finish(stream, y, amplitude * self.impact, relaxation)
         if failed >= 0:
             self._fail("coefficients", failed)
         if self._drifts_held:
@@ -257,6 +324,7 @@ class Sampler:
             upper=self.problem.upper,
             equations=self._equations,
             measured=self._measured,
+            correlation=_CELL_CORRELATION,
         )
 
     def _draw_relations(self) -> None:

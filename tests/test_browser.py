@@ -66,7 +66,7 @@ def test_the_slider_shows_the_stores_numbers(run):
         assert ("extrapolation" in shown["remark"]) == bool(point["extrapolated"].any())
         for column, name in enumerate(point["rate"], 1):
             rate = point.sel(rate=name)
-            median, band, percent = [numbers(row[column]) for row in shown["rows"]]
+            median, band, percent = [numbers(row[column]) for row in shown["rows"][:3]]
             stored = [*rate["spread"].sel(quantile=[0.5]), *rate["median_band"]]
             np.testing.assert_allclose(median, stored, atol=0.051)
             np.testing.assert_allclose(band, rate["spread"].sel(quantile=[0.05, 0.95]), atol=0.051)
@@ -160,7 +160,7 @@ def test_hover_answers_on_any_date_with_what_was_then_known(page):
 
 
 def test_a_band_does_not_hide_its_line(page):
-    script = """const fill = [...charts[2].querySelectorAll(".js-fill")].find(one => one.style.fill);
+    script = """const fill = charts[2].querySelector(".js-fill");
       return Number(getComputedStyle(fill).fillOpacity)"""
     assert 0 < ask_chromium(page, script) < 0.5
 

@@ -62,7 +62,6 @@ def test_the_exported_table_has_every_digit_of_the_store():
     [
         ("realtime", "elasticity", "Posterior median", "", "elasticity", {}, 95),
         ("tvpvar", "forecast", "Posterior median", "b", "forecast", {"variable": "b"}, 68),
-        ("monitor", "reading", "repo", "How far", "elasticity", {"rate": "repo"}, 95),
         ("desk", "effects", "Median", "need", "marginal_effect", {"regressor": "need"}, 90),
     ],
 )
@@ -73,6 +72,16 @@ def test_medians_and_bands_are_the_stores(kind, figure, series, subplot, variabl
     expected = results["summary"][variable].sel(labels | {"quantile": quantiles})
     columns = [f"{percent}% band, low", "value", f"{percent}% band, high"]
     np.testing.assert_array_equal(found[columns], expected.squeeze().transpose(..., "quantile"))
+
+
+def test_the_monitors_chart_gives_the_rise_that_its_slopes_imply():
+    results = stored("monitor")
+    found = rows(reserveflow.page(results).chart_table("reading"), "repo", "How far")
+    slopes = results["summary/elasticity"].sel(rate="repo", quantile=[0.975, 0.5, 0.025])
+    reserves = results["observed_data/reserves"].dropna("time")
+    expected = -0.1 * slopes * reserves.sel(time=slopes["origin"], method="ffill")
+    columns = ["95% band, low", "value", "95% band, high"]
+    np.testing.assert_allclose(found[columns], expected.transpose(..., "quantile"))
 
 
 def test_a_pressure_table_is_in_money_and_marks_what_is_outside_the_data():

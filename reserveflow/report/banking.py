@@ -1,7 +1,6 @@
 """Tables 1 to 6 and OA1 to OA7 of the banking paper, from a `banking` store."""
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
@@ -12,9 +11,6 @@ from .bands import band
 from .charts import Chart, Line, Rule, Subplot
 from .findings import Block, Report, Table, Text, formatted, present
 from .lending import ends_of, in_a_cell, in_brackets
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _OUTCOMES = ("deposit_cost", "lending_cost", "deposits", "lending", "securities")
 
@@ -88,8 +84,8 @@ def _headline(summary: xr.Dataset) -> str:
         return "The data do not identify the cost of reserves."
     ends = 100 * np.asarray(ends_of(summary.sel(item="lending", by_item="securities"), "hessian"))
     return (
-        "$100mn more reserves in each branch changes a bank's marginal cost of lending by "
-        f"{100 * cost:+.1f} bp {in_brackets(ends, '.1f')}."
+        "If a bank holds $100mn more reserves in each branch, its marginal cost of lending changes "
+        f"by {100 * cost:+.1f} bp {in_brackets(ends, '.1f')}."
     )
 
 
@@ -127,7 +123,10 @@ def _hessian_table(summary: xr.Dataset) -> Table:
         columns[item] = formatted(summary["hessian"].sel(by_item=item), ".3f")
     if "true_hessian" in summary:
         columns["Truth"] = [" ".join(formatted(row, "5.2f")) for row in summary["true_hessian"]]
-    return Table("The Hessian, in bp for each $mn a branch (Table 6)", columns)
+    return Table(
+        "The Hessian: how marginal costs change, in bp, with $1mn more in each branch (Table 6)",
+        columns,
+    )
 
 
 def _hessian_bootstrap(results: xr.DataTree, summary: xr.Dataset) -> list[Block]:
@@ -141,7 +140,9 @@ def _hessian_bootstrap(results: xr.DataTree, summary: xr.Dataset) -> list[Block]
     definite = int((eigenvalues > 0).sum())
     return [
         Table("Its 90% bootstrap intervals", columns),
-        Text(f"H is positive definite in {definite:,} of {eigenvalues.size:,} resamples."),
+        Text(
+            f"The Hessian is positive definite in {definite:,} of {eigenvalues.size:,} resamples."
+        ),
     ]
 
 
@@ -186,7 +187,11 @@ def _markups_by_market(summary: xr.Dataset) -> list[Block]:
         "Mean R squared": formatted(summary["markup_r_squared_mean"], ".4f"),
         "Least R squared": formatted(summary["markup_r_squared_least"], ".4f"),
     }
-    return [Table("The same, in each market and year with three banks or more", columns)]
+    return [
+        Table(
+            "Markups on shares, within each market and year that has three banks or more", columns
+        )
+    ]
 
 
 def _findings(results: xr.DataTree) -> list[Block]:
@@ -254,9 +259,16 @@ def _relationships(results: xr.DataTree, summary: xr.Dataset) -> list[Block]:
         return blocks
     stickiness = float(summary["stickiness"])
     if np.isnan(stickiness):
-        blocks.append(Text("The firms' loans do not identify k."))
+        blocks.append(
+            Text("The firms' loans do not identify k, the pull of an existing relationship.")
+        )
     else:
-        blocks.append(Text(f"A relationship adds k = {stickiness:.3f} to a bank's appeal."))
+        blocks.append(
+            Text(
+                f"An existing relationship adds k = {stickiness:.3f} to the log odds that a firm "
+                "chooses a bank."
+            )
+        )
     response = float(summary.get("relationship_response", np.nan))
     if not np.isnan(response):
         margin = 1.645 * float(summary["relationship_response_error"])
@@ -289,22 +301,19 @@ def _demand(results: xr.DataTree) -> Chart:
     return Chart("The sensitivity of demand to a bank's rate", subplots, columns=len(subplots))
 
 
-def _markups(results: xr.DataTree) -> "Figure | None":
+def _markups(results: xr.DataTree) -> Chart | None:
     markups = results["markets/markup"].to_numpy()
     products = results["observed_data/product"].to_numpy()
     finite = np.isfinite(markups)
     names = list(dict.fromkeys(products[finite]))
     if not names:
         return None
-    title = "Markups, up to their 99th percentile"
-    figure, axes = style.panels(results, title, rows=1, columns=len(names), share_x=False)
-    for panel, name in zip(axes, names, strict=True):
+    subplots = []
+    for name in names:
         values = markups[(products == name) & finite]
-        shown = (values.min(), np.quantile(values, 0.99))
-        panel.hist(values, bins=40, range=shown, color=style.BLUE)
-        style.label(panel, name, "rates")
-        panel.set_xlabel("bp")
-    return figure
+        bars = Line.histogram("Count", values, (values.min(), np.quantile(values, 0.99)))
+        subplots.append(Subplot(name, "rates", [bars], "bp"))
+    return Chart("Markups, up to their 99th percentile", subplots, columns=len(names))
 
 
 def _answers(results: xr.DataTree) -> list[Answer]:
@@ -325,8 +334,10 @@ REPORT = Report(
     _findings,
     {"demand": _demand, "markups": _markups},
     limits=(
-        "Disasters must leave demand elsewhere, and banks' cost shocks, alone.",
-        "Errors in brackets treat earlier steps as known. The bootstrap does not.",
+        "The estimates assume that a disaster changes neither demand in a bank's other markets "
+        "nor the shocks to its costs.",
+        "The standard errors in brackets treat the earlier steps of the estimation as known. The "
+        "bootstrap allows for their uncertainty.",
     ),
     credit=about.BANKING,
     answers=_answers,

@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
@@ -12,12 +11,9 @@ from numpy.typing import ArrayLike
 from . import about, style
 from .answers import Answer, Estimate
 from .bands import band
-from .charts import Chart, Line, Subplot, quantile_bands
+from .charts import Chart, Line, Rule, Subplot, quantile_bands
 from .findings import Block, Report, Table, Text, formatted, job_of, present, text_of
 from .lending import HOW_TO_GET_ONE, NO_INTERVAL, ends_of, in_a_cell, in_brackets
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 def _summary(results: xr.DataTree) -> xr.Dataset:
@@ -114,13 +110,15 @@ def _assumptions(results: xr.DataTree, summary: xr.Dataset) -> list[Block]:
     borrowed = bool(summary.get("published_parameters", not estimated))
     sentences = []
     if borrowed:
-        sentences.append("This borrows the paper's own parameters, so it is no replication of it.")
+        sentences.append(
+            "This result borrows the paper's own parameters, so it is no replication of the paper."
+        )
     if _lending_is_approximated(results):
         sentences.append("Lending by market is approximated.")
     tables: list[Block] = []
     if _has(summary, "crowding_out_by_assumption") and not _has(summary, "group_change"):
         cents = summary["crowding_out_by_assumption"].dropna("assumption")
-        sentences.append("The next table shows how much its assumptions matter.")
+        sentences.append("The next table shows how much the assumptions matter.")
         ends = ends_of(summary.sel(assumption=cents["assumption"]), "crowding_out_by_assumption")
         columns = {
             "Assumption": [name.capitalize() for name in cents["assumption"].to_numpy()],
@@ -204,8 +202,8 @@ def _spread_comparison(summary: xr.Dataset) -> Text:
     """Section 5.2."""
     both = summary[["spread_change", "observed_spread"]].dropna("year")
     words = (
-        f"In the years that have both ({both.sizes['year']} of them), the model's spread averages "
-        f"{float(both['spread_change'].mean()):z.1f} bp and the observed one "
+        f"In the years that have an observed spread ({both.sizes['year']} of them), the model's "
+        f"spread averages {float(both['spread_change'].mean()):z.1f} bp and the observed one "
         f"{float(both['observed_spread'].mean()):z.1f} bp. "
     )
     if _has(summary, "spread_correlation"):
@@ -225,9 +223,9 @@ def _bank_count_table(summary: xr.Dataset) -> Table:
 def _idle_banks(checks: xr.Dataset) -> Text:
     worst = checks.isel(year=np.nanargmax(checks["idle_branch_share"].to_numpy()))
     words = (
-        f"Banks in no market only hold reserves. In {int(worst['year'])} there are "
-        f"{int(worst['idle_banks']):,}, with {float(worst['idle_branch_share']):.1%} of "
-        "the branches"
+        f"Some banks are in no market, so they only hold reserves. In {int(worst['year'])} there "
+        f"are {int(worst['idle_banks']):,}, with {float(worst['idle_branch_share']):.1%} of the "
+        "branches"
     )
     if checks.sizes["year"] > 1:
         words += ", the most of any year"
@@ -356,36 +354,33 @@ def _aggregates(results: xr.DataTree) -> Chart | None:
     return Chart("Reserves, and the illiquid share of banks' assets", subplots, share_x=True)
 
 
-def _markets(results: xr.DataTree) -> "Figure":
+def _markets(results: xr.DataTree) -> Chart:
     markets = results["by_market"].to_dataset().dropna("market_row", subset=["observed_quantity"])
     products = np.array([name.partition(":")[0] for name in markets["product"].to_numpy()])
     names = [name for name in results["summary/product"].to_numpy() if name in products]
-    title = "Changes in rates across markets, at the point estimates"
-    figure, axes = style.panels(results, title, rows=1, columns=len(names), share_x=False)
-    for panel, name in zip(axes, names, strict=True):
+    subplots = []
+    for name in names:
         values = markets["rate_change"].to_numpy()[products == name]
         values = values[np.isfinite(values)].round(6)
         shown = tuple(np.quantile(values, [0.002, 0.998])) if len(values) else None
-        panel.hist(values, bins=40, range=shown, color=style.BLUE)
-        style.label(panel, name.title(), "number of markets, over all years")
-        panel.set_xlabel("change in the rate, bp")
-    return figure
+        bars = Line.histogram("Count", values, shown)
+        unit = "number of markets, over all years"
+        subplots.append(Subplot(name.title(), unit, [bars], "change in the rate, bp"))
+    title = "Changes in rates across markets, at the point estimates"
+    return Chart(title, subplots, columns=len(names))
 
 
-def _draws(results: xr.DataTree) -> "Figure | None":
+def _draws(results: xr.DataTree) -> Chart | None:
     summary = _summary(results)
     if not _has(summary, "crowding_out_band"):
         return None
     used = results["draws/used"].to_numpy() == 1
     values = results["draws/crowding_out"].to_numpy()[used]
-    figure, (panel,) = style.panels(results, "Lending crowded out, over draws of the parameters", 1)
-    panel.hist(values, bins=40, color=style.BLUE)
-    panel.axvline(
-        float(summary["crowding_out"]), color=style.ORANGE, ls="--", label="At the estimates"
-    )
-    panel.set(xlabel="cents for each dollar of reserves", ylabel="draws")
-    panel.legend(frameon=False)
-    return figure
+    bars = Line.histogram("Count", values[np.isfinite(values)])
+    estimate = Rule(float(summary["crowding_out"]), "At the estimates", style.ORANGE, "--")
+    x_unit = "cents for each dollar of reserves"
+    subplot = Subplot("", "draws", [bars], x_unit, rules=[estimate], legend="inside")
+    return Chart("Lending crowded out, over draws of the parameters", [subplot])
 
 
 def _answers(results: xr.DataTree) -> list[Answer]:
@@ -416,7 +411,8 @@ REPORT = Report(
     _findings,
     {"years": _years, "markets": _markets, "draws": _draws, "aggregates": _aggregates},
     limits=(
-        "Costs are quadratic, so a large change is an extrapolation.",
+        "Banks' costs are assumed to be quadratic, so the effect of a large change is an "
+        "extrapolation.",
         "The effects of the asset purchases that create reserves are left out.",
     ),
     credit=about.BANKING,

@@ -93,7 +93,7 @@ def _plan_readings(monitoring: Monitoring) -> Plan:
         size=10**6 + 10**4 * (len(slopes) + len(monitoring.stored.slopes)),
         unit="fits",
         warm_ups=compilations,
-        seconds=4.0 * len(slopes) + 0.1 * len(pieces),
+        seconds=1.5 * len(slopes) + 0.1 * len(pieces),
         threaded=len(slopes) <= len(monitoring.current.panels),
     )
 

@@ -24,9 +24,10 @@ from ..sampling import Piece
 from ..threshold.estimate import Threshold, Thresholds
 from . import origins as schedule
 from . import results
+from .floors import position_of
 from .gauges import LONGEST_CARRY, Gauge, all_gauges
 from .settings import OriginSettings, PressureSettings, Rule, SlopeSampler
-from .slopes import SlopeAt, fingerprint
+from .slopes import SlopeAt, fingerprint, thresholds_at
 from .stored import Stored
 
 _FEWEST_ESTIMATED = 20  # days after the training sample, before a rate has a slope
@@ -178,22 +179,18 @@ def prepare(
             )
         curves = [_curves_at(panel, latest, options) for panel in live]
 
-    slopes = []
+    wanted = []
     if stored.is_open(today):
         stored = stored.reopened(today)
-        slopes = [
-            _slope_at(panel, today, options) for panel in live if _is_revised(stored, panel, today)
-        ]
+        wanted = [(panel, today) for panel in live if _is_revised(stored, panel, today)]
     for origin in origins.difference(stored.origins)[::-1]:
-        slopes += [
-            _slope_at(panel, origin, options) for panel in _panels_at(origin, panels, firsts)
-        ]
+        wanted += [(panel, origin) for panel in _panels_at(origin, panels, firsts)]
     return Monitoring(
         current=current,
         gauges=gauges,
         releases=[releases[name] for name in in_order],
         rule=options.rule,
-        slopes=slopes,
+        slopes=_slopes_at(wanted, options),
         stored=stored,
         curves=curves,
         latest=latest,
@@ -207,17 +204,22 @@ def _is_revised(stored: Stored, panel: Panel, origin: pd.Timestamp) -> bool:
     return old is None or bool(old["panel"] != fingerprint(panel.as_of(origin)))
 
 
-def _slope_at(panel: Panel, origin: pd.Timestamp, options: Options) -> SlopeAt:
-    return SlopeAt(
-        rate=panel.name,
-        origin=origin,
-        panel_at=panel.vintages(),
-        rounding=panel.rate.rounding,
-        model=slope.with_training(options.model, panel),
-        settings=options.sampler,
-        rule=options.rule,
-        seed=options.seed,
-    )
+def _slopes_at(wanted: Sequence[tuple[Panel, pd.Timestamp]], options: Options) -> list[SlopeAt]:
+    panels = {panel.name: panel for panel, _ in wanted}
+    positions = {name: position_of(panel, options.rule) for name, panel in panels.items()}
+    return [
+        SlopeAt(
+            rate=panel.name,
+            origin=origin,
+            panel_at=panel.vintages(),
+            rounding=panel.rate.rounding,
+            model=slope.with_training(options.model, panel),
+            settings=options.sampler,
+            thresholds=thresholds_at(origin, positions[panel.name], options.rule),
+            seed=options.seed,
+        )
+        for panel, origin in wanted
+    ]
 
 
 def _curves_at(panel: Panel, origin: pd.Timestamp, options: Options) -> Curves:

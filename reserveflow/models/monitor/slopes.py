@@ -19,6 +19,7 @@ from ..labels import QUANTILES
 from ..stopping import Selection, TargetInRounds
 from ..tvpvar.recent import LastDayChain, draw_last_day
 from ..tvpvar.sampler import Sampler, initial_state
+from .gauges import known_on
 from .settings import Rule, SlopeSampler
 
 _MARGIN = 2.5  # Monte Carlo errors, within which a probability is too near a threshold
@@ -46,6 +47,17 @@ class ClearOfThresholds(TargetInRounds):
         return super().is_met(selection) and not any(near)
 
 
+def thresholds_at(origin: pd.Timestamp, position: pd.DataFrame, rule: Rule) -> tuple[float, ...]:
+    """The probabilities at which a rate's slope could change the reading, given its `position`.
+
+    A lifted rate makes reserves ample, whether or not its slope is significant.
+    """
+    (excess,) = known_on(position["lift"] - position["lift_needed"], pd.DatetimeIndex([origin]))
+    if excess >= 0:
+        return (rule.nearing,)
+    return (rule.nearing, rule.significant)
+
+
 def fingerprint(panel: pd.DataFrame) -> str:
     """A digest, which shows whether the panel of an origin has changed."""
     return hashlib.sha256(panel.to_csv().encode()).hexdigest()[:16]
@@ -61,7 +73,7 @@ class SlopeAt:
     rounding: float
     model: ModelSettings
     settings: SlopeSampler
-    rule: Rule
+    thresholds: tuple[float, ...]
     seed: int
 
     def __call__(self, step: int, state: Arrays | None) -> tuple[Arrays, Arrays]:
@@ -103,5 +115,5 @@ class SlopeAt:
             most_draws=most_draws,
             target_ess=settings.target_ess,
             most_iterations=settings.burn + most_draws * settings.thin,
-            thresholds=(self.rule.nearing, self.rule.significant),
+            thresholds=self.thresholds,
         )

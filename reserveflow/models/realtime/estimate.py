@@ -114,8 +114,8 @@ def _seconds(chains: Sequence[OriginChains], problem: Problem, method: str) -> f
     iterations = sum(len(block) for chain in chains for block in chain.blocks)
     seconds = iterations * iteration_seconds(problem)
     if method == "recent" and not problem.variant.reject_explosive:
-        # One iteration in six is of the whole sample.
-        return seconds / 6 + 6e-4 * iterations
+        # One iteration in six is of the whole sample, and the other five cost about as much.
+        return seconds / 3 + 3e-4 * iterations
     return seconds
 
 

@@ -317,6 +317,11 @@ def test_the_test_catches_a_wrong_sampler(monkeypatch, module, function, argumen
     assert largest_z(2, 2, True, replications=1500, stop_above=BEYOND_DOUBT) > 4
 
 
+def test_the_test_catches_overrelaxed_coefficients_with_too_much_noise(monkeypatch):
+    monkeypatch.setattr(gibbs.Relaxation, "amplitude", 1.0)
+    assert largest_z(2, 2, True, replications=300, stop_above=BEYOND_DOUBT) > 4
+
+
 @pytest.mark.parametrize("field", ["persistence", "precision"])
 def test_the_test_catches_a_wrong_error_of_measurement(monkeypatch, field):
     def halve(measured):

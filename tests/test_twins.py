@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from reserveflow.kernels.plain_smoother import PlainSmoother
+from reserveflow.kernels.plain_smoother import PlainSmoother, Relaxation
 from reserveflow.kernels.random import new_stream
 from reserveflow.kernels.smoother import TunedSmoother
 
@@ -64,14 +64,16 @@ def test_every_model_gives_the_same_numbers(name, environment):
         np.testing.assert_allclose(plain[key], tuned[key], rtol=1e-5, err_msg=key)
 
 
+@pytest.mark.parametrize("relaxed", [False, True])
 @pytest.mark.parametrize(("days", "n", "regressors"), [(70, 2, 21), (33, 3, 7), (9, 1, 25)])
-def test_the_smoothers_agree_part_way_and_at_the_end(days, n, regressors):
+def test_the_smoothers_agree_part_way_and_at_the_end(days, n, regressors, relaxed):
     rng = np.random.default_rng(days)
     k = n * regressors
     x = rng.normal(size=(days, regressors))
     y = rng.normal(size=(days, n))
     noise = np.tril(rng.uniform(0.5, 1, (days, n, n)))
     drift, start = np.tril(rng.normal(0, 0.05, (2, k, k))) + 0.2 * np.eye(k)
+    earlier = rng.normal(size=(days + 1, k))
     found = []
     for smoother in (TunedSmoother(days, n, regressors), PlainSmoother(days, n, regressors)):
         stream = new_stream(np.random.SeedSequence(1))
@@ -79,7 +81,9 @@ def test_the_smoothers_agree_part_way_and_at_the_end(days, n, regressors):
         smoother.start(stream, drift, np.ones(k), start)
         assert smoother.advance(stream, y, noise, days // 2) == -1
         filtered = smoother.filtered(y)
-        assert smoother.finish(stream, y, noise) == -1
-        found.append([*filtered, smoother.path, smoother.residuals, smoother.squares()])
+        steps = earlier.copy()
+        relaxation = Relaxation(-0.5, steps) if relaxed else None
+        assert smoother.finish(stream, y, noise, relaxation) == -1
+        found.append([*filtered, smoother.path, smoother.residuals, smoother.squares(), steps])
     for tuned, plain in zip(*found, strict=True):
         np.testing.assert_allclose(tuned, plain, atol=1e-8)

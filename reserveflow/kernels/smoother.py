@@ -452,14 +452,23 @@ def _relax_increments(
 ) -> None:
     """v_t = correlation earlier_t + (1 - correlation) v_t, in both. `earlier` has no padding."""
     regressors = earlier.shape[1] // len(n)
+    in_vectors = regressors // LANES * LANES
+    rest = 1.0 - correlation
     for day in range(len(earlier)):
+        _fetch(earlier, day - CHUNK, 1)
         for equation in range(len(n)):
-            old = earlier[day, equation * regressors :]
-            new = increments[day, equation * stride :]
-            for j in range(regressors):
-                value = correlation * old[j] + (1.0 - correlation) * new[j]
-                old[j] = value
-                new[j] = value
+            old = equation * regressors
+            new = equation * stride
+            for j in range(0, in_vectors, LANES):
+                values = correlation * vector(earlier, day, old + j)
+                values = values + rest * vector(increments, day, new + j)
+                store(earlier, day, old + j, values)
+                store(increments, day, new + j, values)
+            for j in range(in_vectors, regressors):
+                value = correlation * item(earlier, day, old + j)
+                value += rest * item(increments, day, new + j)
+                earlier[day, np.uint64(old + j)] = value
+                increments[day, np.uint64(new + j)] = value
 
 
 @inline

@@ -37,8 +37,8 @@ _VOLATILITY_KNOTS = (96, 24)
 _MIXTURE_BATCH = 128  # cells
 # These too change the mixing alone.
 _CELL_CORRELATION = -0.7
-_COEFFICIENT_CORRELATION = -0.6
-_MANY_CELLS = 0.05  # for each day
+_COEFFICIENT_CORRELATION = -0.5  # any stronger, and Q mixes much more slowly
+_MANY_CELLS = 0.2  # for each day
 _START_ROUNDING = 1 / 16  # of the step of rounding, within which a cell starts near its value
 _START_WINDOW = 8  # days whose changes give a first guess at their volatility
 

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from .api.simulated import simulate_banks, simulate_market
     from .api.slopes import elasticity, realtime
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = [
     "ConvergenceWarning",
     "InputError",

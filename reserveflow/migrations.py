@@ -14,7 +14,7 @@ from pydantic_core import to_jsonable_python
 
 from .schema import Settings, group_of
 
-SAME_CHAINS = ("0.2.0", "0.3.0")  # earlier releases whose chains this one can go on with
+SAME_CHAINS = ("0.2.0", "0.3.0", "0.4.0")  # the releases whose chains this one can go on with
 
 
 class _Change(NamedTuple):

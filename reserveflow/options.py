@@ -14,32 +14,40 @@ class ElasticityModelPrior(TypedDict, total=False):
     """The priors, which are scaled by least squares on the training sample."""
 
     coefficients: float
-    """Lambda 1: how fast the coefficients drift."""
+    """How fast the prior expects the coefficients to drift (lambda 1)."""
     covariance: float
-    """Lambda 2: how fast the simultaneous relations drift."""
+    """How fast the prior expects the same-period relations among the variables to drift (lambda
+    2)."""
     volatility: float
-    """Lambda 3: how fast the log standard deviations drift."""
+    """How fast the prior expects the logs of the shocks' standard deviations to drift (lambda
+    3)."""
     initial_volatility: float
-    """Variance of the first log standard deviation."""
+    """The prior variance of the log of each shock's standard deviation at the start of the
+    sample."""
 
 
 class ElasticityModel(TypedDict, total=False):
     """The time-varying VAR, and the instrument built from its forecast errors."""
 
     lags: int
-    """Business days of lags."""
+    """The number of lags in the VAR, in business days."""
     training: int | Day | None
-    """The sample that sets the priors: a count of observations after the lags, or a last date. By
-    default 226, or up to the market's dates.training_end for a sample with its usual start."""
+    """The training sample, which sets the priors. Give a number of observations after the lags, or
+    its last date. By default it has 226 observations, or ends at the market's dates.training_end if
+    the sample starts on the market's usual date."""
     horizon: int
-    """Business days from the forecast error in reserves to the responses that are compared."""
+    """The number of business days from a forecast error in reserves to the two responses whose
+    ratio is the slope."""
     confidence: float
-    """Reserves read as ample when the central band of this probability lies below zero."""
+    """The probability of the band that must lie wholly below zero for the slope to count as
+    significant, which the paper reads as ample reserves."""
     degrees_of_freedom: float | None
-    """Give each shock a Student-t distribution with these, for days like 17 September 2019."""
+    """If this is set, the shocks have Student-t distributions with this many degrees of freedom.
+    That allows for wild days such as 17 September 2019."""
     reject_explosive: bool
-    """Allow only coefficients that are stable on every day. Long daily samples may have none. In
-    real time every iteration then redraws the whole sample, whatever sampler.method says."""
+    """If true, the coefficients must be stable on every day. This is much slower, and a long sample
+    may have no such path. In real time, every iteration then redraws the whole sample, whatever
+    sampler.method says."""
     prior: ElasticityModelPrior
 
 
@@ -47,18 +55,19 @@ class ElasticitySampler(TypedDict, total=False):
     """The Markov chains. Each makes burn + draws x thin iterations, unless target_ess is set."""
 
     chains: int
-    """Independent chains, from dispersed starts."""
+    """The number of independent chains. They begin from widely different starting values."""
     burn: int
-    """Iterations discarded at the start of each chain."""
+    """The number of iterations that are discarded at the start of each chain."""
     draws: int
-    """Draws kept from each chain."""
+    """The number of draws that are kept from each chain."""
     thin: int
-    """Iterations for each kept draw."""
+    """The number of iterations from one kept draw to the next."""
     target_ess: int | None
-    """Run until all that is reported has this many effective draws, and a sound R-hat. The burn-in
-    is then chosen automatically, thin is a minimum, and draws is roughly the most that are kept."""
+    """If you set this target, the chains run until everything that is reported has this many
+    effective draws and a sound R-hat. The burn-in is then chosen automatically, `thin` becomes a
+    minimum, and `draws` is roughly the most that are stored."""
     most_iterations: int
-    """With target_ess, the length at which a chain stops anyway, with a warning."""
+    """The length at which a chain stops, with a warning, if it has not yet met `target_ess`."""
 
 
 class MonitorOrigins(TypedDict, total=False):
@@ -193,11 +202,12 @@ class MonitorAnnouncements(TypedDict, total=False):
     """Dated announcements. A projection sees only those that were made by its origin."""
 
     securities: Sequence[Mapping[str, object]]
-    """Paces of the central bank's securities. Each has the dates announced and start, and either
-    net purchases or caps on runoff, in billions a month. A job's are added to the market's."""
+    """The announced paces at which the central bank buys securities or lets them run off. Each has
+    two dates, announced and start, and either purchases or caps, in billions a month. Those in a
+    job are added to the market's."""
     government: Sequence[Mapping[str, object]]
-    """The government's expected balances, in billions, for the end of the quarter in which they
-    were announced and of the following quarters. A job's are added to the market's."""
+    """The balances that the government has said it expects, in billions, at the end of the current
+    quarter and the following ones. Those in a job are added to the market's."""
 
 
 class MonitorForecast(TypedDict, total=False):
@@ -312,16 +322,17 @@ class ForecastRecord(TypedDict, total=False):
 
 
 class RealtimeOrigins(TypedDict, total=False):
-    """The dates on which the model is estimated afresh."""
+    """The origins, which are the dates on which the model is estimated again."""
 
     every: int | None
-    """Days of the panel between origins. By default 5."""
+    """The number of days in the daily data from one origin to the next. By default it is 5."""
     first: Day | None
-    """Where those origins start. By default, on the first day after the training sample."""
+    """The date of the first origin. By default it is the first day after the training sample."""
     dates: Sequence[Day] | None
-    """The origins themselves, in place of `every` and `first`."""
+    """A list of the origins' dates, to use in place of origins.every and origins.first."""
     block: int
-    """Neighbouring origins that continue one chain. With 1, every origin starts cold."""
+    """The number of neighbouring origins that continue one Markov chain, which saves time. With 1,
+    every origin starts from scratch."""
 
 
 RealtimeModel: TypeAlias = ElasticityModel
@@ -331,165 +342,191 @@ class RealtimeForecast(TypedDict, total=False):
     """The forecasts, and the benchmarks that they are scored against."""
 
     horizons: Sequence[int]
-    """Days of the panel from the origin to each forecast."""
+    """How many days ahead to forecast from each origin, counted in days of the daily data."""
     window: int
-    """Days on which the benchmark VAR and AR models are estimated."""
+    """The number of recent days on which the rival models, a constant VAR and autoregressions, are
+    estimated."""
 
 
 class RealtimeSampler(TypedDict, total=False):
     """The Markov chains at each origin."""
 
     chains: int
-    """Independent chains, from dispersed starts."""
+    """The number of independent chains at each origin. They start from different values."""
     burn: int
-    """Iterations discarded after a cold start."""
+    """The number of iterations to discard when a chain starts from scratch."""
     draws: int
-    """Draws kept from each chain. Each gives four forecasts."""
+    """The number of draws to keep from each chain. Each draw gives four forecasts."""
     thin: int
-    """Iterations for each kept draw."""
+    """The number of iterations for each draw that is kept."""
     target_ess: int | None
-    """At each origin, repeat the draws until the slope has this many effective ones, and a sound
-    R-hat. More draws are kept if that takes it."""
+    """If this is set, the chains at each origin run until they agree and the slope has this many
+    effective draws. More than sampler.draws are kept if that is needed."""
     most_iterations: int
-    """With target_ess, the length at which a chain stops anyway, with a warning."""
+    """The length at which a chain stops, with a warning, if it has not yet met `target_ess`."""
     warm_burn: int
-    """Iterations discarded after starting from the previous origin's chain."""
+    """The number of iterations to discard when a chain continues from the previous origin."""
     method: Literal["recent", "whole"]
-    """With "recent", five iterations in six redraw only the latest months. With "whole", all redraw
-    every day. The posterior is the same. A store that is updated keeps its own method."""
+    """With "recent", five iterations in six redraw only the latest months, which is faster. With
+    "whole", every iteration redraws every day. Both give the same posterior, and a store that is
+    updated keeps the method that made it."""
 
 
 class CurveModelBounds(TypedDict, total=False):
-    """Each is [lower, upper]. By default they follow from the data as in the paper's Table 6."""
+    """The bounds on the curve's parameters, each written as [lower, upper]. By default they follow
+    from the data, as in the paper's Table 6."""
 
     location: Sequence[float] | None
-    """Theta 1: the level of reserves at which the curve is steepest."""
+    """The bounds on the level of reserves at which the curve is steepest (theta 1)."""
     scale: Sequence[float] | None
-    """Theta 2: the width of the steep part, in points of reserves."""
+    """The bounds on the width of the curve's steep part (theta 2), in percentage points of
+    reserves."""
     height: Sequence[float] | None
-    """Theta 3: the distance between the asymptotes over pi, in bp."""
+    """The bounds on theta 3, which is the distance from the curve's floor to its ceiling, in bp,
+    divided by pi."""
     vertical_shift: Sequence[float] | None
-    """The lower asymptote in every period, in bp."""
+    """The bounds on the curve's floor in every period, in bp."""
     horizontal_shift: Sequence[float] | None
-    """The shift from the first period, in points of reserves."""
+    """The bounds on how far the curve shifts to the right after the first period, in percentage
+    points of reserves."""
 
 
 class CurveModelStart(TypedDict, total=False):
-    """The first start. By default it follows from the data as in the paper's Table 6."""
+    """The values from which the fit first starts. By default they follow from the data, as in the
+    paper's Table 6."""
 
     location: float | None
-    """Theta 1."""
+    """The starting value of the level of reserves at which the curve is steepest (theta 1)."""
     scale: float | None
-    """Theta 2."""
+    """The starting value of the width of the curve's steep part (theta 2)."""
     height: float | None
-    """Theta 3."""
+    """The starting value of the curve's height divided by pi (theta 3)."""
     vertical_shift: float | None
-    """The lower asymptote in every period."""
+    """The starting value of the curve's floor in every period, in bp."""
     horizontal_shift: float | None
-    """The shift of every later period."""
+    """The starting value of the curve's shift to the right in every period after the first."""
 
 
 class CurveModel(TypedDict, total=False):
     """The curve, and how it is fitted."""
 
     periods: Sequence[Sequence[Day]] | None
-    """The [first, last] date of each period in which the curve stays put. By default the sample is
-    cut at the market's dates.breaks, which for the US are the paper's."""
+    """The [first, last] date of each period within which the curve does not shift. By default the
+    sample is cut at the market's dates.breaks, which for the US are the paper's."""
     shifts: Literal["periods", "smooth"]
-    """One shift for each of the "periods", or "smooth" shifts that change at every forecast."""
+    """With "periods", the curve shifts only between periods. With "smooth", it shifts a little at
+    every forecast date."""
     smoothness: float
-    """Lambda: the penalty on the second differences of smooth shifts."""
+    """The penalty on the second differences of smooth shifts (the paper's lambda). A larger value
+    makes them smoother."""
     constraint: Literal["right", "wide"]
-    """The data lie to the "right" of the steepest point, or ("wide") of the upper bend."""
+    """With "right", all the data must lie to the right of the curve's steepest point. With "wide",
+    they need only lie to the right of its upper bend."""
     draws: int
-    """Forecast draws to fit at each date."""
+    """The number of forecast draws to fit at each date."""
     starts: int
-    """Starting points. After the first, they are drawn at random round it."""
+    """The number of starting points for the fit. All but the first are drawn at random around the
+    first."""
     bounds: CurveModelBounds
     start: CurveModelStart
     constraint_quantile: float | None
-    """Put the constraint on this quantile of each period's draws of reserves. By default it is on
-    the lowest draw, as in the paper, and the threshold can then move with the seed."""
+    """The quantile of each period's forecasts of reserves to which the constraint applies. By
+    default it applies to the lowest forecast, as in the paper, and the threshold can then change
+    with the seed."""
 
 
 class CurveBootstrap(TypedDict, total=False):
     """The circular block bootstrap of forecast dates, within each period."""
 
     replications: int
-    """Resamples."""
+    """The number of bootstrap resamples behind the bands."""
     block: int
-    """Forecast dates in a block; 12 are about a quarter. At most a third of a period is used."""
+    """The number of consecutive forecast dates that are resampled together. Twelve dates are about
+    a quarter. A block is never longer than a third of its period."""
 
 
 class DeskModel(TypedDict, total=False):
-    """The Tobit."""
+    """The Tobit model."""
 
     lags: int
-    """Lags of the latent response. With 0 the Tobit is static, as in the paper's Table 1."""
+    """The number of lags of the latent response. With 0 the model is static, as in the paper's
+    Table 1."""
     threshold: float | str
-    """The level that the latent response must pass for there to be an operation: a number, a column
-    if it varies by row, or "none" if model.upper is the only limit."""
+    """The level that the latent response must pass for there to be an operation. Give a number, the
+    name of a column if it varies by row, or "none" if model.upper is the only limit."""
     upper: float | str | None
-    """A second limit, above the threshold, at which larger responses are recorded. It may be a
-    column too."""
+    """A second limit, above the threshold. Any larger response is recorded at this limit. Give a
+    number or the name of a column."""
     censoring: Literal["below", "above"]
-    """Whether responses "below" the threshold are hidden (adding reserves) or those "above" it
-    (draining). A censored day is recorded as the threshold, or as 0 if 0 is on the hidden side."""
+    """With "below", responses below the threshold are hidden, as when the desk adds reserves. With
+    "above", those above it are hidden, as when it drains them. A censored day is recorded as the
+    threshold, or as 0 if 0 is on the hidden side."""
     time_varying: bool
-    """Let the coefficients follow random walks."""
+    """If true, the coefficients follow random walks."""
     drift: float
-    """The prior size of a daily step, for standardised regressors, as a share of a typical
-    operation. The data can override it."""
+    """How far the prior expects a coefficient to move in a day, as a share of a typical operation,
+    when the regressors are standardised. The prior is weak, so the data can override it."""
     breaks: Sequence[Sequence[Day]] | None
     """The [first, last] date of each window in which the coefficients may move faster."""
     break_factor: float
-    """What multiplies the variance of their steps inside those windows."""
+    """The factor that multiplies the variance of the coefficients' steps inside the windows of
+    model.breaks."""
     periods: Sequence[Sequence[Day]] | None
     """The [first, last] date of each sub-period to estimate on its own."""
     maintenance_start: Day
     """The first day of any 14-day maintenance period. The default gives the US calendar."""
     reference: Mapping[str, str]
-    """For a regressor that holds words, the one that gets no dummy. By default the first."""
+    """For each regressor that holds categories, the category that gets no dummy. By default it is
+    the first."""
     log_likelihood: bool
-    """Keep each draw's log-likelihood of each row, for ArviZ. It needs a model with no lags."""
+    """If true, the log-likelihood of each row is stored for every draw, for use with ArviZ. The
+    model must have no lags."""
 
 
 DeskSampler: TypeAlias = ElasticitySampler
 
 
 class InventoryModel(TypedDict, total=False):
-    """The paper's values are lost with its figures, so these defaults are only illustrative."""
+    """The model's parameters. Our copy of the paper lacks its values, so these defaults are only
+    illustrative."""
 
     opportunity_cost: float
-    """R: the return forgone on excess reserves, a year. 0.03 is 3%."""
+    """The yearly return that the bank forgoes on excess reserves (the paper's R). Write 3% as
+    0.03."""
     adjustment_cost: float
-    """b: the fixed cost of one adjustment, as a share of deposits."""
+    """The fixed cost of one adjustment, as a share of deposits (the paper's b)."""
     volatility: float
-    """sigma: the standard deviation of a year's ordinary flows, as a share of deposits."""
+    """The standard deviation of a year's ordinary flows, as a share of deposits (the paper's
+    sigma)."""
     run_rate: float
-    """kappa: runs a year. With 0 here and for the discount rate, this is Miller and Orr's model."""
+    """The average number of runs in a year (the paper's kappa). If this and the discount rate are
+    both 0, the model is Miller and Orr's."""
     run_size: float
-    """z: what a run takes, as a share of deposits."""
+    """The share of deposits that a run withdraws (the paper's z)."""
     discount_rate: float
-    """r, a year. With 0 the bank minimises its average cost."""
+    """The bank's yearly discount rate (the paper's r). With 0, the bank minimises its average
+    cost."""
 
 
 class InventoryProfiles(TypedDict, total=False):
-    """The value function, the density and the simulation, which are large beside the rest."""
+    """The value function, the density of reserves and the simulation, which take most of a store's
+    space."""
 
     levels: int
-    """Levels of reserves at which to store the value function and the density."""
+    """The number of levels of reserves at which the value function and the density are stored."""
     steps: int
-    """Time steps of the simulation that checks the density. 0 skips it."""
+    """The number of time steps in the simulation that checks the density, or 0 to skip it."""
     most_points: int
-    """A sweep of the model's keys with more points than this stores none of the three."""
+    """If a sweep of the model's keys has more points than this, no value function, density or
+    simulation is stored."""
 
 
 class InventoryExplain(TypedDict, total=False):
     """Which value of one parameter, with the others fixed, gives an observed reserve ratio?"""
 
     reserves: Sequence[float] | float
-    """Observed ratios of excess reserves to deposits. By default nothing is explained."""
+    """The observed ratios of excess reserves to deposits that the job should try to explain. By
+    default there are none."""
     parameters: (
         Sequence[
             Literal["run_rate", "run_size", "adjustment_cost", "opportunity_cost", "volatility"]
@@ -498,153 +535,177 @@ class InventoryExplain(TypedDict, total=False):
     )
     """The parameters to try, one at a time."""
     run_rate: Sequence[float]
-    """The run rates to search between."""
+    """The lowest and the highest run rate to try."""
     run_size: Sequence[float]
-    """The run sizes to search between."""
+    """The lowest and the highest run size to try."""
     adjustment_cost: Sequence[float]
-    """The adjustment costs to search between."""
+    """The lowest and the highest adjustment cost to try."""
     opportunity_cost: Sequence[float]
-    """The opportunity costs to search between."""
+    """The lowest and the highest opportunity cost to try."""
     volatility: Sequence[float]
-    """The volatilities to search between."""
+    """The lowest and the highest volatility to try."""
 
 
 class MultiplierCompare(TypedDict, total=False):
     """The two months between which the multiplier's change is attributed."""
 
     before: Day | None
-    """Any day of the first month. By default August 2008 if the sample spans it, else its first."""
+    """Any day in the earlier of the two months to compare. By default it is August 2008 if the
+    sample covers it, and otherwise the sample's first month."""
     after: Day | None
-    """Any day of the second. By default January 2009 if the sample spans it, else its last."""
+    """Any day in the later of the two months to compare. By default it is January 2009 if the
+    sample covers it, and otherwise the sample's last month."""
 
 
 class BankingModelControls(TypedDict, total=False):
-    """Columns of the tables to control for. By default, those of the paper's that they have."""
+    """The control variables. By default, each regression uses those of the paper's controls that
+    the tables contain."""
 
     deposits: Sequence[str] | str | None
-    """In deposit demand: columns of the markets or the banks. The last two are derived."""
+    """The controls in the demand for deposits, which are columns of the markets' or the banks'
+    table. The job derives lagged_insured and log_damage itself."""
     mortgages: Sequence[str] | str | None
-    """In mortgage demand."""
+    """The controls in the demand for mortgages, which are columns of the markets' or the banks'
+    table."""
     loans: Sequence[str] | str | None
-    """In loan demand."""
+    """The controls in the demand for loans, which are columns of the markets' or the banks'
+    table."""
     outside: Sequence[str] | str | None
-    """In the outside-option regressions: columns of the counties."""
+    """The controls in the regressions for the outside option, which are columns of the counties'
+    table."""
     costs: Sequence[str] | str | None
-    """In the cost regressions: columns of the banks."""
+    """The controls in the regressions for costs, which are columns of the banks' table."""
 
 
 class BankingModel(TypedDict, total=False):
     """The regressions."""
 
     high_exposure: bool
-    """Estimate deposit demand only where the instrument is above its median, as the paper does."""
+    """If true, the demand for deposits is estimated only on rows where the instrument is above its
+    median, as in the paper."""
     reserve_cost: float
-    """H_SS, in bp for each $mn a branch. It is used only if there are no series to estimate it."""
+    """How much a bank's marginal cost of holding reserves rises, in bp, with $1mn more in each
+    branch (the paper's H_SS). It is used only if data.series is not given."""
     branch_year: int
-    """H_SS is scaled by the number of branches in this year, or in the nearest that has data."""
+    """The year whose number of branches converts the estimated cost of reserves into a cost for
+    each branch. If that year has no data, the nearest one is used."""
     national_shares: bool
-    """In appendix C, compare a firm's choice with new borrowers' everywhere, not in its market."""
+    """If true, appendix C compares a firm's choice of bank with that of new borrowers in the whole
+    country, as the paper does. Otherwise it uses those in the firm's own market."""
     controls: BankingModelControls
 
 
 class BankingBootstrap(TypedDict, total=False):
-    """The cluster bootstrap of the whole chain."""
+    """The bootstrap, which repeats every step of the estimation."""
 
     replications: int
-    """0 skips it. A counterfactual takes its parameter draws from these."""
+    """The number of bootstrap resamples, or 0 to skip the bootstrap. A counterfactual job uses them
+    for its intervals."""
 
 
 class BankingSimulationDeposits(TypedDict, total=False):
-    """Tables 2 and 3."""
+    """The demand for deposits. The defaults are from the paper's Tables 2 and 3."""
 
     sensitivity: float
-    """alpha: the change in a bank's log share for a unit of its rate, where 0.01 is 1%."""
+    """How the log of a bank's share of deposits responds to its deposit rate, with a rate of 1%
+    written as 0.01 (the paper's alpha)."""
     outside_elasticity: float
-    """beta_o: how much a market's log quantity follows the appeal of all its banks."""
+    """The elasticity of a market's total deposits to the combined appeal of its banks (the paper's
+    beta_o)."""
 
 
 class BankingSimulationMortgages(TypedDict, total=False):
-    """Tables 2 and 3."""
+    """The demand for mortgages. The defaults are from the paper's Tables 2 and 3."""
 
     sensitivity: float
-    """alpha, as for deposits."""
+    """How the log of a bank's share of mortgages responds to its mortgage rate, with a rate of 1%
+    written as 0.01 (the paper's alpha)."""
     outside_elasticity: float
-    """beta_o, as for deposits."""
+    """The elasticity of a market's total mortgages to the combined appeal of its banks (the paper's
+    beta_o)."""
 
 
 class BankingSimulationLoans(TypedDict, total=False):
-    """Table 2."""
+    """The demand for loans to firms. The default is from the paper's Table 2."""
 
     sensitivity: float
-    """alpha, as for deposits."""
+    """How the log of a bank's share of loans responds to its loan rate, with a rate of 1% written
+    as 0.01 (the paper's alpha)."""
     outside_elasticity: float | None
-    """beta_o, in place of the markets' column outside (appendix C)."""
+    """The elasticity of a market's total loans to the combined appeal of its banks (beta_o in
+    appendix C). If it is given, it replaces the markets' column outside."""
     segments: Mapping[str, float]
-    """alpha for each value of the markets' column segment (appendix D)."""
+    """A separate sensitivity for each group of borrowers that the markets' column segment names, as
+    in appendix D."""
 
 
 class BankingSimulation(TypedDict, total=False):
     """The simulated economy, and its true parameters. The paper has 3,600 banks."""
 
     hessian: Sequence[Sequence[float]]
-    """H of Table 6, over deposits, lending and securities, in bp for each $mn a branch."""
+    """How a bank's marginal costs of deposits, lending and securities change, in bp, with $1mn more
+    of each in every branch. This is the matrix H of the paper's Table 6."""
     deposits: BankingSimulationDeposits
     mortgages: BankingSimulationMortgages
     loans: BankingSimulationLoans
     banks: int
-    """Each has about 10.5 rates a year."""
+    """The number of simulated banks. Each sets about 10.5 rates a year."""
     years: int
-    """Years, from 2008."""
+    """The number of years to simulate, starting in 2008."""
     firms: int
-    """New firms in each loan market and year, for appendix C. They borrow again in later years."""
+    """The number of new firms in each loan market and year, for appendix C. They borrow again in
+    later years."""
     seed: int
-    """The seed of the data, which is apart from the job's."""
+    """The random seed of the simulated data, which is separate from the job's own seed."""
 
 
 class CounterfactualScenario(TypedDict, total=False):
-    """What changes. With none of these set, $1,000bn of reserves are injected."""
+    """The change to study. If none of these keys is set, $1,000bn of reserves are added."""
 
     injection: float | Sequence[float] | Mapping[int, float] | None
-    """$bn of reserves added, or withdrawn if negative: one figure, or one for each year in
-    order."""
+    """The reserves to add, in $bn. A negative figure withdraws them. Give one figure, or one for
+    each year in order."""
     spread: float | Sequence[float] | Mapping[int, float] | None
-    """In place of an injection, the change in the spread on reserves, in bp."""
+    """The change in the spread on reserves, in bp. Give this in place of an injection, and the job
+    finds the injection that causes it."""
     funding_cost: float | None
-    """Appendix I: bp added to treated banks' marginal cost of every asset. Alone, it leaves the
-    spread as it is."""
+    """A rise, in bp, in the marginal cost of every asset at some banks, called the treated banks
+    (appendix I). If nothing else is set, the spread on reserves stays as it is."""
     treated_share: float
-    """The share of banks that are treated at random, unless the banks have a column treated."""
+    """The share of banks, chosen at random, whose funding cost rises. It is ignored if the banks'
+    table has a column named treated."""
 
 
 class CounterfactualUncertainty(TypedDict, total=False):
-    """Intervals from draws of the parameters."""
+    """The intervals, which come from solving the model again for draws of its parameters."""
 
     draws: int | None
-    """How many to solve in full, or 0 for no intervals. By default, 1,000 are solved quickly, with
-    similar banks merged. They come from a banking store's bootstrap, or else from the published
-    errors."""
+    """The number of draws to solve in full, or 0 for no intervals. By default, up to 1,000 draws
+    are solved quickly by merging similar banks. The draws come from a banking store's bootstrap, or
+    else from the published standard errors."""
 
 
 class CounterfactualModel(TypedDict, total=False):
-    """The defaults are the published estimates."""
+    """The model's parameters. The defaults are the published estimates."""
 
     hessian: Sequence[Sequence[float]]
-    """H of Table 6, over deposits, lending and securities, in bp for each $mn a branch."""
+    """How a bank's marginal costs of deposits, lending and securities change, in bp, with $1mn more
+    of each in every branch. This is the matrix H of the paper's Table 6."""
     deposits: BankingSimulationDeposits
     mortgages: BankingSimulationMortgages
     loans: BankingSimulationLoans
 
 
 class CounterfactualSolver(TypedDict, total=False):
-    """Newton's method."""
+    """The search for the equilibrium, by Newton's method."""
 
     tolerance: float
-    """The largest error in any first-order condition, in bp."""
+    """The solver stops when no first-order condition has an error larger than this, in bp."""
     iterations: int
-    """The most Newton steps."""
+    """The largest number of Newton steps to take."""
     blocks: int
-    """Above 1, each step farms out this many blocks of markets as tasks. The answer is the same.
-    See the performance page for when that pays."""
+    """The number of parallel tasks among which each step divides the markets. It does not change
+    the answer, and the performance page says when it saves time."""
 
 
 CounterfactualSimulation: TypeAlias = BankingSimulation
@@ -654,74 +715,90 @@ class TvpvarModelPrior(TypedDict, total=False):
     """The priors, from a training sample or in the Minnesota style."""
 
     coefficients: float
-    """Lambda 1: how fast the coefficients drift."""
+    """How fast the prior expects the coefficients to drift (lambda 1)."""
     covariance: float
-    """Lambda 2: how fast the simultaneous relations drift."""
+    """How fast the prior expects the same-period relations among the variables to drift (lambda
+    2)."""
     volatility: float
-    """Lambda 3: how fast the log standard deviations drift."""
+    """How fast the prior expects the logs of the shocks' standard deviations to drift (lambda
+    3)."""
     initial_volatility: float
-    """Variance of the first log standard deviation."""
+    """The prior variance of the log of each shock's standard deviation at the start of the
+    sample."""
     kind: Literal["training", "minnesota"] | None
-    """By default "training", unless the usual 40 observations are too few for the model. The
-    "minnesota" prior needs no training sample."""
+    """With "training", the priors come from a training sample. The "minnesota" prior needs none,
+    and is the default only if the usual 40 training observations are too few for the model."""
     tightness: float
-    """For the Minnesota prior: the sd of each variable's own first lag."""
+    """In the Minnesota prior, the standard deviation of the coefficient on each variable's own
+    first lag."""
     own_lag: float
-    """For the Minnesota prior: the mean of that lag. 1 suits levels, and 0 growth rates."""
+    """In the Minnesota prior, the mean of the coefficient on each variable's own first lag. Use 1
+    for levels and 0 for growth rates."""
 
 
 class TvpvarModel(TypedDict, total=False):
     """The time-varying VAR."""
 
     lags: int
-    """Lags of each variable."""
+    """The number of lags of each variable."""
     training: int | Day | str
-    """The sample that sets the priors: a count of observations after the lags, or a last date."""
+    """The training sample, which sets the priors. Give a number of observations after the lags, or
+    its last date."""
     horizon: int
-    """Steps of the impulse responses, and of the forecast from the last date."""
+    """The number of steps in the impulse responses, and in the forecast from the last date."""
     response_dates: Sequence[Day | str] | Literal["all"] | None
-    """Dates or periods of the impulse responses, or "all". By default five dates, evenly spaced."""
+    """The dates or periods at which impulse responses are computed, or "all". By default there are
+    five, evenly spaced."""
     keep_coefficients: bool
-    """Keep every draw of every coefficient path, which is large, besides their means."""
+    """If true, every draw of the coefficients' paths is stored as well as their means. This can
+    take gigabytes."""
     constant_coefficients: bool
-    """Hold the coefficients constant."""
+    """If true, the coefficients do not drift."""
     constant_volatility: bool
-    """Hold the covariance of the errors constant."""
+    """If true, the covariance of the errors does not drift."""
     drifting_exogenous: bool
-    """Let the coefficients of data.exogenous drift too."""
+    """If true, the coefficients of the regressors in data.exogenous drift too. Otherwise they are
+    constant."""
     degrees_of_freedom: float | None
-    """Give each shock a Student-t distribution with these, for rare large ones."""
+    """If this is set, the shocks have Student-t distributions with this many degrees of freedom,
+    which allows for rare large shocks."""
     reject_explosive: bool
-    """Allow only coefficients that are stable at every date."""
+    """If true, the coefficients must be stable at every date."""
     log_likelihood: bool
-    """Keep each draw's log-likelihood at each date, for ArviZ."""
+    """If true, the log-likelihood at each date is stored for every draw, for use with ArviZ."""
     prior: TvpvarModelPrior
 
 
 class TvpvarIdentification(TypedDict, total=False):
-    """Shocks that are identified beside those of the recursive order."""
+    """Ways to identify shocks, in addition to the order of the columns."""
 
     signs: Mapping[str, Mapping[str, str]]
-    """For each shock, the signs of some variables' responses at each of model.response_dates: one
-    character a step, starting on impact, with "." for a step that is free."""
+    """For each shock, the signs that some variables' responses must have at each of
+    model.response_dates. Write one character for each step, starting on impact, and "." for a step
+    that is free."""
     rotations: int
-    """Rotations that are tried on each draw."""
+    """The number of random rotations that are tried on each draw, in search of one with the right
+    signs."""
     instrument: str | None
-    """A column that is correlated with one shock and no other. It may have blanks."""
+    """A column that is correlated with one shock and with no other, and so identifies that shock.
+    It may have blanks."""
 
 
 class TvpvarForecast(TypedDict, total=False):
     """Forecasts from the last date, and scores of past ones."""
 
     conditions: Mapping[str, Sequence[float | Literal["."]] | float | Literal["."]]
-    """A path for some variables, from the first step on, with "." for a step that is free."""
+    """The paths that some variables must follow in a conditional forecast. Give one value for each
+    step, and "." for a step that is free."""
     exogenous: Mapping[str, Sequence[float] | float]
-    """The future of exogenous regressors, in place of any that the table gives in rows after the
-    sample. Each then stays at the last value that is given or seen."""
+    """The future values of exogenous regressors. They replace any that the table gives after the
+    sample. When its values run out, a regressor stays at the last one."""
     scored: int
-    """Score one-step forecasts of this many last dates, each from an estimate on earlier data."""
+    """The number of dates at the end of the sample whose one-step forecasts are scored. For each,
+    the model is estimated again on earlier data alone."""
     scoring_iterations: int
-    """The length of the chain behind each score. Its first third is discarded."""
+    """The number of iterations in the chain behind each score. The first third of them are
+    discarded."""
 
 
 TvpvarSampler: TypeAlias = ElasticitySampler

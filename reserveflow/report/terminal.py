@@ -52,6 +52,7 @@ def as_text(blocks: Iterable[Block]) -> str:
 def _print(console: Console, blocks: Iterable[Block]) -> None:
     """Notes and items follow one another closely. A blank line ends a list, and other text."""
     in_list = False
+    in_notes = False
     for block in blocks:
         if not isinstance(block, Table | Text):
             continue  # figures and sliders are for pages
@@ -61,10 +62,13 @@ def _print(console: Console, blocks: Iterable[Block]) -> None:
             continue
         if isinstance(block, Text) and block.role == "note":
             _print_text(console, block.text, block.role)
+            in_notes = True
             continue
-        if in_list:
+        is_heading = isinstance(block, Text) and block.role in ("part", "section", "heading")
+        if in_list or (in_notes and is_heading):
             console.print()
-            in_list = False
+        in_list = False
+        in_notes = False
         if isinstance(block, Table):
             _print_table(console, block)
         else:

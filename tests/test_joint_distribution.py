@@ -367,7 +367,7 @@ def test_the_test_catches_a_wrong_variant(monkeypatch, variant, function, spoil)
     right = getattr(variants, function)
     monkeypatch.setattr(variants, function, lambda *arguments: spoil(right(*arguments)))
     problem = variant_problem(**VARIANTS[variant])
-    assert largest_z_of(problem, True, 300, rounds=2, stop_above=BEYOND_DOUBT) > 4
+    assert largest_z_of(problem, True, 800, rounds=2, stop_above=BEYOND_DOUBT) > 4
 
 
 def test_iterations_of_the_recent_days_keep_the_joint_distribution():

@@ -12,6 +12,7 @@ from reserveflow.data.daily.market import Episode, read_market
 from reserveflow.models.labels import QUANTILES
 from reserveflow.models.monitor import origins, record, rule
 from reserveflow.models.monitor.settings import OriginSettings, Rule
+from reserveflow.models.monitor.slopes import thresholds_at
 
 CALENDAR = read_market().calendar
 UNKNOWN = (np.nan, np.nan)
@@ -150,3 +151,16 @@ def test_too_few_draws_are_told_from_a_slope_near_a_threshold():
     assert flags(0.7, ess=8) == (True, True)
     assert flags(0.2, ess=np.nan) == (True, True)
     assert not rule.borderline(evidence((0, 1), UNKNOWN, ess=500), Rule())[0]
+
+
+@pytest.mark.parametrize("lift", [np.nan, 0, 6, 9, 20])
+def test_chains_wait_for_every_threshold_that_could_change_the_reading(lift):
+    day = pd.Timestamp("2020-01-02")
+    position = pd.DataFrame({"lift": [lift, 50], "lift_needed": 9}, pd.date_range(day, periods=2))
+    waited_for = thresholds_at(day, position, Rule())
+    assert (Rule().significant in waited_for) != (lift >= 9)
+    for threshold in {Rule().nearing, Rule().significant} - set(waited_for):
+        below, above = -stats.norm.ppf([threshold - 0.01, threshold + 0.01])
+        for unsecured in (-5, 5):
+            cases = [evidence((mean, 1), lift=lift, unsecured=unsecured) for mean in (below, above)]
+            assert rule.readings(cases[0], Rule()) == rule.readings(cases[1], Rule())

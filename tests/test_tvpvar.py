@@ -26,6 +26,19 @@ def sampler_after_iterations(frame, lags=2):
     return sampler
 
 
+@pytest.mark.parametrize("step", [0.0, 0.2])
+def test_chains_start_near_the_volatility_of_the_data_and_its_drift(step):
+    rng = np.random.default_rng(0)
+    log_sd = 1.5 * np.sin(np.cumsum(rng.normal(0, step, (2000, 2)), axis=0))
+    frame = pd.DataFrame(np.cumsum(np.exp(log_sd) * rng.normal(size=log_sd.shape), axis=0))
+    problem = build_problem(Observations.from_frame(frame, {}), 1, 40, PriorSettings())
+    state = initial_state(problem, np.random.SeedSequence(0))
+    errors = state["log_sd"] + np.log(problem.scale) - log_sd[41:]
+    assert np.sqrt((errors**2).mean()) < 0.7
+    true_step = np.diff(log_sd, axis=0).std()
+    np.testing.assert_allclose(np.diag(state["w_root"]), true_step, rtol=0.5, atol=0.08)
+
+
 def test_the_prior_is_centred_on_least_squares():
     values = macro(62, "abc").to_numpy()
     ours = prior.training_prior(Observations.from_frame(macro(62, "abc"), {}), 2, PriorSettings())

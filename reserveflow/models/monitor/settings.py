@@ -89,7 +89,8 @@ class OriginSettings(Settings):
 
 class SlopeSampler(Settings):
     """The Markov chains of each rate at each origin. They run in rounds, until Monte Carlo error
-    cannot move the slope across a threshold of the rule."""
+    cannot move the slope across a threshold of the rule. A lifted rate already makes reserves
+    ample, so its chains do not wait to settle rule.significant."""
 
     chains: Annotated[Count, Field(le=100)] = 2
     """Independent chains, from dispersed starts."""
@@ -104,8 +105,8 @@ class SlopeSampler(Settings):
     target_ess: TargetEss = 100
     """The fewest effective draws of a slope, even if it is far from every threshold."""
     method: Literal["recent", "whole"] = "recent"
-    """With "recent", five iterations in six redraw only the latest months. With "whole", all redraw
-    every day. The posterior is the same."""
+    """With "recent", five iterations in six redraw only the end of the sample. With "whole", all
+    redraw every day. The posterior is the same."""
 
 
 class PressureSettings(CurveSettings, BootstrapSettings):

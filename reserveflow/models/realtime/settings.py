@@ -69,9 +69,9 @@ class OriginSampler(SamplerSettings):
     """If this is set, the chains at each origin run until they agree and the slope has this many
     effective draws. More than sampler.draws are kept if that is needed."""
     method: Literal["recent", "whole"] = "recent"
-    """With "recent", five iterations in six redraw only the latest months, which is faster. With
-    "whole", every iteration redraws every day. Both give the same posterior, and a store that is
-    updated keeps the method that made it."""
+    """With "recent", five iterations in six redraw only the end of the sample, which is faster.
+    With "whole", every iteration redraws every day. Both give the same posterior, and a store that
+    is updated keeps the method that made it."""
 
     def rule_after(self, burn: int) -> Rule:
         """The rule at an origin whose chains first discard `burn` iterations."""

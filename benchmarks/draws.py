@@ -32,7 +32,7 @@ class Part(NamedTuple):
 
 PARTS = {
     "elasticity": Part("[sampler]\ntarget_ess = 400", "ess_by_year", 0.0),
-    "realtime": Part("[origins]\nfirst = 2020-03-02", "ess_by_origin", 0.5),
+    "realtime": Part("[origins]\nfirst = 2021-01-04", "ess_by_origin", 0.5),
 }
 
 

@@ -120,7 +120,7 @@ def _pressure(results: xr.DataTree) -> list[Block]:
         _slider(first, scenario, reserve_rate),
         Picture(
             "pressure",
-            f"{parts.SHIFTED} Month-ends and tax dates are left out.",
+            f"{parts.SHIFTED} They are for ordinary days.",
         ),
     ]
     for name in curves:

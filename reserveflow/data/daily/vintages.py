@@ -18,8 +18,8 @@ from .reserves import build_panel
 from .sources import Balance, Input, Sources
 
 REVISIONS = (
-    "Revisions to bank assets, deposits or GDP are not undone, so results for past dates use "
-    "those series as they stand today."
+    "Reserves are measured against a series that gets revised. Results for past dates use that "
+    "series as it stands today."
 )
 Vintages: TypeAlias = Callable[[pd.Timestamp], pd.DataFrame]
 _Delay = Annotated[Whole, Field(le=100)]

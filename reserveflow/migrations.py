@@ -36,7 +36,6 @@ _CHANGES = (
     _Change("data.daily_reserves", "exact", _DAILY_KINDS, needs="data.folder"),
     _Change("data.rounded_from", "1900-01-01", _SLOPE_KINDS, needs="data.folder"),
     _Change("sampler.method", "whole", ("realtime",)),
-    _Change("sampler.burn", 400, ("monitor",)),
     _Change("uncertainty.draws", 0, ("counterfactual",)),
 )
 

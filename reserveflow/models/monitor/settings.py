@@ -94,7 +94,7 @@ class SlopeSampler(Settings):
 
     chains: Annotated[Count, Field(le=100)] = 2
     """Independent chains, from dispersed starts."""
-    burn: Annotated[Whole, Field(le=1_000_000)] = 150
+    burn: Annotated[Whole, Field(le=1_000_000)] = 400
     """Iterations discarded at the start of each chain."""
     draws: Annotated[Count, Field(le=100_000)] = 250
     """Draws from each chain in a round. The store keeps this many, evenly spaced."""

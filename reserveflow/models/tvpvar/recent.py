@@ -32,6 +32,7 @@ from .sampler import Sampler
 
 _DAYS = 96  # the fewest. In a long sample, the recent iterations together cost about a whole one
 _WHOLE_EVERY = 6
+_SETTLING = 48  # iterations at the end of a burn-in, in which the recent days find their place
 _MOST_TRIES = 2000  # iterations in search of a first stable path
 
 
@@ -44,6 +45,7 @@ class LastDayChain:
         self._first = _first_day(whole.problem, max(_DAYS, len(whole.path) // _WHOLE_EVERY))
         self._recent = None
         self._turn = 0
+        self._first_recent_turn = 0
         self._latest = whole
         if whole.problem.variant.reject_explosive:
             self._find_stable_path()
@@ -58,6 +60,10 @@ class LastDayChain:
         for _ in range(iterations):
             self._latest = self._iterate()
         return self._latest
+
+    def shorten_burn_in(self, burn: int) -> None:
+        """Skip the recent iterations in most of a burn-in, whose slow parts they cannot move."""
+        self._first_recent_turn = (burn - _SETTLING) // _WHOLE_EVERY * _WHOLE_EVERY
 
     def moves(self, record: Callable[[Sampler], Arrays]) -> Moves:
         """Its iterations, of which `record` may read the last day alone."""
@@ -81,7 +87,10 @@ class LastDayChain:
 
     def _iterate(self) -> Sampler:
         turn = self._turn % _WHOLE_EVERY
+        is_early = self._turn < self._first_recent_turn
         self._turn += 1
+        if is_early and turn > 0 and self._recent is not None:
+            return self.whole
         if turn == 1 and self._recent is not None:
             conditioned = self._condition(self._recent)
             if not conditioned:
@@ -126,6 +135,8 @@ def draw_last_day(
         for chain in chains:
             chain.fall_back()
 
+    for chain in chains:
+        chain.shorten_burn_in(rule.burn)
     return run_here([chain.moves(record) for chain in chains], rule, fall_back)
 
 

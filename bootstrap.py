@@ -2,6 +2,7 @@
 
 python3 bootstrap.py demo     or any other reserveflow command
 python3 bootstrap.py test     further arguments go to pytest
+python3 bootstrap.py clusters install Kubernetes and an S3 server, and test on real clusters
 python3 bootstrap.py lint     ruff and mypy
 python3 bootstrap.py docs     write the generated files again, or only the parts that you name
 python3 bootstrap.py site     build the manual in build/site
@@ -10,6 +11,7 @@ python3 bootstrap.py install  install at once all that test, lint and site need
 
 import hashlib
 import os
+import shutil
 import subprocess
 import sys
 import venv
@@ -18,6 +20,13 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 HOME = ROOT / ".venv"
 PYTHON = HOME / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+SERVERS = HOME / "servers"
+SERVER_PACKAGES = {  # from conda-forge, each with a program that it brings
+    "etcd": "etcd",
+    "kubernetes-client": "kubectl",
+    "kubernetes-server": "kube-apiserver",
+    "seaweedfs": "weed",
+}
 
 
 def install(*extras: str) -> None:
@@ -39,6 +48,22 @@ def install(*extras: str) -> None:
         stamp.touch()
 
 
+def install_servers() -> None:
+    """Install the programs that the tests of real clusters start, and put them on the PATH."""
+    os.environ["PATH"] = f"{SERVERS / 'bin'}{os.pathsep}{os.environ['PATH']}"
+    if all(shutil.which(program) for program in SERVER_PACKAGES.values()):
+        return
+    if not shutil.which("micromamba"):
+        sys.exit(
+            "The servers are installed with micromamba, which is not on the PATH. Install it, or "
+            f"put these programs on the PATH yourself: {', '.join(SERVER_PACKAGES.values())}."
+        )
+    create = ["micromamba", "create", "--yes", "--quiet", "--prefix", str(SERVERS)]
+    channel = ["--override-channels", "--channel", "conda-forge"]
+    if subprocess.call([*create, *channel, *SERVER_PACKAGES], stdout=sys.stderr):
+        sys.exit("The installation failed. See micromamba's message above.")
+
+
 def main(command: str = "--help", *arguments: str) -> int:
     """Run a command, and return its exit status."""
     if sys.version_info < (3, 11):  # noqa: UP036 (this is the first thing an old Python runs)
@@ -52,6 +77,11 @@ def main(command: str = "--help", *arguments: str) -> int:
     if command == "install":
         install("test", "lint", "site")
         return 0
+    if command == "clusters":
+        install("test", "clusters-test")
+        install_servers()
+        # One at a time, since each starts many processes, and with the reason for any skip.
+        return main("test", "-m", "clusters", "--numprocesses", "0", "-rfEs", *arguments)
     if command not in tools:
         install()
         return subprocess.call([str(PYTHON), "-m", "reserveflow", command, *arguments])

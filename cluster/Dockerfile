@@ -1,7 +1,7 @@
 # An image for workers and schedulers. In the root of the clone, with the client's Python and packages:
 #
 #   pip freeze --exclude reserveflow --exclude-editable > cluster/constraints.txt
-#   docker build --build-arg PYTHON=3.11 -f cluster/Dockerfile -t reserveflow:0.2.0 .
+#   docker build --build-arg PYTHON=3.11 -f cluster/Dockerfile -t reserveflow:0.5.0 .
 ARG PYTHON=3.11
 FROM python:${PYTHON}-slim
 

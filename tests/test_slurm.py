@@ -17,6 +17,8 @@ import pytest
 import reserveflow
 from reserveflow.engine.jobfile import with_keys
 
+pytestmark = pytest.mark.clusters
+
 TOOLS = ("slurmctld", "slurmd", "munged", "unshare", "nsenter", "ip")
 SHIPPED = (Path(__file__).parents[1] / "cluster/slurm.toml").read_text()
 COMMAND = """
@@ -105,7 +107,6 @@ def test_pending_jobs_are_explained_and_ctrl_c_is_a_failure(inside, job):
     assert_nothing_is_left(inside)
 
 
-@pytest.mark.slow
 def test_workers_that_cannot_start_end_the_run(inside, job):
     client = start(inside, job, 'python = "false"')
     _, said = client.communicate(timeout=120)

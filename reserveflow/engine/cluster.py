@@ -59,6 +59,9 @@ def connect(
         stack.enter_context(_main_not_imported())
         stack.enter_context(dask.config.set(_DASK_CONFIG))
         launch = recipe(cluster, tasks)
+        if cluster.kind == "kubernetes":
+            yield _on_kubernetes(cluster, launch, stack, say)
+            return
         if cluster.kind == "slurm" and launch.arguments["security"] is True:
             shared = launch.arguments.get("shared_temp_directory", ".")
             launch.arguments["security"] = stack.enter_context(_temporary_certificate(shared))
@@ -73,12 +76,28 @@ def connect(
             stack.callback(jobs.cancel)
             yield workers_of(client, worker_timeout=timeout, tend=jobs.tend)
         else:
-            if cluster.kind == "kubernetes":
-                say(
-                    "WARNING: Dask's operator uses no TLS, so any pod that can reach the scheduler "
-                    "can run code in yours. Apply cluster/network-policy.yaml to the namespace."
-                )
             yield workers_of(client, worker_timeout=timeout or _CLOUD_WORKER_TIMEOUT)
+
+
+def _on_kubernetes(
+    cluster: ClusterSettings,
+    launch: Recipe,
+    stack: contextlib.ExitStack,
+    say: Callable[[str], None],
+) -> DaskWorkers:
+    """Start pods, which are deleted when the stack closes."""
+    from .kubernetes import KubernetesCluster
+
+    timeout = cluster.worker_timeout or _CLOUD_WORKER_TIMEOUT
+    pods = KubernetesCluster(launch, timeout, say)
+    with _failure_explained(cluster.kind):
+        client = Client(stack.enter_context(pods.running()), set_as_default=False)
+    stack.callback(_leave, client)
+    say(
+        "WARNING: Dask's operator uses no TLS, so any pod that can reach the scheduler can run "
+        "code in yours. Apply cluster/network-policy.yaml to the namespace."
+    )
+    return DaskWorkers(client, say, timeout=cluster.timeout, worker_timeout=timeout, tend=pods.tend)
 
 
 @contextlib.contextmanager
@@ -134,10 +153,16 @@ def _leave(client: Client) -> None:
 
 
 def _start(kind: str, launch: Recipe) -> Any:
+    with _failure_explained(kind):
+        return launch.start(**launch.arguments)
+
+
+@contextlib.contextmanager
+def _failure_explained(kind: str) -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Couldn't detect a suitable IP address")
-            return launch.start(**launch.arguments)
+            yield
     except Exception as error:  # each back end has errors of its own
         reason = str(error) or type(error).__name__
         raise InputError(

@@ -11,6 +11,7 @@ import os
 import socket
 import threading
 import time
+import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Protocol
@@ -60,9 +61,30 @@ def _lock_content() -> bytes:
     return json.dumps([time.time(), _machine(), os.getpid()]).encode()
 
 
+def _check_conditional_writes(folder: LockFolder, store: str) -> None:
+    """Refuse a server that would let two runs create the same file."""
+    name = f"probe-{uuid.uuid4().hex}"
+    folder.write(name, b"")
+    try:
+        folder.write(name, b"", mode="create")
+        fault = "ignores them"
+    except FileExistsError:
+        return
+    except OSError as error:
+        fault = f"rejects them ({error})"
+    finally:
+        folder.delete([name])
+    raise InputError(
+        f"{store}: the store's lock needs conditional writes (If-None-Match), and this server "
+        f"{fault}. Use a server that has them, or write to a local folder with --out and copy the "
+        "store afterwards."
+    )
+
+
 def _acquire(folder: LockFolder, store: str) -> tuple[int, list[int]]:
     """Create the next lock file. Returns its number, and the numbers of the earlier ones."""
     try:
+        _check_conditional_writes(folder, store)
         earlier = _numbers(folder)
         if earlier and _is_held(folder.read(str(earlier[-1]))):
             raise FileExistsError

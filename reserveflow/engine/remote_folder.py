@@ -13,6 +13,8 @@ from ..errors import InputError
 from .lease import leased
 
 ROOT_FILE = "zarr.json"  # holds a store's attributes. Without it, a folder is not a store.
+# How S3 servers refuse to create a file twice. s3fs knows only AWS's wording of the first.
+_ALREADY_THERE = ("PreconditionFailed", "ConditionalRequestConflict")
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,12 @@ class RemoteFolder:
     def write(self, name: str, content: bytes, mode: str = "overwrite") -> None:
         """With the mode "create", raise FileExistsError if there is such a file."""
         with self._request():
-            self.system.pipe_file(self._prepare_write(name), content, mode=mode)
+            try:
+                self.system.pipe_file(self._prepare_write(name), content, mode=mode)
+            except OSError as error:
+                if mode == "create" and _s3_code(error) in _ALREADY_THERE:
+                    raise FileExistsError(name) from None
+                raise
 
     def _prepare_write(self, name: str) -> str:
         """Check the lock, make the folders that a file needs, and return the file's path."""
@@ -132,6 +139,12 @@ class RemoteFolder:
     def locked(self) -> Iterator["RemoteFolder"]:
         with leased(self.sibling(f".{self.name}.lock"), str(self)) as check:
             yield dataclasses.replace(self, check_lock=check)
+
+
+def _s3_code(error: OSError) -> str | None:
+    """The server's own name for an error that s3fs has raised."""
+    response = getattr(error.__cause__, "response", None)
+    return response.get("Error", {}).get("Code") if isinstance(response, dict) else None
 
 
 def _parent(path: str) -> str:

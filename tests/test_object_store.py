@@ -33,7 +33,6 @@ from reserveflow.engine.jobfile import with_keys
 from reserveflow.engine.remote_folder import RemoteFolder
 from reserveflow.workflows._jobs import check_job
 
-
 REAL_SERVER = "RESERVEFLOW_TEST_S3_PORT"
 SEAWEEDFS = """weed server -dir=. -ip=127.0.0.1 -master.telemetry=false -master.electionTimeout=1s
 -master.volumeSizeLimitMB=16 -volume.max=200 -volume.minFreeSpace=0 -filer.localSocket=filer.sock

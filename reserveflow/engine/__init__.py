@@ -9,7 +9,8 @@ A job passes through the files in this order:
    resumes, updates the results or continues their chains (`lengthening`).
 4. `schedule` says which steps can run next, and `computer` chooses where. `workers` runs them, on
    threads or on `dask_workers`, and a step can `farm` out pieces of itself. A cluster file
-   (`backends`) becomes the arguments (`recipes`) that start a `cluster`; `slurm` submits its jobs.
+   (`backends`) becomes the arguments (`recipes`) that start a `cluster`; `slurm` submits its jobs,
+   and `kubernetes` creates and deletes its pods.
 5. `checkpoints` saves each finished step, and `progress` tells the user.
 6. `sweep` stacks the points' results, and `store` writes them as zarr, with the `versions` of the
    software. It opens them `pinned` to the run that wrote them.

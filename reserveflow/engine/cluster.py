@@ -89,8 +89,8 @@ def _on_kubernetes(
     from .kubernetes import KubernetesCluster
 
     timeout = cluster.worker_timeout or _CLOUD_WORKER_TIMEOUT
-    pods = KubernetesCluster(launch, timeout, say)
     with _failure_explained(cluster.kind):
+        pods = KubernetesCluster(launch, timeout, say)
         client = Client(stack.enter_context(pods.running()), set_as_default=False)
     stack.callback(_leave, client)
     say(

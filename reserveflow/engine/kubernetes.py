@@ -41,12 +41,7 @@ class KubernetesCluster:
         self._say = say
         self._said: set[str] = set()
         self._last_report = -math.inf
-
-    @contextlib.contextmanager
-    def running(self) -> Iterator[Any]:
-        """Yield a KubeCluster. Its pods are deleted afterwards, unless they were there before."""
-        arguments = self._launch.arguments
-        spec = arguments["custom_cluster_spec"]
+        spec = launch.arguments["custom_cluster_spec"]
         if isinstance(spec, str):
             spec = yaml.safe_load(Path(spec).read_text(encoding="utf-8"))
         namespace = self._option("namespace") or spec["metadata"].get("namespace")
@@ -55,9 +50,13 @@ class KubernetesCluster:
             "namespace": self._cluster.namespace,
             "label_selector": {"dask.org/cluster-name": self._cluster.name},
         }
+
+    @contextlib.contextmanager
+    def running(self) -> Iterator[Any]:
+        """Yield a KubeCluster. Its pods are deleted afterwards, unless they were there before."""
         with contextlib.ExitStack() as stack:
             if not self._cluster.exists():
-                if arguments["shutdown_on_close"]:
+                if self._launch.arguments["shutdown_on_close"]:
                     stack.callback(self._delete)
                 self._create()
             self._wait_for_scheduler()

@@ -27,7 +27,7 @@ FILES = Path(__file__).parents[1] / "cluster"
 SHIPPED = (FILES / "kubernetes.toml").read_text()
 DEFINITIONS = "dask_kubernetes/operator/deployment/helm/dask-kubernetes-operator/crds"
 EVERYTHING = "daskclusters,daskworkergroups,deployments,replicasets,pods,services"
-ENDLESS = {"sampler.burn": 10_000_000}
+ENDLESS = {"sampler.burn": 5_000_000}
 ETCD = """etcd --data-dir=etcd --listen-peer-urls=http://127.0.0.1:2380
 --listen-client-urls=http://127.0.0.1:2379 --advertise-client-urls=http://127.0.0.1:2379"""
 API_SERVER = """kube-apiserver --etcd-servers=http://127.0.0.1:2379 --bind-address=127.0.0.1
@@ -123,7 +123,8 @@ class Kubernetes:
         self.kubectl("scale", group, f"--replicas={workers}")
 
     def log(self, pod):
-        return (self.network.folder / "pods" / pod.removeprefix("pod/") / "log").read_text()
+        path = self.network.folder / "pods" / pod.removeprefix("pod/") / "log"
+        return path.read_text() if path.exists() else ""
 
     def assert_nothing_is_left(self):
         assert not self.names("daskclusters")
@@ -253,7 +254,9 @@ def test_the_policy_fits_a_lost_pod_is_replaced_and_ctrl_c_leaves_nothing(kubern
         (worker,) = kubernetes.names("pods", "dask.org/component=worker")
         assert_the_policy_fits_the_pods(kubernetes)
         kubernetes.kubectl("delete", worker)
-        wait_during(client, lambda: "has no workers" in said())
+        wait_during(client, lambda: kubernetes.names("pods", "dask.org/component=worker"))
+        (another,) = kubernetes.names("pods", "dask.org/component=worker")
+        wait_during(client, lambda: "Registered to" in kubernetes.log(another))
         saved = set(checkpoints())
         wait_during(client, lambda: set(checkpoints()) - saved)
         client.send_signal(signal.SIGINT)

@@ -77,7 +77,11 @@ class Kubernetes:
     def install_definitions(self):
         folder = metadata.distribution("dask-kubernetes").locate_file(DEFINITIONS)
         self.kubectl("create", "--validate=false", "--filename", folder)
-        self.kubectl("wait", "--for=condition=established", "--timeout=120s", "crd", "--all")
+        count = len(list(folder.iterdir()))
+        query = "--output=jsonpath={.items[*].status.conditions[?(@.type=='Established')].status}"
+        wait_until(
+            lambda: self.kubectl("get", "crd", query, check=False).split() == ["True"] * count
+        )
 
     def start_operator_and_node(self):
         serve = self.network.serve

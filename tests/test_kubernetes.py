@@ -82,11 +82,11 @@ class Kubernetes:
         wait_until(
             lambda: self.kubectl("get", "crd", query, check=False).split() == ["True"] * count
         )
+        controllers = "--controllers=deployment,replicaset,garbagecollector"
+        self.network.serve("controllers", "kube-controller-manager", controllers, *ALONE)
 
     def start_operator_and_node(self):
         serve = self.network.serve
-        controllers = "--controllers=deployment,replicaset,garbagecollector"
-        serve("controllers", "kube-controller-manager", controllers, *ALONE)
         serve("scheduler", "kube-scheduler", *ALONE)
         operator = ["run", "-m", "dask_kubernetes.operator.controller", "--all-namespaces"]
         serve("operator", sys.executable, "-m", "kopf", *operator, "--standalone")
@@ -114,8 +114,9 @@ class Kubernetes:
         assert done.returncode == 0 or not check, done.stderr
         return done.stdout
 
-    def names(self, kinds, selector="dask.org/cluster-name"):
-        return self.kubectl("get", kinds, "--selector", selector, "--output=name").split()
+    def names(self, kinds, selector=""):
+        found = self.kubectl("get", kinds, "--selector", selector, "--output=name").split()
+        return [name for name in found if name != "service/kubernetes"]
 
     def resize_node(self, cores):
         size = {"cpu": str(cores), "memory": "64Gi", "pods": "20"}
@@ -131,7 +132,6 @@ class Kubernetes:
         return path.read_text() if path.exists() else ""
 
     def assert_nothing_is_left(self):
-        assert not self.names("daskclusters")
         wait_until(lambda: not self.names(EVERYTHING))
         assert not self.network.listens(8786)
 
@@ -239,7 +239,7 @@ def as_text(selector):
 
 def assert_the_policy_fits_the_pods(kubernetes):
     kubectl = kubernetes.kubectl
-    dask_pods = kubernetes.names("pods", selector="")
+    dask_pods = kubernetes.names("pods")
     assert len(dask_pods) == 2
     kubectl("run", "stranger", "--image=other")
     kubectl("create", "namespace", "dask-operator")

@@ -143,7 +143,7 @@ class KubernetesCluster:
 
     def _delete(self) -> None:
         try:
-            within(2 * _SECONDS_TO_DELETE, self._delete_and_wait)
+            within(_SECONDS_TO_DELETE, self._delete_and_wait)
         except _API_ERRORS:
             self._say(
                 "WARNING: the cluster may still be running. Remove it with: kubectl delete "
@@ -153,12 +153,11 @@ class KubernetesCluster:
     def _delete_and_wait(self) -> None:
         if not self._cluster.exists():
             return
-        deadline = time.monotonic() + _SECONDS_TO_DELETE
+        # The operator may hold on to the DaskCluster for a minute. This way its pods go at once.
         with contextlib.suppress(kr8s.NotFoundError):
-            self._cluster.delete()
-        while self._cluster.exists():
-            if time.monotonic() > deadline:
-                raise TimeoutError
+            self._cluster.delete(propagation_policy="Foreground")
+        deadline = time.monotonic() + _SECONDS_TO_CLOSE
+        while self._cluster.exists() and time.monotonic() < deadline:
             time.sleep(_POLL_SECONDS)
         # A group that the operator has only just made has no owner yet, so it would stay.
         for group in _DaskWorkerGroup.list(**self._its_own):

@@ -10,7 +10,7 @@ import xarray as xr
 
 from ..engine import store
 from ..engine.computer import Computer
-from ..engine.folders import Folder, locate
+from ..engine.folders import Folder, is_url, locate
 from ..engine.jobfile import as_toml, flatten, toml_value, with_keys
 from ..engine.local_folder import LocalFolder
 from ..engine.record import is_store_for
@@ -57,7 +57,12 @@ def check_job(job: str | Path | Mapping[str, Any], changes: Mapping[str, Any]) -
 
 def _inherited_keys(study: Study, given: Mapping[str, Any], folder: Folder) -> dict[str, Any]:
     """The keys that a job leaves at their defaults, and takes from its store instead."""
-    stored = store.read_attributes(folder)
+    try:
+        stored = store.read_attributes(folder)
+    except OSError as error:  # this is a run's first request to an object store
+        if not is_url(str(folder)):
+            raise
+        raise InputError(f"cannot read {error}. Check the bucket and credentials.") from None
     if stored is None or stored["kind"] != study.jobs[0].kind:
         return {}
     in_job = inheritable(study.jobs[0].model_dump(mode="json"))

@@ -23,6 +23,7 @@ def remembering() -> Iterator[None]:
 def remembered(function: Callable[..., _Result]) -> Callable[..., _Result]:
     """Cache a slow reader inside `remembering`, by the repr of its arguments.
 
+    An argument that is equal only to itself, such as a panel, counts by its identity instead.
     Callers share the result, so they must not change it.
     """
 
@@ -30,9 +31,13 @@ def remembered(function: Callable[..., _Result]) -> Callable[..., _Result]:
         cache = _cache.get()
         if cache is None:
             return function(*arguments)
-        key = (function, repr(arguments))
+        key = (function, *map(_identity, arguments))
         if key not in cache:
             cache[key] = function(*arguments)
         return cache[key]
 
     return call
+
+
+def _identity(argument: object) -> object:
+    return argument if type(argument).__eq__ is object.__eq__ else repr(argument)

@@ -105,12 +105,12 @@ class Destination:
             self._work.replace(lambda path: store.write(empty, path, complete=False))
         return Checkpoints(self._work.child(_CHECKPOINTS))
 
-    def publish(self, results: xr.DataTree, keep: Callable[[Checkpoints], None]) -> None:
+    def publish(self, results: xr.DataTree, keep: Callable[[Folder], None]) -> None:
         """Put the finished results in place, with what `keep` saves, and drop the checkpoints."""
 
         def fill(path: Path) -> None:
             store.write(results, path, complete=True)
-            keep(Checkpoints(LocalFolder(path / lengthening.FOLDER)))
+            keep(LocalFolder(path))
 
         self.folder.replace(fill)
         if self._work != self.folder:

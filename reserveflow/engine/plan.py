@@ -38,6 +38,7 @@ class Task:
     `longer(n)` is the same task with a whole earlier run of length n as its first step. That length
     is "task.length" in the run's last state, or else the run's value of the kind's `length_key`.
     Tasks that share one `stopping_rule` advance in step, and stop as soon as it says so.
+    An update does not repeat a task of one step whose `fingerprint` is as before (see `reuse`).
     """
 
     step: Callable[[int, Arrays | None], tuple[Arrays, Arrays]]
@@ -45,6 +46,7 @@ class Task:
     after: Sequence["Task"] = ()
     longer: Callable[[int], "Task"] | None = None
     stopping_rule: StoppingRule | None = None
+    fingerprint: str | None = None
 
 
 @dataclass(frozen=True)

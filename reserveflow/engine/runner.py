@@ -2,11 +2,11 @@
 
 import contextlib
 import errno
-import functools
 from collections.abc import Iterator
 
 from ..errors import InputError, error_context
-from . import lengthening
+from . import lengthening, reuse
+from .checkpoints import Checkpoints
 from .computer import Computer
 from .destination import claim
 from .folders import Folder
@@ -30,7 +30,7 @@ def execute(study: Study, folder: Folder, computer: Computer, overwrite: bool) -
             say(f"{folder} already holds these results. Use --overwrite to compute them again.")
             return
         if destination.updating:
-            study = study.updating(open_store(folder))
+            study = reuse.with_kept_outputs(study.updating(open_store(folder)), folder)
             say(f"Updating {folder}: its earlier results stay as they are.")
         if destination.reason_to_discard:
             say(f"Dropping the checkpoints of an unfinished run: {destination.reason_to_discard}.")
@@ -48,8 +48,14 @@ def execute(study: Study, folder: Folder, computer: Computer, overwrite: bool) -
         say("Summarising and writing the results.")
         with one_thread():
             results = study.assemble(schedule.outputs())
-        keep_chains = functools.partial(lengthening.keep, study, results, schedule)
-        destination.publish(results, keep_chains)
+
+        def keep(store: Folder) -> None:
+            chains = Checkpoints(store.child(lengthening.FOLDER))
+            lengthening.keep(study, results, schedule, chains)
+            if study.kind.update is not None:
+                reuse.keep(schedule, store)
+
+        destination.publish(results, keep)
 
 
 def _run_remaining(study: Study, schedule: Schedule, computer: Computer) -> None:

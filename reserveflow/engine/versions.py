@@ -32,6 +32,7 @@ def source_digest() -> str:
     """Tells two copies of the package apart when their version is the same."""
     digest = hashlib.sha256()
     package = Path(__file__).parents[1]
-    for path in sorted(package.rglob("*.py"), key=Path.as_posix):
-        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    for path in sorted(package.rglob("*"), key=Path.as_posix):
+        if path.suffix in (".py", ".toml", ".css", ".js"):
+            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()[:8]

@@ -9,22 +9,27 @@ from ..arrays import Arrays
 from ..data.daily.load import EXACT
 from ..data.daily.panel import CurrentPanels, Panel
 from ..engine.plan import Plan, Task
+from ..engine.reuse import fingerprint
 from ..models.conventions import GROUP
 from ..models.forecast.estimate import Forecasting
 from ..models.projection.estimate import Projecting, warm_up
 from ._daily import with_panels
 
 
-def plan_projection(projecting: Projecting) -> Plan:
+def plan_projection(projecting: Projecting, brief: bool = False) -> Plan:
     """One task for each batch of origins, and for each batch of the past ones that are scored."""
 
     def assemble(outputs: Sequence[Iterable[Arrays]]) -> xr.DataTree:
         results = projecting.summarise([step for task in outputs for step in task])
-        results["threshold"] = projecting.threshold_history()
+        results["threshold"] = projecting.threshold_history(brief)
         return results
 
+    tasks = [Task(batch, [1]) for batch in projecting.batches]
+    for batch in projecting.past_batches:
+        inputs = projecting.projector.inputs_of_record(batch.origins)
+        tasks.append(Task(batch, [1], fingerprint=fingerprint(inputs)))
     return Plan(
-        tasks=[Task(piece, [1]) for piece in projecting.pieces],
+        tasks=tasks,
         assemble=assemble,
         size=400_000 + 300 * projecting.projector.scenario.weeks * len(projecting.origins),
         unit="batches of origins",
@@ -37,7 +42,7 @@ def plan_projection(projecting: Projecting) -> Plan:
 def plan_forecast(forecasting: Forecasting) -> Plan:
     """One task for the origins of each calendar year."""
     return Plan(
-        tasks=[Task(piece, [1]) for piece in forecasting.pieces],
+        tasks=[Task(year, [1], fingerprint=fingerprint(year.inputs)) for year in forecasting.pieces],
         assemble=lambda outputs: forecasting.summarise([step for task in outputs for step in task]),
         size=300_000 + 6000 * len(forecasting.origins),
         unit="years of origins",

@@ -12,6 +12,7 @@ from ..arrays import Arrays
 from ..data.daily.announcements import Announcements
 from ..data.daily.current import load_current, with_simulated_month_ends
 from ..data.daily.keys import PanelKeys
+from ..data.daily.panel import Panel
 from ..engine.plan import Job, Kind, Plan, Task, assemble_each
 from ..errors import InputError, error_context
 from ..models.elasticity.settings import ModelSettings
@@ -24,6 +25,7 @@ from ..models.pressure import curves
 from ..models.projection import estimate as projection
 from ..models.projection.settings import ScenarioSettings
 from ..models.tvpvar.chain import warm_ups
+from ..remembering import remembered
 from ..report.monitor import REPORT
 from ..schema import InputPath, keys, listed
 from ._ahead import add_part, plan_forecast, plan_projection
@@ -99,14 +101,19 @@ def _plan_readings(monitoring: Monitoring) -> Plan:
 
 
 def _plan_ahead(job: MonitorJob, monitoring: Monitoring) -> tuple[dict[str, Plan], list[str]]:
-    """The projection and the forecast of the repo rate, or else of the first rate, and notes.
-
-    The reading does not need them, so data that are too short for one only cost a note.
-    """
+    """The projection and the forecast of the repo rate, or else of the first rate, and notes."""
     live = [curves.panel for curves in monitoring.curves]
     panel = next((panel for panel in live if panel.rate.secured), live[0])
     days = monitoring.current.days
     days = days[days < monitoring.latest].append(pd.DatetimeIndex([monitoring.latest]))
+    return _plan_ahead_for(job, panel, days)
+
+
+@remembered
+def _plan_ahead_for(
+    job: MonitorJob, panel: Panel, days: pd.DatetimeIndex
+) -> tuple[dict[str, Plan], list[str]]:
+    """The reading does not need them, so data that are too short for one only cost a note."""
     plans = {}
     notes = []
     try:
@@ -119,7 +126,7 @@ def _plan_ahead(job: MonitorJob, monitoring: Monitoring) -> tuple[dict[str, Plan
                 announcements=job.announcements,
                 threshold=job.pressure.for_threshold(),
             )
-        plans["projection"] = plan_projection(projecting)
+        plans["projection"] = plan_projection(projecting, brief=True)
     except InputError as error:
         if job.projection != ScenarioSettings():
             raise

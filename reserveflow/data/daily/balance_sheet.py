@@ -4,7 +4,7 @@ Days are counted from 1970-01-01, so that looking up what was known on a date ne
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -57,6 +57,11 @@ class Amounts:
             public = open_days[open_days.searchsorted(dates) + delay]
         return cls(day_numbers(dates), day_numbers(public), values.to_numpy(), _REACH[frequency])
 
+    def known_on(self, origin: int) -> "Amounts":
+        """The values that were public at an origin."""
+        count = np.searchsorted(self.public, origin, side="right")
+        return Amounts(self.days[:count], self.public[:count], self.values[:count], self.reach)
+
     def last_day(self, origin: int) -> int | None:
         """The day of the last value that was public at an origin."""
         count = np.searchsorted(self.public, origin, side="right")
@@ -85,3 +90,8 @@ class BalanceSheet:
     announcements: Announcements
     tax_days: tuple[str, ...] = ()
     in_money: bool = True
+
+    def known_on(self, origin: int) -> "BalanceSheet":
+        """The same, with the amounts that were public at an origin."""
+        amounts = {name: series.known_on(origin) for name, series in self.amounts.items()}
+        return replace(self, reserves=self.reserves.known_on(origin), amounts=amounts)

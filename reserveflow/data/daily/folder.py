@@ -1,6 +1,7 @@
 """A folder of a market's series, each in a file named after it, read in percent or billions."""
 
 import datetime
+import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
@@ -76,6 +77,8 @@ class Folder:
             self.scrutiny = dialect.scrutiny()
             self._chosen = dialect.series_columns
         self._tables: dict[tuple[Path, str | None], Table] = {}
+        self._rates: dict[str, pd.Series] = {}
+        self._amounts: dict[str, pd.Series] = {}
 
     def definition(self, name: str) -> Series:
         """What the market says of a series. One that it does not list is a rate in percent."""
@@ -85,11 +88,11 @@ class Folder:
         """The file of a series, in any letter case and any format."""
         stem = f"{self.definition(name).file or name}.".casefold()
         found = []
-        for path in sorted(self.path.iterdir()):
-            file_name = path.name.casefold()
+        for entry in sorted(os.listdir(self.path)):  # noqa: PTH208 (paths are slow to make)
+            file_name = entry.casefold()
             suffixes = file_name.removeprefix(stem).split(".")
             if file_name.startswith(stem) and _SUFFIXES.issuperset(suffixes):
-                found.append(path)
+                found.append(self.path / entry)
         if not found:
             found = self._saved_by_hand(name)
         if len(found) > 1:
@@ -106,6 +109,11 @@ class Folder:
 
     def rate(self, name: str) -> pd.Series:
         """An interest rate in percent, named by its file."""
+        if name not in self._rates:
+            self._rates[name] = self._checked_rate(name)
+        return self._rates[name]
+
+    def _checked_rate(self, name: str) -> pd.Series:
         definition = self.definition(name)
         if not definition.is_rate:
             raise InputError(f"{self.path}: {name} is an amount of money. Name a rate.")
@@ -141,6 +149,11 @@ class Folder:
 
     def amount(self, name: str) -> pd.Series:
         """An amount of money in billions, named by its file."""
+        if name not in self._amounts:
+            self._amounts[name] = self._checked_amount(name)
+        return self._amounts[name]
+
+    def _checked_amount(self, name: str) -> pd.Series:
         series = self._values(name)
         if series.empty:
             return series

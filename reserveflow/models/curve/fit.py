@@ -1,11 +1,11 @@
 """The fits from several starts, and the bootstrap fits from the best of them."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...arrays import Arrays, Floats
+from ..blocks import resample
 from ..sampling import stack
 from .objective import join, split
 from .problem import Problem
@@ -75,15 +75,3 @@ def resamples(problem: Problem, settings: BootstrapSettings, seed: int) -> list[
     indices = range(settings.replications)
     batches = [indices[first : first + _BATCH] for first in range(0, len(indices), _BATCH)]
     return [Resamples(problem, seed, settings.block, batch) for batch in batches]
-
-
-def resample(period: np.ndarray, block: int, rng: np.random.Generator) -> Floats:
-    """How often each date is drawn, when each period is rebuilt from its own circular blocks."""
-    counts = []
-    for dates in np.bincount(period):
-        length = min(block, dates // 3)
-        block_starts = rng.integers(dates, size=math.ceil(dates / length))
-        blocks = block_starts[:, None] + np.arange(length)
-        drawn = blocks.ravel()[:dates] % dates
-        counts.append(np.bincount(drawn, minlength=dates))
-    return np.concatenate(counts).astype(float)

@@ -14,6 +14,7 @@ from .history import STEPS, History
 from .terms import Cases
 
 FIRST_DAY = 60  # the position of the first day that has enough past for a forecast
+_LOOK_AHEAD = 5  # days. A target is marked by a quarter-end that is fewer than these ahead
 _THINNING = 6  # neighbouring cases say much the same, so one in so many is learned from
 
 
@@ -31,6 +32,16 @@ class Year:
     scored_from: int
     wanted: np.ndarray
     margins: Floats
+
+    @property
+    def inputs(self) -> tuple[object, ...]:
+        """All that its output depends on. The rest of a history follows from these parts of it."""
+        history = self.history
+        targets = self.span.stop + STEPS
+        marks = [marked[: targets + _LOOK_AHEAD] for marked in vars(history.marks).values()]
+        drivers = [known[: self.span.stop] for known in vars(self.drivers).values()]
+        settings = (self.span, self.scored_from, self.wanted, self.margins)
+        return history.spread[:targets], history.rounding, marks, drivers, settings
 
     def __call__(self, step: int, state: Arrays | None) -> tuple[Arrays, Arrays]:
         history = self.history

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Arrays
-from ..curve.fit import resample
+from ..blocks import resample
 from .curves import Sample
 from .settings import BootstrapSettings
 

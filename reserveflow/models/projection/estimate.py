@@ -17,7 +17,6 @@ from ...errors import InputError
 from ...periods import label
 from ..conventions import GROUP, Conventions
 from ..labels import dataset, variable
-from ..sampling import Piece
 from ..threshold import results as threshold_results
 from ..threshold.estimate import Thresholds
 from ..threshold.settings import ThresholdSettings
@@ -28,34 +27,29 @@ from .settings import OriginSettings, RecordSettings, ScenarioSettings, Simulati
 
 _FEWEST_WEEKS = 26  # of reserves, before the first origin
 _ORIGINS_IN_BATCH = 10
-_PAST_ORIGINS_IN_BATCH = 150
+_PAST_ORIGINS_IN_BATCH = 13  # few, as an update makes the last batch again
 _FIRST_FRIDAY = 1  # 1970-01-02
 
 
 @dataclass(frozen=True)
 class Projecting:
-    """The origins that were asked for, and the `past_origins` behind the record.
-
-    The first of the latter may be `reused` from an earlier result.
-    """
+    """The origins that were asked for, and the `past_origins` behind the record."""
 
     panel: Panel
     projector: Projector
     origins: Integers
     past_origins: Integers
     notes: list[str]
-    reused: Arrays | None = None
 
     @property
-    def _batches(self) -> list[Batch]:
+    def batches(self) -> list[Batch]:
+        """The work for the origins that were asked for."""
         return _batches(self.projector.in_full, self.origins, _ORIGINS_IN_BATCH)
 
     @property
-    def pieces(self) -> list[Piece]:
-        """All the work. No piece waits for another."""
-        done = 0 if self.reused is None else len(self.reused["days"])
-        past = _batches(self.projector.in_brief, self.past_origins[done:], _PAST_ORIGINS_IN_BATCH)
-        return [*self._batches, *past]
+    def past_batches(self) -> list[Batch]:
+        """The work for the record. Its outputs follow those of `batches`."""
+        return _batches(self.projector.in_brief, self.past_origins, _PAST_ORIGINS_IN_BATCH)
 
     @property
     def seconds(self) -> float:
@@ -69,7 +63,7 @@ class Projecting:
         projector = self.projector
         sheet = projector.sheet
         money = self._money
-        count = len(self._batches)
+        count = len(self.batches)
         made = _joined(outputs[:count])
         latest = int(self.origins[-1])
         groups = {
@@ -80,19 +74,20 @@ class Projecting:
             GROUP: conventions.to_dataset(),
         }
         if len(self.past_origins):
-            earlier = [] if self.reused is None else [self.reused]
-            past = _joined([*earlier, *outputs[count:]])
+            past = _joined(outputs[count:])
             groups["record"] = record.forecasts(projector, self.past_origins, past, latest, money)
             groups["scores"] = record.scores(groups["record"])
         return xr.DataTree.from_dict(groups)
 
-    def threshold_history(self) -> xr.Dataset:
-        """The threshold's revisions, sizes and record, as they were known at the last origin."""
+    def threshold_history(self, brief: bool = False) -> xr.Dataset:
+        """The threshold's revisions, sizes and record, as they were known at the last origin.
+
+        In brief, it is only the threshold then and a year before.
+        """
         latest = pd.Timestamp(int(self.origins[-1]), unit="D")
         projector = self.projector
-        return threshold_results.summarise(
-            projector.thresholds, latest, projector.seed, self._money
-        )
+        summarise = threshold_results.over_a_year if brief else threshold_results.summarise
+        return summarise(projector.thresholds, latest, projector.seed, self._money)
 
     @property
     def _money(self) -> str:
@@ -133,13 +128,8 @@ def prepare(
     threshold: ThresholdSettings | None = None,
     simulation: SimulationSettings | None = None,
     scoring: RecordSettings | None = None,
-    earlier_record: xr.Dataset | None = None,
 ) -> Projecting:
-    """Check the settings against the data, and set up the origins among the business `days`.
-
-    `earlier_record` is the group `record` from the same settings and earlier data. Its projections
-    are scored again, but not made again.
-    """
+    """Check the settings against the data, and set up the origins among the business `days`."""
     scenario = scenario or ScenarioSettings()
     sheet = _sheet(panel, announcements or Announcements())
     earliest = _earliest(sheet.reserves, days)
@@ -160,8 +150,7 @@ def prepare(
     past_origins = _past_origins(scoring or RecordSettings(), earliest, usual, latest)
     if not len(past_origins):
         notes.append("There are no past projections to score, so these bands are untested.")
-    reused = None if earlier_record is None else record.reusable(earlier_record, past_origins)
-    return Projecting(panel, projector, chosen, past_origins, notes, reused)
+    return Projecting(panel, projector, chosen, past_origins, notes)
 
 
 def _sheet(panel: Panel, added: Announcements) -> BalanceSheet:

@@ -113,6 +113,13 @@ class Projector:
             "tight": tight.mean(axis=0),
         }
 
+    def inputs_of_record(self, origins: Integers) -> tuple[object, ...]:
+        """All that `in_brief` depends on at some origins, which are in order."""
+        last = int(origins[-1])
+        thresholds = self.thresholds
+        weeks = thresholds.weeks.until(thresholds.week_of(pd.Timestamp(last, unit="D")))
+        return origins, self.sheet.known_on(last), weeks, thresholds.probability, self.seed
+
     def _no_change(self, origin: int, last: int) -> Floats:
         """The last reserves, give or take their past changes over as many weeks."""
         past = self.sheet.reserves.on(last + 7 * np.arange(-HISTORY, 1), origin)

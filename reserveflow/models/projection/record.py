@@ -61,18 +61,6 @@ def forecasts(
     return result.assign_coords(outcome_date=dates)
 
 
-def reusable(earlier: xr.Dataset, origins: Integers) -> Arrays:
-    """The outputs for the first of some origins, as far as an earlier record has them."""
-    stored = day_numbers(earlier["past_origin"])[: len(origins)]
-    count = int(np.cumprod(stored == origins[: len(stored)]).sum())
-    kept = earlier.isel(past_origin=slice(count))
-    return {
-        "days": day_numbers(kept["outcome_date"]),
-        "reserves": kept["reserves"].to_numpy(),
-        "tight": kept["probability_tight"].sel(model=MODELS[0]).to_numpy(),
-    }
-
-
 def _mean(values: Floats) -> Floats:
     """The mean of the known values along the first axis, or NaN where there are none."""
     count = np.isfinite(values).sum(axis=0)

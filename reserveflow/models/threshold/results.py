@@ -8,7 +8,7 @@ import xarray as xr
 
 from ...arrays import Floats
 from ..labels import QUANTILES, dataset, variable
-from .estimate import DRAWS, Thresholds
+from .estimate import DRAWS, Threshold, Thresholds
 from .filtering import run_filter
 
 HORIZONS = (13, 26, 52)  # weeks
@@ -36,12 +36,7 @@ def summarise(thresholds: Thresholds, origin: pd.Timestamp, seed: int, money: st
 
     brier, scored, tight = _record(thresholds, past, last, seed)
     variables = {
-        "threshold": variable(
-            "date quantile",
-            np.array([_band(found.draws) for found in revised]),
-            "the threshold, as it was estimated on each date",
-            money,
-        ),
+        "threshold": _by_date(revised, money),
         "ceiling": variable(
             "date quantile",
             np.array([_band(found.ceiling) for found in revised]),
@@ -62,6 +57,21 @@ def summarise(thresholds: Thresholds, origin: pd.Timestamp, seed: int, money: st
     }
     results = dataset(variables, date=dates, size=titles, model=MODELS, horizon=HORIZONS)
     return results.assign_attrs(status=revised[-1].status, notes=list(revised[-1].notes))
+
+
+def over_a_year(thresholds: Thresholds, origin: pd.Timestamp, seed: int, money: str) -> xr.Dataset:
+    """The `threshold` of `summarise`, at the origin and on the last date a year or more before."""
+    past = thresholds.weeks.fridays[::MONTH]
+    year_before = past[past <= origin - pd.DateOffset(years=1)][-1:]
+    dates = year_before.union(pd.DatetimeIndex([origin])).as_unit("ns")
+    revised = [thresholds.latest(date, seed) for date in dates]
+    return dataset({"threshold": _by_date(revised, money)}, date=dates)
+
+
+def _by_date(revised: list[Threshold], money: str) -> xr.Variable:
+    bands = np.array([_band(found.draws) for found in revised])
+    meaning = "the threshold, as it was estimated on each date"
+    return variable("date quantile", bands, meaning, money)
 
 
 def _band(draws: Floats) -> Floats:

@@ -113,6 +113,19 @@ class Weeks:
             sizes=Sizes.of(panel.public_sizes(), fridays),
         )
 
+    def until(self, week: int) -> "Weeks":
+        """The weeks up to one, and including it."""
+        rows = slice(week + 1)
+        sizes = self.sizes
+        arrays = (sizes.level, sizes.growth, sizes.surprise, sizes.age)
+        return Weeks(
+            fridays=self.fridays[rows],
+            pressure=self.pressure[rows],
+            reserves=self.reserves[rows],
+            total=self.total[rows],
+            sizes=Sizes(sizes.titles, *(array[rows] for array in arrays)),
+        )
+
     @property
     def ratios(self) -> Floats:
         """The logarithm of the total over each size, as (week, size)."""

@@ -66,7 +66,8 @@ def print_times(folder):
         return prepare(current.panels[0], current.days, seed=1)
 
     projecting = prepared()
-    latest, past = projecting.pieces
+    (latest,) = projecting.batches
+    past = type(latest)(projecting.projector.in_brief, projecting.past_origins)
     outputs = [piece(0, None)[1] for piece in (latest, past)]
     print(f"\nPreparing, with the threshold's filter: {best_time(prepared):.3f} s")
     print(f"One origin: {best_time(lambda: latest(0, None)):.3f} s")

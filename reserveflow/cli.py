@@ -194,9 +194,9 @@ def _tables(arguments: argparse.Namespace) -> None:
 
 def _report(arguments: argparse.Namespace) -> None:
     """Write a store's findings, figures and limits as one self-contained HTML page."""
-    from .engine.folders import locate
+    from .engine.folders import locate, page_beside
     from .engine.store import open_store
-    from .workflows._jobs import page_beside, page_of
+    from .workflows._jobs import page_of
 
     page = page_of(open_store(arguments.store))
     path = _page_path(arguments.out or page_beside(locate(arguments.store)))

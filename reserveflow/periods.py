@@ -195,3 +195,8 @@ def parse_period(label: str, months: int | None = None) -> Period:
 def label(time: object) -> str:
     """A date or a row number, for a message."""
     return f"{time:%Y-%m-%d}" if isinstance(time, datetime.date) else f"row {time}"
+
+
+def today() -> datetime.date:
+    """The day by which a reading's age is judged."""
+    return datetime.date.today()

@@ -51,3 +51,9 @@ def locate(store: "str | Path | Folder") -> Folder:
             f"{protocol}:// is no protocol that fsspec knows. Check the URL."
         ) from None
     return RemoteFolder(url, system, path)
+
+
+def page_beside(store: Folder) -> Path:
+    """Where a store's page goes by default: beside it, or here if the store is remote."""
+    beside = Path(str(store)).expanduser().parent if isinstance(store, LocalFolder) else Path()
+    return beside / f"{store.name.removesuffix('.zarr')}.html"

@@ -1,11 +1,11 @@
 """The monitor's first two pages, which answer a committee's questions and stand alone."""
 
-import datetime
 import json
 
 import numpy as np
 import xarray as xr
 
+from .. import periods
 from . import forecast as forecast_page
 from . import monitor_words as words
 from . import projection_charts
@@ -53,7 +53,7 @@ def briefing(results: xr.DataTree) -> list[Block]:
     projection = projection_of(results)
     forecast = forecast_of(results)
     stale = [text for text in results.attrs["warnings"] if text.startswith("STALE")]
-    stale = [*words.out_of_date(results, datetime.date.today()), *stale]
+    stale = [*words.out_of_date(results, periods.today()), *stale]
     changes = [words.since(summary), *_spreads(results, summary)]
     if projection is not None:
         changes.append(projection.why_they_moved())

@@ -1,11 +1,11 @@
 """The latest reading of a `monitor` store for scripts. docs/scheduling.md describes each key."""
 
-import datetime
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from .. import periods
 from . import JSON_FORMAT
 from . import monitor_words as words
 from .briefing import forecast_of, projection_of
@@ -34,7 +34,7 @@ def latest_reading(results: xr.DataTree) -> dict[str, Any]:
     found = evidence(results)
     sides = [found.tighter, found.looser]
     supporting, against = sides[::-1] if text_of(latest["reading"]) == "abundant" else sides
-    state = State.of(results, datetime.date.today())
+    state = State.of(results, periods.today())
     projection = projection_of(results)
     forecast = forecast_of(results)
     inputs = _inputs(results["ages"].to_dataset().load())

@@ -3,7 +3,6 @@
 import datetime
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from .findings import job_of, present, text_of
@@ -87,15 +86,31 @@ def advice(summary: xr.Dataset) -> list[str]:
     ]
 
 
-def out_of_date(results: xr.DataTree, today: datetime.date) -> list[str]:
-    """A warning if a reading that is meant to be today's is old."""
+def _date_that_ages(results: xr.DataTree) -> datetime.date | None:
+    """The date of the latest reading, if that is meant to be today's."""
     job = job_of(results)
     if "data" not in job or results.attrs["simulated"]:
-        return []
+        return None
     if job["data"]["end"] or job["origins"]["dates"]:  # the job asks about the past
-        return []
+        return None
     last = own_origins(results["summary"].to_dataset())["origin"][-1]
-    age = (pd.Timestamp(today) - pd.Timestamp(text_of(last))).days
+    return datetime.date.fromisoformat(text_of(last))
+
+
+def warning_stands_until(results: xr.DataTree, today: datetime.date) -> datetime.date:
+    """The last day on which `out_of_date` says what it says today."""
+    last = _date_that_ages(results)
+    if last is None:
+        return datetime.date.max
+    return max(last + datetime.timedelta(days=_OLD_AFTER), today)
+
+
+def out_of_date(results: xr.DataTree, today: datetime.date) -> list[str]:
+    """A warning if a reading that is meant to be today's is old."""
+    last = _date_that_ages(results)
+    if last is None:
+        return []
+    age = (today - last).days
     if age <= _OLD_AFTER:
         return []
     return [

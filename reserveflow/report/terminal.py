@@ -11,7 +11,7 @@ from rich.table import Table as RichTable
 from rich.text import Text as RichText
 
 from ..printable import printable_line
-from .findings import Block, Table, Text
+from .blocks import Block, Table, Text
 
 _WIDTH = 100
 _WIDEST = 200

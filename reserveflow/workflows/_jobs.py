@@ -105,7 +105,7 @@ def run_job(
     computer: Computer,
     *,
     changes: Mapping[str, Any],
-    out: str | Path | None,
+    out: str | Path | Folder | None,
     overwrite: bool,
     with_figures: bool = True,
     study: Study | None = None,
@@ -213,12 +213,6 @@ def page_of(results: xr.DataTree) -> Page:
     schema = workflow(results.attrs["kind"]).KIND.schema
     job_file = as_toml(recorded_job(results.attrs, schema))
     return Page(results, report_of(results), job_file)
-
-
-def page_beside(store: Folder) -> Path:
-    """Where a store's page goes by default: beside it, or here if the store is remote."""
-    beside = Path(str(store)).expanduser().parent if isinstance(store, LocalFolder) else Path()
-    return beside / f"{store.name.removesuffix('.zarr')}.html"
 
 
 def _save_figures(results: xr.DataTree, path: Path) -> list[Path]:

@@ -8,7 +8,7 @@ store that gave it. While a run is under way it has no digest, and stands whatev
 import contextlib
 import dataclasses
 import json
-from pathlib import Path
+from typing import Any
 
 from ..engine.folders import Folder
 from ..engine.store import open_store, read_attributes
@@ -16,11 +16,7 @@ from ..errors import InputError
 from ..report.findings import point_count, sweep_points
 from ..report.monitor_changes import State
 from ..writing import write_file
-from ._jobs import page_beside
-
-
-def _path(store: Folder) -> Path:
-    return page_beside(store).with_suffix(".last-run.json")
+from ._repeat import last_run_file
 
 
 def recall(store: Folder) -> State | None:
@@ -30,7 +26,7 @@ def recall(store: Folder) -> State | None:
         return None
     # If the file is missing, damaged or about other results, the store speaks for itself.
     with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
-        last = json.loads(_path(store).read_bytes())
+        last = json.loads(last_run_file(store).read_bytes())
         if last["digest"] in (None, stored["digest"]):
             return None if last["state"] is None else State(**last["state"])
     # A damaged store has nothing to compare with, and --overwrite must be able to replace it.
@@ -42,7 +38,16 @@ def recall(store: Folder) -> State | None:
     return None
 
 
-def remember(store: Folder, state: State | None, digest: str | None = None) -> None:
-    """Keep a state for the next run. Give the store's digest once its state has been reported."""
-    last = {"digest": digest, "state": None if state is None else dataclasses.asdict(state)}
-    write_file(_path(store), json.dumps(last, indent=2))
+def remember(
+    store: Folder,
+    state: State | None,
+    digest: str | None = None,
+    repeat: dict[str, Any] | None = None,
+) -> None:
+    """Keep a state for the next run. Give the store's digest once its state has been reported.
+
+    `repeat` is the answer for a next run that has nothing new to do.
+    """
+    reported = None if state is None else dataclasses.asdict(state)
+    last = {"digest": digest, "state": reported, "repeat": repeat}
+    write_file(last_run_file(store), json.dumps(last, indent=2))

@@ -8,13 +8,11 @@ from typing import Any
 
 import xarray as xr
 
-from ..data.daily.market import DEFAULT
 from ..engine.computer import Computer
-from ..engine.folders import Folder, locate
-from ..engine.jobfile import with_keys
+from ..engine.folders import Folder, locate, page_beside
 from ..engine.store import read_attributes
 from ..remembering import remembering
-from ._jobs import check_job, page_beside, page_of, run_job
+from ._jobs import check_job, page_of, run_job
 
 DEMO_MONITOR = {
     "kind": "monitor",
@@ -26,23 +24,10 @@ DEMO_MONITOR = {
 }
 
 
-def default_store(job: Mapping[str, Any], changes: Mapping[str, Any]) -> Path:
-    """One store for each market and each past date, so that none is in another's way."""
-    data = with_keys(job, changes)["data"]
-    parts = ["monitor"]
-    if data["market"] != DEFAULT:
-        parts.append(Path(str(data["market"])).stem)
-    if data["end"] is not None:
-        date = str(data["end"])[:10]  # without any time of day
-        parts.append(date.replace("/", "-"))
-    name = "-".join(parts)
-    return Path("outputs", f"{name}.zarr")
-
-
 def run_monitor(
     job: Mapping[str, Any],
     changes: Mapping[str, Any],
-    out: str | Path,
+    out: str | Path | Folder,
     computer: Computer,
     *,
     overwrite: bool,
@@ -78,7 +63,7 @@ def run_monitor(
         results, store, _ = run(changes=changes, out=out, overwrite=overwrite, study=study)
     if early_page is not None:
         early_page.unlink(missing_ok=True)
-    return results, store
+    return results.load(), store  # the page reads most values, and many of them often
 
 
 def save_page(results: xr.DataTree, store: Folder) -> Path:

@@ -13,7 +13,8 @@ from ...errors import InputError
 from ...memory import InputTable
 from ...schema import Date, InputPath, NonNegative, Positive, one_of
 from ..sample import Sample
-from .market import DEFAULT, Market, Shipped
+from .market import Market
+from .shipped import DEFAULT, Shipped
 
 MarketKey = Annotated[
     Shipped | InputPath, one_of('"us", "euro", "uk", "canada", "australia", or a market file')

@@ -5,7 +5,7 @@ import functools
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Literal, Self, TypeAlias, get_args
+from typing import Annotated, Literal, Self
 
 import pandas as pd
 from pydantic import AfterValidator, Field, model_validator
@@ -30,10 +30,8 @@ from .announcements import Announcements
 from .calendar import Calendar
 from .series import Name, Range, Series
 from .settlements import Settlements
+from .shipped import DEFAULT, SHIPPED
 
-Shipped: TypeAlias = Literal["us", "euro", "uk", "canada", "australia"]
-SHIPPED = get_args(Shipped)
-DEFAULT: Shipped = "us"
 WIDEST_GAP = 10.0  # points from the rate on reserves, for a rate that no market file describes
 REST = "rest"  # the part of the balance sheet that no item covers
 _Text = Annotated[str, Field(min_length=1)]

@@ -1,55 +1,87 @@
-"""How long `reserveflow monitor` takes, from a cold cache and then for one more week.
+"""The whole command `monitor`, against release 0.3.0, in the same run and from a warm cache.
 
-    python benchmarks/monitor.py FOLDER OUT [further options of the command]
+    python benchmarks/monitor.py FOLDER [--no-history]
 
-The first run ends a week before the data do, and the update adds that week. Limits are in
-iterations of the VAR, timed in the same run, so that they mean the same on any machine. The exit
-status is 1 if the first reading is late.
+FOLDER has the US series. The first run ends a week before the data do, the next adds that week, and
+the last has nothing new to do. Those two are timed three times, and the median is shown. With
+--no-history the first run makes only one reading, and is not timed. Both sides have exact daily
+reserves. The exit status is 1 if a target is missed, or if the peak memory is above the release's.
 """
 
-import os
-import statistics
-import subprocess
+import argparse
+import shutil
 import sys
-import tempfile
-import time
+from pathlib import Path
 
 import pandas as pd
-from iteration import DAYS, ours, seconds
-from threadpoolctl import threadpool_limits
+from release import Cost, Version, versions
 
-from reserveflow.workflows._jobs import check_job
+from reserveflow.data.daily.current import load_current
+from reserveflow.data.daily.keys import PanelKeys
 
-# Two minutes, where an iteration with rounded and missing cells takes 2.6 ms.
-MOST_ITERATIONS = 120 / 0.0026
+HISTORY = "With its history since 2017"
+WEEK = "One new week"
+NOTHING = "Nothing new to do"
+LEAST_RATIOS = {HISTORY: 3, WEEK: 2, NOTHING: 3}
+REPEATS = 3
 
 
-def timed(arguments: list[str], cache: str) -> tuple[float, float]:
-    """The seconds until the command prints a reading, and until it ends."""
-    command = [sys.executable, "-m", "reserveflow", "monitor", *arguments]
-    environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-    start = time.perf_counter()
-    with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True) as running:
-        times = [time.perf_counter() - start for line in running.stdout if ": reserves are" in line]
-    if running.returncode:
-        sys.exit(running.returncode)
-    return times[0], time.perf_counter() - start
+def median(costs: list[Cost]) -> Cost:
+    return sorted(costs)[len(costs) // 2]
+
+
+def measure(both: tuple[Version, ...], folder: Path, history: bool) -> dict[str, list[Cost]]:
+    """For each kind of run, its cost in each version. The versions take turns."""
+    latest = load_current(PanelKeys(folder=folder), (), 1).days[-1]
+    week_before = ("--end", f"{latest - pd.Timedelta(days=7):%Y-%m-%d}")
+    command = ["monitor", str(folder), "--out", "now/monitor.zarr"]
+    command += ["--set", "data.daily_reserves=exact"]
+    for version in both:
+        version.command(*command, *week_before, "--no-history")  # compiles the kernels
+    costs = {}
+    if history:
+        for version in both:
+            shutil.rmtree(version.scratch / "now")
+        costs[HISTORY] = [version.command(*command, *week_before) for version in both]
+    else:
+        command.append("--no-history")
+    for version in both:
+        (version.scratch / "now").rename(version.scratch / "last-week")
+
+    weeks = {version: [] for version in both}
+    reruns = {version: [] for version in both}
+    for version in both * REPEATS:
+        shutil.copytree(version.scratch / "last-week", version.scratch / "now")
+        weeks[version].append(version.command(*command))
+        reruns[version].append(version.command(*command))
+        shutil.rmtree(version.scratch / "now")
+    costs[WEEK] = [median(weeks[version]) for version in both]
+    costs[NOTHING] = [median(reruns[version]) for version in both]
+    return costs
+
+
+def main(folder: Path, history: bool) -> bool:
+    with versions() as both:
+        costs = measure(both, folder.resolve(), history)
+    print("| Run | Seconds | In 0.3.0 | Times as fast | Peak memory, MB | In 0.3.0 |")
+    print("|---|---|---|---|---|---|")
+    missed = []
+    for name, (old, new) in costs.items():
+        ratio = old.seconds / new.seconds
+        times = f"{new.seconds:.1f} | {old.seconds:.1f} | {ratio:.1f}"
+        print(f"| {name} | {times} | {new.megabytes:.0f} | {old.megabytes:.0f} |")
+        if ratio < LEAST_RATIOS[name] or new.megabytes > old.megabytes:
+            missed.append(name)
+    for name, (old, new) in costs.items():
+        now = f"{new.processor_seconds:.1f} s of processor time"
+        print(f"{name}: {now}, against {old.processor_seconds:.1f} s")
+    print(f"Missed: {', '.join(missed) or 'none'}")
+    return not missed
 
 
 if __name__ == "__main__":
-    folder, out, *options = sys.argv[1:]
-    study = check_job({"kind": "monitor", "data": {"folder": folder}}, {})
-    latest = study.tasks[0].step.origin  # the latest origin runs first
-    before = f"{latest - pd.Timedelta(days=7):%Y-%m-%d}"
-    with threadpool_limits(1):
-        sampler = ours(DAYS, public=True)
-        iteration = statistics.median(seconds(sampler.iterate, 50) for _ in range(11))
-    with tempfile.TemporaryDirectory() as cache:
-        shared = [folder, "--out", out, *options]
-        first, whole = timed([*shared, "--end", before, "--overwrite"], cache)
-        _, update = timed(shared, cache)
-    print(f"One iteration: {1000 * iteration:.1f} ms")
-    for name, taken in (("First reading", first), ("With its history", whole), ("Update", update)):
-        print(f"{name}: {taken:.0f} s, or {taken / iteration:,.0f} iterations")
-    if first / iteration > MOST_ITERATIONS:
-        sys.exit(1)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--no-history", action="store_true")
+    arguments = parser.parse_args()
+    sys.exit(0 if main(arguments.folder, not arguments.no_history) else 1)

@@ -362,31 +362,17 @@ def test_an_item_follows_its_given_path_and_a_debt_limit_drains_the_account():
     np.testing.assert_allclose(limited.iloc[outside], usual.iloc[outside])
 
 
-def test_the_record_scores_only_known_outcomes_and_can_be_reused():
-    def run_until(end, earlier=None):
-        current = load_current(PanelKeys(simulated=True, end=end), (), 1)
-        projecting = prepare(
-            current.panels[-1],
-            current.days,
-            seed=1,
-            scoring=RecordSettings(every=8),
-            earlier_record=earlier,
-        )
-        outputs = [piece(0, None)[1] for piece in projecting.pieces]
-        return projecting.summarise(outputs), len(outputs[-1]["days"])
-
-    early, _ = run_until("2006-06-30")
+def test_the_record_scores_only_known_outcomes():
+    current = load_current(PanelKeys(simulated=True, end="2006-06-30"), (), 1)
+    projecting = prepare(current.panels[-1], current.days, seed=1, scoring=RecordSettings(every=8))
+    batches = [*projecting.batches, *projecting.past_batches]
+    early = projecting.summarise([batch(0, None)[1] for batch in batches])
     past = early["record"].to_dataset()
     assert past["outcome"].where(past["outcome_date"] > np.datetime64("2006-06-30")).count() == 0
     errors = abs(past["reserves"].sel(quantile=0.5) - past["outcome"]).mean("past_origin")
     scores = record.scores(past).sel(period="all")
     np.testing.assert_allclose(scores["mean_absolute_error"], errors)
     assert (scores["error_ratio"].sel(horizon=[13, 26, 52]) < 0.9).all()
-
-    fresh, _ = run_until("2006-12-29")
-    resumed, made = run_until("2006-12-29", past)
-    assert made <= 4
-    xr.testing.assert_identical(resumed, fresh)
 
 
 @pytest.mark.parametrize("market", ["euro", "uk", "canada", "australia"])

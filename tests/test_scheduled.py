@@ -7,6 +7,8 @@ import logging
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 import warnings
 from pathlib import Path
 from unittest.mock import Mock
@@ -15,15 +17,15 @@ import numpy as np
 import pytest
 
 import reserveflow
+from reserveflow import periods
 from reserveflow.arguments import build_parser
 from reserveflow.cli import COMMANDS, main
 from reserveflow.data.daily.current import load_current, with_simulated_month_ends
 from reserveflow.data.daily.keys import PanelKeys
 from reserveflow.engine.folders import locate
-from reserveflow.report import monitor_words
 from reserveflow.report.monitor_changes import State, changes_since
 from reserveflow.report.page import Page
-from reserveflow.workflows import _fetch, _monitor_command
+from reserveflow.workflows import _fetch, _monitor_command, _repeat
 from reserveflow.workflows._last_run import recall
 
 TESTS = Path(__file__).parent
@@ -100,11 +102,8 @@ def test_a_level_is_crossed_in_either_direction(name, old, new, endings):
 
 
 def test_news_is_told_once(monitor, monkeypatch):
-    out_of_date = monitor_words.out_of_date
-
     def on(date):
-        today = datetime.date.fromisoformat(date)
-        monkeypatch.setattr(monitor_words, "out_of_date", lambda tree, _: out_of_date(tree, today))
+        monkeypatch.setattr(periods, "today", lambda: datetime.date.fromisoformat(date))
 
     watch = ("--if-changed", "--exit-status")
     on("2024-06-28")
@@ -131,6 +130,62 @@ def test_news_is_told_once(monitor, monkeypatch):
 
     shutil.rmtree("m.zarr")
     assert recall(locate("m.zarr")) is None
+
+
+@pytest.mark.parametrize("options", [(), ("--json",)])
+def test_with_nothing_new_the_answer_is_the_same_and_needs_no_libraries(monitor, options):
+    options = ("--end", "2024-05-24", *options)
+    monitor(*options)
+    Path("m.html").unlink()
+    _, in_full, _ = monitor(*options)
+    assert Path("m.html").exists()
+    script = (
+        "import sys; from reserveflow.cli import main; main(); "
+        "assert not {'numpy', 'numba', 'matplotlib'} & set(sys.modules)"
+    )
+    command = [sys.executable, "-c", script, "monitor", *QUICK, "--no-history", *options]
+    repeated = subprocess.run(command, capture_output=True, encoding="utf-8", check=True)
+    assert repeated.stdout.split() == in_full.split()
+
+
+def append(name, text):
+    with Path(name).open("a") as file:
+        file.write(text)
+
+
+def test_no_change_is_missed_when_the_last_answer_could_be_repeated(
+    monitor, monkeypatch, tmp_path_factory
+):
+    def on(date):
+        monkeypatch.setattr(periods, "today", lambda: datetime.date.fromisoformat(date))
+
+    on("2024-06-28")
+    last = datetime.date.fromisoformat(json.loads(monitor("--json")[1])["date"])
+    on(str(last))
+    monitor()
+    before = tmp_path_factory.mktemp("before")
+    shutil.copytree(".", before, dirs_exist_ok=True)
+    monkeypatch.setattr(_monitor_command, "run_monitor", Mock(side_effect=KeyboardInterrupt))
+
+    def runs_after(change, *options):
+        shutil.copytree(before, ".", dirs_exist_ok=True)
+        change()
+        return monitor(*options)[0] == 1
+
+    assert not runs_after(lambda: on(str(last + datetime.timedelta(10))))
+    assert runs_after(lambda: on(str(last + datetime.timedelta(11))))
+    on(str(last))
+    assert runs_after(lambda: append("data/REPO.csv", "\n"))
+    assert runs_after(lambda: append("norland.toml", "\n"))
+    assert runs_after(lambda: append("m.html", " "))
+    assert runs_after(lambda: append("m.zarr/zarr.json", " "))
+    assert runs_after(lambda: Path("data/REPO.csv").unlink())
+    assert runs_after(lambda: None, "--set", "seed=2")
+    assert runs_after(lambda: None, "--overwrite")
+    assert runs_after(lambda: append("data/new.csv", ""))
+    Path("data/new.csv").unlink()
+    assert not runs_after(lambda: None)
+    assert runs_after(lambda: monkeypatch.setattr(_repeat, "source_digest", lambda: "newer"))
 
 
 def keys_in(value):

@@ -1,14 +1,31 @@
-"""The figure class. It is apart so that commands that draw nothing need not import matplotlib."""
+"""Our classes for figures. They are apart so that other commands need not import matplotlib."""
 
 import io
+from collections.abc import Sequence
 from typing import Any
 
+from matplotlib.dates import AutoDateLocator
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 from matplotlib.ticker import FixedLocator
 
 from ..printable import printable
 from .fonts import make_legible
+
+
+class DateLocator(AutoDateLocator):
+    """It finds the ticks once for each span of dates, where a layout asks for them many times."""
+
+    _span: tuple[float, ...] = ()
+    _ticks: Sequence[float] = ()
+
+    def __call__(self) -> Sequence[float]:
+        assert self.axis is not None
+        span = tuple(self.axis.get_view_interval())
+        if span != self._span:
+            self._ticks = super().__call__()  # type: ignore[no-untyped-call]
+            self._span = span
+        return self._ticks
 
 
 class Canvas(Figure):

@@ -199,7 +199,9 @@ def _short_dates(panel: "Axes") -> None:
     """Few enough dates on the horizontal axis that they never touch."""
     from matplotlib import dates
 
-    locator = dates.AutoDateLocator(minticks=3, maxticks=9)  # type: ignore[no-untyped-call]
+    from .canvas import DateLocator
+
+    locator = DateLocator(minticks=3, maxticks=9)  # type: ignore[no-untyped-call]
     formatter = dates.ConciseDateFormatter(locator)  # type: ignore[no-untyped-call]
     days = 2  # the level of ticks that are days apart, which would otherwise lack their month
     formatter.formats[days] = formatter.zero_formats[days] = "%d %b"

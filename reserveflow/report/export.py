@@ -73,7 +73,7 @@ def as_png(figure: "Figure") -> bytes:
     canvas.draw()  # type: ignore[no-untyped-call]
     pixels = canvas.buffer_rgba()  # type: ignore[no-untyped-call]
     content = io.BytesIO()
-    imsave(content, pixels, format="png", dpi=_DPI)
+    imsave(content, pixels, format="png", dpi=_DPI, pil_kwargs={"compress_level": 3})
     return content.getvalue()
 
 

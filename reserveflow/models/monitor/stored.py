@@ -7,6 +7,7 @@ be filled in or corrected.
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -38,12 +39,16 @@ class Stored:
         """All that a store holds. In a sweep, some labels belong to other points only."""
         arrays = {name: results[path].load() for name, path in SLOPE_FIELDS.items()}
         arrays["kept"] = arrays["kept"].dropna("chain", how="all").dropna("draw", how="all")
+        arrays = dict(zip(arrays, xr.align(*arrays.values(), join="outer"), strict=True))
+        known = arrays["probability_negative"]
+        tables = {
+            name: array.transpose("rate", "origin", ...).to_numpy()
+            for name, array in arrays.items()
+        }
         slopes = {}
-        for rate, origin in arrays["probability_negative"].to_series().dropna().index:
-            slopes[rate, origin] = {
-                name: array.sel(rate=rate, origin=origin).to_numpy()
-                for name, array in arrays.items()
-            }
+        for row, column in np.argwhere(~np.isnan(tables["probability_negative"])):
+            place = (known.indexes["rate"][row], known.indexes["origin"][column])
+            slopes[place] = {name: table[row, column, ...] for name, table in tables.items()}
         origins = sorted({origin for _, origin in slopes})
         gauges = results["gauges"].to_dataset().load()
         gauges = gauges.isel(gauge=gauges["title"].fillna("") != "").dropna("time", how="all")

@@ -25,6 +25,7 @@ def assorted():
             "title": ((), np.array("one", object)),
             "number": ((), 1.5),
             "when": ("time", days.where(days.day != 1)),
+            "noon": ("time", days + pd.Timedelta(hours=12)),
             "nothing": ("none", np.zeros(0)),
         },
         coords={
@@ -56,9 +57,3 @@ def test_xarray_reads_the_same_from_either_writer(chunk_bytes, monkeypatch):
             assert read["a"][name].dtype == variable.dtype
     chunks = json.loads(Path("ours.zarr/a/draws/zarr.json").read_text())["chunk_grid"]
     assert 4 * np.prod(chunks["configuration"]["chunk_shape"]) <= chunk_bytes
-
-
-def test_a_time_of_day_is_never_lost_silently():
-    noon = xr.Dataset({"when": ((), np.datetime64("2020-01-01T12:00", "ns"))})
-    with pytest.raises(ValueError, match="whole days"):
-        list(zarr_files.files(xr.DataTree(noon)))

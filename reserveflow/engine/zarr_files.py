@@ -82,11 +82,13 @@ def _encoded(variable: xr.Variable) -> tuple[np.ndarray, dict[str, Any]]:
     attributes = dict(variable.attrs)
     kind = values.dtype.kind
     if kind == "M":
-        days = values.astype("datetime64[D]")
-        if not np.array_equal(days, values, equal_nan=True):
-            raise ValueError("a store's dates must be whole days")
-        attributes |= {"units": "days since 1970-01-01", "calendar": "proleptic_gregorian"}
-        return days.astype(np.int64), attributes
+        unit = "days"
+        counts = values.astype("datetime64[D]")
+        if not np.array_equal(counts, values, equal_nan=True):
+            unit = "nanoseconds"
+            counts = values.astype("datetime64[ns]")
+        attributes |= {"units": f"{unit} since 1970-01-01", "calendar": "proleptic_gregorian"}
+        return counts.astype(np.int64), attributes
     if kind in "OUT":
         text = values.astype(object)
         return np.where(pd.isna(text), "", text), attributes

@@ -8,9 +8,8 @@ import numpy as np
 import xarray as xr
 
 from ..data.daily.keys import SCALE_TITLES, Size
-from ..data.daily.market import Market, Rate, table_rate
+from ..data.daily.market import DEFAULT, Market, Rate, table_rate
 from ..data.daily.panel import Panel
-from ..data.daily.shipped import DEFAULT
 from ..migrations import up_to_date
 from .labels import dataset, variable
 

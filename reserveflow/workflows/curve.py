@@ -8,7 +8,7 @@ import xarray as xr
 from pydantic import Field, model_validator
 
 from ..data.daily.keys import MarketKey
-from ..data.daily.shipped import DEFAULT
+from ..data.daily.market import DEFAULT
 from ..data.points import read_points
 from ..data.tables.files import file_digest
 from ..data.tables.table import Dialect

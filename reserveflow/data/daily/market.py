@@ -30,7 +30,8 @@ from .announcements import Announcements
 from .calendar import Calendar
 from .series import Name, Range, Series
 from .settlements import Settlements
-from .shipped import DEFAULT, SHIPPED
+from .shipped import DEFAULT as DEFAULT
+from .shipped import SHIPPED
 
 WIDEST_GAP = 10.0  # points from the rate on reserves, for a rate that no market file describes
 REST = "rest"  # the part of the balance sheet that no item covers

@@ -131,7 +131,9 @@ def _chunks(values: np.ndarray, shape: list[int]) -> Iterator[tuple[str, bytes]]
     """The key and the content of each chunk. One at an edge is padded to the same shape."""
     counts = [math.ceil(length / size) for length, size in zip(values.shape, shape, strict=True)]
     for position in np.ndindex(*counts):
-        spans = [slice(n * size, (n + 1) * size) for n, size in zip(position, shape, strict=True)]
+        spans: list[Any] = [
+            slice(n * size, (n + 1) * size) for n, size in zip(position, shape, strict=True)
+        ]
         part = values[(*spans, ...)]
         if list(part.shape) != shape:
             padding = [(0, size - length) for size, length in zip(shape, part.shape, strict=True)]

@@ -39,10 +39,10 @@ class Stored:
         """All that a store holds. In a sweep, some labels belong to other points only."""
         arrays = {name: results[path].load() for name, path in SLOPE_FIELDS.items()}
         arrays["kept"] = arrays["kept"].dropna("chain", how="all").dropna("draw", how="all")
-        arrays = dict(zip(arrays, xr.align(*arrays.values(), join="outer"), strict=True))
         known = arrays["probability_negative"]
+        labels = {"rate": known["rate"], "origin": known["origin"]}
         tables = {
-            name: array.transpose("rate", "origin", ...).to_numpy()
+            name: array.sel(labels).transpose("rate", "origin", ...).to_numpy()
             for name, array in arrays.items()
         }
         slopes = {}

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
 from ..printable import printable
-from ..writing import write_file
+from ..writing import whole_file
 from .chart_plotly import for_plotly
 from .chart_sheet import Sheet
 from .charts import Chart
@@ -172,19 +172,17 @@ def slider(block: Slider, point: int | None) -> str:
     )
 
 
-def _hash_for_policy(source: str) -> str:
-    digest = hashlib.sha256(source.encode()).digest()
+def _hash_for_policy(source: bytes) -> str:
+    digest = hashlib.sha256(source).digest()
     return f"'sha256-{base64.b64encode(digest).decode()}'"
 
 
-def _scripts() -> tuple[str, str]:
-    """Plotly and our own script as elements, and the policy that lets only those two run."""
+def _scripts() -> list[bytes]:
+    """Plotly and our own script. As bytes, Plotly takes half the memory that it takes as text."""
     library = resources.files("plotly").joinpath("package_data/plotly.min.js")
-    sources = [library.read_text(encoding="utf-8"), asset("page.js")]
-    sources = [source.replace("</script", "<\\/script") for source in sources]
-    elements = "".join(f"<script>{source}</script>" for source in sources)
-    hashes = " ".join(_hash_for_policy(source) for source in sources)
-    return elements, f"script-src {hashes}"
+    # A browser hashes a script after it has changed its line endings.
+    sources = [library.read_bytes().replace(b"\r\n", b"\n"), asset("page.js").encode()]
+    return [source.replace(b"</script", b"<\\/script") for source in sources]
 
 
 def body(elements: Iterable[str]) -> str:
@@ -198,14 +196,19 @@ def save_page(path: Path, title: str, content: str, live: bool, simulated: bool)
     policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
     if simulated:
         content = tag("p", SIMULATED, "reserveflow-stamp") + content
+    scripts = []
     if live:
-        scripts, script_policy = _scripts()
-        content += scripts
-        policy += f"; {script_policy}"
-    page = (
+        scripts = _scripts()
+        policy += f"; script-src {' '.join(map(_hash_for_policy, scripts))}"
+    head = (
         f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
         f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<style>{_PAPER}</style>{tag('title', title)}</head>\n<body>{content}</body></html>\n"
+        f"<style>{_PAPER}</style>{tag('title', title)}</head>\n<body>"
     )
-    return write_file(path, page)
+    with whole_file(path) as temporary, temporary.open("wb") as file:
+        file.writelines([head.encode(), content.encode()])
+        for script in scripts:
+            file.writelines([b"<script>", script, b"</script>"])
+        file.write(b"</body></html>\n")
+    return path

@@ -1,5 +1,6 @@
 """One self-contained HTML page for any result."""
 
+import gc
 import json
 import shlex
 from collections.abc import Iterator
@@ -183,7 +184,8 @@ class Page:
         if isinstance(block, Slider):
             return markup.slider(block, live_point)
         point = self._points[number]
-        figure = point.figures[block.name]
+        gc.collect(1)  # or the figure before this one, which refers to itself, keeps its pixels
+        figure = as_figure(point.results, point.drawings[block.name])
         caption = tag("p", block.caption) if block.caption else ""
         if block.name not in point.charts:
             return markup.image(figure) + caption

@@ -42,7 +42,9 @@ def plan_projection(projecting: Projecting, brief: bool = False) -> Plan:
 def plan_forecast(forecasting: Forecasting) -> Plan:
     """One task for the origins of each calendar year."""
     return Plan(
-        tasks=[Task(year, [1], fingerprint=fingerprint(year.inputs)) for year in forecasting.pieces],
+        tasks=[
+            Task(year, [1], fingerprint=fingerprint(year.inputs)) for year in forecasting.pieces
+        ],
         assemble=lambda outputs: forecasting.summarise([step for task in outputs for step in task]),
         size=300_000 + 6000 * len(forecasting.origins),
         unit="years of origins",

@@ -140,16 +140,23 @@ def _run_and_print(
 
 
 def _show(arguments: argparse.Namespace) -> None:
-    """Print the findings of a store."""
+    """Print the findings of a store, or the progress of the run that is writing it."""
     from .engine.store import open_store
+    from .engine.unfinished import progress_of
     from .report.terminal import print_blocks
     from .workflows._jobs import read_findings, short_findings
 
+    is_unfinished, progress = progress_of(arguments.store)
+    if is_unfinished:
+        _print(*progress)
+        return
     results = open_store(arguments.store)
     if arguments.full:
         print_blocks(read_findings(results))
     else:
         print_blocks(short_findings(results, arguments.store))
+    if progress:
+        _print("", *progress)
 
 
 def _spread(arguments: argparse.Namespace) -> None:

@@ -130,16 +130,16 @@ def test_the_ready_cluster_files_are_valid():
     for file in files:
         if "tls" not in file.name:
             assert settings_of(file).kind == file.stem
-    assert len(files) == 6
+    assert len(files) == 7
     with pytest.raises(
         reserveflow.InputError, match=r"tls\.ca_file is .*cluster/certificates/ca\.pem"
     ):
         settings_of(FILES / "scheduler-tls.toml")
 
 
-@pytest.mark.parametrize("kind", ["slurm", "kubernetes", "coiled"])
+@pytest.mark.parametrize("kind", ["slurm", "kubernetes", "coiled", "gateway"])
 def test_a_missing_back_end_names_what_to_install(kind, monkeypatch):
-    for module in ("dask_jobqueue", "dask_kubernetes.operator", "coiled"):
+    for module in ("dask_jobqueue", "dask_kubernetes.operator", "coiled", "dask_gateway"):
         monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(
         reserveflow.InputError, match=rf"{kind}\.toml: .*pip install '\.\[{kind}\]'"

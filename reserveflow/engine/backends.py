@@ -56,32 +56,46 @@ class Tls(Settings):
 class ClusterSettings(Settings):
     """A cluster file. Paths are relative to it."""
 
-    kind: Literal["local", "scheduler", "slurm", "kubernetes", "coiled"] = "local"
+    kind: Literal["local", "scheduler", "slurm", "kubernetes", "coiled", "gateway"] = "local"
     """Where the job runs: "local" for processes on this machine, "scheduler" for a Dask scheduler
-    that is already running, or "slurm", "kubernetes" or "coiled" to start a cluster."""
+    that is already running, or "slurm", "kubernetes", "coiled" or "gateway" to start a cluster."""
     workers: Count | None = Field(default=None, examples=[4])
     """The number of workers to start. By default, there is one for each core on this machine, or 4
     on a cluster. There are never more workers than tasks."""
+    fewest_workers: Count | None = Field(default=None, examples=[1])
+    """If this is set, a gateway's cluster grows and shrinks with the work, between this number and
+    `workers`."""
     address: str | None = Field(default=None, examples=["tcp://127.0.0.1:8786"])
-    """The address of the scheduler that is already running."""
+    """The address of the scheduler that is already running, or of the Dask Gateway. For a gateway,
+    this key and the next two default to Dask's own configuration."""
+    proxy_address: str | None = Field(default=None, examples=["tls://gateway.example:8786"])
+    """Where a gateway's schedulers are reached, if that is not at its own address."""
+    auth: Literal["basic", "jupyterhub", "kerberos"] | None = None
+    """How to log in to a gateway. The password or token comes from the environment, or from Dask's
+    configuration."""
     timeout: Positive = SCHEDULER_TIMEOUT
     """The seconds to wait for a scheduler to answer. A run that is under way tells you when they
     have passed, and stops after four times as long."""
     worker_timeout: Positive | None = Field(default=None, examples=[3600])
     """The seconds to wait while there is no worker. By default, a run waits 600 for its first
-    worker, and 60 after the last has gone (600 on Kubernetes and Coiled). It waits without limit
-    while SLURM has jobs pending."""
+    worker, and 60 after the last has gone (600 on Kubernetes, Coiled and a gateway). It waits
+    without limit while SLURM has jobs pending."""
     memory: str = "2GiB"
     """The memory of each worker on SLURM, Kubernetes or Coiled."""
     image: str | None = Field(default=None, examples=["registry.example/reserveflow:0.3.0"])
     """The image that workers run on Kubernetes or Coiled. Build it from cluster/Dockerfile."""
     options: dict[str, Any] = Field(default={}, examples=[{"queue": "short"}])
-    """Further arguments to pass to SLURMCluster, KubeCluster or coiled.Cluster."""
+    """Further arguments to pass to SLURMCluster, KubeCluster or coiled.Cluster. For a gateway,
+    these are the cluster options that its server offers."""
     tls: Tls = Tls()
 
     @model_validator(mode="after")
     def _keys_suit_kind(self) -> Self:
-        if (self.kind == "scheduler") != (self.address is not None):
+        if self.kind == "gateway":
+            self._check_gateway()
+        elif given := sorted(self.model_fields_set & {"fewest_workers", "proxy_address", "auth"}):
+            raise ValueError(f"the key {given[0]} applies only to a gateway. Remove it")
+        elif (self.kind == "scheduler") != (self.address is not None):
             raise ValueError('kind = "scheduler" and address go together. Give both or neither')
         if self.kind == "scheduler" and self.workers is not None:
             raise ValueError(
@@ -98,11 +112,26 @@ class ClusterSettings(Settings):
             )
         if self.options and self.kind in ("local", "scheduler"):
             raise ValueError(
-                "the table [options] applies only to slurm, kubernetes and coiled. Remove it"
+                "the table [options] applies only to slurm, kubernetes, coiled and gateway. Remove it"
             )
         if self.tls != Tls():
             self._check_tls()
         return self
+
+    def _check_gateway(self) -> None:
+        if given := sorted(self.model_fields_set & {"memory", "image"}):
+            raise ValueError(
+                f"a gateway has its own name for {given[0]}. Set it under [options] instead"
+            )
+        if "@" in f"{self.address}{self.proxy_address}":
+            raise ValueError(
+                "an address should hold no user or password. Set them in "
+                "DASK_GATEWAY__AUTH__KWARGS__USERNAME and DASK_GATEWAY__AUTH__KWARGS__PASSWORD"
+            )
+        if self.address is not None and not self.address.startswith(("http://", "https://")):
+            raise ValueError("a gateway's address should start with https:// or http://")
+        if self.workers and self.fewest_workers and self.fewest_workers > self.workers:
+            raise ValueError("fewest_workers is more than workers. Lower it")
 
     def _check_tls(self) -> None:
         secure_address = str(self.address).startswith("tls://")

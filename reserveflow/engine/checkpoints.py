@@ -1,6 +1,7 @@
 """The state and output of each finished step, in plain NumPy archives (never pickles)."""
 
 import io
+import re
 import zipfile
 
 import numpy as np
@@ -8,6 +9,8 @@ import numpy as np
 from ..arrays import Arrays
 from ..errors import InputError
 from .folders import Folder
+
+_NAME = re.compile(r"task\d+-step\d+\.npz")
 
 
 class Checkpoints:
@@ -21,6 +24,11 @@ class Checkpoints:
     def size(self) -> int:
         """The bytes that earlier runs saved."""
         return sum(self._earlier_sizes.values())
+
+    @property
+    def steps(self) -> int:
+        """How many steps earlier runs saved."""
+        return sum(bool(_NAME.fullmatch(name)) for name in self._earlier_sizes)
 
     def save(self, task: int, step: int, state: Arrays, output: Arrays) -> None:
         """Record a finished step."""

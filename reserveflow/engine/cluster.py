@@ -50,6 +50,18 @@ def connect(
     workers_of = functools.partial(DaskWorkers, say=say, timeout=cluster.timeout)
     timeout = cluster.worker_timeout
     with contextlib.ExitStack() as stack:
+        if cluster.kind == "gateway":
+            from .gateway import GatewayServer  # which needs an extra
+
+            launch = recipe(cluster, tasks)
+            server = stack.enter_context(GatewayServer(cluster, launch, say))
+            if _is_open(server.address):
+                say(f"WARNING: {server.address} has no TLS, so your login can be read on its way.")
+            client = stack.enter_context(server.cluster())
+            stack.callback(_leave, client)
+            timeout = timeout or _CLOUD_WORKER_TIMEOUT
+            yield workers_of(client, worker_timeout=timeout, expected=launch.workers)
+            return
         if cluster.address is not None:
             client = _join(cluster)
             stack.callback(_leave, client)
@@ -102,15 +114,19 @@ def _temporary_certificate(shared: str) -> Iterator[Security]:
 
 
 def _warn_if_open(address: str, say: Callable[[str], None]) -> None:
-    """Warn of a scheduler that other machines can reach without TLS."""
+    if _is_open(address):
+        say(f"WARNING: {address} has no TLS, so whoever can reach it can run code as its user.")
+
+
+def _is_open(address: str) -> bool:
+    """Whether other machines can reach an address without TLS."""
     url = address if "://" in address else f"tcp://{address}"
     host = urlsplit(url).hostname or ""
     try:
         local = ipaddress.ip_address(host).is_loopback
     except ValueError:
         local = host == "localhost"
-    if not local and not address.startswith(("tls://", "wss://")):
-        say(f"WARNING: {address} has no TLS, so whoever can reach it can run code as its user.")
+    return not local and not address.startswith(("tls://", "wss://", "https://"))
 
 
 def _join(cluster: ClusterSettings) -> Client:

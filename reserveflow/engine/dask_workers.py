@@ -1,5 +1,7 @@
 """Workers of a Dask cluster: checked for the right software, and watched while they are awaited."""
 
+import asyncio
+import concurrent.futures
 import functools
 import platform
 import queue
@@ -8,10 +10,10 @@ import uuid
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 from importlib import metadata
-from typing import Any
+from typing import Any, TypeAlias
 
 import dask
-from distributed import Client, Future, KilledWorker
+from distributed import Client, Future, KilledWorker, get_worker
 from distributed.client import ClosedClientError
 from distributed.comm.core import CommClosedError
 
@@ -21,6 +23,7 @@ from .patience import Patience, SilentSchedulerError
 from .versions import PACKAGES, source_digest
 from .workers import one_thread
 
+_Fetch: TypeAlias = concurrent.futures.Future[tuple[str, Any]]  # a worker, and its call's result
 # A step carries its data, so that workers need no shared files. Dask would warn of each large one.
 _LARGE_TASKS = {"distributed.admin.large-graph-warning-threshold": "4GB"}
 _LOST = (CancelledError, CommClosedError, ClosedClientError)
@@ -35,7 +38,8 @@ class DaskWorkers:
     Workers that are `trusted` were started on this machine, so their software is not checked.
     `timeout` is the seconds for which the scheduler may be silent (see `Patience`), and
     `worker_timeout` those to wait with no worker at all. `tend()` is called at each poll to replace
-    lost workers, and says whether more are on the way.
+    lost workers, and says whether more are on the way. A cluster that grows with the calls that it
+    is given gets enough of them for its `expected` workers.
     """
 
     def __init__(
@@ -47,6 +51,7 @@ class DaskWorkers:
         timeout: float = SCHEDULER_TIMEOUT,
         worker_timeout: float | None = None,
         tend: Callable[[], bool] | None = None,
+        expected: int = 0,
     ) -> None:
         self._client = client
         self._say = say
@@ -54,11 +59,13 @@ class DaskWorkers:
         self._trusted = trusted
         self._worker_timeout = worker_timeout
         self._tend = tend
+        self._expected = expected
+        self._last_poll = 0.0
         self._known_workers: set[str] = set()
         self._threads = 0
         self._no_workers_since: float | None = None
-        self._running: set[Future[Any]] = set()
-        self._done: queue.Queue[Future[Any]] = queue.Queue()
+        self._running: dict[_Fetch, Future[Any]] = {}
+        self._done: queue.Queue[_Fetch] = queue.Queue()
         if not trusted:
             self._patience.call(lambda: _check_scheduler(client))
         self._poll()
@@ -68,7 +75,7 @@ class DaskWorkers:
 
     def capacity(self) -> int:
         """Two calls for each thread, so that none waits for the client."""
-        return 2 * max(self._threads, 1)
+        return max(2 * self._threads, self._expected, 2)
 
     def submit(self, call: Callable[[], Any]) -> None:
         """Start a call. The partial hides its data from Dask, which would search and hash them."""
@@ -78,22 +85,31 @@ class DaskWorkers:
                 future = self._client.submit(hidden, key=f"step-{uuid.uuid4().hex}")
         except _LOST:
             raise OSError("the scheduler was lost") from None
-        self._running.add(future)
-        future.add_done_callback(self._done.put)
+        # Results are fetched as they come, so that no step waits for another's trip to the client.
+        loop = self._client.loop.asyncio_loop  # type: ignore[union-attr]
+        fetch = asyncio.run_coroutine_threadsafe(self._fetch(future), loop)
+        self._running[fetch] = future
+        fetch.add_done_callback(self._done.put)
+
+    async def _fetch(self, future: "Future[Any]") -> tuple[str, Any]:
+        return await self._client.gather(future, asynchronous=True)
 
     def next_result(self) -> Any:
         """Wait for any call. New workers are checked before its result is returned."""
-        future = None
-        while future not in self._running:  # calls that were cancelled arrive too, and are skipped
+        fetch = None
+        while fetch not in self._running:  # calls that were cancelled arrive too, and are skipped
             try:
-                future = self._done.get(timeout=_POLL_SECONDS)
+                fetch = self._done.get(timeout=_POLL_SECONDS)
             except queue.Empty:
-                future = None
+                fetch = None
+            if fetch is None or time.monotonic() - self._last_poll >= _POLL_SECONDS:
+                self._poll()
+        assert fetch is not None
+        if fetch.cancelled() or fetch.exception():  # a lost scheduler or a wrong worker may be why
             self._poll()
-        assert future is not None
-        self._running.remove(future)
+        future = self._running.pop(fetch)
         try:
-            return self._patience.call(future.result)
+            worker, result = fetch.result()
         except KilledWorker:
             raise OSError(
                 "a step killed each worker that ran it. Give them more memory, or more time"
@@ -102,11 +118,14 @@ class DaskWorkers:
             raise OSError("the scheduler was lost") from None
         finally:
             future.release()
+        if worker not in self._known_workers:
+            self._poll()
+        return result
 
     def cancel(self) -> None:
         """Withdraw the calls that are under way."""
         if self._client.status == "running":
-            self._client.cancel(list(self._running))
+            self._client.cancel(list(self._running.values()))
         self._running.clear()
 
     def _poll(self) -> None:
@@ -121,6 +140,7 @@ class DaskWorkers:
         if joined and not self._trusted:
             self._patience.call(lambda: _check_workers(self._client, joined, self._say))
         self._known_workers.update(joined)
+        self._last_poll = time.monotonic()
         self._threads = sum(workers.values())
         more_coming = self._tend is not None and self._tend()
         if workers or (more_coming and self._worker_timeout is None):
@@ -141,9 +161,9 @@ class DaskWorkers:
             )
 
 
-def _on_one_thread(call: Callable[[], Any]) -> Any:
+def _on_one_thread(call: Callable[[], Any]) -> tuple[str, Any]:
     with one_thread():
-        return call()
+        return get_worker().address, call()
 
 
 def _check_scheduler(client: Client) -> None:

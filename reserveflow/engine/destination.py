@@ -21,7 +21,7 @@ from .local_folder import LocalFolder
 from .record import Record
 from .study import Study
 
-_CHECKPOINTS = ".checkpoints"
+CHECKPOINTS = ".checkpoints"
 
 
 class Destination:
@@ -41,7 +41,7 @@ class Destination:
         self._study = study
         self._attributes = study.attributes()  # of the unfinished store
         self._wanted = Record.of(study)
-        partial = folder.sibling(f"{folder.name}.partial")
+        partial = partial_of(folder)
         folder.recover()
         partial.recover()
 
@@ -92,7 +92,7 @@ class Destination:
     @property
     def saved_bytes(self) -> int:
         """The size of the checkpoints that are there already."""
-        return Checkpoints(self._work.child(_CHECKPOINTS)).size
+        return Checkpoints(self._work.child(CHECKPOINTS)).size
 
     def kept_chains(self) -> Checkpoints:
         """What the finished store keeps of its chains."""
@@ -103,7 +103,7 @@ class Destination:
         if _stored_attributes(self._work) is None or self.reason_to_discard:
             empty = xr.DataTree(xr.Dataset(attrs=self._attributes))
             self._work.replace(lambda path: store.write(empty, path, complete=False))
-        return Checkpoints(self._work.child(_CHECKPOINTS))
+        return Checkpoints(self._work.child(CHECKPOINTS))
 
     def publish(self, results: xr.DataTree, keep: Callable[[Checkpoints], None]) -> None:
         """Put the finished results in place, with what `keep` saves, and drop the checkpoints."""
@@ -123,6 +123,11 @@ def claim(place: str | Path | Folder, study: Study, overwrite: bool) -> Iterator
     folder = locate(place)
     with folder.locked() as locked:
         yield Destination(locked, study, overwrite)
+
+
+def partial_of(folder: Folder) -> Folder:
+    """Where a run keeps its checkpoints while the store holds other results."""
+    return folder.sibling(f"{folder.name}.partial")
 
 
 def _stored_attributes(folder: Folder) -> dict[str, Any] | None:

@@ -12,6 +12,7 @@ import filelock
 from ..errors import InputError
 from ..writing import flush, write_file
 from .lease import BUSY, leased
+from .liveness import lease_is_held, lock_is_held, signing
 from .remote_folder import ROOT_FILE, RemoteFolder
 
 _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
@@ -53,7 +54,12 @@ class LocalFolder:
         """The bytes in each entry."""
         if not self.path.is_dir():
             return {}
-        return {entry.name: entry.lstat().st_size for entry in self.path.iterdir()}
+        sizes = {}
+        with contextlib.suppress(FileNotFoundError):  # a run may be renaming what is listed
+            for entry in self.path.iterdir():
+                with contextlib.suppress(FileNotFoundError):
+                    sizes[entry.name] = entry.lstat().st_size
+        return sizes
 
     def read(self, name: str) -> bytes | None:
         """The content of a file, or None if there is none."""
@@ -113,11 +119,18 @@ class LocalFolder:
             raise InputError(
                 f"{self}: a store cannot be the working folder. Try --out results.zarr."
             )
-        path = self.sibling(f".{self.name}.lock").path
         with contextlib.ExitStack() as stack:
-            if not self._lock(path, stack):
+            if not self._lock(self._lock_file, stack):
                 stack.enter_context(leased(self._lease_folder(), str(self)))
             yield self
+
+    def is_locked(self) -> bool | None:
+        """Whether a run holds the lock, or None if that cannot be told without taking it."""
+        return lease_is_held(self._lease_folder()) or lock_is_held(self._lock_file)
+
+    @property
+    def _lock_file(self) -> Path:
+        return self.sibling(f".{self.name}.lock").path
 
     def _lock(self, path: Path, stack: contextlib.ExitStack) -> bool:
         """Take the operating system's lock. False if the file system has none, as NFS may not."""
@@ -136,6 +149,7 @@ class LocalFolder:
             return False
         stack.callback(lock.release)
         stack.callback(_try_unlink, path)
+        stack.enter_context(signing(path))
         return True
 
     def _lease_folder(self) -> RemoteFolder:

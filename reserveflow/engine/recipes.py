@@ -19,8 +19,9 @@ _LIBRARIES = {
     "slurm": "dask_jobqueue",
     "kubernetes": "dask_kubernetes.operator",
     "coiled": "coiled",
+    "gateway": "dask_gateway",
 }
-_IDLE_SECONDS = 900  # after which a cluster whose client was killed shuts itself down
+IDLE_SECONDS = 900  # after which a cluster whose client was killed shuts itself down
 _LOOPBACK = "127.0.0.1"
 _NO_WEB_PAGES = f"{_LOOPBACK}:0"  # with no such address, Dask serves HTTP on every interface
 
@@ -37,6 +38,10 @@ def recipe(settings: ClusterSettings, tasks: int) -> Recipe:
     """What to start for this many tasks. An option that would have no effect is refused."""
     if settings.kind == "local":
         return _local(settings.workers or min(cores(), tasks))
+    if settings.kind == "gateway":  # only its server knows its options
+        arguments = settings.model_dump(include={"address", "proxy_address", "auth"})
+        workers = settings.workers or min(4, tasks)
+        return Recipe(_import_library("gateway").Gateway, arguments, workers)
     options = dict(settings.options)
     if "n_workers" in options and settings.workers not in (None, options["n_workers"]):
         raise InputError("options.n_workers and workers (or --workers) disagree. Remove the first.")
@@ -152,7 +157,7 @@ def _kubernetes(
         "n_workers": workers,
         "resources": {"requests": size, "limits": size},
         "worker_command": ["dask", "worker", "--nthreads", "1"],
-        "idle_timeout": _IDLE_SECONDS,
+        "idle_timeout": IDLE_SECONDS,
     }
     spec = library.make_cluster_spec(**(defaults | spec_options))
     # The library asks for `dask-scheduler`, a command that Dask no longer installs.
@@ -171,7 +176,7 @@ def _coiled(
         "name": _new_name(),
         "container": settings.image,
         "n_workers": workers,
-        "idle_timeout": f"{_IDLE_SECONDS} seconds",
+        "idle_timeout": f"{IDLE_SECONDS} seconds",
         "shutdown_on_close": True,
     } | options
     arguments["worker_options"] = {"nthreads": 1} | options.get("worker_options", {})

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 from ..errors import InputError, error_context
 from . import lengthening
+from .checkpoints import Checkpoints
 from .computer import Computer
 from .destination import claim
 from .folders import Folder
@@ -14,6 +15,7 @@ from .progress import format_bytes
 from .schedule import Schedule
 from .store import open_store
 from .study import Study
+from .unfinished import ProgressNote
 from .workers import Workers, one_thread, run_steps
 
 _COMPILING = (
@@ -43,8 +45,9 @@ def execute(study: Study, folder: Folder, computer: Computer, overwrite: bool) -
                 study = lengthening.continued(study, previous, kept)
             say(f"Extending the chains of {folder}.")
             lengthening.restore(study, previous, kept, destination.checkpoints())
-        schedule = Schedule(study.tasks, destination.checkpoints())
-        _run_remaining(study, schedule, computer)
+        checkpoints = destination.checkpoints()
+        schedule = Schedule(study.tasks, checkpoints)
+        _run_remaining(study, schedule, checkpoints, computer)
         say("Summarising and writing the results.")
         with one_thread():
             results = study.assemble(schedule.outputs())
@@ -52,7 +55,9 @@ def execute(study: Study, folder: Folder, computer: Computer, overwrite: bool) -
         destination.publish(results, keep_chains)
 
 
-def _run_remaining(study: Study, schedule: Schedule, computer: Computer) -> None:
+def _run_remaining(
+    study: Study, schedule: Schedule, checkpoints: Checkpoints, computer: Computer
+) -> None:
     reporter = computer.reporter
     unit = study.plans[0].unit
     done = schedule.work_done
@@ -62,13 +67,19 @@ def _run_remaining(study: Study, schedule: Schedule, computer: Computer) -> None
         reporter.say(f"Resuming: {count} {unit} are done.")
     if schedule.complete:
         return
+    note = ProgressNote(schedule, checkpoints)
     workers = computer.workers_for(study.plans)
     with one_thread():
         # Compile before the clock starts, so that the time remaining is right.
         with reporter.while_slow(_COMPILING):
             _warm_up(study, workers)
         with reporter.counting(unit, done, total) as advance:
-            run_steps(schedule, workers, advance)
+
+            def after_step(amount: int, remark: str) -> None:
+                advance(amount, remark)
+                note.count_step()
+
+            run_steps(schedule, workers, after_step)
 
 
 def _warm_up(study: Study, workers: Workers) -> None:

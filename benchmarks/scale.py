@@ -143,6 +143,7 @@ async def work(address: str, ready) -> None:
 def serve(role, argument) -> None:
     logging.disable(logging.ERROR)
     dask.config.set(_DASK_CONFIG | QUIET)
+    gc.freeze()
     asyncio.run(role(argument))
 
 

@@ -16,6 +16,7 @@ import dask
 from distributed import Client, Future, KilledWorker, get_worker
 from distributed.client import ClosedClientError
 from distributed.comm.core import CommClosedError
+from distributed.protocol import pickle
 
 from ..errors import InputError
 from .backends import SCHEDULER_TIMEOUT
@@ -78,8 +79,8 @@ class DaskWorkers:
         return max(2 * self._threads, self._expected, 2)
 
     def submit(self, call: Callable[[], Any]) -> None:
-        """Start a call. The partial hides its data from Dask, which would search and hash them."""
-        hidden = functools.partial(_on_one_thread, call)
+        """Start a call. It goes as bytes, or the scheduler would unpack and search its data."""
+        hidden = functools.partial(_on_one_thread, pickle.dumps(call))
         try:
             with dask.config.set(_LARGE_TASKS):
                 future = self._client.submit(hidden, key=f"step-{uuid.uuid4().hex}")
@@ -161,7 +162,8 @@ class DaskWorkers:
             )
 
 
-def _on_one_thread(call: Callable[[], Any]) -> tuple[str, Any]:
+def _on_one_thread(pickled: bytes) -> tuple[str, Any]:
+    call = pickle.loads(pickled)
     with one_thread():
         return get_worker().address, call()
 

@@ -17,7 +17,8 @@ class Hub(BaseHTTPRequestHandler):
         self.send_response(200 if is_known else 403)
         self.send_header("Content-Type", "application/json")
         self.end_headers()
-        self.wfile.write(json.dumps({"name": "user", "groups": [], "admin": False}).encode())
+        user = {"kind": "user", "name": "user", "groups": [], "admin": False, "scopes": []}
+        self.wfile.write(json.dumps(user).encode())
 
 
 def cluster_config(options):
@@ -38,7 +39,7 @@ c.Proxy.address = f"127.0.0.1:{port}"
 c.ClusterConfig.worker_cmd = [sys.executable, "-m", "dask", "worker", "--no-nanny"]
 c.ClusterConfig.adaptive_period = 0.5
 c.LocalBackend.clusters_directory = os.environ["HOME"]
-c.LocalBackend.inherited_environment = ["PATH", "PYTHONPATH", "NUMBA_CACHE_DIR"]
+c.LocalBackend.inherited_environment = [name for name in os.environ if name != "SECRET"]
 c.LocalBackend.cluster_status_period = 1
 c.LocalBackend.cluster_start_timeout = 300
 c.LocalBackend.worker_start_timeout = 300

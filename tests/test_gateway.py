@@ -35,6 +35,8 @@ signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inh
 logging.basicConfig(filename="debug.log", level=logging.DEBUG)
 logging.getLogger("numba").setLevel(logging.INFO)
 from reserveflow.cli import main
+from reserveflow.workflows import _jobs
+_jobs._save_figures = lambda *_: []
 sys.exit(main(sys.argv[1:]))
 """
 ASK = """
@@ -65,11 +67,14 @@ class RealGateway:
     def __init__(self, network):
         self.network = network
         self.servers = []
+        # The same numbers need the same choice of BLAS routines.
+        blas = {name: value for name, value in os.environ.items() if name.startswith("OPENBLAS")}
         for auth, port in PORTS.items():
             server = network.serve(
                 auth,
                 *(sys.executable, "-m", "dask_gateway_server", "-f"),
                 Path(__file__).with_name("gateway_config.py"),
+                **blas,
                 AUTH=auth,
                 PORT=str(port),
                 SECRET=SECRET,
@@ -78,7 +83,7 @@ class RealGateway:
             )
             self.servers.append(psutil.Process(server.pid))
         for auth in PORTS:
-            wait_until(lambda auth=auth: "Dask-Gateway server started" in self.log(auth))
+            wait_until(lambda auth=auth: "200 GET /api/v1/routes" in self.log(auth))
 
     def log(self, auth="basic"):
         return (self.network.folder / f"{auth}.log").read_text()
@@ -197,10 +202,16 @@ def test_a_cluster_that_fails_to_start(gateway, job):
 
 
 @pytest.mark.clusters
-@pytest.mark.parametrize("auth", PORTS)
-def test_a_refused_login(gateway, job, auth):
+@pytest.mark.parametrize(
+    ("auth", "words", "variable"),
+    [
+        ("basic", "refused the login", "DASK_GATEWAY__AUTH__KWARGS__PASSWORD"),
+        ("jupyterhub", "Permission failure", "JUPYTERHUB_API_TOKEN"),
+    ],
+)
+def test_a_refused_login(gateway, job, auth, words, variable):
     said = gateway.finish(gateway.start(job, auth=auth, secret=WRONG), status=2)
-    assert "the gateway refused the login" in said
+    assert words in said and variable in said
 
 
 @pytest.mark.clusters

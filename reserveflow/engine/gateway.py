@@ -80,8 +80,11 @@ class GatewayServer(contextlib.AbstractContextManager["GatewayServer"]):
         try:
             self._ask(submit, offer=_offer(options))
             client = self._join(self._wait_for_start(names[0]))
+            # While a task waits for the first worker, the scheduler does not count as idle.
+            first_task = client.submit(int)
             self._scale(names[0])
             yield client
+            del first_task
         finally:
             answered.wait(self._timeout)  # Ctrl-C may come before the cluster's name does
             for name in names:
@@ -170,7 +173,7 @@ class GatewayServer(contextlib.AbstractContextManager["GatewayServer"]):
         """Make a request, and put any failure in words that hold no secret."""
         login = type(self._gateway.auth).__name__
         credentials = _CREDENTIALS.get(login, "gateway.auth in Dask's configuration")
-        check_login = f"Check auth in the cluster file, and {credentials}."
+        check_login = f"Check address and auth in the cluster file, and {credentials}."
         try:
             return within(self._timeout, request)
         except SilentSchedulerError:
@@ -188,7 +191,7 @@ class GatewayServer(contextlib.AbstractContextManager["GatewayServer"]):
             is_answer = type(error) is ValueError or type(error).__name__.startswith("Gateway")
             if is_answer:
                 words = " ".join(self._without_secrets(str(error)).split())[:300]
-                problem = f'the server answered "{words}". {offer or "Check the address."}'
+                problem = f'the server answered "{words}". {offer or check_login}'
             else:
                 problem = f"logging in failed ({type(error).__name__}). {check_login}"
         raise InputError(f"{self.address}: {problem}")

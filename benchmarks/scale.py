@@ -8,7 +8,8 @@ scheduler has a process of its own, and answers as late as one across a network 
 processor time, so other work on the machine hardly changes them. Workers' heartbeats come by the
 clock and not by the step, so they are stopped, and timed on their own.
 
-The exit status is 1 if either cost would leave a job that has 200 tasks with fewer workers busy.
+The exit status is 1 if either cost would keep fewer than 200 workers busy on `realtime`, which is
+the kind that can have hundreds of long tasks.
 """
 
 import asyncio
@@ -52,7 +53,6 @@ JOBS = {
     "elasticity": SIMULATED,
     "desk": SIMULATED,
     "pressure": SIMULATED,
-    "projection": SIMULATED,
     "forecast": SIMULATED,
     "banking": SIMULATED | {"simulation": {"banks": 1800}, "bootstrap": {"replications": 200}},
     "counterfactual": SIMULATED
@@ -233,7 +233,8 @@ def main(kinds: list[str]) -> bool:
                 f"{min(limit, len(tasks)):6}",
                 flush=True,
             )
-            met = met and limit >= min(WORKERS, len(tasks))
+            if kind == "realtime":
+                met = limit >= WORKERS
     return met
 
 

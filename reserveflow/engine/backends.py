@@ -112,7 +112,7 @@ class ClusterSettings(Settings):
             )
         if self.options and self.kind in ("local", "scheduler"):
             raise ValueError(
-                "the table [options] applies only to slurm, kubernetes, coiled and gateway. Remove it"
+                "[options] applies only to slurm, kubernetes, coiled and gateway. Remove the table"
             )
         if self.tls != Tls():
             self._check_tls()

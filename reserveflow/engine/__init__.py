@@ -12,8 +12,8 @@ A job passes through the files in this order:
    (`backends`) becomes the arguments (`recipes`) that start a `cluster`; `slurm` submits its jobs,
    and `kubernetes` creates and deletes its pods.
 5. `checkpoints` saves each finished step, and `progress` tells the user.
-6. `sweep` stacks the points' results, and `store` writes them as `zarr_files`, with the
-   `versions` of the software. It opens them `pinned` to the run that wrote them.
+6. `sweep` stacks the points' results, and `store` writes them as zarr, with the `versions` of the
+   software. It opens them `pinned` to the run that wrote them.
 
 All writing goes through `folders`: a `local_folder`, or a `remote_folder` locked by a `lease`.
 """

@@ -1,19 +1,24 @@
 """The zarr store: its format, and opening it."""
 
 import json
+import math
+import warnings
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
+import zarr
 
 from ..errors import InputError
-from . import zarr_files
 from .folders import Folder, locate
 from .pinned import PinnedStore
 from .remote_folder import ROOT_FILE
 
 FORMAT_VERSION = 1
 _CODECS = {"bytes", "vlen-utf8", "zstd", "gzip", "blosc", "crc32c", "transpose"}
+_CHUNK_BYTES = 2 * 2**20
+_DATES = {"units": "days since 1970-01-01", "calendar": "proleptic_gregorian", "dtype": "int64"}
 
 
 def read_attributes(folder: Folder) -> dict[str, Any] | None:
@@ -56,10 +61,26 @@ def write(tree: xr.DataTree, path: Path, complete: bool) -> None:
         "format_version": FORMAT_VERSION,
         "complete": complete,
     }
-    for name, content in zarr_files.files(tree):
-        file = path / name
-        file.parent.mkdir(parents=True, exist_ok=True)
-        file.write_bytes(content)
+    encoding = {}
+    for node in tree.subtree:
+        variables = node.dataset.variables
+        encoding[node.path] = {str(name): _encoding(variables[name]) for name in variables}
+    # Writing a chunk takes a few copies of it in memory, so only two are written at once.
+    with warnings.catch_warnings(), zarr.config.set({"async.concurrency": 2}):
+        # Zarr warns that consolidated metadata is an extension, but xarray warns without it.
+        warnings.filterwarnings("ignore", message="Consolidated metadata")
+        tree.to_zarr(path, mode="w", zarr_format=3, consolidated=True, encoding=encoding)
+
+
+def _encoding(variable: xr.Variable) -> dict[str, Any]:
+    """Dates are whole days. Other arrays are halved along their longest side until chunks fit."""
+    if variable.dtype.kind == "M":
+        return dict(_DATES)
+    chunks = [max(length, 1) for length in variable.shape]
+    while np.prod(chunks) * variable.dtype.itemsize > _CHUNK_BYTES:
+        longest = int(np.argmax(chunks))
+        chunks[longest] = math.ceil(chunks[longest] / 2)
+    return {"chunks": tuple(chunks)} if chunks else {}
 
 
 def _find_store(folder: Folder) -> tuple[Folder, dict[str, Any]]:

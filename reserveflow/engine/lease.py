@@ -41,11 +41,12 @@ def _machine() -> str:
     return f"{socket.gethostname()} {Path('/proc/self/ns/pid').resolve().name}"
 
 
-def _numbers(folder: LockFolder) -> list[int]:
+def lease_numbers(folder: LockFolder) -> list[int]:
+    """The numbers of the lease's files. The highest is the one in force."""
     return sorted(int(name) for name in folder.sizes() if name.isdigit())
 
 
-def _is_held(content: bytes | None) -> bool:
+def is_live(content: bytes | None) -> bool:
     """Whether a lock file was renewed lately, by a process that is not known to be dead."""
     try:
         renewed, machine, pid = json.loads(content or b"")
@@ -56,7 +57,7 @@ def _is_held(content: bytes | None) -> bool:
     return bool(time.time() - renewed < SECONDS)
 
 
-def _lock_content() -> bytes:
+def lock_content() -> bytes:
     """What a lock file holds: the time of its renewal, and its holder's machine and process."""
     return json.dumps([time.time(), _machine(), os.getpid()]).encode()
 
@@ -85,11 +86,11 @@ def _acquire(folder: LockFolder, store: str) -> tuple[int, list[int]]:
     """Create the next lock file. Returns its number, and the numbers of the earlier ones."""
     try:
         _check_conditional_writes(folder, store)
-        earlier = _numbers(folder)
-        if earlier and _is_held(folder.read(str(earlier[-1]))):
+        earlier = lease_numbers(folder)
+        if earlier and is_live(folder.read(str(earlier[-1]))):
             raise FileExistsError
         mine = max(earlier, default=0) + 1
-        folder.write(str(mine), _lock_content(), mode="create")
+        folder.write(str(mine), lock_content(), mode="create")
     except FileExistsError:
         raise InputError(
             f"{store}: {BUSY} If that run has died, the store will be free within {SECONDS} s."
@@ -108,7 +109,7 @@ def leased(folder: LockFolder, store: str) -> Iterator[Callable[[], None]]:
     mine, earlier = _acquire(folder, store)
 
     def check() -> None:
-        if max(_numbers(folder), default=None) != mine:
+        if max(lease_numbers(folder), default=None) != mine:
             raise InputError(
                 f"{store}: another run took over while this one was stalled. Choose another store "
                 "with --out."
@@ -118,7 +119,7 @@ def leased(folder: LockFolder, store: str) -> Iterator[Callable[[], None]]:
         while not stopped.wait(SECONDS / 6):
             with contextlib.suppress(OSError, InputError):
                 check()
-                folder.write(str(mine), _lock_content())
+                folder.write(str(mine), lock_content())
 
     renewer = threading.Thread(target=keep_renewing, daemon=True)
     renewer.start()

@@ -9,13 +9,13 @@ import threading
 from collections.abc import Iterator
 from pathlib import Path
 
-from .lease import SECONDS, LockFolder, _is_held, _lock_content, _numbers
+from .lease import SECONDS, LockFolder, is_live, lease_numbers, lock_content
 
 
 def lease_is_held(folder: LockFolder) -> bool:
     """Whether a run holds the lease in a folder."""
-    numbers = _numbers(folder)
-    return bool(numbers) and _is_held(folder.read(str(numbers[-1])))
+    numbers = lease_numbers(folder)
+    return bool(numbers) and is_live(folder.read(str(numbers[-1])))
 
 
 def lock_is_held(path: Path) -> bool | None:
@@ -24,7 +24,7 @@ def lock_is_held(path: Path) -> bool | None:
         signature = path.read_bytes()
     except FileNotFoundError:
         return False
-    return _is_held(signature) if signature.startswith(b"[") else None
+    return is_live(signature) if signature.startswith(b"[") else None
 
 
 @contextlib.contextmanager
@@ -35,7 +35,7 @@ def signing(path: Path) -> Iterator[None]:
     def sign() -> None:
         # Some systems let nobody write to a locked file. The padding covers any older signature.
         with contextlib.suppress(OSError), path.open("r+b") as file:
-            file.write(_lock_content().ljust(512))
+            file.write(lock_content().ljust(512))
 
     def keep_signing() -> None:
         while not stopped.wait(SECONDS / 6):

@@ -1,5 +1,6 @@
 """Why the monitor's latest reading is what it is, in plain sentences."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -42,7 +43,7 @@ class Fall:
         size = float(curves["size"].max())
         if np.isnan(size):
             return cls("percentage point", 1.0)
-        amount = 10 ** np.round(np.log10(float(curves["reserves_today"].max()) * size / 3000))
+        amount = 10.0 ** round(math.log10(float(curves["reserves_today"].max()) * size / 3000))
         return cls(money(amount, curves["size"].attrs["units"], ",g"), 100 * amount / size)
 
 

@@ -4,7 +4,7 @@ import dataclasses
 import json
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -19,6 +19,7 @@ from ..errors import InputError
 from ..models.conventions import GROUP, Conventions
 from ..models.labels import variable
 
+_Keys = TypeVar("_Keys", bound=PanelKeys)
 # An update may have newer data, from another place.
 MAY_CHANGE = ("data.end", "data.accept", "data.folder", "data.file")
 _DEFINITION = "market_definition"
@@ -77,7 +78,7 @@ def _stored_definition(previous: xr.DataTree) -> dict[str, Any]:
     return json.loads(previous[GROUP][_DEFINITION].item())
 
 
-def as_continued(keys: PanelKeys, previous: xr.DataTree | None) -> PanelKeys:
+def as_continued(keys: _Keys, previous: xr.DataTree | None) -> _Keys:
     """The keys with a store's own fixed size and start, which new files would otherwise change."""
     if previous is None or keys.folder is None or isinstance(keys.market, Path):
         return keys

@@ -47,7 +47,7 @@ def settlements(history: History, public: Integers, auctions: pd.DataFrame) -> F
     settles = np.searchsorted(days, day_numbers(auctions["settles"]))
     announced = day_numbers(auctions["announced"])
     amounts = auctions["amount"].to_numpy()
-    known = np.zeros((len(public), STEPS), np.float32)
+    known = np.zeros((len(public), STEPS))
     for step in range(1, _LONGEST_NOTICE + 1):
         last = settles - step
         rows = np.flatnonzero((last >= 0) & (last < len(public)))
@@ -55,7 +55,7 @@ def settlements(history: History, public: Integers, auctions: pd.DataFrame) -> F
         known[:, step - 1] = np.bincount(last[rows], amounts[rows], len(public))
     settled = pd.Series(np.bincount(settles, amounts, len(days))[: len(public)])
     usual = settled.where(settled > 0).rolling(_YEAR, min_periods=1).mean().to_numpy()
-    return np.nan_to_num(known / usual[:, None]).astype(np.float32)
+    return np.nan_to_num(known / usual[:, None])
 
 
 def reserves_fall(history: History, public: Integers, sheet: BalanceSheet) -> Floats:
@@ -64,7 +64,7 @@ def reserves_fall(history: History, public: Integers, sheet: BalanceSheet) -> Fl
     Projections are made on a fixed grid of dates, so that each serves several weeks of forecasts.
     """
     days = day_numbers(history.days)
-    falls = np.zeros((len(public), STEPS), np.float32)
+    falls = np.zeros((len(public), STEPS))
     first = first_possible(sheet.reserves)
     if first is None or not sheet.amounts:
         return falls

@@ -235,7 +235,7 @@ def _history(panel: Panel, spread: pd.Series) -> tuple[History, list[str]]:
 def _drivers(
     panel: Panel, history: History, public: np.ndarray, model: ModelSettings, notes: list[str]
 ) -> drivers.Drivers:
-    nothing = np.zeros((len(public), STEPS), np.float32)
+    nothing = np.zeros((len(public), STEPS))
     coupons = bills = falls = nothing
     if model.reserves != "never":
         falls = drivers.reserves_fall(history, public, panel.balance_sheet())

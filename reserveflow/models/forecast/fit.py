@@ -95,9 +95,8 @@ def _fit_median(
     for _ in range(_ITERATIONS):
         distance = np.maximum(np.abs(changes - coefficients @ design), size / 5)
         weighted = design * (weights / size / distance)
-        coefficients = np.linalg.solve(
-            weighted @ design.T + pull, weighted @ changes + pull @ usual
-        )
+        moments = weighted @ design.T + pull
+        coefficients = np.linalg.solve(moments, weighted @ changes + pull @ usual).astype(float)
     return coefficients
 
 

@@ -67,7 +67,7 @@ def sums(
     cell = horizons_of(cases) * len(DAY_TYPES) + history.marks.day_type[cases.target]
     bins = np.minimum((probabilities * len(BINS)).astype(int), len(BINS) - 1)
 
-    def by_cell(values: np.ndarray) -> Floats:
+    def by_cell(values: np.ndarray) -> np.ndarray:
         return np.bincount(cell, values, np.prod(shape)).reshape(shape)
 
     def by_bin(values: np.ndarray) -> Floats:

@@ -119,6 +119,7 @@ def test_models_know_the_panel_but_read_no_file():
         "daily.ages",
         "daily.announcements",
         "daily.balance_sheet",
+        "daily.calendar",
         "daily.keys",
         "daily.market",
         "daily.panel",

@@ -83,9 +83,8 @@ def test_variables_from_a_users_columns_and_list_of_operations():
         "cumulative_deficiency": [0, 7, 4 * 112 - 101 - 3 * 97],
         "rate_gap": [0.25] * 3,
     }
-    assert (
-        "1 days are left out, starting with 2013-07-10" in desk.notes[0]
-    )  # the last of its period
+    # That day is the last of its period.
+    assert "1 days are left out, starting with 2013-07-10" in desk.notes[0]
     assert "1 operations in the other direction" in desk.notes[1] and not desk.warnings
 
 

@@ -6,7 +6,7 @@ A job passes through the files in this order:
 2. Its kind turns each point into a `plan`: tasks, each a series of steps. `study` holds the plans
    of all the points, and the digest by which a store knows its job.
 3. `runner` does the rest. First `destination` locks the store, and decides whether the run starts,
-   resumes, updates the results or continues their chains (`lengthening`).
+   resumes, updates the results (with `reuse`) or continues their chains (`lengthening`).
 4. `schedule` says which steps can run next, and `computer` chooses where. `workers` runs them, on
    threads or on `dask_workers`, and a step can `farm` out pieces of itself. A cluster file
    (`backends`) becomes the arguments (`recipes`) that start a `cluster`; `slurm` submits its jobs,

@@ -50,6 +50,18 @@ def connect(
     workers_of = functools.partial(DaskWorkers, say=say, timeout=cluster.timeout)
     timeout = cluster.worker_timeout
     with contextlib.ExitStack() as stack:
+        if cluster.kind == "gateway":
+            from .gateway import GatewayServer  # which needs an extra
+
+            launch = recipe(cluster, tasks)
+            server = stack.enter_context(GatewayServer(cluster, launch, say))
+            if _is_open(server.address):
+                say(f"WARNING: {server.address} has no TLS, so your login can be read on its way.")
+            client = stack.enter_context(server.cluster())
+            stack.callback(_leave, client)
+            timeout = timeout or _CLOUD_WORKER_TIMEOUT
+            yield workers_of(client, worker_timeout=timeout, expected=launch.workers)
+            return
         if cluster.address is not None:
             client = _join(cluster)
             stack.callback(_leave, client)
@@ -59,6 +71,9 @@ def connect(
         stack.enter_context(_main_not_imported())
         stack.enter_context(dask.config.set(_DASK_CONFIG))
         launch = recipe(cluster, tasks)
+        if cluster.kind == "kubernetes":
+            yield _on_kubernetes(cluster, launch, stack, say)
+            return
         if cluster.kind == "slurm" and launch.arguments["security"] is True:
             shared = launch.arguments.get("shared_temp_directory", ".")
             launch.arguments["security"] = stack.enter_context(_temporary_certificate(shared))
@@ -73,12 +88,28 @@ def connect(
             stack.callback(jobs.cancel)
             yield workers_of(client, worker_timeout=timeout, tend=jobs.tend)
         else:
-            if cluster.kind == "kubernetes":
-                say(
-                    "WARNING: Dask's operator uses no TLS, so any pod that can reach the scheduler "
-                    "can run code in yours. Apply cluster/network-policy.yaml to the namespace."
-                )
             yield workers_of(client, worker_timeout=timeout or _CLOUD_WORKER_TIMEOUT)
+
+
+def _on_kubernetes(
+    cluster: ClusterSettings,
+    launch: Recipe,
+    stack: contextlib.ExitStack,
+    say: Callable[[str], None],
+) -> DaskWorkers:
+    """Start pods, which are deleted when the stack closes."""
+    from .kubernetes import KubernetesCluster
+
+    timeout = cluster.worker_timeout or _CLOUD_WORKER_TIMEOUT
+    with _failure_explained(cluster.kind):
+        pods = KubernetesCluster(launch, timeout, say)
+        client = Client(stack.enter_context(pods.running()), set_as_default=False)
+    stack.callback(_leave, client)
+    say(
+        "WARNING: Dask's operator uses no TLS, so any pod that can reach the scheduler can run "
+        "code in yours. Apply cluster/network-policy.yaml to the namespace."
+    )
+    return DaskWorkers(client, say, timeout=cluster.timeout, worker_timeout=timeout, tend=pods.tend)
 
 
 @contextlib.contextmanager
@@ -102,15 +133,19 @@ def _temporary_certificate(shared: str) -> Iterator[Security]:
 
 
 def _warn_if_open(address: str, say: Callable[[str], None]) -> None:
-    """Warn of a scheduler that other machines can reach without TLS."""
+    if _is_open(address):
+        say(f"WARNING: {address} has no TLS, so whoever can reach it can run code as its user.")
+
+
+def _is_open(address: str) -> bool:
+    """Whether other machines can reach an address without TLS."""
     url = address if "://" in address else f"tcp://{address}"
     host = urlsplit(url).hostname or ""
     try:
         local = ipaddress.ip_address(host).is_loopback
     except ValueError:
         local = host == "localhost"
-    if not local and not address.startswith(("tls://", "wss://")):
-        say(f"WARNING: {address} has no TLS, so whoever can reach it can run code as its user.")
+    return not local and not address.startswith(("tls://", "wss://", "https://"))
 
 
 def _join(cluster: ClusterSettings) -> Client:
@@ -134,10 +169,16 @@ def _leave(client: Client) -> None:
 
 
 def _start(kind: str, launch: Recipe) -> Any:
+    with _failure_explained(kind):
+        return launch.start(**launch.arguments)
+
+
+@contextlib.contextmanager
+def _failure_explained(kind: str) -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Couldn't detect a suitable IP address")
-            return launch.start(**launch.arguments)
+            yield
     except Exception as error:  # each back end has errors of its own
         reason = str(error) or type(error).__name__
         raise InputError(

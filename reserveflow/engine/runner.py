@@ -2,11 +2,11 @@
 
 import contextlib
 import errno
-import functools
 from collections.abc import Iterator
 
 from ..errors import InputError, error_context
-from . import lengthening
+from . import lengthening, reuse
+from .checkpoints import Checkpoints
 from .computer import Computer
 from .destination import claim
 from .folders import Folder
@@ -14,6 +14,7 @@ from .progress import format_bytes
 from .schedule import Schedule
 from .store import open_store
 from .study import Study
+from .unfinished import ProgressNote
 from .workers import Workers, one_thread, run_steps
 
 _COMPILING = (
@@ -30,7 +31,7 @@ def execute(study: Study, folder: Folder, computer: Computer, overwrite: bool) -
             say(f"{folder} already holds these results. Use --overwrite to compute them again.")
             return
         if destination.updating:
-            study = study.updating(open_store(folder))
+            study = reuse.with_kept_outputs(study.updating(open_store(folder)), folder)
             say(f"Updating {folder}: its earlier results stay as they are.")
         if destination.reason_to_discard:
             say(f"Dropping the checkpoints of an unfinished run: {destination.reason_to_discard}.")
@@ -43,16 +44,25 @@ def execute(study: Study, folder: Folder, computer: Computer, overwrite: bool) -
                 study = lengthening.continued(study, previous, kept)
             say(f"Extending the chains of {folder}.")
             lengthening.restore(study, previous, kept, destination.checkpoints())
-        schedule = Schedule(study.tasks, destination.checkpoints())
-        _run_remaining(study, schedule, computer)
+        checkpoints = destination.checkpoints()
+        schedule = Schedule(study.tasks, checkpoints)
+        _run_remaining(study, schedule, checkpoints, computer)
         say("Summarising and writing the results.")
         with one_thread():
             results = study.assemble(schedule.outputs())
-        keep_chains = functools.partial(lengthening.keep, study, results, schedule)
-        destination.publish(results, keep_chains)
+
+        def keep(store: Folder) -> None:
+            chains = Checkpoints(store.child(lengthening.FOLDER))
+            lengthening.keep(study, results, schedule, chains)
+            if study.kind.update is not None:
+                reuse.keep(schedule, store)
+
+        destination.publish(results, keep)
 
 
-def _run_remaining(study: Study, schedule: Schedule, computer: Computer) -> None:
+def _run_remaining(
+    study: Study, schedule: Schedule, checkpoints: Checkpoints, computer: Computer
+) -> None:
     reporter = computer.reporter
     unit = study.plans[0].unit
     done = schedule.work_done
@@ -62,13 +72,19 @@ def _run_remaining(study: Study, schedule: Schedule, computer: Computer) -> None
         reporter.say(f"Resuming: {count} {unit} are done.")
     if schedule.complete:
         return
+    note = ProgressNote(schedule, checkpoints)
     workers = computer.workers_for(study.plans)
     with one_thread():
         # Compile before the clock starts, so that the time remaining is right.
         with reporter.while_slow(_COMPILING):
             _warm_up(study, workers)
         with reporter.counting(unit, done, total) as advance:
-            run_steps(schedule, workers, advance)
+
+            def after_step(amount: int, remark: str) -> None:
+                advance(amount, remark)
+                note.count_step()
+
+            run_steps(schedule, workers, after_step)
 
 
 def _warm_up(study: Study, workers: Workers) -> None:

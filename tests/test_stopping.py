@@ -256,6 +256,9 @@ def test_chains_that_disagree_fall_back_on_whole_iterations():
         def moves(self, record):
             return Moves(lambda: None, lambda: record(self.level + self.rng.normal()))
 
+        def shorten_burn_in(self, burn):
+            pass
+
         def fall_back(self):
             self.level = 0
 

@@ -127,7 +127,8 @@ MonitorModel: TypeAlias = ElasticityModel
 
 class MonitorSampler(TypedDict, total=False):
     """The Markov chains of each rate at each origin. They run in rounds, until Monte Carlo error
-    cannot move the slope across a threshold of the rule."""
+    cannot move the slope across a threshold of the rule. A lifted rate already makes reserves
+    ample, so its chains do not wait to settle rule.significant."""
 
     chains: int
     """Independent chains, from dispersed starts."""
@@ -142,8 +143,8 @@ class MonitorSampler(TypedDict, total=False):
     target_ess: int
     """The fewest effective draws of a slope, even if it is far from every threshold."""
     method: Literal["recent", "whole"]
-    """With "recent", five iterations in six redraw only the latest months. With "whole", all redraw
-    every day. The posterior is the same."""
+    """With "recent", five iterations in six redraw only the end of the sample. With "whole", all
+    redraw every day. The posterior is the same."""
 
 
 class MonitorPressure(TypedDict, total=False):
@@ -367,9 +368,9 @@ class RealtimeSampler(TypedDict, total=False):
     warm_burn: int
     """The number of iterations to discard when a chain continues from the previous origin."""
     method: Literal["recent", "whole"]
-    """With "recent", five iterations in six redraw only the latest months, which is faster. With
-    "whole", every iteration redraws every day. Both give the same posterior, and a store that is
-    updated keeps the method that made it."""
+    """With "recent", five iterations in six redraw only the end of the sample, which is faster.
+    With "whole", every iteration redraws every day. Both give the same posterior, and a store that
+    is updated keeps the method that made it."""
 
 
 class CurveModelBounds(TypedDict, total=False):

@@ -364,7 +364,7 @@ def test_control_characters_in_a_market_file_reach_no_output(command, capsys):
     said = "".join(capsys.readouterr())
     assert "Nor\\u0007\\u009bland" in said
     files = [path for path in Path("outputs").iterdir() if path.is_file()]
-    assert {path.suffix for path in files} == {".html", ".svg", ".tex"}
+    assert {path.suffix for path in files} == {".html", ".json", ".svg", ".tex"}
     for text in (said, *(path.read_text(encoding="utf-8") for path in files)):
         assert not re.search("[\x07\x1b\x9b]", text.partition("<script>")[0])  # then comes Plotly
     for path in Path("outputs").glob("*.svg"):

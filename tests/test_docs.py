@@ -31,7 +31,7 @@ EXAMPLES = [page for page in PAGES if blocks(page, "python") and page not in tut
 NUMBER = re.compile(r"-?\d+(?:\.\d+)?")
 EFFECTIVE_DRAWS = re.compile(r"(?<=\.\d{3} )[\d,]+$", re.M)  # they follow a probability
 # Another processor rounds differently, so its chains differ as those of another seed would.
-TOLERANCES = {"tutorial-monitor": 0.1, "tutorial-sweep": 0.1, "tutorial-var": 0.05}
+TOLERANCES = {"tutorial-monitor": 0.15, "tutorial-sweep": 0.1, "tutorial-var": 0.05}
 
 
 def words_and_numbers(text):

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from .findings import Table, present, title_of
@@ -51,9 +52,15 @@ class Forecast:
             return f"no more than {-margin:g} bp below the {self.reserve_rate}"
         return f"{margin:g} bp or more above the {self.reserve_rate}"
 
+    @property
+    def _coming_types(self) -> pd.Series:
+        """The kind of day by step, without any past days whose rate is not public yet."""
+        is_coming = self.summary["date"] >= self.summary["origin"]
+        return self.summary["day_type"][is_coming].to_series()
+
     def risky_steps(self, most: int) -> list[int]:
         """The steps of the quarter-end and tax dates, and then of the riskiest other named days."""
-        types = self.summary["day_type"].to_series()
+        types = self._coming_types
         starts = types[types != types.shift()]  # a tax date is followed by a second such day
         highs = self.summary["spread"].sel(quantile=0.95).to_series()
         others = highs[starts.index[starts.isin(_LISTED_IF_RISKY)]]
@@ -75,7 +82,7 @@ class Forecast:
 
     def riskiest_day(self) -> str:
         """The coming quarter-end, or else the named day whose band reaches highest."""
-        types = self.summary["day_type"].to_series()
+        types = self._coming_types
         ends = types.index[types.isin(("year-end", "quarter-end"))]
         step = ends[0] if len(ends) else self.risky_steps(1)[0]
         point = self.summary.sel(step=step)

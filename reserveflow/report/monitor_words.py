@@ -10,7 +10,7 @@ from .words import day, listed
 
 _OLD_AFTER = 10  # days
 CANNOT_TELL = "the data cannot tell"
-_UNTESTED = "The market's file names no tight spell, so the reading is untested here."
+_UNTESTED = "The market's file names no tight spell, so the rule is untested here."
 _NO_TEST = "The spells were known beforehand, so this is no test of forecasting."
 
 
@@ -145,7 +145,7 @@ def record_in_a_line(results: xr.DataTree) -> str:
     spells = "spell" if len(delays) == 1 else "spells"
     elsewhere = {0: "at no other time", 1: "once at another time"}.get(others)
     return (
-        f"The reading was ample or scarce in {int(delays.count())} of {len(delays)} known tight "
+        f"It was ample or scarce in {int(delays.count())} of {len(delays)} known tight "
         f"{spells}, and {elsewhere or f'at {others} other times'}. {_NO_TEST}"
     )
 

@@ -327,7 +327,8 @@ def test_the_report_says_what_the_store_holds(gap, first_week):
     assert amounts(words.why_they_moved()) == rounded([change, summary["latest_reserves"]])
     assert ("rose" in words.why_they_moved()) == (change > 0)
     errors = results["scores/mean_absolute_error"].sel(period="all", horizon=13)
-    assert amounts(words.record_of_reserves()) == rounded(errors)
+    # With only reserves it does just as no change does, and the sentence gives that error once.
+    assert set(amounts(words.record_of_reserves())) == set(rounded(errors))
     assert f"{summary['probability_tight'][-1].item():.0%} on" in words.when_they_turn_tight()
     assert ("tight already" in words.when_they_turn_tight()) == (first_week > 1)
     assert summary["first_covered_week"] == first_week

@@ -32,7 +32,7 @@ DEMO = {
     "kind": "elasticity",
     "data": {"simulated": True},
     "model": {"lags": 5},
-    "sampler": {"target_ess": 1000, "thin": 1},
+    "sampler": {"target_ess": 6000, "thin": 1},  # so that the slow drifts converge too
 }
 
 

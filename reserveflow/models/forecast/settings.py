@@ -8,6 +8,8 @@ from pydantic import Field
 from ...schema import Date, Number, Settings, listed
 from ..projection.settings import OriginSettings as ProjectionOrigins
 
+_MARGINS = (0.0, 5.0, 10.0)
+
 
 class OriginSettings(ProjectionOrigins):
     """The dates on which forecasts are made. By default, the latest day alone."""
@@ -16,7 +18,7 @@ class OriginSettings(ProjectionOrigins):
 class ModelSettings(Settings):
     """What is forecast, and from what."""
 
-    margins: Annotated[tuple[Number, ...], listed, Field(min_length=1, max_length=20)] = (0, 5, 10)
+    margins: Annotated[tuple[Number, ...], listed, Field(min_length=1, max_length=20)] = _MARGINS
     """The spreads, in basis points, for which to give the probability of reaching them."""
     reserves: Literal["auto", "always", "never"] = "auto"
     """Whether to use the projection of reserves. With "auto", a year's forecasts use it if it made

@@ -10,6 +10,7 @@ from ..arrays import evenly_spaced
 from . import style
 from .charts import ZERO, Chart, Line, Subplot
 from .findings import optional_variable, present, text_of, title_of
+from .words import capitalised
 
 DRAWS_SHOWN = 100  # of each date's forecasts, as in the paper
 _SPREAD_UNIT = "spread, bp"
@@ -69,23 +70,19 @@ def liabilities(results: xr.DataTree) -> Chart | None:
     colours = (style.BLUE, style.ORANGE, style.GREEN, style.PURPLE, style.GREY, "black")
     for position, name in enumerate(amounts["liability"].to_numpy()):
         colour = colours[position % len(colours)]
-        line = Line(_capital(name), dates, amounts.sel(liability=name), colour, width=1.1)
+        line = Line(capitalised(name), dates, amounts.sel(liability=name), colour, width=1.1)
         lines.append(line)
         if group["main_drain"].sel(liability=name) == 1:
             alone.append(line)
     ratio = group["non_reserve_ratio"]
     ratio_line = Line("Ratio to reserves", dates, ratio, "black", width=1.1)
-    ratio_title = f"{_capital(ratio.attrs['long_name'])}, relative to reserves"
+    ratio_title = f"{capitalised(ratio.attrs['long_name'])}, relative to reserves"
     subplots = [
         Subplot("Liabilities", unit, lines),
         Subplot(ratio_title, ratio.attrs["units"], [ratio_line], legend="none"),
         *(Subplot(line.name, unit, [line], legend="none") for line in alone),
     ]
     return Chart("The central bank's liabilities", subplots, columns=2, row_height=3)
-
-
-def _capital(text: str) -> str:
-    return text[:1].upper() + text[1:]
 
 
 def forecast_cloud(results: xr.DataTree, draws: xr.DataArray, title: str) -> Chart:

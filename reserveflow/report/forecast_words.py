@@ -1,6 +1,7 @@
 """The latest forecast of a store, in plain sentences. The monitor's briefing uses them too."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -37,12 +38,15 @@ class Forecast:
             reserve_rate=title_of(results, "reserve_rate"),
         )
 
+    @cached_property
+    def _decimals(self) -> int:
+        spreads = self.summary["spread"]
+        return 0 if (spreads == spreads.round()).all() else 1
+
     def spread(self, value: float | xr.DataArray) -> str:
         """A spread with its sign, and with a decimal unless the rate moves in whole steps."""
-        spreads = self.summary["spread"]
-        decimals = 0 if (spreads == spreads.round()).all() else 1
-        rounded = round(float(value), decimals)
-        return f"{rounded:+.{decimals}f}" if rounded else "0"
+        rounded = round(float(value), self._decimals)
+        return f"{rounded:+.{self._decimals}f}" if rounded else "0"
 
     def margin_in_words(self, margin: float) -> str:
         """Such as "5 bp or more above the rate on reserves"."""

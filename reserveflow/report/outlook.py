@@ -23,6 +23,7 @@ from .findings import (
 )
 from .lending import HOW_TO_GET_ONE, ends_of, in_a_cell, in_brackets
 from .monitor_words import headline, own_origins, qualifications, reading_in_words, since
+from .words import chance
 
 _THRESHOLD_CAVEAT = (
     "The paper draws the line from ample to scarce where a fitted curve steepens fastest. That "
@@ -108,7 +109,7 @@ def _on_pressure_curves(point: xr.Dataset, scenario: xr.Dataset, reserve_rate: s
             continue
         median_before = parts.number_in_words(before["spread"].sel(quantile=0.5))
         median_after = parts.number_in_words(after["spread"].sel(quantile=0.5))
-        share = parts.probability_in_words(after["probability_above"])
+        share = chance(after["probability_above"])
         caveat = " (an EXTRAPOLATION)" if after["extrapolated"] else ""
         words += (
             f" {name}'s median spread goes from {median_before} to {median_after} bp, and it is at "

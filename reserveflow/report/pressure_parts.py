@@ -10,6 +10,7 @@ import xarray as xr
 
 from .bands import interval, spec_for_band
 from .findings import Table, Text, money, present, text_of
+from .words import chance
 
 NOT_CAUSAL = (
     "Pressure curves describe where rates have been at each level of reserves. They are not "
@@ -30,18 +31,6 @@ _BP = "+z.1f"
 DAYS = {"ordinary": "ordinary days", "month-end": "month-ends", "tax date": "tax dates"}
 
 
-def probability_in_words(probability: xr.DataArray | float, spec: str = ".0f") -> str:
-    """A probability. The data cannot show that it is nil or certain."""
-    value = float(probability)
-    if np.isnan(value):
-        return "unknown"
-    if value < 0.01:
-        return "under 1%"
-    if value > 0.99:
-        return "over 99%"
-    return f"{100 * value:{spec}}%"
-
-
 def number_in_words(value: xr.DataArray | float, spec: str = _BP) -> str:
     """A number, or the word unknown."""
     return "unknown" if np.isnan(value) else format(float(value), spec)
@@ -53,9 +42,7 @@ def probability_with_band(
     """A probability and its 90% band."""
     lower, upper = np.asarray(ends)
     spec = spec_for_band(100 * lower, 100 * upper, ".0f")
-    estimate, low, high = [
-        probability_in_words(value, spec) for value in (probability, lower, upper)
-    ]
+    estimate, low, high = [chance(value, spec) for value in (probability, lower, upper)]
     if low == high == estimate:
         return estimate
     return f"{estimate} ({low} to {high})"
@@ -187,7 +174,7 @@ def scenario_table(
     }
     for day in day_types(scenario):
         probabilities = [row["probability_above"].sel(day=day) for row in rows]
-        columns[day.capitalize()] = [probability_in_words(value) for value in probabilities]
+        columns[day.capitalize()] = [chance(value) for value in probabilities]
     columns["In data"] = ["no" if row["extrapolated"] else "yes" for row in rows]
     title = (
         f"{name} less the {reserve_rate} in bp, and the share of each type of day at or above it"

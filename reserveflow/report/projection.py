@@ -8,7 +8,7 @@ from .answers import Answer, Estimate
 from .charts import Line, Subplot, quantile_bands
 from .findings import Block, Picture, Report, Table, Text, formatted, text_of, title_of
 from .projection_words import ASSUMPTION, SCORED_WEEKS, SPANS, Projection
-from .words import chance, day
+from .words import capitalised, chance, day
 
 
 def _findings(results: xr.DataTree) -> list[Block]:
@@ -67,7 +67,7 @@ def moves_table(projection: Projection) -> Table:
     """What each item added to reserves. The rows add up to the last one."""
     sheet = projection.sheet
     sheet = sheet.sel(item=sheet["contribution"].notnull().any("span"))
-    titles = [title[0].upper() + title[1:] for title in sheet["item_title"].to_numpy()]
+    titles = [capitalised(title) for title in sheet["item_title"].to_numpy()]
     columns = {"Item": [*titles, "Change in reserves"]}
     for span, words in SPANS.items():
         values = [*sheet["contribution"].sel(span=span).to_numpy(), sheet["change"].sel(span=span)]
@@ -85,7 +85,7 @@ def _threshold_tables(projection: Projection) -> list[Block]:
     if sizes.sizes["size"] > 1:
         each = [sizes["by_size"].sel(size=name) for name in sizes["size"]]
         columns = {
-            "Size": [name[0].upper() + name[1:] for name in sizes["size"].to_numpy()],
+            "Size": [capitalised(name) for name in sizes["size"].to_numpy()],
             "Weight": formatted(sizes["weight"], ".0%"),
             "Tight below": [projection.money(one.sel(quantile=0.5)) for one in each],
             "90% band": [projection.band(one) for one in each],

@@ -7,6 +7,7 @@ from . import style
 from .charts import ZERO, Chart, Line, Rule, Subplot, quantile_bands
 from .findings import present
 from .projection_words import Projection
+from .words import capitalised
 
 _PAST = np.timedelta64(550, "D")
 
@@ -58,8 +59,7 @@ def items(results: xr.DataTree) -> Chart | None:
     lines = []
     for item, (colour, dashes) in zip(largest, style.LINES, strict=False):
         own = sheet.sel(item=item)
-        title = own["item_title"].item()
-        name = title[0].upper() + title[1:]
+        name = capitalised(own["item_title"].item())
         values = own["projected_contribution"]
         lines.append(Line(name, projection.summary["date"], values, colour, dashes))
     subplot = Subplot("", projection.unit, lines, rules=[ZERO])

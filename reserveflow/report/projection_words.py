@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from .findings import job_of, present, title_of
-from .words import amount, chance, day, listed
+from .words import amount, capitalised, chance, day, listed
 
 ASSUMPTION = "This assumes that the past relation between reserves and rates goes on."
 SCORED_WEEKS = 13
@@ -107,8 +107,7 @@ class Projection:
             clauses.append(f"{title} {verb} {self.money(sizes[item])}")
         if not clauses:
             return sentence
-        causes = listed(clauses)
-        return f"{sentence} {causes[0].upper()}{causes[1:]}."
+        return f"{sentence} {capitalised(listed(clauses))}."
 
     def pace(self) -> str:
         """The purchases that the paths assume, as words that can follow "with"."""

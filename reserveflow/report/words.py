@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -28,13 +29,21 @@ def amount(value: float, unit: str, usual: float, signed: bool = False) -> str:
     return sign + money(abs(rounded), unit, f",.{decimals}f")
 
 
-def chance(probability: float | xr.DataArray) -> str:
-    """A probability in whole percent, which never claims to be certain."""
-    if probability < 0.01:
+def chance(probability: float | xr.DataArray, spec: str = ".0f") -> str:
+    """A probability in percent. The data cannot show that it is nil or certain."""
+    value = float(probability)
+    if np.isnan(value):
+        return "unknown"
+    if value < 0.01:
         return "under 1%"
-    if probability > 0.99:
+    if value > 0.99:
         return "over 99%"
-    return f"{float(probability):.0%}"
+    return f"{100 * value:{spec}}%"
+
+
+def capitalised(text: str) -> str:
+    """With a capital first letter, and any others left as they are."""
+    return text[:1].upper() + text[1:]
 
 
 def listed(parts: Sequence[str]) -> str:

@@ -62,6 +62,7 @@ class Monitoring:
 
     current: CurrentPanels
     gauges: list[Gauge]
+    positions: dict[str, pd.DataFrame]
     releases: list[Release]
     rule: Rule
     slopes: list[SlopeAt]
@@ -85,6 +86,7 @@ class Monitoring:
         tree = results.summarise(
             self.current,
             self.gauges,
+            list(self.positions.values()),
             self.releases,
             self.stored.slopes | new,
             self.stored,
@@ -159,6 +161,7 @@ def prepare(
     current, firsts = _first_origins(current, options.model)
     panels = current.panels
     gauges = all_gauges(panels, current.days, options.rule)
+    positions = {panel.name: position_of(panel, options.rule) for panel in panels}
     releases = {release.name: release for panel in panels for release in panel.releases()}
     in_order = dict.fromkeys([*firsts, *releases])  # the rates first
     today = current.days[-1]
@@ -188,9 +191,10 @@ def prepare(
     return Monitoring(
         current=current,
         gauges=gauges,
+        positions=positions,
         releases=[releases[name] for name in in_order],
         rule=options.rule,
-        slopes=_slopes_at(wanted, options),
+        slopes=[_slope_at(panel, positions[panel.name], day, options) for panel, day in wanted],
         stored=stored,
         curves=curves,
         latest=latest,
@@ -204,22 +208,19 @@ def _is_revised(stored: Stored, panel: Panel, origin: pd.Timestamp) -> bool:
     return old is None or bool(old["panel"] != fingerprint(panel.as_of(origin)))
 
 
-def _slopes_at(wanted: Sequence[tuple[Panel, pd.Timestamp]], options: Options) -> list[SlopeAt]:
-    panels = {panel.name: panel for panel, _ in wanted}
-    positions = {name: position_of(panel, options.rule) for name, panel in panels.items()}
-    return [
-        SlopeAt(
-            rate=panel.name,
-            origin=origin,
-            panel_at=panel.vintages(),
-            rounding=panel.rate.rounding,
-            model=slope.with_training(options.model, panel),
-            settings=options.sampler,
-            thresholds=thresholds_at(origin, positions[panel.name], options.rule),
-            seed=options.seed,
-        )
-        for panel, origin in wanted
-    ]
+def _slope_at(
+    panel: Panel, position: pd.DataFrame, origin: pd.Timestamp, options: Options
+) -> SlopeAt:
+    return SlopeAt(
+        rate=panel.name,
+        origin=origin,
+        panel_at=panel.vintages(),
+        rounding=panel.rate.rounding,
+        model=slope.with_training(options.model, panel),
+        settings=options.sampler,
+        thresholds=thresholds_at(origin, position, options.rule),
+        seed=options.seed,
+    )
 
 
 def _curves_at(panel: Panel, origin: pd.Timestamp, options: Options) -> Curves:

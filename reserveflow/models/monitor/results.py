@@ -30,6 +30,7 @@ def _texts(values: list[str]) -> np.ndarray:
 def summarise(
     current: CurrentPanels,
     watched: Sequence[gauges.Gauge],
+    positions: Sequence[pd.DataFrame],
     releases: Sequence[Release],
     slopes: Slopes,
     stored: Stored,
@@ -44,7 +45,6 @@ def summarise(
     gauge_values = histories["history"].sel(time=origins).rename(time="origin")
     gauge_values = kept_over(gauge_values.rename("gauge_value"), stored.summary, "origin")
     axes = {"rate": names, "origin": origins, "gauge": list(histories["gauge"].to_numpy())}
-    positions = [floors.position_of(panel, settings) for panel in current.panels]
     histories = histories.assign(
         _by_rate(positions, names, histories.indexes["time"], stored.gauges)
     )
